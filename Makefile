@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench
+
+run: .venv/ready  ## the sample study
+	$(BIN)/cdar run
+
+test: .venv/dev-ready
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/dev-ready
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv-bench/ready  ## ARGS="FILE --values KIND ..." uses your curves; ARGS=--help lists the rest
+	.venv-bench/bin/python -m benchmarks $(ARGS)
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev-ready: .venv/ready
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# skfolio brings cvxpy-base, which writes an older CVXPY over ours: hence a separate environment, and the repair.
+.venv-bench/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable '.[bench,celery]'
+	.venv-bench/bin/python -m pip install --quiet --force-reinstall --no-deps 'cvxpy>=1.9,<2'
+	touch $@

@@ -1,0 +1,58 @@
+"""Portfolio weights under drawdown limits (MaxDD, AvDD and CDaR), as a Dagster plugin and a library.
+
+These names are the whole public Python surface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cdar_dagster.errors import (
+    CdarError,
+    InfeasibleError,
+    InputError,
+    NoRewardError,
+    SolverError,
+    StoreError,
+    UnboundedError,
+)
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.optimizer import Optimizer
+    from cdar_dagster.optimize.portfolio import Portfolio
+    from cdar_dagster.pipeline.component import DrawdownStudyComponent
+    from cdar_dagster.pipeline.definitions import build_definitions
+    from cdar_dagster.study import Study
+
+__all__ = [
+    "CdarError",
+    "DrawdownStudyComponent",
+    "InfeasibleError",
+    "InputError",
+    "NoRewardError",
+    "Optimizer",
+    "Portfolio",
+    "SolverError",
+    "StoreError",
+    "Study",
+    "UnboundedError",
+    "build_definitions",
+]
+
+# Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
+_HOMES = {
+    "DrawdownStudyComponent": "pipeline.component",
+    "Optimizer": "optimize.optimizer",
+    "Portfolio": "optimize.portfolio",
+    "Study": "study",
+    "build_definitions": "pipeline.definitions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
