@@ -1,0 +1,1 @@
+"""Weights under drawdown limits: CVXPY models, and two ways to solve them."""

@@ -1,0 +1,109 @@
+"""Checks on what a caller passes, and its conversion to arrays."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.years import years_between
+
+
+def checked_number(value: Any, name: str, *, least: float = -math.inf) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value) or float(value) < least:
+        floor = f", {least:g} or more" if math.isfinite(least) else ""
+        raise InputError(f"{name} must be a finite number{floor}, not {value!r}.")
+    return float(value)
+
+
+def checked_alpha(alpha: Any) -> float:
+    if not isinstance(alpha, Real) or not 0 <= float(alpha) <= 1:
+        raise InputError(f"alpha must lie between 0 (AvDD) and 1 (MaxDD), such as 0.95, not {alpha!r}.")
+    return float(alpha)
+
+
+def checked_limits(limits: Any) -> dict[float, float]:
+    if not isinstance(limits, Mapping | None):
+        raise InputError(f"limits must map alpha to a limit, such as {{0.95: 0.06}}, not {limits!r}.")
+    return {checked_alpha(a): checked_number(v, "A risk limit", least=0) for a, v in (limits or {}).items()}
+
+
+def checked_years(years: Any, dates: np.ndarray | None) -> float:
+    if years is None and dates is not None and len(dates) > 1:
+        return years_between(dates)
+    if not isinstance(years, Real) or not 0 < float(years) < math.inf:
+        raise InputError(f"years must be the time that the returns cover, such as 11.7, not {years!r}.")
+    return float(years)
+
+
+def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
+    """An array, or a Polars or pandas frame, as (paths, N, m), with its market names and any dates."""
+    names, dates = None, None
+    if hasattr(returns, "columns"):
+        returns, names, dates = _from_frame(returns)
+    try:
+        array = np.asarray(returns, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"returns must be a table of numbers: {error}.") from None
+    if array.ndim not in (2, 3) or not array.size:
+        raise InputError(f"returns must be (periods, markets) or (paths, periods, markets), not {array.shape}.")
+    array = array.reshape(-1, *array.shape[-2:])
+    names = names or tuple(str(j) for j in range(array.shape[2]))
+    if len(set(names)) < len(names):
+        raise InputError("Two columns of returns have the same name. Rename one.")
+    if not np.isfinite(array).all():
+        _, period, market = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"Market {names[market]!r} has no finite return in row {period}. Fill or drop it.")
+    return array, names, dates
+
+
+def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
+    index = np.asarray(getattr(frame, "index", []))
+    if getattr(getattr(frame, "index", None), "tz", None) is not None:
+        index = np.asarray(frame.index.tz_localize(None))
+    dates = index if index.dtype.kind == "M" else None
+    names, columns = [], []
+    for name in frame.columns:
+        column = np.asarray(frame[name])
+        if column.dtype.kind == "M" and dates is None:
+            dates = column
+        elif column.dtype.kind in "fiu" and column.ndim == 1:
+            names.append(str(name))
+            columns.append(column)
+        else:
+            raise InputError(f"Column {name!r} of returns is not one column of numbers. Drop or convert it.")
+    if dates is not None and not (np.diff(dates) > np.timedelta64(0, "s")).all():
+        raise InputError("The dates of returns must rise. Sort the frame, and keep one row a date.")
+    return np.array(columns, dtype=float).T, tuple(names), dates
+
+
+def per_market(values: Any, markets: tuple[str, ...], name: str, *, default: float | None = None) -> Floats:
+    """One number for all markets, a sequence in column order, or a mapping by name, as an array (m,)."""
+    if hasattr(values, "keys"):
+        named = {str(market): value for market, value in dict(values).items()}
+        positions(named, markets, name)
+        if default is None and (missing := [market for market in markets if market not in named]):
+            raise InputError(f"{name} has no value for {_some(missing)}. Give one for every market.")
+        values = [named.get(market, default) for market in markets]
+    try:
+        array = np.broadcast_to(np.asarray(values, dtype=float), len(markets)).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} needs one number, or one for each of the {len(markets)} markets.") from None
+    if np.isnan(array).any():
+        raise InputError(f"{name} has no number for {markets[np.isnan(array).argmax()]!r}. Give one.")
+    return array
+
+
+def positions(names: Any, markets: tuple[str, ...], setting: str) -> list[int]:
+    """The columns of the named markets."""
+    column = {market: j for j, market in enumerate(markets)}
+    if unknown := [str(name) for name in names if str(name) not in column]:
+        raise InputError(f"{setting} names {_some(unknown)}, but the markets are {_some(list(markets))}.")
+    return [column[str(name)] for name in names]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

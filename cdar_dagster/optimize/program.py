@@ -1,0 +1,57 @@
+"""What both solvers are asked, and the units in which they work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from cdar_dagster.optimize.constraints import Region
+from cdar_dagster.optimize.history import History
+from cdar_dagster.risk.measures import Floats
+
+
+@dataclass(frozen=True)
+class Program:
+    """Maximise `reward_weight × reward − risk_weight × risk(alpha)`, within limits and above a reward."""
+
+    limits: Mapping[float, float] = field(default_factory=dict)
+    reward_weight: float = 1.0
+    risk_weight: float = 0.0
+    alpha: float | None = None
+    min_reward: float | None = None
+
+    @property
+    def alphas(self) -> tuple[float, ...]:
+        """Each α that the objective or a limit measures."""
+        return tuple(sorted({*self.limits, *(() if self.alpha is None else (self.alpha,))}))
+
+
+@dataclass(frozen=True)
+class Units:
+    """Solvers have absolute tolerances, so weights, risk and reward reach them in units near their size."""
+
+    weight: float
+    risk: float
+    reward: float
+
+    @classmethod
+    def of(cls, history: History, region: Region) -> Self:
+        ends = np.abs([region.lower, region.upper])
+        ends = np.where(np.isfinite(ends), ends, 0).max(axis=0)
+        # A wide bound often stands for no bound, and says nothing of the weights' size.
+        weight = min(_typical(ends), 1.0)
+        return cls(weight, weight * _typical(history.swings), weight * _typical(np.abs(history.rewards)))
+
+    def objective(self, program: Program) -> tuple[float, float]:
+        """The program's weights on reward and on risk in these units, the larger being 1."""
+        gain, penalty = program.reward_weight * self.reward, program.risk_weight * self.risk
+        return gain / max(gain, penalty), penalty / max(gain, penalty)
+
+
+def _typical(sizes: Floats) -> float:
+    return float(sizes[sizes > 0].mean()) if sizes.any() else 1.0
+
+
+class Infeasible(Exception):
+    """A solver's proof that no weights meet the program. The optimiser finds out why."""

@@ -1,0 +1,1 @@
+"""Drawdowns and their measures, in pure NumPy. Everything is an uncompounded fraction of capital."""

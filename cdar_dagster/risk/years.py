@@ -1,0 +1,9 @@
+"""How many years a run of periods covers."""
+
+import numpy as np
+
+
+def years_between(dates: np.ndarray) -> float:
+    """The span of N ≥ 2 period dates, plus one mean period: the first period began before its date."""
+    days = (dates[-1] - dates[0]) / np.timedelta64(1, "D")
+    return float(days / 365.25 * len(dates) / (len(dates) - 1))
