@@ -1,0 +1,1 @@
+"""From files of equity curves to aligned period returns."""

@@ -1,0 +1,75 @@
+"""What reading produces."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.years import years_between
+
+# Each frequency's name, and the most days between two of its periods.
+_FREQUENCIES = (("daily", 4), ("weekly", 10), ("fortnightly", 20), ("monthly", 45), ("quarterly", 135))
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What a reader did, and what it found doubtful."""
+
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One file's numbers as written, a row for each date in rising order. NaN is a missing value."""
+
+    origin: str
+    dates: np.ndarray
+    markets: tuple[str, ...]
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Period returns (N, m), as uncompounded fractions of capital, with no gaps."""
+
+    dates: np.ndarray
+    markets: tuple[str, ...]
+    returns: Floats
+    capital: float | None
+    notes: Notes
+
+    def years(self, periods_per_year: float | None) -> float:
+        return len(self.dates) / periods_per_year if periods_per_year else years_between(self.dates)
+
+    def fingerprint(self) -> str:
+        """A hash of the content, however it was written in the file."""
+        digest = hashlib.sha256(repr((self.markets, self.capital)).encode())
+        digest.update(self.dates.tobytes())
+        digest.update(np.ascontiguousarray(self.returns).data)
+        return digest.hexdigest()[:16]
+
+    def long(self) -> pl.DataFrame:
+        """date, market, period_return and cumulative_return, market by market."""
+        periods, width = self.returns.shape
+        return pl.DataFrame(
+            {
+                "date": np.tile(self.dates, width),
+                "market": pl.Series(self.markets).gather(np.repeat(np.arange(width), periods)),
+                "period_return": self.returns.ravel(order="F"),
+                "cumulative_return": self.returns.cumsum(axis=0).ravel(order="F"),
+            }
+        )
+
+
+def frequency(dates: np.ndarray) -> str:
+    """The usual spacing of two or more rising dates, in a word."""
+    days = np.median(np.diff(dates).astype(int))
+    return next((name for name, most in _FREQUENCIES if days <= most), "yearly")
+
+
+def listed(items: list[str], most: int = 6) -> str:
+    """The first few items, and a count of the rest."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")

@@ -1,0 +1,165 @@
+"""A study's settings: one validated model for `--config`, the Component's attributes and Python."""
+
+import datetime as dt
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from cdar_dagster.errors import InputError
+
+PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"{pair[0]:g} is above {pair[1]:g}; put the lower first")
+    return pair
+
+
+Alpha = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+
+    @classmethod
+    def parse(cls, settings: Mapping[str, Any]) -> Self:
+        """Validate, and raise an `InputError` of one line for each wrong setting."""
+        try:
+            return cls.model_validate(settings)
+        except ValidationError as error:
+            raise InputError(_explain(error, settings)) from None
+
+
+class Source(Settings):
+    """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
+
+    path: str | tuple[str, ...] = ()
+    """Files, folders or globs."""
+    values: Values | None = None
+    """What a cell is. It is never guessed."""
+    capital: Positive | None = None
+    """The money behind the curves."""
+    columns: tuple[str, ...] = ()
+    """The columns to read. By default, all that hold numbers."""
+    span: Literal["common", "all"] = "common"
+    """Keep the dates that all markets cover, or treat a market as flat outside its life."""
+    start: dt.date | None = None
+    end: dt.date | None = None
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return (self.path,) if isinstance(self.path, str) else self.path
+
+    @property
+    def is_sample(self) -> bool:
+        return not self.paths
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.is_sample and (self.values or self.columns):
+            raise ValueError("there is no file to read; name one (`path`), or drop `values` and `columns`")
+        if not self.is_sample and self.values is None:
+            raise ValueError(
+                "say what the numbers are with --values (`values`): "
+                "equity, cumulative-pnl, pnl, returns, percent or prices"
+            )
+        if self.values in ("pnl", "cumulative-pnl") and self.capital is None:
+            raise ValueError("P&L needs the capital behind it; give --capital (`capital`)")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("`start` is after `end`; swap them")
+        return self
+
+
+class Levels(Settings):
+    """The absolute risk limits of one α."""
+
+    alpha: Alpha
+    limits: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+
+
+class Study(Settings):
+    """What to solve, on which curves, and where the results go."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] = "study"
+    """Prefixes the asset keys, and names the job `<name>_refresh`."""
+    source: Source = Source()
+    out: str | None = None
+    """The results folder; by default `results/<name>`."""
+    periods_per_year: Positive | None = None
+    """By default, the dates tell."""
+    bounds: Range = (0.2, 0.8)
+    """The lowest and highest weight of a market."""
+    budget: float | Range | None = None
+    """The sum of the weights, or a range for it. With none, the optimiser picks the leverage."""
+    alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
+    """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
+    levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
+    """How many evenly spaced risk limits each α has, or absolute limits by α."""
+    solver: str = "lazy"
+    """`lazy`, or an installed CVXPY solver for the full LP."""
+    keep_runs: Annotated[int, Field(ge=1)] = 20
+    """How many runs stay queryable, the latest included."""
+
+    @property
+    def grid(self) -> dict[float, int]:
+        """Each α of the study, and its number of levels."""
+        if isinstance(self.levels, int):
+            return dict.fromkeys(self.alphas or PAPER_ALPHAS, self.levels)
+        return {entry.alpha: len(entry.limits) for entry in self.levels}
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.out or Path("results", self.name))
+
+    def rooted(self, root: Path) -> Self:
+        """The same study, with relative paths taken from `root`."""
+
+        def absolute(path: str | Path) -> str:
+            return str(root.absolute() / Path(path).expanduser())
+
+        source = self.source.model_copy(update={"path": tuple(map(absolute, self.source.paths))})
+        return self.model_copy(update={"source": source, "out": absolute(self.folder)})
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        listed = self.alphas if isinstance(self.levels, int) else [entry.alpha for entry in self.levels]
+        if listed and len(set(listed)) < len(listed):
+            raise ValueError("an alpha is listed twice; list each once")
+        if self.alphas and set(self.alphas) != set(self.grid):
+            raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
+        return self
+
+
+def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
+    """Pydantic complains once for each branch of a union. Keep the complaint that fits what was written."""
+    found: dict[str, tuple[bool, str]] = {}
+    for problem in error.errors():
+        keys, value = [], settings
+        for key in problem["loc"]:
+            if (isinstance(value, Mapping) and key in value) or (isinstance(value, list) and key in range(len(value))):
+                value = value[key]  # type: ignore[index]
+                keys.append(str(key))
+        message = problem["msg"].removeprefix("Value error, ").replace("tuple", "list").replace("Tuple", "List")
+        if problem["type"] == "extra_forbidden":
+            message = "no such setting; check its spelling in docs/settings.md"
+        elif problem["type"] == "missing":
+            message = f"`{problem['loc'][-1]}` is missing" if isinstance(value, Mapping) else "give two numbers"
+        elif not isinstance(value, Mapping | list | tuple) and problem["type"] != "value_error":
+            message += f", not {value!r}"
+        place, fits = ".".join(keys), not problem["type"].endswith("_type")
+        if place not in found or fits > found[place][0]:
+            found[place] = fits, message
+    return "\n".join(
+        f"{place}: {message}." if place else f"{message[0].upper()}{message[1:]}."
+        for place, (_, message) in found.items()
+        if not any(other.startswith(f"{place}.") for other in found)
+    )
