@@ -1,0 +1,40 @@
+"""Where things are in a results folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Layout:
+    folder: Path
+
+    @property
+    def results(self) -> Path:
+        """A link to the latest snapshot."""
+        return self.folder / "results.duckdb"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def kept(self) -> Path:
+        """Old snapshots that hold the only copy of something a user made."""
+        return self.folder / "kept"
+
+    @property
+    def private(self) -> Path:
+        return self.folder / ".cdar"
+
+    @property
+    def work(self) -> Path:
+        return self.private / "work.duckdb"
+
+    @property
+    def snapshots(self) -> Path:
+        return self.private / "snapshots"
+
+    @property
+    def scratch(self) -> Path:
+        """Files under construction. It is emptied whenever the lock is taken."""
+        return self.private / "scratch"

@@ -1,0 +1,106 @@
+"""Applies the SQL files in `sql/`."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import duckdb
+from duckdb import DuckDBPyConnection as Connection
+
+from cdar_dagster.errors import StoreError
+from cdar_dagster.package import bundled
+
+_TABLE = re.compile(r"^CREATE TABLE history\.(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
+_COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
+_OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    comment: str
+
+
+@dataclass(frozen=True)
+class Table:
+    comment: str
+    columns: tuple[Column, ...]
+
+
+def connect(path: Path) -> Connection:
+    """Open for writing. A new file gets the format that DuckDB 1.0 and later can read."""
+    return duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"})
+
+
+@cache
+def migrations() -> tuple[str, ...]:
+    """The SQL that makes format version 1, 2 and so on."""
+    return tuple(path.read_text("utf-8") for path in sorted((bundled("sql") / "migrations").glob("*.sql")))
+
+
+@cache
+def tables() -> dict[str, Table]:
+    """The tables of the schema `history`, as the migrations describe them."""
+    comments = {"run_id": "The run that the row belongs to; see runs."}
+    found = {}
+    for name, comment, body in _TABLE.findall("\n".join(migrations())):
+        columns = [Column(c, kind, text or comments[c]) for c, kind, text in _COLUMN.findall(body)]
+        comments = {column.name: column.comment for column in columns} | comments
+        found[name] = Table(comment, tuple(columns))
+    return found
+
+
+def run_tables() -> list[str]:
+    """The tables whose rows belong to a run."""
+    return [name for name in tables() if name != "format"]
+
+
+@cache
+def own_objects() -> dict[str, str]:
+    """The qualified name of each table and view that a snapshot is given, and which of the two it is."""
+    return {name: kind for kind, name in _OBJECT.findall("\n".join([*migrations(), _views()]))}
+
+
+def checked_version(db: Connection, path: Path) -> int:
+    """The file's format version, or 0 if it has none. A newer one than this release knows is refused."""
+    try:
+        version = db.sql("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
+    except duckdb.CatalogException:
+        return 0
+    if version > len(migrations()):
+        raise StoreError(
+            f"{path} has format version {version}, and this release reads up to {len(migrations())}. "
+            "It was left untouched. Upgrade cdar_dagster, or use another results folder."
+        )
+    return version
+
+
+def migrate(db: Connection, version: int) -> None:
+    """Bring a database of format `version` up to date, all or nothing."""
+    if version < len(migrations()):
+        db.begin()
+        for migration in migrations()[version:]:
+            db.execute(migration)
+        db.execute(f"DELETE FROM history.format; INSERT INTO history.format VALUES ({len(migrations())})")
+        db.commit()
+
+
+def add_views_and_comments(db: Connection) -> None:
+    statements = [_views()]
+    for name, table in tables().items():
+        for target in (f"history.{name}", f"main.{name}"):
+            if kind := own_objects().get(target):
+                statements.append(f"COMMENT ON {kind} {target} IS {literal(table.comment)};")
+                statements += [f"COMMENT ON COLUMN {target}.{c.name} IS {literal(c.comment)};" for c in table.columns]
+    db.execute("\n".join(["BEGIN;", *statements, "COMMIT;"]))
+
+
+def literal(text: object) -> str:
+    """A SQL string, for the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def _views() -> str:
+    return (bundled("sql") / "views.sql").read_text("utf-8")

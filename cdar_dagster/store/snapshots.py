@@ -1,0 +1,163 @@
+"""Publishing: `results.duckdb` is a link that is swapped, atomically, to a new snapshot file.
+
+A published file is never opened here, only copied, because any connection to it would lock someone out. Nor
+is it replaced in place, because a user's write-ahead log would then be replayed into the new file.
+"""
+
+import datetime as dt
+import logging
+import os
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import duckdb
+
+from cdar_dagster.store import schema, user_objects
+from cdar_dagster.store.layout import Layout
+
+log = logging.getLogger(__name__)
+
+_COPY_ATTEMPTS = 5
+# Beside each snapshot: the digest of the user's objects, as they were when last carried forward.
+_CARRIED = "carried"
+
+
+def publish(layout: Layout, report: str | None) -> None:
+    """Publish the working database's finished runs and, if given, a report."""
+    draft = layout.scratch / "snapshot" / layout.results.name
+    draft.parent.mkdir()
+    carried = _start_from_published(layout, draft)
+    with schema.connect(draft) as db:
+        if carried is None:
+            _lay_out(db)
+        db.execute(f"ATTACH {schema.literal(layout.work)} AS work (READ_ONLY)")
+        db.begin()
+        for table in schema.run_tables():
+            db.execute(
+                f"INSERT INTO history.{table} BY NAME FROM work.history.{table} "
+                "WHERE run_id IN (SELECT run_id FROM work.history.runs WHERE finished_at IS NOT NULL)"
+            )
+        db.commit()
+        db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
+    (draft.parent / _CARRIED).write_text(carried or "")
+    page = layout.scratch / layout.report.name
+    if report is not None:
+        page.write_text(report, encoding="utf-8")
+
+    home = draft.parent.rename(_new_home(layout))
+    previous = _swap(layout, home / draft.name, carried)
+    if report is not None:
+        page.replace(layout.report)
+    # The previous snapshot stays for one more refresh: a reader may have just followed the link to it.
+    for old in set(layout.snapshots.iterdir()) - {home, previous}:
+        _retire(layout, old)
+
+
+def copy_published(layout: Layout, target: Path) -> bool:
+    """Copy the published file with all that has been committed to it, whoever holds it open."""
+    source = layout.results.resolve()
+    logs = _log_of(source), _log_of(layout.results)  # older DuckDB releases put theirs beside the link
+
+    def stamps() -> list[tuple[int, int]]:
+        return [(path.stat().st_mtime_ns, path.stat().st_size) for path in (source, *logs) if path.exists()]
+
+    for _ in range(_COPY_ATTEMPTS):
+        with suppress(FileNotFoundError, PermissionError):
+            before = stamps()
+            _log_of(target).unlink(missing_ok=True)
+            shutil.copyfile(source, target)
+            for path in filter(Path.exists, logs):
+                shutil.copyfile(path, _log_of(target))
+            if stamps() == before:
+                return True
+    return False
+
+
+def check_version(layout: Layout) -> int:
+    """The published file's format version, or 0. A newer one than this release knows is refused."""
+    with tempfile.TemporaryDirectory(dir=layout.scratch) as folder, suppress(duckdb.Error):
+        if copy_published(layout, copy := Path(folder, layout.results.name)):
+            with duckdb.connect(copy, read_only=True) as db:
+                return schema.checked_version(db, layout.results)
+    return 0
+
+
+def _lay_out(db: duckdb.DuckDBPyConnection) -> None:
+    schema.migrate(db, 0)
+    schema.add_views_and_comments(db)
+
+
+def _start_from_published(layout: Layout, draft: Path) -> str | None:
+    """Make `draft` an empty store that holds what users made in the published one, and return its digest.
+
+    Where there is nothing to carry, or it cannot be carried, leave no file and return None.
+    """
+    try:
+        if copy_published(layout, draft):
+            with schema.connect(draft) as db:
+                schema.checked_version(db, layout.results)
+                if digest := user_objects.digest(db):
+                    user_objects.drop_all_else(db)
+                    _lay_out(db)
+                    return digest
+    except duckdb.Error as error:
+        log.warning(
+            "Could not carry your own tables over from %s (%s). The old file is kept, under %s.",
+            *(layout.results, str(error).splitlines()[0], layout.folder),
+        )
+    for path in draft.parent.iterdir():
+        path.unlink()
+    return None
+
+
+def _swap(layout: Layout, snapshot: Path, carried: str | None) -> Path | None:
+    """Point `results.duckdb` at the snapshot, and return the folder of the one before."""
+    results, previous = layout.results, None
+    if results.is_symlink():
+        if results.exists() and results.resolve().parent.parent == layout.snapshots.resolve():
+            previous = layout.snapshots / results.resolve().parent.name
+    elif results.exists():
+        previous = _new_home(layout)
+        previous.mkdir()
+        try:
+            (previous / results.name).hardlink_to(results)
+        except OSError:
+            shutil.copyfile(results, previous / results.name)
+    if previous:
+        (previous / _CARRIED).write_text(carried or "")
+        with suppress(FileNotFoundError):
+            _log_of(results).replace(_log_of(previous / results.name))
+
+    link = layout.scratch / "link"
+    try:
+        link.symlink_to(os.path.relpath(snapshot, layout.folder))
+    except OSError:  # Windows, without the right to make links
+        shutil.copyfile(snapshot, link)
+    link.replace(results)
+    return previous
+
+
+def _retire(layout: Layout, home: Path) -> None:
+    """Delete an old snapshot, unless someone has it open or has made something in it since it was copied."""
+    snapshot, carried = home / layout.results.name, home / _CARRIED
+    try:
+        with schema.connect(snapshot) as db:
+            digest = user_objects.digest(db)
+    except duckdb.Error:
+        return  # still open; a later refresh tries again
+    if digest and not (carried.exists() and carried.read_text() == digest):
+        layout.kept.mkdir(exist_ok=True)
+        kept = snapshot.rename(layout.kept / f"results_{home.name}.duckdb")
+        log.warning("Tables that you made or changed in an earlier snapshot are in %s. ATTACH it to use them.", kept)
+    shutil.rmtree(home, ignore_errors=True)
+
+
+def _new_home(layout: Layout) -> Path:
+    layout.snapshots.mkdir(exist_ok=True)
+    return layout.snapshots / dt.datetime.now(dt.UTC).strftime("%Y%m%dT%H%M%S_%f")
+
+
+def _log_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")

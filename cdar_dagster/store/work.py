@@ -1,0 +1,149 @@
+"""The private working database, where assets keep their rows until a run is complete."""
+
+import datetime as dt
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import polars as pl
+from duckdb import DuckDBPyConnection as Connection
+from filelock import FileLock
+
+from cdar_dagster.errors import StoreError
+from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store.layout import Layout
+
+# Runs that were begun and never published are kept for a while, since they may still be going.
+_UNFINISHED_RUNS = 5
+
+
+class _ArrowStream:
+    """Hides that a frame is Polars's, for which DuckDB would want PyArrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self.__arrow_c_stream__ = frame.__arrow_c_stream__
+
+
+@dataclass(frozen=True)
+class Work:
+    """An open working database. Each method that writes is one transaction."""
+
+    _db: Connection
+    _layout: Layout
+
+    def begin_run(self, run: Mapping[str, Any], curves: pl.DataFrame) -> None:
+        """Record that these curves were read. A run that is already known keeps its rows."""
+        snapshots.check_version(self._layout)
+        with self._transaction():
+            known = self._db.execute(
+                "DELETE FROM history.runs WHERE run_id = ? RETURNING finished_at", [run["run_id"]]
+            ).fetchall()
+            if not known:
+                self._insert("equity_curves", run["run_id"], curves)
+            row = {**run, "loaded_at": _now(), "finished_at": known[0][0] if known else None}
+            self._insert("runs", run["run_id"], pl.DataFrame([row]))
+            self._prune("finished_at IS NULL", _UNFINISHED_RUNS)
+
+    def find_run(self, settings_fingerprint: str, dagster_run_id: str) -> dict[str, Any] | None:
+        """The run that this Dagster run began; failing that, the last one begun with these settings."""
+        found = self._frame(
+            "FROM history.runs WHERE settings_fingerprint = ? ORDER BY dagster_run_id = ? DESC, loaded_at DESC",
+            settings_fingerprint,
+            dagster_run_id,
+        )
+        return found.row(0, named=True) if len(found) else None
+
+    def read(self, run_id: str, table: str) -> pl.DataFrame:
+        """A run's rows, in the order in which they were written."""
+        return self._frame(f"SELECT * EXCLUDE run_id FROM history.{table} WHERE run_id = ? ORDER BY rowid", run_id)
+
+    def write(
+        self, run_id: str, asset: str, parts: Mapping[str, Mapping[str, pl.DataFrame]], skipped: str | None = None
+    ) -> None:
+        """Add each partition's tables, unless another process has added that partition already."""
+        with self._transaction():
+            if self._frame("FROM history.runs WHERE run_id = ?", run_id).is_empty():
+                raise StoreError("Newer runs have displaced this one. Refresh the study again.")
+            done = set(self.read(run_id, "progress").filter(asset=asset)["partition_key"])
+            new = {key: tables for key, tables in parts.items() if key not in done}
+            for name in {name for tables in new.values() for name in tables}:
+                self._insert(name, run_id, stack([tables[name] for tables in new.values() if name in tables]))
+            progress = [{"asset": asset, "partition_key": key, "skipped": skipped} for key in new]
+            self._insert("progress", run_id, pl.DataFrame(progress))
+
+    def publish(self, run_id: str, report: str, keep_runs: int) -> bool:
+        """Publish a complete run. If curves that were read later are out already, it only joins the history."""
+        with self._transaction():
+            others = self._frame("FROM history.runs WHERE finished_at IS NOT NULL AND run_id <> ?", run_id)
+            run = self.read(run_id, "runs").row(0, named=True)
+            if run["finished_at"] is None or (others["finished_at"] > run["finished_at"]).any():
+                self._db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [_now(), run_id])
+            self._prune("finished_at IS NOT NULL", keep_runs)
+        is_latest = not (others["loaded_at"] > run["loaded_at"]).any()
+        self._db.close()  # the snapshot attaches this file
+        snapshots.publish(self._layout, report if is_latest else None)
+        return is_latest
+
+    def _prune(self, condition: str, keep: int) -> None:
+        stale = self._frame(f"FROM history.runs WHERE {condition} ORDER BY loaded_at DESC OFFSET {keep}")
+        for run_id in stale["run_id"]:
+            for table in schema.run_tables():
+                self._db.execute(f"DELETE FROM history.{table} WHERE run_id = ?", [run_id])
+
+    def _insert(self, table: str, run_id: str, rows: pl.DataFrame) -> None:
+        if len(rows):
+            rows = rows.select(pl.exclude(pl.Null)).with_columns(run_id=pl.lit(run_id))
+            self._db.register("incoming", _ArrowStream(rows))
+            self._db.execute(f"INSERT INTO history.{table} BY NAME FROM incoming")
+
+    def _frame(self, query: str, *parameters: object) -> pl.DataFrame:
+        return pl.DataFrame(self._db.sql(query, params=parameters))
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._db.begin()
+        yield  # an error closes the connection, which rolls back
+        self._db.commit()
+
+
+def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Rows of one table, matched by column name."""
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+@contextmanager
+def open_work(layout: Layout) -> Iterator[Work]:
+    """Wait for the lock, and open the working database. The system frees the lock if its holder dies."""
+    try:
+        layout.private.mkdir(parents=True, exist_ok=True)
+        with FileLock(layout.private / "lock"):
+            shutil.rmtree(layout.scratch, ignore_errors=True)
+            layout.scratch.mkdir(exist_ok=True)
+            if not layout.work.exists():
+                _create(layout)
+            with schema.connect(layout.work) as db:
+                schema.migrate(db, schema.checked_version(db, layout.work))
+                yield Work(db, layout)
+    except (OSError, duckdb.Error) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise StoreError(
+            f"Cannot write to {layout.folder}: {cause}. The last results are intact. "
+            "Check the folder's free space and permissions, and run again."
+        ) from error
+
+
+def _create(layout: Layout) -> None:
+    """Start from the published history, if there is any: `results.duckdb` alone is a whole backup."""
+    draft = layout.scratch / layout.work.name
+    if not snapshots.check_version(layout) or not snapshots.copy_published(layout, draft):
+        draft.unlink(missing_ok=True)
+    schema.connect(draft).close()
+    layout.work.with_suffix(".duckdb.wal").unlink(missing_ok=True)
+    draft.replace(layout.work)
+
+
+def _now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC).replace(tzinfo=None)

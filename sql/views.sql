@@ -1,0 +1,20 @@
+-- The names that users query. Each but `runs` shows the latest run. They are made anew with every snapshot.
+
+CREATE VIEW main.runs AS
+SELECT *, row_number() OVER (ORDER BY loaded_at DESC) = 1 AS is_latest FROM history.runs;
+COMMENT ON COLUMN main.runs.is_latest IS 'Whether this is the run that the other views show.';
+
+CREATE VIEW history.latest AS SELECT run_id FROM main.runs WHERE is_latest;
+COMMENT ON VIEW history.latest IS 'The id of the latest run.';
+
+CREATE VIEW main.progress AS FROM history.progress SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.equity_curves AS FROM history.equity_curves SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.risk_ranges AS FROM history.risk_ranges SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.portfolios AS FROM history.portfolios SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.weights AS FROM history.weights SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.bounds AS FROM history.bounds SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.frontier AS FROM history.frontier SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.cross_risk AS FROM history.cross_risk SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.ratios AS FROM history.ratios SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.best_ratio AS FROM history.best_ratio SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.best_ratio_weights AS FROM history.best_ratio_weights SEMI JOIN history.latest USING (run_id);
