@@ -1,0 +1,1 @@
+"""The study's tables, as plain functions of its settings, its curves and the tables before them."""

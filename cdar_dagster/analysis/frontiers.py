@@ -1,0 +1,137 @@
+"""The paper's study: risk ranges, optimal portfolios, efficient frontiers and reward/risk ratios."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
+from cdar_dagster.errors import NoRewardError
+from cdar_dagster.optimize.frontier import EQUAL, even_limits
+from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.risk.measures import problem_type
+from cdar_dagster.study import Study
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One problem of the study's grid."""
+
+    alpha: float
+    level: int
+
+    @property
+    def key(self) -> str:
+        """Its partition key, such as `cdar-0.95-level-03`."""
+        return f"{problem_type(self.alpha)}-{self.alpha:.15g}-level-{self.level:02}"
+
+
+def cells(study: Study) -> list[Cell]:
+    return [Cell(alpha, level) for alpha, count in study.grid.items() for level in range(1, count + 1)]
+
+
+def risk_range(inputs: Inputs, alpha: float) -> Tables:
+    least, saturation = inputs.optimizer.risk_range(alpha)
+    return {"risk_ranges": frame([{**measure(alpha), "least_risk": least, "saturation_risk": saturation}])}
+
+
+def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
+    """The tables of each cell, by key. The cells share one α, so each solve starts from the one before."""
+    alpha, levels = wanted[0].alpha, inputs.study.levels
+    least, saturation = inputs.tables["risk_ranges"].filter(alpha=alpha).select("least_risk", "saturation_risk").row(0)
+    if isinstance(levels, int):
+        grid = even_limits(least, saturation, levels)
+    else:
+        grid = next(list(entry.limits) for entry in levels if entry.alpha == alpha)
+    limits = {cell: grid[cell.level - 1] for cell in wanted}
+    feasible = {cell: limit for cell, limit in limits.items() if limit * (1 + EQUAL) >= least}
+    solved = dict(zip(feasible, inputs.optimizer.frontier(alpha, feasible.values()), strict=True))
+
+    found: dict[str, Tables] = {}
+    for cell, limit in limits.items():
+        keys = {**measure(alpha), "level": cell.level}
+        row = {**keys, "risk_limit": limit, "least_risk": least, "status": "infeasible"}
+        weights = {}
+        if portfolio := solved.get(cell):
+            row |= {"status": "optimal", "solve_seconds": portfolio.solve_seconds, **_figures(portfolio, alpha)}
+            weights = {"weights": inputs.by_market(keys, weight=portfolio.weights)}
+        found[cell.key] = {"portfolios": frame([row]), **weights}
+    return found
+
+
+def stored_portfolios(inputs: Inputs, table: str = "portfolios") -> Iterator[tuple[dict[str, Any], Portfolio | None]]:
+    """Each row of `table` in the order of the grid, with its portfolio rebuilt from the stored weights."""
+    rows = {Cell(row["alpha"], row["level"]): row for row in inputs.tables[table].iter_rows(named=True)}
+    weights = inputs.tables["weights"].partition_by("alpha", "level", as_dict=True)
+    for cell in cells(inputs.study):
+        held = weights.get((cell.alpha, cell.level))
+        yield rows[cell], None if held is None else inputs.optimizer.evaluate(held["weight"].to_numpy())
+
+
+def efficient_frontiers(inputs: Inputs) -> Tables:
+    rows, scores = [], []
+    for row, portfolio in stored_portfolios(inputs):
+        del row["solve_seconds"]
+        rows.append(row | (_all_figures(portfolio, row["alpha"]) if portfolio else {}))
+        if portfolio:
+            scores += [
+                {**measure(row["alpha"]), "level": row["level"], "measure_alpha": other, "reward": portfolio.reward}
+                | {"risk": portfolio.risk(other), "reward_risk": portfolio.ratio(other)}
+                for other in inputs.study.grid
+            ]
+    best = [_best([row for row in rows if row["alpha"] == alpha]) for alpha in inputs.study.grid]
+    marked = [row | {"is_best": any(row is chosen for chosen in best)} for row in rows]
+    lower, upper = inputs.bounds
+    return {
+        "frontier": frame(marked),
+        "cross_risk": frame(scores),
+        "bounds": inputs.by_market({}, lower_bound=lower, upper_bound=upper),
+    }
+
+
+def _best(rows: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """The level with the best ratio, among those that earn. Earning with no risk beats any ratio."""
+    earning = [row for row in rows if (row["reward"] or 0) > 0]
+    ratios = [row["reward_risk"] or math.inf for row in earning]
+    tied = [row for row, ratio in zip(earning, ratios, strict=True) if ratio >= max(ratios) * (1 - 100 * EQUAL)]
+    return max(tied, key=lambda row: row["reward"], default=None)
+
+
+def ratios(inputs: Inputs, alpha: float) -> Tables:
+    """The three ratios at each level of one α, and its exact best-ratio portfolio."""
+
+    def over(risk: str) -> pl.Expr:
+        return pl.when(pl.col(risk) > 0).then(pl.col("reward") / pl.col(risk))
+
+    levels = inputs.tables["frontier"].filter(alpha=alpha, status="optimal")
+    tables = {
+        "ratios": levels.select(
+            *("problem", "alpha", "level", "is_best"),
+            maxdd_ratio=over("max_drawdown"),
+            avdd_ratio=over("avg_drawdown"),
+            cdar_ratio="reward_risk",
+        )
+    }
+    try:
+        best = inputs.optimizer.max_ratio(alpha)
+    except NoRewardError:
+        return tables
+    return tables | {
+        "best_ratio": frame([measure(alpha) | _all_figures(best, alpha)]),
+        "best_ratio_weights": inputs.by_market(measure(alpha), weight=best.weights),
+    }
+
+
+def _figures(portfolio: Portfolio, alpha: float) -> dict[str, object]:
+    return {"reward": portfolio.reward, "risk": portfolio.risk(alpha), "threshold": portfolio.threshold(alpha)}
+
+
+def _all_figures(portfolio: Portfolio, alpha: float) -> dict[str, object]:
+    return _figures(portfolio, alpha) | {
+        "reward_risk": portfolio.ratio(alpha),
+        "max_drawdown": portfolio.risk(1),
+        "avg_drawdown": portfolio.risk(0),
+        "leverage": portfolio.leverage,
+    }

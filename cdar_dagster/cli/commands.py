@@ -1,0 +1,86 @@
+"""The subcommands and their flags."""
+
+import gc
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from cdar_dagster.cli import terminal
+from cdar_dagster.cli.settings import DEFAULT_OUT, study_from
+from cdar_dagster.errors import CdarError, InfeasibleError, InputError, UnboundedError
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Values
+
+_READING = (
+    click.argument("files", nargs=-1, metavar="[FILE]..."),
+    click.option("--values", type=click.Choice(get_args(Values)), help="What the numbers are."),
+    click.option("--capital", type=float, metavar="N", help="The money behind the curves."),
+    click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
+    click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
+    click.option("--config", type=click.Path(path_type=Path), help="A study in YAML. Flags override it."),
+)
+_OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}).")
+
+
+def _reading(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_READING):
+        command = option(command)
+    return command
+
+
+def _layout(out: str | None) -> Layout:
+    return Layout(Path(out or DEFAULT_OUT).expanduser().absolute())
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="cdar-dagster")
+def cdar() -> None:
+    """Find the weights that earn most within drawdown limits."""
+
+
+@cdar.command()
+@_reading
+@click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8).")
+@click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free).")
+@click.option("--levels", type=int, metavar="N", help="Risk levels for each alpha (default: 14).")
+@_OUT
+def run(**flags: Any) -> None:
+    """Run a study on FILEs, or on the built-in sample."""
+    study = study_from(**flags)
+    with terminal.progress() as on_step:
+        gc.disable()  # imports make no garbage, and searching what they make takes over a second
+        from cdar_dagster.pipeline.launch import refresh
+
+        gc.freeze()
+        gc.enable()
+        refresh(study, on_step, terminal.warn)
+
+    from cdar_dagster.cli.summary import show_summary
+
+    show_summary(Layout(study.folder))
+
+
+@cdar.command()
+@click.argument("query")
+@_OUT
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+def sql(query: str, out: str | None, as_csv: bool) -> None:
+    """Query the results. QUERY is SQL, or - to read it from standard input."""
+    from cdar_dagster.store.query import open_results
+
+    with open_results(_layout(out)) as db:
+        if (result := db.sql(sys.stdin.read() if query == "-" else query)) is not None:
+            (terminal.print_csv if as_csv else terminal.print_table)(result.columns, result.fetchall())
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 for bad input or settings and 1 for any other failure."""
+    terminal.use_utf8()
+    try:
+        cdar()
+    except CdarError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError | InfeasibleError | UnboundedError) else 1)

@@ -1,0 +1,38 @@
+"""Makes one study of a config file and the flags."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.study import Source, Study
+
+DEFAULT_OUT = "results"
+
+
+def study_from(files: tuple[str, ...], config: Path | None, out: str | None = None, **flags: Any) -> Study:
+    """Paths in the config file are taken from its folder, and those in flags from the working directory."""
+    settings: dict[str, Any] = _load(config) if config else {} if files else {"name": "sample"}
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    if files:
+        given["path"] = [str(Path(file).expanduser().absolute()) for file in files]
+    source = settings.get("source") or {}
+    if isinstance(source, dict):
+        settings["source"] = source | {name: value for name, value in given.items() if name in Source.model_fields}
+    settings |= {name: value for name, value in given.items() if name in Study.model_fields}
+    if out or not settings.get("out"):
+        settings["out"] = str(Path(out or DEFAULT_OUT).expanduser().absolute())
+    return Study.parse(settings).rooted(config.parent if config else Path())
+
+
+def _load(config: Path) -> dict[str, Any]:
+    try:
+        settings = yaml.safe_load(config.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {config}: {error.strerror}. Check the path after --config.") from None
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{config} is not valid YAML: {' '.join(str(error).split())}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{config} must hold settings, such as `source: {{path: curves.csv, values: equity}}`.")
+    return settings

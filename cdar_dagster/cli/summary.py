@@ -1,0 +1,43 @@
+"""What `cdar run` prints when it has finished."""
+
+from pathlib import Path
+
+import click
+
+from cdar_dagster.cli import terminal
+from cdar_dagster.report.formats import number, percent
+from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.query import open_results
+
+
+def show_summary(layout: Layout) -> None:
+    with open_results(layout) as db:
+        [(markets, periods, first, last, remarks)] = db.sql(
+            "SELECT len(markets), periods, first_date, last_date, remarks FROM runs WHERE is_latest"
+        ).fetchall()
+        best = db.sql("SELECT alpha, reward, risk, reward_risk, max_drawdown, leverage FROM best_ratio").fetchall()
+        infeasible = db.sql(
+            "SELECT alpha, count(*), min(least_risk) FROM frontier WHERE status = 'infeasible' "
+            "GROUP BY 1 ORDER BY 1 DESC"
+        ).fetchall()
+
+    click.echo(f"{markets} market{'s' * (markets > 1)}, {periods:,} periods, {first} to {last}.")
+    for remark in remarks:
+        click.echo(remark)
+    if best:
+        click.echo("\nBest reward/risk under each measure (uncompounded, as a share of capital):\n")
+        rows = [
+            (measure_name(alpha), percent(reward), percent(risk, 2), number(ratio), percent(worst, 2), number(leverage))
+            for alpha, reward, risk, ratio, worst, leverage in best
+        ]
+        terminal.print_table(("Measure", "Reward a year", "Risk", "Ratio", "MaxDD", "Leverage"), rows, numeric_from=1)
+    else:
+        click.echo("\nNo permitted portfolio earns on this history, so none has a best ratio.")
+    for alpha, count, least in infeasible:
+        click.echo(f"Infeasible limits on {measure_name(alpha)}: {count}. The least feasible is {percent(least, 2)}.")
+    click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,0 +1,1 @@
+"""The only code that imports Dagster: assets, checks, the job, its triggers and the Component."""

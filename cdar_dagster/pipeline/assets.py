@@ -1,0 +1,95 @@
+"""A study's assets."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.curves.read import read_curves
+from cdar_dagster.package import code_version
+from cdar_dagster.pipeline import metadata, steps
+from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, current_run, plain_failures
+from cdar_dagster.pipeline.stages import STAGES, Stage, tables_of
+from cdar_dagster.report.page import render_report
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
+
+# On every asset, partitioned or not, or else a backfill of the whole study splits into a run a partition.
+ONE_RUN = dg.BackfillPolicy.single_run()
+
+
+def key(study: Study, name: str) -> dg.AssetKey:
+    return dg.AssetKey([study.name, name])
+
+
+def study_assets(study: Study) -> list[dg.AssetsDefinition]:
+    return [_equity_curves(study), *(_computed(study, stage) for stage in STAGES), _published(study)]
+
+
+def _common(study: Study, name: str, group: str, description: str) -> dict[str, Any]:
+    return {
+        "key": key(study, name),
+        "group_name": f"{study.name}_{group}",
+        "description": description,
+        "code_version": code_version(),
+    }
+
+
+def _equity_curves(study: Study) -> dg.AssetsDefinition:
+    @dg.asset(
+        **_common(study, CURVES, "input", "Each market's return in each period, as a fraction of capital."),
+        kinds={"polars", "duckdb"},
+        metadata=metadata.definition(CURVES),
+        backfill_policy=ONE_RUN,
+    )
+    def equity_curves(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+        with plain_failures():
+            curves = read_curves(study.source)
+            run_id = begin_run(study, curves, context.run.run_id)
+        return dg.MaterializeResult(metadata=metadata.curves(curves), data_version=dg.DataVersion(run_id))
+
+    return equity_curves
+
+
+def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
+    grid = dg.StaticPartitionsDefinition([cell.key for cell in cells(study)])
+
+    @dg.asset(
+        **_common(study, stage.name, stage.group, stage.description),
+        deps=[key(study, name) for name in stage.needs],
+        kinds={"cvxpy" if stage.tasks else "numpy", "duckdb"},
+        metadata=metadata.definition(stage.tables[0]),
+        partitions_def=grid if stage.name == PORTFOLIOS else None,
+        backfill_policy=ONE_RUN,
+    )
+    def computed(context: dg.OpExecutionContext) -> dg.MaterializeResult:
+        with plain_failures():
+            plan = steps.plan(stage, study, context)
+            return steps.save(stage, plan, steps.solve(stage, plan.inputs, plan.tasks), context)
+
+    return computed
+
+
+def _published(study: Study) -> dg.AssetsDefinition:
+    layout, stages = Layout(study.folder), [stage.name for stage in STAGES]
+    deps = [key(study, name) for name in (CURVES, *stages)]
+    results = _common(study, "results", "published", "results.duckdb: the latest complete run, and those before it.")
+    report = _common(study, "report", "published", "report.html: the study on one self-contained page.")
+
+    @dg.multi_asset(
+        name=f"{study.name}__publish",
+        specs=[dg.AssetSpec(**results, deps=deps, kinds={"duckdb"}), dg.AssetSpec(**report, deps=deps, kinds={"html"})],
+        backfill_policy=ONE_RUN,
+    )
+    def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+        with plain_failures(), current_run(study, context.run.run_id) as run:
+            run.require(stages)
+            page = render_report(run.inputs([*tables_of(stages), "progress"]), run.id)
+            if not run.work.publish(run.id, page, study.keep_runs):
+                context.log.warning("Curves that were read later are published already; this run joins the history.")
+        for spec, path in ((results, layout.results), (report, layout.report)):
+            described: metadata.Metadata = {"path": dg.MetadataValue.path(path), "run_id": run.id}
+            yield dg.MaterializeResult(asset_key=spec["key"], metadata=described, data_version=dg.DataVersion(run.id))
+
+    return publish

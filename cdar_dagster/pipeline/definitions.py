@@ -1,0 +1,40 @@
+"""Everything that Dagster needs to know of a study."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+
+from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.pipeline.assets import study_assets
+from cdar_dagster.study import Study
+
+
+def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") -> dg.Definitions:
+    """A study's assets, checks, job, schedule and sensor. Building them reads no data and solves nothing.
+
+    Relative paths in the study are taken from `root`.
+    """
+    study = (study if isinstance(study, Study) else Study.parse(study)).rooted(Path(root))
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
+        assets = study_assets(study)
+    job = dg.define_asset_job(
+        job_name(study),
+        selection=assets,
+        description="Reads the curves, solves what has changed and publishes the results, in one run.",
+        run_tags=whole_grid(study),
+        executor_def=dg.in_process_executor,
+    )
+    return dg.Definitions(assets=assets, jobs=[job])
+
+
+def job_name(study: Study) -> str:
+    return f"{study.name}_refresh"
+
+
+def whole_grid(study: Study) -> dict[str, str]:
+    """The run tags that select every partition."""
+    grid = cells(study)
+    return {"dagster/asset_partition_range_start": grid[0].key, "dagster/asset_partition_range_end": grid[-1].key}

@@ -1,0 +1,62 @@
+"""Runs a study's job from the command line, on a Dagster instance that the UI can open afterwards."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+
+import dagster as dg
+
+from cdar_dagster import errors
+from cdar_dagster.pipeline.definitions import build_definitions, job_name
+from cdar_dagster.pipeline.instance import forget_old_runs, open_instance
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
+
+_LAUNCH_TAG = "cdar/launch"
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_POLL_SECONDS = 0.25
+
+
+def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
+    """Materialize every asset. Raises the error of the first step that fails."""
+    layout, tags = Layout(study.folder), {_LAUNCH_TAG: uuid.uuid4().hex}
+    finished = threading.Event()
+    with open_instance(layout) as instance:
+        watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step), daemon=True)
+        watcher.start()
+        try:
+            job = build_definitions(study).resolve_job_def(job_name(study))
+            result = job.execute_in_process(_QUIET, instance, tags=tags, raise_on_error=False)
+        finally:
+            finished.set()
+            watcher.join()
+        for entry in instance.all_logs(result.run_id):
+            if entry.dagster_event is None and entry.level == logging.WARNING:
+                on_warning(entry.user_message)
+        forget_old_runs(instance, layout, study.keep_runs)
+    if not result.success:
+        raise _cause(result.all_events)
+
+
+def _watch(
+    instance: dg.DagsterInstance, tags: dict[str, str], finished: threading.Event, on_step: Callable[[str], None]
+) -> None:
+    cursor = None
+    while not finished.wait(_POLL_SECONDS):
+        for run_id in instance.get_run_ids(dg.RunsFilter(tags=tags)):
+            batch = instance.get_records_for_run(run_id, cursor, of_type=dg.DagsterEventType.STEP_START)
+            cursor = batch.cursor
+            for record in batch.records:
+                on_step(record.event_log_entry.step_key or "")
+
+
+def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:
+    for event in events:
+        if event.is_step_failure:
+            failure = event.step_failure_data
+            if (plain := failure.user_failure_data) and "error" in plain.metadata:
+                return getattr(errors, str(plain.metadata["error"].value))(plain.description)
+            cause = failure.error and (failure.error.cause or failure.error)
+            return errors.CdarError(f"Step {event.step_key} failed: {cause and cause.message.strip()}")
+    return errors.CdarError("The run was stopped before it finished. `cdar ui` shows its log.")

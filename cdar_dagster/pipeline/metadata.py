@@ -1,0 +1,69 @@
+"""What Dagster's UI shows of each asset."""
+
+import re
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from cdar_dagster.analysis.frontiers import Cell
+from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.curves.model import Curves, frequency
+from cdar_dagster.report import figures
+from cdar_dagster.report.canvas import Figure, as_png_uri
+from cdar_dagster.store import schema
+
+Metadata = dict[str, Any]
+_PREVIEW_ROWS = 16
+
+
+def definition(name: str) -> Metadata:
+    """A table's name and columns."""
+    columns = [dg.TableColumn(c.name, c.type, c.comment) for c in schema.tables()[name].columns]
+    return {"dagster/table_name": name, "dagster/column_schema": dg.TableSchema(columns)}
+
+
+def table(rows: pl.DataFrame) -> Metadata:
+    return {"dagster/row_count": len(rows), "preview": _markdown(rows.head(_PREVIEW_ROWS))}
+
+
+def curves(read: Curves) -> Metadata:
+    notes = [f"- **Warning:** {plain(text)}" for text in read.notes.warnings]
+    notes += [f"- {plain(text)}" for text in read.notes.remarks]
+    return table(read.long()) | {
+        "markets": len(read.markets),
+        "periods": len(read.dates),
+        "span": f"{read.dates[0]} to {read.dates[-1]}, {frequency(read.dates)}",
+        "notes": dg.MetadataValue.md("\n".join(notes) or "Nothing was skipped or filled."),
+        "plot": plot(figures.market_curves(read)),
+    }
+
+
+def partition(cell: Cell, tables: Tables) -> Metadata:
+    row = tables["portfolios"].filter(alpha=cell.alpha, level=cell.level).row(0, named=True)
+    found = {name: value for name, value in row.items() if value is not None}
+    weights = tables["weights"].filter(alpha=cell.alpha, level=cell.level).select("market", "weight")
+    return found | {"weights": _markdown(weights.head(64))}
+
+
+def frontiers(inputs: Inputs, tables: Tables) -> Metadata:
+    return {"plot": plot(figures.all_frontiers(tables["frontier"]))}
+
+
+def plot(figure: Figure) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![plot]({as_png_uri(figure)})")
+
+
+def plain(text: str) -> str:
+    """Markdown that shows `text` as it is."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
+
+
+def _markdown(rows: pl.DataFrame) -> dg.MetadataValue:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.5g}"
+        return plain(value) if isinstance(value, str) else "" if value is None else str(value)
+
+    lines = [map(plain, rows.columns), ["---"] * rows.width, *(map(cell, row) for row in rows.iter_rows())]
+    return dg.MetadataValue.md("\n".join(f"| {' | '.join(line)} |" for line in lines))

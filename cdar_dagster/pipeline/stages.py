@@ -1,0 +1,80 @@
+"""The computed assets: what each holds, what it is made from, and the function that makes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cdar_dagster.analysis import frontiers
+from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    description: str
+    group: str
+    needs: tuple[str, ...]
+    """The upstream assets."""
+    tables: tuple[str, ...]
+    """The SQL tables that it writes; the UI previews the first."""
+    compute: Callable[..., Any]
+    """From the inputs and one task, if it has tasks, to tables. Where partitioned, to tables by key."""
+    tasks: Callable[[Inputs], Sequence[Any]] | None = None
+    """Pieces of solving that can run apart."""
+    describe: Callable[[Inputs, Tables], dict[str, Any]] | None = None
+    """Figures and plots for the UI."""
+
+
+def _alphas(inputs: Inputs) -> list[float]:
+    return list(inputs.study.grid)
+
+
+def _frontiers(inputs: Inputs) -> list[list[frontiers.Cell]]:
+    grid = frontiers.cells(inputs.study)
+    return [[cell for cell in grid if cell.alpha == alpha] for alpha in inputs.study.grid]
+
+
+STAGES = (
+    Stage(
+        name="risk_ranges",
+        description="For each α, the least feasible risk and the risk at which reward stops growing.",
+        group="frontiers",
+        needs=(CURVES,),
+        tables=("risk_ranges",),
+        compute=frontiers.risk_range,
+        tasks=_alphas,
+    ),
+    Stage(
+        name=PORTFOLIOS,
+        description="The weights that earn most within one risk limit, for each problem type, α and risk level.",
+        group="frontiers",
+        needs=(CURVES, "risk_ranges"),
+        tables=("portfolios", "weights"),
+        compute=frontiers.portfolios,
+        tasks=_frontiers,
+    ),
+    Stage(
+        name="efficient_frontiers",
+        description="Reward against risk for each α, with every portfolio also scored under every other α.",
+        group="frontiers",
+        needs=(CURVES, PORTFOLIOS),
+        tables=("frontier", "cross_risk", "bounds"),
+        compute=frontiers.efficient_frontiers,
+        describe=metadata.frontiers,
+    ),
+    Stage(
+        name="reward_risk",
+        description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
+        group="frontiers",
+        needs=(CURVES, "efficient_frontiers"),
+        tables=("best_ratio", "best_ratio_weights", "ratios"),
+        compute=frontiers.ratios,
+        tasks=_alphas,
+    ),
+)
+
+
+def tables_of(assets: Sequence[str]) -> list[str]:
+    return [table for stage in STAGES if stage.name in assets for table in stage.tables]

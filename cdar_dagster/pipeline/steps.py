@@ -1,0 +1,69 @@
+"""A computed asset's three steps: plan, solve and save. Only the first and the last open the store."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dagster as dg
+
+from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline.runs import PORTFOLIOS, current_run
+from cdar_dagster.pipeline.stages import Stage, tables_of
+from cdar_dagster.store.work import stack
+from cdar_dagster.study import Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    run_id: str
+    inputs: Inputs
+    keys: list[str]
+    """The partitions that were asked for and are not in the store yet."""
+    tasks: Sequence[Any]
+
+
+def plan(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan:
+    with current_run(study, context.run_id) as run:
+        run.require(stage.needs)
+        inputs, keys = run.inputs(tables_of(stage.needs)), run.missing(stage.name)
+    tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys else []
+    if stage.name == PORTFOLIOS:
+        keys = [key for key in context.partition_keys if key in keys]
+        tasks = [wanted for frontier in tasks if (wanted := [cell for cell in frontier if cell.key in keys])]
+    return Plan(run.id, inputs, keys, tasks)
+
+
+def solve(stage: Stage, inputs: Inputs, tasks: Sequence[Any]) -> list[Any]:
+    return [stage.compute(inputs, task) if stage.tasks else stage.compute(inputs) for task in tasks]
+
+
+def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
+    """Write the results in one transaction, and describe the asset's rows to Dagster."""
+    study = planned.inputs.study
+    if stage.name == PORTFOLIOS:
+        parts = {key: tables for result in results for key, tables in result.items()}
+    else:
+        parts = dict.fromkeys(planned.keys, _merge(results))
+    with current_run(study, context.run_id, planned.run_id) as run:
+        run.work.write(run.id, stage.name, parts)
+        tables = run.read(stage.tables)
+
+    if stage.name == PORTFOLIOS:
+        asked = set(context.partition_keys)
+        for cell in cells(study):
+            if cell.key in asked:
+                figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
+                context.get_step_execution_context().add_asset_metadata(figures, partition_key=cell.key)
+        described = {"dagster/row_count": len(tables["portfolios"])}
+    else:
+        described = metadata.table(tables[stage.tables[0]]) | {"reused": not planned.keys}
+        if stage.describe:
+            described |= stage.describe(planned.inputs, tables)
+    return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
+
+
+def _merge(results: list[Tables]) -> Tables:
+    names = {name for tables in results for name in tables}
+    return {name: stack([tables[name] for tables in results if name in tables]) for name in names}

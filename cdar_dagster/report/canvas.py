@@ -1,0 +1,66 @@
+"""The look that all figures share, and their two formats."""
+
+import base64
+import io
+
+import matplotlib as mpl
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+INK, MUTED, GRID = "#1c2733", "#5f6b7a", "#e4e8ed"
+BLUE, RED, AMBER = "#1f5fa8", "#b8402f", "#c98514"
+SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
+
+
+def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
+    """One plot, half a page or a page wide. Margins are fixed, since fitting them doubles the drawing time."""
+    width = 10.4 if wide else 5.1
+    figure = Figure(figsize=(width, height))
+    bottom = 0.55 if xlabel else 0.32
+    axes = figure.add_axes((0.68 / width, bottom / height, 1 - 0.86 / width, 1 - (bottom + 0.12) / height))
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(MUTED)
+    axes.tick_params(colors=MUTED, labelsize=9, length=0, pad=5)
+    axes.set_xlabel(xlabel, color=INK, fontsize=9.5)
+    axes.set_ylabel(ylabel, color=INK, fontsize=9.5)
+    axes.grid(color=GRID, linewidth=0.8)
+    axes.set_axisbelow(True)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    return figure, axes
+
+
+def in_percent(*axes: mpl.axis.Axis) -> None:
+    for axis in axes:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 10) + 0:g}%".replace("-", "−")))
+
+
+def over_time(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=3)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.margins(x=0)
+    in_percent(axes.yaxis)
+
+
+def legend(axes: Axes, place: str = "best") -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc=place, frameon=False, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
+
+
+def as_svg(figure: Figure) -> Markup:
+    """An element to put inside a page, with its text left as text."""
+    buffer = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    text = buffer.getvalue()
+    return Markup(text[text.index("<svg") :])
+
+
+def as_png_uri(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=90)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

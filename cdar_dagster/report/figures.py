@@ -1,0 +1,69 @@
+"""The paper's figures, and the curves that they come from. No figure holds a market's name."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from cdar_dagster.curves.model import Curves
+from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, Figure, canvas, in_percent, legend, over_time
+from cdar_dagster.risk.measures import measure_name
+
+REWARD = "Reward a year"
+# The paper compares (1 − α) = 0, 0.05, 0.4 and 1.
+_COMPARED = (1.0, 0.95, 0.6, 0.0)
+_MOST_CURVES, _MOST_POINTS = 40, 600
+
+
+def market_curves(curves: Curves) -> Figure:
+    figure, axes = canvas("", "Cumulative return", wide=True)
+    step = max(len(curves.dates) // _MOST_POINTS, 1)
+    cumulative = curves.returns[:, :_MOST_CURVES].cumsum(axis=0)
+    axes.plot(curves.dates[::step], cumulative[::step], linewidth=0.7, alpha=0.8)
+    over_time(axes)
+    return figure
+
+
+def all_frontiers(frontier: pl.DataFrame) -> Figure:
+    figure, axes = canvas("Risk, each under its own measure", REWARD, wide=True)
+    _lines(axes, frontier, frontier["alpha"].unique(maintain_order=True).to_list(), "risk", "reward")
+    in_percent(axes.xaxis, axes.yaxis)
+    return figure
+
+
+def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: float) -> Figure:
+    """Figures 1 and 2, with the line from the origin that touches the frontier at the best ratio."""
+    figure, axes = canvas(measure_name(alpha), REWARD)
+    points = frontier.filter(alpha=alpha, status="optimal").select("risk", "reward")
+    best = best_ratio.filter(alpha=alpha).select("risk", "reward")
+    axes.plot(*pl.concat([points, best]).sort("risk").to_numpy().T, color=BLUE, label="Efficient frontier")
+    axes.plot(*points.to_numpy().T, "o", color=BLUE, markersize=3.5)
+    for risk, reward in best.iter_rows():
+        label = f"Best ratio, {reward / risk:.2f}" if risk else "Earns with no drawdown"
+        axes.axline((0, 0), (risk, reward), color=MUTED, linestyle="--", linewidth=1, label="Tangent from the origin")
+        axes.plot(risk, reward, "D", color=RED, markersize=6, label=label)
+    axes.update_datalim([(0, 0)])
+    axes.set_xlim(left=0)
+    if not (points["reward"] < 0).any():
+        axes.set_ylim(bottom=0)
+    in_percent(axes.xaxis, axes.yaxis)
+    legend(axes, "lower right")
+    return figure
+
+
+def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool) -> Figure:
+    """Figures 3 to 6: the portfolios of several α, all scored by MaxDD (α = 1) or by AvDD (α = 0)."""
+    name, risk = measure_name(alpha), "max_drawdown" if alpha == 1 else "avg_drawdown"
+    figure, axes = canvas(name, f"{name}Ratio" if ratio else REWARD)
+    alphas = frontier["alpha"].unique(maintain_order=True).to_list()
+    shown = list(_COMPARED) if set(_COMPARED) <= set(alphas) else alphas[: len(SERIES)]
+    scored = frontier.with_columns(ratio=pl.when(pl.col(risk) > 0).then(pl.col("reward") / pl.col(risk)))
+    _lines(axes, scored, shown, risk, "ratio" if ratio else "reward")
+    in_percent(axes.xaxis, *(() if ratio else (axes.yaxis,)))
+    return figure
+
+
+def _lines(axes: Axes, frontier: pl.DataFrame, alphas: list[float], x: str, y: str) -> None:
+    for alpha, colour in zip(alphas, np.resize(SERIES, len(alphas)), strict=True):
+        points = frontier.filter(alpha=alpha, status="optimal").sort("risk_limit")
+        axes.plot(points[x], points[y], "o-", color=colour, markersize=3, linewidth=1.3, label=measure_name(alpha))
+    legend(axes)

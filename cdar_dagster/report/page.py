@@ -1,0 +1,62 @@
+"""Fills the report's template."""
+
+from typing import Any
+
+import jinja2
+import polars as pl
+
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.curves.model import frequency
+from cdar_dagster.package import code_version
+from cdar_dagster.report import figures, formats
+from cdar_dagster.report.canvas import as_svg
+from cdar_dagster.risk.measures import measure_name
+
+# The α of the paper's Tables 1, 2 and 3.
+_PAPER_TABLES = (1.0, 0.0, 0.95)
+
+
+def render_report(inputs: Inputs, run_id: str) -> str:
+    """One self-contained HTML page, from all of a run's tables."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "percent": formats.percent,
+        "number": formats.number,
+        "measure": measure_name,
+        "svg": as_svg,
+        "rows": pl.DataFrame.to_dicts,
+    }
+    alphas = [a for a in _PAPER_TABLES if a in inputs.study.grid]
+    alphas += [a for a in inputs.study.grid if a not in alphas]
+    return environment.get_template("report.html").render(
+        study=inputs.study,
+        curves=inputs.curves,
+        years=inputs.years,
+        frequency=frequency(inputs.curves.dates),
+        tables=inputs.tables,
+        figures=figures,
+        weight_tables=[_weight_table(inputs, alpha) for alpha in alphas],
+        run_id=run_id,
+        version=code_version(),
+    )
+
+
+def _weight_table(inputs: Inputs, alpha: float) -> dict[str, Any]:
+    """The paper's table for one α. Each weight comes with its place between its bounds, from 0 to 1."""
+    levels = inputs.tables["frontier"].filter(alpha=alpha).to_dicts()
+    weights = inputs.tables["weights"].filter(alpha=alpha)
+    held = {
+        (market, level): weight for market, level, weight in weights.select("market", "level", "weight").iter_rows()
+    }
+    markets = []
+    for market, lower, upper in inputs.tables["bounds"].iter_rows():
+        row = [held.get((market, level["level"])) for level in levels]
+        places = [0 if weight is None or upper == lower else (weight - lower) / (upper - lower) for weight in row]
+        markets.append((market, list(zip(row, places, strict=True))))
+    return {"alpha": alpha, "levels": levels, "markets": markets}

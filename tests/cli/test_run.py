@@ -1,0 +1,53 @@
+import pytest
+
+from tests.support.studies import cdar, random_returns, write_returns
+
+
+def test_the_sample_from_an_empty_folder(tmp_path):
+    done = cdar("run", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "0.95-CDaR" in done.stdout and "results/report.html" in done.stdout
+    assert "optimal portfolios" in done.stderr
+    assert len((done.stdout + done.stderr).splitlines()) < 50 and "Warning" not in done.stderr
+    found = cdar("sql", "SELECT count(*) n, count(DISTINCT alpha) a FROM frontier", "--csv", cwd=tmp_path)
+    assert found.stdout == "n,a\n112,8\n"
+
+
+def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
+    write_returns(tmp_path / "curves.csv", random_returns())
+    (tmp_path / "study.yaml").write_text("source: {path: curves.csv, values: returns}\nalphas: [1]\nout: here")
+    status, _, errors = cli("run", "--config", tmp_path / "study.yaml", "--levels", 2, "--bounds", -1, 1, "--budget", 1)
+    assert status == 0, errors
+    sql = "SELECT level, round(sum(weight), 9) AS total FROM weights GROUP BY 1 ORDER BY 1"
+    assert cli("sql", sql, "--out", tmp_path / "here", "--csv")[1] == "level,total\n1,1.0\n2,1.0\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "config", "message"),
+    [
+        (["run", "a.csv"], None, "say what the numbers are with --values"),
+        (["run", "a.csv", "--values", "pnl"], None, "give --capital"),
+        (["run", "a.csv", "--values", "equity"], None, "a.csv"),
+        (["run", "--values", "equity"], None, "no file to read"),
+        (["run", "--bounds", 1, 0], None, "bounds: 1 is above 0"),
+        (["run", "--levels", 0], None, "levels: Input should be greater than or equal to 1, not 0"),
+        (["run", "--config", "none.yaml"], None, "Cannot read none.yaml"),
+        (["run"], "level: 3", "level: no such setting"),
+        (["run"], "alphas: [95]", "alphas.0: Input should be less than or equal to 1, not 95"),
+        (["run"], "levels: [{alpha: 1}]", "levels.0: `limits` is missing"),
+        (["run"], "a: [", "not valid YAML"),
+        (["sql", "FROM frontier"], None, "There are no results"),
+    ],
+)
+def test_bad_input_gets_one_short_error(tmp_path, monkeypatch, cli, arguments, config, message):
+    monkeypatch.chdir(tmp_path)
+    if config:
+        (tmp_path / "study.yaml").write_text(config)
+    status, _, errors = cli(*arguments, *(["--config", "study.yaml"] if config else []))
+    assert status == 2
+    assert message in errors.splitlines()[-1] and errors.splitlines()[-1].startswith("Error: ")
+
+
+def test_a_wrong_query(finished, cli):
+    status, _, errors = cli("sql", "SELECT rewrd FROM frontier", "--out", finished[0]["out"])
+    assert status == 2 and "rewrd" in errors and "Traceback" not in errors

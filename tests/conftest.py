@@ -1,0 +1,31 @@
+import os
+import sys
+
+import pytest
+
+from cdar_dagster.cli import main
+from tests.support.studies import refresh, small_study
+
+# Tests make their own Dagster instances, and never touch the developer's.
+os.environ.pop("DAGSTER_HOME", None)
+os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small study that has run, and the result of its job. Tests only read it."""
+    study = small_study(tmp_path_factory.mktemp("finished"), alphas=[1, 0.95, 0.6, 0], levels=6)
+    return study, refresh(study)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs `cdar` in this process, and returns its exit status, output and error output."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cdar", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
