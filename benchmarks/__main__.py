@@ -1,0 +1,27 @@
+"""`make bench`: measures each speed target, and exits with 1 if one is missed."""
+
+import argparse
+
+from benchmarks import solving
+from cdar_dagster import CdarError
+from cdar_dagster.curves.read import read_curves
+from cdar_dagster.study import Source
+
+SUITES = {"frontiers": solving.frontiers}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("file", nargs="?", help="curves to use in place of the built-in sample")
+parser.add_argument("--values", help="as for `cdar run`")
+parser.add_argument("--capital", help="as for `cdar run`")
+parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
+options = parser.parse_args()
+
+reading = {name: value for name in ("values", "capital") if (value := getattr(options, name))}
+try:
+    curves = read_curves(Source.parse({"path": options.file or (), **reading}))
+except CdarError as error:
+    parser.error(str(error))
+flags = [*filter(None, [options.file]), *(f"--{name}={value}" for name, value in reading.items())]
+subject = solving.Subject(curves.returns, flags)
+met = [SUITES[name](subject) for name in options.only]
+raise SystemExit(0 if all(met) else 1)
