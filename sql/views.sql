@@ -1,11 +1,11 @@
 -- The names that users query. Each but `runs` shows the latest run. They are made anew with every snapshot.
 
-CREATE VIEW main.runs AS
-SELECT *, row_number() OVER (ORDER BY loaded_at DESC) = 1 AS is_latest FROM history.runs;
-COMMENT ON COLUMN main.runs.is_latest IS 'Whether this is the run that the other views show.';
-
-CREATE VIEW history.latest AS SELECT run_id FROM main.runs WHERE is_latest;
+CREATE VIEW history.latest AS SELECT run_id FROM history.runs ORDER BY loaded_at DESC LIMIT 1;
 COMMENT ON VIEW history.latest IS 'The id of the latest run.';
+COMMENT ON COLUMN history.latest.run_id IS 'The run that the views in main show.';
+
+CREATE VIEW main.runs AS SELECT *, run_id IN (FROM history.latest) AS is_latest FROM history.runs;
+COMMENT ON COLUMN main.runs.is_latest IS 'Whether this is the run that the other views show.';
 
 CREATE VIEW main.progress AS FROM history.progress SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.equity_curves AS FROM history.equity_curves SEMI JOIN history.latest USING (run_id);

@@ -56,6 +56,10 @@ class Work:
         )
         return found.row(0, named=True) if len(found) else None
 
+    def last_settings(self) -> str | None:
+        """The settings, as JSON, with which curves were last read."""
+        return next(iter(self._frame("FROM history.runs ORDER BY loaded_at DESC")["settings"]), None)
+
     def read(self, run_id: str, table: str) -> pl.DataFrame:
         """A run's rows, in the order in which they were written."""
         return self._frame(f"SELECT * EXCLUDE run_id FROM history.{table} WHERE run_id = ? ORDER BY rowid", run_id)
