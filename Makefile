@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run ui test lint bench
 
 run: .venv/ready  ## the sample study
 	$(BIN)/cdar run
 
+ui: .venv/ready
+	$(BIN)/cdar ui
+
 test: .venv/dev-ready
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
 from cdar_dagster.errors import InputError
 
@@ -21,7 +21,9 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 Alpha = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
-Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+# Dagster cannot load a Component whose JSON schema holds a tuple, so a range is described as a list.
+_PAIR = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+Range = Annotated[tuple[float, float], AfterValidator(_rising), WithJsonSchema(_PAIR)]
 Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
 
 
@@ -50,10 +52,18 @@ class Source(Settings):
     """The money behind the curves."""
     columns: tuple[str, ...] = ()
     """The columns to read. By default, all that hold numbers."""
+    table: str | None = None
+    """The table or view to read, where `path` is a DuckDB file."""
+    query: str | None = None
+    """A query to read in place of `table`."""
     span: Literal["common", "all"] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
     start: dt.date | None = None
     end: dt.date | None = None
+    deps: tuple[str, ...] = ()
+    """The keys of the assets that make this source, such as `warehouse/daily_pnl`."""
+    max_age_days: NonNegative | None = None
+    """Warn when the last period is older than this."""
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -65,8 +75,10 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.is_sample and (self.values or self.columns):
-            raise ValueError("there is no file to read; name one (`path`), or drop `values` and `columns`")
+        if self.is_sample and (self.values or self.columns or self.table or self.query):
+            raise ValueError("there is no file to read; name one (`path`), or leave out `values` for the sample")
+        if self.table and self.query:
+            raise ValueError("give `table` or `query`, not both")
         if not self.is_sample and self.values is None:
             raise ValueError(
                 "say what the numbers are with --values (`values`): "
@@ -84,6 +96,23 @@ class Levels(Settings):
 
     alpha: Alpha
     limits: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+
+
+class Schedule(Settings):
+    """When to refresh."""
+
+    cron: str
+    timezone: str
+    """An IANA name, such as America/New_York."""
+
+
+class Sensor(Settings):
+    """Refreshes when the content of the source's files has changed."""
+
+    settle_seconds: NonNegative = 60
+    """How long the files must stay untouched first."""
+    interval_seconds: Annotated[int, Field(ge=1)] = 30
+    """How often to look."""
 
 
 class Study(Settings):
@@ -108,6 +137,9 @@ class Study(Settings):
     """`lazy`, or an installed CVXPY solver for the full LP."""
     keep_runs: Annotated[int, Field(ge=1)] = 20
     """How many runs stay queryable, the latest included."""
+    schedule: Schedule | None = None
+    sensor: Sensor | None = None
+    """Setting it, even to `{}`, turns the sensor on."""
 
     @property
     def grid(self) -> dict[float, int]:
@@ -136,6 +168,8 @@ class Study(Settings):
             raise ValueError("an alpha is listed twice; list each once")
         if self.alphas and set(self.alphas) != set(self.grid):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
+        if self.sensor and self.source.is_sample:
+            raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
         return self
 
 

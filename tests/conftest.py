@@ -8,7 +8,14 @@ from tests.support.studies import refresh, small_study
 
 # Tests make their own Dagster instances, and never touch the developer's.
 os.environ.pop("DAGSTER_HOME", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads spin, and tests run many processes at once
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slow tests first, so that they overlap with the rest."""
+    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py"]
+    items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
 @pytest.fixture(scope="session")

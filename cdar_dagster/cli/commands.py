@@ -76,6 +76,16 @@ def sql(query: str, out: str | None, as_csv: bool) -> None:
             (terminal.print_csv if as_csv else terminal.print_table)(result.columns, result.fetchall())
 
 
+@cdar.command()
+@_OUT
+@click.option("--port", type=click.IntRange(1, 65535), default=3000, metavar="N", help="The port (default: 3000).")
+def ui(out: str | None, port: int) -> None:
+    """Serve Dagster's UI and daemon, on the study last run in the results folder."""
+    from cdar_dagster.cli.ui import serve
+
+    serve(_layout(out), port)
+
+
 def main() -> None:
     """Exit with 0 on success, 2 for bad input or settings and 1 for any other failure."""
     terminal.use_utf8()

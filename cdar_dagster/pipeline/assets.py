@@ -5,8 +5,11 @@ from typing import Any
 
 import dagster as dg
 
+from cdar_dagster.analysis.checks import require_usable
 from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.read import read_curves
+from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, current_run, plain_failures
@@ -27,27 +30,48 @@ def study_assets(study: Study) -> list[dg.AssetsDefinition]:
     return [_equity_curves(study), *(_computed(study, stage) for stage in STAGES), _published(study)]
 
 
-def _common(study: Study, name: str, group: str, description: str) -> dict[str, Any]:
+def _common(study: Study, name: str, description: str) -> dict[str, Any]:
     return {
         "key": key(study, name),
-        "group_name": f"{study.name}_{group}",
+        "group_name": study.name,
         "description": description,
         "code_version": code_version(),
     }
 
 
 def _equity_curves(study: Study) -> dg.AssetsDefinition:
+    usable = dg.AssetCheckSpec(
+        "input_is_usable",
+        asset=key(study, CURVES),
+        blocking=True,
+        description="The source reads without doubt, holds gains or losses, and has every market that a setting names.",
+    )
+
     @dg.asset(
-        **_common(study, CURVES, "input", "Each market's return in each period, as a fraction of capital."),
+        **_common(study, CURVES, "Each market's return in each period, as a fraction of capital."),
+        deps=[dg.AssetKey.from_user_string(upstream) for upstream in study.source.deps],
         kinds={"polars", "duckdb"},
         metadata=metadata.definition(CURVES),
         backfill_policy=ONE_RUN,
+        check_specs=[usable],
+        output_required=False,
     )
-    def equity_curves(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
+    def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         with plain_failures():
-            curves = read_curves(study.source)
+            try:
+                curves = read_curves(study.source)
+                require_usable(Inputs(study, curves, {}))
+            except InputError as error:
+                yield dg.AssetCheckResult(passed=False, description=metadata.plain(str(error)))
+                raise
             run_id = begin_run(study, curves, context.run.run_id)
-        return dg.MaterializeResult(metadata=metadata.curves(curves), data_version=dg.DataVersion(run_id))
+        for warning in curves.notes.warnings:
+            context.log.warning(warning)
+        yield dg.MaterializeResult(
+            metadata=metadata.curves(curves),
+            data_version=dg.DataVersion(run_id),
+            check_results=[dg.AssetCheckResult(passed=True, metadata={"warnings": len(curves.notes.warnings)})],
+        )
 
     return equity_curves
 
@@ -56,7 +80,7 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     grid = dg.StaticPartitionsDefinition([cell.key for cell in cells(study)])
 
     @dg.asset(
-        **_common(study, stage.name, stage.group, stage.description),
+        **_common(study, stage.name, stage.description),
         deps=[key(study, name) for name in stage.needs],
         kinds={"cvxpy" if stage.tasks else "numpy", "duckdb"},
         metadata=metadata.definition(stage.tables[0]),
@@ -74,8 +98,8 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
 def _published(study: Study) -> dg.AssetsDefinition:
     layout, stages = Layout(study.folder), [stage.name for stage in STAGES]
     deps = [key(study, name) for name in (CURVES, *stages)]
-    results = _common(study, "results", "published", "results.duckdb: the latest complete run, and those before it.")
-    report = _common(study, "report", "published", "report.html: the study on one self-contained page.")
+    results = _common(study, "results", "results.duckdb: the latest complete run, and those before it.")
+    report = _common(study, "report", "report.html: the study on one self-contained page.")
 
     @dg.multi_asset(
         name=f"{study.name}__publish",

@@ -9,6 +9,8 @@ import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.pipeline.assets import study_assets
+from cdar_dagster.pipeline.checks import study_checks
+from cdar_dagster.pipeline.triggers import on_change, on_schedule
 from cdar_dagster.study import Study
 
 
@@ -24,17 +26,23 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
         job_name(study),
         selection=assets,
         description="Reads the curves, solves what has changed and publishes the results, in one run.",
-        run_tags=whole_grid(study),
+        run_tags=_whole_grid(study),
         executor_def=dg.in_process_executor,
     )
-    return dg.Definitions(assets=assets, jobs=[job])
+    return dg.Definitions(
+        assets=assets,
+        asset_checks=study_checks(study),
+        jobs=[job],
+        schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
+        sensors=[] if study.source.is_sample else [on_change(study, job)],
+    )
 
 
 def job_name(study: Study) -> str:
     return f"{study.name}_refresh"
 
 
-def whole_grid(study: Study) -> dict[str, str]:
+def _whole_grid(study: Study) -> dict[str, str]:
     """The run tags that select every partition."""
     grid = cells(study)
     return {"dagster/asset_partition_range_start": grid[0].key, "dagster/asset_partition_range_end": grid[-1].key}

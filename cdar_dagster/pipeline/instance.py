@@ -16,6 +16,8 @@ from cdar_dagster.errors import StoreError
 from cdar_dagster.package import bundled
 from cdar_dagster.store.layout import Layout
 
+_FEWEST_RUNS = 10  # so that no run that is still going is deleted
+
 
 def dagster_home(layout: Layout) -> Path:
     """DAGSTER_HOME; else a `dagster_home` beside the results folder, as in the checkout; else one inside it."""
@@ -35,21 +37,21 @@ def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
                 shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / ".draft")
                 (home / ".draft").replace(home / "dagster.yaml")
             instance = dg.DagsterInstance.from_config(str(home))
-    except OSError as error:
-        raise StoreError(f"Cannot write to {home}: {error.strerror}. Choose another folder with --out.") from None
-    with instance, _kept_connections(instance.event_log_storage):
-        yield instance
+        with instance, _kept_connections(instance.event_log_storage):
+            yield instance
+    except (OSError, sqlalchemy.exc.OperationalError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error.orig
+        raise StoreError(f"Cannot write to {home}: {cause}. Check its free space and permissions.") from None
 
 
 def forget_old_runs(instance: dg.DagsterInstance, layout: Layout, keep: int) -> None:
     """Bound the size of an instance that lives inside the results folder. Any other is its owner's to prune."""
     if dagster_home(layout).is_relative_to(layout.private):
-        for run in instance.get_runs()[keep:]:
-            if run.is_finished:
-                instance.delete_run(run.run_id)
-                shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
-                for shard in dagster_home(layout).glob(f"history/runs/{run.run_id}.db*"):
-                    shard.unlink(missing_ok=True)
+        for run in instance.get_runs()[max(keep, _FEWEST_RUNS) :]:
+            instance.delete_run(run.run_id)
+            shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
+            for shard in dagster_home(layout).glob(f"history/runs/{run.run_id}.db*"):
+                shard.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -53,7 +53,11 @@ def _watch(
 
 def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:
     for event in events:
-        if event.is_step_failure:
+        if event.event_type == dg.DagsterEventType.ASSET_CHECK_EVALUATION:
+            check = event.asset_check_evaluation_data
+            if check.blocking and "problems" in check.metadata:
+                return errors.CdarError(f"The check {check.check_name} failed. {check.metadata['problems'].value}")
+        elif event.is_step_failure:
             failure = event.step_failure_data
             if (plain := failure.user_failure_data) and "error" in plain.metadata:
                 return getattr(errors, str(plain.metadata["error"].value))(plain.description)

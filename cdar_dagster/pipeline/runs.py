@@ -27,7 +27,8 @@ WHOLE = ""
 """The partition key of an asset that has no partitions."""
 
 # Settings that change how a study runs, but none of its figures.
-_OPERATIONAL: dict[str, Any] = {"out": True, "keep_runs": True}
+_OPERATIONAL: dict[str, Any] = dict.fromkeys(["out", "keep_runs", "schedule", "sensor"], True)
+_OPERATIONAL["source"] = {"deps", "max_age_days"}
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
 class Stage:
     name: str
     description: str
-    group: str
     needs: tuple[str, ...]
     """The upstream assets."""
     tables: tuple[str, ...]
@@ -40,7 +39,6 @@ STAGES = (
     Stage(
         name="risk_ranges",
         description="For each α, the least feasible risk and the risk at which reward stops growing.",
-        group="frontiers",
         needs=(CURVES,),
         tables=("risk_ranges",),
         compute=frontiers.risk_range,
@@ -49,7 +47,6 @@ STAGES = (
     Stage(
         name=PORTFOLIOS,
         description="The weights that earn most within one risk limit, for each problem type, α and risk level.",
-        group="frontiers",
         needs=(CURVES, "risk_ranges"),
         tables=("portfolios", "weights"),
         compute=frontiers.portfolios,
@@ -58,7 +55,6 @@ STAGES = (
     Stage(
         name="efficient_frontiers",
         description="Reward against risk for each α, with every portfolio also scored under every other α.",
-        group="frontiers",
         needs=(CURVES, PORTFOLIOS),
         tables=("frontier", "cross_risk", "bounds"),
         compute=frontiers.efficient_frontiers,
@@ -67,7 +63,6 @@ STAGES = (
     Stage(
         name="reward_risk",
         description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
-        group="frontiers",
         needs=(CURVES, "efficient_frontiers"),
         tables=("best_ratio", "best_ratio_weights", "ratios"),
         compute=frontiers.ratios,

@@ -1,0 +1,35 @@
+"""Reads curves from the user's own DuckDB file."""
+
+import time
+from pathlib import Path
+
+import polars as pl
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.study import Source
+
+_PATIENCE_SECONDS = 10
+
+
+def read_database(path: Path, source: Source) -> pl.DataFrame:
+    """The rows of `source.table` or `source.query`. The file is opened read-only."""
+    import duckdb  # only here, to keep `cdar preview` quick
+
+    if not source.table and not source.query:
+        raise InputError(f"{path.name} is a DuckDB file. Name what to read with `source.table` or `source.query`.")
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            with duckdb.connect(path, read_only=True) as db:
+                db.execute("SET TimeZone = 'UTC'")
+                rows = db.sql(source.query) if source.query else db.table(str(source.table))
+                if rows is None:
+                    raise InputError(f"{path.name}: `source.query` returns no table. Write a SELECT.")
+                return pl.DataFrame(rows)
+        except (duckdb.Error, pl.exceptions.PolarsError) as error:
+            cause = str(error).splitlines()[0]
+            if "Could not set lock" not in cause:
+                raise InputError(f"{path.name}: {cause} Check `source.table` or `source.query`.") from None
+            if time.monotonic() > deadline:
+                raise InputError(f"{path.name} is open for writing elsewhere. Close it there and run again.") from None
+            time.sleep(0.5)

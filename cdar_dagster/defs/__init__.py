@@ -1,0 +1,1 @@
+"""The sample study, declared as a user would declare one."""

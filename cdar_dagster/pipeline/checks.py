@@ -1,0 +1,88 @@
+"""A study's asset checks, but for the one on its input, which runs as the input is read."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import dagster as dg
+
+from cdar_dagster.analysis import checks
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.pipeline.assets import key
+from cdar_dagster.pipeline.metadata import plain
+from cdar_dagster.pipeline.runs import CURVES, current_run, plain_failures
+from cdar_dagster.pipeline.stages import STAGES, tables_of
+from cdar_dagster.study import Study
+
+_PROBLEMS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    asset: str
+    name: str
+    description: str
+    problems: Callable[[Inputs], list[str]]
+    blocking: bool = False
+    """Whether a problem fails the run. Otherwise it is a warning."""
+    wanted: Callable[[Study], bool] = lambda _: True
+
+
+CHECKS = (
+    Check(
+        CURVES,
+        "data_is_fresh",
+        "The last period is no older than `source.max_age_days`.",
+        checks.stale_data,
+        wanted=lambda study: study.source.max_age_days is not None,
+    ),
+    Check(
+        "efficient_frontiers",
+        "portfolios_meet_limits",
+        "Recomputed from its stored weights, every portfolio meets its risk limit and its bounds.",
+        checks.broken_limits,
+        blocking=True,
+    ),
+    Check(
+        "efficient_frontiers",
+        "frontiers_are_concave",
+        "As its limit rises, each frontier's reward never falls, and grows ever more slowly.",
+        checks.bent_frontiers,
+    ),
+)
+
+
+def study_checks(study: Study) -> list[dg.AssetChecksDefinition]:
+    wanted = [check for check in CHECKS if check.wanted(study)]
+    assets = dict.fromkeys(check.asset for check in wanted)
+    return [_checks_on(study, asset, [check for check in wanted if check.asset == asset]) for asset in assets]
+
+
+def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDefinition:
+    """One step for all of an asset's checks. It reads the asset's tables, and those that they were made from."""
+    sources = [name for stage in STAGES if stage.name == asset for name in (asset, *stage.needs)]
+    specs = [
+        dg.AssetCheckSpec(check.name, asset=key(study, asset), description=check.description, blocking=check.blocking)
+        for check in group
+    ]
+
+    @dg.multi_asset_check(name=f"{study.name}__{asset}_checks", specs=specs, can_subset=True)
+    def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
+        with plain_failures(), current_run(study, context.run.run_id) as run:
+            run.require(sources)
+            inputs = run.inputs(tables_of(sources))
+        for check, spec in zip(group, specs, strict=True):
+            if spec.key not in context.selected_asset_check_keys:
+                continue
+            problems = " ".join(check.problems(inputs)[:_PROBLEMS_SHOWN])
+            if problems and not check.blocking:
+                context.log.warning(problems)
+            yield dg.AssetCheckResult(
+                check_name=check.name,
+                asset_key=spec.asset_key,
+                passed=not problems,
+                description=plain(problems) or None,
+                metadata={"problems": problems} if problems else None,
+                severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
+            )
+
+    return evaluate

@@ -1,0 +1,42 @@
+"""The YAML face of `build_definitions`."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import dagster as dg
+from pydantic import BaseModel
+
+from cdar_dagster.pipeline.definitions import build_definitions
+from cdar_dagster.study import Study
+
+
+class _Scaffolder(dg.Scaffolder):
+    def scaffold(self, request: dg.ScaffoldRequest[Any]) -> None:
+        name = re.sub(r"\W", "_", request.target_path.stem, flags=re.ASCII)
+        source = {"path": f"data/{name}.csv", "values": "equity"}
+        dg.scaffold_component(request, {"name": name, "source": source, "bounds": [0.2, 0.8]})
+
+
+@dg.scaffold_with(_Scaffolder)
+@dataclass
+class DrawdownStudyComponent(dg.Component):
+    """Finds the weights that earn most within drawdown limits, from a set of equity curves.
+
+    It adds the assets under `<name>/`, their checks, the job `<name>_refresh`, a sensor and, if one is set, a
+    schedule. Paths are relative to the project.
+    """
+
+    study: Study
+
+    @classmethod
+    def get_model_cls(cls) -> type[Study]:
+        return Study
+
+    @classmethod
+    def load(cls, attributes: BaseModel | None, context: dg.ComponentLoadContext) -> Self:
+        written = attributes.model_dump(mode="json", exclude_unset=True) if attributes else {}
+        return cls(Study.parse(context.resolution_context.resolve_value(written)))  # fills {{ env.NAME }} in
+
+    def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
+        return build_definitions(self.study, context.project_root)

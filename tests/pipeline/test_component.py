@@ -1,0 +1,37 @@
+import dagster as dg
+
+from cdar_dagster.definitions import defs as checkout
+from tests.support.projects import dg_cli, make_project
+
+
+def test_dg_lists_scaffolds_and_checks_it_in_another_project(tmp_path):
+    make_project(tmp_path)
+    assert "cdar_dagster.DrawdownStudyComponent" in dg_cli(tmp_path, "list", "components")
+    for name in ("trend", "carry"):
+        dg_cli(tmp_path, "scaffold", "defs", "cdar_dagster.DrawdownStudyComponent", name)
+    assert "All definitions loaded successfully" in dg_cli(tmp_path, "check", "defs")
+
+
+def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, monkeypatch):
+    source = {"path": "{{ env.CURVES }}/missing.csv", "values": "returns", "deps": ["warehouse/pnl"]}
+    make_project(tmp_path, trend={"source": source}, carry={"source": source})
+    monkeypatch.setenv("CURVES", "data")
+    monkeypatch.syspath_prepend(tmp_path)
+    defs = dg.load_from_defs_folder(path_within_project=tmp_path)
+    dg.Definitions.validate_loadable(defs)
+    graph = defs.resolve_asset_graph()
+    assert graph.get(dg.AssetKey(["warehouse", "pnl"])).child_keys == {
+        dg.AssetKey([name, "equity_curves"]) for name in ("trend", "carry")
+    }
+    assert {job.name for job in defs.jobs} == {"trend_refresh", "carry_refresh"}
+    assert not (tmp_path / "results").exists()
+    skipped = defs.resolve_sensor_def("trend_source_changed")(dg.build_sensor_context())
+    assert str(tmp_path / "data/missing.csv") in skipped.skip_message
+
+
+def test_the_checkouts_sample_has_the_papers_grid_and_described_assets():
+    graph = checkout().resolve_asset_graph()
+    portfolios = graph.get(dg.AssetKey(["sample", "optimal_portfolios"]))
+    assert len(portfolios.partitions_def.get_partition_keys()) == 112
+    assert "reward" in [column.name for column in portfolios.metadata["dagster/column_schema"].columns]
+    assert all(node.description and node.kinds and node.group_name != "default" for node in graph.asset_nodes)

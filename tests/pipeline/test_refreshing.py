@@ -1,0 +1,117 @@
+import datetime as dt
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+
+from cdar_dagster import Optimizer, Study
+from cdar_dagster.analysis import checks
+from cdar_dagster.optimize.engine import Engine
+from cdar_dagster.pipeline.runs import current_run
+from tests.support.studies import (
+    failure_of,
+    materialize,
+    metadata_of,
+    query,
+    random_returns,
+    refresh,
+    small_study,
+    write_returns,
+)
+
+
+def checks_of(result):
+    return {check.check_name: check for check in result.get_asset_check_evaluations()}
+
+
+def test_the_same_data_solves_nothing_and_adds_no_history(tmp_path, monkeypatch):
+    study = small_study(tmp_path)
+    refresh(study)
+    before = query(study, "SELECT run_id, finished_at FROM runs")
+    monkeypatch.delattr(Engine, "solve")
+    result = refresh(study | {"keep_runs": 5})
+    assert query(study, "SELECT run_id, finished_at FROM runs").equals(before)
+    assert len(query(study, "FROM history.frontier")) == 9
+    assert all(partition["reused"] for partition in metadata_of(result, "optimal_portfolios").values())
+
+
+def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
+    study = small_study(tmp_path)
+    refresh(study)
+    before = query(study, "FROM frontier")
+    write_returns(tmp_path / "curves.csv", random_returns(1))
+    assert materialize(study, "equity_curves", "risk_ranges").success
+    assert materialize(study, "optimal_portfolios", first="maxdd-1-level-02", last="cdar-0.95-level-03").success
+    for names in (["efficient_frontiers"], ["results", "report"]):
+        message = failure_of(materialize(study, *names))
+        assert "4 partitions of optimal_portfolios (maxdd-1-level-01, avdd-0-level-01 to avdd-0-level-03)" in message
+    assert "has not been read" in failure_of(materialize(study | {"bounds": [0, 1]}, "results", "report"))
+    assert query(study, "FROM frontier").equals(before)
+
+    partitions = metadata_of(refresh(study), "optimal_portfolios")
+    assert sum(partition["reused"] for partition in partitions.values()) == 5
+    runs = query(study, "FROM runs ORDER BY finished_at")
+    assert runs["is_latest"].to_list() == [False, True] and runs["input_fingerprint"].n_unique() == 2
+    assert json.loads(runs["settings"][0])["alphas"] == [1, 0.95, 0]
+    assert query(study, f"FROM history.frontier WHERE run_id = '{runs['run_id'][0]}'").equals(before)
+
+
+def test_a_sound_study_passes_its_checks_and_describes_its_assets(finished):
+    _, result = finished
+    assert all(check.passed for check in checks_of(result).values())
+    assert {"input_is_usable", "portfolios_meet_limits", "frontiers_are_concave"} <= set(checks_of(result))
+    described = metadata_of(result, "efficient_frontiers")[None]
+    assert described["dagster/row_count"] == 24 and "| maxdd |" in described["preview"]
+    assert described["plot"].startswith("![plot](data:image/png;base64,")
+
+
+def test_unusable_input_fails_its_check(tmp_path):
+    result = refresh(small_study(tmp_path, 0 * random_returns()), succeeds=False)
+    assert not checks_of(result)["input_is_usable"].passed and not result.get_asset_materialization_events()
+
+
+def test_a_portfolio_over_its_limit_blocks_publishing(tmp_path, monkeypatch):
+    solve = Optimizer.frontier
+    monkeypatch.setattr(
+        Optimizer, "frontier", lambda self, alpha, limits: solve(self, alpha, [1.01 * v for v in limits])
+    )
+    result = refresh(small_study(tmp_path), succeeds=False)
+    assert "above its limit" in checks_of(result)["portfolios_meet_limits"].description
+    assert not (tmp_path / "out/results.duckdb").exists()
+
+
+def test_bent_frontiers_and_broken_bounds_and_old_data_are_found(finished):
+    study = Study.parse(finished[0]).rooted(Path())
+    with current_run(study, "") as run:
+        inputs = run.inputs(["frontier", "weights"])
+
+    def changed(table, **columns):
+        return replace(inputs, tables=inputs.tables | {table: inputs.tables[table].with_columns(**columns)})
+
+    assert "not concave" in checks.bent_frontiers(changed("frontier", reward=pl.col("level") ** 2))[0]
+    assert "falls" in checks.bent_frontiers(changed("frontier", reward=-pl.col("level")))[0]
+    assert "outside its bounds" in checks.broken_limits(changed("weights", weight=pl.col("weight") / 2))[0]
+    age = (dt.datetime.now(dt.UTC).date() - dt.date(2020, 6, 16)).days
+    for allowed, stale in ((age + 1, False), (age - 1, True)):
+        limited = study.model_copy(update={"source": study.source.model_copy(update={"max_age_days": allowed})})
+        assert bool(checks.stale_data(replace(inputs, study=limited))) == stale
+
+
+def test_stale_data_warns_and_still_publishes(tmp_path):
+    check = checks_of(refresh(small_study(tmp_path, source={"max_age_days": 3})))["data_is_fresh"]
+    assert not check.passed and check.severity.value == "WARN"
+    assert (tmp_path / "out/results.duckdb").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "markets"), [({"table": "desk.returns"}, 4), ({"query": "SELECT date, M0, M2 FROM desk.returns"}, 2)]
+)
+def test_a_source_in_the_users_database(tmp_path, source, markets):
+    study = small_study(tmp_path, source={"path": str(tmp_path / "own.duckdb"), **source})
+    with duckdb.connect(tmp_path / "own.duckdb") as db:
+        db.execute(f"CREATE SCHEMA desk; CREATE TABLE desk.returns AS FROM '{tmp_path / 'curves.csv'}'")
+    described = metadata_of(materialize(study, "equity_curves"), "equity_curves")[None]
+    assert (described["markets"], described["periods"]) == (markets, 120)

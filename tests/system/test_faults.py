@@ -1,0 +1,128 @@
+"""Real processes that race, die and run out of room."""
+
+import json
+import resource
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.processes import running
+from tests.support.studies import (
+    BIN,
+    CHECKOUT,
+    cdar,
+    materialize,
+    metadata_of,
+    query,
+    random_returns,
+    refresh,
+    small_study,
+    write_returns,
+)
+
+# Runs the study once for each named function, in a forked child that kills itself when that function returns.
+KILLER = """
+import importlib, json, os, signal, sys
+from tests.support.studies import refresh
+import dagster._core.storage.event_log, dagster._core.storage.runs, dagster._core.storage.schedules
+for line in sys.stdin:
+    module, name = line.split()
+    if (child := os.fork()) == 0:
+        *owners, name = name.split(".")
+        owner = importlib.import_module("cdar_dagster." + module)
+        owner = getattr(owner, owners[0]) if owners else owner
+        original = getattr(owner, name)
+        setattr(owner, name, lambda *a, **k: (original(*a, **k), os.kill(os.getpid(), signal.SIGKILL)))
+        refresh(json.loads(sys.argv[1]))
+        os._exit(0)
+    print("status", os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+"""
+
+
+@pytest.fixture
+def study(tmp_path):
+    """A study with published results, whose curves have since changed."""
+    study = small_study(tmp_path)
+    refresh(study)
+    write_returns(tmp_path / "curves.csv", random_returns(1))
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    return study
+
+
+def published(study):
+    return query(study, "SELECT run_id, reward, weight FROM frontier NATURAL JOIN weights ORDER BY ALL").rows()
+
+
+def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
+    before, report = published(study), (tmp_path / "out/report.html").read_bytes()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": CHECKOUT}
+    with running(sys.executable, "-c", KILLER, json.dumps(study), **pipes) as killer:
+
+        def kill_after(function):
+            print(function, file=killer.stdin, flush=True)
+            assert killer.stdout.readline().strip() == f"status {-signal.SIGKILL}"
+
+        for function in (
+            "store.work Work._insert",  # inside a transaction
+            "optimize.engine Engine.solve",
+            "store.work Work.write",  # committed, but the database is not closed
+            "store.schema add_views_and_comments",  # half a snapshot
+            "store.snapshots _new_home",  # a whole snapshot, not yet linked
+        ):
+            kill_after(function)
+            assert published(study) == before and (tmp_path / "out/report.html").read_bytes() == report
+        kill_after("store.snapshots _swap")
+    after = published(study)
+    assert after != before and len(after) == len(before) == 36
+    refresh(study)
+    assert published(study) == after and (tmp_path / "out/report.html").read_bytes() != report
+    assert len(query(study, "FROM history.frontier")) == 18
+
+
+def test_a_failed_write_and_a_broken_file_leave_the_last_results(study, tmp_path, cli):
+    before, good = published(study), (tmp_path / "curves.csv").read_text()
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
+
+    full = cdar("run", "--config", tmp_path / "study.yaml", preexec_fn=limit_file_size)
+    assert full.returncode == 1 and "Cannot write to" in full.stderr and "Traceback" not in full.stderr
+    assert published(study) == before
+
+    (tmp_path / "curves.csv").write_text(good.replace("2020-02-03,", "2020-02-03,oops"))
+    status, _, errors = cli("run", "--config", tmp_path / "study.yaml")
+    assert status == 2 and "curves.csv" in errors
+    assert published(study) == before
+
+    (tmp_path / "curves.csv").write_text(good)
+    assert cli("run", "--config", tmp_path / "study.yaml")[0] == 0
+    assert published(study) != before
+
+
+def test_two_runs_at_once_lose_no_row(tmp_path):
+    study = small_study(tmp_path)
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    command = [BIN / "cdar", "run", "--config", tmp_path / "study.yaml"]
+    with running(*command) as one, running(*command) as twin, running(*command, "--levels", 4) as other:
+        assert [process.wait(240) for process in (one, twin, other)] == [0, 0, 0]
+    counts = query(study, "SELECT count(*) FROM history.weights GROUP BY run_id ORDER BY 1")
+    assert counts.rows() == [(36,), (48,)]
+
+
+def test_ranges_solved_by_separate_processes_at_once_lose_no_row(tmp_path):
+    study = small_study(tmp_path)
+    assert materialize(study, "equity_curves", "risk_ranges").success
+    script = (
+        "import json, sys; from tests.support.studies import materialize; study, first, last = sys.argv[1:];"
+        "assert materialize(json.loads(study), 'optimal_portfolios', first=first, last=last).success"
+    )
+    command = [sys.executable, "-c", script, json.dumps(study)]
+    with (
+        running(*command, "maxdd-1-level-01", "cdar-0.95-level-02", cwd=CHECKOUT) as one,
+        running(*command, "cdar-0.95-level-02", "avdd-0-level-03", cwd=CHECKOUT) as other,
+    ):
+        assert [one.wait(240), other.wait(240)] == [0, 0]
+    assert all(partition["reused"] for partition in metadata_of(refresh(study), "optimal_portfolios").values())
+    assert len(query(study, "FROM weights")) == 36
