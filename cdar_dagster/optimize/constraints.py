@@ -1,15 +1,16 @@
 """Which weights are permitted, risk aside: the paper's set X. Each constraint compiles itself to CVXPY."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.optimize.inputs import per_market
+from cdar_dagster.optimize.inputs import checked_number, per_market, positions
 from cdar_dagster.risk.measures import Floats
 
 
@@ -37,10 +38,12 @@ class Region:
         return [row for constraint in self.constraints for row in constraint.compile(weights)]
 
 
-def box(bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """The paper's (8) from a pair (low, high), where None is no bound."""
+def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """The paper's (8) from a pair (low, high), where None is no bound, and the pairs of single markets."""
     low, high = _pair((None, None) if bounds is None else bounds, "bounds")
     lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
+    for market, j in zip(market_bounds or {}, positions(market_bounds or {}, markets, "market_bounds"), strict=True):
+        lower[j], upper[j] = _range(market_bounds[market], f"market_bounds of {market!r}")
     if (empty := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
         j = empty.argmax()
         raise InputError(f"The bounds of {markets[j]!r} are {lower[j]:g} to {upper[j]:g}. Put the lower first.")
@@ -49,18 +52,54 @@ def box(bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
 
 def total(name: str, coefficients: Floats, allowed: Any) -> Constraint:
     """`coefficients @ weights` equals a number, or lies in a range (low, high)."""
-    ends = (allowed, allowed) if np.ndim(allowed) == 0 else allowed
-    low, high = _pair(ends, name)
-    if not (isinstance(low, int | float | np.number) and isinstance(high, int | float | np.number)):
-        raise InputError(f"{name} must be a number or a pair of numbers, not {allowed!r}.")
-    if not (low <= high and low < math.inf and high > -math.inf):
-        raise InputError(f"{name} runs from {low:g} to {high:g}. Give finite numbers, the lower first.")
+    low, high = _range((allowed, allowed) if np.ndim(allowed) == 0 else allowed, name)
 
     def rows(weights: cp.Expression) -> list[cp.Constraint]:
         value = coefficients @ weights
         return [row for end, row in ((low, value >= low), (high, value <= high)) if math.isfinite(end)]
 
-    return Constraint(f"{name} {low:g}" if low == high else f"{name} {low:g} to {high:g}", rows)
+    ends = [f"{word} {end:g}" for word, end in (("at least", low), ("at most", high)) if math.isfinite(end)]
+    return Constraint(f"{name} {low:g}" if low == high else f"{name} {' and '.join(ends)}", rows)
+
+
+def group(settings: Any, markets: tuple[str, ...]) -> Constraint:
+    """A range for the summed weights of some markets."""
+    given = {key for key, value in settings.items() if value is not None} if isinstance(settings, Mapping) else set()
+    if not {"name", "markets"} < given <= {"name", "markets", "min", "max"}:
+        raise InputError(f"A group needs a name, markets, and a min or a max, not {settings!r}.")
+    name, members = f"group {settings['name']!r}", np.zeros(len(markets))
+    members[positions(settings["markets"], markets, name)] = 1
+    return total(name, members, (settings.get("min"), settings.get("max")))
+
+
+def absolute(name: str, limit: Any, rates: Floats, centre: Floats) -> Constraint:
+    """`rates @ |weights − centre| ≤ limit`: gross exposure, margin and turnover all have this form."""
+    cap = checked_number(limit, name, least=0)
+    return Constraint(f"{name} {cap:g}", lambda weights: [rates @ cp.abs(weights - centre) <= cap])
+
+
+def each_trade(limit: Any, current: Floats) -> Constraint:
+    cap = checked_number(limit, "max_trade", least=0)
+    return Constraint(f"max_trade {cap:g}", lambda weights: [weights >= current - cap, weights <= current + cap])
+
+
+def callers_own(build: Any, width: int) -> Constraint:
+    """From a function of the CVXPY weights to a list of constraints."""
+    rows = build(cp.Variable(width)) if callable(build) else None
+    if not isinstance(rows, list | tuple) or not all(isinstance(row, cp.Constraint) and row.is_dcp() for row in rows):
+        raise InputError(
+            "constraints must be a function that lists convex CVXPY constraints: lambda x: [x[0] <= x[1]]."
+        )
+    return Constraint("your own constraints", lambda weights: list(build(weights)))
+
+
+def _range(value: Any, name: str) -> tuple[float, float]:
+    low, high = _pair(value, name)
+    if not (isinstance(low, Real) and isinstance(high, Real)):
+        raise InputError(f"{name} must be a number or a pair of numbers, not {value!r}.")
+    if not -math.inf < float(high) >= float(low) < math.inf:
+        raise InputError(f"{name} runs from {low} to {high}. Give finite numbers, the lower first.")
+    return float(low), float(high)
 
 
 def _pair(value: Any, name: str) -> tuple[Any, Any]:

@@ -13,11 +13,13 @@ from cdar_dagster.optimize.highs import Stalled
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.lazy import LazyModel
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.program import Program
+from cdar_dagster.optimize.program import Program, Units, typical
+from cdar_dagster.risk.measures import Floats
 
 log = logging.getLogger(__name__)
 
 LAZY = "lazy"
+_NEGLIGIBLE = 1e-12
 
 
 class Engine:
@@ -29,7 +31,10 @@ class Engine:
         if self.full_solver and self.full_solver not in cp.installed_solvers():
             choices = ", ".join([LAZY, *cp.installed_solvers()])
             raise InputError(f"Solver {solver!r} is not installed. Choose one of: {choices}.")
-        self._models: dict[int, LazyModel] = {}
+        ends = np.abs([region.lower, region.upper])
+        # A wide bound often stands for no bound, and says nothing of the weights' size.
+        self.units = Units.of(history, min(typical(np.where(np.isfinite(ends), ends, 0).max(axis=0)), 1.0))
+        self._models: dict[tuple[Units, int], LazyModel] = {}
 
     def forget(self) -> None:
         for model in self._models.values():
@@ -38,18 +43,25 @@ class Engine:
     def solve(self, program: Program) -> Portfolio:
         """Raises `Infeasible`, `UnboundedError` or `SolverError`."""
         started = time.perf_counter()
-        if self.full_solver:
-            weights = solve_full(self.history, self.region, program, self.full_solver)
-        else:
-            count = len(program.alphas)
-            if count not in self._models:
-                self._models[count] = LazyModel(self.history, self.region, count)
-            try:
-                weights = self._models[count].solve(program)
-            except Stalled as reason:
-                self.forget()
-                weights = solve_full(self.history, self.region, program, None)
-                log.warning("Solved the full LP, which is slower, because %s.", reason)
+        weights = self._weights(program, self.units)
+        size = np.abs(weights).max() / self.units.weight
+        if size < _NEGLIGIBLE:
+            weights = np.zeros_like(weights)
+        elif not 1e-3 < size < 1e3:  # the units were far off, and so were the solver's tolerances
+            weights = self._weights(program, Units.of(self.history, self.units.weight * 10 ** np.round(np.log10(size))))
         weights = np.clip(weights, self.region.lower, self.region.upper) + 0.0  # + 0.0 clears −0.0
-        weights.setflags(write=False)
         return Portfolio(weights, time.perf_counter() - started, self.history)
+
+    def _weights(self, program: Program, units: Units) -> Floats:
+        if self.full_solver:
+            return solve_full(self.history, self.region, units, program, self.full_solver)
+        shape = units, len(program.alphas)
+        if shape not in self._models:
+            self._models[shape] = LazyModel(self.history, self.region, *shape)
+        try:
+            return self._models[shape].solve(program)
+        except Stalled as reason:
+            self.forget()
+            weights = solve_full(self.history, self.region, units, program, None)
+            log.warning("Solved the full LP, which is slower, because %s.", reason)
+            return weights

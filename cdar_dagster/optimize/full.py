@@ -18,9 +18,8 @@ _OPTIONS: dict[str, dict[str, float]] = {
 }
 
 
-def solve_full(history: History, region: Region, program: Program, solver: str | None) -> Floats:
+def solve_full(history: History, region: Region, units: Units, program: Program, solver: str | None) -> Floats:
     """The optimal weights. With no solver named, HiGHS takes an LP and CVXPY chooses for anything else."""
-    units = Units.of(history, region)
     scaled = region.variable(units.weight)
     reward = (history.rewards * units.weight / units.reward) @ scaled
     rows = region.compile(units.weight * scaled)

@@ -3,13 +3,20 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.risk.years import years_between
+
+
+class Named(NamedTuple):
+    """An array of returns with its markets' names. Unlike a frame, it can hold several paths."""
+
+    returns: Floats
+    markets: tuple[str, ...]
 
 
 def checked_number(value: Any, name: str, *, least: float = -math.inf) -> float:
@@ -42,7 +49,9 @@ def checked_years(years: Any, dates: np.ndarray | None) -> float:
 def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
     """An array, or a Polars or pandas frame, as (paths, N, m), with its market names and any dates."""
     names, dates = None, None
-    if hasattr(returns, "columns"):
+    if isinstance(returns, Named):
+        returns, names = returns
+    elif hasattr(returns, "columns"):
         returns, names, dates = _from_frame(returns)
     try:
         array = np.asarray(returns, dtype=float)
@@ -80,7 +89,7 @@ def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]
     return np.array(columns, dtype=float).T, tuple(names), dates
 
 
-def per_market(values: Any, markets: tuple[str, ...], name: str, *, default: float | None = None) -> Floats:
+def per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
     """One number for all markets, a sequence in column order, or a mapping by name, as an array (m,)."""
     if hasattr(values, "keys"):
         named = {str(market): value for market, value in dict(values).items()}
@@ -94,6 +103,13 @@ def per_market(values: Any, markets: tuple[str, ...], name: str, *, default: flo
         raise InputError(f"{name} needs one number, or one for each of the {len(markets)} markets.") from None
     if np.isnan(array).any():
         raise InputError(f"{name} has no number for {markets[np.isnan(array).argmax()]!r}. Give one.")
+    return array
+
+
+def finite_per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+    array = per_market(values, markets, name, default)
+    if np.isinf(array).any():
+        raise InputError(f"{name} is infinite for {markets[np.isinf(array).argmax()]!r}. Give a finite number.")
     return array
 
 

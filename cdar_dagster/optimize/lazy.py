@@ -16,8 +16,8 @@ _GAP = 1e-10  # how far, relatively, a true risk may lie above the modelled one
 class LazyModel:
     """Solves any program that measures `count` values of α. It is compiled once, as α is only in the rows."""
 
-    def __init__(self, history: History, region: Region, count: int) -> None:
-        self._history, self._units = history, Units.of(history, region)
+    def __init__(self, history: History, region: Region, units: Units, count: int) -> None:
+        self._history, self._units = history, units
         self._program = Program()
         self._weights = region.variable(self._units.weight)
         # For each α: ζ, then each block's θ. Their sum is the modelled risk.

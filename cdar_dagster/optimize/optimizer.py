@@ -1,15 +1,16 @@
 """The optimiser that users call."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from cdar_dagster.errors import InfeasibleError, InputError
+from cdar_dagster.errors import InputError
+from cdar_dagster.optimize import constraints as rules
 from cdar_dagster.optimize import frontier
-from cdar_dagster.optimize.constraints import Region, box, total
+from cdar_dagster.optimize.diagnosis import explain
 from cdar_dagster.optimize.engine import LAZY, Engine
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.inputs import (
@@ -18,48 +19,117 @@ from cdar_dagster.optimize.inputs import (
     checked_limits,
     checked_number,
     checked_years,
-    per_market,
+    finite_per_market,
 )
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.program import Infeasible, Program
 
+Limits = Mapping[float, float]
+
 
 class Optimizer:
-    """Finds constant weights under drawdown limits."""
+    """Finds constant weights under drawdown limits. Everything is an uncompounded fraction of capital.
+
+    A value "by market" is one number for all, a sequence in column order, or a mapping by name. `limits` maps
+    each α to the highest CDaR allowed at it; α = 1 is MaxDD and α = 0 is AvDD. Methods raise `InfeasibleError`,
+    `UnboundedError` or `SolverError`. No call's answer depends on earlier calls.
+
+    Args:
+        returns: Period returns (N, m) or (paths, N, m), or a Polars or pandas frame with a column a market.
+        years: The time that N periods cover. A frame's dates supply it.
+        bounds: The lowest and the highest weight, each by market. None is no bound.
+        budget: The sum of the weights, or a range (low, high) for it.
+        market_bounds: (low, high) for named markets, in place of `bounds`.
+        groups: Ranges for sums of weights, each as {"name": ..., "markets": [...], "min": ..., "max": ...}.
+        max_gross: The highest sum of absolute weights.
+        margins: The margin that a weight of 1 ties up, by market.
+        max_margin: The highest margin-to-equity ratio.
+        current_weights: What is held now, by market. A market that is not named is not held.
+        max_turnover: The highest sum of absolute changes from `current_weights`.
+        max_trade: The highest change in any one weight.
+        constraints: A function from the CVXPY weights (m,) to a list of further constraints.
+        expected_returns: Rewards a year by market, in place of the historical ones.
+        solver: "lazy", or the name of an installed CVXPY solver for the full LP.
+    """
 
     def __init__(
         self,
         returns: Any,
         years: float | None = None,
         bounds: Any = (0.2, 0.8),
-        budget: Any = None,
+        budget: float | tuple[float | None, float | None] | None = None,
         *,
+        market_bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
+        groups: Iterable[Mapping[str, Any]] = (),
+        max_gross: float | None = None,
+        margins: Any = None,
+        max_margin: float | None = None,
+        current_weights: Any = None,
+        max_turnover: float | None = None,
+        max_trade: float | None = None,
+        constraints: Callable[[Any], list[Any]] | None = None,
+        expected_returns: Any = None,
         solver: str = LAZY,
     ) -> None:
         paths, markets, dates = as_paths(returns)
-        rules = () if budget is None else (total("budget", np.ones(len(markets)), budget),)
-        history = History.of(paths, checked_years(years, dates), markets, None)
-        self._engine = Engine(history, Region(*box(bounds, markets), rules), solver)
+        if (margins is None) != (max_margin is None):
+            raise InputError("margins and max_margin go together. Give both, or neither.")
+        if current_weights is None and (max_turnover, max_trade) != (None, None):
+            raise InputError("max_turnover and max_trade need current_weights to measure from.")
+        ones, zeros = np.ones(len(markets)), np.zeros(len(markets))
+        held = zeros if current_weights is None else finite_per_market(current_weights, markets, "current_weights", 0)
 
-    def max_reward(self, limits: Mapping[float, float] | None = None) -> Portfolio:
-        """The most reward within `limits`, which maps each α to the highest CDaR allowed at it."""
-        with self._request(checked_limits(limits)) as limits:
-            return self._engine.solve(Program(limits))
+        chosen = [rules.group(group, markets) for group in groups]
+        if budget is not None:
+            chosen.append(rules.total("budget", ones, budget))
+        if max_gross is not None:
+            chosen.append(rules.absolute("max_gross", max_gross, ones, zeros))
+        if max_margin is not None:
+            rates = finite_per_market(margins, markets, "margins")
+            checked_number(float(rates.min()), "Each margin", least=0)
+            chosen.append(rules.absolute("max_margin", max_margin, rates, zeros))
+        if max_turnover is not None:
+            chosen.append(rules.absolute("max_turnover", max_turnover, ones, held))
+        if max_trade is not None:
+            chosen.append(rules.each_trade(max_trade, held))
+        if constraints is not None:
+            chosen.append(rules.callers_own(constraints, len(markets)))
+        region = rules.Region(*rules.box(bounds, market_bounds, markets), tuple(chosen))
 
-    def min_risk(self, alpha: float, min_reward: float | None = None) -> Portfolio:
+        views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
+        self._engine = Engine(History.of(paths, checked_years(years, dates), markets, views), region, solver)
+
+    def max_reward(self, limits: Limits | None = None) -> Portfolio:
+        """The most reward within all of `limits`: the paper's (5)."""
+        with self._request(limits) as checked:
+            if len(checked) == 1:
+                return frontier.within(self._engine, *next(iter(checked.items())))
+            return self._engine.solve(Program(checked))
+
+    def min_risk(self, alpha: float, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
         """The least CDaR at `alpha`, among portfolios that earn `min_reward` or more."""
         floor = None if min_reward is None else checked_number(min_reward, "min_reward")
-        with self._request({}):
-            return frontier.least_risk(self._engine, checked_alpha(alpha), floor)
+        with self._request(limits, floor) as checked:
+            return frontier.least_risk(self._engine, checked_alpha(alpha), floor, checked)
 
-    def max_ratio(self, alpha: float) -> Portfolio:
-        """The best reward over CDaR at `alpha`: where a line from the origin touches the frontier."""
-        with self._request({}):
-            return frontier.best_ratio(self._engine, checked_alpha(alpha), {})
+    def max_ratio(self, alpha: float, *, limits: Limits | None = None) -> Portfolio:
+        """The best reward over CDaR at `alpha`: where a line from the origin touches the frontier.
+
+        Of equally good portfolios it returns the one that earns most or, if they have no end, the one of
+        leverage 1. Earning with no drawdown beats every ratio. If nothing earns, it raises `NoRewardError`.
+        """
+        with self._request(limits) as checked:
+            return frontier.best_ratio(self._engine, checked_alpha(alpha), checked)
+
+    def max_utility(self, alpha: float, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
+        """The most reward − `risk_aversion` × CDaR at `alpha`."""
+        price = checked_number(risk_aversion, "risk_aversion", least=0)
+        with self._request(limits) as checked:
+            return self._engine.solve(Program(checked, risk_weight=price, alpha=checked_alpha(alpha)))
 
     def risk_range(self, alpha: float) -> tuple[float, float]:
         """The least feasible CDaR at `alpha`, and the least at which reward stops growing."""
-        with self._request({}):
+        with self._request(None):
             return frontier.risk_range(self._engine, checked_alpha(alpha))
 
     def frontier(self, alpha: float, levels: int | Iterable[float] = 14) -> list[Portfolio]:
@@ -75,14 +145,16 @@ class Optimizer:
             return [frontier.within(self._engine, alpha, limit) for limit in limits]
 
     def evaluate(self, weights: Any) -> Portfolio:
-        """The figures of any weights on these returns, whether or not they meet the constraints."""
+        """The figures of any weights, by market, whether or not they meet the constraints."""
         history = self._engine.history
-        return Portfolio(per_market(weights, history.markets, "weights", default=0.0), 0.0, history)
+        return Portfolio(finite_per_market(weights, history.markets, "weights", 0), 0.0, history)
 
     @contextmanager
-    def _request(self, limits: dict[float, float]) -> Iterator[dict[float, float]]:
+    def _request(self, limits: Limits | None, min_reward: float | None = None) -> Iterator[dict[float, float]]:
+        checked = checked_limits(limits)
         self._engine.forget()
         try:
-            yield limits
+            yield checked
         except Infeasible:
-            raise InfeasibleError("No portfolio meets the limits, bounds and budget. Widen them.") from None
+            self._engine.forget()
+            raise explain(self._engine, checked, min_reward) from None

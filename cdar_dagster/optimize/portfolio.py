@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cdar_dagster.optimize.cuts import find_tail, tail_cuts
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.inputs import checked_alpha
 from cdar_dagster.risk import measures
@@ -50,6 +51,16 @@ class Portfolio:
         """Reward over risk, or None where there is no risk."""
         risk = self.risk(alpha)
         return self.reward / risk if risk else None
+
+    def contributions(self, alpha: float) -> Floats:
+        """Each market's part of `risk(alpha)`: what it lost over the drawdowns that make up that risk.
+
+        The parts sum to the risk. An optimum often has several equally deep drawdowns; they count equally.
+        """
+        depths, peaks = self._history.underwater(self.weights)
+        zeta = self.threshold(alpha)
+        tail = find_tail(self._history, np.where(np.abs(depths - zeta) <= _NOISE * zeta / 100, zeta, depths), alpha)
+        return tail_cuts(self._history, peaks, tail, 1).slopes.sum(axis=0) * self.weights
 
     @cached_property
     def _depths(self) -> Floats:

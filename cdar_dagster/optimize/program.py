@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from cdar_dagster.optimize.constraints import Region
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.measures import Floats
 
@@ -36,12 +35,8 @@ class Units:
     reward: float
 
     @classmethod
-    def of(cls, history: History, region: Region) -> Self:
-        ends = np.abs([region.lower, region.upper])
-        ends = np.where(np.isfinite(ends), ends, 0).max(axis=0)
-        # A wide bound often stands for no bound, and says nothing of the weights' size.
-        weight = min(_typical(ends), 1.0)
-        return cls(weight, weight * _typical(history.swings), weight * _typical(np.abs(history.rewards)))
+    def of(cls, history: History, weight: float) -> Self:
+        return cls(weight, weight * typical(history.swings), weight * typical(np.abs(history.rewards)))
 
     def objective(self, program: Program) -> tuple[float, float]:
         """The program's weights on reward and on risk in these units, the larger being 1."""
@@ -49,7 +44,7 @@ class Units:
         return gain / max(gain, penalty), penalty / max(gain, penalty)
 
 
-def _typical(sizes: Floats) -> float:
+def typical(sizes: Floats) -> float:
     return float(sizes[sizes > 0].mean()) if sizes.any() else 1.0
 
 

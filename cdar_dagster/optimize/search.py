@@ -1,0 +1,36 @@
+"""The paper's cross-check: a genetic search for the best ratio, which shares nothing with the LP."""
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from cdar_dagster.risk.measures import Floats, drawdowns, tail_size
+
+_POPULATION, _GENERATIONS = 96, 1500
+
+
+def searched_ratio(returns: Floats, years: float, lower: Floats, upper: Floats, alpha: float) -> float:
+    """The best reward/risk that SciPy's differential evolution finds within the bounds. It is seeded."""
+    cumulative, size = returns.cumsum(axis=0), tail_size(alpha, len(returns))
+    shares = np.clip(size - np.arange(len(returns)), 0, 1)[::-1] / size
+
+    def loss(candidates: Floats) -> Floats:
+        equity = candidates.T @ cumulative.T
+        risk = np.sort(drawdowns(equity), axis=1) @ shares
+        return -equity[:, -1] / years / np.maximum(risk, 1e-100)
+
+    rng = np.random.default_rng(0)
+    found = differential_evolution(
+        loss,
+        np.c_[lower, upper],
+        strategy="randtobest1bin",
+        init=rng.uniform(lower, upper, (_POPULATION, len(lower))),
+        recombination=0.9,
+        mutation=(0.4, 0.9),
+        maxiter=_GENERATIONS,
+        tol=1e-5,
+        rng=rng,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
+    return float(-found.fun)

@@ -1,0 +1,49 @@
+"""The story of one equity curve: its spells under water, and the measures that CDaR leaves out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdar_dagster.risk.measures import Floats, drawdowns
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One spell under water, in period numbers from 0. A peak of −1 is the start, before any period."""
+
+    peak: int
+    trough: int
+    recovery: int | None
+    depth: float
+
+
+def underwater(returns: Floats) -> Floats:
+    """The drawdowns of period returns (..., N). A return to the peak counts as one, despite rounding."""
+    depths = drawdowns(returns.cumsum(axis=-1))
+    return np.where(depths > 1e-9 * np.abs(returns).mean(), depths, 0.0)
+
+
+def episodes(depths: Floats) -> list[Episode]:
+    """In order of time. None overlap, though one may peak in the period in which the last recovered."""
+    edges = np.diff(depths > 0, prepend=False, append=False).nonzero()[0]
+    return [
+        Episode(
+            start - 1,
+            start + int(depths[start:stop].argmax()),
+            stop if stop < len(depths) else None,
+            depths[start:stop].max(),
+        )
+        for start, stop in edges.reshape(-1, 2).tolist()
+    ]
+
+
+def ulcer_index(depths: Floats) -> float:
+    """The root mean square drawdown."""
+    return float(np.sqrt(np.mean(depths**2)))
+
+
+def compounded_max_drawdown(returns: Floats) -> float:
+    """The deepest fall as a share of the peak, had gains and losses been reinvested. Ruin is 1."""
+    if (returns <= -1).any():
+        return 1.0
+    return float(-np.expm1(-drawdowns(np.log1p(returns).cumsum()).max()))
