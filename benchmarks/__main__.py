@@ -2,12 +2,18 @@
 
 import argparse
 
-from benchmarks import solving
+from benchmarks import pipeline, solving
 from cdar_dagster import CdarError
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 
-SUITES = {"frontiers": solving.frontiers}
+SUITES = {
+    "frontiers": solving.frontiers,
+    "run": pipeline.whole_run,
+    "wide": solving.wide,
+    "widest": solving.widest,
+    "longer": solving.longer,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("file", nargs="?", help="curves to use in place of the built-in sample")

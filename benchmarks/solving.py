@@ -1,5 +1,6 @@
 """The solver against its peers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -75,3 +76,58 @@ def frontiers(subject: Subject) -> bool:
     }
     ratio = compare(subject.returns, subject.problems, peers)["skfolio"]
     return verdict("against skfolio", f"{ratio:.0f}×", "100×", ratio >= 100)
+
+
+def synthetic(periods: int, markets: int, *, factors: int = 5) -> np.ndarray:
+    """Fat-tailed daily returns with a small drift. With no factors, the markets are uncorrelated: the hard case."""
+    rng = np.random.default_rng(0)
+    shared = rng.standard_t(5, (periods, factors)) @ rng.normal(0.18, 0.24, (factors, markets))
+    return 0.001 * (shared + rng.standard_t(5, (periods, markets))) + rng.normal(4e-5, 4e-5, markets)
+
+
+def one_limit(returns: np.ndarray) -> Problems:
+    """0.95-CDaR at 60% of the richest portfolio's, which binds hard."""
+    return [(0.95, 0.6 * Optimizer(returns, years=1).max_reward().risk(0.95))]
+
+
+def wide(_: Subject) -> bool:
+    """One LP on 200 markets."""
+    met = []
+    for factors, kind in ((5, "correlated"), (0, "uncorrelated")):
+        print(f"One LP, 5,000 × 200, {kind}")
+        returns = synthetic(5000, 200, factors=factors)
+        problems = one_limit(returns)
+        ratios = compare(returns, problems, {peer: at_faster_solver(peer, returns, problems) for peer in PEERS})
+        met.append(
+            verdict("against the fastest peer", f"{min(ratios.values()):.0f}×", "10×", min(ratios.values()) >= 10)
+        )
+    return all(met)
+
+
+def _whole_frontier(returns: np.ndarray) -> Callable[[], object]:
+    return lambda: len(Optimizer(returns, years=1).frontier(0.95, 14))
+
+
+def widest(_: Subject) -> bool:
+    """A frontier on 1,000 markets."""
+    met = []
+    for factors, kind in ((5, "correlated"), (0, "uncorrelated")):
+        found = measure(_whole_frontier, synthetic(5000, 1000, factors=factors))
+        print(f"14 levels, 5,000 × 1,000, {kind}\n  {'cdar_dagster':26}{found}")
+        met.append(verdict("peak memory", f"{found.peak_mb:,.0f} MB", "under 2 GB", found.peak_mb < 2000))
+    return all(met)
+
+
+def longer(_: Subject) -> bool:
+    """How time and memory grow with the periods. Memory leaves the imports and the input out."""
+    met, before = [], None
+    print("One LP on 32 markets, by periods")
+    for periods in (3000, 30_000, 300_000):
+        returns = synthetic(periods, 32)
+        found = measure(ours, returns, one_limit(returns), "lazy", repeats=5)
+        print(f"  {periods:<26,}{found}, of which the solve added {found.added_mb:.0f} MB")
+        if before:
+            time, memory = found.seconds / before.seconds, found.added_mb / before.added_mb
+            met.append(verdict("growth", f"time {time:.1f}×, memory {memory:.1f}×", "12×", max(time, memory) <= 12))
+        before = found
+    return all(met)

@@ -98,6 +98,57 @@ class Levels(Settings):
     limits: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
 
 
+class Group(Settings):
+    """A range for the summed weights of some markets."""
+
+    name: str
+    markets: Annotated[tuple[str, ...], Field(min_length=1)]
+    min: float | None = None
+    max: float | None = None
+
+
+class Limit(Settings):
+    """The highest CDaR allowed at one α."""
+
+    alpha: Alpha
+    limit: NonNegative
+
+
+class Mandate(Settings):
+    """What the allocation must do."""
+
+    limits: tuple[Limit, ...] = ()
+    objective: Literal["max_reward", "min_risk", "max_ratio", "max_utility"] | None = None
+    """By default `max_reward` if there are limits, and `max_ratio` if not."""
+    alpha: Alpha = 0.95
+    """The α of the objective's risk, and of the CDaR and DaR that are reported."""
+    min_reward: float | None = None
+    """For `min_risk`."""
+    risk_aversion: NonNegative | None = None
+    """For `max_utility`: the λ of reward − λ × risk."""
+    warning_drawdown: Positive = 0.15
+    shutdown_drawdown: Positive = 0.20
+    max_underwater_days: Positive = 365
+
+    @property
+    def goal(self) -> str:
+        return self.objective or ("max_reward" if self.limits else "max_ratio")
+
+    @property
+    def caps(self) -> dict[float, float]:
+        return {entry.alpha: entry.limit for entry in self.limits}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.caps) < len(self.limits):
+            raise ValueError("two limits have the same alpha; keep one")
+        if self.min_reward is not None and self.goal != "min_risk":
+            raise ValueError("`min_reward` needs `objective: min_risk`")
+        if (self.risk_aversion is not None) != (self.goal == "max_utility"):
+            raise ValueError("`risk_aversion` and `objective: max_utility` go together; give both")
+        return self
+
+
 class Schedule(Settings):
     """When to refresh."""
 
@@ -129,12 +180,30 @@ class Study(Settings):
     """The lowest and highest weight of a market."""
     budget: float | Range | None = None
     """The sum of the weights, or a range for it. With none, the optimiser picks the leverage."""
+    market_bounds: dict[str, Range] = {}
+    """The bounds of named markets, in place of `bounds`."""
+    groups: tuple[Group, ...] = ()
+    max_gross: NonNegative | None = None
+    """The highest sum of absolute weights."""
+    margins: NonNegative | dict[str, NonNegative] | None = None
+    """The margin that a weight of 1 ties up, as a fraction of capital: for all markets, or for each."""
+    max_margin: NonNegative | None = None
+    """The highest margin-to-equity ratio."""
+    current_weights: dict[str, float] | None = None
+    """What is held now. A market that is not named is not held."""
+    max_turnover: NonNegative | None = None
+    """The highest sum of absolute changes from `current_weights`."""
+    max_trade: NonNegative | None = None
+    """The highest change in any one weight."""
+    mandate: Mandate = Mandate()
     alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
     """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
     levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
     """How many evenly spaced risk limits each α has, or absolute limits by α."""
     solver: str = "lazy"
     """`lazy`, or an installed CVXPY solver for the full LP."""
+    genetic_check: bool = False
+    """Whether to check the best ratio against a genetic search, as the paper did."""
     keep_runs: Annotated[int, Field(ge=1)] = 20
     """How many runs stay queryable, the latest included."""
     schedule: Schedule | None = None

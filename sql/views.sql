@@ -18,3 +18,10 @@ CREATE VIEW main.cross_risk AS FROM history.cross_risk SEMI JOIN history.latest 
 CREATE VIEW main.ratios AS FROM history.ratios SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.best_ratio AS FROM history.best_ratio SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.best_ratio_weights AS FROM history.best_ratio_weights SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation AS FROM history.allocation SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_summary AS FROM history.allocation_summary SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_limits AS FROM history.allocation_limits SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_risk AS FROM history.allocation_risk SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_contributions AS FROM history.allocation_contributions SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_curve AS FROM history.allocation_curve SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_episodes AS FROM history.allocation_episodes SEMI JOIN history.latest USING (run_id);

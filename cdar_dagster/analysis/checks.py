@@ -6,11 +6,14 @@ import numpy as np
 
 from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, NoRewardError
+from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.search import searched_ratio
 from cdar_dagster.risk.measures import measure_name
 
 TOLERANCE = 1e-6
+_SEARCH_SHORTFALL = 0.02
 
 
 def require_usable(inputs: Inputs) -> None:
@@ -48,6 +51,55 @@ def bent_frontiers(inputs: Inputs) -> list[str]:
         elif (rewards[1:-1] < chords - slack).any():
             problems.append(f"The {measure_name(alpha)} frontier is not concave.")
     return problems
+
+
+def infeasible_mandate(inputs: Inputs) -> list[str]:
+    summary = inputs.tables["allocation_summary"].row(0, named=True)
+    return [f"There is no allocation. {summary['explanation']}"] if summary["status"] == "infeasible" else []
+
+
+def broken_mandate(inputs: Inputs) -> list[str]:
+    weights = inputs.tables["allocation"]["weight"].to_numpy()
+    return _breaches(inputs, inputs.optimizer.evaluate(weights), inputs.study.mandate.caps) if len(weights) else []
+
+
+def past_warning_level(inputs: Inputs) -> list[str]:
+    return _held(inputs, "current_drawdown", inputs.study.mandate.warning_drawdown, "warning level", "{:.1%}")
+
+
+def past_shutdown_level(inputs: Inputs) -> list[str]:
+    return _held(inputs, "current_drawdown", inputs.study.mandate.shutdown_drawdown, "shut-down level", "{:.1%}")
+
+
+def too_long_under_water(inputs: Inputs) -> list[str]:
+    allowed = inputs.study.mandate.max_underwater_days
+    return _held(inputs, "current_underwater_days", allowed, "limit", "{:,.0f} days")
+
+
+def _held(inputs: Inputs, column: str, level: float, name: str, style: str) -> list[str]:
+    value = inputs.tables["allocation_summary"][column].item()
+    if value is None or value <= level * (1 + TOLERANCE):
+        return []
+    whose = "allocation is" if inputs.study.current_weights is None else "current weights are"
+    return [f"The {whose} {style.format(value)} under water, past the {name} of {style.format(level)}."]
+
+
+def search_disagrees(inputs: Inputs) -> list[str]:
+    """Under the bounds alone, since a search cannot keep to a budget exactly."""
+    alpha, returns = inputs.study.mandate.alpha, inputs.curves.returns
+    try:
+        exact = (
+            Optimizer(returns, inputs.years, inputs.bounds, solver=inputs.study.solver).max_ratio(alpha).ratio(alpha)
+        )
+    except NoRewardError:
+        exact = 0.0
+    if exact is None:
+        return []  # no drawdown at all: there is no ratio to beat
+    found = max(searched_ratio(returns, inputs.years, *inputs.bounds, alpha), 0.0)
+    if exact * (1 - _SEARCH_SHORTFALL) <= found <= exact * (1 + TOLERANCE):
+        return []
+    verdict = "beat" if found > exact else "stayed well below"
+    return [f"The genetic search {verdict} the LP's best ratio at α = {alpha:g}: {found:.6g} against {exact:.6g}."]
 
 
 def _breaches(inputs: Inputs, portfolio: Portfolio, limits: dict[float, float]) -> list[str]:

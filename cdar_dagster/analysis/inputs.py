@@ -3,16 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.model import Curves
+from cdar_dagster.optimize.constraints import box
+from cdar_dagster.optimize.inputs import Named, per_market
 from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.risk.measures import Floats, problem_type
 from cdar_dagster.study import Study
 
 Tables = Mapping[str, pl.DataFrame]
+
+# The study's settings that the optimiser takes under the same names.
+_OPTIMIZER_SETTINGS = {
+    *("bounds", "market_bounds", "budget", "groups", "max_gross", "margins", "max_margin"),
+    *("current_weights", "max_turnover", "max_trade", "solver"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +36,24 @@ class Inputs:
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        lower, upper = self.study.bounds
-        return np.full(len(self.curves.markets), lower), np.full(len(self.curves.markets), upper)
+        return box(self.study.bounds, self.study.market_bounds, self.curves.markets)
+
+    @property
+    def current_weights(self) -> Floats | None:
+        held = self.study.current_weights
+        return None if held is None else per_market(held, self.curves.markets, "current_weights", 0)
 
     @cached_property
     def optimizer(self) -> Optimizer:
         """On the whole history, under all of the study's constraints."""
-        returns = pl.from_numpy(self.curves.returns, list(self.curves.markets), orient="row")
-        return Optimizer(returns, self.years, self.bounds, self.study.budget, solver=self.study.solver)
+        return self.fit(self.curves.returns, self.years)
 
-    def by_market(self, keys: Mapping[str, object], **columns: Floats) -> pl.DataFrame:
+    def fit(self, returns: Floats, years: float, **changes: Any) -> Optimizer:
+        """An optimiser on other returns of the same markets, or with some of the constraints changed."""
+        settings = self.study.model_dump(include=_OPTIMIZER_SETTINGS) | changes
+        return Optimizer(Named(returns, self.curves.markets), years, **settings)
+
+    def by_market(self, keys: Mapping[str, object], **columns: Floats | None) -> pl.DataFrame:
         """A row for each market, with the same `keys` on all."""
         return pl.DataFrame({**keys, "market": self.curves.markets, **columns})
 

@@ -17,14 +17,18 @@ def show_summary(layout: Layout) -> None:
             "SELECT len(markets), periods, first_date, last_date, remarks FROM runs WHERE is_latest"
         ).fetchall()
         best = db.sql("SELECT alpha, reward, risk, reward_risk, max_drawdown, leverage FROM best_ratio").fetchall()
+        [(explanation, earned, geared, deepest)] = db.sql(
+            "SELECT explanation, reward, leverage, value FROM allocation_summary, allocation_risk "
+            "WHERE measure = 'MaxDD'"
+        ).fetchall()
         infeasible = db.sql(
             "SELECT alpha, count(*), min(least_risk) FROM frontier WHERE status = 'infeasible' "
             "GROUP BY 1 ORDER BY 1 DESC"
         ).fetchall()
 
     click.echo(f"{markets} market{'s' * (markets > 1)}, {periods:,} periods, {first} to {last}.")
-    for remark in remarks:
-        click.echo(remark)
+    if remarks:
+        click.echo(remarks)
     if best:
         click.echo("\nBest reward/risk under each measure (uncompounded, as a share of capital):\n")
         rows = [
@@ -36,6 +40,8 @@ def show_summary(layout: Layout) -> None:
         click.echo("\nNo permitted portfolio earns on this history, so none has a best ratio.")
     for alpha, count, least in infeasible:
         click.echo(f"Infeasible limits on {measure_name(alpha)}: {count}. The least feasible is {percent(least, 2)}.")
+    click.echo(f"\nAllocation: {explanation}")
+    click.echo(f"It earned {percent(earned)} a year with a MaxDD of {percent(deepest)}, at leverage {number(geared)}.")
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.analysis.checks import require_usable
+from cdar_dagster.analysis.checks import infeasible_mandate, require_usable
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.read import read_curves
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, current_run, plain_failures
@@ -109,11 +109,15 @@ def _published(study: Study) -> dg.AssetsDefinition:
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
         with plain_failures(), current_run(study, context.run.run_id) as run:
             run.require(stages)
-            page = render_report(run.inputs([*tables_of(stages), "progress"]), run.id)
-            if not run.work.publish(run.id, page, study.keep_runs):
+            inputs = run.inputs([*tables_of(stages), "progress"])
+            if not run.work.publish(run.id, render_report(inputs, run.id), study.keep_runs):
                 context.log.warning("Curves that were read later are published already; this run joins the history.")
         for spec, path in ((results, layout.results), (report, layout.report)):
             described: metadata.Metadata = {"path": dg.MetadataValue.path(path), "run_id": run.id}
             yield dg.MaterializeResult(asset_key=spec["key"], metadata=described, data_version=dg.DataVersion(run.id))
+        # An infeasible mandate is published first, so that no older allocation passes for the current one.
+        with plain_failures():
+            for problem in infeasible_mandate(inputs):
+                raise InfeasibleError(f"{problem} The frontiers are in {layout.report}.")
 
     return publish

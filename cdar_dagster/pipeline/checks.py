@@ -48,6 +48,39 @@ CHECKS = (
         "As its limit rises, each frontier's reward never falls, and grows ever more slowly.",
         checks.bent_frontiers,
     ),
+    Check(
+        "reward_risk",
+        "genetic_search_agrees",
+        "Differential evolution comes within 2% of the LP's best ratio, and never beats it.",
+        checks.search_disagrees,
+        wanted=lambda study: study.genetic_check,
+    ),
+    Check("allocation", "mandate_is_feasible", "Some portfolio meets the mandate.", checks.infeasible_mandate),
+    Check(
+        "allocation",
+        "allocation_meets_limits",
+        "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds.",
+        checks.broken_mandate,
+        blocking=True,
+    ),
+    Check(
+        "allocation",
+        "below_warning_level",
+        "The current drawdown of the weights held is within `mandate.warning_drawdown`.",
+        checks.past_warning_level,
+    ),
+    Check(
+        "allocation",
+        "below_shutdown_level",
+        "The current drawdown of the weights held is within `mandate.shutdown_drawdown`.",
+        checks.past_shutdown_level,
+    ),
+    Check(
+        "allocation",
+        "not_too_long_under_water",
+        "The weights held have been under water for no longer than `mandate.max_underwater_days`.",
+        checks.too_long_under_water,
+    ),
 )
 
 

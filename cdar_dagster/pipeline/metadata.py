@@ -50,6 +50,14 @@ def frontiers(inputs: Inputs, tables: Tables) -> Metadata:
     return {"plot": plot(figures.all_frontiers(tables["frontier"]))}
 
 
+def allocation(inputs: Inputs, tables: Tables) -> Metadata:
+    summary = tables["allocation_summary"].row(0, named=True)
+    found = {name: value for name, value in summary.items() if value is not None}
+    if len(tables["allocation"]):
+        found["plot"] = plot(figures.equity_and_underwater(tables["allocation_curve"]))
+    return found | {"limits": _markdown(tables["allocation_limits"]), "risk": _markdown(tables["allocation_risk"])}
+
+
 def plot(figure: Figure) -> dg.MetadataValue:
     return dg.MetadataValue.md(f"![plot]({as_png_uri(figure)})")
 

@@ -27,7 +27,7 @@ WHOLE = ""
 """The partition key of an asset that has no partitions."""
 
 # Settings that change how a study runs, but none of its figures.
-_OPERATIONAL: dict[str, Any] = dict.fromkeys(["out", "keep_runs", "schedule", "sensor"], True)
+_OPERATIONAL: dict[str, Any] = dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check"], True)
 _OPERATIONAL["source"] = {"deps", "max_age_days"}
 
 
@@ -53,7 +53,7 @@ class Run:
             markets=tuple(record["markets"]),
             returns=long["period_return"].to_numpy().reshape(-1, record["periods"]).T,
             capital=record["capital"],
-            notes=Notes(record["remarks"], record["warnings"]),
+            notes=Notes(record["remarks"].splitlines(), record["warnings"].splitlines()),
         )
         return Inputs(self.study, curves, self.read(tables))
 
@@ -95,8 +95,8 @@ def begin_run(study: Study, curves: Curves, dagster_run_id: str) -> str:
         "years": curves.years(study.periods_per_year),
         "markets": list(curves.markets),
         "capital": curves.capital,
-        "remarks": curves.notes.remarks,
-        "warnings": curves.notes.warnings,
+        "remarks": "\n".join(curves.notes.remarks),
+        "warnings": "\n".join(curves.notes.warnings),
     }
     with open_work(Layout(study.folder)) as work:
         work.begin_run(record, curves.long())

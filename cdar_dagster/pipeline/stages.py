@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cdar_dagster.analysis import frontiers
+from cdar_dagster.analysis import allocation, frontiers
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
@@ -67,6 +67,18 @@ STAGES = (
         tables=("best_ratio", "best_ratio_weights", "ratios"),
         compute=frontiers.ratios,
         tasks=_alphas,
+    ),
+    Stage(
+        name="allocation",
+        description="The weights that the mandate asks for, with their trades, limits, risks and drawdown episodes.",
+        needs=(CURVES,),
+        tables=(
+            *("allocation", "allocation_summary", "allocation_limits", "allocation_risk"),
+            *("allocation_contributions", "allocation_curve", "allocation_episodes"),
+        ),
+        compute=allocation.allocate,
+        tasks=lambda inputs: [inputs.study.mandate],
+        describe=metadata.allocation,
     ),
 )
 

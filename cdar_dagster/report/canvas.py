@@ -21,6 +21,10 @@ def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5)
     figure = Figure(figsize=(width, height))
     bottom = 0.55 if xlabel else 0.32
     axes = figure.add_axes((0.68 / width, bottom / height, 1 - 0.86 / width, 1 - (bottom + 0.12) / height))
+    return figure, styled(axes, xlabel, ylabel)
+
+
+def styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.spines["bottom"].set_color(MUTED)
     axes.tick_params(colors=MUTED, labelsize=9, length=0, pad=5)
@@ -30,7 +34,7 @@ def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    return figure, axes
+    return axes
 
 
 def in_percent(*axes: mpl.axis.Axis) -> None:

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from cdar_dagster.curves.model import Curves
-from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, Figure, canvas, in_percent, legend, over_time
+from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, Figure, canvas, in_percent, legend, over_time, styled
 from cdar_dagster.risk.measures import measure_name
 
 REWARD = "Reward a year"
@@ -20,6 +20,22 @@ def market_curves(curves: Curves) -> Figure:
     cumulative = curves.returns[:, :_MOST_CURVES].cumsum(axis=0)
     axes.plot(curves.dates[::step], cumulative[::step], linewidth=0.7, alpha=0.8)
     over_time(axes)
+    return figure
+
+
+def equity_and_underwater(curve: pl.DataFrame) -> Figure:
+    """The equity above, and its drawdown below."""
+    figure, axes = canvas("", "Cumulative return", wide=True, height=4.4)
+    left, bottom, width, height = axes.get_position().bounds
+    below = styled(figure.add_axes((left, bottom, width, 0.3 * height), sharex=axes), "", "Drawdown")
+    axes.set_position((left, bottom + 0.35 * height, width, 0.65 * height))
+    dates = curve["date"].to_numpy()
+    axes.plot(dates, curve["cumulative_return"], color=BLUE, linewidth=1.2)
+    below.fill_between(dates, -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)
+    below.yaxis.get_major_locator().set_params(nbins=3)  # type: ignore[call-arg]
+    for each in (axes, below):
+        over_time(each)
+    axes.tick_params(labelbottom=False)
     return figure
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import jinja2
 import polars as pl
 
+from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.package import code_version
@@ -14,6 +15,7 @@ from cdar_dagster.risk.measures import measure_name
 
 # The α of the paper's Tables 1, 2 and 3.
 _PAPER_TABLES = (1.0, 0.0, 0.95)
+_ALERTS = (checks.past_shutdown_level, checks.past_warning_level, checks.too_long_under_water)
 
 
 def render_report(inputs: Inputs, run_id: str) -> str:
@@ -41,10 +43,20 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         frequency=frequency(inputs.curves.dates),
         tables=inputs.tables,
         figures=figures,
+        holdings=_holdings(inputs),
+        alerts=[alert for check in _ALERTS for alert in check(inputs)],
         weight_tables=[_weight_table(inputs, alpha) for alpha in alphas],
         run_id=run_id,
         version=code_version(),
     )
+
+
+def _holdings(inputs: Inputs) -> list[dict[str, Any]]:
+    """The allocation's rows, largest first, each with its contributions by α and the length of its bar."""
+    parts = inputs.tables["allocation_contributions"].rows_by_key("market", named=True)
+    rows = inputs.tables["allocation"].sort(pl.col("weight").abs().round(6), descending=True, maintain_order=True)
+    rows = rows.with_columns(bar=(pl.col("weight").abs() / pl.col("weight").abs().max()).fill_nan(0))
+    return [row | {"parts": parts[row["market"]]} for row in rows.to_dicts()]
 
 
 def _weight_table(inputs: Inputs, alpha: float) -> dict[str, Any]:

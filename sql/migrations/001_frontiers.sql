@@ -24,8 +24,8 @@ CREATE TABLE history.runs (  -- One row for each kept run.
     years DOUBLE NOT NULL,  -- The time that the periods cover.
     markets VARCHAR[] NOT NULL,  -- The markets, in the order of the source.
     capital DOUBLE,  -- The money behind the curves, where it is known.
-    remarks VARCHAR[] NOT NULL,  -- What was skipped, filled or assumed in reading the source.
-    warnings VARCHAR[] NOT NULL  -- What looked doubtful in the source.
+    remarks VARCHAR NOT NULL,  -- What was skipped, filled or assumed in reading the source, a line each.
+    warnings VARCHAR NOT NULL  -- What looked doubtful in the source, a line each.
 );
 
 CREATE TABLE history.progress (  -- The assets and partitions that a run has computed.

@@ -163,3 +163,20 @@ print([len(db.sql("FROM " + name).fetchall()) for name in {names!r}])"""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=older)
     expected = [len(rows(Path(finished[0]["out"]), f"FROM {name}")) for name in names]
     assert done.stdout.strip() == str(expected), done.stderr
+
+
+@pytest.mark.parametrize("version", range(1, len(schema.migrations())))
+def test_a_store_of_each_older_format_is_migrated_whole(tmp_path, monkeypatch, version):
+    old = publish(tmp_path / "new", 1)
+    (tmp_path / "old/.cdar").mkdir(parents=True)
+    with monkeypatch.context() as patch, schema.connect(tmp_path / "old/.cdar/work.duckdb") as db:
+        earlier = schema.migrations()[:version]
+        patch.setattr(schema, "migrations", lambda: earlier)
+        schema.migrate(db, 0)
+        db.execute(f"ATTACH '{tmp_path}/new/results.duckdb' AS source (READ_ONLY)")
+        for table in ("runs", "equity_curves"):
+            db.execute(f"INSERT INTO history.{table} FROM source.history.{table}")
+    publish(tmp_path / "old", 2)
+    curves = f"FROM history.equity_curves WHERE run_id = '{old}' ORDER BY ALL"
+    assert rows(tmp_path / "old", curves) == rows(tmp_path / "new", curves) != []
+    assert rows(tmp_path / "old", "FROM history.format") == [(len(schema.migrations()),)]
