@@ -8,7 +8,7 @@ import numpy as np
 from cdar_dagster.errors import SolverError, UnboundedError
 from cdar_dagster.optimize.constraints import Region
 from cdar_dagster.optimize.history import History
-from cdar_dagster.optimize.program import Infeasible, Program, Units
+from cdar_dagster.optimize.program import ENDLESS, Infeasible, Program, Units
 from cdar_dagster.risk.measures import Floats, tail_size
 
 # The defaults of these solvers leave errors above 1e-6 at the steep end of a frontier.
@@ -43,9 +43,7 @@ def solve_full(history: History, region: Region, units: Units, program: Program,
     if status != cp.OPTIMAL:
         if status == cp.INFEASIBLE or run(cp.Problem(cp.Maximize(0), rows), solver) == cp.INFEASIBLE:
             raise Infeasible
-        raise UnboundedError(
-            "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
-        )
+        raise UnboundedError(ENDLESS)
     return scaled.value * units.weight
 
 

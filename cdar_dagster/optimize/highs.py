@@ -32,6 +32,10 @@ class Stalled(Exception):
     """Adding rows has not led to an answer."""
 
 
+class Endless(Exception):
+    """No row stops the objective: it is unbounded, if the program is feasible at all."""
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """Rows `Σ values × variables[columns] ≤ 0`, each of the same length."""
@@ -90,8 +94,10 @@ class LazyHighs(HIGHS):
             else:
                 # Rows have no constant term, so the direction of an unbounded model is cut like a point.
                 _status, found, ray = highs.getPrimalRay()
-                if not found or not (violated := self._separate(ray / np.abs(ray).max(), offsets, True)):
-                    raise Stalled("no row bounds the objective")
+                if not found:
+                    raise Stalled("HiGHS gave no direction for an unbounded model")
+                if not (violated := self._separate(ray / np.abs(ray).max(), offsets, True)):
+                    raise Endless
             for rows in violated:
                 self._add(rows)
         raise Stalled(f"rows were still violated after {MAX_ROUNDS} rounds")

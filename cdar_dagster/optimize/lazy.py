@@ -1,13 +1,16 @@
 """The lazy-row solver: CVXPY models a small LP, and only the drawdown rows that it violates are added."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 
+from cdar_dagster.errors import UnboundedError
 from cdar_dagster.optimize import cuts
 from cdar_dagster.optimize.constraints import Region
-from cdar_dagster.optimize.highs import TOLERANCE, LazyHighs, Rows, Stalled
+from cdar_dagster.optimize.highs import TOLERANCE, Endless, LazyHighs, Rows, Stalled
 from cdar_dagster.optimize.history import History
-from cdar_dagster.optimize.program import Program, Units
+from cdar_dagster.optimize.program import ENDLESS, Program, Units
 from cdar_dagster.risk.measures import Floats, tail_size
 
 _GAP = 1e-10  # how far, relatively, a true risk may lie above the modelled one
@@ -38,7 +41,7 @@ class LazyModel:
         self._solver.forget()
 
     def solve(self, program: Program) -> Floats:
-        """The optimal weights. Raises `Infeasible` or `Stalled`."""
+        """The optimal weights. Raises `Infeasible`, `UnboundedError` or `Stalled`."""
         if not self._linear:
             raise Stalled("a constraint is not linear")
         if program.alphas != self._program.alphas:
@@ -49,14 +52,19 @@ class LazyModel:
         for alpha in program.alphas:
             costs.append(penalty if alpha == program.alpha else 0.0)
             caps.append(program.limits.get(alpha, np.inf) / units.risk)
-        self._problem.solve(solver=self._solver, costs=costs, caps=caps)
+        try:
+            self._problem.solve(solver=self._solver, costs=costs, caps=caps)
+        except Endless:
+            self.solve(replace(program, reward_weight=0, risk_weight=0))
+            raise UnboundedError(ENDLESS) from None
         return self._weights.value * units.weight
 
     def _violated(self, point: Floats, offsets: dict[int, int], is_ray: bool) -> list[Rows]:
         history, program, width = self._history, self._program, self._weights.size
         first = offsets[self._weights.id]
         scale = self._units.weight / self._units.risk
-        depths, peaks = history.underwater(point[first : first + width] * scale)
+        weights = point[first : first + width] * scale
+        depths, peaks = history.underwater(weights)
         found = []
         for alpha, parts in zip(program.alphas, self._parts, strict=True):
             zeta = offsets[parts.id]
@@ -65,6 +73,10 @@ class LazyModel:
                 continue
             modelled = point[zeta : zeta + parts.size].sum()
             allowed = modelled if priced or is_ray else program.limits[alpha] / self._units.risk
+            if priced and not is_ray:
+                surplus = program.reward_weight * (history.rewards @ weights) / program.risk_weight - modelled
+                cap = program.limits.get(alpha, np.inf) / self._units.risk
+                allowed = min(modelled + program.shortfall * max(surplus, 0.0), cap)
             tail = cuts.find_tail(history, depths, alpha)
             if tail.risk <= allowed * (1 + _GAP):
                 continue

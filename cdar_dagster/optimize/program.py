@@ -19,6 +19,8 @@ class Program:
     risk_weight: float = 0.0
     alpha: float | None = None
     min_reward: float | None = None
+    shortfall: float = 0.0
+    """The share of a positive optimum that a solver may leave unclaimed, to stop sooner. Limits hold exactly."""
 
     @property
     def alphas(self) -> tuple[float, ...]:
@@ -41,7 +43,8 @@ class Units:
     def objective(self, program: Program) -> tuple[float, float]:
         """The program's weights on reward and on risk in these units, the larger being 1."""
         gain, penalty = program.reward_weight * self.reward, program.risk_weight * self.risk
-        return gain / max(gain, penalty), penalty / max(gain, penalty)
+        larger = max(gain, penalty) or 1.0
+        return gain / larger, penalty / larger
 
 
 def typical(sizes: Floats) -> float:
@@ -50,3 +53,6 @@ def typical(sizes: Floats) -> float:
 
 class Infeasible(Exception):
     """A solver's proof that no weights meet the program. The optimiser finds out why."""
+
+
+ENDLESS = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
