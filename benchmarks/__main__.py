@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import pipeline, solving
+from benchmarks import pipeline, reading, solving
 from cdar_dagster import CdarError
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
@@ -13,6 +13,7 @@ SUITES = {
     "wide": solving.wide,
     "widest": solving.widest,
     "longer": solving.longer,
+    "reading": reading.reading,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -22,12 +23,12 @@ parser.add_argument("--capital", help="as for `cdar run`")
 parser.add_argument("--only", nargs="+", choices=SUITES, default=list(SUITES))
 options = parser.parse_args()
 
-reading = {name: value for name in ("values", "capital") if (value := getattr(options, name))}
+given = {name: value for name in ("values", "capital") if (value := getattr(options, name))}
 try:
-    curves = read_curves(Source.parse({"path": options.file or (), **reading}))
+    curves = read_curves(Source.parse({"path": options.file or (), **given}))
 except CdarError as error:
     parser.error(str(error))
-flags = [*filter(None, [options.file]), *(f"--{name}={value}" for name, value in reading.items())]
+flags = [*filter(None, [options.file]), *(f"--{name}={value}" for name, value in given.items())]
 subject = solving.Subject(curves.returns, flags)
 met = [SUITES[name](subject) for name in options.only]
 raise SystemExit(0 if all(met) else 1)

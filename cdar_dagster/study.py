@@ -52,6 +52,18 @@ class Source(Settings):
     """The money behind the curves."""
     columns: tuple[str, ...] = ()
     """The columns to read. By default, all that hold numbers."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several hold curves."""
+    date_column: str | None = None
+    """The column of dates, where several could be."""
+    market_column: str | None = None
+    """The column that names each row's market, in a long file."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Settles dates such as 01/02/03."""
+    decimal: Literal["point", "comma"] | None = None
+    """Settles numbers such as 1.234."""
+    encoding: str | None = None
+    """The code page of text that is not Unicode, such as cp1251."""
     table: str | None = None
     """The table or view to read, where `path` is a DuckDB file."""
     query: str | None = None

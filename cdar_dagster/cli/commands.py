@@ -20,6 +20,12 @@ _READING = (
     click.option("--capital", type=float, metavar="N", help="The money behind the curves."),
     click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
     click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
+    click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Settles dates such as 01/02/03."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="Settles numbers such as 1.234."),
+    click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     click.option("--config", type=click.Path(path_type=Path), help="A study in YAML. Flags override it."),
 )
 _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}).")
@@ -61,6 +67,27 @@ def run(**flags: Any) -> None:
     from cdar_dagster.cli.summary import show_summary
 
     show_summary(Layout(study.folder))
+
+
+@cdar.command()
+@_reading
+@click.option("--csv", "as_csv", is_flag=True, help="Print date,market,period_return.")
+def preview(as_csv: bool, **flags: Any) -> None:
+    """Show how FILEs are read, and solve nothing."""
+    from cdar_dagster.cli.preview import show_preview
+    from cdar_dagster.curves.read import read_curves
+
+    study = study_from(**flags)
+    curves = read_curves(study.source)
+    if as_csv:
+        rows = curves.long().drop("cumulative_return").sort("date", "market")
+        terminal.print_csv(rows.columns, rows.iter_rows())
+        for remark in curves.notes.remarks:
+            click.echo(remark, err=True)
+    else:
+        show_preview(curves, curves.years(study.periods_per_year))
+    for warning in curves.notes.warnings:
+        terminal.warn(warning)
 
 
 @cdar.command()

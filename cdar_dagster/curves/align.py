@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Curves, Notes, Observations, listed
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.measures import Floats
@@ -48,11 +49,13 @@ def _join(files: list[Observations]) -> Observations:
     if len(files) == 1:
         return files[0]
     dates = np.unique(np.concatenate([file.dates for file in files]))
+    origin = listed([file.origin for file in files], 3)
+    check_cells(origin, len(dates), len(markets))
     values, column = np.full((len(dates), len(markets)), np.nan, order="F"), 0
     for file in files:
         values[dates.searchsorted(file.dates), column : column + len(file.markets)] = file.values
         column += len(file.markets)
-    return Observations(listed([file.origin for file in files], 3), dates, markets, values)
+    return Observations(origin, dates, markets, values)
 
 
 def _capital(file: Observations, opening: Floats, source: Source, notes: Notes) -> tuple[float | None, float | Floats]:

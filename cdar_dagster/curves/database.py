@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from cdar_dagster.curves import limits
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -25,7 +26,9 @@ def read_database(path: Path, source: Source) -> pl.DataFrame:
                 rows = db.sql(source.query) if source.query else db.table(str(source.table))
                 if rows is None:
                     raise InputError(f"{path.name}: `source.query` returns no table. Write a SELECT.")
-                return pl.DataFrame(rows)
+                frame = pl.DataFrame(rows.limit(limits.MAX_CELLS // len(rows.columns) + 1))
+                limits.check_cells(path.name, *frame.shape)
+                return frame
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
             cause = str(error).splitlines()[0]
             if "Could not set lock" not in cause:

@@ -1,35 +1,36 @@
-"""Reads a study's source."""
+"""Reads a study's source: files, to tables, to one row a day, to aligned returns."""
 
+from dataclasses import replace
 from pathlib import Path
 
-import polars as pl
-
+from cdar_dagster.curves import words
 from cdar_dagster.curves.align import align
-from cdar_dagster.curves.database import read_database
+from cdar_dagster.curves.columns import assign_roles
+from cdar_dagster.curves.containers import open_table
+from cdar_dagster.curves.daily import observe
 from cdar_dagster.curves.files import find_files
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
-from cdar_dagster.errors import InputError
+from cdar_dagster.curves.sense import doubts
 from cdar_dagster.study import Source
 
 
 def read_curves(source: Source) -> Curves:
     if source.is_sample:
         return sample_curves(source)
-    return align([_read(path, source) for path in find_files(source)], source, Notes())
+    paths, notes = find_files(source), Notes()
+    files = [_read_file(path, source, notes, one_of_several=len(paths) > 1) for path in paths]
+    curves = align(files, source, notes)
+    notes.warnings.extend(doubts(files, curves, source))
+    return curves
 
 
-def _read(path: Path, source: Source) -> Observations:
-    try:
-        if source.table or source.query:
-            frame = read_database(path, source)
-        else:
-            frame = pl.read_parquet(path) if path.suffix == ".parquet" else pl.read_csv(path, infer_schema=False)
-        frame = frame.with_columns(pl.first().cast(pl.String).str.to_date("%Y-%m-%d")).sort(pl.first())
-        values = frame.select(source.columns or frame.columns[1:]).cast(pl.Float64)
-    except (OSError, pl.exceptions.PolarsError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"{path.name}: {cause}. Give ISO dates first, then a column a market.") from None
-    return Observations(
-        path.name, frame.to_series().to_numpy(), tuple(c.replace('""', '"') for c in values.columns), values.to_numpy()
-    )
+def _read_file(path: Path, source: Source, notes: Notes, *, one_of_several: bool) -> Observations:
+    """A file of one column is named after the file if it is one of several, or its header names no market."""
+    table = open_table(path, source, notes)
+    roles = assign_roles(table, source, notes)
+    [name, *others] = roles.names
+    if not others and (one_of_several or not name or words.key(name) in words.FIELD):
+        stem = Path(path.stem).stem if path.stem.lower().endswith((".csv", ".tsv", ".txt")) else path.stem
+        roles = replace(roles, names=[words.tidy(stem.encode(errors="surrogateescape").decode(errors="replace"))])
+    return observe(table, roles, source, notes)

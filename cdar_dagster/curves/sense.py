@@ -1,0 +1,76 @@
+"""Warns where the numbers do not look like what they were said to be."""
+
+import numpy as np
+
+from cdar_dagster.curves import words
+from cdar_dagster.curves.model import Curves, Observations, frequency, listed
+from cdar_dagster.risk.measures import Floats
+from cdar_dagster.study import Source
+
+_SAMPLE, _ENOUGH, _STRETCH = 1000, 10, 12
+
+
+def doubts(files: list[Observations], curves: Curves, source: Source) -> list[str]:
+    found: dict[str, list[str]] = {}
+    spacings: dict[str, list[str]] = {}
+    for file in files:
+        for market, column in zip(file.markets, file.values.T, strict=True):
+            present = (~np.isnan(column[: 50 * _SAMPLE])).nonzero()[0][:_SAMPLE]
+            if doubt := _wrong_kind(column[present], source.values):
+                found.setdefault(doubt, []).append(market)
+            if len(present) > 2:
+                spacings.setdefault(frequency(file.dates[present]), []).append(market)
+    warnings = [f"{listed(markets)}: {doubt} Check --values." for doubt, markets in found.items()]
+
+    extremes = np.maximum(curves.returns.max(axis=0), -curves.returns.min(axis=0))
+    if extremes.max() >= 1:
+        huge = listed([market for market, size in zip(curves.markets, extremes, strict=True) if size >= 1])
+        warnings.append(
+            f"{huge}: one period gains or loses up to {extremes.max():,.0%} of capital. Check --values and --capital."
+        )
+    if len(spacings) > 1:
+        kinds = "; ".join(f"{name}: {listed(markets, 3)}" for name, markets in spacings.items())
+        warnings.append(f"Frequencies are mixed ({kinds}). A slower market hides its drawdowns between dates.")
+    elif len(stretches := _stretches(curves.dates)) > 1:
+        warnings.append(f"Frequencies are mixed over time ({', '.join(stretches)}). CDaR weighs every period alike.")
+    bars = [m for m in curves.markets if {words.key(m), words.key(m.rpartition(" ")[2])} & words.BAR]
+    if len(bars) > 1:
+        warnings.append(f"{listed(bars)} look like fields of price bars, not markets. Pick one with --column.")
+    return warnings
+
+
+def _wrong_kind(values: Floats, kind: str | None) -> str | None:
+    steps = np.diff(values)
+    if len(steps) < 3 or not steps.any():
+        return None
+    enough = len(values) >= _ENOUGH
+    # A level moves little from one period to the next, beside its whole range; a period's gain moves as much.
+    jumpiness = steps.std() / values.std()
+    if kind in ("returns", "percent", "pnl"):
+        if (steps >= 0).all() and values.min() >= 0:
+            return "the numbers only rise, like a running total."
+        if enough and values.min() >= 0:
+            return "there is never a loss, as if the numbers were levels."
+        if len(values) >= 3 * _ENOUGH and jumpiness < 0.45:
+            return "the numbers drift like a running total."
+        if kind == "returns" and np.median(np.abs(values)) > 0.15:
+            return "the numbers are large for fractions, like percentages."
+        if kind == "percent" and enough and np.abs(values).max() < 0.1:
+            return "the numbers are small for percentages, like fractions."
+    elif kind == "cumulative-pnl" and abs(values[0]) > 10 * np.abs(steps).max():
+        return "the first value is far from 0, like an account's equity."
+    elif kind == "equity" and values.min() <= 0:
+        return "the account's value reaches zero or less, like P&L."
+    elif len(values) >= 3 * _ENOUGH and jumpiness > 1.2:
+        return "the numbers jump about like each period's gain, not like a level."
+    return None
+
+
+def _stretches(dates: np.ndarray) -> list[str]:
+    """The densest and the sparsest run of dates, in words, if they differ much."""
+    gaps = np.diff(dates).astype(int)
+    usual = np.median(gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH), axis=1)
+    if not len(usual) or usual.max() < 4 * usual.min() or usual.max() < 5:
+        return []
+    starts = sorted(_STRETCH * np.array([usual.argmin(), usual.argmax()]))
+    return [f"{frequency(dates[start : start + _STRETCH + 1])} around {dates[start]}" for start in starts]

@@ -1,0 +1,50 @@
+"""The two forms that a file takes on its way to numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cdar_dagster.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every row of a text file or sheet, as trimmed text. An empty cell is null."""
+
+    origin: str
+    cells: pl.DataFrame
+    lines: np.ndarray
+    """Each row's number in the file."""
+    widths: np.ndarray
+    """How many cells each row was written with."""
+    bare_commas: bool = False
+    """Whether commas separate cells and no number is quoted, so that none can have a decimal comma."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows that hold data, as text or typed, and the header rows above them."""
+
+    origin: str
+    header: list[list[str]]
+    body: pl.DataFrame
+    lines: np.ndarray
+    date_column: int
+    bare_commas: bool = False
+
+    def labels(self, column: int) -> list[str]:
+        return [row[column] for row in self.header if row[column]]
+
+    def title(self, column: int) -> str:
+        return " ".join(dict.fromkeys(self.labels(column))) or f"column {column + 1}"
+
+    def error(self, row: int, column: int, problem: str) -> InputError:
+        name = f"column {self.title(column)!r}" if self.labels(column) else self.title(column)
+        return InputError(f"{self.origin}, row {self.lines[row]}, {name}: {problem}")
+
+
+def shown(cell: object) -> str:
+    """A cell for a message: quoted, and short."""
+    text = "" if cell is None else str(cell)
+    return repr(text if len(text) <= 40 else f"{text[:40]}…")

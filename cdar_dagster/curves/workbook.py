@@ -1,0 +1,83 @@
+"""Reads xlsx and xls workbooks."""
+
+import io
+import re
+import zipfile
+
+import fastexcel
+import numpy as np
+import polars as pl
+
+from cdar_dagster.curves import limits, words
+from cdar_dagster.curves.layout import NoTableError, find_table
+from cdar_dagster.curves.model import Notes, listed
+from cdar_dagster.curves.table import Grid, Table
+from cdar_dagster.errors import InputError
+from cdar_dagster.study import Source
+
+_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_ERROR = re.compile(rb'<c r="(\w+)"[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(?!#N/A)([^<]*)</v>')
+
+
+def read_workbook(origin: str, data: bytes, source: Source, notes: Notes) -> Table:
+    """The sheet that is named, or else the only one that holds dated numbers."""
+    try:
+        if data.startswith(b"PK"):
+            _inspect_xlsx(origin, data, notes)
+        book = fastexcel.read_excel(data)
+        names = [name for name in book.sheet_names if source.sheet is None or words.same(name, source.sheet)]
+        grids = {name: _grid(f"{origin}, sheet {name!r}", book, name) for name in names}
+    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{origin} cannot be read as a workbook: {cause}. Save it again as xlsx or CSV.") from None
+    if not names:
+        raise InputError(
+            f"{origin} has no sheet {source.sheet!r}. Give --sheet one of: {listed(book.sheet_names, 20)}."
+        )
+    if len(names) > 1:
+        names = [name for name in names if _holds_table(grids[name], source)]
+        if len(names) != 1:
+            found = f"the sheets {listed(names, 20)} all hold" if names else "no sheet holds"
+            raise InputError(f"{origin}: {found} dates and numbers. Name the one to read with --sheet.")
+        notes.remarks.append(f"{origin}: read the sheet {names[0]!r}; no other holds dates and numbers.")
+    return find_table(grids[names[0]], source, notes)
+
+
+def _holds_table(grid: Grid, source: Source) -> bool:
+    try:
+        find_table(grid, source, Notes())
+    except InputError as error:
+        return not isinstance(error, NoTableError)
+    return True
+
+
+def _grid(origin: str, book: fastexcel.ExcelReader, sheet: str) -> Grid:
+    """Read as text, a cell's number is rounded to nine decimals. So the sheet is read again for its numbers,
+    and again as booleans, which only true numbers convert to and text such as "1.234" does not."""
+    text, numbers, truths = (
+        book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
+        for kind in ("string", "float", "boolean")
+    )
+    columns = []
+    for written, number, truth in zip(text, numbers, truths, strict=True):
+        is_number = truth.is_not_null() & number.is_not_null() & ~written.is_in(["true", "false"])
+        # With an exponent, a number reads the same whichever decimal mark the sheet's text uses.
+        exact = number.cast(pl.String).str.replace(r"\.0$", "").str.replace(r"^(-?\d+\.\d+)$", "${1}e0")
+        written = written.str.strip_chars().str.strip_prefix("1899-12-31 ").replace("", None)  # a time with no date
+        columns.append(exact.zip_with(is_number.fill_null(False), written))
+    return Grid(origin, pl.DataFrame(columns), np.arange(1, text.height + 1), np.full(text.height, text.width))
+
+
+def _inspect_xlsx(origin: str, data: bytes, notes: Notes) -> None:
+    """Two things that fastexcel hides: it reads a formula's error as an empty cell, and would fill in every cell
+    up to a stray one in a far corner."""
+    errors = []
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for sheet in (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/")):
+            if extent := _EXTENT.search(sheet[:4096]):
+                width = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1]))
+                limits.check_cells(origin, int(extent[2]), width)
+            if b' t="e"' in sheet:
+                errors += [f"{cell.decode()} ({error.decode()})" for cell, error in _ERROR.findall(sheet)]
+    if errors:
+        notes.warnings.append(f"{origin}: formulas' errors count as missing values, on any sheet: {listed(errors)}.")
