@@ -128,7 +128,7 @@ def _all_numbers(table: Table, kinds: Mapping[int, str], notes: Notes) -> list[i
 
 
 def _counts_rows(cells: pl.Series) -> bool:
-    steps = np.diff(cells.cast(pl.Float64, strict=False).to_numpy())
+    steps = np.diff(as_text(cells).cast(pl.Float64, strict=False).to_numpy())
     return bool((steps == 1).all() or (steps == -1).all())
 
 

@@ -99,7 +99,7 @@ def read_grid(origin: str, data: bytes) -> Grid:
 
 
 def _type_of(name: str, cell: str, source: Source) -> type[pl.DataType]:
-    if words.same(name, source.market_column or "\0"):
+    if source.market_column and words.same(name, source.market_column):
         return pl.Categorical
     if words.key(name) in words.MARKET:
         return pl.String if _PLAIN_NUMBER.fullmatch(cell) else pl.Categorical
