@@ -13,6 +13,7 @@ SUITES = {
     "wide": solving.wide,
     "widest": solving.widest,
     "longer": solving.longer,
+    "paths": solving.many_paths,
     "reading": reading.reading,
 }
 

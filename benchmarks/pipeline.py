@@ -33,6 +33,7 @@ def whole_run(subject: Subject) -> bool:
     peer = subject.skfolio[1].seconds
     print(f"All of `cdar run`, against skfolio's {peer:.1f} s for the 112 LPs alone")
     seconds = command_seconds(subject.flags, {})
+    added = seconds - command_seconds(subject.flags, {"walk_forward": False, "bootstrap": False})
     return verdict(
-        "start-up and report included", f"{seconds:.1f} s, 1/{peer / seconds:.1f}", "1/5", seconds <= peer / 5
-    )
+        "walk-forward and bootstrap add", f"{added:.1f} s, 1/{peer / added:.1f}", "1/15", added <= peer / 15
+    ) & verdict("start-up and report included", f"{seconds:.1f} s, 1/{peer / seconds:.1f}", "1/5", seconds <= peer / 5)

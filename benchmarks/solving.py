@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.contenders import PEERS, Problems, ours
 from benchmarks.harness import Measured, measure, verdict
 from cdar_dagster import Optimizer
+from cdar_dagster.risk.resampling import stationary_rows
 from cdar_dagster.study import PAPER_ALPHAS
 
 _SOLVERS = ("CLARABEL", "HIGHS")
@@ -131,3 +132,18 @@ def longer(_: Subject) -> bool:
             met.append(verdict("growth", f"time {time:.1f}×, memory {memory:.1f}×", "12×", max(time, memory) <= 12))
         before = found
     return all(met)
+
+
+def _on_paths(returns: np.ndarray, count: int) -> Callable[[], object]:
+    paths = returns[stationary_rows(np.random.default_rng(0), len(returns), (count, len(returns)), 40)]
+    limit = sum(Optimizer(paths, years=1).risk_range(0.95)) / 2
+    return lambda: Optimizer(paths, years=1).max_reward({0.95: limit}).reward
+
+
+def many_paths(subject: Subject) -> bool:
+    """One LP over 300 bootstrap paths, against five of skfolio's mean single-path LPs."""
+    five = 5 * subject.skfolio[1].seconds / len(subject.problems)
+    found = measure(_on_paths, subject.returns, 300, repeats=3)
+    print("One LP, 300 paths × {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
+    quick = verdict("time", f"{found.seconds:.2f} s", f"{five:.2f} s", found.seconds <= five)
+    return verdict("peak memory", f"{found.peak_mb:,.0f} MB", "under 1.5 GB", found.peak_mb < 1500) and quick

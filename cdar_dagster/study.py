@@ -147,6 +147,11 @@ class Mandate(Settings):
         return self.objective or ("max_reward" if self.limits else "max_ratio")
 
     @property
+    def main_alpha(self) -> float:
+        """The α that describes the mandate's risk best: its objective's, or else its first limit's."""
+        return self.limits[0].alpha if self.limits and self.goal == "max_reward" else self.alpha
+
+    @property
     def caps(self) -> dict[float, float]:
         return {entry.alpha: entry.limit for entry in self.limits}
 
@@ -159,6 +164,33 @@ class Mandate(Settings):
         if (self.risk_aversion is not None) != (self.goal == "max_utility"):
             raise ValueError("`risk_aversion` and `objective: max_utility` go together; give both")
         return self
+
+
+class WalkForward(Settings):
+    """Fit on a window, hold until the next refit, and repeat."""
+
+    window_months: Annotated[int, Field(ge=1, le=12_000)] = 60
+    refit_months: Annotated[int, Field(ge=1, le=12_000)] = 6
+    expanding: bool = False
+    """Whether every window starts at the first date."""
+    cost: NonNegative = 0.001
+    """The cost of changing a weight by 1, as a fraction of capital."""
+
+
+class Bootstrap(Settings):
+    """Reshuffle the history in blocks of whole rows."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    block_days: Positive = 60
+    """The mean length of a block, in calendar days."""
+    paths: Annotated[int, Field(ge=1)] = 1000
+    """How many paths the allocation's risk is measured on."""
+    horizon_years: Annotated[float, Field(gt=0, le=100)] = 3
+    """The length of each of those paths."""
+    refits: Annotated[int, Field(ge=2)] = 16
+    """How many resamples the weights are fitted to, to measure their steadiness."""
+    fit_paths: Annotated[int, Field(ge=1)] | None = None
+    """Fit the allocation to this many paths, each as long as the history, in place of the history."""
 
 
 class Schedule(Settings):
@@ -212,6 +244,8 @@ class Study(Settings):
     """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
     levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
     """How many evenly spaced risk limits each α has, or absolute limits by α."""
+    walk_forward: WalkForward | Literal[False] = WalkForward()
+    bootstrap: Bootstrap | Literal[False] = Bootstrap()
     solver: str = "lazy"
     """`lazy`, or an installed CVXPY solver for the full LP."""
     genetic_check: bool = False

@@ -25,3 +25,11 @@ CREATE VIEW main.allocation_risk AS FROM history.allocation_risk SEMI JOIN histo
 CREATE VIEW main.allocation_contributions AS FROM history.allocation_contributions SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.allocation_curve AS FROM history.allocation_curve SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.allocation_episodes AS FROM history.allocation_episodes SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_windows AS FROM history.walk_forward_windows SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_weights AS FROM history.walk_forward_weights SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward AS FROM history.walk_forward SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_curve AS FROM history.walk_forward_curve SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.bootstrap_paths AS FROM history.bootstrap_paths SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.bootstrap_breaches AS FROM history.bootstrap_breaches SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.bootstrap_weights AS FROM history.bootstrap_weights SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.weight_stability AS FROM history.weight_stability SEMI JOIN history.latest USING (run_id);

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
-from cdar_dagster.errors import InfeasibleError, NoRewardError
+from cdar_dagster.analysis.paths import Draw, resampled_rows
+from cdar_dagster.curves.limits import MAX_CELLS
+from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.inputs import per_market, positions
 from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -32,6 +34,16 @@ class _Limit:
     relaxed_settings: dict[str, Any]
 
 
+def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
+    """On what the allocation is fitted to: the history, or bootstrap paths where the study asks for them."""
+    returns, paths = inputs.curves.returns, inputs.study.bootstrap and inputs.study.bootstrap.fit_paths
+    if paths:
+        if paths * returns.size > MAX_CELLS:
+            raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // returns.size:,} paths of these curves fit.")
+        returns = returns[resampled_rows(inputs, Draw.FIT, 0, (paths, len(returns)))]
+    return inputs.fit(returns, inputs.years, **changes)
+
+
 def meet(optimizer: Optimizer, mandate: Mandate, limits: dict[float, float]) -> Portfolio:
     match mandate.goal:
         case "max_reward":
@@ -45,14 +57,18 @@ def meet(optimizer: Optimizer, mandate: Mandate, limits: dict[float, float]) -> 
 
 
 def allocate(inputs: Inputs, mandate: Mandate) -> Tables:
-    summary: dict[str, object] = {"objective": mandate.goal, "status": "optimal", "explanation": _purpose(mandate)}
-    optimizer = inputs.optimizer
+    summary: dict[str, object] = {
+        "objective": mandate.goal,
+        "status": "optimal",
+        "explanation": _purpose(inputs, mandate),
+    }
+    optimizer = fitter(inputs)
     try:
         portfolio = meet(optimizer, mandate, mandate.caps)
     except NoRewardError:
         mandate = mandate.model_copy(update={"objective": "min_risk"})
         portfolio = meet(optimizer, mandate, mandate.caps)
-        summary |= {"status": "no_reward", "explanation": f"No permitted portfolio earns. {_purpose(mandate)}"}
+        summary |= {"status": "no_reward", "explanation": f"No permitted portfolio earns. {_purpose(inputs, mandate)}"}
     except InfeasibleError as error:
         summary |= {"status": "infeasible", "explanation": str(error)} | _standing(inputs, inputs.current_weights)
         return {"allocation_summary": frame([summary])}
@@ -60,10 +76,10 @@ def allocate(inputs: Inputs, mandate: Mandate) -> Tables:
     weights, current = portfolio.weights, inputs.current_weights
     returns = inputs.curves.returns @ weights
     spells = _episodes(inputs, returns)
-    summary |= {"reward": portfolio.reward, "leverage": portfolio.leverage}
+    history = inputs.optimizer.evaluate(weights)
+    summary |= {"reward": history.reward, "leverage": portfolio.leverage}
     summary |= {"longest_underwater_days": max((spell["days"] for spell in spells), default=0)}
     summary |= _standing(inputs, weights if current is None else current)
-    history = optimizer.evaluate(weights)
     alphas = sorted({*mandate.caps, mandate.alpha}, reverse=True)
     return {
         "allocation": inputs.by_market(
@@ -90,7 +106,7 @@ def allocate(inputs: Inputs, mandate: Mandate) -> Tables:
     }
 
 
-def _purpose(mandate: Mandate) -> str:
+def _purpose(inputs: Inputs, mandate: Mandate) -> str:
     risk = measure_name(mandate.alpha)
     aim = {
         "max_reward": "The most reward",
@@ -101,7 +117,10 @@ def _purpose(mandate: Mandate) -> str:
     terms = [f"{measure_name(alpha)} at most {100 * limit:g}%" for alpha, limit in mandate.caps.items()]
     if mandate.min_reward is not None:
         terms.append(f"a reward of at least {100 * mandate.min_reward:g}%")
-    return f"{aim} with {' and '.join(terms)}." if terms else f"{aim}."
+    if terms:
+        aim += f" with {' and '.join(terms)}"
+    paths = inputs.study.bootstrap and inputs.study.bootstrap.fit_paths
+    return f"{aim}, over {paths:,} bootstrap paths." if paths else f"{aim}."
 
 
 def _limits(inputs: Inputs, portfolio: Portfolio) -> Iterator[_Limit]:
@@ -132,7 +151,7 @@ def _priced(inputs: Inputs, mandate: Mandate, portfolio: Portfolio, row: _Limit)
     """The price is found by solving again. A dual value would overstate it, as the frontier bends."""
     binds, gain = abs(row.value - row.limit) <= _BINDS * (abs(row.limit) or _BINDS), 0.0
     if binds:
-        relaxed = inputs.fit(inputs.curves.returns, inputs.years, **row.relaxed_settings)
+        relaxed = fitter(inputs, **row.relaxed_settings)
         gain = meet(relaxed, mandate, row.relaxed_limits).reward - portfolio.reward
     return {
         "name": row.name,

@@ -4,6 +4,7 @@ import datetime as dt
 
 import numpy as np
 
+from cdar_dagster.analysis.allocation import fitter
 from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InputError, NoRewardError
@@ -60,7 +61,7 @@ def infeasible_mandate(inputs: Inputs) -> list[str]:
 
 def broken_mandate(inputs: Inputs) -> list[str]:
     weights = inputs.tables["allocation"]["weight"].to_numpy()
-    return _breaches(inputs, inputs.optimizer.evaluate(weights), inputs.study.mandate.caps) if len(weights) else []
+    return _breaches(inputs, fitter(inputs).evaluate(weights), inputs.study.mandate.caps) if len(weights) else []
 
 
 def past_warning_level(inputs: Inputs) -> list[str]:

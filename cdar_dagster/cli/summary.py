@@ -21,6 +21,14 @@ def show_summary(layout: Layout) -> None:
             "SELECT explanation, reward, leverage, value FROM allocation_summary, allocation_risk "
             "WHERE measure = 'MaxDD'"
         ).fetchall()
+        tested = db.sql(
+            """SELECT measure_alpha, promised_reward, promised_risk, delivered_reward, delivered_risk
+               FROM walk_forward, runs WHERE is_latest AND (alpha IS NULL OR alpha = settings.mandate.alpha::DOUBLE)
+               ORDER BY alpha NULLS FIRST LIMIT 1"""
+        ).fetchall()
+        skipped = db.sql(
+            "SELECT asset, skipped FROM progress WHERE asset IN ('walk_forward', 'bootstrap_risk') AND skipped NOT NULL"
+        ).fetchall()
         infeasible = db.sql(
             "SELECT alpha, count(*), min(least_risk) FROM frontier WHERE status = 'infeasible' "
             "GROUP BY 1 ORDER BY 1 DESC"
@@ -42,6 +50,14 @@ def show_summary(layout: Layout) -> None:
         click.echo(f"Infeasible limits on {measure_name(alpha)}: {count}. The least feasible is {percent(least, 2)}.")
     click.echo(f"\nAllocation: {explanation}")
     click.echo(f"It earned {percent(earned)} a year with a MaxDD of {percent(deepest)}, at leverage {number(geared)}.")
+    for alpha, *figures in tested:
+        promised, promised_risk, delivered, delivered_risk = map(percent, figures)
+        click.echo(
+            f"Walk-forward: that rule promised {promised} a year with a {measure_name(alpha)} of {promised_risk}, "
+            f"and delivered {delivered} with {delivered_risk}."
+        )
+    for asset, reason in skipped:
+        click.echo(f"Skipped {asset}. {reason}")
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
 
 

@@ -42,7 +42,7 @@ class Curves:
     notes: Notes
 
     def years(self, periods_per_year: float | None) -> float:
-        return len(self.dates) / periods_per_year if periods_per_year else years_between(self.dates)
+        return years_between(self.dates, periods_per_year)
 
     def fingerprint(self) -> str:
         """A hash of the content, however it was written in the file."""

@@ -9,9 +9,10 @@ import polars as pl
 from cdar_dagster.analysis.frontiers import Cell
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.curves.model import Curves, frequency
-from cdar_dagster.report import figures
+from cdar_dagster.report import figures, trust_figures
 from cdar_dagster.report.canvas import Figure, as_png_uri
 from cdar_dagster.store import schema
+from cdar_dagster.validation.walk_forward import allocations_test
 
 Metadata = dict[str, Any]
 _PREVIEW_ROWS = 16
@@ -56,6 +57,10 @@ def allocation(inputs: Inputs, tables: Tables) -> Metadata:
     if len(tables["allocation"]):
         found["plot"] = plot(figures.equity_and_underwater(tables["allocation_curve"]))
     return found | {"limits": _markdown(tables["allocation_limits"]), "risk": _markdown(tables["allocation_risk"])}
+
+
+def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
+    return {"plot": plot(trust_figures.out_of_sample(allocations_test(inputs.study, tables["walk_forward_curve"])))}
 
 
 def plot(figure: Figure) -> dg.MetadataValue:

@@ -8,6 +8,7 @@ from cdar_dagster.analysis import allocation, frontiers
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
+from cdar_dagster.validation import bootstrap, walk_forward
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Stage:
     """Pieces of solving that can run apart."""
     describe: Callable[[Inputs, Tables], dict[str, Any]] | None = None
     """Figures and plots for the UI."""
+    reason_to_skip: Callable[[Inputs], str | None] = lambda _: None
 
 
 def _alphas(inputs: Inputs) -> list[float]:
@@ -79,6 +81,50 @@ STAGES = (
         compute=allocation.allocate,
         tasks=lambda inputs: [inputs.study.mandate],
         describe=metadata.allocation,
+    ),
+    Stage(
+        name="walk_forward_fits",
+        description="For each window and α, the weights fitted to that window alone, and what they promised.",
+        needs=(CURVES,),
+        tables=("walk_forward_windows", "walk_forward_weights"),
+        compute=walk_forward.fit_window,
+        tasks=walk_forward.windows,
+        reason_to_skip=walk_forward.reason_to_skip,
+    ),
+    Stage(
+        name="walk_forward",
+        description="Promised against delivered reward and risk, with turnover, costs and an equal-weight baseline.",
+        needs=(CURVES, "walk_forward_fits"),
+        tables=("walk_forward", "walk_forward_curve"),
+        compute=walk_forward.outcomes,
+        describe=metadata.walk_forward,
+        reason_to_skip=walk_forward.reason_to_skip,
+    ),
+    Stage(
+        name="bootstrap_risk",
+        description="The allocation's drawdowns on resampled paths, and its chance of breaching each limit. "
+        "Resampling the fitted history keeps its optimism.",
+        needs=(CURVES, "allocation"),
+        tables=("bootstrap_breaches", "bootstrap_paths"),
+        compute=bootstrap.allocation_risk,
+        reason_to_skip=bootstrap.reason_to_skip_risk,
+    ),
+    Stage(
+        name="bootstrap_fits",
+        description="Each α's best-ratio weights on resampled histories.",
+        needs=(CURVES,),
+        tables=("bootstrap_weights",),
+        compute=bootstrap.fit_resample,
+        tasks=bootstrap.resamples,
+        reason_to_skip=bootstrap.reason_to_skip,
+    ),
+    Stage(
+        name="weight_stability",
+        description="By α, how much the optimal weights vary between resamples.",
+        needs=(CURVES, "bootstrap_fits"),
+        tables=("weight_stability",),
+        compute=bootstrap.stability,
+        reason_to_skip=bootstrap.reason_to_skip,
     ),
 )
 

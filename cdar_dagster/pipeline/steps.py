@@ -22,17 +22,19 @@ class Plan:
     keys: list[str]
     """The partitions that were asked for and are not in the store yet."""
     tasks: Sequence[Any]
+    skipped: str | None
 
 
 def plan(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan:
     with current_run(study, context.run_id) as run:
         run.require(stage.needs)
         inputs, keys = run.inputs(tables_of(stage.needs)), run.missing(stage.name)
-    tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys else []
+    skipped = stage.reason_to_skip(inputs)
+    tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys and not skipped else []
     if stage.name == PORTFOLIOS:
         keys = [key for key in context.partition_keys if key in keys]
         tasks = [wanted for frontier in tasks if (wanted := [cell for cell in frontier if cell.key in keys])]
-    return Plan(run.id, inputs, keys, tasks)
+    return Plan(run.id, inputs, keys, tasks, skipped)
 
 
 def solve(stage: Stage, inputs: Inputs, tasks: Sequence[Any]) -> list[Any]:
@@ -47,7 +49,7 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
     else:
         parts = dict.fromkeys(planned.keys, _merge(results))
     with current_run(study, context.run_id, planned.run_id) as run:
-        run.work.write(run.id, stage.name, parts)
+        run.work.write(run.id, stage.name, parts, planned.skipped)
         tables = run.read(stage.tables)
 
     if stage.name == PORTFOLIOS:
@@ -56,10 +58,12 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
             if cell.key in asked:
                 figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
                 context.get_step_execution_context().add_asset_metadata(figures, partition_key=cell.key)
-        described = {"dagster/row_count": len(tables["portfolios"])}
+        described: metadata.Metadata = {"dagster/row_count": len(tables["portfolios"])}
     else:
         described = metadata.table(tables[stage.tables[0]]) | {"reused": not planned.keys}
-        if stage.describe:
+        if planned.skipped:
+            described["skipped"] = planned.skipped
+        elif stage.describe:
             described |= stage.describe(planned.inputs, tables)
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
 

@@ -50,9 +50,9 @@ def over_time(axes: Axes) -> None:
     in_percent(axes.yaxis)
 
 
-def legend(axes: Axes, place: str = "best") -> None:
+def legend(axes: Axes, place: str = "best", *, solid: bool = False) -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc=place, frameon=False, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
+        axes.legend(loc=place, frameon=solid, edgecolor="none", framealpha=1, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
 
 
 def as_svg(figure: Figure) -> Markup:

@@ -9,9 +9,10 @@ from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.package import code_version
-from cdar_dagster.report import figures, formats
+from cdar_dagster.report import figures, formats, trust_figures
 from cdar_dagster.report.canvas import as_svg
 from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.validation.walk_forward import allocations_test
 
 # The α of the paper's Tables 1, 2 and 3.
 _PAPER_TABLES = (1.0, 0.0, 0.95)
@@ -36,6 +37,7 @@ def render_report(inputs: Inputs, run_id: str) -> str:
     }
     alphas = [a for a in _PAPER_TABLES if a in inputs.study.grid]
     alphas += [a for a in inputs.study.grid if a not in alphas]
+    tested = allocations_test(inputs.study, inputs.tables["walk_forward"])
     return environment.get_template("report.html").render(
         study=inputs.study,
         curves=inputs.curves,
@@ -43,6 +45,10 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         frequency=frequency(inputs.curves.dates),
         tables=inputs.tables,
         figures=figures,
+        trust_figures=trust_figures,
+        skipped=dict(inputs.tables["progress"].select("asset", "skipped").iter_rows()),
+        tested=next(tested.iter_rows(named=True), None),
+        tested_curve=allocations_test(inputs.study, inputs.tables["walk_forward_curve"]),
         holdings=_holdings(inputs),
         alerts=[alert for check in _ALERTS for alert in check(inputs)],
         weight_tables=[_weight_table(inputs, alpha) for alpha in alphas],

@@ -37,6 +37,13 @@ def episodes(depths: Floats) -> list[Episode]:
     ]
 
 
+def longest_spell(depths: Floats) -> np.ndarray:
+    """The most periods from a peak to its recovery or to the end, along the last axis."""
+    steps = np.arange(1, depths.shape[-1] + 1)
+    lengths = steps - np.maximum.accumulate(np.where(depths > 0, 0, steps), axis=-1)
+    return (lengths + ((depths > 0) & (steps < len(steps)))).max(axis=-1)
+
+
 def ulcer_index(depths: Floats) -> float:
     """The root mean square drawdown."""
     return float(np.sqrt(np.mean(depths**2)))

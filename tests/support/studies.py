@@ -9,7 +9,9 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from cdar_dagster import build_definitions
+from cdar_dagster import Study, build_definitions
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.curves.model import Curves, Notes
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[2]
@@ -36,6 +38,11 @@ def small_study(folder, returns=None, names=None, **settings):
     source = {"path": str(folder / "curves.csv"), "values": "returns"} | settings.pop("source", {})
     grid = {} if "levels" in settings else {"alphas": [1, 0.95, 0], "levels": 3}
     return {"name": "small", "source": source, "out": str(folder / "out"), **grid, **settings}
+
+
+def inputs_of(returns, tables=None, **settings):
+    markets = tuple(f"M{j}" for j in range(returns.shape[1]))
+    return Inputs(Study(**settings), Curves(weekdays(len(returns)), markets, returns, None, Notes()), tables or {})
 
 
 def refresh(study, *, succeeds=True, instance=None):

@@ -1,0 +1,64 @@
+"""Plots of the walk-forward test and the bootstrap."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from cdar_dagster.report.canvas import AMBER, BLUE, INK, MUTED, RED, Figure, canvas, in_percent, legend, over_time
+
+_PALE = "#b4c7de"
+_ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
+
+
+def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
+    """`figure_name` is reward or risk."""
+    figure, axes = canvas(_ALPHA_AXIS, "Reward a year" if figure_name == "reward" else "Risk, under its own measure")
+    places = _by_alpha(axes, summary["alpha"])
+    axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=_PALE, label="Promised")
+    axes.bar(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
+    axes.margins(y=0.25)
+    legend(axes, "upper right")
+    return figure
+
+
+def out_of_sample(curve: pl.DataFrame) -> Figure:
+    figure, axes = canvas("", "Cumulative return", wide=True, height=2.9)
+    for column, colour, label in (
+        ("equal_weight_cumulative_return", AMBER, "Equal weights, same leverage"),
+        ("net_cumulative_return", _PALE, "Refitted, after costs"),
+        ("cumulative_return", BLUE, "Refitted"),
+    ):
+        axes.plot(curve["date"].to_numpy(), curve[column], color=colour, linewidth=1.1, label=label)
+    over_time(axes)
+    legend(axes, "upper left")
+    return figure
+
+
+def drawdown_chances(paths: pl.DataFrame, breaches: pl.DataFrame) -> Figure:
+    figure, axes = canvas("Drawdown", "Chance of a deeper one")
+    levels = breaches.filter(alpha=1)
+    depths = np.linspace(0, 1.05 * max(*paths["max_drawdown"], *levels["allowed"]), 200)
+    chances = 1 - np.sort(paths["max_drawdown"]).searchsorted(depths, side="right") / len(paths)
+    axes.plot(depths, chances, color=BLUE)
+    for row, colour in zip(levels.iter_rows(named=True), (INK, AMBER, RED)[-len(levels) :], strict=True):
+        label = "MaxDD limit" if row["name"] == "MaxDD" else row["name"]
+        axes.axvline(row["allowed"], color=colour, linestyle="--", linewidth=1, label=label)
+    axes.set_xlim(left=0)
+    in_percent(axes.xaxis, axes.yaxis)
+    legend(axes, "upper right", solid=True)
+    return figure
+
+
+def steadiness(stability: pl.DataFrame) -> Figure:
+    figure, axes = canvas(_ALPHA_AXIS, "Share of the portfolio that moves")
+    places, errors = _by_alpha(axes, stability["alpha"]), 2 * stability["mix_shift_error"].to_numpy()
+    axes.bar(places, stability["mix_shift"], 0.6, color=_PALE, yerr=errors, ecolor=MUTED, capsize=3)
+    return figure
+
+
+def _by_alpha(axes: Axes, alphas: pl.Series) -> np.ndarray:
+    places = np.arange(len(alphas))
+    axes.set_xticks(places, ["mandate" if alpha is None else f"{alpha:g}" for alpha in alphas])
+    axes.grid(visible=False, axis="x")
+    in_percent(axes.yaxis)
+    return places

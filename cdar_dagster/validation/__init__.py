@@ -1,0 +1,1 @@
+"""How far the optimal weights can be trusted: walk-forward tests and the bootstrap."""

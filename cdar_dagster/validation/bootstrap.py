@@ -1,0 +1,106 @@
+"""Other histories that the same markets could have had: the allocation's risk on them, and the weights they give."""
+
+import numpy as np
+import polars as pl
+
+from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
+from cdar_dagster.analysis.paths import Draw, mean_block, resampled_rows
+from cdar_dagster.risk.episodes import longest_spell, underwater
+from cdar_dagster.risk.measures import cdar, measure_name
+from cdar_dagster.study import Bootstrap, Mandate
+from cdar_dagster.validation.refit import refit, refitter
+
+_FEWEST_PERIODS, _FEWEST_BLOCKS, _BATCH = 30, 4, 250
+
+
+def reason_to_skip(inputs: Inputs) -> str | None:
+    if not inputs.study.bootstrap:
+        return "`bootstrap` is turned off."
+    needed = max(_FEWEST_PERIODS, round(_FEWEST_BLOCKS * mean_block(inputs)))
+    if len(inputs.curves.dates) < needed:
+        return f"Too little history: it needs {needed} periods, or a lower `bootstrap.block_days`."
+    return None
+
+
+def reason_to_skip_risk(inputs: Inputs) -> str | None:
+    return reason_to_skip(inputs) or ("There is no allocation." if inputs.tables["allocation"].is_empty() else None)
+
+
+def allocation_risk(inputs: Inputs) -> Tables:
+    """The allocation's figures on each path, and how often it passes each of the mandate's limits."""
+    settings, mandate = inputs.study.bootstrap or Bootstrap(), inputs.study.mandate
+    per_year = len(inputs.curves.dates) / inputs.years
+    periods = max(round(settings.horizon_years * per_year), 1)
+    returns = inputs.curves.returns @ inputs.tables["allocation"]["weight"].to_numpy()
+
+    risks: dict[float, list[float]] = {alpha: [] for alpha in {1.0, mandate.alpha, *mandate.caps}}
+    totals, spells = [], []
+    for batch, done in enumerate(range(0, settings.paths, _BATCH)):
+        paths = returns[resampled_rows(inputs, Draw.RISK, batch, (min(_BATCH, settings.paths - done), periods))]
+        depths = underwater(paths)
+        totals.append(paths.sum(axis=1))
+        spells.append(longest_spell(depths))
+        for alpha, found in risks.items():
+            found += [cdar(path, alpha) for path in depths]
+    days, years = np.concatenate(spells) * 365.25 / per_year, periods / per_year
+
+    limits = [
+        *((measure_name(alpha), alpha, limit, risks[alpha]) for alpha, limit in mandate.caps.items()),
+        ("Warning level", 1.0, mandate.warning_drawdown, risks[1]),
+        ("Shut-down level", 1.0, mandate.shutdown_drawdown, risks[1]),
+        ("Days under water", None, mandate.max_underwater_days, days.tolist()),
+    ]
+    breaches: list[dict[str, object]] = [
+        {"name": name, "alpha": alpha, "allowed": limit, "probability": np.mean(np.array(values) > limit * (1 + 1e-9))}
+        for name, alpha, limit, values in limits
+    ]
+    figures = {"reward": np.concatenate(totals) / years, "max_drawdown": risks[1], "cdar": risks[mandate.alpha]}
+    return {
+        "bootstrap_breaches": frame(breaches).with_columns(horizon_years=years),
+        "bootstrap_paths": pl.DataFrame(
+            figures | {"longest_underwater_days": days, "horizon_years": years}
+        ).with_row_index("path", 1),
+    }
+
+
+def resamples(inputs: Inputs) -> range:
+    return range(1, (inputs.study.bootstrap or Bootstrap()).refits + 1)
+
+
+def fit_resample(inputs: Inputs, resample: int) -> Tables:
+    """Each α's best-ratio weights on one resample, as long as the history. All α see the same resamples."""
+    [rows] = resampled_rows(inputs, Draw.REFIT, resample, (1, len(inputs.curves.dates)))
+    optimizer, weights = refitter(inputs, inputs.curves.returns[rows], inputs.years), []
+    for alpha in inputs.study.grid:
+        status, portfolio = refit(optimizer, Mandate(alpha=alpha))
+        weights.append(
+            inputs.by_market({"alpha": alpha, "resample": resample, "status": status}, weight=portfolio.weights)
+        )
+    return {"bootstrap_weights": pl.concat(weights)}
+
+
+def stability(inputs: Inputs) -> Tables:
+    """How much the weights differ between resamples: the test of the paper's claim that CDaR steadies them."""
+    shifts, spreads = {}, {}
+    for alpha in inputs.study.grid:
+        weights = inputs.tables["bootstrap_weights"].filter(alpha=alpha)["weight"].to_numpy()
+        weights = weights.reshape(-1, len(inputs.curves.markets))
+        mixes = weights / np.maximum(np.abs(weights).sum(axis=1, keepdims=True), 1e-300)
+        shifts[alpha] = np.abs(mixes - mixes.mean(axis=0)).sum(axis=1) / 2
+        spreads[alpha] = weights.std(axis=0, ddof=1).mean()
+
+    rows = []
+    for alpha, shift in shifts.items():
+        row = measure(alpha) | {"resamples": len(shift), "weight_sd": spreads[alpha], "mix_shift": shift.mean()}
+        row["mix_shift_error"] = _standard_error(shift)
+        if alpha != 1 and 1 in shifts:
+            row |= {
+                "versus_maxdd": (shift - shifts[1]).mean(),
+                "versus_maxdd_error": _standard_error(shift - shifts[1]),
+            }
+        rows.append(row)
+    return {"weight_stability": frame(rows)}
+
+
+def _standard_error(values: np.ndarray) -> float:
+    return float(values.std(ddof=1) / np.sqrt(len(values)))

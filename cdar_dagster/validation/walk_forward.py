@@ -1,0 +1,124 @@
+"""Fit on a window, hold until the next refit, and set what was promised against what was delivered."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from cdar_dagster.analysis.inputs import Inputs, Tables, frame
+from cdar_dagster.risk.measures import Floats, cdar, drawdowns
+from cdar_dagster.risk.years import years_between
+from cdar_dagster.study import Mandate, Study, WalkForward
+from cdar_dagster.validation.refit import refit, refitter
+
+_FEWEST_PERIODS = 12
+
+
+@dataclass(frozen=True)
+class Window:
+    """Rows from `start` are fitted on, and rows from `split` to before `stop` are held."""
+
+    start: int
+    split: int
+    stop: int
+
+
+def windows(inputs: Inputs) -> list[Window]:
+    """By the calendar from the first date, so that later data never moves an earlier window."""
+    settings, dates = _settings(inputs), inputs.curves.dates
+    months = int((dates[-1] - dates[0]).astype(int)) // 28
+
+    def rows_after(first: int) -> np.ndarray:
+        offsets = pl.lit(pl.Series([f"{first + month}mo" for month in range(0, months + 1, settings.refit_months)]))
+        return dates.searchsorted(pl.select(pl.lit(dates[0].item()).dt.offset_by(offsets)).to_numpy().ravel())
+
+    splits = [*rows_after(settings.window_months), len(dates)]
+    found = [
+        Window(0 if settings.expanding else int(start), int(split), int(stop))
+        for start, (split, stop) in zip(rows_after(0), pairwise(splits), strict=True)
+    ]
+    return [w for w in found if w.stop > w.split and w.split - w.start >= _FEWEST_PERIODS]
+
+
+def reason_to_skip(inputs: Inputs) -> str | None:
+    if not inputs.study.walk_forward:
+        return "`walk_forward` is turned off."
+    if len(windows(inputs)) >= 2:
+        return None
+    settings = _settings(inputs)
+    return (
+        f"Too little history: it needs over {settings.window_months + settings.refit_months} months, and "
+        f"{_FEWEST_PERIODS} periods in a window. Lower `walk_forward.window_months` or `refit_months`."
+    )
+
+
+def fit_window(inputs: Inputs, window: Window) -> Tables:
+    """The best-ratio portfolio of each α, and the mandate's if there is one, from the window's rows alone."""
+    dates, rows = inputs.curves.dates, slice(window.start, window.split)
+    years = years_between(dates[rows], inputs.study.periods_per_year)
+    optimizer = refitter(inputs, inputs.curves.returns[rows], years)
+    fits, weights = [], []
+    for strategy, alpha, mandate in _strategies(inputs):
+        status, portfolio = refit(optimizer, mandate)
+        keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
+        span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
+        span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": years}
+        promise = {"promised_reward": portfolio.reward, "promised_risk": portfolio.risk(mandate.main_alpha)}
+        fits.append(keys | span | promise | {"leverage": portfolio.leverage})
+        weights.append(inputs.by_market(keys, weight=portfolio.weights))
+    return {"walk_forward_windows": frame(fits), "walk_forward_weights": pl.concat(weights, how="vertical_relaxed")}
+
+
+def outcomes(inputs: Inputs) -> Tables:
+    """The held periods joined into one curve for each strategy, and its figures."""
+    held, curves, summary = windows(inputs), [], []
+    lengths = [window.stop - window.split for window in held]
+    rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
+    returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
+    years = years_between(dates, inputs.study.periods_per_year)
+
+    def trade(weights: Floats) -> tuple[Floats, Floats, float]:
+        """Period returns before and after costs, and the turnover a year. The first purchase is not counted."""
+        gross, turnover = np.vecdot(np.repeat(weights, lengths, axis=0), returns), np.zeros(len(rows))
+        turnover[np.cumsum(lengths[:-1])] = np.abs(np.diff(weights, axis=0)).sum(axis=1)
+        return gross, gross - _settings(inputs).cost * turnover, turnover.sum() / years
+
+    for strategy, alpha, mandate in _strategies(inputs):
+        keys, own = {"strategy": strategy, "alpha": alpha}, pl.col("alpha").eq_missing(alpha)
+        fits = inputs.tables["walk_forward_windows"].filter(own)
+        weights = inputs.tables["walk_forward_weights"].filter(own)["weight"].to_numpy().reshape(len(held), -1)
+        gross, net, turnover = trade(weights)
+        equal, equal_net, _ = trade(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
+        series = {"period_return": gross, "cumulative_return": gross.cumsum(), "net_cumulative_return": net.cumsum()}
+        curves.append(pl.DataFrame(keys | {"date": dates, **series, "equal_weight_cumulative_return": equal.cumsum()}))
+        row: dict[str, object] = {**keys, "measure_alpha": mandate.main_alpha, "windows": len(fits)}
+        row |= {"fallback_windows": (fits["status"] != "optimal").sum(), "turnover": turnover, "delivered_years": years}
+        row |= {name: np.average(fits[name], weights=lengths) for name in fits.columns if name.startswith("promised")}
+        for name, earned in (
+            ("delivered", gross),
+            ("net", net),
+            ("equal_weight", equal),
+            ("equal_weight_net", equal_net),
+        ):
+            row[f"{name}_reward"] = earned.sum() / years
+            row[f"{name}_risk"] = cdar(drawdowns(earned.cumsum()), mandate.main_alpha)
+        summary.append(row)
+    return {"walk_forward": frame(summary), "walk_forward_curve": pl.concat(curves, how="vertical_relaxed")}
+
+
+def allocations_test(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
+    """Of a walk-forward table, the rows of the strategy that the allocation follows."""
+    mandates = rows.filter(strategy="mandate")
+    return mandates if len(mandates) else rows.filter(alpha=study.mandate.alpha)
+
+
+def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
+    mandate = inputs.study.mandate
+    ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
+    is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.alpha in inputs.study.grid
+    return [*ratios] if is_one_of_them else [*ratios, ("mandate", None, mandate)]
+
+
+def _settings(inputs: Inputs) -> WalkForward:
+    return inputs.study.walk_forward or WalkForward()
