@@ -55,7 +55,11 @@ class Inputs:
 
     def by_market(self, keys: Mapping[str, object], **columns: Floats | None) -> pl.DataFrame:
         """A row for each market, with the same `keys` on all."""
-        return pl.DataFrame({**keys, "market": self.curves.markets, **columns})
+        width = len(self.curves.markets)
+        filled = {name: [None] * width if values is None else values for name, values in columns.items()}
+        return pl.DataFrame(
+            {**{name: [key] * width for name, key in keys.items()}, "market": self.curves.markets, **filled}
+        )
 
 
 def measure(alpha: float) -> dict[str, object]:

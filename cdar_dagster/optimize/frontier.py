@@ -14,8 +14,6 @@ from cdar_dagster.optimize.program import Infeasible, Program
 EQUAL = 1e-9
 # Where an endless frontier is cut off, in multiples of the least risk.
 _FAR = 100
-# A step towards the best ratio need not be exact, and saves a third of the rounds if it is not.
-_SHORTFALL = 0.3
 
 
 def least_risk(
@@ -86,7 +84,7 @@ def _climb(engine: Engine, alpha: float, limits: Mapping[float, float]) -> Portf
             "ratio. Widen the bounds, or ask for the least risk."
         )
     while (ratio := best.ratio(alpha)) is not None:
-        trial = engine.solve(Program(limits, risk_weight=ratio, alpha=alpha, shortfall=_SHORTFALL))
+        trial = engine.solve(Program(limits, risk_weight=ratio, alpha=alpha, seeks_ratio=True))
         if trial.reward - ratio * trial.risk(alpha) <= EQUAL * best.reward:
             break
         best = trial

@@ -44,8 +44,16 @@ class Rows:
     values: Floats
 
 
-Separator = Callable[[Floats, dict[int, int], bool], list[Rows]]
-"""From a point, the first column of each CVXPY variable's id, and whether the point is a ray: rows it breaks."""
+@dataclass(frozen=True)
+class Advice:
+    """What to change before solving again. With no rows and no costs, the solution stands."""
+
+    rows: list[Rows]
+    costs: list[float] | None = None
+
+
+Adviser = Callable[[Floats, dict[int, int], bool], Advice]
+"""Takes a solution, the first column of each CVXPY variable by its id, and whether the solution is a ray."""
 
 
 class LazyHighs(HIGHS):
@@ -55,9 +63,10 @@ class LazyHighs(HIGHS):
     but applying them rebuilds every matrix, which takes half as long again as all the solving.
     """
 
-    def __init__(self, terms: Variable, separate: Separator) -> None:
+    def __init__(self, terms: Variable, advise: Adviser) -> None:
         super().__init__()
-        self._terms, self._separate = terms, separate
+        self._terms, self._advise = terms, advise
+        self._data: Any = None
         self.forget()
 
     def name(self) -> str:
@@ -65,12 +74,11 @@ class LazyHighs(HIGHS):
 
     def forget(self) -> None:
         """Drop the added rows and the basis."""
-        self._data: Any = None
         self._highs: Any = None
         self._idle = np.zeros(0, int)
 
     def apply(self, problem: Any) -> Any:
-        if self._data is None:
+        if self._data is None or (self._highs is None and problem.parameters):  # a caller's may have changed
             self._data = super().apply(problem)
         return self._data
 
@@ -86,8 +94,8 @@ class LazyHighs(HIGHS):
         for round_ in range(MAX_ROUNDS):
             if self._run() == _Status.kOptimal:
                 solution = highs.getSolution()
-                violated = self._separate(np.array(solution.col_value), offsets, False)
-                if not violated:
+                advice = self._advise(np.array(solution.col_value), offsets, False)
+                if not advice.rows and advice.costs is None:
                     return {"solution": solution, "info": highs.getInfo(), "model_status": "kOptimal", "run_time": 0}
                 if round_ < MAX_ROUNDS // 5:  # dropping rows can cycle; only adding them cannot
                     self._drop_idle(np.array(solution.row_value[fixed:]), fixed)
@@ -96,10 +104,12 @@ class LazyHighs(HIGHS):
                 _status, found, ray = highs.getPrimalRay()
                 if not found:
                     raise Stalled("HiGHS gave no direction for an unbounded model")
-                if not (violated := self._separate(ray / np.abs(ray).max(), offsets, True)):
+                if not (advice := self._advise(ray / np.abs(ray).max(), offsets, True)).rows:
                     raise Endless
-            for rows in violated:
+            for rows in advice.rows:
                 self._add(rows)
+            if advice.costs is not None:
+                highs.changeColsCost(len(terms), terms, advice.costs)
         raise Stalled(f"rows were still violated after {MAX_ROUNDS} rounds")
 
     def _run(self) -> Any:

@@ -8,12 +8,12 @@ import numpy as np
 from cdar_dagster.errors import UnboundedError
 from cdar_dagster.optimize import cuts
 from cdar_dagster.optimize.constraints import Region
-from cdar_dagster.optimize.highs import TOLERANCE, Endless, LazyHighs, Rows, Stalled
+from cdar_dagster.optimize.highs import TOLERANCE, Advice, Endless, LazyHighs, Rows, Stalled
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.program import ENDLESS, Program, Units
 from cdar_dagster.risk.measures import Floats, tail_size
 
-_GAP = 1e-10  # how far, relatively, a true risk may lie above the modelled one
+_GAP = 1e-10  # how far, relatively, a true figure may lie beyond the modelled one
 
 
 class LazyModel:
@@ -22,18 +22,16 @@ class LazyModel:
     def __init__(self, history: History, region: Region, units: Units, count: int) -> None:
         self._history, self._units = history, units
         self._program = Program()
-        self._weights = region.variable(self._units.weight)
+        self._best_ratio: Floats | None = None
+        self._weights = region.variable(units.weight)
         # For each α: ζ, then each block's θ. Their sum is the modelled risk.
         self._parts = [cp.Variable(1 + cuts.most_blocks(history), bounds=[0, None]) for _ in range(count)]
-        reward = (history.rewards * self._units.weight / self._units.reward) @ self._weights
+        reward = (history.rewards * units.weight / units.reward) @ self._weights
         # A program is a cost and a cap for each of these terms: minus the reward, then each risk.
         terms = cp.Variable(1 + count)
-        rows = [
-            terms == cp.hstack([-reward, *map(cp.sum, self._parts)]),
-            *region.compile(self._units.weight * self._weights),
-        ]
+        rows = [terms == cp.hstack([-reward, *map(cp.sum, self._parts)]), *region.compile(units.weight * self._weights)]
         self._problem = cp.Problem(cp.Minimize(0), rows)
-        self._solver = LazyHighs(terms, self._violated)
+        self._solver = LazyHighs(terms, self._advise)
         self._linear = self._problem.is_lp() and not self._problem.is_mixed_integer()
 
     def forget(self) -> None:
@@ -46,51 +44,62 @@ class LazyModel:
             raise Stalled("a constraint is not linear")
         if program.alphas != self._program.alphas:
             self.forget()
-        self._program, units = program, self._units
-        gain, penalty = units.objective(program)
-        costs, caps = [gain], [np.inf if program.min_reward is None else -program.min_reward / units.reward]
-        for alpha in program.alphas:
-            costs.append(penalty if alpha == program.alpha else 0.0)
-            caps.append(program.limits.get(alpha, np.inf) / units.risk)
+        self._program, self._best_ratio, units = program, None, self._units
+        caps = [np.inf if program.min_reward is None else -program.min_reward / units.reward]
+        caps += [program.limits.get(alpha, np.inf) / units.risk for alpha in program.alphas]
         try:
-            self._problem.solve(solver=self._solver, costs=costs, caps=caps)
+            self._problem.solve(solver=self._solver, costs=self._costs(), caps=caps)
         except Endless:
-            self.solve(replace(program, reward_weight=0, risk_weight=0))
+            self.solve(replace(program, reward_weight=0, risk_weight=0, seeks_ratio=False))
             raise UnboundedError(ENDLESS) from None
-        return self._weights.value * units.weight
+        return (self._weights.value if self._best_ratio is None else self._best_ratio) * units.weight
 
-    def _violated(self, point: Floats, offsets: dict[int, int], is_ray: bool) -> list[Rows]:
-        history, program, width = self._history, self._program, self._weights.size
-        first = offsets[self._weights.id]
-        scale = self._units.weight / self._units.risk
-        weights = point[first : first + width] * scale
+    def _costs(self) -> list[float]:
+        gain, penalty = self._units.objective(self._program)
+        return [gain, *(penalty if alpha == self._program.alpha else 0.0 for alpha in self._program.alphas)]
+
+    def _advise(self, point: Floats, offsets: dict[int, int], is_ray: bool) -> Advice:
+        """Hold a solution of the small LP against the true drawdowns."""
+        history, program, units = self._history, self._program, self._units
+        columns = offsets[self._weights.id] + np.arange(self._weights.size)
+        weights = point[columns] * (units.weight / units.risk)  # these give risks in their unit
         depths, peaks = history.underwater(weights)
-        found = []
+
+        found, risks = [], {}
         for alpha, parts in zip(program.alphas, self._parts, strict=True):
-            zeta = offsets[parts.id]
             priced = alpha == program.alpha and program.risk_weight > 0
-            if not priced and alpha not in program.limits:
-                continue
-            modelled = point[zeta : zeta + parts.size].sum()
-            allowed = modelled if priced or is_ray else program.limits[alpha] / self._units.risk
-            if priced and not is_ray:
-                surplus = program.reward_weight * (history.rewards @ weights) / program.risk_weight - modelled
-                cap = program.limits.get(alpha, np.inf) / self._units.risk
-                allowed = min(modelled + program.shortfall * max(surplus, 0.0), cap)
-            tail = cuts.find_tail(history, depths, alpha)
-            if tail.risk <= allowed * (1 + _GAP):
-                continue
-            count = cuts.block_count(history, alpha)
-            if tail_size(alpha, history.periods) == 1:
-                new = cuts.trough_cuts(history, depths, peaks, count)
-            else:
-                new = cuts.tail_cuts(history, peaks, tail, count)
-            values = np.empty((len(new.blocks), width + 2))
-            values[:, :width], values[:, -2], values[:, -1] = new.slopes * scale, -new.shares, -1.0
-            columns = np.empty(values.shape, np.int32)
-            columns[:, :width], columns[:, -2] = np.arange(first, first + width), zeta
-            columns[:, -1] = zeta + 1 + new.blocks
-            broken = np.vecdot(values, point[columns]) > 2 * TOLERANCE
-            if broken.any():
-                found.append(Rows(columns[broken], values[broken]))
-        return found
+            if priced or alpha in program.limits:
+                zeta, tail = offsets[parts.id], cuts.find_tail(history, depths, alpha)
+                risks[alpha], modelled = tail.risk, point[zeta : zeta + parts.size].sum()
+                allowed = modelled if priced or is_ray else program.limits[alpha] / units.risk
+                if tail.risk > allowed * (1 + _GAP):
+                    rows = self._rows(alpha, depths, peaks, tail, columns, zeta)
+                    broken = np.vecdot(rows.values, point[rows.columns]) > 2 * TOLERANCE
+                    found += [Rows(rows.columns[broken], rows.values[broken])] if broken.any() else []
+
+        # Dinkelbach's step, taken in the same round as the new rows, which halves the rounds.
+        if program.seeks_ratio and program.alpha is not None and not is_ray:
+            reward, risk = history.rewards @ weights, risks[program.alpha]
+            feasible = all(risks[alpha] * units.risk <= limit * (1 + _GAP) for alpha, limit in program.limits.items())
+            if risk <= TOLERANCE < reward and not found:
+                self._best_ratio = None  # earning with no drawdown beats any ratio
+            elif feasible and reward > program.risk_weight * risk * (1 + _GAP) and risk > TOLERANCE:
+                self._program, self._best_ratio = replace(program, risk_weight=reward / risk), point[columns]
+                return Advice(found, self._costs())
+        return Advice(found)
+
+    def _rows(
+        self, alpha: float, depths: Floats, peaks: np.ndarray, tail: cuts.Tail, weights: np.ndarray, zeta: int
+    ) -> Rows:
+        """A trial portfolio's cuts, as rows over the columns of the weights, of ζ and of the θ after it."""
+        history, count = self._history, cuts.block_count(self._history, alpha)
+        if tail_size(alpha, history.periods) == 1:
+            new = cuts.trough_cuts(history, depths, peaks, count)
+        else:
+            new = cuts.tail_cuts(history, peaks, tail, count)
+        values = np.empty((len(new.blocks), len(weights) + 2))
+        values[:, :-2] = new.slopes * (self._units.weight / self._units.risk)
+        values[:, -2], values[:, -1] = -new.shares, -1.0
+        columns = np.empty(values.shape, np.int32)
+        columns[:, :-2], columns[:, -2], columns[:, -1] = weights, zeta, zeta + 1 + new.blocks
+        return Rows(columns, values)

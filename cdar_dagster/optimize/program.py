@@ -19,8 +19,9 @@ class Program:
     risk_weight: float = 0.0
     alpha: float | None = None
     min_reward: float | None = None
-    shortfall: float = 0.0
-    """The share of a positive optimum that a solver may leave unclaimed, to stop sooner. Limits hold exactly."""
+    seeks_ratio: bool = False
+    """Whether the caller will raise `risk_weight` to the answer's ratio and solve again, until that gains nothing.
+    A solver may then do so itself, and answer with the best ratio."""
 
     @property
     def alphas(self) -> tuple[float, ...]:

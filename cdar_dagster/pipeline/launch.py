@@ -15,7 +15,7 @@ from cdar_dagster.study import Study
 
 _LAUNCH_TAG = "cdar/launch"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-_POLL_SECONDS = 0.25
+_POLL_SECONDS = 0.5
 
 
 def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
@@ -43,8 +43,10 @@ def _watch(
     instance: dg.DagsterInstance, tags: dict[str, str], finished: threading.Event, on_step: Callable[[str], None]
 ) -> None:
     cursor = None
+    run_ids: list[str] = []
     while not finished.wait(_POLL_SECONDS):
-        for run_id in instance.get_run_ids(dg.RunsFilter(tags=tags)):
+        run_ids = run_ids or list(instance.get_run_ids(dg.RunsFilter(tags=tags)))
+        for run_id in run_ids:
             batch = instance.get_records_for_run(run_id, cursor, of_type=dg.DagsterEventType.STEP_START)
             cursor = batch.cursor
             for record in batch.records:

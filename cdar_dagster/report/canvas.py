@@ -20,7 +20,7 @@ def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5)
     width = 10.4 if wide else 5.1
     figure = Figure(figsize=(width, height))
     bottom = 0.55 if xlabel else 0.32
-    axes = figure.add_axes((0.68 / width, bottom / height, 1 - 0.86 / width, 1 - (bottom + 0.12) / height))
+    axes = figure.add_axes((0.72 / width, bottom / height, 1 - 0.9 / width, 1 - (bottom + 0.12) / height))
     return figure, styled(axes, xlabel, ylabel)
 
 
@@ -30,6 +30,11 @@ def styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     axes.tick_params(colors=MUTED, labelsize=9, length=0, pad=5)
     axes.set_xlabel(xlabel, color=INK, fontsize=9.5)
     axes.set_ylabel(ylabel, color=INK, fontsize=9.5)
+    # Left to itself, Matplotlib measures every tick to place these three.
+    width, height = axes.bbox.size / axes.figure.dpi
+    axes.xaxis.set_label_coords(0.5, -0.3 / height)
+    axes.yaxis.set_label_coords(-0.52 / width, 0.5)
+    axes.set_title("", y=1)
     axes.grid(color=GRID, linewidth=0.8)
     axes.set_axisbelow(True)
     for axis in (axes.xaxis, axes.yaxis):
@@ -50,7 +55,7 @@ def over_time(axes: Axes) -> None:
     in_percent(axes.yaxis)
 
 
-def legend(axes: Axes, place: str = "best", *, solid: bool = False) -> None:
+def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc=place, frameon=solid, edgecolor="none", framealpha=1, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
 

@@ -41,7 +41,7 @@ def equity_and_underwater(curve: pl.DataFrame) -> Figure:
 
 def all_frontiers(frontier: pl.DataFrame) -> Figure:
     figure, axes = canvas("Risk, each under its own measure", REWARD, wide=True)
-    _lines(axes, frontier, frontier["alpha"].unique(maintain_order=True).to_list(), "risk", "reward")
+    _lines(axes, frontier, frontier["alpha"].unique(maintain_order=True).to_list(), "risk", "reward", "lower right")
     in_percent(axes.xaxis, axes.yaxis)
     return figure
 
@@ -73,13 +73,13 @@ def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool) -> Figure:
     alphas = frontier["alpha"].unique(maintain_order=True).to_list()
     shown = list(_COMPARED) if set(_COMPARED) <= set(alphas) else alphas[: len(SERIES)]
     scored = frontier.with_columns(ratio=pl.when(pl.col(risk) > 0).then(pl.col("reward") / pl.col(risk)))
-    _lines(axes, scored, shown, risk, "ratio" if ratio else "reward")
+    _lines(axes, scored, shown, risk, *(("ratio", "best") if ratio else ("reward", "lower right")))
     in_percent(axes.xaxis, *(() if ratio else (axes.yaxis,)))
     return figure
 
 
-def _lines(axes: Axes, frontier: pl.DataFrame, alphas: list[float], x: str, y: str) -> None:
+def _lines(axes: Axes, frontier: pl.DataFrame, alphas: list[float], x: str, y: str, corner: str) -> None:
     for alpha, colour in zip(alphas, np.resize(SERIES, len(alphas)), strict=True):
         points = frontier.filter(alpha=alpha, status="optimal").sort("risk_limit")
         axes.plot(points[x], points[y], "o-", color=colour, markersize=3, linewidth=1.3, label=measure_name(alpha))
-    legend(axes)
+    legend(axes, corner)

@@ -17,7 +17,7 @@ def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=_PALE, label="Promised")
     axes.bar(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
     axes.margins(y=0.25)
-    legend(axes, "upper right")
+    legend(axes, "upper center")
     return figure
 
 
