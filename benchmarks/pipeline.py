@@ -15,9 +15,11 @@ from benchmarks.solving import Subject
 CDAR = Path(sys.executable).with_name("cdar")
 
 
-def command_seconds(flags: list[str], settings: dict[str, object], repeats: int = 3) -> float:
+def command_seconds(
+    flags: list[str], settings: dict[str, object], repeats: int = 3, variables: dict[str, str] | None = None
+) -> float:
     """The median time of `cdar run`, each time into an empty folder."""
-    environment = {name: value for name, value in os.environ.items() if name != "DAGSTER_HOME"}
+    environment = {name: value for name, value in os.environ.items() if name != "DAGSTER_HOME"} | (variables or {})
     times = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:

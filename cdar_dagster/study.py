@@ -210,6 +210,18 @@ class Sensor(Settings):
     """How often to look."""
 
 
+class Execution(Settings):
+    """Spreads the solves over Dagster steps."""
+
+    executor: Literal["multiprocess", "celery"]
+    chunks: Annotated[int, Field(ge=1)] = 4
+    """The most steps that one asset's solves are split into."""
+    workers: Annotated[int, Field(ge=1)] | None = None
+    """For `multiprocess`: the most steps at once. By default, one a core."""
+    lost_after_seconds: Positive = 120
+    """For `celery`: fail the run when no worker has answered for a step for this long."""
+
+
 class Study(Settings):
     """What to solve, on which curves, and where the results go."""
 
@@ -252,6 +264,8 @@ class Study(Settings):
     """Whether to check the best ratio against a genetic search, as the paper did."""
     keep_runs: Annotated[int, Field(ge=1)] = 20
     """How many runs stay queryable, the latest included."""
+    execution: Execution | None = None
+    """By default the whole study runs in one process."""
     schedule: Schedule | None = None
     sensor: Sensor | None = None
     """Setting it, even to `{}`, turns the sensor on."""

@@ -1,8 +1,10 @@
 """The portfolio that the mandate asks for, and what a manager needs to know of it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -12,11 +14,13 @@ from cdar_dagster.analysis.paths import Draw, resampled_rows
 from cdar_dagster.curves.limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.inputs import per_market, positions
-from cdar_dagster.optimize.optimizer import Optimizer
-from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.risk import episodes, measures
 from cdar_dagster.risk.measures import Floats, measure_name
 from cdar_dagster.study import Mandate
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.optimizer import Optimizer
+    from cdar_dagster.optimize.portfolio import Portfolio
 
 POINT = 0.01
 _BINDS = 1e-6

@@ -1,6 +1,9 @@
 """Checks on a run's tables. Each returns the problems that it finds, in words."""
 
+from __future__ import annotations
+
 import datetime as dt
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +11,10 @@ from cdar_dagster.analysis.allocation import fitter
 from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InputError, NoRewardError
-from cdar_dagster.optimize.optimizer import Optimizer
-from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.search import searched_ratio
 from cdar_dagster.risk.measures import measure_name
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.portfolio import Portfolio
 
 TOLERANCE = 1e-6
 _SEARCH_SHORTFALL = 0.02
@@ -87,6 +90,9 @@ def _held(inputs: Inputs, column: str, level: float, name: str, style: str) -> l
 
 def search_disagrees(inputs: Inputs) -> list[str]:
     """Under the bounds alone, since a search cannot keep to a budget exactly."""
+    from cdar_dagster.optimize.optimizer import Optimizer
+    from cdar_dagster.optimize.search import searched_ratio
+
     alpha, returns = inputs.study.mandate.alpha, inputs.curves.returns
     try:
         exact = (

@@ -1,18 +1,23 @@
 """The paper's study: risk ranges, optimal portfolios, efficient frontiers and reward/risk ratios."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
 from cdar_dagster.errors import NoRewardError
-from cdar_dagster.optimize.frontier import EQUAL, even_limits
-from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.program import EQUAL
 from cdar_dagster.risk.measures import problem_type
 from cdar_dagster.study import Study
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.portfolio import Portfolio
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,7 @@ def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
     alpha, levels = wanted[0].alpha, inputs.study.levels
     least, saturation = inputs.tables["risk_ranges"].filter(alpha=alpha).select("least_risk", "saturation_risk").row(0)
     if isinstance(levels, int):
-        grid = even_limits(least, saturation, levels)
+        grid = np.linspace(least, saturation, levels).tolist()
     else:
         grid = next(list(entry.limits) for entry in levels if entry.alpha == alpha)
     limits = {cell: grid[cell.level - 1] for cell in wanted}

@@ -1,18 +1,22 @@
 """What every table is computed from."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from cdar_dagster.curves.model import Curves
-from cdar_dagster.optimize.constraints import box
+from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.inputs import Named, per_market
-from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.risk.measures import Floats, problem_type
 from cdar_dagster.study import Study
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.optimizer import Optimizer
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -50,6 +54,8 @@ class Inputs:
 
     def fit(self, returns: Floats, years: float, **changes: Any) -> Optimizer:
         """An optimiser on other returns of the same markets, or with some of the constraints changed."""
+        from cdar_dagster.optimize.optimizer import Optimizer  # here, so that loading definitions does without CVXPY
+
         settings = self.study.model_dump(include=_OPTIMIZER_SETTINGS) | changes
         return Optimizer(Named(returns, self.curves.markets), years, **settings)
 

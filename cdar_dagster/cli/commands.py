@@ -1,6 +1,7 @@
 """The subcommands and their flags."""
 
 import gc
+import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -58,8 +59,11 @@ def run(**flags: Any) -> None:
     study = study_from(**flags)
     with terminal.progress() as on_step:
         gc.disable()  # imports make no garbage, and searching what they make takes over a second
+        from cdar_dagster.pipeline.executors import HEAVY_MODULES
         from cdar_dagster.pipeline.launch import refresh
 
+        for name in HEAVY_MODULES:
+            importlib.import_module(name)
         gc.freeze()
         gc.enable()
         refresh(study, on_step, terminal.warn)

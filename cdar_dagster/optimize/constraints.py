@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.optimize.inputs import checked_number, per_market, positions
+from cdar_dagster.optimize.bounds import checked_range
+from cdar_dagster.optimize.inputs import checked_number, positions
 from cdar_dagster.risk.measures import Floats
 
 
@@ -38,21 +38,9 @@ class Region:
         return [row for constraint in self.constraints for row in constraint.compile(weights)]
 
 
-def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
-    """The paper's (8) from a pair (low, high), where None is no bound, and the pairs of single markets."""
-    low, high = _pair((None, None) if bounds is None else bounds, "bounds")
-    lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
-    for market, j in zip(market_bounds or {}, positions(market_bounds or {}, markets, "market_bounds"), strict=True):
-        lower[j], upper[j] = _range(market_bounds[market], f"market_bounds of {market!r}")
-    if (empty := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
-        j = empty.argmax()
-        raise InputError(f"The bounds of {markets[j]!r} are {lower[j]:g} to {upper[j]:g}. Put the lower first.")
-    return lower, upper
-
-
 def total(name: str, coefficients: Floats, allowed: Any) -> Constraint:
     """`coefficients @ weights` equals a number, or lies in a range (low, high)."""
-    low, high = _range((allowed, allowed) if np.ndim(allowed) == 0 else allowed, name)
+    low, high = checked_range((allowed, allowed) if np.ndim(allowed) == 0 else allowed, name)
 
     def rows(weights: cp.Expression) -> list[cp.Constraint]:
         value = coefficients @ weights
@@ -91,20 +79,3 @@ def callers_own(build: Any, width: int) -> Constraint:
             "constraints must be a function that lists convex CVXPY constraints: lambda x: [x[0] <= x[1]]."
         )
     return Constraint("your own constraints", lambda weights: list(build(weights)))
-
-
-def _range(value: Any, name: str) -> tuple[float, float]:
-    low, high = _pair(value, name)
-    if not (isinstance(low, Real) and isinstance(high, Real)):
-        raise InputError(f"{name} must be a number or a pair of numbers, not {value!r}.")
-    if not -math.inf < float(high) >= float(low) < math.inf:
-        raise InputError(f"{name} runs from {low} to {high}. Give finite numbers, the lower first.")
-    return float(low), float(high)
-
-
-def _pair(value: Any, name: str) -> tuple[Any, Any]:
-    try:
-        low, high = value
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a pair (low, high), not {value!r}.") from None
-    return -math.inf if low is None else low, math.inf if high is None else high

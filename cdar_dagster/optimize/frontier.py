@@ -8,10 +8,8 @@ import numpy as np
 from cdar_dagster.errors import NoRewardError, SolverError, UnboundedError
 from cdar_dagster.optimize.engine import Engine
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.program import Infeasible, Program
+from cdar_dagster.optimize.program import EQUAL, Infeasible, Program
 
-# How closely two rewards or ratios must agree, relatively, to count as equal.
-EQUAL = 1e-9
 # Where an endless frontier is cut off, in multiples of the least risk.
 _FAR = 100
 
@@ -36,10 +34,6 @@ def risk_range(engine: Engine, alpha: float) -> tuple[float, float]:
         top = least_risk(engine, alpha, richest.reward - EQUAL * engine.units.reward)
     low = least_risk(engine, alpha).risk(alpha)
     return low, max(low, top.risk(alpha))
-
-
-def even_limits(low: float, high: float, levels: int) -> list[float]:
-    return np.linspace(low, high, levels).tolist()
 
 
 def within(engine: Engine, alpha: float, limit: float) -> Portfolio:

@@ -10,6 +10,7 @@ import numpy as np
 from cdar_dagster.errors import InputError
 from cdar_dagster.optimize import constraints as rules
 from cdar_dagster.optimize import frontier
+from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.diagnosis import explain
 from cdar_dagster.optimize.engine import LAZY, Engine
 from cdar_dagster.optimize.history import History
@@ -94,7 +95,7 @@ class Optimizer:
             chosen.append(rules.each_trade(max_trade, held))
         if constraints is not None:
             chosen.append(rules.callers_own(constraints, len(markets)))
-        region = rules.Region(*rules.box(bounds, market_bounds, markets), tuple(chosen))
+        region = rules.Region(*box(bounds, market_bounds, markets), tuple(chosen))
 
         views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
         self._engine = Engine(History.of(paths, checked_years(years, dates), markets, views), region, solver)
@@ -138,7 +139,7 @@ class Optimizer:
         if isinstance(levels, Iterable):
             limits = [checked_number(limit, "A risk limit", least=0) for limit in levels]
         elif isinstance(levels, Integral) and levels >= 1:
-            limits = frontier.even_limits(*self.risk_range(alpha), levels)
+            limits = np.linspace(*self.risk_range(alpha), levels).tolist()
         else:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
         with self._request({alpha: min(limits, default=0.0)}):

@@ -9,6 +9,10 @@ import numpy as np
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.measures import Floats
 
+EQUAL = 1e-9
+"""How closely two rewards, risks or ratios must agree, relatively, to count as equal."""
+ENDLESS = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
+
 
 @dataclass(frozen=True)
 class Program:
@@ -54,6 +58,3 @@ def typical(sizes: Floats) -> float:
 
 class Infeasible(Exception):
     """A solver's proof that no weights meet the program. The optimiser finds out why."""
-
-
-ENDLESS = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."

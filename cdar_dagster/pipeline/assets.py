@@ -12,6 +12,7 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
+from cdar_dagster.pipeline.fan_out import fanned_out
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, current_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, Stage, tables_of
 from cdar_dagster.report.page import render_report
@@ -78,15 +79,17 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
 
 def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     grid = dg.StaticPartitionsDefinition([cell.key for cell in cells(study)])
+    spec = _common(study, stage.name, stage.description) | {
+        "deps": [key(study, name) for name in stage.needs],
+        "kinds": {"cvxpy" if stage.tasks else "numpy", "duckdb"},
+        "metadata": metadata.definition(stage.tables[0]),
+        "partitions_def": grid if stage.name == PORTFOLIOS else None,
+        "backfill_policy": ONE_RUN,
+    }
+    if study.execution and stage.tasks:
+        return fanned_out(study, stage, study.execution.chunks, **spec)
 
-    @dg.asset(
-        **_common(study, stage.name, stage.description),
-        deps=[key(study, name) for name in stage.needs],
-        kinds={"cvxpy" if stage.tasks else "numpy", "duckdb"},
-        metadata=metadata.definition(stage.tables[0]),
-        partitions_def=grid if stage.name == PORTFOLIOS else None,
-        backfill_policy=ONE_RUN,
-    )
+    @dg.asset(**spec)
     def computed(context: dg.OpExecutionContext) -> dg.MaterializeResult:
         with plain_failures():
             plan = steps.plan(stage, study, context)

@@ -10,6 +10,7 @@ import dagster as dg
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.pipeline.assets import study_assets
 from cdar_dagster.pipeline.checks import study_checks
+from cdar_dagster.pipeline.executors import executor_for
 from cdar_dagster.pipeline.triggers import on_change, on_schedule
 from cdar_dagster.study import Study
 
@@ -27,7 +28,7 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
         selection=assets,
         description="Reads the curves, solves what has changed and publishes the results, in one run.",
         run_tags=_whole_grid(study),
-        executor_def=dg.in_process_executor,
+        executor_def=executor_for(study.execution),
     )
     return dg.Definitions(
         assets=assets,

@@ -4,6 +4,7 @@ import logging
 import threading
 import uuid
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import dagster as dg
 
@@ -26,8 +27,7 @@ def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[
         watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step), daemon=True)
         watcher.start()
         try:
-            job = build_definitions(study).resolve_job_def(job_name(study))
-            result = job.execute_in_process(_QUIET, instance, tags=tags, raise_on_error=False)
+            result = _execute(study, instance, tags)
         finally:
             finished.set()
             watcher.join()
@@ -37,6 +37,22 @@ def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[
         forget_old_runs(instance, layout, study.keep_runs)
     if not result.success:
         raise _cause(result.all_events)
+
+
+def study_job(settings: str) -> dg.JobDefinition:
+    """From a study in JSON, which is all that another process needs to rebuild the job."""
+    study = Study.model_validate_json(settings)
+    return build_definitions(study).resolve_job_def(job_name(study))
+
+
+def _execute(
+    study: Study, instance: dg.DagsterInstance, tags: dict[str, str]
+) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
+    job = study_job(settings := study.model_dump_json())
+    if study.execution is None:
+        return job.execute_in_process(_QUIET, instance, tags=tags, raise_on_error=False)
+    recipe = dg.build_reconstructable_job(__name__, study_job.__name__, (settings,), None, str(study.folder))
+    return dg.execute_job(recipe, instance, _QUIET, tags | dict(job.run_tags))
 
 
 def _watch(
@@ -65,4 +81,11 @@ def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:
                 return getattr(errors, str(plain.metadata["error"].value))(plain.description)
             cause = failure.error and (failure.error.cause or failure.error)
             return errors.CdarError(f"Step {event.step_key} failed: {cause and cause.message.strip()}")
+        elif event.is_job_failure and (error := event.job_failure_data.error):
+            return _restored(error.cause or error)
     return errors.CdarError("The run was stopped before it finished. `cdar ui` shows its log.")
+
+
+def _restored(error: Any) -> errors.CdarError:
+    """From Dagster's record of an exception that was raised outside any step."""
+    return getattr(errors, error.cls_name, errors.CdarError)(error.message.partition(": ")[2].strip())

@@ -1,7 +1,9 @@
 """What Dagster's UI shows of each asset."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 import polars as pl
@@ -10,9 +12,12 @@ from cdar_dagster.analysis.frontiers import Cell
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.curves.model import Curves, frequency
 from cdar_dagster.report import figures, trust_figures
-from cdar_dagster.report.canvas import Figure, as_png_uri
+from cdar_dagster.report.canvas import as_png_uri
 from cdar_dagster.store import schema
 from cdar_dagster.validation.walk_forward import allocations_test
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Metadata = dict[str, Any]
 _PREVIEW_ROWS = 16

@@ -27,7 +27,9 @@ WHOLE = ""
 """The partition key of an asset that has no partitions."""
 
 # Settings that change how a study runs, but none of its figures.
-_OPERATIONAL: dict[str, Any] = dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check"], True)
+_OPERATIONAL: dict[str, Any] = dict.fromkeys(
+    ["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution"], True
+)
 _OPERATIONAL["source"] = {"deps", "max_age_days"}
 
 

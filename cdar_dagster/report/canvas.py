@@ -1,14 +1,20 @@
-"""The look that all figures share, and their two formats."""
+"""The look that all figures share, and their two formats.
+
+Matplotlib is imported on first use, so that loading definitions does without it.
+"""
+
+from __future__ import annotations
 
 import base64
 import io
+from typing import TYPE_CHECKING
 
-import matplotlib as mpl
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1c2733", "#5f6b7a", "#e4e8ed"
 BLUE, RED, AMBER = "#1f5fa8", "#b8402f", "#c98514"
@@ -17,6 +23,8 @@ SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
 
 def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
     """One plot, half a page or a page wide. Margins are fixed, since fitting them doubles the drawing time."""
+    from matplotlib.figure import Figure
+
     width = 10.4 if wide else 5.1
     figure = Figure(figsize=(width, height))
     bottom = 0.55 if xlabel else 0.32
@@ -31,23 +39,24 @@ def styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     axes.set_xlabel(xlabel, color=INK, fontsize=9.5)
     axes.set_ylabel(ylabel, color=INK, fontsize=9.5)
     # Left to itself, Matplotlib measures every tick to place these three.
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
     axes.xaxis.set_label_coords(0.5, -0.3 / height)
     axes.yaxis.set_label_coords(-0.52 / width, 0.5)
     axes.set_title("", y=1)
     axes.grid(color=GRID, linewidth=0.8)
     axes.set_axisbelow(True)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     return axes
 
 
-def in_percent(*axes: mpl.axis.Axis) -> None:
+def in_percent(*axes: Axis) -> None:
     for axis in axes:
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 10) + 0:g}%".replace("-", "−")))
+        axis.set_major_formatter(lambda value, _: f"{round(100 * value, 10):zg}%".replace("-", "−"))
 
 
 def over_time(axes: Axes) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
     locator = AutoDateLocator(minticks=3)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
@@ -62,8 +71,10 @@ def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
 
 def as_svg(figure: Figure) -> Markup:
     """An element to put inside a page, with its text left as text."""
+    from matplotlib import rc_context
+
     buffer = io.StringIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     text = buffer.getvalue()
     return Markup(text[text.index("<svg") :])

@@ -1,12 +1,19 @@
 """The paper's figures, and the curves that they come from. No figure holds a market's name."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
 from cdar_dagster.curves.model import Curves
-from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, Figure, canvas, in_percent, legend, over_time, styled
+from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, canvas, in_percent, legend, over_time, styled
 from cdar_dagster.risk.measures import measure_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 REWARD = "Reward a year"
 # The paper compares (1 − α) = 0, 0.05, 0.4 and 1.
@@ -32,7 +39,7 @@ def equity_and_underwater(curve: pl.DataFrame) -> Figure:
     dates = curve["date"].to_numpy()
     axes.plot(dates, curve["cumulative_return"], color=BLUE, linewidth=1.2)
     below.fill_between(dates, -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)
-    below.yaxis.get_major_locator().set_params(nbins=3)  # type: ignore[call-arg]
+    below.locator_params("y", nbins=4)
     for each in (axes, below):
         over_time(each)
     axes.tick_params(labelbottom=False)

@@ -1,10 +1,17 @@
 """Plots of the walk-forward test and the bootstrap."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 
-from cdar_dagster.report.canvas import AMBER, BLUE, INK, MUTED, RED, Figure, canvas, in_percent, legend, over_time
+from cdar_dagster.report.canvas import AMBER, BLUE, INK, MUTED, RED, canvas, in_percent, legend, over_time
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _PALE = "#b4c7de"
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"

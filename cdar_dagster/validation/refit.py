@@ -1,12 +1,18 @@
 """Fits the study's portfolios again, on other returns."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from cdar_dagster.analysis.allocation import meet
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InfeasibleError, NoRewardError
-from cdar_dagster.optimize.optimizer import Optimizer
-from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Mandate
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.optimizer import Optimizer
+    from cdar_dagster.optimize.portfolio import Portfolio
 
 
 def refitter(inputs: Inputs, returns: Floats, years: float) -> Optimizer:

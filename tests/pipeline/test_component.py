@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import dagster as dg
 
 from cdar_dagster.definitions import defs as checkout
@@ -35,3 +38,9 @@ def test_the_checkouts_sample_has_the_papers_grid_and_described_assets():
     assert len(portfolios.partitions_def.get_partition_keys()) == 112
     assert "reward" in [column.name for column in portfolios.metadata["dagster/column_schema"].columns]
     assert all(node.description and node.kinds and node.group_name != "default" for node in graph.asset_nodes)
+
+
+def test_building_definitions_imports_no_solver_and_no_plotting():
+    script = "import sys, cdar_dagster; cdar_dagster.build_definitions({}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "dagster" in loaded and not {"cvxpy", "matplotlib"} & set(loaded)

@@ -26,6 +26,7 @@ from tests.support.studies import (
 KILLER = """
 import importlib, json, os, signal, sys
 from tests.support.studies import refresh
+import cvxpy, matplotlib.figure
 import dagster._core.storage.event_log, dagster._core.storage.runs, dagster._core.storage.schedules
 for line in sys.stdin:
     module, name = line.split()

@@ -1,0 +1,38 @@
+"""Ranges, and each market's bounds."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.optimize.inputs import per_market, positions
+from cdar_dagster.risk.measures import Floats
+
+
+def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
+    """The paper's (8) from a pair (low, high), where None is no bound, and the pairs of single markets."""
+    low, high = _pair((None, None) if bounds is None else bounds, "bounds")
+    lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
+    for market, j in zip(market_bounds or {}, positions(market_bounds or {}, markets, "market_bounds"), strict=True):
+        lower[j], upper[j] = checked_range(market_bounds[market], f"market_bounds of {market!r}")
+    if (empty := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
+        j = empty.argmax()
+        raise InputError(f"The bounds of {markets[j]!r} are {lower[j]:g} to {upper[j]:g}. Put the lower first.")
+    return lower, upper
+
+
+def checked_range(value: Any, name: str) -> tuple[float, float]:
+    low, high = _pair(value, name)
+    if not (isinstance(low, Real) and isinstance(high, Real)):
+        raise InputError(f"{name} must be a number or a pair of numbers, not {value!r}.")
+    if not -math.inf < float(high) >= float(low) < math.inf:
+        raise InputError(f"{name} runs from {low} to {high}. Give finite numbers, the lower first.")
+    return float(low), float(high)
+
+
+def _pair(value: Any, name: str) -> tuple[Any, Any]:
+    try:
+        low, high = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (low, high), not {value!r}.") from None
+    return -math.inf if low is None else low, math.inf if high is None else high

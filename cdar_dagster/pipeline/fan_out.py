@@ -1,0 +1,54 @@
+"""A computed asset as a graph of steps, which any of Dagster's executors can spread over cores or machines."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+
+from cdar_dagster.pipeline import steps
+from cdar_dagster.pipeline.runs import plain_failures
+from cdar_dagster.pipeline.stages import Stage
+from cdar_dagster.study import Study
+
+Chunk = list[tuple[int, Any]]
+"""Tasks or their results, each with its place in the plan."""
+
+
+def fanned_out(
+    study: Study, stage: Stage, most_chunks: int, deps: list[dg.AssetKey], **spec: Any
+) -> dg.AssetsDefinition:
+    """One step reads the store, one for each chunk solves, and one writes. A frontier is a single task."""
+    prefix = f"{study.name}__{stage.name}"
+    upstream = {dep.path[-1]: dep for dep in deps}
+
+    @dg.op(
+        name=f"{prefix}_plan",
+        ins=dict.fromkeys(upstream, dg.In(dg.Nothing)),
+        out={"plan": dg.Out(), "chunks": dg.DynamicOut()},
+    )
+    def plan(context: dg.OpExecutionContext) -> Iterator[dg.Output[steps.Plan] | dg.DynamicOutput[Chunk]]:
+        with plain_failures():
+            planned = steps.plan(stage, study, context)
+        yield dg.Output(planned, "plan")
+        tasks = list(enumerate(planned.tasks))
+        for number in range(min(most_chunks, len(tasks))):
+            yield dg.DynamicOutput(tasks[number::most_chunks], str(number + 1), "chunks")
+
+    @dg.op(name=f"{prefix}_solve")
+    def solve(planned: steps.Plan, chunk: Any) -> Any:
+        places, tasks = zip(*chunk, strict=True)
+        with plain_failures():
+            return list(zip(places, steps.solve(stage, planned.inputs, tasks), strict=True))
+
+    @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing))
+    def save(context: dg.OpExecutionContext, planned: steps.Plan, chunks: Any) -> Iterator[dg.MaterializeResult]:
+        results = dict(result for chunk in chunks for result in chunk)
+        with plain_failures():
+            yield steps.save(stage, planned, [results[place] for place in sorted(results)], context)
+
+    @dg.graph_asset(ins={name: dg.AssetIn(dep, dagster_type=dg.Nothing) for name, dep in upstream.items()}, **spec)
+    def graph(**ready: Any) -> Any:
+        planned, chunks = plan.alias("plan")(**ready)
+        return save.alias("save")(planned, chunks.map(lambda chunk: solve.alias("solve")(planned, chunk)).collect())
+
+    return graph
