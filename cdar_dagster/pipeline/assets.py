@@ -100,13 +100,16 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
 
 def _published(study: Study) -> dg.AssetsDefinition:
     layout, stages = Layout(study.folder), [stage.name for stage in STAGES]
-    deps = [key(study, name) for name in (CURVES, *stages)]
+    last = [key(study, name) for name in stages if not any(name in stage.needs for stage in STAGES)]
     results = _common(study, "results", "results.duckdb: the latest complete run, and those before it.")
     report = _common(study, "report", "report.html: the study on one self-contained page.")
 
     @dg.multi_asset(
         name=f"{study.name}__publish",
-        specs=[dg.AssetSpec(**results, deps=deps, kinds={"duckdb"}), dg.AssetSpec(**report, deps=deps, kinds={"html"})],
+        specs=[
+            dg.AssetSpec(**results, deps=last, kinds={"duckdb"}),
+            dg.AssetSpec(**report, deps=[results["key"]], kinds={"html"}),
+        ],
         backfill_policy=ONE_RUN,
     )
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:

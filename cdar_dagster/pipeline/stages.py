@@ -16,7 +16,7 @@ class Stage:
     name: str
     description: str
     needs: tuple[str, ...]
-    """The upstream assets."""
+    """The assets just upstream. Every stage reads the curves too, which lie upstream of them all."""
     tables: tuple[str, ...]
     """The SQL tables that it writes; the UI previews the first."""
     compute: Callable[..., Any]
@@ -49,7 +49,7 @@ STAGES = (
     Stage(
         name=PORTFOLIOS,
         description="The weights that earn most within one risk limit, for each problem type, α and risk level.",
-        needs=(CURVES, "risk_ranges"),
+        needs=("risk_ranges",),
         tables=("portfolios", "weights"),
         compute=frontiers.portfolios,
         tasks=_frontiers,
@@ -57,7 +57,7 @@ STAGES = (
     Stage(
         name="efficient_frontiers",
         description="Reward against risk for each α, with every portfolio also scored under every other α.",
-        needs=(CURVES, PORTFOLIOS),
+        needs=(PORTFOLIOS,),
         tables=("frontier", "cross_risk", "bounds"),
         compute=frontiers.efficient_frontiers,
         describe=metadata.frontiers,
@@ -65,7 +65,7 @@ STAGES = (
     Stage(
         name="reward_risk",
         description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
-        needs=(CURVES, "efficient_frontiers"),
+        needs=("efficient_frontiers",),
         tables=("best_ratio", "best_ratio_weights", "ratios"),
         compute=frontiers.ratios,
         tasks=_alphas,
@@ -94,7 +94,7 @@ STAGES = (
     Stage(
         name="walk_forward",
         description="Promised against delivered reward and risk, with turnover, costs and an equal-weight baseline.",
-        needs=(CURVES, "walk_forward_fits"),
+        needs=("walk_forward_fits",),
         tables=("walk_forward", "walk_forward_curve"),
         compute=walk_forward.outcomes,
         describe=metadata.walk_forward,
@@ -104,7 +104,7 @@ STAGES = (
         name="bootstrap_risk",
         description="The allocation's drawdowns on resampled paths, and its chance of breaching each limit. "
         "Resampling the fitted history keeps its optimism.",
-        needs=(CURVES, "allocation"),
+        needs=("allocation",),
         tables=("bootstrap_breaches", "bootstrap_paths"),
         compute=bootstrap.allocation_risk,
         reason_to_skip=bootstrap.reason_to_skip_risk,
@@ -121,7 +121,7 @@ STAGES = (
     Stage(
         name="weight_stability",
         description="By α, how much the optimal weights vary between resamples.",
-        needs=(CURVES, "bootstrap_fits"),
+        needs=("bootstrap_fits",),
         tables=("weight_stability",),
         compute=bootstrap.stability,
         reason_to_skip=bootstrap.reason_to_skip,
