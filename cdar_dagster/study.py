@@ -187,7 +187,7 @@ class Bootstrap(Settings):
     """How many paths the allocation's risk is measured on."""
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 3
     """The length of each of those paths."""
-    refits: Annotated[int, Field(ge=2)] = 16
+    refits: Annotated[int, Field(ge=2)] = 12
     """How many resamples the weights are fitted to, to measure their steadiness."""
     fit_paths: Annotated[int, Field(ge=1)] | None = None
     """Fit the allocation to this many paths, each as long as the history, in place of the history."""

@@ -14,7 +14,7 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 def pytest_collection_modifyitems(items):
     """Start the slow tests first, so that they overlap with the rest."""
-    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py"]
+    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py", "test_component.py"]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
@@ -23,6 +23,17 @@ def finished(tmp_path_factory):
     """A small study that has run, and the result of its job. Tests only read it."""
     study = small_study(tmp_path_factory.mktemp("finished"), alphas=[1, 0.95, 0.6, 0], levels=6)
     return study, refresh(study)
+
+
+@pytest.fixture(autouse=True)
+def blank_figures(request, monkeypatch):
+    """Figures are always built, but drawing them is half of a small study's time."""
+
+    def write_blank(_, buffer, format, **__):
+        buffer.write("<svg/>" if format == "svg" else b"")
+
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", write_blank)
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ from tests.support.projects import dg_cli, make_project
 
 
 def test_dg_lists_scaffolds_and_checks_it_in_another_project(tmp_path):
-    make_project(tmp_path)
+    make_project(tmp_path, carry={"bounds": [0, 1], "levels": [{"alpha": 0.95, "limits": [0.05]}]})
     assert "cdar_dagster.DrawdownStudyComponent" in dg_cli(tmp_path, "list", "components")
-    for name in ("trend", "carry"):
-        dg_cli(tmp_path, "scaffold", "defs", "cdar_dagster.DrawdownStudyComponent", name)
+    dg_cli(tmp_path, "scaffold", "defs", "cdar_dagster.DrawdownStudyComponent", "trend")
+    assert "name: trend" in (tmp_path / "desk/defs/trend/defs.yaml").read_text()
     assert "All definitions loaded successfully" in dg_cli(tmp_path, "check", "defs")
 
 

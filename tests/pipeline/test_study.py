@@ -77,6 +77,7 @@ def test_an_infeasible_limit_is_stored_and_the_run_goes_on(tmp_path):
     assert query(study, "SELECT DISTINCT alpha, level FROM weights").rows() == [(1, 2)]
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize(
     ("returns", "settings", "ratios"),
     [

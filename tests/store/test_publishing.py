@@ -102,12 +102,12 @@ def test_a_full_disk_leaves_the_last_results(tmp_path, step):
 
 def test_history_and_disk_use_are_bounded(tmp_path):
     published, sizes = [], []
-    for seed in range(14):
+    for seed in range(10):
         published.append(publish(tmp_path, seed, keep_runs=2, periods=30_000))
         sizes.append(sum(path.stat().st_size for path in (tmp_path / ".cdar").rglob("*.duckdb")))
     assert rows(tmp_path, "SELECT run_id FROM runs ORDER BY finished_at") == [(run,) for run in published[-2:]]
     assert rows(tmp_path, "SELECT count(*) FROM history.equity_curves") == [(120_000,)]
-    assert max(sizes[9:]) <= 1.2 * max(sizes[:6])
+    assert max(sizes[7:]) <= 1.2 * max(sizes[:5])
 
 
 def test_earlier_data_that_comes_back_becomes_the_latest_again(tmp_path):

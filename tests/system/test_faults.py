@@ -28,6 +28,7 @@ import importlib, json, os, signal, sys
 from tests.support.studies import refresh
 import cvxpy, matplotlib.figure
 import dagster._core.storage.event_log, dagster._core.storage.runs, dagster._core.storage.schedules
+matplotlib.figure.Figure.savefig = lambda _, buffer, format, **__: buffer.write("<svg/>" if format == "svg" else b"")
 for line in sys.stdin:
     module, name = line.split()
     if (child := os.fork()) == 0:
