@@ -24,6 +24,13 @@ def require_usable(inputs: Inputs) -> None:
     if not inputs.curves.returns.any():
         raise InputError("No market ever gains or loses. Check that the right columns and --values were given.")
     _ = inputs.optimizer  # building it holds the settings against the markets
+    if (budget := inputs.study.budget) is not None:
+        least, most = (float(ends.sum()) for ends in inputs.bounds)
+        if np.max(budget) < least - TOLERANCE or np.min(budget) > most + TOLERANCE:
+            raise InputError(
+                f"Within their bounds the weights sum to between {least:g} and {most:g}, which misses the budget. "
+                "Change --bounds (`bounds`), such as to 0 1, or --budget (`budget`)."
+            )
 
 
 def stale_data(inputs: Inputs) -> list[str]:

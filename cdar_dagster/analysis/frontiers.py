@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
-from cdar_dagster.errors import NoRewardError
+from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.optimize.program import EQUAL
 from cdar_dagster.risk.measures import problem_type
 from cdar_dagster.study import Study
@@ -38,8 +39,10 @@ def cells(study: Study) -> list[Cell]:
 
 
 def risk_range(inputs: Inputs, alpha: float) -> Tables:
-    least, saturation = inputs.optimizer.risk_range(alpha)
-    return {"risk_ranges": frame([{**measure(alpha), "least_risk": least, "saturation_risk": saturation}])}
+    row = measure(alpha)
+    with suppress(InfeasibleError):  # the constraints conflict; the allocation says which
+        row["least_risk"], row["saturation_risk"] = inputs.optimizer.risk_range(alpha)
+    return {"risk_ranges": frame([row])}
 
 
 def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
@@ -47,11 +50,11 @@ def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
     alpha, levels = wanted[0].alpha, inputs.study.levels
     least, saturation = inputs.tables["risk_ranges"].filter(alpha=alpha).select("least_risk", "saturation_risk").row(0)
     if isinstance(levels, int):
-        grid = np.linspace(least, saturation, levels).tolist()
+        grid: list[Any] = [None] * levels if least is None else np.linspace(least, saturation, levels).tolist()
     else:
         grid = next(list(entry.limits) for entry in levels if entry.alpha == alpha)
     limits = {cell: grid[cell.level - 1] for cell in wanted}
-    feasible = {cell: limit for cell, limit in limits.items() if limit * (1 + EQUAL) >= least}
+    feasible = {cell: limit for cell, limit in limits.items() if least is not None and limit * (1 + EQUAL) >= least}
     solved = dict(zip(feasible, inputs.optimizer.frontier(alpha, feasible.values()), strict=True))
 
     found: dict[str, Tables] = {}
@@ -121,7 +124,7 @@ def ratios(inputs: Inputs, alpha: float) -> Tables:
     }
     try:
         best = inputs.optimizer.max_ratio(alpha)
-    except NoRewardError:
+    except InfeasibleError:  # or nothing earns
         return tables
     return tables | {
         "best_ratio": frame([measure(alpha) | _all_figures(best, alpha)]),

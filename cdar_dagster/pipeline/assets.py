@@ -124,6 +124,6 @@ def _published(study: Study) -> dg.AssetsDefinition:
         # An infeasible mandate is published first, so that no older allocation passes for the current one.
         with plain_failures():
             for problem in infeasible_mandate(inputs):
-                raise InfeasibleError(f"{problem} The frontiers are in {layout.report}.")
+                raise InfeasibleError(f"{problem} The rest of the study is in {layout.report}.")
 
     return publish

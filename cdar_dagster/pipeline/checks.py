@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import dagster as dg
 
@@ -22,8 +23,7 @@ class Check:
     name: str
     description: str
     problems: Callable[[Inputs], list[str]]
-    blocking: bool = False
-    """Whether a problem fails the run. Otherwise it is a warning."""
+    level: Literal["warning", "error", "blocking"] = "warning"
     wanted: Callable[[Study], bool] = lambda _: True
 
 
@@ -40,7 +40,7 @@ CHECKS = (
         "portfolios_meet_limits",
         "Recomputed from its stored weights, every portfolio meets its risk limit and its bounds.",
         checks.broken_limits,
-        blocking=True,
+        level="blocking",
     ),
     Check(
         "efficient_frontiers",
@@ -55,13 +55,19 @@ CHECKS = (
         checks.search_disagrees,
         wanted=lambda study: study.genetic_check,
     ),
-    Check("allocation", "mandate_is_feasible", "Some portfolio meets the mandate.", checks.infeasible_mandate),
+    Check(
+        "allocation",
+        "mandate_is_feasible",
+        "Some portfolio meets the mandate.",
+        checks.infeasible_mandate,
+        level="error",
+    ),
     Check(
         "allocation",
         "allocation_meets_limits",
         "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds.",
         checks.broken_mandate,
-        blocking=True,
+        level="blocking",
     ),
     Check(
         "allocation",
@@ -94,7 +100,9 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
     """One step for all of an asset's checks. It reads the asset's tables, and those that they were made from."""
     sources = [name for stage in STAGES if stage.name == asset for name in (asset, *stage.needs)]
     specs = [
-        dg.AssetCheckSpec(check.name, asset=key(study, asset), description=check.description, blocking=check.blocking)
+        dg.AssetCheckSpec(
+            check.name, asset=key(study, asset), description=check.description, blocking=check.level == "blocking"
+        )
         for check in group
     ]
 
@@ -107,7 +115,7 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
             if spec.key not in context.selected_asset_check_keys:
                 continue
             problems = " ".join(check.problems(inputs)[:_PROBLEMS_SHOWN])
-            if problems and not check.blocking:
+            if problems and check.level == "warning":
                 context.log.warning(problems)
             yield dg.AssetCheckResult(
                 check_name=check.name,
@@ -115,7 +123,7 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
                 passed=not problems,
                 description=plain(problems) or None,
                 metadata={"problems": problems} if problems else None,
-                severity=dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN,
+                severity=dg.AssetCheckSeverity.WARN if check.level == "warning" else dg.AssetCheckSeverity.ERROR,
             )
 
     return evaluate

@@ -98,7 +98,7 @@ STAGES = (
         tables=("walk_forward", "walk_forward_curve"),
         compute=walk_forward.outcomes,
         describe=metadata.walk_forward,
-        reason_to_skip=walk_forward.reason_to_skip,
+        reason_to_skip=walk_forward.reason_to_skip_outcomes,
     ),
     Stage(
         name="bootstrap_risk",
@@ -124,7 +124,7 @@ STAGES = (
         needs=("bootstrap_fits",),
         tables=("weight_stability",),
         compute=bootstrap.stability,
-        reason_to_skip=bootstrap.reason_to_skip,
+        reason_to_skip=bootstrap.reason_to_skip_stability,
     ),
 )
 

@@ -5,10 +5,11 @@ import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
 from cdar_dagster.analysis.paths import Draw, mean_block, resampled_rows
+from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.episodes import longest_spell, underwater
 from cdar_dagster.risk.measures import cdar, measure_name
 from cdar_dagster.study import Bootstrap, Mandate
-from cdar_dagster.validation.refit import refit, refitter
+from cdar_dagster.validation.refit import CONFLICT, refit, refitter
 
 _FEWEST_PERIODS, _FEWEST_BLOCKS, _BATCH = 30, 4, 250
 
@@ -24,6 +25,10 @@ def reason_to_skip(inputs: Inputs) -> str | None:
 
 def reason_to_skip_risk(inputs: Inputs) -> str | None:
     return reason_to_skip(inputs) or ("There is no allocation." if inputs.tables["allocation"].is_empty() else None)
+
+
+def reason_to_skip_stability(inputs: Inputs) -> str | None:
+    return reason_to_skip(inputs) or (CONFLICT if inputs.tables["bootstrap_weights"].is_empty() else None)
 
 
 def allocation_risk(inputs: Inputs) -> Tables:
@@ -72,7 +77,10 @@ def fit_resample(inputs: Inputs, resample: int) -> Tables:
     [rows] = resampled_rows(inputs, Draw.REFIT, resample, (1, len(inputs.curves.dates)))
     optimizer, weights = refitter(inputs, inputs.curves.returns[rows], inputs.years), []
     for alpha in inputs.study.grid:
-        status, portfolio = refit(optimizer, Mandate(alpha=alpha))
+        try:
+            status, portfolio = refit(optimizer, Mandate(alpha=alpha))
+        except InfeasibleError:
+            return {}
         weights.append(
             inputs.by_market({"alpha": alpha, "resample": resample, "status": status}, weight=portfolio.weights)
         )

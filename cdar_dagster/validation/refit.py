@@ -15,13 +15,19 @@ if TYPE_CHECKING:
     from cdar_dagster.optimize.portfolio import Portfolio
 
 
+CONFLICT = "No weights meet the constraints."
+
+
 def refitter(inputs: Inputs, returns: Floats, years: float) -> Optimizer:
     """Under the study's constraints, less those on trades: today's weights were chosen knowing the whole history."""
     return inputs.fit(returns, years, max_turnover=None, max_trade=None)
 
 
 def refit(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
-    """A status, and what to hold. If the mandate is infeasible or nothing earns, that is the least risk."""
+    """A status, and what to hold. If the mandate is infeasible or nothing earns, that is the least risk.
+
+    If the constraints themselves conflict, which they then do on any returns, it raises `InfeasibleError`.
+    """
     try:
         return "optimal", meet(optimizer, mandate, mandate.caps)
     except InfeasibleError as error:

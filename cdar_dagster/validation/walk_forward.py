@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
+from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.measures import Floats, cdar, drawdowns
 from cdar_dagster.risk.years import years_between
 from cdar_dagster.study import Mandate, Study, WalkForward
-from cdar_dagster.validation.refit import refit, refitter
+from cdar_dagster.validation.refit import CONFLICT, refit, refitter
 
 _FEWEST_PERIODS = 12
 
@@ -53,6 +54,10 @@ def reason_to_skip(inputs: Inputs) -> str | None:
     )
 
 
+def reason_to_skip_outcomes(inputs: Inputs) -> str | None:
+    return reason_to_skip(inputs) or (CONFLICT if inputs.tables["walk_forward_windows"].is_empty() else None)
+
+
 def fit_window(inputs: Inputs, window: Window) -> Tables:
     """The best-ratio portfolio of each α, and the mandate's if there is one, from the window's rows alone."""
     dates, rows = inputs.curves.dates, slice(window.start, window.split)
@@ -60,7 +65,10 @@ def fit_window(inputs: Inputs, window: Window) -> Tables:
     optimizer = refitter(inputs, inputs.curves.returns[rows], years)
     fits, weights = [], []
     for strategy, alpha, mandate in _strategies(inputs):
-        status, portfolio = refit(optimizer, mandate)
+        try:
+            status, portfolio = refit(optimizer, mandate)
+        except InfeasibleError:
+            return {}
         keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
         span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
         span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": years}

@@ -47,8 +47,8 @@ CREATE TABLE history.risk_ranges (  -- The span of each efficient frontier.
     run_id VARCHAR NOT NULL,
     problem VARCHAR NOT NULL,  -- maxdd, cdar or avdd.
     alpha DOUBLE NOT NULL,  -- The confidence level of CDaR: 1 is MaxDD and 0 is AvDD.
-    least_risk DOUBLE NOT NULL,  -- The least feasible risk at this alpha.
-    saturation_risk DOUBLE NOT NULL  -- The risk at which reward stops growing.
+    least_risk DOUBLE,  -- The least feasible risk at this alpha; null if the constraints conflict.
+    saturation_risk DOUBLE  -- The risk at which reward stops growing.
 );
 
 CREATE TABLE history.portfolios (  -- The solution of each partition.
@@ -56,9 +56,9 @@ CREATE TABLE history.portfolios (  -- The solution of each partition.
     problem VARCHAR NOT NULL,
     alpha DOUBLE NOT NULL,
     level INTEGER NOT NULL,  -- The number of the risk limit, from 1.
-    risk_limit DOUBLE NOT NULL,  -- The highest risk allowed.
-    status VARCHAR NOT NULL,  -- optimal, or infeasible if the limit is below least_risk.
-    least_risk DOUBLE NOT NULL,
+    risk_limit DOUBLE,  -- The highest risk allowed.
+    status VARCHAR NOT NULL,  -- optimal, or infeasible if no portfolio meets the limit and the constraints.
+    least_risk DOUBLE,
     reward DOUBLE,  -- The return a year.
     risk DOUBLE,  -- CDaR at this alpha, computed from the weights.
     threshold DOUBLE,  -- Zeta, the drawdown-at-risk, at this alpha.
@@ -86,9 +86,9 @@ CREATE TABLE history.frontier (  -- The efficient frontiers: the most reward at 
     problem VARCHAR NOT NULL,
     alpha DOUBLE NOT NULL,
     level INTEGER NOT NULL,
-    risk_limit DOUBLE NOT NULL,
+    risk_limit DOUBLE,
     status VARCHAR NOT NULL,
-    least_risk DOUBLE NOT NULL,
+    least_risk DOUBLE,
     reward DOUBLE,
     risk DOUBLE,
     threshold DOUBLE,

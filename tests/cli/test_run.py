@@ -30,6 +30,7 @@ def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
         (["run", "a.csv", "--values", "equity"], None, "a.csv"),
         (["run", "--values", "equity"], None, "no file to read"),
         (["run", "--bounds", 1, 0], None, "bounds: 1 is above 0"),
+        (["run", "--budget", 1], None, "sum to between 6.4 and 25.6"),
         (["run", "--levels", 0], None, "levels: Input should be greater than or equal to 1, not 0"),
         (["run", "--config", "none.yaml"], None, "Cannot read none.yaml"),
         (["run"], "level: 3", "level: no such setting"),

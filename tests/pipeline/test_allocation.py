@@ -1,7 +1,9 @@
 import datetime as dt
 import json
+import shutil
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from tests.support import literal
@@ -74,12 +76,20 @@ def test_a_full_mandate_holds_and_its_contributions_sum_to_its_risk(tmp_path):
     assert totals == approx({alpha: literal.cdar(depths, alpha) for alpha in (1, 0.95, 0.9)})
 
 
-def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path, cli):
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"mandate": {"limits": [{"alpha": 1, "limit": 0.001}]}}, "the least feasible MaxDD is"),
+        ({"margins": 0.5, "max_margin": 0.25}, "the lower bounds; max_margin 0.25"),
+    ],
+)
+def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path, cli, finished, settings, cause):
     study = small_study(tmp_path)
-    refresh(study)
-    (tmp_path / "study.yaml").write_text(json.dumps(study | {"mandate": {"limits": [{"alpha": 1, "limit": 0.001}]}}))
+    shutil.copytree(finished[0]["out"], study["out"], symlinks=True)
+    refits = {"walk_forward": {"window_months": 2, "refit_months": 2}, "bootstrap": {"block_days": 5, "refits": 2}}
+    (tmp_path / "study.yaml").write_text(json.dumps(study | settings | refits))
     status, _, errors = cli("run", "--config", tmp_path / "study.yaml")
-    assert status == 2 and "the least feasible MaxDD is" in errors.splitlines()[-1]
+    assert status == 2 and cause in errors.splitlines()[-1]
     assert query(study, "FROM allocation").is_empty() and len(query(study, "FROM history.allocation")) == 4
     assert query(study, "SELECT status FROM allocation_summary").item() == "infeasible"
     assert "the mandate is infeasible" in (tmp_path / "out/report.html").read_text("utf-8")
