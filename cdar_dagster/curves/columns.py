@@ -42,6 +42,11 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
         values = _all_numbers(table, kinds, notes)
     if not values:
         raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
+    if market is not None and len(labels := table.body[:, market].unique()) == 1 and labels[0] is not None:
+        # One label on every row, such as an account's, makes no long table.
+        return Roles(
+            values, _names(table, values, notes) if values[1:] else [words.tidy(as_text(labels)[0])], None, time
+        )
     if market is not None and len(values) > 1:
         raise InputError(
             f"{table.origin}: each row is one market's, so one column must hold its value. "

@@ -89,6 +89,7 @@ SAME = {
     "dates last, rows shuffled": "A,Bé,when\n-300,40.25,2024-01-16\n15,7,2024-01-17\n1200.5,-20,2024-01-15\n",
     "row numbers, a total and remarks": ",Date,A,Bé,Total,Note\n"
     + "".join(f"{place},{line},0,ok\n" for place, line in enumerate(BODY.split())),
+    "one account on every row": "Account,Date,A,Bé\n" + "".join(f"U123,{line}\n" for line in BODY.split()),
     "long": "value,ticker,date\n"
     + "".join(f"{row[j]},{name},{date}\n" for j, name in enumerate(["A", "Bé"]) for date, *row in SHEET[1:]),
     "accountants": 'Date,A,Bé\n2024-01-15,"$1,200.50",($20.00)\n2024-01-16,−300,4.025e1\n2024-01-17,+15 USD,７\n',
@@ -266,7 +267,7 @@ def test_an_exact_repeat_counts_once(read):
         ("Date;A\n2024-01-15;1.234\n2024-01-16;5\n", {}, "--decimal point or --decimal comma"),
         ("In,Out,A\n2024-01-15,2024-01-16,1\n2024-01-17,2024-01-18,2\n", {}, "--date-column"),
         ("A,B\n50001,2\n50002,3\n", {}, "no column holds dates"),
-        ("date,market,x,y\n2024-01-15,A,1,2\n2024-01-16,A,1,2\n", {}, "Give --column one of: 'x', 'y'"),
+        ("date,market,x,y\n2024-01-15,A,1,2\n2024-01-16,B,1,2\n", {}, "Give --column one of: 'x', 'y'"),
         ("date,market,x\n2024-01-15,Gold,1\n2024-01-16,gold,1\n", {}, "'gold' is nearly 'Gold'"),
         ("date,p,q,x\n2024-01-15,A,C,1\n2024-01-15,B,D,1\n", {}, "--market-column"),
         (CLEAN.replace("Bé", "Золото").encode("cp1251"), {}, "--encoding"),
