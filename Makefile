@@ -16,7 +16,7 @@ lint: .venv/dev-ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv-bench/ready  ## ARGS="FILE --values KIND ..." uses your curves; ARGS=--help lists the rest
 	.venv-bench/bin/python -m benchmarks $(ARGS)

@@ -1,14 +1,17 @@
+import gc
 import os
 import sys
 
 import pytest
 
 from cdar_dagster.cli import main
-from tests.support.studies import refresh, small_study
+from tests.support.studies import CHECKOUT, refresh, small_study
 
 # Tests make their own Dagster instances, and never touch the developer's.
 os.environ.pop("DAGSTER_HOME", None)
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads spin, and tests run many processes at once
+os.environ["PYTHONPATH"] = str(CHECKOUT / "tests/support/site")
+gc.set_threshold(100_000)
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 

@@ -1,6 +1,5 @@
 """The subcommands and their flags."""
 
-import gc
 import importlib
 import sys
 from collections.abc import Callable
@@ -58,14 +57,9 @@ def run(**flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
     with terminal.progress() as on_step:
-        gc.disable()  # imports make no garbage, and searching what they make takes over a second
-        from cdar_dagster.pipeline.executors import HEAVY_MODULES
+        importlib.import_module("cdar_dagster.pipeline.preload")
         from cdar_dagster.pipeline.launch import refresh
 
-        for name in HEAVY_MODULES:
-            importlib.import_module(name)
-        gc.freeze()
-        gc.enable()
         refresh(study, on_step, terminal.warn)
 
     from cdar_dagster.cli.summary import show_summary

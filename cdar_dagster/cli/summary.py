@@ -17,7 +17,7 @@ def show_summary(layout: Layout) -> None:
             "SELECT len(markets), periods, first_date, last_date, remarks FROM runs WHERE is_latest"
         ).fetchall()
         best = db.sql("SELECT alpha, reward, risk, reward_risk, max_drawdown, leverage FROM best_ratio").fetchall()
-        [(explanation, earned, geared, deepest)] = db.sql(
+        allocation = db.sql(
             "SELECT explanation, reward, leverage, value FROM allocation_summary, allocation_risk "
             "WHERE measure = 'MaxDD'"
         ).fetchall()
@@ -48,8 +48,11 @@ def show_summary(layout: Layout) -> None:
         click.echo("\nNo permitted portfolio earns on this history, so none has a best ratio.")
     for alpha, count, least in infeasible:
         click.echo(f"Infeasible limits on {measure_name(alpha)}: {count}. The least feasible is {percent(least, 2)}.")
-    click.echo(f"\nAllocation: {explanation}")
-    click.echo(f"It earned {percent(earned)} a year with a MaxDD of {percent(deepest)}, at leverage {number(geared)}.")
+    for explanation, reward, leverage, worst in allocation:
+        click.echo(f"\nAllocation: {explanation}")
+        click.echo(
+            f"It earned {percent(reward)} a year with a MaxDD of {percent(worst)}, at leverage {number(leverage)}."
+        )
     for alpha, *figures in tested:
         promised, promised_risk, delivered, delivered_risk = map(percent, figures)
         click.echo(

@@ -9,9 +9,8 @@ from numbers import Number
 from typing import Any
 
 import click
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 
 
 def use_utf8() -> None:
@@ -41,14 +40,19 @@ def progress() -> Iterator[Callable[[str], None]]:
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], *, numeric_from: int | None = None) -> None:
-    """Numbers align right, as do all columns from `numeric_from`. A table is never cut to fit."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for place, column in enumerate(columns):
+    """Numbers align right, as do all columns from `numeric_from`. Rich's tables are too slow for long results."""
+    texts = [
+        columns,
+        *([f"{v:.9g}" if isinstance(v, float) else "NULL" if v is None else str(v) for v in row] for row in rows),
+    ]
+    padded = []
+    for place, cells in enumerate(zip(*texts, strict=True)):
         numeric = place >= numeric_from if numeric_from else any(isinstance(row[place], Number) for row in rows)
-        table.add_column(column, justify="right" if numeric else "left")
-    for row in rows:
-        table.add_row(*(f"{v:.7g}" if isinstance(v, float) else "NULL" if v is None else str(v) for v in row))
-    Console(markup=False, emoji=False, highlight=False, width=100_000).print(table)
+        width = max(map(cell_len, cells))
+        gaps = (" " * (width - cell_len(cell)) for cell in cells)
+        padded.append([gap + cell if numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)])
+    header, *lines = ("  ".join(line) for line in zip(*padded, strict=True))
+    click.echo("\n".join(line.rstrip() for line in (header, "─" * cell_len(header), *lines)))
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

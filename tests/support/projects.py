@@ -37,7 +37,8 @@ def make_project(root, **studies):
 
 def environment(root):
     path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
-    return os.environ | {"PATH": path, "PYTHONPATH": str(root), "DAGSTER_HOME": str(root / "home"), "COLUMNS": "200"}
+    modules = f"{root}{os.pathsep}{os.environ['PYTHONPATH']}"
+    return os.environ | {"PATH": path, "PYTHONPATH": modules, "DAGSTER_HOME": str(root / "home"), "COLUMNS": "200"}
 
 
 def dg_cli(root, *arguments):

@@ -2,6 +2,7 @@
 
 import json
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,8 +27,7 @@ from tests.support.studies import (
 KILLER = """
 import importlib, json, os, signal, sys
 from tests.support.studies import refresh
-import cvxpy, matplotlib.figure
-import dagster._core.storage.event_log, dagster._core.storage.runs, dagster._core.storage.schedules
+import cdar_dagster.pipeline.preload, matplotlib
 matplotlib.figure.Figure.savefig = lambda _, buffer, format, **__: buffer.write("<svg/>" if format == "svg" else b"")
 for line in sys.stdin:
     module, name = line.split()
@@ -44,10 +44,10 @@ for line in sys.stdin:
 
 
 @pytest.fixture
-def study(tmp_path):
-    """A study with published results, whose curves have since changed."""
+def study(tmp_path, finished):
+    """A study with published results, whose curves and settings have since changed."""
     study = small_study(tmp_path)
-    refresh(study)
+    shutil.copytree(finished[0]["out"], study["out"], symlinks=True)
     write_returns(tmp_path / "curves.csv", random_returns(1))
     (tmp_path / "study.yaml").write_text(json.dumps(study))
     return study
@@ -77,10 +77,10 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
             assert published(study) == before and (tmp_path / "out/report.html").read_bytes() == report
         kill_after("store.snapshots _swap")
     after = published(study)
-    assert after != before and len(after) == len(before) == 36
+    assert (len(before), len(after)) == (96, 36)
     refresh(study)
     assert published(study) == after and (tmp_path / "out/report.html").read_bytes() != report
-    assert len(query(study, "FROM history.frontier")) == 18
+    assert len(query(study, "FROM history.frontier")) == 24 + 9
 
 
 def test_a_failed_write_and_a_broken_file_leave_the_last_results(study, tmp_path, cli):

@@ -1,0 +1,19 @@
+"""Import this at the start of a process that will run steps, or fork those that do, to load all that they need.
+
+Imports make no garbage, yet searching what they make for some takes a third of their time. So it is set aside.
+"""
+
+import gc
+from importlib import import_module
+
+_MODULES = (
+    *("cdar_dagster.pipeline.launch", "cdar_dagster.optimize.optimizer"),
+    *("matplotlib.figure", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
+    *(f"dagster._core.storage.{name}" for name in ("event_log", "runs", "schedules")),
+)
+
+gc.disable()
+for _name in _MODULES:
+    import_module(_name)
+gc.freeze()
+gc.enable()
