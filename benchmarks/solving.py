@@ -12,7 +12,8 @@ from cdar_dagster import Optimizer
 from cdar_dagster.risk.resampling import stationary_rows
 from cdar_dagster.study import PAPER_ALPHAS
 
-_SOLVERS = ("CLARABEL", "HIGHS")
+_SOLVERS = ("HIGHS", "CLARABEL")
+_START_SECONDS = 20
 _AGREEMENT = 1e-3  # the peers' interior-point solver stops about this far from the steep end of a frontier
 
 
@@ -39,8 +40,11 @@ class Subject:
 
 def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems) -> tuple[str, Measured]:
     """Every fifth problem picks the solver, which then solves them all."""
-    trials = {solver: measure(PEERS[peer], returns, problems[::5], solver, patience=90) for solver in _SOLVERS}
-    finished = {solver: trial for solver, trial in trials.items() if trial and any(w is not None for w in trial.value)}
+    finished, patience = {}, 600.0
+    for solver in _SOLVERS:
+        trial = measure(PEERS[peer], returns, problems[::5], solver, patience=patience)
+        if trial and any(weights is not None for weights in trial.value):
+            finished[solver], patience = trial, trial.seconds + _START_SECONDS  # a slower one need not finish
     solver = min(finished, key=lambda name: finished[name].seconds, default="HIGHS")
     if len(problems) == 1 and finished:
         return solver, finished[solver]
