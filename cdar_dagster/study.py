@@ -5,7 +5,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from cdar_dagster.errors import InputError
 
@@ -222,6 +231,11 @@ class Execution(Settings):
     """For `celery`: fail the run when no worker has answered for a step for this long."""
 
 
+def _switch(model: type[Settings]) -> BeforeValidator:
+    """Lets `true` stand for the defaults."""
+    return BeforeValidator(lambda value: {} if value is True else value, json_schema_input_type=model | bool)
+
+
 class Study(Settings):
     """What to solve, on which curves, and where the results go."""
 
@@ -256,8 +270,8 @@ class Study(Settings):
     """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
     levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
     """How many evenly spaced risk limits each α has, or absolute limits by α."""
-    walk_forward: WalkForward | Literal[False] = WalkForward()
-    bootstrap: Bootstrap | Literal[False] = Bootstrap()
+    walk_forward: Annotated[WalkForward | Literal[False], _switch(WalkForward)] = WalkForward()
+    bootstrap: Annotated[Bootstrap | Literal[False], _switch(Bootstrap)] = Bootstrap()
     solver: str = "lazy"
     """`lazy`, or an installed CVXPY solver for the full LP."""
     genetic_check: bool = False
@@ -317,7 +331,7 @@ def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
         elif problem["type"] == "missing":
             message = f"`{problem['loc'][-1]}` is missing" if isinstance(value, Mapping) else "give two numbers"
         elif not isinstance(value, Mapping | list | tuple) and problem["type"] != "value_error":
-            message += f", not {value!r}"
+            message += f", not {value!r}" + ("; write 15% as 0.15" if str(value).endswith("%") else "")
         place, fits = ".".join(keys), not problem["type"].endswith("_type")
         if place not in found or fits > found[place][0]:
             found[place] = fits, message

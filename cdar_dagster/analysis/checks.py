@@ -33,6 +33,14 @@ def require_usable(inputs: Inputs) -> None:
             )
 
 
+def percent_limits(inputs: Inputs) -> list[str]:
+    return [
+        f"The limit on {measure_name(alpha)} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
+        for alpha, limit in inputs.study.mandate.caps.items()
+        if limit > 1
+    ]
+
+
 def stale_data(inputs: Inputs) -> list[str]:
     last, allowed = inputs.curves.dates[-1].item(), inputs.study.source.max_age_days
     age = (dt.datetime.now(dt.UTC).date() - last).days

@@ -3,7 +3,7 @@
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.curves.model import Curves, frequency
+from cdar_dagster.curves.model import Curves, counted, frequency
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.risk.measures import drawdowns
 
@@ -13,7 +13,7 @@ _MOST_MARKETS = 50
 def show_preview(curves: Curves, years: float) -> None:
     width, dates = len(curves.markets), curves.dates
     click.echo(
-        f"{width:,} market{'s' * (width > 1)}, {len(dates):,} {frequency(dates)} periods, "
+        f"{counted(width, 'market')}, {len(dates):,} {frequency(dates)} periods, "
         f"{dates[0]} to {dates[-1]} ({number(years)} years).\n"
     )
     rows = [

@@ -11,6 +11,17 @@ from cdar_dagster.study import Source, Study
 DEFAULT_OUT = "results"
 
 
+class _Loader(yaml.SafeLoader):
+    """Refuses a key that is written twice, of which PyYAML would keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for place, (key, _) in enumerate(node.value):
+            if key.value in keys[:place]:
+                raise ValueError(f"`{key.value}` is written twice (line {key.start_mark.line + 1}). Keep one.")
+        return super().construct_mapping(node, deep)
+
+
 def study_from(files: tuple[str, ...], config: Path | None, out: str | None = None, **flags: Any) -> Study:
     """Paths in the config file are taken from its folder, and those in flags from the working directory."""
     settings: dict[str, Any] = _load(config) if config else {} if files else {"name": "sample"}
@@ -28,7 +39,7 @@ def study_from(files: tuple[str, ...], config: Path | None, out: str | None = No
 
 def _load(config: Path) -> dict[str, Any]:
     try:
-        settings = yaml.safe_load(config.read_bytes())
+        settings = yaml.load(config.read_bytes(), _Loader)
     except OSError as error:
         raise InputError(f"Cannot read {config}: {error.strerror}. Check the path after --config.") from None
     except (yaml.YAMLError, ValueError) as error:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from cdar_dagster.cli import terminal
+from cdar_dagster.curves.model import counted
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.risk.measures import measure_name
 from cdar_dagster.store.layout import Layout
@@ -34,7 +35,7 @@ def show_summary(layout: Layout) -> None:
             "GROUP BY 1 ORDER BY 1 DESC"
         ).fetchall()
 
-    click.echo(f"{markets} market{'s' * (markets > 1)}, {periods:,} periods, {first} to {last}.")
+    click.echo(f"{counted(markets, 'market')}, {periods:,} periods, {first} to {last}.")
     if remarks:
         click.echo(remarks)
     if best:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from cdar_dagster.curves.limits import check_cells
-from cdar_dagster.curves.model import Curves, Notes, Observations, listed
+from cdar_dagster.curves.model import Curves, Notes, Observations, counted, listed
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
@@ -19,7 +19,7 @@ def align(files: list[Observations], source: Source, notes: Notes) -> Curves:
     dates, markets, values = joined.dates, joined.markets, joined.values
     present = ~np.isnan(values)
     if not (filled := present.any(axis=1)).all():
-        notes.remarks.append(f"Skipped {(~filled).sum():,} dates with no value at all.")
+        notes.remarks.append(f"Skipped {counted((~filled).sum(), 'date')} with no value at all.")
         dates, values, present = dates[filled], values[filled], present[filled]
     first, last = present.argmax(axis=0), len(dates) - 1 - present[::-1].argmax(axis=0)
 
@@ -109,7 +109,7 @@ def _span(
         stop = min(stop, int(dates.searchsorted(np.datetime64(source.end), side="right")))
     late, early = np.maximum(starts - start, 0), np.maximum(stop - stops, 0)
     ragged = [
-        f"{markets[j]} {verb} {cut[j]:,} periods {when}"
+        f"{markets[j]} {verb} {counted(cut[j], 'period')} {when}"
         for cut, verb, when in ((late, "starts", "late"), (early, "ends", "early"))
         for j in np.argsort(-cut, kind="stable")
         if cut[j]

@@ -10,7 +10,7 @@ from cdar_dagster.curves import words
 from cdar_dagster.curves.dates import TIME, as_text
 from cdar_dagster.curves.model import Notes, listed
 from cdar_dagster.curves.numbers import content
-from cdar_dagster.curves.table import Table
+from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -44,6 +44,7 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
         raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
     if market is not None and len(labels := table.body[:, market].unique()) == 1 and labels[0] is not None:
         # One label on every row, such as an account's, makes no long table.
+        notes.remarks.append(f"{table.origin}: {table.title(market)!r} is {shown(labels[0])} on every row.")
         return Roles(
             values, _names(table, values, notes) if values[1:] else [words.tidy(as_text(labels)[0])], None, time
         )
@@ -70,7 +71,7 @@ def _market_column(table: Table, kinds: Mapping[int, str], source: Source, *, ti
     named = [place for place in named if place in texts or (repeats and _are_codes(table, place) and len(kinds) > 1)]
     if len(named) == 1:
         return named[0]
-    varied = [place for place in named or texts if table.body[:, place].n_unique() > 1]
+    varied = [place for place in named or texts if table.body[:, place].drop_nulls().n_unique() > 1]
     if named and len(varied) < 2:
         return (varied or named)[0]
     if not named and (not varied or timed or table.body[:, table.date_column].is_unique().all()):

@@ -11,7 +11,7 @@ from cdar_dagster.curves.align import LEVELS
 from cdar_dagster.curves.columns import Roles
 from cdar_dagster.curves.dates import Stamps, as_text, read_dates
 from cdar_dagster.curves.limits import check_cells
-from cdar_dagster.curves.model import Notes, Observations, listed
+from cdar_dagster.curves.model import Notes, Observations, counted, listed
 from cdar_dagster.curves.numbers import read_numbers
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
@@ -20,7 +20,7 @@ from cdar_dagster.study import Source
 
 
 def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observations:
-    stamps, values = read_dates(table, source.date_order, roles.time), read_numbers(table, roles.values, source)
+    stamps, values = read_dates(table, source.date_order, roles.time), read_numbers(table, roles.values, source, notes)
     days = stamps.days.view(np.int64)
     if roles.market is None and (days[1:] > days[:-1]).all():
         dates, markets = stamps.days, roles.names
@@ -109,5 +109,5 @@ def _fill(
             if len(slots) > len(starts)
             else "repeats count once"
         )
-        notes.remarks.append(f"{table.origin}: {merged:,} values share their day with another; {how}.")
+        notes.remarks.append(f"{table.origin}: {counted(merged, 'value')} fell on a day that had one already; {how}.")
     return filled

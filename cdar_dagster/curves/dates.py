@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -100,6 +101,12 @@ def _days(table: Table, cells: pl.Series, order: str | None) -> np.ndarray:
         row = (cells == texts[place]).arg_true()[0]
         return table.error(row, table.date_column, f"{shown(table.body[row, table.date_column])} {problem}")
 
+    parts = [len(re.findall(rf"\d+|{_NAME}", text)) if len(text) != 8 or not text.isdigit() else 3 for text in texts]
+    if 3 in parts and 2 in parts:
+        raise fail(parts.index(2), "has no day, unlike other rows. Delete it if it is a subtotal.")
+    months = [match[1] for text in texts if (match := re.fullmatch(rf"({_NAME})\W*\d\d", text))]
+    if not order and sum(a == b for a, b in pairwise(months)) > len(texts) / 2:
+        raise fail(0, "looks like a day with no year. Write the year in full.")
     valid = {each: np.array(days, "datetime64[D]") for each, days in readings.items() if None not in days}
     if not valid:
         nearest = min(readings, key=lambda each: readings[each].count(None))

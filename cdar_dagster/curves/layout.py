@@ -7,7 +7,7 @@ import polars as pl
 
 from cdar_dagster.curves import words
 from cdar_dagster.curves.dates import Style, as_text, looks_dated
-from cdar_dagster.curves.model import Notes, listed
+from cdar_dagster.curves.model import Notes, counted, listed
 from cdar_dagster.curves.numbers import is_missing, looks_numeric
 from cdar_dagster.curves.table import Grid, Table, shown
 from cdar_dagster.errors import InputError
@@ -51,7 +51,7 @@ def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
         start -= 1
     header_rows = _header_rows(grid, start, column)
     if above := min(header_rows, default=start):
-        notes.remarks.append(f"{grid.origin}: skipped {_rows(above)} above the table.")
+        notes.remarks.append(f"{grid.origin}: skipped {counted(above, 'row')} above the table.")
     rows = _data_rows(grid, dated, start, column, header_rows, notes)
 
     body, header = grid.cells[rows], [[words.tidy(cell) for cell in grid.cells.row(row)] for row in header_rows]
@@ -83,12 +83,18 @@ def _date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple
             found = [column for column in found if counts[column] >= counts[found].max() / 4]
             found = [column for column in found if column in named] or found
         distinct = {tuple(sample[:, column].filter(dated[column])) for column in found}
+        if len(distinct) > 1 and counts[found].max() == 1:
+            raise InputError(f"{origin}: the dates run across a row. Transpose the table, so that they run down.")
         if len(distinct) > 1:
             names = listed([shown(labels[column][-1]) if labels[column] else str(column + 1) for column in found])
             raise InputError(f"{origin}: the columns {names} all hold dates. Name one with --date-column, or keep one.")
         if found:
             return found[0], style
-    fix = f"Check --date-column {wanted!r}." if wanted else "Add one, or name it with --date-column."
+    fix = (
+        f"Check --date-column {wanted!r}."
+        if wanted
+        else "They must run down one, such as 2024-01-31; see --date-column."
+    )
     raise NoTableError(f"{origin}: no column holds dates. {fix}")
 
 
@@ -146,10 +152,12 @@ def _data_rows(grid: Grid, dated: np.ndarray, start: int, column: int, header: l
             skipped.append(row)
     if skipped:
         lines = listed([str(grid.lines[row]) for row in skipped])
-        notes.remarks.append(f"{origin}: skipped {_rows(len(skipped))} of totals, headers or footers (row {lines}).")
+        notes.remarks.append(
+            f"{origin}: skipped {counted(len(skipped), 'row')} of totals, headers or footers (row {lines})."
+        )
     rows = start + dated[start:stop].nonzero()[0]
     if blank := grid.lines[rows[-1]] - grid.lines[start] - (rows[-1] - start):
-        notes.remarks.append(f"{origin}: skipped {_rows(blank)} with no cells.")
+        notes.remarks.append(f"{origin}: skipped {counted(blank, 'row')} with no cells.")
     return rows
 
 
@@ -194,7 +202,3 @@ def _damaged(grid: Grid, row: int, column: int) -> InputError:
     cell = grid.cells[row, column]
     problem = f"{shown(cell)} is not a date" if cell else "there is no date"
     return InputError(f"{grid.origin}, row {grid.lines[row]}: {problem}. Mend or delete the row.")
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * int(count != 1)}"

@@ -1,12 +1,13 @@
 """Reads columns of numbers. One decimal mark holds for the whole file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.dates import as_text
+from cdar_dagster.curves.model import Notes, listed
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
@@ -62,7 +63,7 @@ def content(cells: pl.Series) -> Literal["numbers", "text", "nothing"]:
     return "nothing"
 
 
-def read_numbers(table: Table, columns: list[int], source: Source) -> Floats:
+def read_numbers(table: Table, columns: list[int], source: Source, notes: Notes) -> Floats:
     """(rows, columns), with NaN where a value is missing."""
     mark = source.decimal or _decimal_mark(table, columns)
     values = np.empty((len(table.body), len(columns)), order="F")
@@ -76,7 +77,27 @@ def read_numbers(table: Table, columns: list[int], source: Source) -> Floats:
         _refuse(table, column, np.isinf(values[:, place]), "is not finite. Mend it, or leave the cell empty.")
         if source.values == "prices":
             _refuse(table, column, values[:, place] <= 0, "is not a price above zero. Mend it, or check --values.")
+    notes.warnings.extend(f"{table.origin}: {doubt}" for doubt in _doubtful_units(table, columns, source))
     return values
+
+
+def _doubtful_units(table: Table, columns: list[int], source: Source) -> Iterator[str]:
+    signs, unsigned = set(), []
+    for column in columns:
+        cells, said_percent = table.body[:, column], "%" in table.title(column)
+        if cells.dtype.is_numeric():
+            unsigned += [table.title(column)] * said_percent
+            continue
+        cells = as_text(cells)
+        signs |= set(cells.head(_SAMPLE).str.extract(r"(\p{Sc})").drop_nulls())
+        if source.values == "returns":
+            percent = cells.str.contains("%", literal=True)
+            if (said_percent or percent.any()) and (~percent & cells.str.contains("[1-9]")).any():
+                unsigned.append(table.title(column))
+    if len(signs) > 1:
+        yield f"amounts in {' and '.join(sorted(signs))} are taken as one currency. Convert them first."
+    if unsigned and source.values == "returns":
+        yield f"in {listed(unsigned)}, numbers with no % sign are taken as fractions. If not, use --values percent."
 
 
 def _floats(cells: pl.Series) -> Floats:

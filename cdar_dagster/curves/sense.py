@@ -1,5 +1,7 @@
 """Warns where the numbers do not look like what they were said to be."""
 
+import datetime as dt
+
 import numpy as np
 
 from cdar_dagster.curves import words
@@ -13,6 +15,7 @@ _SAMPLE, _ENOUGH, _STRETCH = 1000, 10, 12
 def doubts(files: list[Observations], curves: Curves, source: Source) -> list[str]:
     found: dict[str, list[str]] = {}
     spacings: dict[str, list[str]] = {}
+    closest = np.inf
     for file in files:
         for market, column in zip(file.markets, file.values.T, strict=True):
             present = (~np.isnan(column[: 50 * _SAMPLE])).nonzero()[0][:_SAMPLE]
@@ -20,6 +23,7 @@ def doubts(files: list[Observations], curves: Curves, source: Source) -> list[st
                 found.setdefault(doubt, []).append(market)
             if len(present) > 2:
                 spacings.setdefault(frequency(file.dates[present]), []).append(market)
+                closest = min(closest, np.diff(file.dates[present]).astype(int).min())
     warnings = [f"{listed(markets)}: {doubt} Check --values." for doubt, markets in found.items()]
 
     extremes = np.maximum(curves.returns.max(axis=0), -curves.returns.min(axis=0))
@@ -31,12 +35,41 @@ def doubts(files: list[Observations], curves: Curves, source: Source) -> list[st
     if len(spacings) > 1:
         kinds = "; ".join(f"{name}: {listed(markets, 3)}" for name, markets in spacings.items())
         warnings.append(f"Frequencies are mixed ({kinds}). A slower market hides its drawdowns between dates.")
-    elif len(stretches := _stretches(curves.dates)) > 1:
+    elif "daily" not in spacings and spacings and np.diff(curves.dates[:_SAMPLE]).astype(int).min() < closest:
+        warnings.append(
+            "The markets date the same periods differently, so they never move together. Give them one calendar."
+        )
+    elif stretches := _stretches(curves.dates):
         warnings.append(f"Frequencies are mixed over time ({', '.join(stretches)}). CDaR weighs every period alike.")
-    bars = [m for m in curves.markets if {words.key(m), words.key(m.rpartition(" ")[2])} & words.BAR]
-    if len(bars) > 1:
-        warnings.append(f"{listed(bars)} look like fields of price bars, not markets. Pick one with --column.")
-    return warnings
+    return warnings + _odd_dates(curves.dates) + _odd_markets(curves)
+
+
+def _odd_dates(dates: np.ndarray) -> list[str]:
+    gaps, found = np.diff(dates).astype(int), []
+    if gaps.max() > max(90, 10 * np.median(gaps)):
+        before, after = dates[gaps.argmax()], dates[gaps.argmax() + 1]
+        found.append(
+            f"There is no period between {before} and {after}, which lowers the reward a year. Check the dates."
+        )
+    if dates[-1].item() > dt.date.today() + dt.timedelta(days=31):
+        found.append(f"The last date, {dates[-1]}, is in the future. Check the dates.")
+    return found
+
+
+def _odd_markets(curves: Curves) -> list[str]:
+    keys, found = {market: words.key(market) for market in curves.markets}, []
+    fields = [
+        market
+        for market, key in keys.items()
+        if key in words.FIELD | words.NOT_A_CURVE or words.key(market.rpartition(" ")[2]) in words.BAR
+    ]
+    if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in words.NOT_A_CURVE for market in fields)):
+        found.append(f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column.")
+    returns = curves.returns[:_SAMPLE]
+    excess, size = np.abs(2 * returns - returns.sum(axis=1, keepdims=True)).sum(axis=0), np.abs(returns).sum(axis=0)
+    if len(keys) > 2 and (sums := excess < 1e-3 * size).sum() == 1:
+        found.append(f"{curves.markets[sums.argmax()]} is the sum of the other markets. Leave it out with --column.")
+    return found
 
 
 def _wrong_kind(values: Floats, kind: str | None) -> str | None:

@@ -10,6 +10,8 @@ MARKET |= {"name", "series", "variable", "account", "markt"}
 BAR = {"open", "high", "low", "close", "adjclose", "volume", "vol", "openinterest", "change", "bid", "ask"}
 FIELD = BAR | {"price", "last", "settle", "value", "nav", "equity", "balance", "return", "returns", "ret"}
 FIELD |= {"pnl", "pl", "profit", "netprofit", "cumpnl", "cumnetprofit"}
+NOT_A_CURVE = {"qty", "quantity", "contracts", "shares", "lots", "trades", "commission", "fees", "year", "month"}
+NOT_A_CURVE |= {"grosspl", "grosspnl", "grossprofit", "cumprofit", "drawdown", "volume"}
 ROW_NUMBER = {"", "index", "no", "row", "id", "unnamed0"}
 TOTAL = re.compile(r"(grand\W*|sub\W*)?(totals?|sum|summe|gesamt)\b|(mean|average)\b", re.IGNORECASE)
 

@@ -11,6 +11,8 @@ from cdar_dagster.risk.measures import Floats
 
 def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
     """The paper's (8) from a pair (low, high), where None is no bound, and the pairs of single markets."""
+    if isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds):
+        raise InputError("bounds is (lows, highs), not a pair for each market. Give those as market_bounds, by name.")
     low, high = _pair((None, None) if bounds is None else bounds, "bounds")
     lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
     for market, j in zip(market_bounds or {}, positions(market_bounds or {}, markets, "market_bounds"), strict=True):

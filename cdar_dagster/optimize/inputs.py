@@ -70,9 +70,10 @@ def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
 
 
 def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    index = np.asarray(getattr(frame, "index", []))
-    if getattr(getattr(frame, "index", None), "tz", None) is not None:
-        index = np.asarray(frame.index.tz_localize(None))
+    index: Any = getattr(frame, "index", [])  # pandas only
+    if hasattr(index, "to_timestamp"):
+        index = index.to_timestamp(how="end")
+    index = np.asarray(index.tz_localize(None) if hasattr(index, "tz") else index)
     dates = index if index.dtype.kind == "M" else None
     names, columns = [], []
     for name in frame.columns:

@@ -64,6 +64,13 @@ CHECKS = (
     ),
     Check(
         "allocation",
+        "limits_are_fractions",
+        "No limit of the mandate is above 1, as it would be if written in percent.",
+        checks.percent_limits,
+        wanted=lambda study: bool(study.mandate.limits),
+    ),
+    Check(
+        "allocation",
         "allocation_meets_limits",
         "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds.",
         checks.broken_mandate,

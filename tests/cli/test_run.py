@@ -36,6 +36,8 @@ def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
         (["run"], "level: 3", "level: no such setting"),
         (["run"], "alphas: [95]", "alphas.0: Input should be less than or equal to 1, not 95"),
         (["run"], "levels: [{alpha: 1}]", "levels.0: `limits` is missing"),
+        (["run"], "levels: 2\nlevels: 3", "`levels` is written twice (line 2)"),
+        (["run"], "{bootstrap: true, max_margin: 25%}", "write 15% as 0.15"),
         (["run"], "a: [", "not valid YAML"),
         (["sql", "FROM frontier"], None, "There are no results"),
     ],

@@ -155,7 +155,7 @@ def test_one_file_a_market(tmp_path, path):
 def test_a_field_for_every_ticker(read, header):
     text = header + "\n" + "".join(f"{date},9,{a},9,{b}\n" for date, a, b in SHEET[1:])
     assert_clean(read(text, columns=["Close"]))
-    assert "fields of price bars" in said(read(text))
+    assert "named like fields" in said(read(text))
 
 
 def test_the_whole_file_settles_the_decimal_mark(read):
@@ -171,7 +171,7 @@ def test_a_missing_day_is_flat_and_a_level_carries_forward(read, mark):
     text = "Date,A,B\n2024-01-12,100,1\n2024-01-15,110,1\n2024-01-16,?,1\n2024-01-17,?,?\n2024-01-18,121,1\n"
     curves = read(text.replace("?", mark), values="prices")
     assert curves.returns[:, 0] == approx([0.1, 0, 0.1])
-    assert "Skipped 1 dates" in said(curves) and "no gain or loss: A 1" in said(curves)
+    assert "Skipped 1 date " in said(curves) and "no gain or loss: A 1" in said(curves)
 
 
 @pytest.mark.parametrize(
@@ -217,7 +217,7 @@ def test_ragged_markets(read):
     text = "Date,A,B\n2024-01-12,10,\n2024-01-15,11,20\n2024-01-16,13,23\n2024-01-17,16,27\n2024-01-18,,32\n"
     common, whole = read(text, values="equity"), read(text, values="equity", span="all")
     assert common.returns.tolist() == [[2, 3], [3, 4]]
-    assert "B starts 1 periods late, A ends 1 periods early" in said(common)
+    assert "B starts 1 period late, A ends 1 period early" in said(common)
     assert whole.returns.tolist() == [[1, 0], [2, 3], [3, 4], [0, 5]]
     assert read(text, values="cumulative-pnl", span="all").returns[:, 1].tolist() == [0, 20, 3, 4, 5]
     assert read(text, values="equity", span="all", start=DATES[1], end=DATES[2]).returns.tolist() == [[2, 3], [3, 4]]
@@ -266,6 +266,9 @@ def test_an_exact_repeat_counts_once(read):
         (dates_as("13/01/2024", "01/14/2024"), {}, "is not a date when read"),
         ("Date;A\n2024-01-15;1.234\n2024-01-16;5\n", {}, "--decimal point or --decimal comma"),
         ("In,Out,A\n2024-01-15,2024-01-16,1\n2024-01-17,2024-01-18,2\n", {}, "--date-column"),
+        (CLEAN + "Jan 2024,915.5,27.25\n", {}, "row 5, column 'Date': 'Jan 2024' has no day"),
+        (dates_as("Jan 02", "Jan 03", "Jan 04"), {}, "a day with no year"),
+        ("Market,2024-01-15,2024-01-16\nA,1,2\nB,3,4\n", {}, "Transpose"),
         ("A,B\n50001,2\n50002,3\n", {}, "no column holds dates"),
         ("date,market,x,y\n2024-01-15,A,1,2\n2024-01-16,B,1,2\n", {}, "Give --column one of: 'x', 'y'"),
         ("date,market,x\n2024-01-15,Gold,1\n2024-01-16,gold,1\n", {}, "'gold' is nearly 'Gold'"),
@@ -348,3 +351,24 @@ def test_mixed_frequencies_get_a_warning(read):
         f"{day},{r}\n" for day, r in zip([*(days[0] - 30 * np.arange(1, 31)), *days], STEPS, strict=False)
     )
     assert "mixed over time (monthly around" in said(read(along))
+
+
+@pytest.mark.parametrize(
+    ("content", "values", "warning"),
+    [
+        (CLEAN.replace("Bé", "Qty"), "pnl", "Qty: taken as markets"),
+        ("Date,A,B,Book\n2024-01-15,5,6,11\n2024-01-16,-5,7,2\n", "pnl", "Book is the sum"),
+        (CLEAN + "2042-01-18,1,1\n", "pnl", "no period between 2024-01-17 and 2042-01-18"),
+        (CLEAN.replace("2024", "2124"), "pnl", "in the future"),
+        (CLEAN.replace("15,7", "$15,¥7"), "pnl", "taken as one currency"),
+        (CLEAN.replace("15,7", "15%,7"), "returns", "in A, numbers with no % sign"),
+        (CLEAN.replace("Bé", "B (%)"), "returns", "in B (%), numbers with no % sign"),
+        (
+            "Date,A,B\n2024-01-31,1,1\n2024-02-29,-1,2\n2024-03-28,,1\n2024-03-31,2,\n2024-04-30,1,-1\n",
+            "percent",
+            "date the same periods differently",
+        ),
+    ],
+)
+def test_other_doubts_get_a_warning(read, content, values, warning):
+    assert warning in " ".join(read(content, values=values).notes.warnings)

@@ -56,6 +56,7 @@ def test_frames_give_their_names_and_years():
     for frame in (
         pl.DataFrame({"x": returns[:, 0], "day": dates, "y": returns[:, 1]}),
         pd.DataFrame(returns, pd.DatetimeIndex(dates), ["x", "y"]),
+        pd.DataFrame(returns, pd.DatetimeIndex(dates), ["x", "y"]).to_period("D"),
         pd.DataFrame(returns, pd.DatetimeIndex(dates, tz="UTC"), ["x", "y"]),
     ):
         found = Optimizer(frame).max_ratio(0.9)

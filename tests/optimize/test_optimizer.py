@@ -120,6 +120,7 @@ def test_equal_bounds():
         (lambda r: Optimizer(r * [1, np.nan, 1, 1], 1), "Market '1' has no finite return"),
         (lambda r: Optimizer(r, 1, bounds=(1, 0)), "Put the lower first"),
         (lambda r: Optimizer(r, 1, bounds=([0, 0], 1)), "each of the 4 markets"),
+        (lambda r: Optimizer(r[:, :2], 1, bounds=[(0, 0.1), (0, 0.9)]), "as market_bounds"),
         (lambda r: Optimizer(r, 1, solver="nope"), "not installed"),
         (lambda r: Optimizer(r, 1).min_risk(95), "between 0"),
         (lambda r: Optimizer(r, 1).max_reward(0.1), "must map alpha"),

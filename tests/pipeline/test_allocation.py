@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cdar_dagster.analysis.checks import percent_limits
 from tests.support import literal
-from tests.support.studies import query, random_returns, refresh, small_study
+from tests.support.studies import inputs_of, query, random_returns, refresh, small_study
 
 
 def test_with_no_mandate_it_is_the_best_ratio_portfolio(finished):
@@ -93,3 +94,10 @@ def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path
     assert query(study, "FROM allocation").is_empty() and len(query(study, "FROM history.allocation")) == 4
     assert query(study, "SELECT status FROM allocation_summary").item() == "infeasible"
     assert "the mandate is infeasible" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_limit_written_in_percent_is_pointed_out():
+    mandate = {"limits": [{"alpha": 1, "limit": 15}, {"alpha": 0, "limit": 0.05}]}
+    assert percent_limits(inputs_of(random_returns(), mandate=mandate)) == [
+        "The limit on MaxDD is 1,500% of capital. For 15%, write 0.15."
+    ]
