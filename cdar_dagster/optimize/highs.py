@@ -59,13 +59,13 @@ Adviser = Callable[[Floats, dict[int, int], bool], Advice]
 class LazyHighs(HIGHS):
     """Solves one CVXPY problem again and again, each time with new costs and caps on the variable `terms`.
 
-    They are passed as `problem.solve(solver=..., costs=..., caps=...)`. CVXPY parameters would say the same,
+    They are passed as `problem.solve(solver=..., costs=..., caps=..., advise=...)`. CVXPY parameters would do,
     but applying them rebuilds every matrix, which takes half as long again as all the solving.
     """
 
-    def __init__(self, terms: Variable, advise: Adviser) -> None:
+    def __init__(self, terms: Variable) -> None:
         super().__init__()
-        self._terms, self._advise = terms, advise
+        self._terms = terms
         self._data: Any = None
         self.forget()
 
@@ -88,13 +88,14 @@ class LazyHighs(HIGHS):
         if self._highs is None:
             self._highs = _load(data)
         highs, fixed, offsets = self._highs, len(data[keys.B]), data[keys.PARAM_PROB].var_id_to_col
+        advise: Adviser = solver_opts["advise"]  # kept on `self`, it would make a cycle that pins the whole history
         terms = offsets[self._terms.id] + np.arange(self._terms.size)
         highs.changeColsCost(len(terms), terms, solver_opts["costs"])
         highs.changeColsBounds(len(terms), terms, np.full(len(terms), -np.inf), solver_opts["caps"])
         for round_ in range(MAX_ROUNDS):
             if self._run() == _Status.kOptimal:
                 solution = highs.getSolution()
-                advice = self._advise(np.array(solution.col_value), offsets, False)
+                advice = advise(np.array(solution.col_value), offsets, False)
                 if not advice.rows and advice.costs is None:
                     return {"solution": solution, "info": highs.getInfo(), "model_status": "kOptimal", "run_time": 0}
                 if round_ < MAX_ROUNDS // 5:  # dropping rows can cycle; only adding them cannot
@@ -104,7 +105,7 @@ class LazyHighs(HIGHS):
                 _status, found, ray = highs.getPrimalRay()
                 if not found:
                     raise Stalled("HiGHS gave no direction for an unbounded model")
-                if not (advice := self._advise(ray / np.abs(ray).max(), offsets, True)).rows:
+                if not (advice := advise(ray / np.abs(ray).max(), offsets, True)).rows:
                     raise Endless
             for rows in advice.rows:
                 self._add(rows)

@@ -31,7 +31,7 @@ class LazyModel:
         terms = cp.Variable(1 + count)
         rows = [terms == cp.hstack([-reward, *map(cp.sum, self._parts)]), *region.compile(units.weight * self._weights)]
         self._problem = cp.Problem(cp.Minimize(0), rows)
-        self._solver = LazyHighs(terms, self._advise)
+        self._solver = LazyHighs(terms)
         self._linear = self._problem.is_lp() and not self._problem.is_mixed_integer()
 
     def forget(self) -> None:
@@ -48,7 +48,7 @@ class LazyModel:
         caps = [np.inf if program.min_reward is None else -program.min_reward / units.reward]
         caps += [program.limits.get(alpha, np.inf) / units.risk for alpha in program.alphas]
         try:
-            self._problem.solve(solver=self._solver, costs=self._costs(), caps=caps)
+            self._problem.solve(solver=self._solver, costs=self._costs(), caps=caps, advise=self._advise)
         except Endless:
             self.solve(replace(program, reward_weight=0, risk_weight=0, seeks_ratio=False))
             raise UnboundedError(ENDLESS) from None

@@ -1,6 +1,8 @@
 """Seeded random problems: the fast path against the full LP, and the LP against a search."""
 
+import gc
 import os
+import weakref
 
 import numpy as np
 import pytest
@@ -64,6 +66,14 @@ def test_weights_far_from_the_size_of_their_bounds(size):
     returns = random_returns(markets=8)
     found = Optimizer(returns, 1, bounds=(0, max(size, 1) * 1e3)).max_reward({0.9: 0.05 * size})
     assert found.reward / size == approx(literal.solve(returns, 1, (0, None), {0.9: 0.05}), rel=1e-7)
+
+
+def test_a_discarded_optimizer_frees_its_history_at_once():
+    gc.collect()
+    portfolio = Optimizer(random_returns(), 1).max_ratio(0.9)
+    history = weakref.ref(portfolio._history)
+    del portfolio
+    assert history() is None
 
 
 def test_an_answer_never_depends_on_what_was_solved_before():
