@@ -55,8 +55,6 @@ def scale_out(_: Subject) -> bool:
                 sys.executable, "-m", "celery", "-A", "dagster_celery.app", "worker", "-c", 1, "-n", f"worker{workers}"
             )
             time.sleep(10)
-            seconds.append(
-                command_seconds([str(folder / "curves.parquet"), "--values=returns"], _SETTINGS, 1, variables)
-            )
+            seconds.append(command_seconds([str(folder / "curves.parquet"), "--values=returns"], _SETTINGS, variables))
             print(f"  {f'workers: {workers}':26}{seconds[-1]:8.1f} s", flush=True)
     return verdict("two workers against one", f"{seconds[0] / seconds[1]:.2f}×", "1.6×", seconds[0] / seconds[1] >= 1.6)

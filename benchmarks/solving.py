@@ -14,7 +14,7 @@ from cdar_dagster.study import PAPER_ALPHAS
 
 _SOLVERS = ("HIGHS", "CLARABEL")
 _START_SECONDS = 20
-_AGREEMENT = 1e-3  # the peers' interior-point solver stops about this far from the steep end of a frontier
+_AGREEMENT = 1e-4  # an interior-point solver stops up to 2e-5 from the steep end of a frontier
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +35,18 @@ class Subject:
     @cached_property
     def skfolio(self) -> tuple[str, Measured]:
         """skfolio's time for those problems: the yardstick of most targets."""
-        return at_faster_solver("skfolio", self.returns, self.problems)
+        return at_faster_solver("skfolio", self.returns, self.problems, every=1)
 
 
-def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems) -> tuple[str, Measured]:
-    """Every fifth problem picks the solver, which then solves them all."""
+def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems, every: int = 5) -> tuple[str, Measured]:
+    """A trial on one problem in `every` picks the solver, which then solves them all."""
     finished, patience = {}, 600.0
     for solver in _SOLVERS:
-        trial = measure(PEERS[peer], returns, problems[::5], solver, patience=patience)
+        trial = measure(PEERS[peer], returns, problems[::every], solver, patience=patience)
         if trial and any(weights is not None for weights in trial.value):
             finished[solver], patience = trial, trial.seconds + _START_SECONDS  # a slower one need not finish
     solver = min(finished, key=lambda name: finished[name].seconds, default="HIGHS")
-    if len(problems) == 1 and finished:
+    if problems[::every] == problems and finished:
         return solver, finished[solver]
     return solver, measure(PEERS[peer], returns, problems, solver)
 
