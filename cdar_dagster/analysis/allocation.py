@@ -40,7 +40,7 @@ class _Limit:
 
 def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
     """On what the allocation is fitted to: the history, or bootstrap paths where the study asks for them."""
-    returns, paths = inputs.curves.returns, inputs.study.bootstrap and inputs.study.bootstrap.fit_paths
+    returns, paths = inputs.curves.returns, inputs.bootstrap.fit_paths
     if paths:
         if paths * returns.size > MAX_CELLS:
             raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // returns.size:,} paths of these curves fit.")
@@ -123,7 +123,7 @@ def _purpose(inputs: Inputs, mandate: Mandate) -> str:
         terms.append(f"a reward of at least {100 * mandate.min_reward:g}%")
     if terms:
         aim += f" with {' and '.join(terms)}"
-    paths = inputs.study.bootstrap and inputs.study.bootstrap.fit_paths
+    paths = inputs.bootstrap.fit_paths
     return f"{aim}, over {paths:,} bootstrap paths." if paths else f"{aim}."
 
 

@@ -13,7 +13,7 @@ from cdar_dagster.curves.model import Curves
 from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.inputs import Named, per_market
 from cdar_dagster.risk.measures import Floats, problem_type
-from cdar_dagster.study import Study
+from cdar_dagster.study import Bootstrap, Study
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.optimizer import Optimizer
@@ -46,6 +46,11 @@ class Inputs:
     def current_weights(self) -> Floats | None:
         held = self.study.current_weights
         return None if held is None else per_market(held, self.curves.markets, "current_weights", 0)
+
+    @property
+    def bootstrap(self) -> Bootstrap:
+        """The study's settings, or the defaults where it is turned off."""
+        return self.study.bootstrap or Bootstrap()
 
     @cached_property
     def optimizer(self) -> Optimizer:

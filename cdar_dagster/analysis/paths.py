@@ -6,7 +6,6 @@ import numpy as np
 
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.risk.resampling import stationary_rows
-from cdar_dagster.study import Bootstrap
 
 
 class Draw(IntEnum):
@@ -19,11 +18,11 @@ class Draw(IntEnum):
 
 def mean_block(inputs: Inputs) -> float:
     """In periods."""
-    days = (inputs.study.bootstrap or Bootstrap()).block_days
+    days = inputs.bootstrap.block_days
     return max(days / 365.25 * len(inputs.curves.dates) / inputs.years, 1.0)
 
 
 def resampled_rows(inputs: Inputs, draw: Draw, number: int, shape: tuple[int, int]) -> np.ndarray:
     """Row numbers (paths, periods). They depend on the seed and the arguments alone, not on where a step runs."""
-    rng = np.random.default_rng([(inputs.study.bootstrap or Bootstrap()).seed, draw, number])
+    rng = np.random.default_rng([inputs.bootstrap.seed, draw, number])
     return stationary_rows(rng, len(inputs.curves.dates), shape, mean_block(inputs))

@@ -3,7 +3,8 @@
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.curves.model import Curves, counted, frequency
+from cdar_dagster.curves.model import Curves, frequency
+from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.risk.measures import drawdowns
 

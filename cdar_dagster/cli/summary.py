@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.curves.model import counted
+from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.risk.measures import measure_name
 from cdar_dagster.store.layout import Layout

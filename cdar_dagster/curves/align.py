@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 
 from cdar_dagster.curves.limits import check_cells
-from cdar_dagster.curves.model import Curves, Notes, Observations, counted, listed
+from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
 

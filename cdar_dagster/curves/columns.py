@@ -8,10 +8,11 @@ import polars as pl
 
 from cdar_dagster.curves import words
 from cdar_dagster.curves.dates import TIME, as_text
-from cdar_dagster.curves.model import Notes, listed
+from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.numbers import content
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 

@@ -11,10 +11,11 @@ from cdar_dagster.curves.align import LEVELS
 from cdar_dagster.curves.columns import Roles
 from cdar_dagster.curves.dates import Stamps, as_text, read_dates
 from cdar_dagster.curves.limits import check_cells
-from cdar_dagster.curves.model import Notes, Observations, counted, listed
+from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.curves.numbers import read_numbers
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
 

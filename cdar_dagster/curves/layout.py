@@ -7,10 +7,11 @@ import polars as pl
 
 from cdar_dagster.curves import words
 from cdar_dagster.curves.dates import Style, as_text, looks_dated
-from cdar_dagster.curves.model import Notes, counted, listed
+from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.numbers import is_missing, looks_numeric
 from cdar_dagster.curves.table import Grid, Table, shown
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.study import Source
 
 _SAMPLE_ROWS, _HEADER_ROWS = 200, 4

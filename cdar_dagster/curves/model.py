@@ -68,12 +68,3 @@ def frequency(dates: np.ndarray) -> str:
     """The usual spacing of two or more rising dates, in a word."""
     days = np.median(np.diff(dates).astype(int))
     return next((name for name, most in _FREQUENCIES if days <= most), "yearly")
-
-
-def listed(items: list[str], most: int = 6) -> str:
-    """The first few items, and a count of the rest."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.dates import as_text
-from cdar_dagster.curves.model import Notes, listed
+from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table, shown
+from cdar_dagster.phrases import listed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
 

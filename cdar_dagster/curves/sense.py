@@ -5,7 +5,8 @@ import datetime as dt
 import numpy as np
 
 from cdar_dagster.curves import words
-from cdar_dagster.curves.model import Curves, Observations, frequency, listed
+from cdar_dagster.curves.model import Curves, Observations, frequency
+from cdar_dagster.phrases import listed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.study import Source
 

@@ -10,9 +10,10 @@ import polars as pl
 
 from cdar_dagster.curves import limits, words
 from cdar_dagster.curves.layout import NoTableError, find_table
-from cdar_dagster.curves.model import Notes, listed
+from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Grid, Table
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')

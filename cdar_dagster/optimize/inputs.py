@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import listed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.risk.years import years_between
 
@@ -123,4 +124,4 @@ def positions(names: Any, markets: tuple[str, ...], setting: str) -> list[int]:
 
 
 def _some(names: list[str]) -> str:
-    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return listed([repr(name) for name in names], 8)

@@ -7,11 +7,11 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.runs import PORTFOLIOS, current_run
 from cdar_dagster.pipeline.stages import Stage, tables_of
-from cdar_dagster.store.work import stack
+from cdar_dagster.store.work import merged
 from cdar_dagster.study import Study
 
 
@@ -47,7 +47,7 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
     if stage.name == PORTFOLIOS:
         parts = {key: tables for result in results for key, tables in result.items()}
     else:
-        parts = dict.fromkeys(planned.keys, _merge(results))
+        parts = dict.fromkeys(planned.keys, merged(results))
     with current_run(study, context.run_id, planned.run_id) as run:
         run.work.write(run.id, stage.name, parts, planned.skipped)
         tables = run.read(stage.tables)
@@ -66,8 +66,3 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
         elif stage.describe:
             described |= stage.describe(planned.inputs, tables)
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
-
-
-def _merge(results: list[Tables]) -> Tables:
-    names = {name for tables in results for name in tables}
-    return {name: stack([tables[name] for tables in results if name in tables]) for name in names}

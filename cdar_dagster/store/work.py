@@ -73,8 +73,8 @@ class Work:
                 raise StoreError("Newer runs have displaced this one. Refresh the study again.")
             done = set(self.read(run_id, "progress").filter(asset=asset)["partition_key"])
             new = {key: tables for key, tables in parts.items() if key not in done}
-            for name in {name for tables in new.values() for name in tables}:
-                self._insert(name, run_id, stack([tables[name] for tables in new.values() if name in tables]))
+            for name, rows in merged(list(new.values())).items():
+                self._insert(name, run_id, rows)
             progress = [{"asset": asset, "partition_key": key, "skipped": skipped} for key in new]
             self._insert("progress", run_id, pl.DataFrame(progress))
 
@@ -113,9 +113,10 @@ class Work:
         self._db.commit()
 
 
-def stack(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """Rows of one table, matched by column name."""
-    return pl.concat(frames, how="diagonal_relaxed")
+def merged(parts: Sequence[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    """Each table's rows from all the parts that have it, in order, and matched by column name."""
+    names = {name for tables in parts for name in tables}
+    return {name: pl.concat([t[name] for t in parts if name in t], how="diagonal_relaxed") for name in names}
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from cdar_dagster.analysis.paths import Draw, mean_block, resampled_rows
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.episodes import longest_spell, underwater
 from cdar_dagster.risk.measures import cdar, measure_name
-from cdar_dagster.study import Bootstrap, Mandate
+from cdar_dagster.study import Mandate
 from cdar_dagster.validation.refit import CONFLICT, refit, refitter
 
 _FEWEST_PERIODS, _FEWEST_BLOCKS, _BATCH = 30, 4, 250
@@ -33,7 +33,7 @@ def reason_to_skip_stability(inputs: Inputs) -> str | None:
 
 def allocation_risk(inputs: Inputs) -> Tables:
     """The allocation's figures on each path, and how often it passes each of the mandate's limits."""
-    settings, mandate = inputs.study.bootstrap or Bootstrap(), inputs.study.mandate
+    settings, mandate = inputs.bootstrap, inputs.study.mandate
     per_year = len(inputs.curves.dates) / inputs.years
     periods = max(round(settings.horizon_years * per_year), 1)
     returns = inputs.curves.returns @ inputs.tables["allocation"]["weight"].to_numpy()
@@ -69,7 +69,7 @@ def allocation_risk(inputs: Inputs) -> Tables:
 
 
 def resamples(inputs: Inputs) -> range:
-    return range(1, (inputs.study.bootstrap or Bootstrap()).refits + 1)
+    return range(1, inputs.bootstrap.refits + 1)
 
 
 def fit_resample(inputs: Inputs, resample: int) -> Tables:

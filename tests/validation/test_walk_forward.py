@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
-from cdar_dagster.store.work import stack
+from cdar_dagster.store.work import merged
 from cdar_dagster.validation import walk_forward
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns
@@ -16,8 +16,7 @@ MANDATE = {"limits": [{"alpha": 1, "limit": 0.05}]}
 
 
 def fits(inputs):
-    found = [walk_forward.fit_window(inputs, window) for window in walk_forward.windows(inputs)]
-    return {name: stack([tables[name] for tables in found]) for name in found[0]}
+    return merged([walk_forward.fit_window(inputs, window) for window in walk_forward.windows(inputs)])
 
 
 @pytest.mark.parametrize(("expanding", "starts"), [(False, [1, 3, 5]), (True, [1, 1, 1])])
