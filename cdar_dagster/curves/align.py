@@ -1,10 +1,7 @@
-"""Puts every market on the union of dates, and turns its numbers into period returns."""
-
-from collections import Counter
+"""Turns numbers as written into period returns, over the span that is kept."""
 
 import numpy as np
 
-from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -15,8 +12,7 @@ LEVELS = ("equity", "cumulative-pnl", "prices")
 MIN_PERIODS = 2
 
 
-def align(files: list[Observations], source: Source, notes: Notes) -> Curves:
-    joined = _join(files)
+def align(joined: Observations, source: Source, notes: Notes) -> Curves:
     dates, markets, values = joined.dates, joined.markets, joined.values
     present = ~np.isnan(values)
     if not (filled := present.any(axis=1)).all():
@@ -37,26 +33,6 @@ def align(files: list[Observations], source: Source, notes: Notes) -> Curves:
     if not np.isfinite(returns[start:stop]).all():
         raise InputError(f"{joined.origin}: a return is too large to compute. Check the numbers and --capital.")
     return Curves(dates[start:stop], markets, returns[start:stop], capital, notes)
-
-
-def _join(files: list[Observations]) -> Observations:
-    markets = tuple(market for file in files for market in file.markets)
-    if repeated := [market for market, count in Counter(markets).items() if count > 1]:
-        homes = [file.origin for file in files if repeated[0] in file.markets]
-        raise InputError(
-            f"{listed(homes)}: market {repeated[0]!r} appears more than once. "
-            "Rename or remove one, or pick one column of each file with --column."
-        )
-    if len(files) == 1:
-        return files[0]
-    dates = np.unique(np.concatenate([file.dates for file in files]))
-    origin = listed([file.origin for file in files], 3)
-    check_cells(origin, len(dates), len(markets))
-    values, column = np.full((len(dates), len(markets)), np.nan, order="F"), 0
-    for file in files:
-        values[dates.searchsorted(file.dates), column : column + len(file.markets)] = file.values
-        column += len(file.markets)
-    return Observations(origin, dates, markets, values)
 
 
 def _capital(file: Observations, opening: Floats, source: Source, notes: Notes) -> tuple[float | None, float | Floats]:

@@ -23,7 +23,7 @@ class Notes:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """One file's numbers as written, a row for each date in rising order. NaN is a missing value."""
+    """Numbers as written, a row for each date in rising order. NaN is a missing value."""
 
     origin: str
     dates: np.ndarray

@@ -9,6 +9,7 @@ from cdar_dagster.curves.columns import assign_roles
 from cdar_dagster.curves.containers import open_table
 from cdar_dagster.curves.daily import observe
 from cdar_dagster.curves.files import find_files
+from cdar_dagster.curves.join import join
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.sense import doubts
@@ -20,8 +21,9 @@ def read_curves(source: Source) -> Curves:
         return sample_curves(source)
     paths, notes = find_files(source), Notes()
     files = [_read_file(path, source, notes, one_of_several=len(paths) > 1) for path in paths]
-    curves = align(files, source, notes)
-    notes.warnings.extend(doubts(files, curves, source))
+    written = join(files, source, notes)
+    curves = align(written, source, notes)
+    notes.warnings.extend(doubts(written, curves, source))
     return curves
 
 

@@ -13,18 +13,17 @@ from cdar_dagster.study import Source
 _SAMPLE, _ENOUGH, _STRETCH = 1000, 10, 12
 
 
-def doubts(files: list[Observations], curves: Curves, source: Source) -> list[str]:
+def doubts(written: Observations, curves: Curves, source: Source) -> list[str]:
     found: dict[str, list[str]] = {}
     spacings: dict[str, list[str]] = {}
     closest = np.inf
-    for file in files:
-        for market, column in zip(file.markets, file.values.T, strict=True):
-            present = (~np.isnan(column[: 50 * _SAMPLE])).nonzero()[0][:_SAMPLE]
-            if doubt := _wrong_kind(column[present], source.values):
-                found.setdefault(doubt, []).append(market)
-            if len(present) > 2:
-                spacings.setdefault(frequency(file.dates[present]), []).append(market)
-                closest = min(closest, np.diff(file.dates[present]).astype(int).min())
+    for market, column in zip(written.markets, written.values.T, strict=True):
+        present = (~np.isnan(column[: 50 * _SAMPLE])).nonzero()[0][:_SAMPLE]
+        if doubt := _wrong_kind(column[present], source.values):
+            found.setdefault(doubt, []).append(market)
+        if len(present) > 2:
+            spacings.setdefault(frequency(written.dates[present]), []).append(market)
+            closest = min(closest, np.diff(written.dates[present]).astype(int).min())
     warnings = [f"{listed(markets)}: {doubt} Check --values." for doubt, markets in found.items()]
 
     extremes = np.maximum(curves.returns.max(axis=0), -curves.returns.min(axis=0))
