@@ -28,6 +28,7 @@ CREATE VIEW main.allocation_episodes AS FROM history.allocation_episodes SEMI JO
 CREATE VIEW main.walk_forward_windows AS FROM history.walk_forward_windows SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.walk_forward_weights AS FROM history.walk_forward_weights SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.walk_forward AS FROM history.walk_forward SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_limits AS FROM history.walk_forward_limits SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.walk_forward_curve AS FROM history.walk_forward_curve SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.bootstrap_paths AS FROM history.bootstrap_paths SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.bootstrap_breaches AS FROM history.bootstrap_breaches SEMI JOIN history.latest USING (run_id);

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdar_dagster.analysis.allocation import fitter
 from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
 from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.mandate import fitter
 from cdar_dagster.errors import InputError, NoRewardError
 from cdar_dagster.risk.measures import measure_name
 
@@ -34,9 +34,12 @@ def require_usable(inputs: Inputs) -> None:
 
 
 def percent_limits(inputs: Inputs) -> list[str]:
+    mandate = inputs.study.mandate
+    limits = {f"limit on {measure_name(alpha)}": limit for alpha, limit in mandate.caps.items()}
+    limits |= {"warning level": mandate.warning_drawdown, "shut-down level": mandate.shutdown_drawdown}
     return [
-        f"The limit on {measure_name(alpha)} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
-        for alpha, limit in inputs.study.mandate.caps.items()
+        f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
+        for name, limit in limits.items()
         if limit > 1
     ]
 

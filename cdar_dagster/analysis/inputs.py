@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +63,11 @@ class Inputs:
 
         settings = self.study.model_dump(include=_OPTIMIZER_SETTINGS) | changes
         return Optimizer(Named(returns, self.curves.markets), years, **settings)
+
+    def during(self, rows: slice) -> Inputs:
+        """As if the history held these periods alone."""
+        curves = replace(self.curves, dates=self.curves.dates[rows], returns=self.curves.returns[rows])
+        return Inputs(self.study, curves, {})
 
     def by_market(self, keys: Mapping[str, object], **columns: Floats | None) -> pl.DataFrame:
         """A row for each market, with the same `keys` on all."""

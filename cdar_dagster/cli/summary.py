@@ -23,10 +23,12 @@ def show_summary(layout: Layout) -> None:
             "WHERE measure = 'MaxDD'"
         ).fetchall()
         tested = db.sql(
-            """SELECT measure_alpha, promised_reward, promised_risk, delivered_reward, delivered_risk
+            """SELECT measure_alpha, coalesce(settings->>'max_turnover', settings->>'max_trade') NOT NULL,
+                      promised_reward, promised_risk, delivered_reward, delivered_risk
                FROM walk_forward, runs WHERE is_latest AND (alpha IS NULL OR alpha = settings.mandate.alpha::DOUBLE)
                ORDER BY alpha NULLS FIRST LIMIT 1"""
         ).fetchall()
+        breached = db.sql("SELECT name, delivered_risk, allowed FROM walk_forward_limits WHERE is_breached").fetchall()
         skipped = db.sql(
             "SELECT asset, skipped FROM progress WHERE asset IN ('walk_forward', 'bootstrap_risk') AND skipped NOT NULL"
         ).fetchall()
@@ -54,12 +56,15 @@ def show_summary(layout: Layout) -> None:
         click.echo(
             f"It earned {percent(reward)} a year with a MaxDD of {percent(worst)}, at leverage {number(leverage)}."
         )
-    for alpha, *figures in tested:
+    for alpha, limits_trades, *figures in tested:
+        rule = "that rule, with no limit on trades," if limits_trades else "that rule"
         promised, promised_risk, delivered, delivered_risk = map(percent, figures)
         click.echo(
-            f"Walk-forward: that rule promised {promised} a year with a {measure_name(alpha)} of {promised_risk}, "
+            f"Walk-forward: {rule} promised {promised} a year with a {measure_name(alpha)} of {promised_risk}, "
             f"and delivered {delivered} with {delivered_risk}."
         )
+    for name, delivered, allowed in breached:
+        click.echo(f"Its {name} reached {percent(delivered)}, past the limit of {percent(allowed)}.")
     for asset, reason in skipped:
         click.echo(f"Skipped {asset}. {reason}")
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")

@@ -15,8 +15,11 @@ def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floa
         raise InputError("bounds is (lows, highs), not a pair for each market. Give those as market_bounds, by name.")
     low, high = _pair((None, None) if bounds is None else bounds, "bounds")
     lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
-    for market, j in zip(market_bounds or {}, positions(market_bounds or {}, markets, "market_bounds"), strict=True):
-        lower[j], upper[j] = checked_range(market_bounds[market], f"market_bounds of {market!r}")
+    if market_bounds is not None and not hasattr(market_bounds, "keys"):
+        raise InputError("market_bounds must map a market's name to (low, high).")
+    named = {} if market_bounds is None else dict(market_bounds)
+    for market, j in zip(named, positions(named, markets, "market_bounds"), strict=True):
+        lower[j], upper[j] = checked_range(named[market], f"market_bounds of {market!r}")
     if (empty := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
         j = empty.argmax()
         raise InputError(f"The bounds of {markets[j]!r} are {lower[j]:g} to {upper[j]:g}. Put the lower first.")

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
@@ -50,6 +51,8 @@ def checked_years(years: Any, dates: np.ndarray | None) -> float:
 def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
     """An array, or a Polars or pandas frame, as (paths, N, m), with its market names and any dates."""
     names, dates = None, None
+    if isinstance(returns, pl.LazyFrame):
+        returns = returns.collect()
     if isinstance(returns, Named):
         returns, names = returns
     elif hasattr(returns, "columns"):
@@ -78,7 +81,10 @@ def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]
     dates = index if index.dtype.kind == "M" else None
     names, columns = [], []
     for name in frame.columns:
-        column = np.asarray(frame[name])
+        series = frame[name]
+        column = np.asarray(
+            series.dt.tz_localize(None) if getattr(getattr(series, "dtype", None), "tz", None) else series
+        )
         if column.dtype.kind == "M" and dates is None:
             dates = column
         elif column.dtype.kind in "fiu" and column.ndim == 1:

@@ -61,7 +61,7 @@ class Optimizer:
         budget: float | tuple[float | None, float | None] | None = None,
         *,
         market_bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
-        groups: Iterable[Mapping[str, Any]] = (),
+        groups: Iterable[Mapping[str, Any]] | None = None,
         max_gross: float | None = None,
         margins: Any = None,
         max_margin: float | None = None,
@@ -80,7 +80,7 @@ class Optimizer:
         ones, zeros = np.ones(len(markets)), np.zeros(len(markets))
         held = zeros if current_weights is None else finite_per_market(current_weights, markets, "current_weights", 0)
 
-        chosen = [rules.group(group, markets) for group in groups]
+        chosen = [rules.group(group, markets) for group in groups or ()]
         if budget is not None:
             chosen.append(rules.total("budget", ones, budget))
         if max_gross is not None:

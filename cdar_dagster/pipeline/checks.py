@@ -65,9 +65,8 @@ CHECKS = (
     Check(
         "allocation",
         "limits_are_fractions",
-        "No limit of the mandate is above 1, as it would be if written in percent.",
+        "No limit or drawdown level of the mandate is above 1, as it would be if written in percent.",
         checks.percent_limits,
-        wanted=lambda study: bool(study.mandate.limits),
     ),
     Check(
         "allocation",

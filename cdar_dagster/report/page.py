@@ -16,7 +16,7 @@ from cdar_dagster.validation.walk_forward import allocations_test
 
 # The α of the paper's Tables 1, 2 and 3.
 _PAPER_TABLES = (1.0, 0.0, 0.95)
-_ALERTS = (checks.past_shutdown_level, checks.past_warning_level, checks.too_long_under_water)
+_ALERTS = (checks.percent_limits, checks.past_shutdown_level, checks.past_warning_level, checks.too_long_under_water)
 
 
 def render_report(inputs: Inputs, run_id: str) -> str:

@@ -9,7 +9,7 @@ from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.episodes import longest_spell, underwater
 from cdar_dagster.risk.measures import cdar, measure_name
 from cdar_dagster.study import Mandate
-from cdar_dagster.validation.refit import CONFLICT, refit, refitter
+from cdar_dagster.validation.refit import CONFLICT, FREE_TRADES, refit
 
 _FEWEST_PERIODS, _FEWEST_BLOCKS, _BATCH = 30, 4, 250
 
@@ -47,7 +47,8 @@ def allocation_risk(inputs: Inputs) -> Tables:
         spells.append(longest_spell(depths))
         for alpha, found in risks.items():
             found += [cdar(path, alpha) for path in depths]
-    days, years = np.concatenate(spells) * 365.25 / per_year, periods / per_year
+    # In whole days, so that twelve months do not pass a limit of 365.
+    days, years = np.floor(np.concatenate(spells) * 365.25 / per_year), periods / per_year
 
     limits = [
         *((measure_name(alpha), alpha, limit, risks[alpha]) for alpha, limit in mandate.caps.items()),
@@ -75,7 +76,7 @@ def resamples(inputs: Inputs) -> range:
 def fit_resample(inputs: Inputs, resample: int) -> Tables:
     """Each α's best-ratio weights on one resample, as long as the history. All α see the same resamples."""
     [rows] = resampled_rows(inputs, Draw.REFIT, resample, (1, len(inputs.curves.dates)))
-    optimizer, weights = refitter(inputs, inputs.curves.returns[rows], inputs.years), []
+    optimizer, weights = inputs.fit(inputs.curves.returns[rows], inputs.years, **FREE_TRADES), []
     for alpha in inputs.study.grid:
         try:
             status, portfolio = refit(optimizer, Mandate(alpha=alpha))

@@ -1,5 +1,6 @@
 """Fit on a window, hold until the next refit, and set what was promised against what was delivered."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
+from cdar_dagster.analysis.mandate import fitter
 from cdar_dagster.errors import InfeasibleError
-from cdar_dagster.risk.measures import Floats, cdar, drawdowns
+from cdar_dagster.risk.measures import Floats, cdar, drawdowns, measure_name
 from cdar_dagster.risk.years import years_between
 from cdar_dagster.study import Mandate, Study, WalkForward
-from cdar_dagster.validation.refit import CONFLICT, refit, refitter
+from cdar_dagster.validation.refit import CONFLICT, FREE_TRADES, refit
 
 _FEWEST_PERIODS = 12
 
@@ -60,18 +62,19 @@ def reason_to_skip_outcomes(inputs: Inputs) -> str | None:
 
 def fit_window(inputs: Inputs, window: Window) -> Tables:
     """The best-ratio portfolio of each α, and the mandate's if there is one, from the window's rows alone."""
-    dates, rows = inputs.curves.dates, slice(window.start, window.split)
-    years = years_between(dates[rows], inputs.study.periods_per_year)
-    optimizer = refitter(inputs, inputs.curves.returns[rows], years)
+    dates, past = inputs.curves.dates, inputs.during(slice(window.start, window.split))
+    optimizer = past.fit(past.curves.returns, past.years, **FREE_TRADES)
     fits, weights = [], []
     for strategy, alpha, mandate in _strategies(inputs):
+        on_paths = strategy == "mandate" and inputs.bootstrap.fit_paths
         try:
-            status, portfolio = refit(optimizer, mandate)
+            status, fitted = refit(fitter(past, **FREE_TRADES) if on_paths else optimizer, mandate)
         except InfeasibleError:
             return {}
+        portfolio = optimizer.evaluate(fitted.weights)
         keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
         span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
-        span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": years}
+        span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": past.years}
         promise = {"promised_reward": portfolio.reward, "promised_risk": portfolio.risk(mandate.main_alpha)}
         fits.append(keys | span | promise | {"leverage": portfolio.leverage})
         weights.append(inputs.by_market(keys, weight=portfolio.weights))
@@ -79,8 +82,9 @@ def fit_window(inputs: Inputs, window: Window) -> Tables:
 
 
 def outcomes(inputs: Inputs) -> Tables:
-    """The held periods joined into one curve for each strategy, and its figures."""
+    """The held periods joined into one curve for each strategy, its figures, and how the mandate's limits held."""
     held, curves, summary = windows(inputs), [], []
+    limits: list[dict[str, object]] = []
     lengths = [window.stop - window.split for window in held]
     rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
     returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
@@ -110,9 +114,33 @@ def outcomes(inputs: Inputs) -> Tables:
             ("equal_weight_net", equal_net),
         ):
             row[f"{name}_reward"] = earned.sum() / years
-            row[f"{name}_risk"] = cdar(drawdowns(earned.cumsum()), mandate.main_alpha)
+            row[f"{name}_risk"] = _risk(earned, mandate.main_alpha)
         summary.append(row)
-    return {"walk_forward": frame(summary), "walk_forward_curve": pl.concat(curves, how="vertical_relaxed")}
+        limits += _limits(inputs, mandate, weights, gross)
+    return {
+        "walk_forward": frame(summary),
+        "walk_forward_curve": pl.concat(curves, how="vertical_relaxed"),
+        "walk_forward_limits": frame(limits),
+    }
+
+
+def _limits(inputs: Inputs, mandate: Mandate, weights: Floats, earned: Floats) -> Iterator[dict[str, object]]:
+    """From the weights of each fit, and the returns of the held periods."""
+    held, returns = windows(inputs), inputs.curves.returns
+    for alpha, limit in mandate.caps.items():
+        promises = [_risk(returns[w.start : w.split] @ fit, alpha) for w, fit in zip(held, weights, strict=True)]
+        yield {
+            "name": measure_name(alpha),
+            "alpha": alpha,
+            "allowed": limit,
+            "promised_risk": np.average(promises, weights=[window.stop - window.split for window in held]),
+            "delivered_risk": (delivered := _risk(earned, alpha)),
+            "is_breached": delivered > limit,
+        }
+
+
+def _risk(returns: Floats, alpha: float) -> float:
+    return cdar(drawdowns(returns.cumsum()), alpha)
 
 
 def allocations_test(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
@@ -125,7 +153,7 @@ def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
     mandate = inputs.study.mandate
     ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
     is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.alpha in inputs.study.grid
-    return [*ratios] if is_one_of_them else [*ratios, ("mandate", None, mandate)]
+    return [*ratios] if is_one_of_them and not inputs.bootstrap.fit_paths else [*ratios, ("mandate", None, mandate)]
 
 
 def _settings(inputs: Inputs) -> WalkForward:

@@ -10,7 +10,7 @@ CREATE TABLE history.allocation (  -- The weights that the mandate asks for. It 
 CREATE TABLE history.allocation_summary (  -- One row: what became of the mandate.
     run_id VARCHAR NOT NULL,
     objective VARCHAR NOT NULL,  -- max_reward, min_risk, max_ratio or max_utility.
-    status VARCHAR NOT NULL,  -- optimal; infeasible; or no_reward, where nothing earns and the least risk is held.
+    status VARCHAR NOT NULL,  -- optimal; infeasible; or no_reward, where no permitted portfolio earns.
     explanation VARCHAR NOT NULL,  -- What was solved, or why it could not be.
     reward DOUBLE,
     leverage DOUBLE,
@@ -26,7 +26,8 @@ CREATE TABLE history.allocation_limits (  -- Each limit on the allocation, and w
     allowed DOUBLE NOT NULL,  -- The limit.
     reached DOUBLE NOT NULL,  -- The allocation's value.
     binds BOOLEAN NOT NULL,  -- Whether the value is at the limit.
-    reward_per_point DOUBLE NOT NULL  -- The change in reward if the limit were looser by 0.01.
+    reward_per_point DOUBLE NOT NULL,  -- The change in reward if the limit were looser by 0.01.
+    risk_per_point DOUBLE NOT NULL  -- The same for the objective's risk; under max_reward, for the first limit's.
 );
 
 CREATE TABLE history.allocation_risk (  -- The allocation's risk over the whole history.
@@ -53,7 +54,7 @@ CREATE TABLE history.allocation_curve (  -- The allocation's equity and underwat
 
 CREATE TABLE history.allocation_episodes (  -- The allocation's spells under water. They never overlap.
     run_id VARCHAR NOT NULL,
-    peak DATE NOT NULL,  -- The last high; for a fall from the start, the day before the first period.
+    peak DATE NOT NULL,  -- The last high; for a fall from the start, one usual period before the first.
     trough DATE NOT NULL,  -- The deepest point.
     recovery DATE,  -- When the peak was regained; null while the episode is open.
     depth DOUBLE NOT NULL,  -- The drawdown at the trough.

@@ -6,7 +6,7 @@ CREATE TABLE history.walk_forward_windows (  -- Each walk-forward fit, and what 
     train_end DATE NOT NULL,  -- The last period fitted on.
     test_start DATE NOT NULL,  -- The first period held.
     test_end DATE NOT NULL,  -- The last period held.
-    status VARCHAR NOT NULL,  -- optimal; or infeasible or no_reward, where the least-risk portfolio was held.
+    status VARCHAR NOT NULL,  -- optimal; infeasible, where the least risk was held; or no_reward, where nothing earned.
     promised_years DOUBLE NOT NULL,  -- The horizon of the promise: the time that was fitted on.
     promised_reward DOUBLE NOT NULL,  -- The reward on the periods fitted on.
     promised_risk DOUBLE NOT NULL,  -- The risk on the periods fitted on.
@@ -42,6 +42,16 @@ CREATE TABLE history.walk_forward (  -- Promised against delivered. A promise is
     equal_weight_risk DOUBLE NOT NULL,  -- The risk of equal weights at each fit's leverage.
     equal_weight_net_reward DOUBLE NOT NULL,  -- equal_weight_reward after the cost of its own turnover.
     equal_weight_net_risk DOUBLE NOT NULL  -- equal_weight_risk after the cost of its own turnover.
+);
+
+CREATE TABLE history.walk_forward_limits (  -- How each of the mandate's risk limits held out of sample.
+    run_id VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    alpha DOUBLE NOT NULL,  -- The alpha of the risk that is limited.
+    allowed DOUBLE NOT NULL,
+    promised_risk DOUBLE NOT NULL,
+    delivered_risk DOUBLE NOT NULL,
+    is_breached BOOLEAN NOT NULL  -- Whether delivered_risk is above the limit.
 );
 
 CREATE TABLE history.walk_forward_curve (  -- The out-of-sample curve: the held periods, joined.

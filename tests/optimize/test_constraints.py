@@ -19,6 +19,7 @@ STEADY = pl.DataFrame({"A": [1.5, 1.5], "B": [1.0, 1.0], "C": [0.25, 0.25]})
         ({"budget": 1.5}, [1, 0.5, 0]),
         ({"budget": (None, 2.5)}, [1, 1, 0.5]),
         ({"budget": 1, "market_bounds": {"C": (-0.5, 0)}}, [1, 0.5, -0.5]),
+        ({"groups": None, "market_bounds": pd.Series({"A": (0, 0.3), "C": (0, 0.1)})}, [0.3, 1, 0.1]),
         ({"bounds": (0, [0.1, 0.2, 0.3])}, [0.1, 0.2, 0.3]),
         ({"bounds": (-1, 1), "budget": 0, "max_gross": 1}, [0.5, 0, -0.5]),
         ({"groups": [{"name": "g", "markets": ["A", "B"], "max": 1.2}]}, [1, 0.2, 1]),
@@ -58,6 +59,8 @@ def test_frames_give_their_names_and_years():
         pd.DataFrame(returns, pd.DatetimeIndex(dates), ["x", "y"]),
         pd.DataFrame(returns, pd.DatetimeIndex(dates), ["x", "y"]).to_period("D"),
         pd.DataFrame(returns, pd.DatetimeIndex(dates, tz="UTC"), ["x", "y"]),
+        pd.DataFrame(returns, pd.DatetimeIndex(dates, tz="UTC"), ["x", "y"]).reset_index(),
+        pl.LazyFrame({"date": dates, "x": returns[:, 0], "y": returns[:, 1]}),
     ):
         found = Optimizer(frame).max_ratio(0.9)
         assert found.markets == ("x", "y") and found.reward == approx(expected.reward)

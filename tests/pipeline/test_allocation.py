@@ -97,7 +97,8 @@ def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path
 
 
 def test_a_limit_written_in_percent_is_pointed_out():
-    mandate = {"limits": [{"alpha": 1, "limit": 15}, {"alpha": 0, "limit": 0.05}]}
+    mandate = {"limits": [{"alpha": 1, "limit": 15}, {"alpha": 0, "limit": 0.05}], "shutdown_drawdown": 20}
     assert percent_limits(inputs_of(random_returns(), mandate=mandate)) == [
-        "The limit on MaxDD is 1,500% of capital. For 15%, write 0.15."
+        "The limit on MaxDD is 1,500% of capital. For 15%, write 0.15.",
+        "The shut-down level is 2,000% of capital. For 20%, write 0.2.",
     ]

@@ -44,6 +44,15 @@ def test_the_chance_of_a_breach_in_a_game_of_coins():
     )
 
 
+def test_twelve_months_under_water_are_within_a_limit_of_365_days():
+    tables, settings = {"allocation": pl.DataFrame({"weight": [1.0]})}, {"horizon_years": 1, "paths": 5}
+    found = bootstrap.allocation_risk(
+        inputs_of(np.full((40, 1), -0.01), tables, bootstrap=settings, periods_per_year=12)
+    )
+    assert found["bootstrap_paths"]["longest_underwater_days"].to_list() == [365] * 5
+    assert found["bootstrap_breaches"].filter(name="Days under water")["probability"].item() == 0
+
+
 def test_resampling_keeps_markets_together():
     # Mirrored markets hedge each other exactly, but only if their rows move as one.
     noise = random_returns(markets=1, drift=0)

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
+from cdar_dagster.analysis.paths import Draw, resampled_rows
 from cdar_dagster.store.work import merged
 from cdar_dagster.validation import walk_forward
 from tests.support import literal
@@ -31,11 +32,13 @@ def test_windows_follow_the_calendar(expanding, starts):
     assert windows["test_end"].to_list() == [dt.date(2020, 6, 30), dt.date(2020, 8, 31), dt.date(2020, 10, 6)]
 
 
-def test_later_data_changes_no_earlier_weight():
+@pytest.mark.parametrize("bootstrap", [{}, {"fit_paths": 3, "block_days": 10}])
+def test_later_data_changes_no_earlier_weight(bootstrap):
     returns, cut = random_returns(periods=300), dt.date(2020, 9, 1)
-    first = inputs_of(returns, mandate=MANDATE, **SETTINGS)
+    settings = SETTINGS | {"mandate": MANDATE, "bootstrap": bootstrap}
+    first = inputs_of(returns, **settings)
     row = first.curves.dates.searchsorted(np.datetime64(cut))
-    second = inputs_of(np.r_[returns[:row], 3 * random_returns(9, periods=200)], mandate=MANDATE, **SETTINGS)
+    second = inputs_of(np.r_[returns[:row], 3 * random_returns(9, periods=200)], **settings)
     before, after = (fits(inputs)["walk_forward_weights"] for inputs in (first, second))
     early = pl.col("test_start") <= cut
     assert before.filter(early).equals(after.filter(early)) and len(before.filter(early)) == 3 * 3 * 4
@@ -74,3 +77,33 @@ def test_a_window_with_nothing_feasible_or_earning_holds_the_least_risk():
     statuses = tables["walk_forward_windows"]["status"].to_list()
     assert statuses[:3] == ["no_reward", "no_reward", "infeasible"] and statuses[-3:] == ["optimal"] * 3
     assert tables["walk_forward_weights"]["weight"][:12].to_list() == approx([0.2] * 12)
+
+
+def test_a_mandate_that_can_only_lose_is_marked():
+    tables = fits(
+        inputs_of(random_returns(periods=200) - 0.01, mandate={"limits": [{"alpha": 1, "limit": 5}]}, **SETTINGS)
+    )
+    assert tables["walk_forward_windows"].filter(strategy="mandate")["status"].to_list() == ["no_reward"] * 3
+
+
+def test_every_limit_is_held_against_what_was_delivered():
+    # One market at a weight of 1 gains 1% a day, but loses 2% on the first day and 10% on the last, of 113 held.
+    returns = np.r_[-0.02, np.full(198, 0.01), -0.1][:, None]
+    settings = SETTINGS | {"bounds": [1, 1], "mandate": {"limits": [{"alpha": 0, "limit": 0.01}, *MANDATE["limits"]]}}
+    found = walk_forward.outcomes(inputs_of(returns, fits(inputs_of(returns, **settings)), **settings))
+    first_fit = 43 / 113  # the share of the held periods, in May and June
+    assert found["walk_forward_limits"].drop("alpha").rows() == [
+        ("AvDD", 0.01, approx(first_fit * 0.03 / 87), approx(0.1 / 113), False),
+        ("MaxDD", 0.05, approx(first_fit * 0.02), approx(0.1), True),
+    ]
+
+
+def test_a_mandate_on_paths_is_refitted_on_paths_of_the_window():
+    returns, limits = random_returns(periods=200), {0.9: 0.04}
+    settings = SETTINGS | {"mandate": {"limits": [{"alpha": 0.9, "limit": 0.04}]}}
+    settings |= {"bootstrap": {"fit_paths": 3, "block_days": 10}}
+    weights = fits(inputs_of(returns, **settings))["walk_forward_weights"].filter(strategy="mandate")["weight"]
+    paths = returns[resampled_rows(inputs_of(returns[:87], **settings), Draw.FIT, 0, (3, 87))]
+    best = literal.solve(paths, 1, (0.2, 0.8), limits)
+    assert paths.sum(axis=1).mean(axis=0) @ weights[:4].to_numpy() == approx(best)
+    assert weights[:4].to_list() != approx(Optimizer(returns[:87], 1).max_reward(limits).weights)

@@ -1,0 +1,69 @@
+"""Solves a mandate, and says in words what was solved."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.paths import Draw, resampled_rows
+from cdar_dagster.curves.limits import MAX_CELLS
+from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
+from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.study import Mandate
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.optimizer import Optimizer
+    from cdar_dagster.optimize.portfolio import Portfolio
+
+
+def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
+    """On what the allocation is fitted to: the history, or bootstrap paths where the study asks for them."""
+    returns, paths = inputs.curves.returns, inputs.bootstrap.fit_paths
+    if paths:
+        if paths * returns.size > MAX_CELLS:
+            raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // returns.size:,} paths of these curves fit.")
+        returns = returns[resampled_rows(inputs, Draw.FIT, 0, (paths, len(returns)))]
+    return inputs.fit(returns, inputs.years, **changes)
+
+
+def meet(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
+    """A status, and what to hold. Where nothing earns there is no best ratio, and the least risk takes its place."""
+    alpha, limits = mandate.alpha, mandate.caps
+    match mandate.goal:
+        case "max_reward":
+            best = optimizer.max_reward(limits)
+            return "optimal" if best.reward > 0 else "no_reward", best
+        case "min_risk":
+            return "optimal", optimizer.min_risk(alpha, mandate.min_reward, limits=limits)
+        case "max_utility":
+            return "optimal", optimizer.max_utility(alpha, mandate.risk_aversion or 0, limits=limits)
+    try:
+        return "optimal", optimizer.max_ratio(alpha, limits=limits)
+    except NoRewardError:
+        return "no_reward", optimizer.min_risk(alpha, limits=limits)
+
+
+def purpose(inputs: Inputs, status: str) -> str:
+    mandate, paths = inputs.study.mandate, inputs.bootstrap.fit_paths
+    risk = measure_name(mandate.alpha)
+    aim = {
+        "max_reward": "The most reward",
+        "min_risk": f"The least {risk}",
+        "max_ratio": f"The best ratio of reward to {risk}" if status == "optimal" else f"The least {risk}",
+        "max_utility": f"The most reward less {mandate.risk_aversion} × {risk}",
+    }[mandate.goal]
+    terms = [f"{measure_name(alpha)} at most {100 * limit:g}%" for alpha, limit in mandate.caps.items()]
+    if mandate.min_reward is not None:
+        terms.append(f"a reward of at least {100 * mandate.min_reward:g}%")
+    if terms:
+        aim += f" with {' and '.join(terms)}"
+    if paths:
+        aim += f", over {paths:,} bootstrap paths"
+    return f"{aim}." if status == "optimal" else f"No permitted portfolio earns. {aim}."
+
+
+def obstacle(inputs: Inputs, error: InfeasibleError) -> str:
+    paths = inputs.bootstrap.fit_paths
+    if paths and error.least_risk is not None:
+        return f"Over {paths:,} bootstrap paths, {error} Or lower `bootstrap.fit_paths`: more paths hold deeper falls."
+    return str(error)
