@@ -18,6 +18,8 @@ from pydantic import (
 
 from cdar_dagster.errors import InputError
 
+SAMPLE = "sample"
+"""The name of the study that runs when no file or config is given."""
 PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
 
 
@@ -50,6 +52,12 @@ class Settings(BaseModel):
             raise InputError(_explain(error, settings)) from None
 
 
+_FILE_SETTINGS = (
+    *("values", "columns", "sheet", "date_column", "market_column"),
+    *("date_order", "decimal", "encoding", "table", "query"),
+)
+
+
 class Source(Settings):
     """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
 
@@ -77,6 +85,8 @@ class Source(Settings):
     """The table or view to read, where `path` is a DuckDB file."""
     query: str | None = None
     """A query to read in place of `table`."""
+    query_folder: str = "."
+    """Where the files that `query` names are."""
     span: Literal["common", "all"] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
     start: dt.date | None = None
@@ -96,8 +106,8 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.is_sample and (self.values or self.columns or self.table or self.query):
-            raise ValueError("there is no file to read; name one (`path`), or leave out `values` for the sample")
+        if self.is_sample and (idle := [name for name in _FILE_SETTINGS if getattr(self, name)]):
+            raise ValueError(f"there is no file to read; name one (`path`), or leave out `{idle[0]}` for the sample")
         if self.table and self.query:
             raise ValueError("give `table` or `query`, not both")
         if not self.is_sample and self.values is None:
@@ -281,8 +291,7 @@ class Study(Settings):
     execution: Execution | None = None
     """By default the whole study runs in one process."""
     schedule: Schedule | None = None
-    sensor: Sensor | None = None
-    """Setting it, even to `{}`, turns the sensor on."""
+    sensor: Annotated[Sensor | Literal[False], _switch(Sensor)] | None = None
 
     @property
     def grid(self) -> dict[float, int]:
@@ -301,7 +310,8 @@ class Study(Settings):
         def absolute(path: str | Path) -> str:
             return str(root.absolute() / Path(path).expanduser())
 
-        source = self.source.model_copy(update={"path": tuple(map(absolute, self.source.paths))})
+        paths = {"path": tuple(map(absolute, self.source.paths)), "query_folder": absolute(self.source.query_folder)}
+        source = self.source.model_copy(update=paths if self.source.query else {"path": paths["path"]})
         return self.model_copy(update={"source": source, "out": absolute(self.folder)})
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.study import Source, Study
+from cdar_dagster.study import SAMPLE, Source, Study
 
 DEFAULT_OUT = "results"
 
@@ -24,7 +24,7 @@ class _Loader(yaml.SafeLoader):
 
 def study_from(files: tuple[str, ...], config: Path | None, out: str | None = None, **flags: Any) -> Study:
     """Paths in the config file are taken from its folder, and those in flags from the working directory."""
-    settings: dict[str, Any] = _load(config) if config else {} if files else {"name": "sample"}
+    settings: dict[str, Any] = _load(config) if config else {} if files else {"name": SAMPLE}
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     if files:
         given["path"] = [str(Path(file).expanduser().absolute()) for file in files]
@@ -46,4 +46,6 @@ def _load(config: Path) -> dict[str, Any]:
         raise InputError(f"{config} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(settings, dict):
         raise InputError(f"{config} must hold settings, such as `source: {{path: curves.csv, values: equity}}`.")
+    if "attributes" in settings:
+        raise InputError(f"{config} is a Component's file. Put what stands under `attributes` in a file of its own.")
     return settings

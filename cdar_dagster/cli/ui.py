@@ -7,15 +7,21 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import closing, suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 
 import click
 
 from cdar_dagster.errors import CdarError, InputError
-from cdar_dagster.pipeline.instance import dagster_home, open_instance
+from cdar_dagster.pipeline.instance import dagster_home, forget_old_runs, open_instance
+from cdar_dagster.pipeline.last_study import recall, remember
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import open_work
+from cdar_dagster.study import SAMPLE, Study
 
 _HOST = "127.0.0.1"
+_TIDY_SECONDS, _LOG_BYTES = 600, 10_000_000
 
 
 def serve(layout: Layout, port: int) -> None:
@@ -27,28 +33,55 @@ def serve(layout: Layout, port: int) -> None:
             f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}. Try another --port."
         ) from None
     with open_work(layout) as work:
-        settings = json.loads(work.last_settings() or '{"name": "sample"}') | {"out": str(layout.folder)}
-    study_file = layout.private / "served.json"
-    study_file.write_text(json.dumps(settings))
-    with open_instance(layout):  # creates it
-        environment = os.environ | {"DAGSTER_HOME": str(dagster_home(layout)), "CDAR_STUDY": str(study_file)}
-
+        settings = json.loads(work.last_settings() or "{}") or {"name": SAMPLE}
+        remember(study := Study.parse(settings | {"out": str(layout.folder)}))
     log = layout.private / "ui.log"
-    click.echo(f"Starting Dagster on the study {settings['name']!r}. Its log is {log}.")
+    log.write_text("")
+    _tidy(layout, study, log)  # which also creates the instance
+
+    click.echo(f"Starting Dagster on the study {study.name!r}. Its log is {log}.")
     command = [sys.executable, "-c", "from dagster_dg_cli.cli import main; main()", "dev"]
     command += ["--module-name", "cdar_dagster.pipeline.served", "--host", _HOST, "--port", str(port)]
     command += ["--log-level", "warning"]
+    environment = os.environ | {"DAGSTER_HOME": str(dagster_home(layout)), "CDAR_OUT": str(layout.folder)}
     # Dagster shuts down cleanly on SIGINT alone, so every request to stop is passed on as that.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: server.send_signal(signal.SIGINT))
-    with log.open("w") as output:
+    with log.open("a") as output:
         server = subprocess.Popen(command, env=environment, cwd=layout.private, stdout=output, stderr=output)
     while server.poll() is None and not _is_listening(port):
         time.sleep(0.25)
     if server.poll() is None:
         click.echo(f"Open http://{_HOST}:{port}. Press Ctrl-C to stop.")
-    if server.wait() not in (0, -signal.SIGINT):
+
+    tidied = time.monotonic()
+    while server.poll() is None:
+        time.sleep(0.5)
+        with suppress(OSError, HTTPException, CdarError):  # tried again later; the server must not be left orphaned
+            if (latest := recall(layout)) != study:
+                _reload(port)
+                click.echo(f"Now serving the study {latest.name!r} with the settings of its last `cdar run`.")
+                study = latest
+            if time.monotonic() > tidied + _TIDY_SECONDS:
+                tidied = time.monotonic()
+                _tidy(layout, study, log)
+    if server.returncode not in (0, -signal.SIGINT):
         raise CdarError(f"Dagster stopped with an error. See {log}.")
+
+
+def _tidy(layout: Layout, study: Study, log: Path) -> None:
+    """Bound the disk that a server takes when it is left running."""
+    with open_instance(layout) as instance:
+        forget_old_runs(instance, layout, study.keep_runs)
+    if log.stat().st_size > _LOG_BYTES:
+        os.truncate(log, 0)
+
+
+def _reload(port: int) -> None:
+    query = json.dumps({"query": "mutation { reloadWorkspace { __typename } }"})
+    with closing(HTTPConnection(_HOST, port, timeout=120)) as connection:
+        connection.request("POST", "/graphql", query, {"Content-Type": "application/json"})
+        connection.getresponse().read()
 
 
 def _is_listening(port: int) -> bool:

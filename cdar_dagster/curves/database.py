@@ -23,6 +23,7 @@ def read_database(path: Path, source: Source) -> pl.DataFrame:
         try:
             with duckdb.connect(path, read_only=True) as db:
                 db.execute("SET TimeZone = 'UTC'")
+                db.execute("SET file_search_path = ?", [source.query_folder])
                 rows = db.sql(source.query) if source.query else db.table(str(source.table))
                 if rows is None:
                     raise InputError(f"{path.name}: `source.query` returns no table. Write a SELECT.")

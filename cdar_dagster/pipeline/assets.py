@@ -13,11 +13,12 @@ from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.fan_out import fanned_out
+from cdar_dagster.pipeline.last_study import LAUNCH_TAG, remember
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, current_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, Stage, tables_of
 from cdar_dagster.report.page import render_report
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.study import Study
+from cdar_dagster.study import SAMPLE, Study
 
 # On every asset, partitioned or not, or else a backfill of the whole study splits into a run a partition.
 ONE_RUN = dg.BackfillPolicy.single_run()
@@ -66,6 +67,8 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
                 yield dg.AssetCheckResult(passed=False, description=metadata.plain(str(error)))
                 raise
             run_id = begin_run(study, curves, context.run.run_id)
+            if LAUNCH_TAG in context.run.tags:
+                remember(study)
         for warning in curves.notes.warnings:
             context.log.warning(warning)
         yield dg.MaterializeResult(
@@ -107,20 +110,27 @@ def _published(study: Study) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name=f"{study.name}__publish",
         specs=[
-            dg.AssetSpec(**results, deps=last, kinds={"duckdb"}),
-            dg.AssetSpec(**report, deps=[results["key"]], kinds={"html"}),
+            dg.AssetSpec(**results, deps=last, kinds={"duckdb"}, skippable=True),
+            dg.AssetSpec(**report, deps=[results["key"]], kinds={"html"}, skippable=True),
         ],
+        can_subset=True,  # asking for either writes both
         backfill_policy=ONE_RUN,
     )
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
         with plain_failures(), current_run(study, context.run.run_id) as run:
             run.require(stages)
             inputs = run.inputs([*tables_of(stages), "progress"])
+            if (shown := run.work.published_study()) not in (None, study.name, SAMPLE):
+                context.log.warning(
+                    f"{layout.folder} showed the study {shown!r}, which stays in its history. "
+                    "Give each study its own `out` to see both."
+                )
             if not run.work.publish(run.id, render_report(inputs, run.id), study.keep_runs):
                 context.log.warning("Curves that were read later are published already; this run joins the history.")
         for spec, path in ((results, layout.results), (report, layout.report)):
-            described: metadata.Metadata = {"path": dg.MetadataValue.path(path), "run_id": run.id}
-            yield dg.MaterializeResult(asset_key=spec["key"], metadata=described, data_version=dg.DataVersion(run.id))
+            if spec["key"] in context.selected_asset_keys:
+                facts: metadata.Metadata = {"path": dg.MetadataValue.path(path), "run_id": run.id}
+                yield dg.MaterializeResult(asset_key=spec["key"], metadata=facts, data_version=dg.DataVersion(run.id))
         # An infeasible mandate is published first, so that no older allocation passes for the current one.
         with plain_failures():
             for problem in infeasible_mandate(inputs):

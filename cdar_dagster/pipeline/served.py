@@ -1,4 +1,4 @@
-"""The code location that `cdar ui` serves: the one study in the file that CDAR_STUDY names."""
+"""The code location that `cdar ui` serves: the study of the results folder that CDAR_OUT names."""
 
 import os
 from pathlib import Path
@@ -7,10 +7,11 @@ import dagster as dg
 
 from cdar_dagster.pipeline.definitions import build_definitions
 from cdar_dagster.pipeline.executors import executor_for
-from cdar_dagster.study import Study
+from cdar_dagster.pipeline.last_study import recall
+from cdar_dagster.store.layout import Layout
 
 
 @dg.definitions
 def defs() -> dg.Definitions:
-    study = Study.model_validate_json(Path(os.environ["CDAR_STUDY"]).read_bytes())
+    study = recall(Layout(Path(os.environ["CDAR_OUT"])))
     return dg.Definitions.merge(build_definitions(study), dg.Definitions(executor=executor_for(study.execution)))

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.runs import PORTFOLIOS, current_run
 from cdar_dagster.pipeline.stages import Stage, tables_of
@@ -32,7 +32,7 @@ def plan(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan:
     skipped = stage.reason_to_skip(inputs)
     tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys and not skipped else []
     if stage.name == PORTFOLIOS:
-        keys = [key for key in context.partition_keys if key in keys]
+        keys = [key for key in _asked(study, context) if key in keys]
         tasks = [wanted for frontier in tasks if (wanted := [cell for cell in frontier if cell.key in keys])]
     return Plan(run.id, inputs, keys, tasks, skipped)
 
@@ -53,11 +53,7 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
         tables = run.read(stage.tables)
 
     if stage.name == PORTFOLIOS:
-        asked = set(context.partition_keys)
-        for cell in cells(study):
-            if cell.key in asked:
-                figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
-                context.get_step_execution_context().add_asset_metadata(figures, partition_key=cell.key)
+        _describe_partitions(planned, tables, context)
         described: metadata.Metadata = {"dagster/row_count": len(tables["portfolios"])}
     else:
         described = metadata.table(tables[stage.tables[0]]) | {"reused": not planned.keys}
@@ -66,3 +62,19 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
         elif stage.describe:
             described |= stage.describe(planned.inputs, tables)
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
+
+
+def _asked(study: Study, context: dg.OpExecutionContext) -> Sequence[str]:
+    """A run that names no partition, as one of a user's own jobs may, asks for them all."""
+    return context.partition_keys if context.has_partitions else [cell.key for cell in cells(study)]
+
+
+def _describe_partitions(planned: Plan, tables: Tables, context: dg.OpExecutionContext) -> None:
+    study = planned.inputs.study
+    asked = set(_asked(study, context))
+    for cell in (cell for cell in cells(study) if cell.key in asked):
+        figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
+        if context.has_partitions:
+            context.get_step_execution_context().add_asset_metadata(figures, partition_key=cell.key)
+        else:
+            context.log_event(dg.AssetMaterialization(context.asset_key, metadata=figures, partition=cell.key))

@@ -31,6 +31,11 @@ class Layout:
         return self.private / "work.duckdb"
 
     @property
+    def study(self) -> Path:
+        """The settings that `cdar ui` serves."""
+        return self.private / "study.json"
+
+    @property
     def snapshots(self) -> Path:
         return self.private / "snapshots"
 

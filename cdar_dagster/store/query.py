@@ -15,6 +15,8 @@ from cdar_dagster.store.layout import Layout
 @contextmanager
 def open_results(layout: Layout) -> Iterator[duckdb.DuckDBPyConnection]:
     """A read-only connection: to a copy, if someone holds the file for writing."""
+    if layout.folder.is_file():
+        raise InputError(f"{layout.folder} is a file. Give --out the results folder.")
     if not layout.results.exists():
         raise InputError(f"There are no results in {layout.folder}. Run `cdar run` first, or give --out.")
     with ExitStack() as stack:

@@ -63,13 +63,17 @@ def own_objects() -> dict[str, str]:
     return {name: kind for kind, name in _OBJECT.findall("\n".join([*migrations(), _views()]))}
 
 
-def checked_version(db: Connection, path: Path) -> int:
-    """The file's format version, or 0 if it has none. A newer one than this release knows is refused."""
+def format_version(db: Connection) -> int:
+    """0 if the file is no store."""
     try:
-        version = db.sql("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
+        return db.sql("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
     except duckdb.CatalogException:
         return 0
-    if version > len(migrations()):
+
+
+def checked_version(db: Connection, path: Path) -> int:
+    """The file's format version. A newer one than this release knows is refused."""
+    if (version := format_version(db)) > len(migrations()):
         raise StoreError(
             f"{path} has format version {version}, and this release reads up to {len(migrations())}. "
             "It was left untouched. Upgrade cdar_dagster, or use another results folder."

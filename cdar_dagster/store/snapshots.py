@@ -104,8 +104,8 @@ def _start_from_published(layout: Layout, draft: Path) -> str | None:
                     return digest
     except duckdb.Error as error:
         log.warning(
-            "Could not carry your own tables over from %s (%s). The old file is kept, under %s.",
-            *(layout.results, str(error).splitlines()[0], layout.folder),
+            "Could not carry your own tables over from %s (%s). The next refresh moves the old file to %s.",
+            *(layout.results, str(error).splitlines()[0], layout.kept),
         )
     for path in draft.parent.iterdir():
         path.unlink()

@@ -1,17 +1,19 @@
 """Tells the tables, views and macros that a user made in a snapshot from the store's own."""
 
 import hashlib
+import logging
 
-from duckdb import CatalogException
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.store import schema
 
+log = logging.getLogger(__name__)
+
 _OBJECTS = """
     SELECT * EXCLUDE (database_name, internal) FROM (
-        SELECT 'TABLE', schema_name, table_name, sql, database_name, internal FROM duckdb_tables()
-        UNION ALL SELECT 'VIEW', schema_name, view_name, sql, database_name, internal FROM duckdb_views()
-        UNION ALL SELECT 'MACRO', schema_name, function_name, macro_definition, database_name, internal
+        SELECT 'TABLE', schema_name, table_name, sql, comment, database_name, internal FROM duckdb_tables()
+        UNION ALL SELECT 'VIEW', schema_name, view_name, sql, comment, database_name, internal FROM duckdb_views()
+        UNION ALL SELECT 'MACRO', schema_name, function_name, macro_definition, comment, database_name, internal
         FROM duckdb_functions()
     )
     WHERE database_name = current_database() AND NOT internal
@@ -21,10 +23,8 @@ _OBJECTS = """
 
 def digest(db: Connection) -> str:
     """A hash of the user's objects and rows; empty if there are none."""
-    found = []
-    for kind, schema_name, name, definition in db.sql(_OBJECTS).fetchall():
-        if schema.own_objects().get(f"{schema_name}.{name}") == kind:
-            continue
+    found: list[object] = []
+    for kind, schema_name, name, definition in _users(db):
         found.append(definition)
         if kind == "TABLE":
             table = ".".join('"' + part.replace('"', '""') + '"' for part in (schema_name, name))
@@ -33,12 +33,25 @@ def digest(db: Connection) -> str:
 
 
 def drop_all_else(db: Connection) -> None:
-    """Drop the store's own objects. Raises if a user's table has taken the name of one."""
-    try:
-        db.sql("FROM history.format")
-    except CatalogException:
-        return  # the whole file is the user's
+    """Drop the store's own objects, and rename those of the user's that have taken the name of one."""
+    renamed = []
+    for kind, schema_name, name, _ in _users(db):
+        if kind != "MACRO" and f"{schema_name}.{name}".lower() in schema.own_objects():
+            db.execute(f"ALTER {kind} {schema_name}.{name} RENAME TO {name}_yours")
+            renamed.append(name)
     db.begin()
     for name, kind in reversed(schema.own_objects().items()):
         db.execute(f"DROP {kind} IF EXISTS {name}")
     db.commit()
+    for name in renamed:
+        log.warning("The results need the name %s, so what you made under it is now %s_yours.", name, name)
+
+
+def _users(db: Connection) -> list[tuple[str, str, str, str]]:
+    """Each of ours has a comment, which is lost when a user replaces it."""
+    is_store = schema.format_version(db) > 0
+    return [
+        (kind, schema_name, name, definition)
+        for kind, schema_name, name, definition, comment in db.sql(_OBJECTS).fetchall()
+        if not (is_store and comment) or schema.own_objects().get(f"{schema_name}.{name}") != kind
+    ]

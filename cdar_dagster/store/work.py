@@ -60,6 +60,11 @@ class Work:
         """The settings, as JSON, with which curves were last read."""
         return next(iter(self._frame("FROM history.runs ORDER BY loaded_at DESC")["settings"]), None)
 
+    def published_study(self) -> str | None:
+        """The name of the study that the results show."""
+        runs = self._frame("FROM history.runs WHERE finished_at IS NOT NULL ORDER BY loaded_at DESC")
+        return next(iter(runs["study"]), None)
+
     def read(self, run_id: str, table: str) -> pl.DataFrame:
         """A run's rows, in the order in which they were written."""
         return self._frame(f"SELECT * EXCLUDE run_id FROM history.{table} WHERE run_id = ? ORDER BY rowid", run_id)
@@ -85,7 +90,7 @@ class Work:
             run = self.read(run_id, "runs").row(0, named=True)
             if run["finished_at"] is None or (others["finished_at"] > run["finished_at"]).any():
                 self._db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [_now(), run_id])
-            self._prune("finished_at IS NOT NULL", keep_runs)
+            self._prune(f"finished_at IS NOT NULL AND study = {schema.literal(run['study'])}", keep_runs)
         is_latest = not (others["loaded_at"] > run["loaded_at"]).any()
         self._db.close()  # the snapshot attaches this file
         snapshots.publish(self._layout, report if is_latest else None)

@@ -1,8 +1,11 @@
--- Which best-ratio weights, at alpha = 0.95, have moved since the run before the latest.
+-- Which best-ratio weights, at alpha = 0.95, have moved since the study's run before the latest.
 WITH before AS (
     SELECT market, weight
     FROM history.best_ratio_weights
-    WHERE alpha = 0.95 AND run_id = (SELECT run_id FROM runs ORDER BY loaded_at DESC LIMIT 1 OFFSET 1)
+    WHERE alpha = 0.95 AND run_id = (
+        SELECT run_id FROM runs WHERE study = (SELECT study FROM runs WHERE is_latest)
+        ORDER BY loaded_at DESC LIMIT 1 OFFSET 1
+    )
 ),
 latest AS (
     SELECT market, weight FROM best_ratio_weights WHERE alpha = 0.95

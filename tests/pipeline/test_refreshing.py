@@ -1,17 +1,20 @@
 import datetime as dt
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import dagster as dg
 import duckdb
 import polars as pl
 import pytest
 
-from cdar_dagster import Optimizer, Study
+from cdar_dagster import Optimizer, Study, build_definitions
 from cdar_dagster.analysis import checks
 from cdar_dagster.optimize.engine import Engine
 from cdar_dagster.pipeline.runs import current_run
 from tests.support.studies import (
+    QUIET,
     failure_of,
     materialize,
     metadata_of,
@@ -45,7 +48,7 @@ def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
     write_returns(tmp_path / "curves.csv", random_returns(1))
     assert materialize(study, "equity_curves", "risk_ranges").success
     assert materialize(study, "optimal_portfolios", first="maxdd-1-level-02", last="cdar-0.95-level-03").success
-    for names in (["efficient_frontiers"], ["results", "report"]):
+    for names in (["efficient_frontiers"], ["results"]):
         message = failure_of(materialize(study, *names))
         assert "4 partitions of optimal_portfolios (maxdd-1-level-01, avdd-0-level-01 to avdd-0-level-03)" in message
     assert "has not been read" in failure_of(materialize(study | {"bounds": [0, 1]}, "results", "report"))
@@ -57,6 +60,21 @@ def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
     assert runs["is_latest"].to_list() == [False, True] and runs["input_fingerprint"].n_unique() == 2
     assert json.loads(runs["settings"][0])["alphas"] == [1, 0.95, 0]
     assert query(study, f"FROM history.frontier WHERE run_id = '{runs['run_id'][0]}'").equals(before)
+
+
+def test_a_users_own_job_needs_no_partitions_and_warns_of_a_shared_folder(tmp_path, finished):
+    study = small_study(tmp_path, name="other", keep_runs=1, source={"deps": ["loaded"]})
+    shutil.copytree(finished[0]["out"], study["out"], symlinks=True)
+    own = dg.Definitions([dg.asset(lambda: None, name="loaded")], jobs=[dg.define_asset_job("nightly", "loaded*")])
+    job = dg.Definitions.merge(build_definitions(study), own).resolve_job_def("nightly")
+    with dg.DagsterInstance.ephemeral() as instance:
+        result = job.execute_in_process(QUIET, instance)
+        assert any("showed the study 'small'" in entry.user_message for entry in instance.all_logs(result.run_id))
+    rewards = [found["reward"] for key, found in metadata_of(result, "optimal_portfolios").items() if key]
+    assert rewards == query(study, "FROM frontier")["reward"].to_list() and len(rewards) == 9
+    assert query(study, "SELECT study FROM runs ORDER BY loaded_at").rows() == [("small",), ("other",)]
+    published = materialize(study, "results").get_asset_materialization_events()
+    assert [event.asset_key.path for event in published] == [["other", "results"]]
 
 
 def test_a_sound_study_passes_its_checks_and_describes_its_assets(finished):
@@ -107,10 +125,11 @@ def test_stale_data_warns_and_still_publishes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("source", "markets"), [({"table": "desk.returns"}, 4), ({"query": "SELECT date, M0, M2 FROM desk.returns"}, 2)]
+    ("source", "markets"),
+    [({"table": "desk.returns"}, 4), ({"query": "SELECT date, M0, M2 FROM desk.returns NATURAL JOIN 'curves.csv'"}, 2)],
 )
 def test_a_source_in_the_users_database(tmp_path, source, markets):
-    study = small_study(tmp_path, source={"path": str(tmp_path / "own.duckdb"), **source})
+    study = Study.parse(small_study(tmp_path, source={"path": "own.duckdb", **source})).rooted(tmp_path).model_dump()
     with duckdb.connect(tmp_path / "own.duckdb") as db:
         db.execute(f"CREATE SCHEMA desk; CREATE TABLE desk.returns AS FROM '{tmp_path / 'curves.csv'}'")
     described = metadata_of(materialize(study, "equity_curves"), "equity_curves")[None]

@@ -66,14 +66,26 @@ def test_a_table_made_in_an_old_snapshot_is_kept_and_announced(tmp_path, caplog)
         assert db.sql("FROM late").fetchall() == [(42,)]
 
 
-def test_a_users_table_under_one_of_our_names_is_kept_and_announced(tmp_path, caplog):
+def test_what_a_user_made_under_one_of_our_names_is_renamed_and_announced(tmp_path, caplog):
+    publish(tmp_path, 1)
+    write(tmp_path / "results.duckdb", "DROP VIEW weights; CREATE TABLE Weights AS SELECT 42")
+    write(tmp_path / "results.duckdb", "CREATE OR REPLACE VIEW ratios AS SELECT 'mine'")
+    for seed in (2, 3, 4):
+        publish(tmp_path, seed)
+    assert "is now ratios_yours" in caplog.text and rows(tmp_path, "FROM weights, ratios") == []
+    assert rows(tmp_path, "FROM weights_yours, ratios_yours") == [(42, "mine")]
+    assert not (tmp_path / "kept").exists()
+
+
+def test_a_file_whose_tables_cannot_be_carried_is_kept_and_announced(tmp_path, caplog):
     publish(tmp_path, 1)
     write(tmp_path / "results.duckdb", "DROP VIEW weights; CREATE TABLE weights AS SELECT 42")
+    write(tmp_path / "results.duckdb", "CREATE TABLE weights_yours AS SELECT 7")
     publish(tmp_path, 2)
     assert "Could not carry" in caplog.text and rows(tmp_path, "FROM weights") == []
     publish(tmp_path, 3)
     with duckdb.connect(next((tmp_path / "kept").iterdir())) as db:
-        assert db.sql("FROM weights").fetchall() == [(42,)]
+        assert db.sql("FROM weights, weights_yours").fetchall() == [(42, 7)]
 
 
 @pytest.mark.parametrize("name", ["results.duckdb", ".cdar/work.duckdb"])

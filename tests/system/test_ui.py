@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import ExitStack
+from pathlib import Path
 
 import dagster as dg
 import pytest
@@ -90,3 +91,16 @@ def test_the_refresh_from_the_button_succeeds_in_a_few_runs(site):
     assert len(instance.get_runs(dg.RunsFilter.for_backfill(backfill.backfill_id))) <= 3
     assert len(instance.get_runs(dg.RunsFilter(tags={"dagster/sensor_name": "small_source_changed"}))) == 1
     assert len(query(study, "FROM history.frontier")) == 18
+
+
+def test_the_server_follows_the_settings_of_a_new_cdar_run(site):
+    study, _, page = site
+    assert cdar("run", "--config", Path(study["out"]).with_name("study.yaml"), "--levels", 2).returncode == 0
+
+    def partitions():
+        nodes = page.request.post("/graphql", data={"query": "{assetNodes{partitionKeys}}"}).json()["data"][
+            "assetNodes"
+        ]
+        return [key for node in nodes for key in node["partitionKeys"]]
+
+    wait_for(lambda: len(partitions()) == 6, "the new grid")

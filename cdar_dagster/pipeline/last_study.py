@@ -1,0 +1,24 @@
+"""The study that `cdar ui` serves: the last one that `cdar run` began in a results folder.
+
+Scheduled runs read it and never write it, so none of them can bring back settings that were replaced.
+"""
+
+import os
+
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
+
+LAUNCH_TAG = "cdar/launch"
+"""On the runs of `cdar run`."""
+
+
+def remember(study: Study) -> None:
+    path = Layout(study.folder).study
+    draft = path.with_suffix(f".{os.getpid()}")
+    draft.write_text(study.model_dump_json(), "utf-8")
+    draft.replace(path)
+
+
+def recall(layout: Layout) -> Study:
+    """With its results where the folder is now, in case it was moved."""
+    return Study.model_validate_json(layout.study.read_bytes()).model_copy(update={"out": str(layout.folder)})
