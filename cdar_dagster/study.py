@@ -243,7 +243,13 @@ class Execution(Settings):
 
 def _switch(model: type[Settings]) -> BeforeValidator:
     """Lets `true` stand for the defaults."""
-    return BeforeValidator(lambda value: {} if value is True else value, json_schema_input_type=model | bool)
+
+    def expand(value: Any) -> Any:
+        if not isinstance(value, bool | Mapping | model):
+            raise ValueError(f"write true, false or its settings, not {value!r}")
+        return {} if value is True else value
+
+    return BeforeValidator(expand, json_schema_input_type=model | bool)
 
 
 class Study(Settings):

@@ -41,6 +41,7 @@ def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
         (["run"], "levels: [{alpha: 1}]", "levels.0: `limits` is missing"),
         (["run"], "levels: 2\nlevels: 3", "`levels` is written twice (line 2)"),
         (["run"], "{bootstrap: true, max_margin: 25%}", "write 15% as 0.15"),
+        (["run"], "{sensor: null, walk_forward: 60}", "walk_forward: write true, false or its settings, not 60"),
         (["run"], "a: [", "not valid YAML"),
         (["sql", "FROM frontier"], None, "There are no results"),
     ],
