@@ -82,7 +82,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
 
 def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     grid = dg.StaticPartitionsDefinition([cell.key for cell in cells(study)])
-    spec = _common(study, stage.name, stage.description) | {
+    spec: dict[str, Any] = _common(study, stage.name, stage.description) | {
         "deps": [key(study, name) for name in stage.needs],
         "kinds": {"cvxpy" if stage.tasks else "numpy", "duckdb"},
         "metadata": metadata.definition(stage.tables[0]),
