@@ -79,7 +79,7 @@ def _risk(returns: Floats, alpha: float, capital: float | None) -> pl.DataFrame:
 
 def _episodes(inputs: Inputs, returns: Floats) -> list[dict[str, Any]]:
     dates = inputs.curves.dates
-    start = dates[0] - int(np.median(np.diff(dates).astype(int)))
+    start = dates[0] - np.median(np.diff(dates))
     days = np.append(dates, start).tolist()  # so that period −1 is the start
     return [
         {
