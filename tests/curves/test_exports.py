@@ -387,7 +387,8 @@ STEPS = np.random.default_rng(0).normal(0, 0.01, 200)
     ],
 )
 def test_numbers_of_another_kind_get_a_warning(read, numbers, values, warning):
-    rows = (f"{np.datetime64('2020-01-01') + np.timedelta64(day, 'D')},{number}\n" for day, number in enumerate(numbers))
+    first = np.datetime64("2020-01-01")
+    rows = (f"{first + np.timedelta64(day, 'D')},{number}\n" for day, number in enumerate(numbers))
     warnings = read("Date,A\n" + "".join(rows), values=values).notes.warnings
     assert any(warning in text for text in warnings) if warning else warnings == []
 
