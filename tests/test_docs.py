@@ -8,10 +8,11 @@ import pytest
 import yaml
 
 import cdar_dagster
-from cdar_dagster import build_definitions, study
+from cdar_dagster import Study, build_definitions
 from cdar_dagster.pipeline.checks import CHECKS
 from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store import schema
+from cdar_dagster.study.base import Settings
 from tests.support.studies import CHECKOUT, query, random_returns, write_returns
 
 PAGES = {path.stem: path for path in [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]}
@@ -44,7 +45,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("settings", [name for model in study.Settings.__subclasses__() for name in model.model_fields]),
+        ("settings", [name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields]),
         ("sql", schema.run_tables()),
         ("operations", [each.name for each in (*STAGES, *CHECKS)]),
         ("python", cdar_dagster.__all__),

@@ -14,17 +14,14 @@ from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.inputs import Named, per_market
 from cdar_dagster.risk.measures import Floats, problem_type
 from cdar_dagster.study import Bootstrap, Study
+from cdar_dagster.study.constraints import Constraints
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.optimizer import Optimizer
 
 Tables = Mapping[str, pl.DataFrame]
 
-# The study's settings that the optimiser takes under the same names.
-_OPTIMIZER_SETTINGS = {
-    *("bounds", "market_bounds", "budget", "groups", "max_gross", "margins", "max_margin"),
-    *("current_weights", "max_turnover", "max_trade", "solver"),
-}
+_OPTIMIZER_SETTINGS = {*Constraints.model_fields, "solver"}
 
 
 @dataclass(frozen=True, eq=False)

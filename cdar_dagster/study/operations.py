@@ -1,0 +1,38 @@
+"""When and where a study runs. None of these settings changes a figure."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from cdar_dagster.study.base import NonNegative, Positive, Settings
+
+
+class Schedule(Settings):
+    """When to refresh."""
+
+    cron: str
+    timezone: str
+    """An IANA name, such as America/New_York."""
+
+
+class Sensor(Settings):
+    """Refreshes when the content of the source's files has changed."""
+
+    settle_seconds: NonNegative = 60
+    """How long the files must stay untouched first."""
+    interval_seconds: Annotated[int, Field(ge=1)] = 30
+    """How often to look."""
+
+
+class Execution(Settings):
+    """Spreads the solves over Dagster steps."""
+
+    executor: Literal["multiprocess", "celery"]
+    chunks: Annotated[int, Field(ge=1)] = 4
+    """The most steps that one asset's solves are split into."""
+    workers: Annotated[int, Field(ge=1)] | None = None
+    """For `multiprocess`: the most steps at once. By default, one a core."""
+    lost_after_seconds: Positive = 120
+    """For `celery`: fail the run when no worker has answered for a step for this long."""

@@ -1,0 +1,82 @@
+"""Where a study's curves come from."""
+
+import datetime as dt
+from typing import Literal, Self
+
+from pydantic import (
+    model_validator,
+)
+
+from cdar_dagster.study.base import NonNegative, Positive, Settings
+
+Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
+
+
+_FILE_SETTINGS = (
+    *("values", "columns", "sheet", "date_column", "market_column"),
+    *("date_order", "decimal", "encoding", "table", "query"),
+)
+
+
+class Source(Settings):
+    """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
+
+    path: str | tuple[str, ...] = ()
+    """Files, folders or globs."""
+    values: Values | None = None
+    """What a cell is. It is never guessed."""
+    capital: Positive | None = None
+    """The money behind the curves."""
+    columns: tuple[str, ...] = ()
+    """The columns to read. By default, all that hold numbers."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several hold curves."""
+    date_column: str | None = None
+    """The column of dates, where several could be."""
+    market_column: str | None = None
+    """The column that names each row's market, in a long file."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Settles dates such as 01/02/03."""
+    decimal: Literal["point", "comma"] | None = None
+    """Settles numbers such as 1.234."""
+    encoding: str | None = None
+    """The code page of text that is not Unicode, such as cp1251."""
+    table: str | None = None
+    """The table or view to read, where `path` is a DuckDB file."""
+    query: str | None = None
+    """A query to read in place of `table`."""
+    query_folder: str = "."
+    """Where the files that `query` names are."""
+    span: Literal["common", "all"] = "common"
+    """Keep the dates that all markets cover, or treat a market as flat outside its life."""
+    start: dt.date | None = None
+    end: dt.date | None = None
+    deps: tuple[str, ...] = ()
+    """The keys of the assets that make this source, such as `warehouse/daily_pnl`."""
+    max_age_days: NonNegative | None = None
+    """Warn when the last period is older than this."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return (self.path,) if isinstance(self.path, str) else self.path
+
+    @property
+    def is_sample(self) -> bool:
+        return not self.paths
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.is_sample and (idle := [name for name in _FILE_SETTINGS if getattr(self, name)]):
+            raise ValueError(f"there is no file to read; name one (`path`), or leave out `{idle[0]}` for the sample")
+        if self.table and self.query:
+            raise ValueError("give `table` or `query`, not both")
+        if not self.is_sample and self.values is None:
+            raise ValueError(
+                "say what the numbers are with --values (`values`): "
+                "equity, cumulative-pnl, pnl, returns, percent or prices"
+            )
+        if self.values in ("pnl", "cumulative-pnl") and self.capital is None:
+            raise ValueError("P&L needs the capital behind it; give --capital (`capital`)")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("`start` is after `end`; swap them")
+        return self

@@ -1,0 +1,88 @@
+"""The settings of a whole study."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
+from cdar_dagster.study.constraints import Constraints
+from cdar_dagster.study.mandate import Mandate
+from cdar_dagster.study.operations import Execution, Schedule, Sensor
+from cdar_dagster.study.source import Source
+from cdar_dagster.study.validation import Bootstrap, WalkForward
+
+SAMPLE = "sample"
+"""The name of the study that runs when no file or config is given."""
+PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
+
+
+class Levels(Settings):
+    """The absolute risk limits of one α."""
+
+    alpha: Alpha
+    limits: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+
+
+class Study(Constraints):
+    """What to solve, on which curves, and where the results go."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] = "study"
+    """Prefixes the asset keys, and names the job `<name>_refresh`."""
+    source: Source = Source()
+    out: str | None = None
+    """The results folder; by default `results/<name>`."""
+    periods_per_year: Positive | None = None
+    """By default, the dates tell."""
+    mandate: Mandate = Mandate()
+    alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
+    """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
+    levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
+    """How many evenly spaced risk limits each α has, or absolute limits by α."""
+    walk_forward: Annotated[WalkForward | Literal[False], switch(WalkForward)] = WalkForward()
+    bootstrap: Annotated[Bootstrap | Literal[False], switch(Bootstrap)] = Bootstrap()
+    solver: str = "lazy"
+    """`lazy`, or an installed CVXPY solver for the full LP."""
+    genetic_check: bool = False
+    """Whether to check the best ratio against a genetic search, as the paper did."""
+    keep_runs: Annotated[int, Field(ge=1)] = 20
+    """How many runs stay queryable, the latest included."""
+    execution: Execution | None = None
+    """By default the whole study runs in one process."""
+    schedule: Schedule | None = None
+    sensor: Annotated[Sensor | Literal[False], switch(Sensor)] | None = None
+
+    @property
+    def grid(self) -> dict[float, int]:
+        """Each α of the study, and its number of levels."""
+        if isinstance(self.levels, int):
+            return dict.fromkeys(self.alphas or PAPER_ALPHAS, self.levels)
+        return {entry.alpha: len(entry.limits) for entry in self.levels}
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.out or Path("results", self.name))
+
+    def rooted(self, root: Path) -> Self:
+        """The same study, with relative paths taken from `root`."""
+
+        def absolute(path: str | Path) -> str:
+            return str(root.absolute() / Path(path).expanduser())
+
+        paths = {"path": tuple(map(absolute, self.source.paths)), "query_folder": absolute(self.source.query_folder)}
+        source = self.source.model_copy(update=paths if self.source.query else {"path": paths["path"]})
+        return self.model_copy(update={"source": source, "out": absolute(self.folder)})
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        listed = self.alphas if isinstance(self.levels, int) else [entry.alpha for entry in self.levels]
+        if listed and len(set(listed)) < len(listed):
+            raise ValueError("an alpha is listed twice; list each once")
+        if self.alphas and set(self.alphas) != set(self.grid):
+            raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
+        if self.sensor and self.source.is_sample:
+            raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
+        return self
