@@ -34,3 +34,6 @@ CREATE VIEW main.bootstrap_paths AS FROM history.bootstrap_paths SEMI JOIN histo
 CREATE VIEW main.bootstrap_breaches AS FROM history.bootstrap_breaches SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.bootstrap_weights AS FROM history.bootstrap_weights SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.weight_stability AS FROM history.weight_stability SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_outlook AS FROM history.allocation_outlook SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.allocation_unseen AS FROM history.allocation_unseen SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_coverage AS FROM history.walk_forward_coverage SEMI JOIN history.latest USING (run_id);

@@ -49,9 +49,14 @@ def cdar() -> None:
 
 @cdar.command()
 @_reading
+@click.option("--max-drawdown", type=float, metavar="X", help="The deepest fall allowed: 0.15 is 15% of capital.")
+@click.option("--confidence", type=float, metavar="C", help="The chance that it holds on unseen days, such as 0.9.")
+@click.option("--horizon-years", type=float, metavar="Y", help="For how long it must hold (default: 1).")
 @click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8).")
 @click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free).")
 @click.option("--levels", type=int, metavar="N", help="Risk levels for each alpha (default: 14).")
+@click.option("--title", metavar="TEXT", help="The report's heading.")
+@click.option("--currency", metavar="CODE", help="What the report's amounts are in, such as USD.")
 @_OUT
 def run(**flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""

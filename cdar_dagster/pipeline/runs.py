@@ -28,7 +28,7 @@ WHOLE = ""
 
 # Settings that change how a study runs, but none of its figures.
 _OPERATIONAL: dict[str, Any] = dict.fromkeys(
-    ["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution"], True
+    ["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report"], True
 )
 _OPERATIONAL["source"] = {"deps", "max_age_days"}
 

@@ -13,6 +13,8 @@ from cdar_dagster.package import bundled
 
 _TABLE = re.compile(r"^CREATE TABLE history\.(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
 _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
+_ADDED = re.compile(r"^ALTER TABLE history\.(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
+_REWORDED = re.compile(r"^COMMENT ON \w+ history\.([\w.]+) IS '(.+)';$", re.MULTILINE)
 _OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
 
 
@@ -44,11 +46,14 @@ def migrations() -> tuple[str, ...]:
 def tables() -> dict[str, Table]:
     """The tables of the schema `history`, as the migrations describe them."""
     comments = {"run_id": "The run that the row belongs to; see runs."}
-    found = {}
-    for name, comment, body in _TABLE.findall("\n".join(migrations())):
-        columns = [Column(c, kind, text or comments[c]) for c, kind, text in _COLUMN.findall(body)]
+    found, sql = {}, "\n".join(migrations())
+    added = _ADDED.findall(sql)
+    reworded = {target: text.replace("''", "'") for target, text in _REWORDED.findall(sql)}
+    for name, comment, body in _TABLE.findall(sql):
+        written = [*_COLUMN.findall(body), *(column for table, *column in added if table == name)]
+        columns = [Column(c, kind, reworded.get(f"{name}.{c}") or text or comments[c]) for c, kind, text in written]
         comments = {column.name: column.comment for column in columns} | comments
-        found[name] = Table(comment, tuple(columns))
+        found[name] = Table(reworded.get(name, comment), tuple(columns))
     return found
 
 

@@ -25,7 +25,7 @@ class Constraints(Settings):
     """The lowest and highest weight of a market."""
     budget: float | Range | None = None
     """The sum of the weights, or a range for it. With none, the optimiser picks the leverage."""
-    market_bounds: dict[str, Range] = {}
+    market_bounds: dict[str, Range] = Field(default_factory=dict)
     """The bounds of named markets, in place of `bounds`."""
     groups: tuple[Group, ...] = ()
     max_gross: NonNegative | None = None

@@ -9,6 +9,12 @@ from pydantic import (
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
 
 
+def _a_chance(value: float) -> float:
+    if not 0.5 <= value < 1:
+        raise ValueError(f"give the chance that the limits hold, from 0.5 to below 1, such as 0.9, not {value:g}")
+    return value
+
+
 class Limit(Settings):
     """The highest CDaR allowed at one α."""
 
@@ -28,6 +34,10 @@ class Mandate(Settings):
     """For `min_risk`."""
     risk_aversion: NonNegative | None = None
     """For `max_utility`: the λ of reward − λ × risk."""
+    confidence: Annotated[float, AfterValidator(_a_chance)] | None = None
+    """The chance that all limits hold together on periods not yet seen. With none, they hold on the history."""
+    horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
+    """For how long they must hold, from a fresh peak."""
     warning_drawdown: Positive = 0.15
     shutdown_drawdown: Positive = 0.20
     max_underwater_days: Positive = 365
@@ -45,12 +55,21 @@ class Mandate(Settings):
     def caps(self) -> dict[float, float]:
         return {entry.alpha: entry.limit for entry in self.limits}
 
+    @property
+    def promised(self) -> dict[float, float]:
+        """What a chance is the chance of: that the limits hold or, with none, the shut-down level."""
+        return self.caps or {1.0: self.shutdown_drawdown}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if len(self.caps) < len(self.limits):
             raise ValueError("two limits have the same alpha; keep one")
         if self.min_reward is not None and self.goal != "min_risk":
             raise ValueError("`min_reward` needs `objective: min_risk`")
+        if self.confidence and not self.limits:
+            raise ValueError("--confidence (`confidence`) needs a limit to hold; give --max-drawdown (`limits`)")
+        if self.confidence and self.min_reward is not None:
+            raise ValueError("`confidence` may size the weights down past `min_reward`; drop one of the two")
         if (self.risk_aversion is not None) != (self.goal == "max_utility"):
             raise ValueError("`risk_aversion` and `objective: max_utility` go together; give both")
         return self

@@ -1,4 +1,4 @@
-"""When and where a study runs. None of these settings changes a figure."""
+"""When and where a study runs, and how it is presented. None of these settings changes a figure."""
 
 from typing import Annotated, Literal
 
@@ -7,6 +7,15 @@ from pydantic import (
 )
 
 from cdar_dagster.study.base import NonNegative, Positive, Settings
+
+
+class Report(Settings):
+    """How the report addresses its reader."""
+
+    title: str | None = None
+    """Its heading, such as the account's name."""
+    currency: str | None = None
+    """What amounts are in, such as USD or €. Nothing is converted."""
 
 
 class Schedule(Settings):

@@ -11,7 +11,7 @@ from pydantic import (
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
 from cdar_dagster.study.constraints import Constraints
 from cdar_dagster.study.mandate import Mandate
-from cdar_dagster.study.operations import Execution, Schedule, Sensor
+from cdar_dagster.study.operations import Execution, Report, Schedule, Sensor
 from cdar_dagster.study.source import Source
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
@@ -50,6 +50,7 @@ class Study(Constraints):
     """Whether to check the best ratio against a genetic search, as the paper did."""
     keep_runs: Annotated[int, Field(ge=1)] = 20
     """How many runs stay queryable, the latest included."""
+    report: Report = Report()
     execution: Execution | None = None
     """By default the whole study runs in one process."""
     schedule: Schedule | None = None
@@ -83,6 +84,12 @@ class Study(Constraints):
             raise ValueError("an alpha is listed twice; list each once")
         if self.alphas and set(self.alphas) != set(self.grid):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
+        if self.mandate.confidence:
+            for setting in ("max_turnover", "max_trade"):
+                if getattr(self, setting) is not None:
+                    raise ValueError(f"`confidence` may have to sell more than `{setting}` allows; drop one of the two")
+            if self.bootstrap and self.bootstrap.fit_paths:
+                raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
         if self.sensor and self.source.is_sample:
             raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
         return self
