@@ -1,10 +1,8 @@
 """What the allocation must do."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    model_validator,
-)
+from pydantic import AfterValidator, Field, model_validator
 
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
 

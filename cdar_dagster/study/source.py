@@ -3,9 +3,7 @@
 import datetime as dt
 from typing import Literal, Self
 
-from pydantic import (
-    model_validator,
-)
+from pydantic import model_validator
 
 from cdar_dagster.study.base import NonNegative, Positive, Settings
 

@@ -3,10 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
 from cdar_dagster.study.constraints import Constraints
