@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run ui test lint bench
 
 run: .venv/ready  ## the sample study
-	$(BIN)/cdar run
+	$(BIN)/cdar run --max-drawdown 0.15 --confidence 0.9 --capital 1000000 --currency EUR
 
 ui: .venv/ready
 	$(BIN)/cdar ui

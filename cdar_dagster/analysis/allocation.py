@@ -6,27 +6,59 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
+from cdar_dagster.analysis.limits import priced_limits
 from cdar_dagster.analysis.mandate import fitter, meet, obstacle, purpose
-from cdar_dagster.analysis.prices import priced_limits
+from cdar_dagster.analysis.outlook import calibrated, fit_resample, outlook_tables, reason_not_to_resample
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.risk import episodes, measures
 from cdar_dagster.risk.measures import Floats
-from cdar_dagster.study import Mandate
+from cdar_dagster.risk.unseen import RESAMPLES
+
+_HISTORY = 0
 
 
-def allocate(inputs: Inputs, mandate: Mandate) -> Tables:
-    summary: dict[str, object] = {"objective": mandate.goal}
+def fits_needed(inputs: Inputs) -> list[int]:
+    """The numbers of the resamples to fit, with 0 for the history itself."""
+    if inputs.study.mandate.confidence:
+        return list(RESAMPLES)
+    return [_HISTORY] if reason_not_to_resample(inputs) else [_HISTORY, *RESAMPLES]
+
+
+def fit(inputs: Inputs, number: int) -> Tables:
+    """On the history, the allocation's tables. On a resample, its weights."""
     try:
-        status, portfolio = meet(fitter(inputs), mandate)
+        if number != _HISTORY:
+            return {"fits": pl.DataFrame({"weight": fit_resample(inputs, number)})}
+        status, portfolio = meet(fitter(inputs), inputs.study.mandate)
     except InfeasibleError as error:
-        summary |= {"status": "infeasible", "explanation": obstacle(inputs, error)}
-        return {"allocation_summary": frame([summary | _standing(inputs, inputs.current_weights)])}
+        summary: dict[str, object] = {"objective": inputs.study.mandate.goal, "status": "infeasible"}
+        summary |= {"explanation": obstacle(inputs, error), **_standing(inputs, inputs.current_weights)}
+        return {"allocation_summary": frame([summary])}
+    return _described(inputs, status, portfolio, priced_limits(inputs, portfolio))
 
-    weights, current = portfolio.weights, inputs.current_weights
+
+def allocate(inputs: Inputs, fitted: Tables) -> Tables:
+    """From the merged tables of every `fit`."""
+    tables = dict(fitted)
+    if "allocation_summary" in tables and "allocation" not in tables:
+        return {"allocation_summary": tables["allocation_summary"].head(1)}
+    if "fits" not in tables:
+        return tables
+    fits, scale = tables.pop("fits")["weight"].to_numpy().reshape(len(RESAMPLES), -1), 1.0
+    if inputs.study.mandate.confidence:
+        sized = calibrated(inputs, fits)
+        status, scale = "optimal" if sized.reward > 0 else "no_reward", sized.scale
+        tables = dict(_described(inputs, status, sized, priced_limits(inputs, sized, fits)))
+    return {**tables, **outlook_tables(inputs, fits, tables["allocation"]["weight"].to_numpy(), scale)}
+
+
+def _described(inputs: Inputs, status: str, portfolio: Portfolio, limits: pl.DataFrame) -> Tables:
+    mandate, weights, current = inputs.study.mandate, portfolio.weights, inputs.current_weights
     returns = inputs.curves.returns @ weights
     spells = _episodes(inputs, returns)
     history = inputs.optimizer.evaluate(weights)
-    summary |= {"status": status, "explanation": purpose(inputs, status)}
+    summary: dict[str, object] = {"objective": mandate.goal, "status": status, "explanation": purpose(inputs, status)}
     summary |= {"reward": history.reward, "leverage": portfolio.leverage}
     summary |= {"longest_underwater_days": max((spell["days"] for spell in spells), default=0)}
     summary |= _standing(inputs, weights if current is None else current)
@@ -40,7 +72,7 @@ def allocate(inputs: Inputs, mandate: Mandate) -> Tables:
             reward=inputs.curves.returns.sum(axis=0) / inputs.years * weights,
         ),
         "allocation_summary": frame([summary]),
-        "allocation_limits": priced_limits(inputs, portfolio),
+        "allocation_limits": limits,
         "allocation_risk": _risk(returns, mandate.alpha, inputs.curves.capital),
         "allocation_contributions": pl.concat(
             inputs.by_market({"alpha": alpha}, contribution=history.contributions(alpha)) for alpha in alphas

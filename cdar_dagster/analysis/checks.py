@@ -10,8 +10,11 @@ import numpy as np
 from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.analysis.mandate import fitter
+from cdar_dagster.analysis.outlook import promise_of, reason_for_no_outlook
 from cdar_dagster.errors import InputError, NoRewardError
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.measures import Floats, measure_name
+from cdar_dagster.risk.resampling import Draw
+from cdar_dagster.risk.sizing import outlook
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.portfolio import Portfolio
@@ -24,6 +27,8 @@ def require_usable(inputs: Inputs) -> None:
     if not inputs.curves.returns.any():
         raise InputError("No market ever gains or loses. Check that the right columns and --values were given.")
     _ = inputs.optimizer  # building it holds the settings against the markets
+    if inputs.study.mandate.confidence and (reason := reason_for_no_outlook(inputs)):
+        raise InputError(reason)
     if (budget := inputs.study.budget) is not None:
         least, most = (float(ends.sum()) for ends in inputs.bounds)
         if np.max(budget) < least - TOLERANCE or np.min(budget) > most + TOLERANCE:
@@ -82,7 +87,17 @@ def infeasible_mandate(inputs: Inputs) -> list[str]:
 
 def broken_mandate(inputs: Inputs) -> list[str]:
     weights = inputs.tables["allocation"]["weight"].to_numpy()
-    return _breaches(inputs, fitter(inputs).evaluate(weights), inputs.study.mandate.caps) if len(weights) else []
+    if not len(weights):
+        return []
+    if not inputs.study.mandate.confidence:
+        return _breaches(inputs, fitter(inputs).evaluate(weights), inputs.study.mandate.caps)
+
+    # The promise is of unseen periods, so it is held against paths that the sizing did not use.
+    promise, unseen = promise_of(inputs), inputs.tables["allocation_unseen"]["period_return"].to_numpy()
+    chance = outlook(inputs.resampler, unseen, promise, Draw.CHECK).chance()
+    error = np.sqrt(2 * promise.confidence * (1 - promise.confidence) / promise.paths)
+    problems = [f"The limits hold with a chance of only {chance:.1%}."] * bool(chance < promise.confidence - 5 * error)
+    return problems + _outside_bounds(inputs, weights, inputs.tables["allocation_outlook"]["scale"].item())
 
 
 def past_warning_level(inputs: Inputs) -> list[str]:
@@ -134,6 +149,10 @@ def _breaches(inputs: Inputs, portfolio: Portfolio, limits: dict[float, float]) 
         for alpha, limit in limits.items()
         if portfolio.risk(alpha) > limit * (1 + TOLERANCE) + noise
     ]
+    return problems + _outside_bounds(inputs, portfolio.weights)
+
+
+def _outside_bounds(inputs: Inputs, weights: Floats, scale: float = 1.0) -> list[str]:
     lower, upper = inputs.bounds
-    outside = (portfolio.weights < lower - TOLERANCE) | (portfolio.weights > upper + TOLERANCE)
-    return problems + [f"{portfolio.markets[j]} is outside its bounds." for j in outside.nonzero()[0]]
+    outside = (weights < scale * lower - TOLERANCE) | (weights > scale * upper + TOLERANCE)
+    return [f"{inputs.curves.markets[j]} is outside its bounds." for j in outside.nonzero()[0]]

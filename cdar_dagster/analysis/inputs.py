@@ -13,6 +13,7 @@ from cdar_dagster.curves.model import Curves
 from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.inputs import Named, per_market
 from cdar_dagster.risk.measures import Floats, problem_type
+from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.study import Bootstrap, Study
 from cdar_dagster.study.constraints import Constraints
 
@@ -48,6 +49,10 @@ class Inputs:
     def bootstrap(self) -> Bootstrap:
         """The study's settings, or the defaults where it is turned off."""
         return self.study.bootstrap or Bootstrap()
+
+    @property
+    def resampler(self) -> Resampler:
+        return Resampler(len(self.curves.dates), self.years, self.bootstrap.seed, self.bootstrap.block_days)
 
     @cached_property
     def optimizer(self) -> Optimizer:

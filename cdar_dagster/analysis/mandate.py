@@ -5,15 +5,20 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.analysis.paths import Draw, resampled_rows
 from cdar_dagster.curves.limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.study import Mandate
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.optimizer import Optimizer
     from cdar_dagster.optimize.portfolio import Portfolio
+
+
+CONFLICT = "No weights meet the constraints."
+FREE_TRADES = {"max_turnover": None, "max_trade": None}
+"""A fit to an earlier time drops the limits on trades: today's weights were chosen knowing the whole history."""
 
 
 def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
@@ -22,7 +27,7 @@ def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
     if paths:
         if paths * returns.size > MAX_CELLS:
             raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // returns.size:,} paths of these curves fit.")
-        returns = returns[resampled_rows(inputs, Draw.FIT, 0, (paths, len(returns)))]
+        returns = returns[inputs.resampler.rows(Draw.FIT, 0, paths)]
     return inputs.fit(returns, inputs.years, **changes)
 
 
@@ -43,6 +48,17 @@ def meet(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
         return "no_reward", optimizer.min_risk(alpha, limits=limits)
 
 
+def refit(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
+    """A status, and what to hold. If the mandate is infeasible, that is the least risk.
+
+    If the constraints themselves conflict, which they then do on any returns, it raises `InfeasibleError`.
+    """
+    try:
+        return meet(optimizer, mandate)
+    except InfeasibleError:
+        return "infeasible", optimizer.min_risk(mandate.main_alpha)
+
+
 def purpose(inputs: Inputs, status: str) -> str:
     mandate, paths = inputs.study.mandate, inputs.bootstrap.fit_paths
     risk = measure_name(mandate.alpha)
@@ -59,6 +75,8 @@ def purpose(inputs: Inputs, status: str) -> str:
         aim += f" with {' and '.join(terms)}"
     if paths:
         aim += f", over {paths:,} bootstrap paths"
+    if mandate.confidence:
+        aim += f", averaged over resamples and sized for a chance of {100 * mandate.confidence:g}%"
     return f"{aim}." if status == "optimal" else f"No permitted portfolio earns. {aim}."
 
 

@@ -3,7 +3,6 @@
 import warnings
 
 import cvxpy as cp
-import numpy as np
 
 from cdar_dagster.errors import SolverError, UnboundedError
 from cdar_dagster.optimize.constraints import Region
@@ -27,7 +26,7 @@ def solve_full(history: History, region: Region, units: Units, program: Program,
     risks = {}
     if program.alphas:
         # The paper's peak u[k] is written as y[k]·x + d[k], which leaves one dense block in place of two.
-        returns = np.diff(history.cumulative, axis=1) * (units.weight / units.risk)
+        returns = history.returns * (units.weight / units.risk)
         paths, periods, width = returns.shape
         gains = cp.reshape(returns.reshape(-1, width) @ scaled, (paths, periods), order="C")
         depths = cp.Variable((paths, periods + 1), nonneg=True)

@@ -37,6 +37,11 @@ class History:
         return self.cumulative.shape[0] * (self.cumulative.shape[1] - 1)
 
     @property
+    def returns(self) -> Floats:
+        """(paths, N, m)."""
+        return np.diff(self.cumulative, axis=1)
+
+    @property
     def rows(self) -> Floats:
         """`cumulative`, with the paths one after another."""
         return self.cumulative.reshape(-1, len(self.markets))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import polars as pl
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.sizing import Promise
 from cdar_dagster.risk.years import years_between
 
 
@@ -38,6 +39,22 @@ def checked_limits(limits: Any) -> dict[float, float]:
     if not isinstance(limits, Mapping | None):
         raise InputError(f"limits must map alpha to a limit, such as {{0.95: 0.06}}, not {limits!r}.")
     return {checked_alpha(a): checked_number(v, "A risk limit", least=0) for a, v in (limits or {}).items()}
+
+
+def checked_promise(limits: Any, confidence: Any, horizon_years: Any) -> Promise:
+    if not (checked := checked_limits(limits)):
+        raise InputError("calibrated needs a limit to hold, such as {1: 0.15}.")
+    if not isinstance(confidence, Real) or not 0.5 <= float(confidence) < 1:
+        raise InputError(f"confidence must be a chance from 0.5 to below 1, such as 0.9, not {confidence!r}.")
+    if not isinstance(horizon_years, Real) or not 0 < float(horizon_years) < math.inf:
+        raise InputError(f"horizon_years must be above 0, such as 1, not {horizon_years!r}.")
+    return Promise(checked, float(confidence), float(horizon_years))
+
+
+def checked_seed(seed: Any) -> int:
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+    return int(seed)
 
 
 def checked_years(years: Any, dates: np.ndarray | None) -> float:

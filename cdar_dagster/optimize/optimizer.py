@@ -1,5 +1,7 @@
 """The optimiser that users call."""
 
+import copy
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral
@@ -7,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.optimize import constraints as rules
 from cdar_dagster.optimize import frontier
 from cdar_dagster.optimize.bounds import box
+from cdar_dagster.optimize.calibration import Calibrated, calibrate
 from cdar_dagster.optimize.diagnosis import explain
 from cdar_dagster.optimize.engine import LAZY, Engine
 from cdar_dagster.optimize.history import History
@@ -19,11 +22,16 @@ from cdar_dagster.optimize.inputs import (
     checked_alpha,
     checked_limits,
     checked_number,
+    checked_promise,
+    checked_seed,
     checked_years,
     finite_per_market,
 )
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.program import Infeasible, Program
+from cdar_dagster.risk.resampling import Resampler
+from cdar_dagster.risk.sizing import unsupported
+from cdar_dagster.risk.unseen import RESAMPLES, resample
 
 Limits = Mapping[float, float]
 
@@ -98,7 +106,9 @@ class Optimizer:
         region = rules.Region(*box(bounds, market_bounds, markets), tuple(chosen))
 
         views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
-        self._engine = Engine(History.of(paths, checked_years(years, dates), markets, views), region, solver)
+        self._years, self._views, self._solver = checked_years(years, dates), views, solver
+        self._limits_trades = (max_turnover, max_trade) != (None, None)
+        self._engine = Engine(History.of(paths, self._years, markets, views), region, solver)
 
     def max_reward(self, limits: Limits | None = None) -> Portfolio:
         """The most reward within all of `limits`: the paper's (5)."""
@@ -106,6 +116,36 @@ class Optimizer:
             if len(checked) == 1:
                 return frontier.within(self._engine, *next(iter(checked.items())))
             return self._engine.solve(Program(checked))
+
+    def calibrated(
+        self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
+    ) -> Calibrated:
+        """Weights for which all of `limits` hold on unseen periods, with that chance, for that long from a peak.
+
+        They are the mean of `max_reward` on 16 resamples, sized down on the periods that each resample left out.
+        That may take them under their lower bounds or the budget; whatever an empty book meets still holds. The
+        portfolio also has that `scale`, its `chance`, and the `unseen_reward` to expect.
+        """
+        started, history = time.perf_counter(), self._engine.history
+        promise = checked_promise(limits, confidence, horizon_years)
+        if self._limits_trades:
+            raise InputError("calibrated may have to sell more than max_turnover or max_trade allows. Drop them.")
+        if len(history.cumulative) > 1:
+            raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
+        resampler = Resampler(history.periods, self._years, checked_seed(seed))
+        if reason := unsupported(resampler, promise):
+            raise InputError(reason)
+
+        returns, fits = history.returns, []
+        for number in RESAMPLES:
+            other, paths = copy.copy(self), returns[:, resample(resampler, number)]
+            resampled = History.of(paths, self._years, history.markets, self._views)
+            other._engine = Engine(resampled, self._engine.region, self._solver)
+            try:
+                fits.append(other.max_reward(promise.limits).weights)
+            except InfeasibleError:
+                fits.append(other.min_risk(next(iter(promise.limits))).weights)
+        return calibrate(history, resampler, np.array(fits), promise, time.perf_counter() - started)
 
     def min_risk(self, alpha: float, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
         """The least CDaR at `alpha`, among portfolios that earn `min_reward` or more."""

@@ -3,19 +3,18 @@
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from cdar_dagster.risk.measures import Floats, drawdowns, tail_size
+from cdar_dagster.risk.measures import Floats, cdar_by_path, drawdowns
 
 _POPULATION, _GENERATIONS = 96, 1500
 
 
 def searched_ratio(returns: Floats, years: float, lower: Floats, upper: Floats, alpha: float) -> float:
     """The best reward/risk that SciPy's differential evolution finds within the bounds. It is seeded."""
-    cumulative, size = returns.cumsum(axis=0), tail_size(alpha, len(returns))
-    shares = np.clip(size - np.arange(len(returns)), 0, 1)[::-1] / size
+    cumulative = returns.cumsum(axis=0)
 
     def loss(candidates: Floats) -> Floats:
         equity = candidates.T @ cumulative.T
-        risk = np.sort(drawdowns(equity), axis=1) @ shares
+        risk = cdar_by_path(drawdowns(equity), alpha)
         return -equity[:, -1] / years / np.maximum(risk, 1e-100)
 
     rng = np.random.default_rng(0)

@@ -13,6 +13,7 @@ from cdar_dagster.pipeline.metadata import plain
 from cdar_dagster.pipeline.runs import CURVES, current_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, tables_of
 from cdar_dagster.study import Study
+from cdar_dagster.validation import coverage
 
 _PROBLEMS_SHOWN = 5
 
@@ -71,7 +72,8 @@ CHECKS = (
     Check(
         "allocation",
         "allocation_meets_limits",
-        "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds.",
+        "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds. "
+        "With a confidence, its limits hold that often on fresh paths.",
         checks.broken_mandate,
         level="blocking",
     ),
@@ -92,6 +94,13 @@ CHECKS = (
         "not_too_long_under_water",
         "The weights held have been under water for no longer than `mandate.max_underwater_days`.",
         checks.too_long_under_water,
+    ),
+    Check(
+        "walk_forward",
+        "limits_held_as_promised",
+        "On later periods, the calibrated rule's limits held about as often as `mandate.confidence` promises.",
+        coverage.shortfalls,
+        wanted=lambda study: bool(study.mandate.confidence and study.walk_forward),
     ),
 )
 

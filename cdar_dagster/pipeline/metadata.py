@@ -59,13 +59,17 @@ def frontiers(inputs: Inputs, tables: Tables) -> Metadata:
 def allocation(inputs: Inputs, tables: Tables) -> Metadata:
     summary = tables["allocation_summary"].row(0, named=True)
     found = {name: value for name, value in summary.items() if value is not None}
+    for row in tables["allocation_outlook"].iter_rows(named=True):
+        found |= {"chance": row["chance"], "scale": row["scale"], "unseen_reward": row["reward"]}
     if len(tables["allocation"]):
         found["plot"] = plot(figures.equity_and_underwater(tables["allocation_curve"]))
     return found | {"limits": _markdown(tables["allocation_limits"]), "risk": _markdown(tables["allocation_risk"])}
 
 
 def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
-    return {"plot": plot(trust_figures.out_of_sample(allocations_test(inputs.study, tables["walk_forward_curve"])))}
+    curve = allocations_test(inputs.study, tables["walk_forward_curve"])
+    drawn = {"plot": plot(trust_figures.out_of_sample(curve))} if len(curve) else {}
+    return drawn | {"coverage": _markdown(tables["walk_forward_coverage"])}
 
 
 def plot(figure: Figure) -> dg.MetadataValue:

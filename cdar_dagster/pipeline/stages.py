@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cdar_dagster.analysis import allocation, frontiers
+from cdar_dagster.analysis import allocation, frontiers, outlook
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
-from cdar_dagster.validation import bootstrap, walk_forward
+from cdar_dagster.validation import bootstrap, walk_forward, windows
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Stage:
     """From the inputs and one task, if it has tasks, to tables. Where partitioned, to tables by key."""
     tasks: Callable[[Inputs], Sequence[Any]] | None = None
     """Pieces of solving that can run apart."""
+    finish: Callable[[Inputs, Tables], Tables] = lambda _, tables: tables
+    """From the merged tables of all tasks, to those that are stored."""
     describe: Callable[[Inputs, Tables], dict[str, Any]] | None = None
     """Figures and plots for the UI."""
     reason_to_skip: Callable[[Inputs], str | None] = lambda _: None
@@ -72,14 +74,16 @@ STAGES = (
     ),
     Stage(
         name="allocation",
-        description="The weights that the mandate asks for, with their trades, limits, risks and drawdown episodes.",
+        description="The weights that the mandate asks for, with their trades, limits, risks and chance of holding.",
         needs=(CURVES,),
         tables=(
             *("allocation", "allocation_summary", "allocation_limits", "allocation_risk"),
             *("allocation_contributions", "allocation_curve", "allocation_episodes"),
+            *("allocation_outlook", "allocation_unseen"),
         ),
-        compute=allocation.allocate,
-        tasks=lambda inputs: [inputs.study.mandate],
+        compute=allocation.fit,
+        tasks=allocation.fits_needed,
+        finish=allocation.allocate,
         describe=metadata.allocation,
     ),
     Stage(
@@ -88,22 +92,21 @@ STAGES = (
         needs=(CURVES,),
         tables=("walk_forward_windows", "walk_forward_weights"),
         compute=walk_forward.fit_window,
-        tasks=walk_forward.windows,
-        reason_to_skip=walk_forward.reason_to_skip,
+        tasks=windows.windows,
+        reason_to_skip=windows.reason_to_skip,
     ),
     Stage(
         name="walk_forward",
         description="Promised against delivered reward and risk, with turnover, costs and an equal-weight baseline.",
         needs=("walk_forward_fits",),
-        tables=("walk_forward", "walk_forward_curve", "walk_forward_limits"),
+        tables=("walk_forward", "walk_forward_curve", "walk_forward_limits", "walk_forward_coverage"),
         compute=walk_forward.outcomes,
         describe=metadata.walk_forward,
         reason_to_skip=walk_forward.reason_to_skip_outcomes,
     ),
     Stage(
         name="bootstrap_risk",
-        description="The allocation's drawdowns on resampled paths, and its chance of breaching each limit. "
-        "Resampling the fitted history keeps its optimism.",
+        description="The allocation's drawdowns on paths drawn from unseen returns, and its chance of each breach.",
         needs=("allocation",),
         tables=("bootstrap_breaches", "bootstrap_paths"),
         compute=bootstrap.allocation_risk,
@@ -116,7 +119,7 @@ STAGES = (
         tables=("bootstrap_weights",),
         compute=bootstrap.fit_resample,
         tasks=bootstrap.resamples,
-        reason_to_skip=bootstrap.reason_to_skip,
+        reason_to_skip=outlook.reason_not_to_resample,
     ),
     Stage(
         name="weight_stability",

@@ -47,7 +47,7 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
     if stage.name == PORTFOLIOS:
         parts = {key: tables for result in results for key, tables in result.items()}
     else:
-        parts = dict.fromkeys(planned.keys, merged(results))
+        parts = {key: stage.finish(planned.inputs, merged(results)) for key in planned.keys}
     with current_run(study, context.run_id, planned.run_id) as run:
         run.work.write(run.id, stage.name, parts, planned.skipped)
         tables = run.read(stage.tables)

@@ -35,6 +35,13 @@ def cdar(depths: Floats, alpha: float) -> float:
     return zeta + float(np.maximum(depths - zeta, 0.0).sum()) / tail_size(alpha, depths.size)
 
 
+def cdar_by_path(depths: Floats, alpha: float) -> Floats:
+    """The CDaR (paths,) of each path of drawdowns (paths, N) on its own."""
+    if (size := tail_size(alpha, depths.shape[1])) == 1:
+        return depths.max(axis=1)
+    return np.sort(depths, axis=1) @ (np.clip(size - np.arange(depths.shape[1]), 0, 1)[::-1] / size)
+
+
 def problem_type(alpha: float) -> str:
     """Which of the paper's three problems this α gives."""
     return "maxdd" if alpha == 1 else "avdd" if alpha == 0 else "cdar"

@@ -1,6 +1,59 @@
 """The stationary block bootstrap of Politis and Romano."""
 
+from dataclasses import dataclass
+from enum import IntEnum
+
 import numpy as np
+
+from cdar_dagster.risk.measures import Floats
+
+BLOCK_DAYS = 60
+_FEWEST_PERIODS, _FEWEST_BLOCKS = 30, 4
+
+
+class Draw(IntEnum):
+    """Each use has random numbers of its own, so an allocation is never judged on the paths it was fitted to."""
+
+    FIT = 1
+    RISK = 2
+    REFIT = 3
+    RESAMPLE = 4
+    SIZE = 5
+    CHECK = 6
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Draws from one history. A draw depends on the seed and the arguments alone, not on where a step runs."""
+
+    periods: int
+    years: float
+    seed: int
+    block_days: float = BLOCK_DAYS
+
+    @property
+    def per_year(self) -> float:
+        return self.periods / self.years
+
+    @property
+    def block(self) -> float:
+        """The mean length of a block, in periods."""
+        return max(self.block_days / 365.25 * self.periods / self.years, 1.0)
+
+    @property
+    def fewest_periods(self) -> int:
+        """With fewer, every resample is much like the history."""
+        return max(_FEWEST_PERIODS, round(_FEWEST_BLOCKS * self.block))
+
+    def periods_in(self, years: float) -> int:
+        return max(round(years * self.per_year), 1)
+
+    def generator(self, draw: Draw, number: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, draw, number])
+
+    def rows(self, draw: Draw, number: int, paths: int = 1) -> np.ndarray:
+        """Row numbers (paths, N), each path as long as the history."""
+        return stationary_rows(self.generator(draw, number), self.periods, (paths, self.periods), self.block)
 
 
 def stationary_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
@@ -12,3 +65,14 @@ def stationary_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int],
     block_starts = np.maximum.accumulate(np.where(rng.random(shape) < 1 / mean_block, steps, 0), axis=1)
     origins = np.take_along_axis(rng.integers(rows, size=shape), block_starts, axis=1)
     return (origins + steps - block_starts) % rows
+
+
+def error_of_mean(returns: Floats, mean_block: float) -> float:
+    """The standard deviation of the mean of a whole resample, exactly.
+
+    Two periods k apart share a block with chance (1 − 1 / block)^k, and are independent if they do not.
+    """
+    count, lags = len(returns), np.arange(len(returns))
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(returns - returns.mean())) ** 2, count) / count
+    together = (1 - lags / count) * (1 - 1 / mean_block) ** lags
+    return float(np.sqrt(max(2 * together @ covariances - covariances[0], 0) / count))

@@ -4,49 +4,40 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
-from cdar_dagster.analysis.paths import Draw, mean_block, resampled_rows
+from cdar_dagster.analysis.mandate import CONFLICT, FREE_TRADES, refit
+from cdar_dagster.analysis.outlook import reason_not_to_resample
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.episodes import longest_spell, underwater
-from cdar_dagster.risk.measures import cdar, measure_name
+from cdar_dagster.risk.measures import cdar_by_path, measure_name
+from cdar_dagster.risk.resampling import Draw
+from cdar_dagster.risk.unseen import futures
 from cdar_dagster.study import Mandate
-from cdar_dagster.validation.refit import CONFLICT, FREE_TRADES, refit
-
-_FEWEST_PERIODS, _FEWEST_BLOCKS, _BATCH = 30, 4, 250
-
-
-def reason_to_skip(inputs: Inputs) -> str | None:
-    if not inputs.study.bootstrap:
-        return "`bootstrap` is turned off."
-    needed = max(_FEWEST_PERIODS, round(_FEWEST_BLOCKS * mean_block(inputs)))
-    if len(inputs.curves.dates) < needed:
-        return f"Too little history: it needs {needed} periods, or a lower `bootstrap.block_days`."
-    return None
 
 
 def reason_to_skip_risk(inputs: Inputs) -> str | None:
-    return reason_to_skip(inputs) or ("There is no allocation." if inputs.tables["allocation"].is_empty() else None)
+    return reason_not_to_resample(inputs) or (
+        "There is no allocation." if inputs.tables["allocation"].is_empty() else None
+    )
 
 
 def reason_to_skip_stability(inputs: Inputs) -> str | None:
-    return reason_to_skip(inputs) or (CONFLICT if inputs.tables["bootstrap_weights"].is_empty() else None)
+    return reason_not_to_resample(inputs) or (CONFLICT if inputs.tables["bootstrap_weights"].is_empty() else None)
 
 
 def allocation_risk(inputs: Inputs) -> Tables:
-    """The allocation's figures on each path, and how often it passes each of the mandate's limits."""
+    """The allocation's figures on paths drawn from its unseen returns, and how often it passes each limit."""
     settings, mandate = inputs.bootstrap, inputs.study.mandate
-    per_year = len(inputs.curves.dates) / inputs.years
-    periods = max(round(settings.horizon_years * per_year), 1)
-    returns = inputs.curves.returns @ inputs.tables["allocation"]["weight"].to_numpy()
+    per_year, periods = inputs.resampler.per_year, inputs.resampler.periods_in(settings.horizon_years)
+    unseen = inputs.tables["allocation_unseen"]["period_return"].to_numpy()
 
     risks: dict[float, list[float]] = {alpha: [] for alpha in {1.0, mandate.alpha, *mandate.caps}}
     totals, spells = [], []
-    for batch, done in enumerate(range(0, settings.paths, _BATCH)):
-        paths = returns[resampled_rows(inputs, Draw.RISK, batch, (min(_BATCH, settings.paths - done), periods))]
+    for paths in futures(inputs.resampler, unseen, settings.horizon_years, settings.paths, Draw.RISK):
         depths = underwater(paths)
         totals.append(paths.sum(axis=1))
         spells.append(longest_spell(depths))
         for alpha, found in risks.items():
-            found += [cdar(path, alpha) for path in depths]
+            found += cdar_by_path(depths, alpha).tolist()
     # In whole days, so that twelve months do not pass a limit of 365.
     days, years = np.floor(np.concatenate(spells) * 365.25 / per_year), periods / per_year
 
@@ -75,7 +66,7 @@ def resamples(inputs: Inputs) -> range:
 
 def fit_resample(inputs: Inputs, resample: int) -> Tables:
     """Each α's best-ratio weights on one resample, as long as the history. All α see the same resamples."""
-    [rows] = resampled_rows(inputs, Draw.REFIT, resample, (1, len(inputs.curves.dates)))
+    [rows] = inputs.resampler.rows(Draw.REFIT, resample)
     optimizer, weights = inputs.fit(inputs.curves.returns[rows], inputs.years, **FREE_TRADES), []
     for alpha in inputs.study.grid:
         try:

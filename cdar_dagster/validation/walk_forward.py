@@ -1,59 +1,19 @@
 """Fit on a window, hold until the next refit, and set what was promised against what was delivered."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
-from cdar_dagster.analysis.mandate import fitter
+from cdar_dagster.analysis.mandate import CONFLICT, FREE_TRADES, fitter, refit
+from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.measures import Floats, cdar, drawdowns, measure_name
 from cdar_dagster.risk.years import years_between
-from cdar_dagster.study import Mandate, Study, WalkForward
-from cdar_dagster.validation.refit import CONFLICT, FREE_TRADES, refit
-
-_FEWEST_PERIODS = 12
-
-
-@dataclass(frozen=True)
-class Window:
-    """Rows from `start` are fitted on, and rows from `split` to before `stop` are held."""
-
-    start: int
-    split: int
-    stop: int
-
-
-def windows(inputs: Inputs) -> list[Window]:
-    """By the calendar from the first date, so that later data never moves an earlier window."""
-    settings, dates = _settings(inputs), inputs.curves.dates
-    months = int((dates[-1] - dates[0]).astype(int)) // 28
-
-    def rows_after(first: int) -> np.ndarray:
-        offsets = pl.lit(pl.Series([f"{first + month}mo" for month in range(0, months + 1, settings.refit_months)]))
-        return dates.searchsorted(pl.select(pl.lit(dates[0].item()).dt.offset_by(offsets)).to_numpy().ravel())
-
-    splits = [*rows_after(settings.window_months), len(dates)]
-    found = [
-        Window(0 if settings.expanding else int(start), int(split), int(stop))
-        for start, (split, stop) in zip(rows_after(0), pairwise(splits), strict=True)
-    ]
-    return [w for w in found if w.stop > w.split and w.split - w.start >= _FEWEST_PERIODS]
-
-
-def reason_to_skip(inputs: Inputs) -> str | None:
-    if not inputs.study.walk_forward:
-        return "`walk_forward` is turned off."
-    if len(windows(inputs)) >= 2:
-        return None
-    settings = _settings(inputs)
-    return (
-        f"Too little history: it needs over {settings.window_months + settings.refit_months} months, and "
-        f"{_FEWEST_PERIODS} periods in a window. Lower `walk_forward.window_months` or `refit_months`."
-    )
+from cdar_dagster.study import Mandate, Study
+from cdar_dagster.validation.coverage import coverage
+from cdar_dagster.validation.windows import Window, reason_not_to_calibrate, reason_to_skip, settings_of, windows
 
 
 def reason_to_skip_outcomes(inputs: Inputs) -> str | None:
@@ -68,14 +28,18 @@ def fit_window(inputs: Inputs, window: Window) -> Tables:
     for strategy, alpha, mandate in _strategies(inputs):
         on_paths = strategy == "mandate" and inputs.bootstrap.fit_paths
         try:
-            status, fitted = refit(fitter(past, **FREE_TRADES) if on_paths else optimizer, mandate)
+            if strategy == "calibrated":
+                sized = calibrated(past)
+                status, portfolio, reward = "optimal", optimizer.evaluate(sized.weights), sized.unseen_reward
+            else:
+                status, fitted = refit(fitter(past, **FREE_TRADES) if on_paths else optimizer, mandate)
+                reward = (portfolio := optimizer.evaluate(fitted.weights)).reward
         except InfeasibleError:
             return {}
-        portfolio = optimizer.evaluate(fitted.weights)
         keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
         span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
         span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": past.years}
-        promise = {"promised_reward": portfolio.reward, "promised_risk": portfolio.risk(mandate.main_alpha)}
+        promise = {"promised_reward": reward, "promised_risk": portfolio.risk(mandate.main_alpha)}
         fits.append(keys | span | promise | {"leverage": portfolio.leverage})
         weights.append(inputs.by_market(keys, weight=portfolio.weights))
     return {"walk_forward_windows": frame(fits), "walk_forward_weights": pl.concat(weights, how="vertical_relaxed")}
@@ -85,6 +49,7 @@ def outcomes(inputs: Inputs) -> Tables:
     """The held periods joined into one curve for each strategy, its figures, and how the mandate's limits held."""
     held, curves, summary = windows(inputs), [], []
     limits: list[dict[str, object]] = []
+    covered: list[dict[str, object]] = []
     lengths = [window.stop - window.split for window in held]
     rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
     returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
@@ -94,10 +59,13 @@ def outcomes(inputs: Inputs) -> Tables:
         """Period returns before and after costs, and the turnover a year. The first purchase is not counted."""
         gross, turnover = np.vecdot(np.repeat(weights, lengths, axis=0), returns), np.zeros(len(rows))
         turnover[np.cumsum(lengths[:-1])] = np.abs(np.diff(weights, axis=0)).sum(axis=1)
-        return gross, gross - _settings(inputs).cost * turnover, turnover.sum() / years
+        return gross, gross - settings_of(inputs).cost * turnover, turnover.sum() / years
 
     for strategy, alpha, mandate in _strategies(inputs):
-        keys, own = {"strategy": strategy, "alpha": alpha}, pl.col("alpha").eq_missing(alpha)
+        keys, own = (
+            {"strategy": strategy, "alpha": alpha},
+            pl.col("alpha").eq_missing(alpha) & pl.col("strategy").eq(strategy),
+        )
         fits = inputs.tables["walk_forward_windows"].filter(own)
         weights = inputs.tables["walk_forward_weights"].filter(own)["weight"].to_numpy().reshape(len(held), -1)
         gross, net, turnover = trade(weights)
@@ -116,11 +84,15 @@ def outcomes(inputs: Inputs) -> Tables:
             row[f"{name}_reward"] = earned.sum() / years
             row[f"{name}_risk"] = _risk(earned, mandate.main_alpha)
         summary.append(row)
-        limits += _limits(inputs, mandate, weights, gross)
+        if strategy == _followed(inputs.study):
+            limits += _limits(inputs, mandate, weights, gross)
+        if alpha is None:
+            covered += coverage(inputs, strategy, weights)
     return {
         "walk_forward": frame(summary),
         "walk_forward_curve": pl.concat(curves, how="vertical_relaxed"),
         "walk_forward_limits": frame(limits),
+        "walk_forward_coverage": frame(covered),
     }
 
 
@@ -145,16 +117,19 @@ def _risk(returns: Floats, alpha: float) -> float:
 
 def allocations_test(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
     """Of a walk-forward table, the rows of the strategy that the allocation follows."""
-    mandates = rows.filter(strategy="mandate")
-    return mandates if len(mandates) else rows.filter(alpha=study.mandate.alpha)
+    own = rows.filter(strategy=_followed(study))
+    return own if len(own) or study.mandate.confidence else rows.filter(alpha=study.mandate.alpha)
+
+
+def _followed(study: Study) -> str:
+    return "calibrated" if study.mandate.confidence else "mandate"
 
 
 def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
     mandate = inputs.study.mandate
     ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
     is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.alpha in inputs.study.grid
-    return [*ratios] if is_one_of_them and not inputs.bootstrap.fit_paths else [*ratios, ("mandate", None, mandate)]
-
-
-def _settings(inputs: Inputs) -> WalkForward:
-    return inputs.study.walk_forward or WalkForward()
+    rules = [] if is_one_of_them and not inputs.bootstrap.fit_paths else ["mandate"]
+    if mandate.confidence and not reason_not_to_calibrate(inputs):
+        rules.append("calibrated")
+    return [*ratios, *((rule, None, mandate) for rule in rules)]

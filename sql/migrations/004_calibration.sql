@@ -26,7 +26,7 @@ CREATE TABLE history.walk_forward_coverage (  -- How often each limit held, with
     allowed DOUBLE,
     horizon_years DOUBLE NOT NULL,  -- How long each fit was kept.
     spans INTEGER NOT NULL,  -- The fits that a whole horizon follows.
-    independent_spans INTEGER NOT NULL,  -- The most of those spans that do not overlap.
+    independent_spans INTEGER NOT NULL,  -- How many horizons those spans cover, end to end.
     held INTEGER NOT NULL,  -- The spans in which the limit held.
     held_share DOUBLE NOT NULL,  -- held over spans.
     confidence DOUBLE,  -- The share that was promised; null for the plain rule, which promises none.
@@ -38,3 +38,5 @@ COMMENT ON COLUMN history.walk_forward_windows.strategy IS 'best_ratio, at this 
 COMMENT ON COLUMN history.walk_forward_weights.strategy IS 'best_ratio, at this alpha; or mandate or calibrated, whose alpha is null.';
 COMMENT ON COLUMN history.walk_forward.strategy IS 'best_ratio, at this alpha; or mandate or calibrated, whose alpha is null.';
 COMMENT ON COLUMN history.walk_forward_curve.strategy IS 'best_ratio, at this alpha; or mandate or calibrated, whose alpha is null.';
+COMMENT ON COLUMN history.walk_forward_windows.promised_reward IS 'The reward on the periods fitted on; if calibrated, on those that each resample left out.';
+COMMENT ON COLUMN history.allocation_limits.binds IS 'Whether the value is at the limit; for a calibrated risk limit, whether it sets the size.';

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from pytest import approx
 
-from cdar_dagster.analysis.paths import Draw, resampled_rows
+from cdar_dagster.risk.resampling import Draw
 from tests.support import literal
 from tests.support.studies import inputs_of, metadata_of, query, random_returns, refresh, small_study
 
@@ -29,7 +29,7 @@ def test_the_same_seed_gives_the_same_tables_and_an_allocation_can_be_fitted_on_
         assert len(query(one, f"FROM {table}")) and query(one, f"FROM {table}").equals(query(other, f"FROM {table}"))
     assert query(one, "SELECT measure_alpha, windows FROM walk_forward WHERE strategy = 'mandate'").rows() == [(0.9, 4)]
 
-    paths = random_returns()[resampled_rows(inputs_of(random_returns(), **settings), Draw.FIT, 0, (3, 120))]
+    paths = random_returns()[inputs_of(random_returns(), **settings).resampler.rows(Draw.FIT, 0, 3)]
     earned = paths.sum(axis=1).mean(axis=0) @ query(one, "FROM allocation")["weight"].to_numpy()
     assert earned == approx(literal.solve(paths, 1, (0.2, 0.8), {0.9: 0.04}))
     page = (tmp_path / "out/report.html").read_text("utf-8")

@@ -4,9 +4,8 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
-from cdar_dagster.analysis.paths import Draw, resampled_rows
 from cdar_dagster.risk.episodes import episodes, longest_spell, underwater
-from cdar_dagster.risk.resampling import stationary_rows
+from cdar_dagster.risk.resampling import Draw, stationary_rows
 from cdar_dagster.validation import bootstrap
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns
@@ -26,16 +25,16 @@ def test_the_longest_spell_is_the_longest_episode():
 
 def test_the_chance_of_a_breach_in_a_game_of_coins():
     # Two independent tosses of ±10%: the MaxDD is 20% a quarter of the time, and 10% or more three quarters.
+    # The history is long enough to leave no doubt of the drift.
     settings = {"block_days": 1, "horizon_years": 2, "paths": 4100}
     mandate = {
         "limits": [{"alpha": 1, "limit": 0.05}, {"alpha": 0, "limit": 0.07}],
         "shutdown_drawdown": 0.25,
         "max_underwater_days": 400,
     }
-    tables = {"allocation": pl.DataFrame({"weight": [1.0]})}
-    inputs = inputs_of(
-        np.tile([[0.1], [-0.1]], (20, 1)), tables, bootstrap=settings, mandate=mandate, periods_per_year=1
-    )
+    tosses = np.tile([0.1, -0.1], 2000)
+    tables = {"allocation_unseen": pl.DataFrame({"period_return": tosses})}
+    inputs = inputs_of(tosses[:, None], tables, bootstrap=settings, mandate=mandate, periods_per_year=1)
     found = bootstrap.allocation_risk(inputs)
     chances = {"MaxDD": 0.75, "AvDD": 0.25, "Warning level": 0.25, "Shut-down level": 0, "Days under water": 0.5}
     assert dict(found["bootstrap_breaches"].select("name", "probability").rows()) == approx(chances, abs=0.02)
@@ -45,7 +44,8 @@ def test_the_chance_of_a_breach_in_a_game_of_coins():
 
 
 def test_twelve_months_under_water_are_within_a_limit_of_365_days():
-    tables, settings = {"allocation": pl.DataFrame({"weight": [1.0]})}, {"horizon_years": 1, "paths": 5}
+    tables = {"allocation_unseen": pl.DataFrame({"period_return": np.full(40, -0.01)})}
+    settings = {"horizon_years": 1, "paths": 5}
     found = bootstrap.allocation_risk(
         inputs_of(np.full((40, 1), -0.01), tables, bootstrap=settings, periods_per_year=12)
     )
@@ -62,7 +62,7 @@ def test_resampling_keeps_markets_together():
 
 def test_the_seed_decides_the_paths():
     def rows(seed, draw=Draw.RISK):
-        return resampled_rows(inputs_of(random_returns(), bootstrap={"seed": seed}), draw, 0, (3, 50)).tolist()
+        return inputs_of(random_returns(), bootstrap={"seed": seed}).resampler.rows(draw, 0, 3).tolist()
 
     assert rows(1) == rows(1) != rows(2) and rows(1) != rows(1, Draw.FIT)
 

@@ -6,9 +6,10 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
-from cdar_dagster.analysis.paths import Draw, resampled_rows
+from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.store.work import merged
 from cdar_dagster.validation import walk_forward
+from cdar_dagster.validation.windows import windows
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns
 
@@ -17,7 +18,7 @@ MANDATE = {"limits": [{"alpha": 1, "limit": 0.05}]}
 
 
 def fits(inputs):
-    return merged([walk_forward.fit_window(inputs, window) for window in walk_forward.windows(inputs)])
+    return merged([walk_forward.fit_window(inputs, window) for window in windows(inputs)])
 
 
 @pytest.mark.parametrize(("expanding", "starts"), [(False, [1, 3, 5]), (True, [1, 1, 1])])
@@ -25,11 +26,11 @@ def test_windows_follow_the_calendar(expanding, starts):
     inputs = inputs_of(
         random_returns(periods=200), walk_forward=SETTINGS["walk_forward"] | {"expanding": expanding}, alphas=[0.95]
     )
-    windows = fits(inputs)["walk_forward_windows"]
-    assert windows["train_start"].dt.month().to_list() == starts
-    assert windows["test_start"].to_list() == [dt.date(2020, month, 1) for month in (5, 7, 9)]
-    assert windows["train_end"].to_list() == [dt.date(2020, 4, 30), dt.date(2020, 6, 30), dt.date(2020, 8, 31)]
-    assert windows["test_end"].to_list() == [dt.date(2020, 6, 30), dt.date(2020, 8, 31), dt.date(2020, 10, 6)]
+    found = fits(inputs)["walk_forward_windows"]
+    assert found["train_start"].dt.month().to_list() == starts
+    assert found["test_start"].to_list() == [dt.date(2020, month, 1) for month in (5, 7, 9)]
+    assert found["train_end"].to_list() == [dt.date(2020, 4, 30), dt.date(2020, 6, 30), dt.date(2020, 8, 31)]
+    assert found["test_end"].to_list() == [dt.date(2020, 6, 30), dt.date(2020, 8, 31), dt.date(2020, 10, 6)]
 
 
 @pytest.mark.parametrize("bootstrap", [{}, {"fit_paths": 3, "block_days": 10}])
@@ -103,7 +104,7 @@ def test_a_mandate_on_paths_is_refitted_on_paths_of_the_window():
     settings = SETTINGS | {"mandate": {"limits": [{"alpha": 0.9, "limit": 0.04}]}}
     settings |= {"bootstrap": {"fit_paths": 3, "block_days": 10}}
     weights = fits(inputs_of(returns, **settings))["walk_forward_weights"].filter(strategy="mandate")["weight"]
-    paths = returns[resampled_rows(inputs_of(returns[:87], **settings), Draw.FIT, 0, (3, 87))]
+    paths = returns[inputs_of(returns[:87], **settings).resampler.rows(Draw.FIT, 0, 3)]
     best = literal.solve(paths, 1, (0.2, 0.8), limits)
     assert paths.sum(axis=1).mean(axis=0) @ weights[:4].to_numpy() == approx(best)
     assert weights[:4].to_list() != approx(Optimizer(returns[:87], 1).max_reward(limits).weights)

@@ -11,8 +11,9 @@ import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, frame
 from cdar_dagster.analysis.mandate import fitter, meet
+from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.optimize.inputs import per_market, positions
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.measures import Floats, measure_name
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.portfolio import Portfolio
@@ -31,14 +32,20 @@ class _Limit:
     alpha: float | None = None
 
 
-def priced_limits(inputs: Inputs, portfolio: Portfolio) -> pl.DataFrame:
-    """A price is found by solving again. A dual value would overstate it, as the frontier bends."""
+def priced_limits(inputs: Inputs, portfolio: Portfolio, fits: Floats | None = None) -> pl.DataFrame:
+    """A price is found by solving again. A dual value would overstate it, as the frontier bends.
+
+    A calibrated portfolio comes with its `fits`. A risk limit binds it if, one point looser, it would size them up.
+    """
     alpha, rows = inputs.study.mandate.main_alpha, []
     for limit in (*_of_mandate(inputs, portfolio), *_of_weights(inputs, portfolio)):
         binds, freer = abs(limit.reached - limit.allowed) <= _BINDS * (abs(limit.allowed) or _BINDS), portfolio
-        if binds:
-            study = inputs.study.model_copy(update=limit.relaxed)
-            _, freer = meet(fitter(replace(inputs, study=study)), study.mandate)
+        relaxed = replace(inputs, study=inputs.study.model_copy(update=limit.relaxed))
+        if fits is not None and limit.alpha is not None:
+            freer = calibrated(relaxed, fits)
+            binds = freer.leverage > portfolio.leverage
+        elif binds:
+            freer = meet(fitter(relaxed), relaxed.study.mandate)[1] if fits is None else calibrated(relaxed)
         row: dict[str, object] = {"name": limit.name, "alpha": limit.alpha, "allowed": limit.allowed}
         row |= {"reached": limit.reached, "binds": binds, "reward_per_point": freer.reward - portfolio.reward}
         rows.append(row | {"risk_per_point": freer.risk(alpha) - portfolio.risk(alpha)})
