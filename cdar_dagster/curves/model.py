@@ -1,7 +1,9 @@
 """What reading produces."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -62,6 +64,17 @@ class Curves:
                 "cumulative_return": self.returns.cumsum(axis=0).ravel(order="F"),
             }
         )
+
+
+def stored_curves(run: Mapping[str, Any], long: pl.DataFrame) -> Curves:
+    """From a run's row, and its curves as `Curves.long` wrote them."""
+    return Curves(
+        dates=long["date"].head(run["periods"]).to_numpy(),
+        markets=tuple(run["markets"]),
+        returns=long["period_return"].to_numpy().reshape(-1, run["periods"]).T,
+        capital=run["capital"],
+        notes=Notes(run["remarks"].splitlines(), run["warnings"].splitlines()),
+    )
 
 
 def frequency(dates: np.ndarray) -> str:

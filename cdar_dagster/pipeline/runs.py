@@ -15,7 +15,7 @@ import polars as pl
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.model import Curves, Notes
+from cdar_dagster.curves.model import Curves, stored_curves
 from cdar_dagster.errors import CdarError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
@@ -49,14 +49,7 @@ class Run:
         return {table: self.work.read(self.id, table) for table in tables}
 
     def inputs(self, tables: Iterable[str]) -> Inputs:
-        record, long = self.record, self.work.read(self.id, CURVES)
-        curves = Curves(
-            dates=long["date"].head(record["periods"]).to_numpy(),
-            markets=tuple(record["markets"]),
-            returns=long["period_return"].to_numpy().reshape(-1, record["periods"]).T,
-            capital=record["capital"],
-            notes=Notes(record["remarks"].splitlines(), record["warnings"].splitlines()),
-        )
+        curves = stored_curves(self.record, self.work.read(self.id, CURVES))
         return Inputs(self.study, curves, self.read(tables))
 
     def missing(self, asset: str) -> list[str]:

@@ -22,7 +22,10 @@ SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
 
 
 def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
-    """One plot, half a page or a page wide. Margins are fixed, since fitting them doubles the drawing time."""
+    """One plot, half a page or a page wide. The report uses halves, which a phone shows at about their size.
+
+    Margins are fixed, since fitting them doubles the drawing time.
+    """
     from matplotlib.figure import Figure
 
     width = 10.4 if wide else 5.1
@@ -57,7 +60,7 @@ def in_percent(*axes: Axis) -> None:
 def over_time(axes: Axes) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    locator = AutoDateLocator(minticks=3)
+    locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.margins(x=0)

@@ -30,9 +30,9 @@ def market_curves(curves: Curves) -> Figure:
     return figure
 
 
-def equity_and_underwater(curve: pl.DataFrame) -> Figure:
+def equity_and_underwater(curve: pl.DataFrame, *, wide: bool = True) -> Figure:
     """The equity above, and its drawdown below."""
-    figure, axes = canvas("", "Cumulative return", wide=True, height=4.4)
+    figure, axes = canvas("", "Cumulative return", wide=wide, height=4.4)
     left, bottom, width, height = axes.get_position().bounds
     below = styled(figure.add_axes((left, bottom, width, 0.3 * height), sharex=axes), "", "Drawdown")
     axes.set_position((left, bottom + 0.35 * height, width, 0.65 * height))

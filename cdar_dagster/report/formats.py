@@ -1,4 +1,8 @@
-"""How numbers are written, in the report and in the terminal."""
+"""How numbers and measures are written, in the report and in the terminal."""
+
+import math
+
+from cdar_dagster.phrases import counted
 
 NONE = "–"
 
@@ -14,3 +18,38 @@ def percent(value: float | None, digits: int = 1) -> str:
     while 5e-7 < abs(value) < 10 ** -(digits + 1) and digits < 4:
         digits += 1
     return number(100 * value, digits) + "%"
+
+
+def share(value: float) -> str:
+    """A setting, with the digits that it was given."""
+    return f"{100 * value:,g}%"
+
+
+def at_least(value: float) -> str:
+    """Rounded down to two figures, for a size that must not be overstated."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1) if value > 0 else 1
+    return share(math.floor(value / step + 1e-9) * step)
+
+
+def chance(value: float) -> str:
+    """Rounded down, and never a certainty."""
+    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{math.floor(100 * value + 1e-9)}%"
+
+
+def money(amount: float, currency: str | None = None) -> str:
+    """A code stands apart from its amount, and a symbol does not. Cents show only on small amounts."""
+    unit = f"{currency}\N{NO-BREAK SPACE}" if currency and currency[-1].isalpha() else currency or ""
+    digits = 2 if abs(amount) < 100 and amount % 1 else 0
+    return ("−" if round(amount, digits) < 0 else "") + unit + number(abs(amount), digits)
+
+
+def years(count: float) -> str:
+    if count < 1 and (12 * count) % 1 == 0:
+        return counted(round(12 * count), "month")
+    return "1 year" if count == 1 else f"{count:.3g} years"
+
+
+def meaning(alpha: float) -> str:
+    """CDaR at this α, in plain words."""
+    ends = {1.0: "deepest drawdown", 0.0: "average drawdown"}
+    return ends.get(alpha, f"average of the worst {share(1 - alpha)} of drawdowns")

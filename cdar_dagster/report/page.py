@@ -1,9 +1,13 @@
 """Fills the report's template."""
 
+import datetime as dt
+import re
+from functools import partial
 from typing import Any
 
 import jinja2
 import polars as pl
+from markupsafe import Markup, escape
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
@@ -11,12 +15,20 @@ from cdar_dagster.curves.model import frequency
 from cdar_dagster.package import code_version
 from cdar_dagster.report import figures, formats, trust_figures
 from cdar_dagster.report.canvas import as_svg
+from cdar_dagster.report.verdict import by_size, verdict
 from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.validation.coverage import shortfalls
 from cdar_dagster.validation.walk_forward import allocations_test
 
 # The α of the paper's Tables 1, 2 and 3.
 _PAPER_TABLES = (1.0, 0.0, 0.95)
-_ALERTS = (checks.percent_limits, checks.past_shutdown_level, checks.past_warning_level, checks.too_long_under_water)
+_ALERTS = (
+    checks.percent_limits,
+    shortfalls,
+    checks.past_shutdown_level,
+    checks.past_warning_level,
+    checks.too_long_under_water,
+)
 
 
 def render_report(inputs: Inputs, run_id: str) -> str:
@@ -31,23 +43,28 @@ def render_report(inputs: Inputs, run_id: str) -> str:
     environment.filters |= {
         "percent": formats.percent,
         "number": formats.number,
+        "money": partial(formats.money, currency=inputs.study.report.currency),
+        "years": formats.years,
+        "share": formats.share,
+        "meaning": formats.meaning,
         "measure": measure_name,
+        "with_code": _with_code,
         "svg": as_svg,
         "rows": pl.DataFrame.to_dicts,
     }
     alphas = [a for a in _PAPER_TABLES if a in inputs.study.grid]
     alphas += [a for a in inputs.study.grid if a not in alphas]
-    tested = allocations_test(inputs.study, inputs.tables["walk_forward"])
     return environment.get_template("report.html").render(
         study=inputs.study,
         curves=inputs.curves,
         years=inputs.years,
+        issued=dt.datetime.now(dt.UTC).date(),
+        verdict=verdict(inputs),
         frequency=frequency(inputs.curves.dates),
         tables=inputs.tables,
         figures=figures,
         trust_figures=trust_figures,
         skipped=dict(inputs.tables["progress"].select("asset", "skipped").iter_rows()),
-        tested=next(tested.iter_rows(named=True), None),
         tested_curve=allocations_test(inputs.study, inputs.tables["walk_forward_curve"]),
         holdings=_holdings(inputs),
         alerts=[alert for check in _ALERTS for alert in check(inputs)],
@@ -57,10 +74,15 @@ def render_report(inputs: Inputs, run_id: str) -> str:
     )
 
 
+def _with_code(text: str) -> Markup:
+    """Flags and settings, which messages put between backticks, as code."""
+    return Markup(re.sub(r"`([\w .-]+)`", r"<code>\1</code>", escape(text)))
+
+
 def _holdings(inputs: Inputs) -> list[dict[str, Any]]:
     """The allocation's rows, largest first, each with its contributions by α and the length of its bar."""
     parts = inputs.tables["allocation_contributions"].rows_by_key("market", named=True)
-    rows = inputs.tables["allocation"].sort(pl.col("weight").abs().round(6), descending=True, maintain_order=True)
+    rows = by_size(inputs.tables["allocation"])
     rows = rows.with_columns(bar=(pl.col("weight").abs() / pl.col("weight").abs().max()).fill_nan(0))
     return [row | {"parts": parts[row["market"]]} for row in rows.to_dicts()]
 

@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PALE = "#b4c7de"
+_RULES = {"mandate": "plain", "calibrated": "sized"}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 
 
 def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     """`figure_name` is reward or risk."""
     figure, axes = canvas(_ALPHA_AXIS, "Reward a year" if figure_name == "reward" else "Risk, under its own measure")
-    places = _by_alpha(axes, summary["alpha"])
+    rows = summary.select("strategy", "alpha").iter_rows()
+    places = _bars(axes, [_RULES.get(strategy) or f"{alpha:g}" for strategy, alpha in rows])
     axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=_PALE, label="Promised")
     axes.bar(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
     axes.margins(y=0.25)
@@ -29,7 +31,7 @@ def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
 
 
 def out_of_sample(curve: pl.DataFrame) -> Figure:
-    figure, axes = canvas("", "Cumulative return", wide=True, height=2.9)
+    figure, axes = canvas("", "Cumulative return")
     for column, colour, label in (
         ("equal_weight_cumulative_return", AMBER, "Equal weights, same leverage"),
         ("net_cumulative_return", _PALE, "Refitted, after costs"),
@@ -58,14 +60,15 @@ def drawdown_chances(paths: pl.DataFrame, breaches: pl.DataFrame) -> Figure:
 
 def steadiness(stability: pl.DataFrame) -> Figure:
     figure, axes = canvas(_ALPHA_AXIS, "Share of the portfolio that moves")
-    places, errors = _by_alpha(axes, stability["alpha"]), 2 * stability["mix_shift_error"].to_numpy()
+    places = _bars(axes, [f"{alpha:g}" for alpha in stability["alpha"]])
+    errors = 2 * stability["mix_shift_error"].to_numpy()
     axes.bar(places, stability["mix_shift"], 0.6, color=_PALE, yerr=errors, ecolor=MUTED, capsize=3)
     return figure
 
 
-def _by_alpha(axes: Axes, alphas: pl.Series) -> np.ndarray:
-    places = np.arange(len(alphas))
-    axes.set_xticks(places, ["mandate" if alpha is None else f"{alpha:g}" for alpha in alphas])
+def _bars(axes: Axes, labels: list[str]) -> np.ndarray:
+    places = np.arange(len(labels))
+    axes.set_xticks(places, labels)
     axes.grid(visible=False, axis="x")
     in_percent(axes.yaxis)
     return places

@@ -33,7 +33,7 @@ def test_the_same_seed_gives_the_same_tables_and_an_allocation_can_be_fitted_on_
     earned = paths.sum(axis=1).mean(axis=0) @ query(one, "FROM allocation")["weight"].to_numpy()
     assert earned == approx(literal.solve(paths, 1, (0.2, 0.8), {0.9: 0.04}))
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    for words in ("over 3 bootstrap paths", "Out of sample", "keeps its\n  optimism", "The paper expects 0.95-CDaR"):
+    for words in ("over 3 bootstrap paths", "Out of sample", "returns on unseen days", "The paper expects 0.95-CDaR"):
         assert words in page
 
 

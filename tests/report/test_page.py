@@ -1,7 +1,11 @@
+import datetime as dt
+import html
 import re
 from pathlib import Path
 
-from tests.support.studies import query
+from cdar_dagster.cli.summary import show_summary
+from cdar_dagster.store.layout import Layout
+from tests.support.studies import query, refresh, small_study
 
 
 def page_of(study):
@@ -21,3 +25,24 @@ def test_the_bold_column_is_the_best_level(finished):
     table = page_of(study).split("Table 2.")[1].split("</table>")[0]
     weights = query(study, "FROM weights NATURAL JOIN frontier WHERE alpha = 0 AND is_best ORDER BY market")
     assert re.findall(r'class="best" style[^>]*>([^<]*)', table) == [f"{weight:.2f}" for weight in weights["weight"]]
+
+
+def test_every_table_is_open_so_that_it_prints(finished):
+    assert re.findall(r"<details[^>]*>", page_of(finished[0])) == ["<details open>"] * 4
+
+
+def test_the_page_and_the_terminal_open_with_the_same_verdict(tmp_path, capsys):
+    report = {"title": "Smith & Co", "currency": "$"}
+    mandate = {"limits": [{"alpha": 1, "limit": 0.1}]}
+    study = small_study(tmp_path, source={"capital": 50_000}, report=report, mandate=mandate)
+    before = dt.datetime.now(dt.UTC).date()
+    refresh(study)
+    page = html.unescape(page_of(study))
+    assert "<h1>Smith & Co</h1>" in page and "Capital $50,000" in page and "10% of capital ($5,000)" in page
+    assert str(before) <= re.search(r"Issued (\S+)", page)[1] <= str(dt.datetime.now(dt.UTC).date())
+
+    show_summary(Layout(Path(study["out"])))
+    headline, *points = capsys.readouterr().out.split("\n\n")[0].splitlines()
+    assert page.index(headline) < page.index("<h2>")
+    shown = re.findall(r"<dt>(.*?)</dt><dd>(.*?)</dd>", re.sub("</?code>", "`", page.split("<h2>")[0]))
+    assert [tuple(re.split(r"  +", point, maxsplit=1)) for point in points] == shown

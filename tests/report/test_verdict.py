@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import polars as pl
+import pytest
+
+from cdar_dagster.report.formats import at_least, chance, money, years
+from cdar_dagster.report.verdict import verdict
+from tests.support.studies import inputs_of, random_returns
+
+LIMIT = {"limits": [{"alpha": 1, "limit": 0.15}]}
+SIZED = LIMIT | {"confidence": 0.9}
+OUTLOOK = {"confidence": 0.9, "horizon_years": 1.0, "history_spans": 11.66, "scale": 1.0, "chance": 0.904}
+OUTLOOK |= {"safe_size": 1.0, "reward": 0.081234, "poor_reward": -0.03}
+TESTED = {"alpha": None, "measure_alpha": 1.0, "delivered_years": 6.5, "net_reward": 0.1, "net_risk": 0.2}
+TESTED |= {"equal_weight_net_reward": 0.05, "equal_weight_net_risk": 0.2}
+
+
+def said(mandate=SIZED, outlook=(), tested=(), deepest=0.1, capital=None, tables=(), **settings):
+    """The verdict on made-up tables. None for `outlook` leaves its table empty."""
+    sized = "confidence" in mandate
+    strategy = "calibrated" if sized else "mandate"
+    spans = {"name": "All limits", "horizon_years": 1.0, "spans": 12, "independent_spans": 6}
+    coverage = [{"strategy": "mandate", "held": 7} | spans, {"strategy": "calibrated", "held": 11} | spans]
+    rows = {
+        "allocation": {"market": ["A", "B", "C", "D"], "weight": [0.1, -0.5, 0.0, 0.3]},
+        "allocation_summary": {"status": ["optimal"], "reward": [0.25]},
+        "allocation_curve": {"drawdown": [0.0, deepest]},
+        "allocation_outlook": [] if outlook is None else [OUTLOOK | {"is_calibrated": sized} | dict(outlook)],
+        "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
+        "walk_forward_limits": {"name": ["MaxDD"], "is_breached": [True]},
+        "walk_forward_coverage": coverage[: 1 + sized],
+        "progress": {"asset": ["bootstrap_risk"], "skipped": ["Too little history."]},
+    } | dict(tables)
+    inputs = inputs_of(random_returns(), {k: pl.DataFrame(v) for k, v in rows.items()}, mandate=mandate, **settings)
+    return verdict(replace(inputs, curves=replace(inputs.curves, capital=capital)))
+
+
+def test_it_gives_the_limit_its_chance_and_the_unseen_reward():
+    found = said(capital=2e6, report={"currency": "€"})
+    assert "about a 90% chance that these weights never fall more than 15% of capital (€300,000)" in found.headline
+    assert found.points["Hold"].startswith("B −0.500, D 0.300, A 0.100. ")
+    assert "8.1% (€162,000) a year" in found.points["Reward"] and "−3.0% (−€60,000)" in found.points["Reward"]
+    assert "25.0%" not in str(found) and "cash" not in str(found)
+    assert "11.7 spans of 1 year" in found.points["Not foreseen"]
+
+
+def test_there_is_no_money_without_capital():
+    assert "€" not in str(said(report={"currency": "€"}))
+
+
+def test_sizing_down_is_said_with_what_it_may_break():
+    hold = said(outlook={"scale": 0.62}, budget=1).points["Hold"]
+    assert "sized down to 62%" in hold and "lower bounds and the budget" in hold and "The rest is cash" in hold
+
+
+@pytest.mark.parametrize(("mandate", "flags"), [(LIMIT, "with `--confidence 0.9"), ({}, "--max-drawdown 0.2 --conf")])
+def test_with_no_confidence_it_gives_the_safe_size_and_how_to_ask(mandate, flags):
+    text = said(mandate, {"chance": 0.7, "safe_size": 0.679}).points["Chance"]
+    assert "a 70% chance" in text and "hold 67% of each weight" in text and flags in text
+
+
+def test_the_record_stands_beside_the_plain_rule():
+    text = said().points["Record"]
+    assert "11 of 12 spans of 1 year, against 7 of 12" in text and "6 independent spans, too few" in text
+    assert "MaxDD was passed" in text and "longer than the 1 year" in text
+    assert "7 of 12 spans of 1 year." in said(LIMIT).points["Record"]
+
+
+@pytest.mark.parametrize(
+    ("own", "equal", "as_well"),
+    [
+        ((0.1, 0.2), (0.06, 0.1), True),
+        ((0.1, 0.2), (0.097, 0.2), True),
+        ((0.1, 0.2), (0.12, 0.3), False),
+        ((0.1, 0.0), (-0.1, 0.1), False),
+        ((-0.1, 0.3), (-0.05, 0.06), True),
+        ((-0.05, 0.06), (-0.1, 0.3), False),
+    ],
+)
+def test_equal_weights_are_judged_by_reward_for_the_risk(own, equal, as_well):
+    names = ("net_reward", "net_risk", "equal_weight_net_reward", "equal_weight_net_risk")
+    text = said(tested=zip(names, (*own, *equal), strict=True)).points["Equal weights"]
+    assert ("about as well" in text, "did worse" in text) == (as_well, not as_well)
+
+
+def test_a_breach_over_the_whole_history_is_said():
+    assert "would have passed the limit: their deepest drawdown was 18.0%" in str(said(deepest=0.18))
+    assert "would have passed" not in str(said(deepest=0.15 + 1e-10))
+
+
+def test_with_no_outlook_it_gives_the_reason_and_no_chance():
+    found = said(LIMIT, outlook=None)
+    assert "not known" in found.headline and found.points["Chance"] == "Not estimated. Too little history."
+
+
+def test_no_allocation_has_no_verdict():
+    assert said(tables={"allocation": []}) is None
+
+
+def test_figures_never_round_towards_comfort():
+    assert [chance(p) for p in (1, 0.996, 0.99, 0.899, 0.57, 0)] == [*["over 99%"] * 2, "99%", "89%", "57%", "under 1%"]
+    assert [at_least(size) for size in (0.999, 0.57, 0.00479)] == ["99%", "57%", "0.47%"]
+    assert "100%" not in str(said(outlook={"chance": 1.0}))
+
+
+def test_money_and_time():
+    assert [money(-1500, "USD"), money(0.15, "$"), money(2e7)] == ["−USD\xa01,500", "$0.15", "20,000,000"]
+    assert [years(count) for count in (0.5, 1, 6.66667)] == ["6 months", "1 year", "6.67 years"]
