@@ -39,6 +39,8 @@ def out_of_sample(curve: pl.DataFrame) -> Figure:
     ):
         axes.plot(curve["date"].to_numpy(), curve[column], color=colour, linewidth=1.1, label=label)
     over_time(axes)
+    low, high = axes.get_ylim()
+    axes.set_ylim(top=high + 0.25 * (high - low))  # room for the legend
     legend(axes, "upper left")
     return figure
 

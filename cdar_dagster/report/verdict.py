@@ -59,7 +59,7 @@ def _headline(inputs: Inputs, outlook: Row | None) -> str:
         aim = f"stay within {_limits(inputs)}"
     return (
         f"Over {horizon}, there is {_about(outlook['chance'])} chance that these weights {aim}. "
-        f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year."
+        f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year, before costs."
     )
 
 
@@ -116,7 +116,7 @@ def _reward(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
     if not outlook:
         yield f"Not estimated. The weights made {fitted} a year on the history that they were fitted to; expect less."
         return
-    yield f"{_estimate(inputs, outlook['reward'])} a year on unseen days, before costs."
+    yield f"{_estimate(inputs, outlook['reward'])} a year on unseen days."
     horizon, poor = outlook["horizon_years"], _estimate(inputs, outlook["poor_reward"])
     if horizon == 1:
         yield f"One year in ten is worse than {poor}."
@@ -137,10 +137,11 @@ def _record(inputs: Inputs, tested: Row | None) -> Iterator[str]:
         f"and its {meaning(tested['measure_alpha'])} was {percent(tested['net_risk'])}."
     )
     horizon = inputs.study.mandate.horizon_years
-    if breached := inputs.tables["walk_forward_limits"].filter("is_breached")["name"].to_list():
+    after_costs = (pl.col("alpha") == tested["measure_alpha"]) & (pl.col("allowed") < tested["net_risk"])
+    if breached := inputs.tables["walk_forward_limits"].filter(pl.col("is_breached") | after_costs)["name"].to_list():
         longer = tested["strategy"] == "calibrated" and tested["delivered_years"] > horizon
         aside = f", which is longer than the {years(horizon)} that the chance covers" if longer else ""
-        yield f"The limit on {' and '.join(breached)} was passed in that time{aside}."
+        yield f"After costs, {' and '.join(breached)} went past the limit in that time{aside}."
 
 
 def _coverage(inputs: Inputs, strategy: str) -> Iterator[str]:
@@ -167,10 +168,10 @@ def _equal_weights(inputs: Inputs, tested: Row | None) -> Iterator[str]:
         as_well = reward > 0 and reward * tested["net_risk"] >= _ABOUT_AS_GOOD * tested["net_reward"] * risk
     else:  # a ratio ranks losses wrongly
         as_well = reward >= tested["net_reward"]
-    outcome = "at least about as well as" if as_well else "worse than"
+    outcome = "about as well as the method, or better," if as_well else "worse than the method"
     yield (
-        f"In that replay, holding every market equally did {outcome} the method for the risk taken. It made "
-        f"{percent(reward)} a year, and its {meaning(tested['measure_alpha'])} was {percent(risk)}."
+        f"In that replay, equal weights of the same total did {outcome} for the risk taken. They made "
+        f"{percent(reward)} a year, and their {meaning(tested['measure_alpha'])} was {percent(risk)}."
     )
     if as_well:
         yield "So this history does not show that the fitted mix is better than an equal one."
@@ -181,12 +182,13 @@ def _not_foreseen(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
     if outlook:
         yield f"The history covers only {outlook['history_spans']:.3g} spans of {years(outlook['horizon_years'])}."
     depths = inputs.tables["allocation_curve"]["drawdown"].to_numpy()
-    for alpha, limit in inputs.study.mandate.promised.items():
-        if (reached := cdar(depths, alpha)) > limit * (1 + TOLERANCE):
-            yield (
-                f"Held through all {years(inputs.years)}, these weights would have passed the limit: "
-                f"their {meaning(alpha)} was {percent(reached)}, against {share(limit)}."
-            )
+    passed = [
+        f"their {meaning(alpha)} was {percent(reached)}, against {share(limit)}"
+        for alpha, limit in inputs.study.mandate.promised.items()
+        if (reached := cdar(depths, alpha)) > limit * (1 + TOLERANCE)
+    ]
+    if passed:
+        yield f"Held through all {years(inputs.years)}, these weights would have passed a limit: {'; '.join(passed)}."
 
 
 def by_size(allocation: pl.DataFrame) -> pl.DataFrame:

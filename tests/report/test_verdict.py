@@ -27,7 +27,7 @@ def said(mandate=SIZED, outlook=(), tested=(), deepest=0.1, capital=None, tables
         "allocation_curve": {"drawdown": [0.0, deepest]},
         "allocation_outlook": [] if outlook is None else [OUTLOOK | {"is_calibrated": sized} | dict(outlook)],
         "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
-        "walk_forward_limits": {"name": ["MaxDD"], "is_breached": [True]},
+        "walk_forward_limits": {"name": ["MaxDD"], "alpha": [1.0], "allowed": [0.15], "is_breached": [False]},
         "walk_forward_coverage": coverage[: 1 + sized],
         "progress": {"asset": ["bootstrap_risk"], "skipped": ["Too little history."]},
     } | dict(tables)
@@ -62,7 +62,8 @@ def test_with_no_confidence_it_gives_the_safe_size_and_how_to_ask(mandate, flags
 def test_the_record_stands_beside_the_plain_rule():
     text = said().points["Record"]
     assert "11 of 12 spans of 1 year, against 7 of 12" in text and "6 independent spans, too few" in text
-    assert "MaxDD was passed" in text and "longer than the 1 year" in text
+    assert "MaxDD went past" in text and "longer than the 1 year" in text
+    assert "went past" not in said(tested={"net_risk": 0.14}).points["Record"]
     assert "7 of 12 spans of 1 year." in said(LIMIT).points["Record"]
 
 
@@ -84,7 +85,7 @@ def test_equal_weights_are_judged_by_reward_for_the_risk(own, equal, as_well):
 
 
 def test_a_breach_over_the_whole_history_is_said():
-    assert "would have passed the limit: their deepest drawdown was 18.0%" in str(said(deepest=0.18))
+    assert "would have passed a limit: their deepest drawdown was 18.0%" in str(said(deepest=0.18))
     assert "would have passed" not in str(said(deepest=0.15 + 1e-10))
 
 
