@@ -25,7 +25,7 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
     monkeypatch.chdir(tmp_path)
-    equity = 1e6 * (1 + np.cumsum(random_returns(periods=400, drift=0.0008), axis=0))
+    equity = 1e6 * (1 + np.cumsum(random_returns(periods=420, drift=0.0008), axis=0))
     write_returns(tmp_path / "curves.csv", equity, ["Gold", "Oil", "Bonds", "Yen"])
     for block in blocks(page, "yaml"):
         settings = yaml.safe_load(block)

@@ -19,6 +19,7 @@ from tests.support.studies import BIN, cdar, metadata_of, query, refresh, small_
 SETTINGS = {
     "walk_forward": {"window_months": 2, "refit_months": 1},
     "bootstrap": {"block_days": 10, "paths": 20, "refits": 3},
+    "mandate": {"limits": [{"alpha": 1, "limit": 0.03}], "confidence": 0.9, "horizon_years": 0.1},
 }
 CELERY = {"executor": "celery", "chunks": 2, "lost_after_seconds": 12}
 

@@ -1,0 +1,83 @@
+"""How often limits hold on unseen periods: `python -m benchmarks.holding books.yaml`.
+
+The file maps each book's name to its `source` settings, with `refit_months` where that is not 6. Each book is fitted
+on five years, with bounds [0.2, 0.8] and a MaxDD limit halfway along `risk_range(1)`, and the weights are then kept.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+import yaml
+
+from benchmarks.harness import verdict
+from cdar_dagster import CdarError, Optimizer, Study
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.curves.read import read_curves
+from cdar_dagster.risk.measures import drawdowns
+from cdar_dagster.validation.windows import windows
+
+CONFIDENCE = 0.9
+_MOST_BREACHED = {1: 0.10, 3: 0.15}
+"""By horizon in years, for the mean over the books."""
+_LEAST_REWARD, _WORST_BOOK = 0.65, 0.15
+
+
+def trials(inputs: Inputs) -> Iterator[dict[str, float]]:
+    """A row for each window and horizon. Rewards are a year, over the limit."""
+    returns = inputs.curves.returns
+    for window in windows(inputs):
+        past = inputs.during(slice(window.start, window.split))
+        optimizer = Optimizer(past.curves.returns, past.years)
+        limit = sum(optimizer.risk_range(1)) / 2
+        plain = optimizer.max_reward({1: limit})
+        for years in _MOST_BREACHED:
+            periods = inputs.resampler.periods_in(years)
+            if len(later := returns[window.split :][:periods]) == periods:
+                sized = optimizer.calibrated({1: limit}, CONFIDENCE, years)
+                row = {"years": years, "plain_said": plain.reward / limit, "said": sized.unseen_reward / limit}
+                for prefix, portfolio in (("plain_", plain), ("", sized)):
+                    equity = (later @ portfolio.weights).cumsum()
+                    row[f"{prefix}breached"] = float(drawdowns(equity).max() > limit)
+                    row[f"{prefix}reward"] = equity[-1] / years / limit
+                yield row
+
+
+def holding(books: Path) -> bool:
+    found = []
+    for name, source in yaml.safe_load(books.read_bytes()).items():
+        schedule = {"refit_months": source.pop("refit_months", 6)}
+        study = Study.parse({"source": source, "walk_forward": schedule}).rooted(books.parent)
+        rows = pl.DataFrame(list(trials(Inputs(study, read_curves(study.source), {}))))
+        if rows.is_empty():
+            raise CdarError(f"{name}: the trial needs six years of history or more.")
+        found.append(
+            rows.group_by("years").agg(pl.len().alias("spans"), pl.all().mean()).with_columns(book=pl.lit(name))
+        )
+        print(f"{name}: {len(rows)} spans tried", flush=True)
+
+    table = pl.concat(found).select("book", pl.exclude("book")).sort("years", maintain_order=True)
+    means = table.drop("book", "spans").group_by("years", maintain_order=True).mean()
+    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=120, float_precision=3, tbl_formatting="MARKDOWN"):
+        print(table, means, sep="\n")
+    met = []
+    for years, breached in means.select("years", "breached").iter_rows():
+        most = _MOST_BREACHED[years]
+        met.append(verdict(f"breached over {years} y", f"{breached:.1%}", f"{most:.0%}", breached <= most))
+    kept = means.filter(years=1).select(pl.col("reward") / pl.col("plain_reward")).item()
+    worst = table.filter(years=1)["breached"].max()
+    met.append(
+        verdict("share of the plain rule's reward", f"{kept:.0%}", f"{_LEAST_REWARD:.0%}", kept >= _LEAST_REWARD)
+    )
+    met.append(verdict("the worst book, in a year", f"{worst:.1%}", f"{_WORST_BOOK:.0%}", worst <= _WORST_BOOK))
+    return all(met)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.holding", description=__doc__)
+    parser.add_argument("books", type=Path)
+    try:
+        raise SystemExit(0 if holding(parser.parse_args().books) else 1)
+    except (CdarError, OSError) as error:
+        parser.error(str(error))

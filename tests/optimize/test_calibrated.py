@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster import InfeasibleError, InputError, Optimizer
+from cdar_dagster.analysis.outlook import calibrated, fit_resample
+from cdar_dagster.risk.measures import cdar_by_path, drawdowns
+from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, stationary_rows
+from cdar_dagster.risk.sizing import Promise, outlook
+from cdar_dagster.risk.unseen import RESAMPLES, resample, unseen_returns, volatility_spread
+from tests.support import literal
+from tests.support.studies import inputs_of, random_returns
+
+WEEKS = 52
+
+
+def test_on_noise_a_confidence_is_the_true_chance():
+    """Five years of weekly noise are fitted, and thousands of fresh years tell how often the weights then breach."""
+    rng, breached = np.random.default_rng(0), {0.9: [], 0.99: []}
+    drifts, swing = np.linspace(0, 0.002, 6), 0.015
+    for seed in range(100):  # one history's true chance is off by about 9 points, so the mean is known to within 1
+        returns, fits = rng.normal(drifts, swing, (5 * WEEKS, 6)), None
+        settings = {"bounds": [0, 1], "periods_per_year": WEEKS, "bootstrap": {"seed": seed}}
+        for confidence, found in breached.items():
+            mandate = {"limits": [{"alpha": 1, "limit": 0.1}], "confidence": confidence}
+            inputs = inputs_of(returns, mandate=mandate, **settings)
+            fits = np.array([fit_resample(inputs, number) for number in RESAMPLES]) if fits is None else fits
+            weights = calibrated(inputs, fits).weights
+            fresh = rng.normal(drifts @ weights, swing * np.linalg.norm(weights), (1000, WEEKS))
+            found.append(np.mean(drawdowns(fresh.cumsum(axis=1)).max(axis=1) > 0.1))
+    assert 0.07 <= np.mean(breached[0.9]) <= 0.13
+    assert np.mean(breached[0.99]) < 0.03
+
+
+def test_the_size_of_a_game_of_coins():
+    # Three tosses of ±10% fall 30% one time in eight, and 20% or more three times in eight.
+    tosses, resampler = np.tile([0.1, -0.1], 5000), Resampler(10_000, 10_000, 0, block_days=1)
+    ahead = outlook(resampler, tosses, Promise({1: 0.15}, 0.9, 3))
+    assert (ahead.size(0.9), ahead.size(0.8), ahead.size(0.5)) == approx((0.5, 0.75, 1), rel=0.02)
+    assert ahead.chance() == approx(5 / 8, abs=0.03)
+    # With AvDD at most 4% too, only the four paths with at most one loss are left.
+    assert outlook(resampler, tosses, Promise({1: 0.15, 0: 0.04}, 0.9, 3)).chance() == approx(4 / 8, abs=0.03)
+
+
+def test_a_period_is_scored_by_the_fits_that_left_it_out():
+    returns, resampler = random_returns(periods=60), Resampler(60, 5, seed=3)
+    fits = np.random.default_rng(0).uniform(size=(16, 4))
+    drawn = [set(resample(resampler, number)) for number in RESAMPLES]
+    expected = [returns[k] @ fits[[k not in rows for rows in drawn]].mean(axis=0) for k in range(60)]
+    assert unseen_returns(resampler, returns, fits, fits.mean(axis=0)) == approx(expected)
+    assert unseen_returns(resampler, returns, fits, 2 * fits.mean(axis=0)) == approx(2 * np.array(expected))
+
+
+def test_noise_with_no_drift_is_not_expected_to_earn():
+    returns = np.random.default_rng(0).normal(0, 0.01, (4, 260, 30))
+    found = [Optimizer(history, 5, (-1, 1)).calibrated({1: 0.1}) for history in returns]
+    assert abs(np.mean([p.unseen_reward for p in found])) < np.mean([p.reward for p in found]) / 3
+
+
+def test_the_error_of_a_mean_is_that_of_resampled_means():
+    rng = np.random.default_rng(0)
+    streaky = np.convolve(rng.normal(size=300), np.ones(5), "valid")
+    means = streaky[stationary_rows(rng, len(streaky), (4000, len(streaky)), 12)].mean(axis=1)
+    assert error_of_mean(streaky, 12) == approx(means.std(), rel=0.04)
+
+
+def test_calm_and_wild_years_widen_the_paths_and_noise_does_not():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=20_000)
+    assert volatility_spread(rng, noise, 250) < 0.03
+    assert volatility_spread(rng, noise * np.repeat([1, 2] * 2, 5000), 250) == approx(np.log(2) / 2, rel=0.06)
+
+
+@pytest.mark.parametrize("alpha", [1, 0.9, 0.37, 0])
+def test_the_risk_of_each_path(alpha):
+    depths = drawdowns(random_returns(periods=25).T.cumsum(axis=1))
+    assert cdar_by_path(depths, alpha) == approx([literal.cdar(path, alpha) for path in depths])
+
+
+def test_sizing_down_passes_the_floors_and_keeps_the_caps():
+    groups = [{"name": "pair", "markets": [0, 1], "max": 0.45}]
+    optimizer = Optimizer(random_returns(periods=260, drift=0.0005), 5, budget=1, groups=groups)
+    with pytest.raises(InfeasibleError):
+        optimizer.max_reward({1: 0.01})
+    small = optimizer.calibrated({1: 0.01, 0: 0.004})
+    assert small.weights.sum() == approx(small.scale) and small.weights.max() < 0.2 and small.chance == approx(0.9)
+    whole = optimizer.calibrated({1: 0.9})
+    assert (whole.scale, whole.chance) == (1, 1) and whole.weights[:2].sum() <= 0.45 + 1e-9
+
+
+def test_the_seed_decides_the_weights():
+    optimizer = Optimizer(random_returns(periods=60), 5)
+    one, same, other = (optimizer.calibrated({1: 0.03}, seed=seed).weights.tolist() for seed in (1, 1, 2))
+    assert one == same != other
+    assert Resampler(50, 1, 1).rows(Draw.FIT, 0).tolist() != Resampler(50, 1, 1).rows(Draw.RESAMPLE, 0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("settings", "request_", "message"),
+    [
+        ({}, {"limits": {}}, "needs a limit"),
+        ({}, {"confidence": 90}, "such as 0.9, not 90"),
+        ({}, {"horizon_years": 0}, "above 0"),
+        ({}, {"horizon_years": 0.001}, "less than one period"),
+        ({}, {"seed": -1}, "whole number"),
+        ({}, {"horizon_years": 4}, "it takes 6 years, and there are 5"),
+        ({}, {"confidence": 0.999}, "Ask for 0.991 or less"),
+        ({"years": 0.5}, {"horizon_years": 0.1}, "it takes 158 periods"),
+        ({"current_weights": 0.5, "max_trade": 0.1}, {}, "max_trade"),
+        ({"returns": np.array([random_returns()] * 2)}, {}, "its own paths"),
+    ],
+)
+def test_what_cannot_be_promised_is_refused(settings, request_, message):
+    with pytest.raises(InputError, match=message):
+        Optimizer(**{"returns": random_returns(), "years": 5} | settings).calibrated(**{"limits": {1: 0.1}} | request_)

@@ -1,0 +1,62 @@
+import datetime as dt
+
+import numpy as np
+import polars as pl
+import pytest
+from pytest import approx
+
+from cdar_dagster.store.work import merged
+from cdar_dagster.validation import coverage, walk_forward
+from cdar_dagster.validation.windows import windows
+from tests.support.studies import inputs_of, random_returns
+
+SETTINGS = {
+    "walk_forward": {"window_months": 4, "refit_months": 2},
+    "bootstrap": {"block_days": 10},
+    "alphas": [1],
+    "mandate": {"limits": [{"alpha": 1, "limit": 0.03}], "confidence": 0.9, "horizon_years": 0.2},
+}
+
+
+def test_later_data_moves_no_earlier_calibrated_weight():
+    def weights(returns):
+        inputs = inputs_of(returns, **SETTINGS)
+        fitted = merged([walk_forward.fit_window(inputs, window) for window in windows(inputs)[:3]])
+        return fitted["walk_forward_weights"].filter(strategy="calibrated")
+
+    returns = random_returns(periods=200)  # 1 July is row 130
+    before, after = weights(returns), weights(np.r_[returns[:130], 3 * random_returns(9, periods=150)])
+    early = pl.col("test_start") <= dt.date(2020, 7, 1)
+    assert before.filter(early).equals(after.filter(early)) and len(before.filter(early)) == 2 * 4
+    assert not before.filter(~early).equals(after.filter(~early))
+
+
+def test_spans_by_hand():
+    # Fits are kept for 80 days from rows 87, 130 and 174; the fourth has no whole horizon. Row 100 loses 10%, and
+    # rows 230 to 249 lose 0.2% each: too little for the MaxDD limit, but a mean drawdown of 0.7%.
+    returns = np.zeros((260, 1))
+    returns[100], returns[230:250] = -0.1, -0.002
+    mandate = {"limits": [{"alpha": 1, "limit": 0.05}, {"alpha": 0, "limit": 0.005}], "horizon_years": 1}
+    inputs = inputs_of(returns, **SETTINGS | {"mandate": mandate, "periods_per_year": 80})
+    rows = pl.DataFrame(list(coverage.coverage(inputs, "mandate", np.ones((4, 1)))))
+    assert rows.select("name", "spans", "independent_spans", "held").rows() == [
+        ("MaxDD", 3, 2, 2),
+        ("AvDD", 3, 2, 1),
+        ("All limits", 3, 2, 1),
+    ]
+    assert rows["reward"][0] == approx(-0.14 / 3)
+
+
+@pytest.mark.parametrize(("held", "warns"), [(20, False), (14, False), (12, True)])
+def test_only_a_clear_shortfall_warns(held, warns):
+    # Of 10 spans that each hold 9 times in 10, three or more fail 7% of the time, and four or more 1.3%.
+    row = {"strategy": "calibrated", "name": "All limits", "spans": 20, "independent_spans": 10, "confidence": 0.9}
+    tables = {"walk_forward_coverage": pl.DataFrame([row | {"held": held, "held_share": held / 20}])}
+    assert bool(coverage.shortfalls(inputs_of(random_returns(), tables, **SETTINGS))) == warns
+
+
+def test_a_promise_that_was_not_tested_warns():
+    tables = {"walk_forward_coverage": pl.DataFrame({"strategy": ["mandate"], "name": ["All limits"]})}
+    settings = SETTINGS | {"mandate": SETTINGS["mandate"] | {"horizon_years": 0.3}}
+    [warning] = coverage.shortfalls(inputs_of(random_returns(periods=200), tables, **settings))
+    assert "was not tested" in warning and "window_months" in warning
