@@ -14,6 +14,7 @@ SUITES = {
     "widest": solving.widest,
     "longer": solving.longer,
     "paths": solving.many_paths,
+    "calibrated": solving.calibrated,
     "reading": reading.reading,
     "cluster": cluster.scale_out,
 }

@@ -144,6 +144,19 @@ def _on_paths(returns: np.ndarray, count: int) -> Callable[[], object]:
     return lambda: Optimizer(paths, years=1).max_reward({0.95: limit}).reward
 
 
+def _calibrating(returns: np.ndarray) -> Callable[[], object]:
+    years = len(returns) / 252
+    limit = sum(Optimizer(returns, years).risk_range(1)) / 2
+    return lambda: Optimizer(returns, years).calibrated({1: limit}).scale
+
+
+def calibrated(subject: Subject) -> bool:
+    """One calibrated allocation, against skfolio's mean LP."""
+    one, found = subject.skfolio[1].seconds / len(subject.problems), measure(_calibrating, subject.returns, repeats=5)
+    print("One calibrated allocation, {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
+    return verdict("time", f"{found.seconds:.2f} s", f"{one:.2f} s", found.seconds <= one)
+
+
 def many_paths(subject: Subject) -> bool:
     """One LP over 300 bootstrap paths, against five of skfolio's mean single-path LPs."""
     five = 5 * subject.skfolio[1].seconds / len(subject.problems)
