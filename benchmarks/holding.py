@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import polars as pl
-import yaml
 
+from benchmarks.books import read_books
 from benchmarks.harness import verdict
-from cdar_dagster import CdarError, Optimizer, Study
+from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.read import read_curves
 from cdar_dagster.risk.measures import drawdowns
 from cdar_dagster.validation.windows import windows
 
@@ -46,12 +45,10 @@ def trials(inputs: Inputs) -> Iterator[dict[str, float]]:
 
 def holding(books: Path) -> bool:
     found = []
-    for name, source in yaml.safe_load(books.read_bytes()).items():
-        schedule = {"refit_months": source.pop("refit_months", 6)}
-        study = Study.parse({"source": source, "walk_forward": schedule}).rooted(books.parent)
-        rows = pl.DataFrame(list(trials(Inputs(study, read_curves(study.source), {}))))
+    for name, book in read_books(books):
+        rows = pl.DataFrame(list(trials(book)))
         if rows.is_empty():
-            raise CdarError(f"{name}: the trial needs six years of history or more.")
+            raise SystemExit(f"{name}: the trial needs six years of history or more.")
         found.append(
             rows.group_by("years").agg(pl.len().alias("spans"), pl.all().mean()).with_columns(book=pl.lit(name))
         )
@@ -77,7 +74,4 @@ def holding(books: Path) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.holding", description=__doc__)
     parser.add_argument("books", type=Path)
-    try:
-        raise SystemExit(0 if holding(parser.parse_args().books) else 1)
-    except (CdarError, OSError) as error:
-        parser.error(str(error))
+    raise SystemExit(0 if holding(parser.parse_args().books) else 1)

@@ -1,4 +1,5 @@
--- The names that users query. Each but `runs` shows the latest run. They are made anew with every snapshot.
+-- The names that users query. Each but `runs`, `target` and the records shows the latest run.
+-- They are made anew with every snapshot.
 
 CREATE VIEW history.latest AS SELECT run_id FROM history.runs ORDER BY loaded_at DESC LIMIT 1;
 COMMENT ON VIEW history.latest IS 'The id of the latest run.';
@@ -37,3 +38,25 @@ CREATE VIEW main.weight_stability AS FROM history.weight_stability SEMI JOIN his
 CREATE VIEW main.allocation_outlook AS FROM history.allocation_outlook SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.allocation_unseen AS FROM history.allocation_unseen SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.walk_forward_coverage AS FROM history.walk_forward_coverage SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.target_status AS FROM history.target_status SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.target_guards AS FROM history.target_guards SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.source_differences AS FROM history.source_differences SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.book_holdings AS FROM history.book_holdings SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.book AS FROM history.book SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.book_parts AS FROM history.book_parts SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.book_markets AS FROM history.book_markets SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.book_summary AS FROM history.book_summary SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.walk_forward_brake AS FROM history.walk_forward_brake SEMI JOIN history.latest USING (run_id);
+
+CREATE VIEW main.target_log AS FROM history.target_log;
+CREATE VIEW main.target_acceptances AS FROM history.target_acceptances;
+CREATE VIEW main.current_weights_log AS FROM history.current_weights_log;
+
+CREATE VIEW main.target AS SELECT market, weight, as_of, published_at, brake FROM history.target_log
+WHERE study = (SELECT study FROM main.runs WHERE is_latest) QUALIFY published_at = max(published_at) OVER ();
+COMMENT ON VIEW main.target IS 'What to hold: the last allocation that was feasible and passed the guards, braked.';
+COMMENT ON COLUMN main.target.market IS 'The market or strategy.';
+COMMENT ON COLUMN main.target.weight IS 'The weight to hold.';
+COMMENT ON COLUMN main.target.as_of IS 'The last period that it was fitted to.';
+COMMENT ON COLUMN main.target.published_at IS 'When it became the target, in UTC.';
+COMMENT ON COLUMN main.target.brake IS 'The share of the allocation that the brake left; 1 where it is off.';

@@ -13,6 +13,7 @@ from cdar_dagster.pipeline.checks import CHECKS
 from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store import schema
 from cdar_dagster.study.base import Settings
+from cdar_dagster.trading.guards import GUARDS
 from tests.support.studies import CHECKOUT, query, random_returns, write_returns
 
 PAGES = {path.stem: path for path in [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]}
@@ -46,7 +47,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
     ("page", "names"),
     [
         ("settings", [name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields]),
-        ("sql", schema.run_tables()),
+        ("sql", [*schema.run_tables(), *schema.records()]),
+        ("trading", [guard.name for guard in GUARDS]),
         ("operations", [each.name for each in (*STAGES, *CHECKS)]),
         ("python", cdar_dagster.__all__),
     ],

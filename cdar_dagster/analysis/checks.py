@@ -100,27 +100,6 @@ def broken_mandate(inputs: Inputs) -> list[str]:
     return problems + _outside_bounds(inputs, weights, inputs.tables["allocation_outlook"]["scale"].item())
 
 
-def past_warning_level(inputs: Inputs) -> list[str]:
-    return _held(inputs, "current_drawdown", inputs.study.mandate.warning_drawdown, "warning level", "{:.1%}")
-
-
-def past_shutdown_level(inputs: Inputs) -> list[str]:
-    return _held(inputs, "current_drawdown", inputs.study.mandate.shutdown_drawdown, "shut-down level", "{:.1%}")
-
-
-def too_long_under_water(inputs: Inputs) -> list[str]:
-    allowed = inputs.study.mandate.max_underwater_days
-    return _held(inputs, "current_underwater_days", allowed, "limit", "{:,.0f} days")
-
-
-def _held(inputs: Inputs, column: str, level: float, name: str, style: str) -> list[str]:
-    value = inputs.tables["allocation_summary"][column].item()
-    if value is None or value <= level * (1 + TOLERANCE):
-        return []
-    whose = "allocation is" if inputs.study.current_weights is None else "current weights are"
-    return [f"The {whose} {style.format(value)} under water, past the {name} of {style.format(level)}."]
-
-
 def search_disagrees(inputs: Inputs) -> list[str]:
     """Under the bounds alone, since a search cannot keep to a budget exactly."""
     from cdar_dagster.optimize.optimizer import Optimizer

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from cdar_dagster.curves.model import Curves
+from cdar_dagster.curves.holdings import NOTHING_HELD, latest
+from cdar_dagster.curves.model import Curves, stored_curves
 from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.inputs import Named, per_market
 from cdar_dagster.risk.measures import Floats, problem_type
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from cdar_dagster.optimize.optimizer import Optimizer
 
 Tables = Mapping[str, pl.DataFrame]
+SOURCE_TABLES = ("equity_curves", "source_differences", "book_holdings")
 
 _OPTIMIZER_SETTINGS = {*Constraints.model_fields, "solver"}
 
@@ -31,6 +33,40 @@ class Inputs:
     curves: Curves
     tables: Tables
     """The upstream assets' rows, by SQL name."""
+    holdings: pl.DataFrame | None = None
+    """date, market and weight, where the study has `holdings`."""
+    stated_weights: dict[str, float] | None = None
+    """The setting `current_weights` as it was written, young markets included."""
+
+    @classmethod
+    def of(cls, study: Study, curves: Curves, tables: Tables, holdings: pl.DataFrame | None) -> Inputs:
+        """With the study as the fit sees it: holdings are its current weights, and it names no young market."""
+        young = set(curves.feed.markets) - set(curves.markets)
+
+        def grown(named: Any) -> Any:
+            return {m: value for m, value in named.items() if m not in young} if isinstance(named, dict) else named
+
+        changes = {name: grown(getattr(study, name)) for name in ("market_bounds", "margins", "current_weights")}
+        changes["groups"] = tuple(
+            group.model_copy(update={"markets": tuple(m for m in group.markets if m not in young)})
+            for group in study.groups
+        )
+        if holdings is not None:
+            changes["current_weights"] = {m: w for m, w in latest(holdings).items() if m in curves.markets}
+        return cls(study.model_copy(update=changes), curves, tables, holdings, study.current_weights)
+
+    @classmethod
+    def stored(cls, study: Study, run: Mapping[str, Any], tables: Tables) -> Inputs:
+        """From a run's row, and tables that include the `SOURCE_TABLES`."""
+        long, differences, holdings = (tables[name] for name in SOURCE_TABLES)
+        rest = {name: rows for name, rows in tables.items() if name not in SOURCE_TABLES}
+        return cls.of(study, stored_curves(run, long, differences), rest, holdings if study.holdings else None)
+
+    def source_tables(self) -> Tables:
+        curves = self.curves
+        differences = curves.uncut.differences(curves.fitted) if curves.uncut else pl.DataFrame()
+        holdings = NOTHING_HELD if self.holdings is None else self.holdings
+        return dict(zip(SOURCE_TABLES, (curves.long(), differences, holdings), strict=True))
 
     @property
     def years(self) -> float:
@@ -68,7 +104,7 @@ class Inputs:
 
     def during(self, rows: slice) -> Inputs:
         """As if the history held these periods alone."""
-        curves = replace(self.curves, dates=self.curves.dates[rows], returns=self.curves.returns[rows])
+        curves = replace(self.curves, dates=self.curves.dates[rows], returns=self.curves.returns[rows], uncut=None)
         return Inputs(self.study, curves, {})
 
     def by_market(self, keys: Mapping[str, object], **columns: Floats | None) -> pl.DataFrame:

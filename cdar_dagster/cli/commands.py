@@ -1,5 +1,6 @@
 """The subcommands and their flags."""
 
+import datetime as dt
 import importlib
 import sys
 from collections.abc import Callable
@@ -20,6 +21,7 @@ _READING = (
     click.option("--capital", type=float, metavar="N", help="The money behind the curves."),
     click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
     click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
+    click.option("--min-history-years", type=float, metavar="Y", help="Leave markets with less history out."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
     click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
@@ -70,6 +72,25 @@ def run(**flags: Any) -> None:
     from cdar_dagster.cli.summary import show_summary
 
     show_summary(Layout(study.folder))
+
+
+@cdar.command()
+@_OUT
+def accept(out: str | None) -> None:
+    """Make the withheld allocation the target: you have looked, and its data is right."""
+    from cdar_dagster.cli.trading import accept_target
+
+    accept_target(_layout(out))
+
+
+@cdar.command()
+@click.option("--date", type=click.DateTime(["%Y-%m-%d"]), help="It earns after this day (default: the data's last).")
+@_OUT
+def adopt(date: dt.datetime | None, out: str | None) -> None:
+    """Record that you now hold the target, by adding it to the holdings file."""
+    from cdar_dagster.cli.trading import adopt_target
+
+    adopt_target(_layout(out), date.date() if date else None)
 
 
 @cdar.command()

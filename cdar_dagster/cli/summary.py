@@ -10,7 +10,7 @@ import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.cli import terminal
-from cdar_dagster.curves.model import stored_curves
+from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.report.verdict import Verdict, verdict
@@ -19,12 +19,15 @@ from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.query import open_results
 from cdar_dagster.study import Study
+from cdar_dagster.trading.target import notices
 
 _WIDEST = 120
 
 
 def show_summary(layout: Layout) -> None:
-    inputs = _published(layout)
+    inputs = published_inputs(layout)
+    for notice in notices(inputs):
+        click.secho(_wrapped(notice) + "\n", fg="red", bold=True)
     if said := verdict(inputs):
         _show_verdict(said)
     curves = inputs.curves
@@ -34,25 +37,31 @@ def show_summary(layout: Layout) -> None:
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
 
 
-def _published(layout: Layout) -> Inputs:
+def published_inputs(layout: Layout) -> Inputs:
+    """The run that the results show, with all its tables and the target."""
     with open_results(layout) as db:
+        if schema.format_version(db) < len(schema.migrations()):
+            raise InputError(f"The results in {layout.folder} are from an earlier release. Run `cdar run` first.")
         run = pl.DataFrame(db.sql("FROM runs WHERE is_latest")).row(0, named=True)
         query = "SELECT * EXCLUDE run_id FROM history.{} WHERE run_id = ? ORDER BY rowid"
         tables = {
             name: pl.DataFrame(db.sql(query.format(name), params=[run["run_id"]])) for name in schema.run_tables()
         }
-    return Inputs(Study.model_validate_json(run["settings"]), stored_curves(run, tables["equity_curves"]), tables)
+        tables["target"] = pl.DataFrame(db.sql("FROM target"))
+    return Inputs.stored(Study.model_validate_json(run["settings"]), run, tables)
 
 
 def _show_verdict(said: Verdict) -> None:
-    """Wrapped on a terminal. In a log each point is one line, so that a search finds it."""
-    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
-    click.secho(textwrap.fill(said.headline, width), bold=True)
+    click.secho(_wrapped(said.headline), bold=True)
     margin = max(map(len, said.points)) + 2
     for label, text in said.points.items():
-        click.echo(
-            textwrap.fill(label.ljust(margin) + text, width, subsequent_indent=" " * margin, break_on_hyphens=False)
-        )
+        click.echo(_wrapped(label.ljust(margin) + text, margin))
+
+
+def _wrapped(text: str, margin: int = 0) -> str:
+    """Wrapped on a terminal. In a log it stays one line, so that a search finds it."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
+    return textwrap.fill(text, width, subsequent_indent=" " * margin, break_on_hyphens=False)
 
 
 def _show_frontiers(inputs: Inputs) -> None:

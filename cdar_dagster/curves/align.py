@@ -1,7 +1,10 @@
 """Turns numbers as written into period returns, over the span that is kept."""
 
+from itertools import compress
+
 import numpy as np
 
+from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -23,6 +26,19 @@ def align(joined: Observations, source: Source, notes: Notes) -> Curves:
     capital, divisor = _capital(joined, values[first, np.arange(len(markets))], source, notes)
     returns = _returns(values, present, source.values, divisor)
     has_base = int(source.values in ("equity", "prices"))
+    end = int(dates.searchsorted(np.datetime64(source.end), side="right")) if source.end else len(dates)
+    feed = Feed(dates[has_base:end], markets, returns[has_base:end])
+    if not present.all():
+        known = present & (np.arange(len(dates))[:, None] >= first + has_base)
+        rows, columns = known[:end].any(axis=1), known[:end].any(axis=0)
+        names = tuple(compress(markets, columns))
+        feed = Feed(dates[:end][rows], names, np.where(known, returns, np.nan)[:end][rows][:, columns])
+
+    if not (grown := _grown(dates[:end], markets, first, last, source, notes)).all():
+        markets, first, last = tuple(compress(markets, grown)), first[grown], last[grown]
+        rows = present[:, grown].any(axis=1)  # a young market's own dates are no periods of the others
+        first, last = rows.cumsum()[first] - 1, rows.cumsum()[last] - 1
+        dates, returns, present = dates[rows], returns[rows][:, grown], present[rows][:, grown]
     start, stop = _span(joined.origin, dates, markets, first + has_base, last + 1, source, notes)
 
     if not present.all():
@@ -32,7 +48,26 @@ def align(joined: Observations, source: Source, notes: Notes) -> Curves:
             notes.remarks.append(f"Missing days count as no gain or loss: {listed(counts)}.")
     if not np.isfinite(returns[start:stop]).all():
         raise InputError(f"{joined.origin}: a return is too large to compute. Check the numbers and --capital.")
-    return Curves(dates[start:stop], markets, returns[start:stop], capital, notes)
+    is_whole = feed.returns.shape == returns[start:stop].shape and present.all()
+    return Curves(dates[start:stop], markets, returns[start:stop], capital, notes, None if is_whole else feed)
+
+
+def _grown(
+    dates: np.ndarray, markets: tuple[str, ...], first: np.ndarray, last: np.ndarray, source: Source, notes: Notes
+) -> np.ndarray:
+    """Which markets have the least history, from their first and last rows."""
+    if source.min_history_years is None or len(dates) < MIN_PERIODS:
+        return np.ones(len(markets), bool)
+    days = np.append(dates, dates[-1] + np.median(np.diff(dates)))
+    years = (days[np.minimum(last + 1, len(dates))] - days[np.minimum(first, len(dates))]).astype(int) / 365.25
+    grown = years >= source.min_history_years - 0.01  # a year's last trading day may come a few days early
+    if not grown.any():
+        raise InputError(f"No market has `min_history_years`: the longest has {years.max():.2f}. Lower it.")
+    if young := [f"{market} ({age:.2f})" for market, age in compress(zip(markets, years, strict=True), ~grown)]:
+        notes.warnings.append(
+            f"Left out of the fit, with under {source.min_history_years:g} years of history: {listed(young, 20)}."
+        )
+    return grown
 
 
 def _capital(file: Observations, opening: Floats, source: Source, notes: Notes) -> tuple[float | None, float | Floats]:
@@ -95,10 +130,12 @@ def _span(
     if ragged and source.span == "common":
         whole = stop - start
         start, stop = start + int(late.max()), stop - int(early.max())
-        fix = f"That is all that the markets share: {listed(ragged)}. Use --span all, or leave markets out."
+        fix = f"That is all that the markets share: {listed(ragged)}. Use --span all, or --min-history-years."
         notes.warnings.append(
             f"Kept the {stop - start:,} of {whole:,} periods that all markets cover: {listed(ragged)}. "
             "--span all keeps every date."
+            + " --min-history-years leaves young markets out instead."
+            * bool(late.max() > whole / 5)
         )
     elif ragged:
         notes.remarks.append(f"A market is flat outside its life: {listed(ragged)}.")

@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from cdar_dagster.curves.feed import Feed
 from cdar_dagster.risk.measures import Floats
 from cdar_dagster.risk.years import years_between
 
@@ -42,6 +43,16 @@ class Curves:
     returns: Floats
     capital: float | None
     notes: Notes
+    uncut: Feed | None = None
+    """The source's returns, where the fit has left some out or filled some in."""
+
+    @property
+    def feed(self) -> Feed:
+        return self.uncut or self.fitted
+
+    @property
+    def fitted(self) -> Feed:
+        return Feed(self.dates, self.markets, self.returns)
 
     def years(self, periods_per_year: float | None) -> float:
         return years_between(self.dates, periods_per_year)
@@ -51,6 +62,9 @@ class Curves:
         digest = hashlib.sha256(repr((self.markets, self.capital)).encode())
         digest.update(self.dates.tobytes())
         digest.update(np.ascontiguousarray(self.returns).data)
+        if self.uncut:
+            digest.update(repr(self.uncut.markets).encode() + self.uncut.dates.tobytes())
+            digest.update(np.ascontiguousarray(self.uncut.returns).data)
         return digest.hexdigest()[:16]
 
     def long(self) -> pl.DataFrame:
@@ -66,15 +80,16 @@ class Curves:
         )
 
 
-def stored_curves(run: Mapping[str, Any], long: pl.DataFrame) -> Curves:
-    """From a run's row, and its curves as `Curves.long` wrote them."""
-    return Curves(
+def stored_curves(run: Mapping[str, Any], long: pl.DataFrame, differences: pl.DataFrame) -> Curves:
+    """From a run's row, its curves as `Curves.long` wrote them, and their differences from the feed."""
+    curves = Curves(
         dates=long["date"].head(run["periods"]).to_numpy(),
         markets=tuple(run["markets"]),
         returns=long["period_return"].to_numpy().reshape(-1, run["periods"]).T,
         capital=run["capital"],
         notes=Notes(run["remarks"].splitlines(), run["warnings"].splitlines()),
     )
+    return replace(curves, uncut=curves.fitted.changed(differences)) if len(differences) else curves
 
 
 def frequency(dates: np.ndarray) -> str:

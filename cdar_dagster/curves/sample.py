@@ -33,7 +33,7 @@ def sample_curves(source: Source) -> Curves:
     start = source.start or START
     end = source.end or (END if start < END else None)
     window = source.model_copy(update={"values": "returns", "start": start, "end": end})
-    return replace(align(observed, window, Notes()), notes=Notes([ABOUT]))
+    return replace(align(observed, window, Notes()), notes=Notes([ABOUT]), uncut=None)
 
 
 def reference_rates() -> pl.DataFrame:

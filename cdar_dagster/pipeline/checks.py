@@ -1,7 +1,7 @@
 """A study's asset checks, but for the one on its input, which runs as the input is read."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import dagster as dg
@@ -10,9 +10,12 @@ from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.pipeline.assets import key
 from cdar_dagster.pipeline.metadata import plain
+from cdar_dagster.pipeline.nights import past_of
 from cdar_dagster.pipeline.runs import CURVES, current_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, tables_of
 from cdar_dagster.study import Study
+from cdar_dagster.trading import levels
+from cdar_dagster.trading.book import book
 from cdar_dagster.validation import coverage
 
 _PROBLEMS_SHOWN = 5
@@ -80,20 +83,20 @@ CHECKS = (
     Check(
         "allocation",
         "below_warning_level",
-        "The current drawdown of the weights held is within `mandate.warning_drawdown`.",
-        checks.past_warning_level,
+        "The book's current drawdown is within `mandate.warning_drawdown`.",
+        levels.past_warning_level,
     ),
     Check(
         "allocation",
         "below_shutdown_level",
-        "The current drawdown of the weights held is within `mandate.shutdown_drawdown`.",
-        checks.past_shutdown_level,
+        "The book's current drawdown is within `mandate.shutdown_drawdown`.",
+        levels.past_shutdown_level,
     ),
     Check(
         "allocation",
         "not_too_long_under_water",
-        "The weights held have been under water for no longer than `mandate.max_underwater_days`.",
-        checks.too_long_under_water,
+        "The book has been under water for no longer than `mandate.max_underwater_days`.",
+        levels.too_long_under_water,
     ),
     Check(
         "walk_forward",
@@ -126,6 +129,8 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
         with plain_failures(), current_run(study, context.run.run_id) as run:
             run.require(sources)
             inputs = run.inputs(tables_of(sources))
+            if asset == "allocation":
+                inputs = replace(inputs, tables={**inputs.tables, **book(inputs, past_of(study, run.work))})
         for check, spec in zip(group, specs, strict=True):
             if spec.key not in context.selected_asset_check_keys:
                 continue

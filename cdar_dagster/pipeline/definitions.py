@@ -11,6 +11,7 @@ from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.pipeline.assets import study_assets
 from cdar_dagster.pipeline.checks import study_checks
 from cdar_dagster.pipeline.executors import executor_for
+from cdar_dagster.pipeline.publish import ACCEPT_TAG, published
 from cdar_dagster.pipeline.triggers import on_change, on_schedule
 from cdar_dagster.study import Study
 
@@ -22,7 +23,7 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
     """
     study = (study if isinstance(study, Study) else Study.parse(study)).rooted(Path(root))
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
-        assets = study_assets(study)
+        assets = [*study_assets(study), published(study)]
     job = dg.define_asset_job(
         job_name(study),
         selection=assets,
@@ -30,17 +31,24 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
         run_tags=_whole_grid(study),
         executor_def=executor_for(study.execution),
     )
+    accept = dg.define_asset_job(
+        job_name(study, "accept"),
+        selection=assets[-1:],
+        description="Makes the withheld allocation the target. Launch it once you have seen that its data is right.",
+        run_tags={ACCEPT_TAG: "true"},
+        executor_def=dg.in_process_executor,
+    )
     return dg.Definitions(
         assets=assets,
         asset_checks=study_checks(study),
-        jobs=[job],
+        jobs=[job, accept],
         schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
         sensors=[] if study.source.is_sample else [on_change(study, job)],
     )
 
 
-def job_name(study: Study) -> str:
-    return f"{study.name}_refresh"
+def job_name(study: Study, verb: str = "refresh") -> str:
+    return f"{study.name}_{verb}"
 
 
 def _whole_grid(study: Study) -> dict[str, str]:

@@ -39,6 +39,15 @@ def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[
         raise _cause(result.all_events)
 
 
+def accept(study: Study) -> None:
+    """Run the job that overrules the guards, so that assets downstream of the target hear of it."""
+    job = build_definitions(study).resolve_job_def(job_name(study, "accept"))
+    with open_instance(Layout(study.folder)) as instance:
+        result = job.execute_in_process(_QUIET, instance, raise_on_error=False)
+    if not result.success:
+        raise _cause(result.all_events)
+
+
 def study_job(settings: str) -> dg.JobDefinition:
     """From a study in JSON, which is all that another process needs to rebuild the job."""
     study = Study.model_validate_json(settings)

@@ -25,7 +25,7 @@ _PREVIEW_ROWS = 16
 
 def definition(name: str) -> Metadata:
     """A table's name and columns."""
-    columns = [dg.TableColumn(c.name, c.type, c.comment) for c in schema.tables()[name].columns]
+    columns = [dg.TableColumn(c.name, c.type, c.comment) for c in schema.columns(name)]
     return {"dagster/table_name": name, "dagster/column_schema": dg.TableSchema(columns)}
 
 
@@ -70,6 +70,18 @@ def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
     curve = allocations_test(inputs.study, tables["walk_forward_curve"])
     drawn = {"plot": plot(trust_figures.out_of_sample(curve))} if len(curve) else {}
     return drawn | {"coverage": _markdown(tables["walk_forward_coverage"])}
+
+
+def book(tables: Tables) -> Metadata:
+    summary = tables["book_summary"].drop("source_id", "start", "last_date").row(0, named=True)
+    found = table(tables["book"].reverse()) | {name: value for name, value in summary.items() if value is not None}
+    return found | {"markets": _markdown(tables["book_markets"])}
+
+
+def target(tables: Tables) -> Metadata:
+    status = tables["target_status"].row(0, named=True)
+    facts = {"as_of": str(status["target_as_of"]), "brake": status["brake"], "status": status["status"]}
+    return table(tables["target"].select("market", "weight")) | facts
 
 
 def plot(figure: Figure) -> dg.MetadataValue:

@@ -14,8 +14,7 @@ import dagster as dg
 import polars as pl
 
 from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.model import Curves, stored_curves
+from cdar_dagster.analysis.inputs import SOURCE_TABLES, Inputs
 from cdar_dagster.errors import CdarError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
@@ -25,12 +24,6 @@ from cdar_dagster.study import Study
 CURVES, PORTFOLIOS = "equity_curves", "optimal_portfolios"
 WHOLE = ""
 """The partition key of an asset that has no partitions."""
-
-# Settings that change how a study runs, but none of its figures.
-_OPERATIONAL: dict[str, Any] = dict.fromkeys(
-    ["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report"], True
-)
-_OPERATIONAL["source"] = {"deps", "max_age_days"}
 
 
 @dataclass(frozen=True)
@@ -49,8 +42,7 @@ class Run:
         return {table: self.work.read(self.id, table) for table in tables}
 
     def inputs(self, tables: Iterable[str]) -> Inputs:
-        curves = stored_curves(self.record, self.work.read(self.id, CURVES))
-        return Inputs(self.study, curves, self.read(tables))
+        return Inputs.stored(self.study, self.record, self.read([*SOURCE_TABLES, *tables]))
 
     def missing(self, asset: str) -> list[str]:
         """The partition keys of `asset` that this run has yet to compute."""
@@ -72,10 +64,11 @@ class Run:
             )
 
 
-def begin_run(study: Study, curves: Curves, dagster_run_id: str) -> str:
-    """Store the curves, and return the id of the run that they belong to."""
+def begin_run(work: Work, study: Study, inputs: Inputs, dagster_run_id: str) -> str:
+    """Store the curves and the holdings, and return the id of the run that they belong to."""
+    curves, held = inputs.curves, [] if inputs.holdings is None else [inputs.holdings.write_csv()]
     fingerprint = curves.fingerprint()
-    run_id = _hash(fingerprint, code_version(), study.model_dump_json(exclude=_OPERATIONAL | {"source": True}))
+    run_id = _hash(fingerprint, code_version(), study.fit_settings(exclude=["source"]), *held)
     record = {
         "run_id": run_id,
         "study": study.name,
@@ -93,9 +86,14 @@ def begin_run(study: Study, curves: Curves, dagster_run_id: str) -> str:
         "remarks": "\n".join(curves.notes.remarks),
         "warnings": "\n".join(curves.notes.warnings),
     }
-    with open_work(Layout(study.folder)) as work:
-        work.begin_run(record, curves.long())
+    work.begin_run(record, inputs.source_tables)
     return run_id
+
+
+def stored_run(work: Work, run_id: str) -> Run:
+    """A kept run, under the settings that it was made with."""
+    record = work.record("runs", run_id=run_id).row(0, named=True)
+    return Run(Study.model_validate_json(record["settings"]), work, record)
 
 
 @contextmanager
@@ -103,7 +101,7 @@ def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) ->
     """The run `run_id`, if given. This holds the store's lock, so solve outside it."""
     with open_work(Layout(study.folder)) as work:
         if run_id:
-            record = next(work.read(run_id, "runs").with_columns(run_id=pl.lit(run_id)).iter_rows(named=True), None)
+            record = next(work.record("runs", run_id=run_id).iter_rows(named=True), None)
         else:
             record = work.find_run(_settings_fingerprint(study), dagster_run_id)
         if record is None:
@@ -124,7 +122,7 @@ def plain_failures() -> Iterator[None]:
 
 
 def _settings_fingerprint(study: Study) -> str:
-    return _hash(code_version(), study.model_dump_json(exclude=_OPERATIONAL))
+    return _hash(code_version(), study.fit_settings())
 
 
 def _hash(*parts: str) -> str:

@@ -14,9 +14,12 @@ from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.package import code_version
 from cdar_dagster.report import figures, formats, trust_figures
+from cdar_dagster.report.book import book_view
 from cdar_dagster.report.canvas import as_svg
 from cdar_dagster.report.verdict import by_size, verdict
 from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.trading import levels
+from cdar_dagster.trading.target import notices
 from cdar_dagster.validation.coverage import shortfalls
 from cdar_dagster.validation.walk_forward import allocations_test
 
@@ -25,9 +28,9 @@ _PAPER_TABLES = (1.0, 0.0, 0.95)
 _ALERTS = (
     checks.percent_limits,
     shortfalls,
-    checks.past_shutdown_level,
-    checks.past_warning_level,
-    checks.too_long_under_water,
+    levels.past_shutdown_level,
+    levels.past_warning_level,
+    levels.too_long_under_water,
 )
 
 
@@ -67,6 +70,8 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         skipped=dict(inputs.tables["progress"].select("asset", "skipped").iter_rows()),
         tested_curve=allocations_test(inputs.study, inputs.tables["walk_forward_curve"]),
         holdings=_holdings(inputs),
+        notices=notices(inputs),
+        book=book_view(inputs),
         alerts=[alert for check in _ALERTS for alert in check(inputs)],
         weight_tables=[_weight_table(inputs, alpha) for alpha in alphas],
         run_id=run_id,

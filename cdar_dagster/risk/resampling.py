@@ -61,10 +61,19 @@ def stationary_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int],
 
     Taking whole rows keeps the markets' correlation; taking runs of them keeps streaks.
     """
-    steps = np.arange(shape[1])
-    block_starts = np.maximum.accumulate(np.where(rng.random(shape) < 1 / mean_block, steps, 0), axis=1)
-    origins = np.take_along_axis(rng.integers(rows, size=shape), block_starts, axis=1)
-    return (origins + steps - block_starts) % rows
+    return _in_runs(rng.random(shape) < 1 / mean_block, rng.integers(rows, size=shape), rows)
+
+
+def steady_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
+    """The same, but one more row or period hardly changes the draw, so that it makes no trades from night to night."""
+    breaks, places = np.random.default_rng(rng.integers(2**63)).random((*shape[::-1], 2)).T
+    return _in_runs(breaks < 1 / mean_block, (places * rows).astype(int), rows)
+
+
+def _in_runs(breaks: np.ndarray, origins: np.ndarray, rows: int) -> np.ndarray:
+    steps = np.arange(breaks.shape[1])
+    block_starts = np.maximum.accumulate(np.where(breaks, steps, 0), axis=1)
+    return (np.take_along_axis(origins, block_starts, axis=1) + steps - block_starts) % rows
 
 
 def error_of_mean(returns: Floats, mean_block: float) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdar_dagster.risk.measures import Floats
-from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, stationary_rows
+from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, steady_rows
 
 RESAMPLES = range(1, 17)
 _BATCH, _SHUFFLES = 250, 200
@@ -17,7 +17,8 @@ _BATCH, _SHUFFLES = 250, 200
 
 def resample(resampler: Resampler, number: int) -> np.ndarray:
     """The rows (N,) that one of the `RESAMPLES` is fitted to."""
-    return resampler.rows(Draw.RESAMPLE, number)[0]
+    rng, periods = resampler.generator(Draw.RESAMPLE, number), resampler.periods
+    return steady_rows(rng, periods, (1, periods), resampler.block)[0]
 
 
 def unseen_returns(resampler: Resampler, returns: Floats, fits: Floats, held: Floats) -> Floats:
@@ -46,7 +47,7 @@ def futures(resampler: Resampler, unseen: Floats, years: float, count: int, draw
     error, spread = error_of_mean(unseen, resampler.block), volatility_spread(rng, moves, resampler.periods_in(1))
     for done in range(0, count, _BATCH):
         size = min(_BATCH, count - done)
-        paths = moves[stationary_rows(rng, len(moves), (size, periods), resampler.block)]
+        paths = moves[steady_rows(rng, len(moves), (size, periods), resampler.block)]
         yield paths * rng.lognormal(0, spread, (size, 1)) + rng.normal(drift, error, (size, 1))
 
 
@@ -58,8 +59,8 @@ def volatility_spread(rng: np.random.Generator, moves: Floats, year: int) -> flo
     if len(moves) < 2 * year or not moves.any():
         return 0.0
     squares = moves**2 / np.mean(moves**2)
-    totals = np.r_[0, squares.cumsum()]
-    actual, shuffled = (totals[year:] - totals[:-year]) / year, rng.choice(squares, (_SHUFFLES, year)).mean(axis=1)
+    totals, anywhere = np.r_[0, squares.cumsum()], steady_rows(rng, len(moves), (_SHUFFLES, year), 1)
+    actual, shuffled = (totals[year:] - totals[:-year]) / year, squares[anywhere].mean(axis=1)
     # A year of almost no moves, as before a strategy starts, says nothing of how wild one can be.
     seen, by_chance = (np.log(np.maximum(variances, 1 / 9)).var() / 4 for variances in (actual, shuffled))
     return float(np.sqrt(max(seen * len(moves) / (len(moves) - year) - by_chance, 0)))

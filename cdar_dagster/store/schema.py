@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
+import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.errors import StoreError
@@ -15,6 +16,8 @@ _TABLE = re.compile(r"^CREATE TABLE history\.(\w+) \(  -- (.+?)\n(.*?)^\);", re.
 _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
 _ADDED = re.compile(r"^ALTER TABLE history\.(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
 _REWORDED = re.compile(r"^COMMENT ON \w+ history\.([\w.]+) IS '(.+)';$", re.MULTILINE)
+_VIEW = re.compile(r"^CREATE VIEW (\w+\.\w+) AS [^;]*?FROM (history\.\w+)", re.MULTILINE)
+_TYPES = {"VARCHAR": pl.String, "DOUBLE": pl.Float64, "INTEGER": pl.Int32, "BOOLEAN": pl.Boolean, "DATE": pl.Date}
 _OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
 
 
@@ -58,14 +61,37 @@ def tables() -> dict[str, Table]:
 
 
 def run_tables() -> list[str]:
-    """The tables whose rows belong to a run."""
-    return [name for name in tables() if name != "format"]
+    """The tables whose rows belong to a run, and are pruned with it."""
+    return [name for name, table in tables().items() if table.columns[0].name == "run_id"]
+
+
+def records() -> list[str]:
+    """The tables that are only ever added to."""
+    return [name for name in tables() if name not in ("format", *run_tables())]
+
+
+def columns(view: str) -> tuple[Column, ...]:
+    """Those of a view in `main`."""
+    if view != "target":
+        return tables()[view].columns
+    logged = {column.name: column for column in tables()["target_log"].columns}
+    return tuple(logged[name] for name in ("market", "weight", "as_of", "published_at", "brake"))
+
+
+def typed(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:
+    """A run's rows as they will be read back: with every column, each of its own type."""
+    empty = pl.DataFrame(schema={column.name: _TYPES[column.type] for column in tables()[table].columns[1:]})
+    return empty if rows is None else pl.concat([empty, rows], how="diagonal_relaxed")
 
 
 @cache
-def own_objects() -> dict[str, str]:
-    """The qualified name of each table and view that a snapshot is given, and which of the two it is."""
-    return {name: kind for kind, name in _OBJECT.findall("\n".join([*migrations(), _views()]))}
+def own_objects(version: int | None = None) -> dict[str, str]:
+    """The qualified name of each table and view that a snapshot of a format is given, and which of the two it is."""
+    found = {name: kind for kind, name in _OBJECT.findall("\n".join(migrations()[:version]))}
+    for name, source in _VIEW.findall(_views()):
+        if source in found:
+            found[name] = "VIEW"
+    return found
 
 
 def format_version(db: Connection) -> int:

@@ -39,6 +39,8 @@ def publish(layout: Layout, report: str | None) -> None:
                 f"INSERT INTO history.{table} BY NAME FROM work.history.{table} "
                 "WHERE run_id IN (SELECT run_id FROM work.history.runs WHERE finished_at IS NOT NULL)"
             )
+        for table in schema.records():
+            db.execute(f"INSERT INTO history.{table} BY NAME FROM work.history.{table}")
         db.commit()
         db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
     (draft.parent / _CARRIED).write_text(carried or "")

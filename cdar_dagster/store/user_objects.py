@@ -49,9 +49,9 @@ def drop_all_else(db: Connection) -> None:
 
 def _users(db: Connection) -> list[tuple[str, str, str, str]]:
     """Each of ours has a comment, which is lost when a user replaces it."""
-    is_store = schema.format_version(db) > 0
+    ours = schema.own_objects(schema.format_version(db))
     return [
         (kind, schema_name, name, definition)
         for kind, schema_name, name, definition, comment in db.sql(_OBJECTS).fetchall()
-        if not (is_store and comment) or schema.own_objects().get(f"{schema_name}.{name}") != kind
+        if not comment or ours.get(f"{schema_name}.{name}") != kind
     ]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +34,7 @@ class Work:
     _db: Connection
     _layout: Layout
 
-    def begin_run(self, run: Mapping[str, Any], curves: pl.DataFrame) -> None:
+    def begin_run(self, run: Mapping[str, Any], tables: Callable[[], Mapping[str, pl.DataFrame]]) -> None:
         """Record that these curves were read. A run that is already known keeps its rows."""
         snapshots.check_version(self._layout)
         with self._transaction():
@@ -42,7 +42,8 @@ class Work:
                 "DELETE FROM history.runs WHERE run_id = ? RETURNING finished_at", [run["run_id"]]
             ).fetchall()
             if not known:
-                self._insert("equity_curves", run["run_id"], curves)
+                for name, rows in tables().items():
+                    self._insert(name, run["run_id"], rows)
             row = {**run, "loaded_at": _now(), "finished_at": known[0][0] if known else None}
             self._insert("runs", run["run_id"], pl.DataFrame([row]))
             self._prune("finished_at IS NULL", _UNFINISHED_RUNS)
@@ -60,10 +61,28 @@ class Work:
         """The settings, as JSON, with which curves were last read."""
         return next(iter(self._frame("FROM history.runs ORDER BY loaded_at DESC")["settings"]), None)
 
-    def published_study(self) -> str | None:
-        """The name of the study that the results show."""
+    def published_run(self) -> dict[str, Any] | None:
+        """The run that the results show."""
         runs = self._frame("FROM history.runs WHERE finished_at IS NOT NULL ORDER BY loaded_at DESC")
-        return next(iter(runs["study"]), None)
+        return next(runs.iter_rows(named=True), None)
+
+    def is_latest(self, run_id: str) -> bool:
+        """Whether no published run read its curves later."""
+        shown = self.published_run()
+        return not shown or shown["loaded_at"] <= self.read(run_id, "runs")["loaded_at"].item()
+
+    def record(self, table: str, **equal: str) -> pl.DataFrame:
+        """The rows of any run, or of none, that have these values; in the order in which they were written."""
+        condition = " AND ".join(f"{column} = ?" for column in equal)
+        return self._frame(f"FROM history.{table} WHERE {condition} ORDER BY rowid", *equal.values())
+
+    def last_book(self, study: str, source_id: str) -> pl.DataFrame:
+        """The summary of the last book that was published from a source, if any."""
+        return self._frame(
+            "SELECT book_summary.* FROM history.book_summary JOIN history.runs USING (run_id) "
+            "WHERE study = ? AND source_id = ? ORDER BY finished_at DESC LIMIT 1",
+            *(study, source_id),
+        )
 
     def read(self, run_id: str, table: str) -> pl.DataFrame:
         """A run's rows, in the order in which they were written."""
@@ -83,28 +102,38 @@ class Work:
             progress = [{"asset": asset, "partition_key": key, "skipped": skipped} for key in new]
             self._insert("progress", run_id, pl.DataFrame(progress))
 
-    def publish(self, run_id: str, report: str, keep_runs: int) -> bool:
-        """Publish a complete run. If curves that were read later are out already, it only joins the history."""
+    def publish(
+        self, run_id: str, report: str, keep_runs: int, tables: Mapping[str, pl.DataFrame], spared: str | None
+    ) -> None:
+        """Publish a complete run. If curves that were read later are out already, it only joins the history.
+
+        `tables` replace the run's own rows, and are added to the records. The run `spared` is not pruned.
+        """
+        is_latest = self.is_latest(run_id)
         with self._transaction():
+            for name, rows in tables.items():
+                if name in schema.records():
+                    self._insert(name, None, rows)
+                else:
+                    self._db.execute(f"DELETE FROM history.{name} WHERE run_id = ?", [run_id])
+                    self._insert(name, run_id, rows)
             others = self._frame("FROM history.runs WHERE finished_at IS NOT NULL AND run_id <> ?", run_id)
             run = self.read(run_id, "runs").row(0, named=True)
             if run["finished_at"] is None or (others["finished_at"] > run["finished_at"]).any():
                 self._db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [_now(), run_id])
-            self._prune(f"finished_at IS NOT NULL AND study = {schema.literal(run['study'])}", keep_runs)
-        is_latest = not (others["loaded_at"] > run["loaded_at"]).any()
+            self._prune(f"finished_at IS NOT NULL AND study = {schema.literal(run['study'])}", keep_runs, spared)
         self._db.close()  # the snapshot attaches this file
         snapshots.publish(self._layout, report if is_latest else None)
-        return is_latest
 
-    def _prune(self, condition: str, keep: int) -> None:
+    def _prune(self, condition: str, keep: int, spared: str | None = None) -> None:
         stale = self._frame(f"FROM history.runs WHERE {condition} ORDER BY loaded_at DESC OFFSET {keep}")
-        for run_id in stale["run_id"]:
+        for run_id in set(stale["run_id"]) - {spared}:
             for table in schema.run_tables():
                 self._db.execute(f"DELETE FROM history.{table} WHERE run_id = ?", [run_id])
 
-    def _insert(self, table: str, run_id: str, rows: pl.DataFrame) -> None:
+    def _insert(self, table: str, run_id: str | None, rows: pl.DataFrame) -> None:
         if len(rows):
-            rows = rows.select(pl.exclude(pl.Null)).with_columns(run_id=pl.lit(run_id))
+            rows = (rows.with_columns(run_id=pl.lit(run_id)) if run_id else rows).select(pl.exclude(pl.Null))
             self._db.register("incoming", _ArrowStream(rows))
             self._db.execute(f"INSERT INTO history.{table} BY NAME FROM incoming")
 

@@ -1,8 +1,8 @@
 """A study's settings: one validated model for `--config`, the Component's attributes and Python."""
 
 from cdar_dagster.study.mandate import Limit, Mandate
-from cdar_dagster.study.operations import Execution, Schedule, Sensor
-from cdar_dagster.study.source import Source, Values
+from cdar_dagster.study.operations import Execution, Guards, Schedule, Sensor
+from cdar_dagster.study.source import Holdings, Source, Values
 from cdar_dagster.study.study import PAPER_ALPHAS, SAMPLE, Study
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
@@ -11,6 +11,8 @@ __all__ = [
     "SAMPLE",
     "Bootstrap",
     "Execution",
+    "Guards",
+    "Holdings",
     "Limit",
     "Mandate",
     "Schedule",

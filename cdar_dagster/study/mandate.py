@@ -1,5 +1,6 @@
 """What the allocation must do."""
 
+import datetime as dt
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -39,6 +40,10 @@ class Mandate(Settings):
     warning_drawdown: Positive = 0.15
     shutdown_drawdown: Positive = 0.20
     max_underwater_days: Positive = 365
+    brake: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level."""
+    fresh_start: dt.date | None = None
+    """Count the book, and so its drawdown, from the first period after this date."""
 
     @property
     def goal(self) -> str:

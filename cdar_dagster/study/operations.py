@@ -7,6 +7,21 @@ from pydantic import Field
 from cdar_dagster.study.base import NonNegative, Positive, Settings
 
 
+class Guards(Settings):
+    """How much may change since the last good run before the target is withheld."""
+
+    outlier: Positive = 2
+    """A new return, in multiples of its market's largest before."""
+    restated: NonNegative = 0.1
+    """A change in a market's past, in multiples of its usual move."""
+    lost_periods: Annotated[int, Field(ge=0)] = 0
+    """The periods that are gone."""
+    stale_periods: Annotated[int, Field(ge=0)] = 2
+    """The periods that a market is behind the others."""
+    weights_moved: NonNegative = 0.35
+    """The share of the allocation that has moved."""
+
+
 class Report(Settings):
     """How the report addresses its reader."""
 

@@ -16,6 +16,24 @@ _FILE_SETTINGS = (
 )
 
 
+class Holdings(Settings):
+    """The record of what was held when: rows of date, market and weight."""
+
+    path: str
+    """A file, which `cdar adopt` starts if it is not there; or a DuckDB file."""
+    table: str | None = None
+    query: str | None = None
+    query_folder: str = "."
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.table and self.query:
+            raise ValueError("give `table` or `query`, not both")
+        return self
+
+
 class Source(Settings):
     """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
 
@@ -47,6 +65,8 @@ class Source(Settings):
     """Where the files that `query` names are."""
     span: Literal["common", "all"] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
+    min_history_years: Positive | None = None
+    """A market with less history is left out of the fit, and shortens no other."""
     start: dt.date | None = None
     end: dt.date | None = None
     deps: tuple[str, ...] = ()

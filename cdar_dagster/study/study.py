@@ -1,20 +1,27 @@
 """The settings of a whole study."""
 
+from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
 from cdar_dagster.study.constraints import Constraints
 from cdar_dagster.study.mandate import Mandate
-from cdar_dagster.study.operations import Execution, Report, Schedule, Sensor
-from cdar_dagster.study.source import Source
+from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor
+from cdar_dagster.study.source import Holdings, Source
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
 SAMPLE = "sample"
 """The name of the study that runs when no file or config is given."""
 PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
+_OPERATIONAL: dict[str, Any] = {
+    **dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report", "guards"], True),
+    "source": {"deps", "max_age_days"},
+    "mandate": {"fresh_start"},
+}
 
 
 class Levels(Settings):
@@ -34,7 +41,10 @@ class Study(Constraints):
     """The results folder; by default `results/<name>`."""
     periods_per_year: Positive | None = None
     """By default, the dates tell."""
+    holdings: Holdings | None = None
+    """What was held when. Its last date's rows take the place of `current_weights`."""
     mandate: Mandate = Mandate()
+    guards: Annotated[Guards | Literal[False], switch(Guards)] = Guards()
     alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
     """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
     levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
@@ -72,7 +82,14 @@ class Study(Constraints):
 
         paths = {"path": tuple(map(absolute, self.source.paths)), "query_folder": absolute(self.source.query_folder)}
         source = self.source.model_copy(update=paths if self.source.query else {"path": paths["path"]})
-        return self.model_copy(update={"source": source, "out": absolute(self.folder)})
+        holdings = self.holdings and self.holdings.model_copy(
+            update={name: absolute(getattr(self.holdings, name)) for name in ("path", "query_folder")}
+        )
+        return self.model_copy(update={"source": source, "holdings": holdings, "out": absolute(self.folder)})
+
+    def fit_settings(self, exclude: Iterable[str] = ()) -> str:
+        """As JSON, without those that change how a study runs but none of its figures."""
+        return self.model_dump_json(exclude=_OPERATIONAL | dict.fromkeys(exclude, True))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -81,12 +98,13 @@ class Study(Constraints):
             raise ValueError("an alpha is listed twice; list each once")
         if self.alphas and set(self.alphas) != set(self.grid):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
-        if self.mandate.confidence:
-            for setting in ("max_turnover", "max_trade"):
-                if getattr(self, setting) is not None:
-                    raise ValueError(f"`confidence` may have to sell more than `{setting}` allows; drop one of the two")
-            if self.bootstrap and self.bootstrap.fit_paths:
-                raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
+        if self.holdings and self.current_weights is not None:
+            raise ValueError("`holdings` gives the current weights; drop `current_weights`")
+        for sizer, setting in product(("confidence", "brake"), ("max_turnover", "max_trade")):
+            if getattr(self.mandate, sizer) is not None and getattr(self, setting) is not None:
+                raise ValueError(f"`{sizer}` may have to sell more than `{setting}` allows; drop one of the two")
+        if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:
+            raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
         if self.sensor and self.source.is_sample:
             raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
         return self

@@ -12,6 +12,7 @@ from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.measures import Floats, cdar, drawdowns, measure_name
 from cdar_dagster.risk.years import years_between
 from cdar_dagster.study import Mandate, Study
+from cdar_dagster.validation.braking import replay
 from cdar_dagster.validation.coverage import coverage
 from cdar_dagster.validation.windows import Window, reason_not_to_calibrate, reason_to_skip, settings_of, windows
 
@@ -50,6 +51,7 @@ def outcomes(inputs: Inputs) -> Tables:
     held, curves, summary = windows(inputs), [], []
     limits: list[dict[str, object]] = []
     covered: list[dict[str, object]] = []
+    braked: list[dict[str, object]] = []
     lengths = [window.stop - window.split for window in held]
     rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
     returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
@@ -86,6 +88,8 @@ def outcomes(inputs: Inputs) -> Tables:
         summary.append(row)
         if strategy == _followed(inputs.study):
             limits += _limits(inputs, mandate, weights, gross)
+            if mandate.brake is not None:
+                braked += replay(mandate, np.repeat(weights, lengths, axis=0), returns, settings_of(inputs).cost, years)
         if alpha is None:
             covered += coverage(inputs, strategy, weights)
     return {
@@ -93,6 +97,7 @@ def outcomes(inputs: Inputs) -> Tables:
         "walk_forward_curve": pl.concat(curves, how="vertical_relaxed"),
         "walk_forward_limits": frame(limits),
         "walk_forward_coverage": frame(covered),
+        "walk_forward_brake": frame(braked),
     }
 
 
@@ -129,7 +134,7 @@ def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
     mandate = inputs.study.mandate
     ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
     is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.alpha in inputs.study.grid
-    rules = [] if is_one_of_them and not inputs.bootstrap.fit_paths else ["mandate"]
+    rules = [] if is_one_of_them and not inputs.bootstrap.fit_paths and mandate.brake is None else ["mandate"]
     if mandate.confidence and not reason_not_to_calibrate(inputs):
         rules.append("calibrated")
     return [*ratios, *((rule, None, mandate) for rule in rules)]

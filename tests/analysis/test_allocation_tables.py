@@ -4,8 +4,7 @@ from dataclasses import replace
 import numpy as np
 from pytest import approx
 
-from cdar_dagster.analysis.allocation import allocate
-from tests.support.studies import inputs_of, random_returns
+from tests.support.studies import allocated, inputs_of, random_returns
 
 # In one year it earns 10%, with a MaxDD of 20%.
 ONE_MARKET = np.array([[0.3], [-0.11], [-0.01], [-0.08]])
@@ -13,7 +12,7 @@ ONE_MARKET = np.array([[0.3], [-0.11], [-0.01], [-0.08]])
 
 def tables(returns, **settings):
     inputs = inputs_of(returns, periods_per_year=4, **settings)
-    return allocate(inputs, inputs.study.mandate)
+    return allocated(inputs)
 
 
 def prices(**settings):
@@ -54,5 +53,5 @@ def test_a_mandate_that_is_infeasible_on_paths_says_so():
 def test_a_fall_from_the_start_begins_a_period_before_the_first_date():
     inputs = inputs_of(np.array([[-0.1], [0.05], [0.2]]))
     fridays = replace(inputs.curves, dates=np.datetime64("2024-01-12") + 7 * np.arange(3))
-    episodes = allocate(replace(inputs, curves=fridays), inputs.study.mandate)["allocation_episodes"]
+    episodes = allocated(replace(inputs, curves=fridays))["allocation_episodes"]
     assert episodes.select("peak", "periods", "days").rows() == [(dt.date(2024, 1, 5), 3, 21)]

@@ -26,7 +26,7 @@ def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, m
     assert graph.get(dg.AssetKey(["warehouse", "pnl"])).child_keys == {
         dg.AssetKey([name, "equity_curves"]) for name in ("trend", "carry")
     }
-    assert {job.name for job in defs.jobs} == {"trend_refresh", "carry_refresh"}
+    assert {job.name for job in defs.jobs} == {"trend_refresh", "trend_accept", "carry_refresh", "carry_accept"}
     assert not (tmp_path / "results").exists()
     skipped = defs.resolve_sensor_def("trend_source_changed")(dg.build_sensor_context())
     assert str(tmp_path / "data/missing.csv") in skipped.skip_message

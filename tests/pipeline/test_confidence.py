@@ -6,11 +6,10 @@ import polars as pl
 from pytest import approx
 
 from cdar_dagster import Optimizer, Study
-from cdar_dagster.analysis import allocation, checks
+from cdar_dagster.analysis import checks
 from cdar_dagster.pipeline.runs import current_run
 from cdar_dagster.risk.measures import drawdowns
-from cdar_dagster.store.work import merged
-from tests.support.studies import inputs_of, query, random_returns, small_study
+from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
 
 
 def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):
@@ -45,9 +44,7 @@ def test_with_no_confidence_the_weights_stay_and_their_chance_is_the_true_one():
     for _ in range(12):
         returns, limits = rng.normal(0.0005, 0.015, (260, 20)), [{"alpha": 1, "limit": 0.1}]
         inputs = inputs_of(returns, bounds=[0, 1], periods_per_year=52, mandate={"limits": limits})
-        tables = allocation.allocate(
-            inputs, merged([allocation.fit(inputs, n) for n in allocation.fits_needed(inputs)])
-        )
+        tables = allocated(inputs)
         weights, outlook = tables["allocation"]["weight"].to_numpy(), tables["allocation_outlook"].row(0, named=True)
         assert weights == approx(Optimizer(returns, 5, (0, 1)).max_reward({1: 0.1}).weights)
         fresh = rng.normal(0.0005 * weights.sum(), 0.015 * np.linalg.norm(weights), (2000, 52))

@@ -1,6 +1,7 @@
 import pytest
 from pytest import approx
 
+from tests.support import literal
 from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study, write_returns
 
 EXAMPLES = CHECKOUT / "sql/examples"
@@ -8,13 +9,13 @@ EXAMPLES = CHECKOUT / "sql/examples"
 
 @pytest.fixture(scope="module")
 def twice(tmp_path_factory):
-    """A study that ran on two sets of curves, and its best-ratio weights each time."""
+    """A study that ran on two sets of curves, and its allocation each time, which is the best ratio's."""
     folder, weights = tmp_path_factory.mktemp("twice"), []
-    study = small_study(folder)
+    study = small_study(folder, guards=False, current_weights={"M0": 0.5, "M1": -1})
     for seed in (0, 1):
         write_returns(folder / "curves.csv", 3 * random_returns(seed, markets=6, drift=0.0007))
         refresh(study)
-        weights.append(dict(query(study, "SELECT market, weight FROM best_ratio_weights WHERE alpha = 0.95").rows()))
+        weights.append(dict(query(study, "SELECT market, weight FROM allocation").rows()))
     return study, *weights
 
 
@@ -44,6 +45,18 @@ def test_weights_moved(twice):
     study, before, now = twice
     moved = {market: now[market] - before[market] for market in now if abs(now[market] - before[market]) > 1e-6}
     assert moved and dict(example(study, "weights_moved").select("market", "change").rows()) == approx(moved)
+
+
+def test_orders_today(twice):
+    study, _, now = twice
+    trades = now | {"M0": now["M0"] - 0.5, "M1": now["M1"] + 1}
+    assert dict(example(study, "orders_today").select("market", "trade").rows()) == approx(trades)
+
+
+def test_book_drawdown(twice):
+    depth = literal.drawdowns(3 * random_returns(1, markets=6, drift=0.0007)[:, :2] @ [0.5, -1])[-1]
+    found = example(twice[0], "book_drawdown")
+    assert depth > 0 and (found["book_drawdown"][0], found["market_part"].sum()) == approx((depth, depth))
 
 
 def test_on_a_bound(twice):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdar_dagster import Study
+from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.model import Curves, Notes
 from cdar_dagster.pipeline.runs import begin_run
 from cdar_dagster.store.layout import Layout
@@ -12,12 +13,14 @@ from tests.support.studies import weekdays
 
 def begin(folder, seed, periods=5):
     returns = np.random.default_rng(seed).normal(size=(periods, 2))
-    return begin_run(Study(out=str(folder)), Curves(weekdays(periods), ("A", "B"), returns, None, Notes()), "test")
+    inputs = Inputs(Study(out=str(folder)), Curves(weekdays(periods), ("A", "B"), returns, None, Notes()), {})
+    with open_work(Layout(folder)) as work:
+        return begin_run(work, inputs.study, inputs, "test")
 
 
 def finish(folder, run_id, keep_runs=20):
     with open_work(Layout(folder)) as work:
-        work.publish(run_id, f"report of {run_id}", keep_runs)
+        work.publish(run_id, f"report of {run_id}", keep_runs, {}, None)
     return run_id
 
 

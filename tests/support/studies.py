@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster import Study, build_definitions
+from cdar_dagster.analysis import allocation
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.model import Curves, Notes
+from cdar_dagster.store.work import merged
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[2]
@@ -43,6 +45,11 @@ def small_study(folder, returns=None, names=None, **settings):
 def inputs_of(returns, tables=None, **settings):
     markets = tuple(f"M{j}" for j in range(returns.shape[1]))
     return Inputs(Study(**settings), Curves(weekdays(len(returns)), markets, returns, None, Notes()), tables or {})
+
+
+def allocated(inputs):
+    """The allocation's tables, with no Dagster and no store."""
+    return allocation.allocate(inputs, merged([allocation.fit(inputs, n) for n in allocation.fits_needed(inputs)]))
 
 
 def refresh(study, *, succeeds=True, instance=None):

@@ -1,0 +1,66 @@
+"""How often the guards withhold a good night: `python -m benchmarks.guarding books.yaml`.
+
+Each daily book is replayed night by night, with the default thresholds and each withheld night accepted. The guards on
+the data see every night after the first year. The one on the weights sees the last `--fitted-nights`.
+"""
+
+import argparse
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.books import read_books
+from benchmarks.harness import verdict
+from cdar_dagster import Optimizer
+from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.curves.model import frequency
+from cdar_dagster.study import Guards
+from cdar_dagster.trading.guards import GUARDS, Change, outlier
+
+_FIRST_NIGHT, _TRIALS = 252, 200
+
+
+def night(book: Inputs, periods: int, *, fitted: bool) -> Inputs:
+    past = book.during(slice(periods))
+    weights = Optimizer(past.curves.returns, past.years).max_ratio(0.95).weights if fitted else np.zeros(0)
+    rows = past.by_market({}, weight=weights) if fitted else past.by_market({}, weight=None).clear()
+    return replace(past, tables={"allocation": rows})
+
+
+def replay(name: str, book: Inputs, fitted_nights: int) -> bool:
+    total, failures, withheld, moves = len(book.curves.dates), Counter(), 0, []
+    before = night(book, _FIRST_NIGHT, fitted=False)
+    for periods in range(_FIRST_NIGHT + 1, total + 1):
+        now = night(book, periods, fitted=periods >= total - fitted_nights)
+        compared = now if len(before.tables["allocation"]) else night(book, periods, fitted=False)
+        change = Change(compared, before, frozenset(), Guards())
+        findings = {guard.name: guard.find(change) for guard in GUARDS}
+        failed = [guard for guard, found in findings.items() if not found.passed]
+        failures.update(failed)
+        withheld, before = withheld + bool(failed), now
+        moves.append(findings["weights_are_steady"].size)
+
+    rng, caught = np.random.default_rng(0), 0
+    for periods in rng.integers(_FIRST_NIGHT, total, _TRIALS).tolist():
+        before, now = (night(book, periods + more, fitted=False) for more in (0, 1))
+        returns, market = now.curves.returns.copy(), rng.integers(len(book.curves.markets))
+        sizes = np.abs(returns[:-1, market])
+        returns[-1, market] = 100 * np.median(sizes[sizes > 0] if sizes.any() else np.abs(returns))
+        wrong = replace(now, curves=replace(now.curves, returns=returns))
+        caught += not outlier(Change(wrong, before, frozenset(), Guards())).passed
+    nights = total - _FIRST_NIGHT
+    print(f"{name}: {nights:,} nights, {dict(failures)}; the largest move in the weights was {max(moves):.0%}")
+    quiet = verdict("withheld", f"{withheld / nights:.2%}", "1%", withheld <= nights / 100)
+    return verdict("100 usual moves caught", f"{caught} of {_TRIALS}", "all", caught == _TRIALS) and quiet
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.guarding", description=__doc__)
+    parser.add_argument("books", type=Path, help="as for benchmarks.holding")
+    parser.add_argument("--fitted-nights", type=int, default=500)
+    options = parser.parse_args()
+    daily = {name: book for name, book in read_books(options.books) if frequency(book.curves.dates) == "daily"}
+    met = [replay(name, book, options.fitted_nights) for name, book in daily.items()]
+    raise SystemExit(0 if all(met) else 1)

@@ -1,0 +1,108 @@
+"""Bad nights, through the real job, with an asset downstream of the target."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.support.nights import Desk, with_gap
+from tests.support.studies import random_returns
+
+RETURNS = random_returns(periods=210)
+RETURNS[199] = 0.02  # so that the first night ends on a peak
+GOOD, FIRST_NIGHT = RETURNS[:200], dt.date(2020, 10, 6)
+FALL = np.r_[GOOD, [[-0.05, 0, 0, 0.001], [-0.05, 0.001, 0, 0], [-0.058, 0, 0.001, 0]]]
+LEVELS = {"warning_drawdown": 0.05, "shutdown_drawdown": 0.1}
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
+
+
+def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk):
+    mandate = {"shutdown_drawdown": 0.2, "brake": 0.5}
+    settings = {"market_bounds": {"M0": [1, 1]}, "guards": {"outlier": 9}, "mandate": mandate}
+    assert desk.night(GOOD, **settings)[1] == {}
+    [first] = desk.traded
+    result, failed = desk.night(FALL, **settings)
+    depth = 0.158 - 0.001 * (first["M1"] + first["M2"] + first["M3"])
+    assert result.success and set(failed) == {"below_warning_level"} and f"{depth:.1%}" in failed["below_warning_level"]
+    assert desk.sql("SELECT drawdown FROM book ORDER BY date")["drawdown"][-1] == approx(depth)
+    assert desk.traded[1]["M0"] == approx((0.2 - depth) / 0.1) and desk.sql("FROM allocation")["weight"][0] == 1
+    assert "each target, taken from its next period" in desk.report() and "the brake cuts" in desk.report()
+
+    desk.night(FALL, **settings | {"mandate": mandate | {"fresh_start": "2020-10-09"}})
+    assert desk.traded[2]["M0"] == 1 and desk.sql("SELECT count(DISTINCT published_at) FROM target_log").item() == 3
+
+
+def test_selling_the_loser_does_not_undo_its_loss_even_while_the_target_is_withheld(desk):
+    desk.night(GOOD, current_weights={"M0": 1}, mandate=LEVELS)
+    _, failed = desk.night(FALL, current_weights={"M1": 1}, mandate=LEVELS)
+    assert "15.8% under water" in failed["below_shutdown_level"] and "no_outlier" in failed
+    assert len(desk.traded) == 1
+
+
+def test_a_newcomer_does_not_cut_the_history_unnoticed(desk):
+    desk.night(GOOD)
+    joined = with_gap(np.c_[RETURNS[:201], np.full(201, 0.01) + RETURNS[:201, 0]], slice(161), 4)
+    _, failed = desk.night(joined)
+    assert "M4 joined the fit" in failed["same_markets"] and len(desk.traded) == 1
+    assert "M4 starts on 2020-08-13, which cuts the history from 200 periods to 40" in failed["history_not_lost"]
+    assert "--min-history-years" in desk.sql("SELECT warnings FROM runs WHERE is_latest").item()
+
+    _, failed = desk.night(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})
+    assert failed == {} and list(desk.traded[1]) == ["M0", "M1", "M2", "M3"]
+    periods, warnings = desk.sql("SELECT periods, warnings FROM runs WHERE is_latest").row(0)
+    assert periods == 201 and "M4 (0.15)" in warnings
+
+
+def test_a_late_feed_hides_no_fall_and_a_dead_one_keeps_no_weight(desk):
+    (desk.folder / "holdings.csv").write_text("date,market,weight\n2020-10-01,M0,1\n")
+    settings = {"holdings": {"path": str(desk.folder / "holdings.csv")}, "mandate": LEVELS}
+    desk.night(GOOD, **settings)
+    _, failed = desk.night(with_gap(FALL, slice(200, None), 3), **settings)
+    assert "M3 has had no value for 3 periods, since 2020-10-07" in failed["no_stale_market"]
+    assert "The book is 15.8% under water" in failed["below_shutdown_level"]
+    assert desk.sql("SELECT last_date FROM runs WHERE is_latest").item() == FIRST_NIGHT
+
+    dead = with_gap(np.r_[GOOD, GOOD[:25]], slice(200, None), 3)
+    assert "for 25 periods" in desk.night(dead, source={"span": "all"}, **settings)[1]["no_stale_market"]
+    assert len(desk.traded) == 1
+
+
+def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepted(desk, cli):
+    desk.night(GOOD, keep_runs=1)
+    bad = RETURNS.copy()
+    bad[200, 1], bad[50, 2] = 0.6, bad[50, 2] - 0.02
+    for nights in (201, 202):
+        result, failed = desk.night(bad[:nights], keep_runs=1)
+        assert result.success and "M1 moved +60.00% on 2020-10-07" in failed["no_outlier"]
+        assert "M2's return of 2020-03-11 was restated" in failed["history_not_restated"]
+        assert len(desk.traded) == 1 and desk.target() == desk.traded[0]
+    [outlier] = [check for check in result.get_asset_check_evaluations() if check.check_name == "no_outlier"]
+    assert outlier.metadata["size"].value == approx(0.6 / np.abs(GOOD[:, 1]).max())
+    assert desk.sql("SELECT DISTINCT as_of FROM target").item() == FIRST_NIGHT
+    assert desk.report().index("The target is withheld") < desk.report().index('headline">')
+
+    assert desk.night(RETURNS[:202], keep_runs=1)[1] == {} and len(desk.traded) == 2
+    assert len(desk.sql("FROM runs")) == 1 and len(desk.sql("FROM target_log")) == 8
+    assert "nothing to accept" in cli("accept", "--out", desk.folder / "out")[2]
+
+    desk.night(bad[:203], keep_runs=1)
+    status, output, _ = cli("accept", "--out", desk.folder / "out")
+    assert status == 0 and "now as of 2020-10-09" in output
+    assert desk.target() == dict(desk.sql("SELECT market, weight FROM allocation").rows())
+    assert {"no_outlier", "history_not_restated"} <= set(desk.sql("FROM target_acceptances")["guard"])
+    assert desk.night(bad[:204], keep_runs=1)[1] == {}
+
+
+def test_an_infeasible_mandate_sells_nothing(desk, cli):
+    desk.night(GOOD)
+    result, failed = desk.night(RETURNS[:201], mandate={"limits": [{"alpha": 1, "limit": 0.0001}]})
+    assert not result.success and "mandate_is_feasible" in failed and desk.sql("FROM allocation").is_empty()
+    made = {event.asset_key.path[-1] for event in result.get_asset_materialization_events()}
+    assert {"results", "book"} <= made and not {"target", "orders"} & made
+    assert desk.target() == desk.traded[0] and "stays as of 2020-10-06" in desk.report()
+    assert "no weights to accept" in cli("accept", "--out", desk.folder / "out")[2]
