@@ -81,7 +81,7 @@ def render_report(inputs: Inputs, run_id: str) -> str:
 
 def _with_code(text: str) -> Markup:
     """Flags and settings, which messages put between backticks, as code."""
-    return Markup(re.sub(r"`([\w .-]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([\w .-]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _holdings(inputs: Inputs) -> list[dict[str, Any]]:

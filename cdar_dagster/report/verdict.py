@@ -37,7 +37,7 @@ def verdict(inputs: Inputs) -> Verdict | None:
     outlook = _first(inputs.tables["allocation_outlook"])
     tested = _first(allocations_test(inputs.study, inputs.tables["walk_forward"]))
     sentences = {
-        "Hold": _hold(inputs, outlook),
+        _label_of_weights(inputs): _hold(inputs, outlook),
         "Limit": _limit(inputs),
         "Chance": _chance(inputs, outlook),
         "Reward": _reward(inputs, outlook),
@@ -47,6 +47,12 @@ def verdict(inputs: Inputs) -> Verdict | None:
     }
     points = {label: text for label, said in sentences.items() if (text := " ".join(said))}
     return Verdict(_headline(inputs, outlook), points)
+
+
+def _label_of_weights(inputs: Inputs) -> str:
+    """Only the target is to be held."""
+    night = inputs.tables["target_status"].row(0, named=True)
+    return "Withheld" if night["status"] == "withheld" else "Before the brake" if night["brake"] < 1 else "Hold"
 
 
 def _headline(inputs: Inputs, outlook: Row | None) -> str:

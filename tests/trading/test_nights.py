@@ -86,6 +86,7 @@ def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepte
     assert desk.sql("SELECT DISTINCT as_of FROM target").item() == FIRST_NIGHT
     assert desk.report().index("The target is withheld") < desk.report().index('headline">')
 
+    assert "run <code>cdar accept</code>" in desk.report() and "<dt>Hold</dt>" not in desk.report()
     assert desk.night(RETURNS[:202], keep_runs=1)[1] == {} and len(desk.traded) == 2
     assert len(desk.sql("FROM runs")) == 1 and len(desk.sql("FROM target_log")) == 8
     assert "nothing to accept" in cli("accept", "--out", desk.folder / "out")[2]
