@@ -64,8 +64,8 @@ def run(**flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
     with terminal.progress() as on_step:
-        importlib.import_module("cdar_dagster.pipeline.preload")
-        from cdar_dagster.pipeline.launch import refresh
+        importlib.import_module("cdar_dagster.executors.preload")
+        from cdar_dagster.standalone.launch import refresh
 
         refresh(study, on_step, terminal.warn)
 

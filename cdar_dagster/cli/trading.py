@@ -14,7 +14,7 @@ from cdar_dagster.trading.target import notices
 
 
 def accept_target(layout: Layout) -> None:
-    from cdar_dagster.pipeline.launch import accept
+    from cdar_dagster.standalone.launch import accept
 
     accept(published_inputs(layout).study.model_copy(update={"out": str(layout.folder)}))
     inputs = published_inputs(layout)

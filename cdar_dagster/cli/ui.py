@@ -14,8 +14,8 @@ from pathlib import Path
 import click
 
 from cdar_dagster.errors import CdarError, InputError
-from cdar_dagster.pipeline.instance import dagster_home, forget_old_runs, open_instance
-from cdar_dagster.pipeline.last_study import recall, remember
+from cdar_dagster.standalone.instance import dagster_home, forget_old_runs, open_instance
+from cdar_dagster.standalone.last_study import recall, remember
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import open_work
 from cdar_dagster.study import SAMPLE, Study
@@ -41,7 +41,7 @@ def serve(layout: Layout, port: int) -> None:
 
     click.echo(f"Starting Dagster on the study {study.name!r}. Its log is {log}.")
     command = [sys.executable, "-c", "from dagster_dg_cli.cli import main; main()", "dev"]
-    command += ["--module-name", "cdar_dagster.pipeline.served", "--host", _HOST, "--port", str(port)]
+    command += ["--module-name", "cdar_dagster.standalone.served", "--host", _HOST, "--port", str(port)]
     command += ["--log-level", "warning"]
     environment = os.environ | {"DAGSTER_HOME": str(dagster_home(layout)), "CDAR_OUT": str(layout.folder)}
     # Dagster shuts down cleanly on SIGINT alone, so every request to stop is passed on as that.

@@ -1,1 +1,1 @@
-"""The only code that imports Dagster: assets, checks, the job, its triggers and the Component."""
+"""The plugin: all that a user's Dagster project loads."""

@@ -14,7 +14,6 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.fan_out import fanned_out
-from cdar_dagster.pipeline.last_study import LAUNCH_TAG, remember
 from cdar_dagster.pipeline.nights import past_of
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, Stage
@@ -74,8 +73,6 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
             except InputError as error:
                 yield dg.AssetCheckResult(passed=False, description=metadata.plain(str(error)))
                 raise
-            if LAUNCH_TAG in context.run.tags:
-                remember(study)
         if study.holdings and inputs.holdings is not None and inputs.holdings.is_empty():
             context.log.warning(f"{study.holdings.path} has no holdings yet. `cdar adopt` adds the target to it.")
         for warning in curves.notes.warnings:

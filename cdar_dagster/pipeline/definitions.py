@@ -8,9 +8,9 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.executors.choice import executor_for
 from cdar_dagster.pipeline.assets import study_assets
 from cdar_dagster.pipeline.checks import study_checks
-from cdar_dagster.pipeline.executors import executor_for
 from cdar_dagster.pipeline.publish import ACCEPT_TAG, published
 from cdar_dagster.pipeline.triggers import on_change, on_schedule
 from cdar_dagster.study import Study

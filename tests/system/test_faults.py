@@ -27,7 +27,7 @@ from tests.support.studies import (
 KILLER = """
 import importlib, json, os, signal, sys
 from tests.support.studies import refresh
-import cdar_dagster.pipeline.preload, matplotlib
+import cdar_dagster.executors.preload, matplotlib
 matplotlib.figure.Figure.savefig = lambda _, buffer, format, **__: buffer.write("<svg/>" if format == "svg" else b"")
 for line in sys.stdin:
     module, name = line.split()

@@ -15,11 +15,11 @@ def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
     if execution.executor == "multiprocess":
         config: dict[str, object] = {"max_concurrent": execution.workers}
         if "forkserver" in multiprocessing.get_all_start_methods():  # or each step would import everything again
-            config["start_method"] = {"forkserver": {"preload_modules": ["cdar_dagster.pipeline.preload"]}}
+            config["start_method"] = {"forkserver": {"preload_modules": ["cdar_dagster.executors.preload"]}}
         return dg.multiprocess_executor.configured(config)
     if not find_spec("dagster_celery"):
         raise InputError("execution: Celery is not installed. In the checkout, run: pip install '.[celery]'")
 
-    from cdar_dagster.pipeline.celery import watched_celery
+    from cdar_dagster.executors.celery import watched_celery
 
     return watched_celery(execution.lost_after_seconds)

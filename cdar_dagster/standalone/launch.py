@@ -10,18 +10,19 @@ import dagster as dg
 
 from cdar_dagster import errors
 from cdar_dagster.pipeline.definitions import build_definitions, job_name
-from cdar_dagster.pipeline.instance import forget_old_runs, open_instance
-from cdar_dagster.pipeline.last_study import LAUNCH_TAG
+from cdar_dagster.standalone.instance import forget_old_runs, open_instance
+from cdar_dagster.standalone.last_study import remember
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _POLL_SECONDS = 0.5
+_LAUNCH_TAG = "cdar/launch"
 
 
 def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
     """Materialize every asset. Raises the error of the first step that fails."""
-    layout, tags = Layout(study.folder), {LAUNCH_TAG: uuid.uuid4().hex}
+    layout, tags = Layout(study.folder), {_LAUNCH_TAG: uuid.uuid4().hex}
     finished = threading.Event()
     with open_instance(layout) as instance:
         watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step), daemon=True)
@@ -31,6 +32,8 @@ def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[
         finally:
             finished.set()
             watcher.join()
+        if result.get_asset_materialization_events():  # the curves were read, so the settings are usable
+            remember(study)
         for entry in instance.all_logs(result.run_id):
             if entry.dagster_event is None and entry.level == logging.WARNING:
                 on_warning(entry.user_message)

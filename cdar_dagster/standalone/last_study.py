@@ -8,9 +8,6 @@ import os
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 
-LAUNCH_TAG = "cdar/launch"
-"""On the runs of `cdar run`."""
-
 
 def remember(study: Study) -> None:
     path = Layout(study.folder).study

@@ -1,6 +1,6 @@
 import dagster as dg
 
-from cdar_dagster.pipeline.instance import forget_old_runs, open_instance
+from cdar_dagster.standalone.instance import forget_old_runs, open_instance
 from cdar_dagster.store.layout import Layout
 
 

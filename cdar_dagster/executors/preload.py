@@ -7,7 +7,7 @@ import gc
 from importlib import import_module
 
 _MODULES = (
-    *("cdar_dagster.pipeline.launch", "cdar_dagster.optimize.optimizer"),
+    *("cdar_dagster.pipeline.definitions", "cdar_dagster.optimize.optimizer"),
     *("matplotlib.figure", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
     *(f"dagster._core.storage.{name}" for name in ("event_log", "runs", "schedules")),
 )

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import dagster as dg
 
+from cdar_dagster.executors.choice import executor_for
 from cdar_dagster.pipeline.definitions import build_definitions
-from cdar_dagster.pipeline.executors import executor_for
-from cdar_dagster.pipeline.last_study import recall
+from cdar_dagster.standalone.last_study import recall
 from cdar_dagster.store.layout import Layout
 
 

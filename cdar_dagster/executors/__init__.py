@@ -1,0 +1,1 @@
+"""The executors that spread a study over cores or machines."""

@@ -1,0 +1,1 @@
+"""A stand-in Dagster deployment for the `cdar` command. A user's own project loads none of it."""
