@@ -1,6 +1,7 @@
 """Writing that outlasts a power cut."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -13,6 +14,13 @@ def sync(path: Path) -> None:
         os.fsync(handle)
     finally:
         os.close(handle)
+
+
+def sync_way_to(folder: Path) -> None:
+    """Sync the folders above one that may be new. Those that refuse are not ours, so nor are they new."""
+    for parent in folder.resolve().parents:
+        with suppress(OSError):
+            sync(parent)
 
 
 def replace(draft: Path, path: Path) -> None:

@@ -9,6 +9,10 @@ class InputError(CdarError, ValueError):
     """A file, setting or argument cannot be used as it is."""
 
 
+class LockedError(InputError):
+    """A database is held by its writer. Unlike other faults of the input, this one passes."""
+
+
 class InfeasibleError(CdarError):
     """No portfolio meets the request.
 

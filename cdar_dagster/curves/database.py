@@ -6,10 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.study import Source
 
 _PATIENCE_SECONDS = 10
+_LOCKED = ("Could not set lock", "File is already open in")  # the second is how Windows says it
 
 
 def read_database(path: Path, source: Source) -> pl.DataFrame:
@@ -32,8 +33,8 @@ def read_database(path: Path, source: Source) -> pl.DataFrame:
                 return frame
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
             cause = str(error).splitlines()[0]
-            if "Could not set lock" not in cause:
+            if not any(sign in str(error) for sign in _LOCKED):
                 raise InputError(f"{path.name}: {cause} Check `source.table` or `source.query`.") from None
             if time.monotonic() > deadline:
-                raise InputError(f"{path.name} is open for writing elsewhere. Close it there and run again.") from None
+                raise LockedError(f"{path.name} is open for writing elsewhere. Close it there and run again.") from None
             time.sleep(0.5)

@@ -10,10 +10,11 @@ from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.holdings import read_holdings
 from cdar_dagster.curves.read import read_curves
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.fan_out import fanned_out
+from cdar_dagster.pipeline.faults import WAIT_FOR_WRITER, no_other_retries, require_live
 from cdar_dagster.pipeline.nights import past_of
 from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, Stage
@@ -59,9 +60,10 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         backfill_policy=ONE_RUN,
         check_specs=[usable],
         output_required=False,
+        retry_policy=WAIT_FOR_WRITER,
     )
     def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        with plain_failures():
+        with no_other_retries(), plain_failures():
             try:
                 curves = read_curves(study.source)
                 inputs = Inputs.of(study, curves, {}, read_holdings(study.holdings) if study.holdings else None)
@@ -69,7 +71,10 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
                 with open_work(Layout(study.folder)) as work:
                     if study.holdings:
                         require_known(inputs, past_of(study, work))
+                    require_live(context)
                     run_id = begin_run(work, study, inputs, context.run.run_id)
+            except LockedError:
+                raise  # which says nothing of the input
             except InputError as error:
                 yield dg.AssetCheckResult(passed=False, description=metadata.plain(str(error)))
                 raise

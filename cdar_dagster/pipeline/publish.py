@@ -10,6 +10,7 @@ from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.assets import ONE_RUN, common, key
+from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.nights import night_of
 from cdar_dagster.pipeline.runs import CURVES, Run, current_run, plain_failures, stored_run
 from cdar_dagster.pipeline.stages import STAGES, tables_of
@@ -124,7 +125,9 @@ def _publish(run: Run, context: dg.AssetExecutionContext, accepted_in: str | Non
     # The last good run outlives `keep_runs`, or bad data would pass once there had been enough of it.
     is_good = tables["target_status"]["status"].item() in GIVES_TARGET
     last_good = None if is_good or not night.last_good else night.last_good[0]
-    run.work.publish(run.id, render_report(inputs, run.id), run.study.keep_runs, {**decided, **tables}, last_good)
+    report = render_report(inputs, run.id)
+    require_live(context)
+    run.work.publish(run.id, report, run.study.keep_runs, {**decided, **tables}, last_good)
     if not night.is_latest:
         context.log.warning("Curves that were read later are published already; this run joins the history.")
     for notice in notices(inputs):

@@ -15,7 +15,7 @@ import polars as pl
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import SOURCE_TABLES, Inputs
-from cdar_dagster.errors import CdarError, StoreError
+from cdar_dagster.errors import CdarError, LockedError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import Work, open_work
@@ -114,11 +114,12 @@ def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) ->
 
 @contextmanager
 def plain_failures() -> Iterator[None]:
-    """Show this package's errors in Dagster as their message, marked with their kind."""
+    """Show this package's errors in Dagster as their message, marked with their kind. Only a lock is retried."""
     try:
         yield
     except CdarError as error:
-        raise dg.Failure(str(error), metadata={"error": type(error).__name__}) from None
+        passes = isinstance(error, LockedError)
+        raise dg.Failure(str(error), metadata={"error": type(error).__name__}, allow_retries=passes) from None
 
 
 def _settings_fingerprint(study: Study) -> str:

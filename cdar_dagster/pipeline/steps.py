@@ -9,6 +9,7 @@ import dagster as dg
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.runs import PORTFOLIOS, current_run
 from cdar_dagster.pipeline.stages import Stage, tables_of
 from cdar_dagster.store.work import merged
@@ -49,6 +50,7 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
     else:
         parts = {key: stage.finish(planned.inputs, merged(results)) for key in planned.keys}
     with current_run(study, context.run_id, planned.run_id) as run:
+        require_live(context)
         run.work.write(run.id, stage.name, parts, planned.skipped)
         tables = run.read(stage.tables)
 

@@ -18,6 +18,7 @@ from cdar_dagster.study import Study
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _POLL_SECONDS = 0.5
 _LAUNCH_TAG = "cdar/launch"
+_WATCHED = {dg.DagsterEventType.STEP_START, dg.DagsterEventType.STEP_UP_FOR_RETRY}
 
 
 def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
@@ -25,7 +26,7 @@ def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[
     layout, tags = Layout(study.folder), {_LAUNCH_TAG: uuid.uuid4().hex}
     finished = threading.Event()
     with open_instance(layout) as instance:
-        watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step), daemon=True)
+        watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step, on_warning), daemon=True)
         watcher.start()
         try:
             result = _execute(study, instance, tags)
@@ -68,17 +69,30 @@ def _execute(
 
 
 def _watch(
-    instance: dg.DagsterInstance, tags: dict[str, str], finished: threading.Event, on_step: Callable[[str], None]
+    instance: dg.DagsterInstance,
+    tags: dict[str, str],
+    finished: threading.Event,
+    on_step: Callable[[str], None],
+    on_warning: Callable[[str], None],
 ) -> None:
     cursor = None
     run_ids: list[str] = []
     while not finished.wait(_POLL_SECONDS):
         run_ids = run_ids or list(instance.get_run_ids(dg.RunsFilter(tags=tags)))
         for run_id in run_ids:
-            batch = instance.get_records_for_run(run_id, cursor, of_type=dg.DagsterEventType.STEP_START)
+            batch = instance.get_records_for_run(run_id, cursor, of_type=_WATCHED)
             cursor = batch.cursor
             for record in batch.records:
-                on_step(record.event_log_entry.step_key or "")
+                event = record.event_log_entry.get_dagster_event()
+                if event.is_step_up_for_retry:
+                    on_warning(_waiting(event.step_retry_data))
+                else:
+                    on_step(event.step_key or "")
+
+
+def _waiting(retry: Any) -> str:
+    cause = (retry.error.cause or retry.error).message.partition(": ")[2].partition(". ")[0].strip()
+    return f"{cause}. Trying again in {retry.seconds_to_wait:g} seconds; Ctrl-C stops."
 
 
 def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import duckdb
 
+from cdar_dagster import disk
 from cdar_dagster.store import schema, user_objects
 from cdar_dagster.store.layout import Layout
 
@@ -47,11 +48,16 @@ def publish(layout: Layout, report: str | None) -> None:
     page = layout.scratch / layout.report.name
     if report is not None:
         page.write_text(report, encoding="utf-8")
+        disk.sync(page)  # a full disk must show before the link moves
+    for path in (*draft.parent.iterdir(), draft.parent):
+        disk.sync(path)
 
     home = draft.parent.rename(_new_home(layout))
+    disk.sync(layout.snapshots)
+    disk.sync_way_to(layout.snapshots)
     previous = _swap(layout, home / draft.name, carried)
     if report is not None:
-        page.replace(layout.report)
+        disk.replace(page, layout.report)
     # The previous snapshot stays for one more refresh: a reader may have just followed the link to it.
     for old in set(layout.snapshots.iterdir()) - {home, previous}:
         _retire(layout, old)
@@ -131,13 +137,14 @@ def _swap(layout: Layout, snapshot: Path, carried: str | None) -> Path | None:
         (previous / _CARRIED).write_text(carried or "")
         with suppress(FileNotFoundError):
             _log_of(results).replace(_log_of(previous / results.name))
+        disk.sync(previous)
 
     link = layout.scratch / "link"
     try:
         link.symlink_to(os.path.relpath(snapshot, layout.folder))
     except OSError:  # Windows, without the right to make links
         shutil.copyfile(snapshot, link)
-    link.replace(results)
+    disk.replace(link, results)
     return previous
 
 
@@ -152,6 +159,8 @@ def _retire(layout: Layout, home: Path) -> None:
     if digest and not (carried.exists() and carried.read_text() == digest):
         layout.kept.mkdir(exist_ok=True)
         kept = snapshot.rename(layout.kept / f"results_{home.name}.duckdb")
+        disk.sync(layout.kept)
+        disk.sync(layout.folder)
         log.warning("Tables that you made or changed in an earlier snapshot are in %s. ATTACH it to use them.", kept)
     shutil.rmtree(home, ignore_errors=True)
 

@@ -12,6 +12,7 @@ import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 from filelock import FileLock
 
+from cdar_dagster import disk
 from cdar_dagster.errors import StoreError
 from cdar_dagster.store import schema, snapshots
 from cdar_dagster.store.layout import Layout
@@ -181,7 +182,7 @@ def _create(layout: Layout) -> None:
         draft.unlink(missing_ok=True)
     schema.connect(draft).close()
     layout.work.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-    draft.replace(layout.work)
+    disk.replace(draft, layout.work)
 
 
 def _now() -> dt.datetime:

@@ -1,19 +1,27 @@
 """Real processes that race, die and run out of room."""
 
 import json
+import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack
+from pathlib import Path
 
+import dagster as dg
+import duckdb
 import pytest
 
-from tests.support.processes import running
+from cdar_dagster.curves import database
+from cdar_dagster.pipeline import assets, publish, steps
+from tests.support.processes import running, sql_session
 from tests.support.studies import (
     BIN,
     CHECKOUT,
     cdar,
+    failure_of,
     materialize,
     metadata_of,
     query,
@@ -128,3 +136,79 @@ def test_ranges_solved_by_separate_processes_at_once_lose_no_row(tmp_path):
         assert [one.wait(240), other.wait(240)] == [0, 0]
     assert all(partition["reused"] for partition in metadata_of(refresh(study), "optimal_portfolios").values())
     assert len(query(study, "FROM weights")) == 36
+
+
+def test_a_publish_is_on_the_disk_before_it_shows_and_no_step_of_an_ended_run_writes(study, monkeypatch):
+    out, instance, before = Path(study["out"]), dg.DagsterInstance.ephemeral(), published(study)
+
+    def rows():
+        with duckdb.connect(out / ".cdar/work.duckdb", read_only=True) as db:
+            return [db.sql(f"FROM history.{table}").fetchall() for table in ("runs", "progress", "target_log")]
+
+    def is_refused(asset, module, name, end):
+        """The run ends while the step is in `name`, its last work before it writes."""
+        original, held = getattr(module, name), rows()
+        with monkeypatch.context() as patch:
+            patch.setattr(module, name, lambda *given: (end(instance.get_runs(limit=1)[0]), original(*given))[1])
+            result = materialize(study, asset, instance=instance)
+        return "run has ended" in failure_of(result) and rows() == held and published(study) == before
+
+    assert is_refused("equity_curves", assets, "require_usable", instance.report_run_failed)
+    assert materialize(study, "equity_curves").success
+    assert is_refused("risk_ranges", steps, "solve", instance.report_run_canceling)
+    assert materialize(study, *(stage.name for stage in assets.STAGES)).success
+    assert is_refused("results", publish, "render_report", instance.report_run_canceled)
+
+    synced, old = [], (out / "results.duckdb").resolve()
+
+    def shown():
+        return (out / "results.duckdb").resolve(), (out / "report.html").stat().st_ino
+
+    monkeypatch.setattr(os, "fsync", lambda handle: synced.append((os.fstat(handle).st_ino, *shown())))
+    assert materialize(study, "results").success
+    new = shown()[0]
+    needed = {path.stat().st_ino for path in (new, *new.parents[:5], out / "report.html")}
+    assert new != old and needed <= {inode for inode, link, _ in synced if link == old}
+    assert (out.stat().st_ino, *shown()) in synced
+
+
+@pytest.fixture
+def short_waits(monkeypatch):
+    monkeypatch.setattr(database, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(assets, "WAIT_FOR_WRITER", dg.RetryPolicy(max_retries=1, delay=1))
+
+
+def retries(result):
+    return sum(event.is_step_up_for_retry for event in result.all_events)
+
+
+def test_a_locked_warehouse_is_waited_for(tmp_path, short_waits, monkeypatch, cli):
+    warehouse = tmp_path / "warehouse.duckdb"
+    study = small_study(tmp_path, source={"path": str(warehouse), "table": "curves"})
+    holding = small_study(tmp_path, holdings={"path": str(warehouse), "table": "held"})
+    (tmp_path / "study.yaml").write_text(json.dumps(holding))
+    with ExitStack() as writer:
+        ask = writer.enter_context(sql_session(warehouse, read_only=False))
+        ask(f"CREATE TABLE curves AS FROM '{tmp_path / 'curves.csv'}'")
+        status, _, errors = cli("run", "--config", tmp_path / "study.yaml")
+        assert status == 2 and "elsewhere. Trying again in 1 seconds" in errors
+        assert errors.endswith("Error: warehouse.duckdb is open for writing elsewhere. Close it there and run again.\n")
+
+        def read_then_let_go(source, read=assets.read_curves):
+            with writer:
+                return read(source)
+
+        monkeypatch.setattr(assets, "read_curves", read_then_let_go)
+        result = materialize(study, "equity_curves")
+    assert result.success and retries(result) == 1
+    assert [check.passed for check in result.get_asset_check_evaluations() if check.blocking] == [True]
+
+
+@pytest.mark.parametrize("fault", [assets.InputError("Bad."), ZeroDivisionError(), KeyboardInterrupt()], ids=repr)
+def test_nothing_but_a_lock_is_retried(tmp_path, short_waits, monkeypatch, fault):
+    def fail(_):
+        raise fault
+
+    monkeypatch.setattr(assets, "read_curves", fail)
+    result = materialize(small_study(tmp_path), "equity_curves")
+    assert not result.success and retries(result) == 0
