@@ -4,16 +4,21 @@ Imports make no garbage, yet searching what they make for some takes a third of 
 """
 
 import gc
+from contextlib import suppress
 from importlib import import_module
 
 _MODULES = (
     *("cdar_dagster.pipeline.definitions", "cdar_dagster.optimize.optimizer"),
     *("matplotlib.figure", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
-    *(f"dagster._core.storage.{name}" for name in ("event_log", "runs", "schedules")),
 )
+# Private to Dagster. If they move, each step imports them for itself, which is only slower.
+_STORAGE = ("dagster._core.storage.event_log", "dagster._core.storage.runs", "dagster._core.storage.schedules")
 
 gc.disable()
 for _name in _MODULES:
     import_module(_name)
+for _name in _STORAGE:
+    with suppress(ImportError):
+        import_module(_name)
 gc.freeze()
 gc.enable()

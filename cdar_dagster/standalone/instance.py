@@ -3,20 +3,22 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import sqlalchemy
+import yaml
 from filelock import FileLock
 
-from cdar_dagster.errors import StoreError
+from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.package import bundled
 from cdar_dagster.store.layout import Layout
 
-_FEWEST_RUNS = 10  # so that no run that is still going is deleted
+_FEWEST_RUNS = 10  # a backfill, or another `cdar run`, may yet read a run that has just ended
+_EVENT_LOGS = "history/runs"
+_STORAGE_KEYS = {"storage", "event_log_storage", "run_storage", "schedule_storage", "instance_class"}
 
 
 def dagster_home(layout: Layout) -> Path:
@@ -25,6 +27,14 @@ def dagster_home(layout: Layout) -> Path:
         return Path(chosen).expanduser().absolute()
     beside = layout.folder.parent / "dagster_home"
     return beside if (beside / "dagster.yaml").exists() else layout.private / "dagster_home"
+
+
+def is_ours(layout: Layout) -> bool:
+    """Whether the instance was made for `cdar`, and so has no daemon, and no queued runs, of someone else's."""
+    home, template = dagster_home(layout).resolve(), bundled("dagster_home").resolve()
+    if home == template or home.is_relative_to(layout.private.resolve()):
+        return True
+    return home == (layout.folder.parent / "dagster_home").resolve() and _settings(home) == _settings(template)
 
 
 @contextmanager
@@ -36,8 +46,8 @@ def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
             if home.is_relative_to(layout.private) and not (home / "dagster.yaml").exists():
                 shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / ".draft")
                 (home / ".draft").replace(home / "dagster.yaml")
-            instance = dg.DagsterInstance.from_config(str(home))
-        with instance, _kept_connections(instance.event_log_storage):
+            instance = dg.DagsterInstance.local_temp(str(home), _faster_event_log(home))  # lasting, despite its name
+        with instance:
             yield instance
     except (OSError, sqlalchemy.exc.OperationalError) as error:
         cause = error.strerror if isinstance(error, OSError) else error.orig
@@ -48,29 +58,30 @@ def forget_old_runs(instance: dg.DagsterInstance, layout: Layout, keep: int) -> 
     """Bound the size of an instance that lives inside the results folder. Any other is its owner's to prune."""
     if dagster_home(layout).is_relative_to(layout.private):
         for run in instance.get_runs()[max(keep, _FEWEST_RUNS) :]:
+            if not run.is_finished:
+                continue
             instance.delete_run(run.run_id)
             shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
-            for shard in dagster_home(layout).glob(f"history/runs/{run.run_id}.db*"):
+            for shard in dagster_home(layout).glob(f"{_EVENT_LOGS}/{run.run_id}.db*"):
                 shard.unlink(missing_ok=True)
 
 
-@contextmanager
-def _kept_connections(storage: Any) -> Iterator[None]:
-    """Dagster's SQLite event log builds a new engine for every event, which is a third of a default run's time."""
-    if type(storage).__name__ != "SqliteEventLogStorage":
-        yield
-        return
-    connect_afresh = storage.run_connection
-    with ExitStack() as engines:
+def _faster_event_log(home: Path) -> dict[str, Any]:
+    """Laid over dagster.yaml and never written to it, so the folder can move, and opens without this package."""
+    if _STORAGE_KEYS & _settings(home).keys():
+        return {}
+    try:
+        from cdar_dagster.standalone.event_log import KeptEventLog
+    except ImportError:  # Dagster has moved the class that ours extends, so its own will do
+        return {}
+    named = {"module": KeptEventLog.__module__, "class": KeptEventLog.__name__}
+    return {"event_log_storage": named | {"config": {"base_dir": str(home / _EVENT_LOGS)}}}
 
-        @cache
-        def engine(shard: str) -> sqlalchemy.Engine:
-            with connect_afresh(shard):  # creates the shard's tables
-                kept = sqlalchemy.create_engine(storage.conn_string_for_shard(shard), connect_args={"timeout": 60})
-            engines.callback(kept.dispose)
-            return kept
 
-        storage.run_connection = lambda run_id: engine(run_id).begin()
-        storage.index_connection = lambda: engine("index").begin()
-        storage.has_table = cache(storage.has_table)
-        yield
+def _settings(home: Path) -> dict[str, Any]:
+    path = home / "dagster.yaml"
+    with suppress(yaml.YAMLError):
+        settings = (path.exists() and yaml.safe_load(path.read_bytes())) or {}
+        if isinstance(settings, dict):
+            return settings
+    raise InputError(f"{path} does not hold settings in YAML. Correct it, or set DAGSTER_HOME to another folder.")

@@ -52,6 +52,13 @@ def test_the_lineage_graph_appears_and_its_button_starts_a_refresh(site):
     wait_for(instance.get_backfills, "the backfill")
 
 
+def test_the_code_location_keeps_its_released_name(site):
+    """Or a schedule that was switched off would come back on."""
+    answer = site[2].request.post("/graphql", data={"query": "{assetNodes{repository{location{name}}}}"}).json()
+    names = {node["repository"]["location"]["name"] for node in answer["data"]["assetNodes"]}
+    assert names == {"cdar_dagster.pipeline.served"}
+
+
 def test_the_run_of_cdar_run_is_listed(site):
     _, instance, page = site
     page.goto("/runs")

@@ -1,0 +1,43 @@
+"""Dagster's SQLite event log, in the same files, with its connections kept open.
+
+Dagster's own class builds a new engine for every event, which is a third of a default run's time.
+"""
+
+from contextlib import AbstractContextManager
+from typing import Any, Self
+
+import sqlalchemy
+from dagster._core.storage.event_log import SqliteEventLogStorage
+
+_BUSY_SECONDS = 60
+
+
+class KeptEventLog(SqliteEventLogStorage):
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._kept_engines: dict[str, sqlalchemy.Engine] = {}
+        self._known_tables: set[str] = set()
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> Self:
+        return cls(inst_data=inst_data, **config_value)
+
+    def run_connection(self, run_id: Any = None) -> AbstractContextManager[sqlalchemy.Connection]:
+        if run_id not in self._kept_engines:
+            with super().run_connection(run_id) as first:  # creates the shard's tables
+                engine = sqlalchemy.create_engine(first.engine.url, connect_args={"timeout": _BUSY_SECONDS})
+            self._kept_engines.setdefault(run_id, engine)
+        return self._kept_engines[run_id].begin()
+
+    def index_connection(self) -> AbstractContextManager[sqlalchemy.Connection]:
+        return self.run_connection("index")
+
+    def has_table(self, table_name: str) -> bool:
+        if table_name not in self._known_tables and super().has_table(table_name):
+            self._known_tables.add(table_name)
+        return table_name in self._known_tables
+
+    def dispose(self) -> None:
+        super().dispose()
+        for engine in self._kept_engines.values():
+            engine.dispose()

@@ -1,0 +1,41 @@
+"""These fail when a new Dagster changes a private part that we use. docs/architecture.md lists those parts."""
+
+import ast
+from importlib import import_module
+
+import dagster as dg
+import sqlalchemy
+
+from cdar_dagster.standalone.instance import open_instance
+from cdar_dagster.store.layout import Layout
+from tests.support.studies import CHECKOUT, QUIET
+
+
+def test_the_modules_that_steps_preload_exist():
+    source = ast.parse((CHECKOUT / "cdar_dagster/executors/preload.py").read_text())  # importing it freezes the heap
+    texts = [node.value for node in ast.walk(source) if isinstance(node, ast.Constant)]
+    names = [text for text in texts if text.startswith("dagster.")]
+    assert names and all(map(import_module, names))
+
+
+def test_the_event_log_opens_no_connection_for_an_event(tmp_path):
+    opened, counts = [], []
+
+    def count(*_):
+        opened.append(None)
+
+    @dg.op
+    def report(context):
+        for _ in range(3):
+            context.log.info("A line")
+            context.log_event(dg.AssetMaterialization("prices"))
+            counts.append(len(opened))
+
+    job = dg.GraphDefinition("reports", node_defs=[report]).to_job()
+    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", count)
+    try:
+        with open_instance(Layout(tmp_path)) as instance:
+            job.execute_in_process(QUIET, instance)
+    finally:
+        sqlalchemy.event.remove(sqlalchemy.Engine, "connect", count)
+    assert 0 < counts[0] == counts[-1]
