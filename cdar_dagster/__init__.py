@@ -21,10 +21,13 @@ if TYPE_CHECKING:
     from cdar_dagster.optimize.portfolio import Portfolio
     from cdar_dagster.pipeline.component import DrawdownStudyComponent
     from cdar_dagster.pipeline.definitions import build_definitions
+    from cdar_dagster.pipeline.resource import DrawdownResults
+    from cdar_dagster.store.query import open_results
     from cdar_dagster.study import Study
 
 __all__ = [
     "CdarError",
+    "DrawdownResults",
     "DrawdownStudyComponent",
     "InfeasibleError",
     "InputError",
@@ -36,15 +39,18 @@ __all__ = [
     "Study",
     "UnboundedError",
     "build_definitions",
+    "open_results",
 ]
 
 # Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
 _HOMES = {
+    "DrawdownResults": "pipeline.resource",
     "DrawdownStudyComponent": "pipeline.component",
     "Optimizer": "optimize.optimizer",
     "Portfolio": "optimize.portfolio",
     "Study": "study",
     "build_definitions": "pipeline.definitions",
+    "open_results": "store.query",
 }
 
 

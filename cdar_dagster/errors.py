@@ -48,3 +48,7 @@ class SolverError(CdarError):
 
 class StoreError(CdarError):
     """The results cannot be read, written or published."""
+
+
+class OutOfDateError(StoreError):
+    """What a step is made from has not been computed for the current curves and settings."""

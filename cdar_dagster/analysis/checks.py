@@ -49,9 +49,13 @@ def percent_limits(inputs: Inputs) -> list[str]:
     ]
 
 
+def age_days(inputs: Inputs) -> int:
+    return (dt.datetime.now(dt.UTC).date() - inputs.curves.dates[-1].item()).days
+
+
 def stale_data(inputs: Inputs) -> list[str]:
     last, allowed = inputs.curves.dates[-1].item(), inputs.study.source.max_age_days
-    age = (dt.datetime.now(dt.UTC).date() - last).days
+    age = age_days(inputs)
     if allowed is None or age <= allowed:
         return []
     return [f"The last period, {last}, is {age} days old; the study allows {allowed:g}."]

@@ -4,13 +4,14 @@ import datetime as dt
 import importlib
 import sys
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.cli.settings import DEFAULT_OUT, study_from
+from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
 from cdar_dagster.errors import CdarError, InfeasibleError, InputError, UnboundedError
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Values
@@ -30,13 +31,21 @@ _READING = (
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     click.option("--config", type=click.Path(path_type=Path), help="A study in YAML. Flags override it."),
 )
+_SOLVING = (
+    click.option("--max-drawdown", type=float, metavar="X", help="The deepest fall allowed: 0.15 is 15% of capital."),
+    click.option("--confidence", type=float, metavar="C", help="The chance that it holds on unseen days, such as 0.9."),
+    click.option("--horizon-years", type=float, metavar="Y", help="For how long it must hold (default: 1)."),
+    click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8)."),
+    click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free)."),
+    click.option("--levels", type=int, metavar="N", help="Risk levels for each alpha (default: 14)."),
+    click.option("--title", metavar="TEXT", help="The report's heading."),
+    click.option("--currency", metavar="CODE", help="What the report's amounts are in, such as USD."),
+)
 _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}).")
 
 
-def _reading(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_READING):
-        command = option(command)
-    return command
+def _with(*options: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda command: reduce(lambda built, option: option(built), reversed(options), command)
 
 
 def _layout(out: str | None) -> Layout:
@@ -50,15 +59,7 @@ def cdar() -> None:
 
 
 @cdar.command()
-@_reading
-@click.option("--max-drawdown", type=float, metavar="X", help="The deepest fall allowed: 0.15 is 15% of capital.")
-@click.option("--confidence", type=float, metavar="C", help="The chance that it holds on unseen days, such as 0.9.")
-@click.option("--horizon-years", type=float, metavar="Y", help="For how long it must hold (default: 1).")
-@click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8).")
-@click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free).")
-@click.option("--levels", type=int, metavar="N", help="Risk levels for each alpha (default: 14).")
-@click.option("--title", metavar="TEXT", help="The report's heading.")
-@click.option("--currency", metavar="CODE", help="What the report's amounts are in, such as USD.")
+@_with(*_READING, *_SOLVING)
 @_OUT
 def run(**flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
@@ -72,6 +73,23 @@ def run(**flags: Any) -> None:
     from cdar_dagster.cli.summary import show_summary
 
     show_summary(Layout(study.folder))
+
+
+@cdar.command("try")
+@_with(*_READING, *_SOLVING)
+@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Any setting, as mandate.alpha=0.9.")
+@_OUT
+def try_(config: Path | None, out: str | None, **flags: Any) -> None:
+    """Try other settings on the published study, or on --config. It touches no result, target or book."""
+    from cdar_dagster.cli.summary import published_study, show_summary
+    from cdar_dagster.pipeline.trial import run_trial
+
+    trial = trial_from(study_from((), config, out) if config else published_study(_layout(out)), **flags)
+    with terminal.progress():
+        inputs = run_trial(trial)
+    for warning in inputs.curves.notes.warnings:
+        terminal.warn(warning)
+    show_summary(Layout(trial.folder))
 
 
 @cdar.command()
@@ -94,7 +112,7 @@ def adopt(date: dt.datetime | None, out: str | None) -> None:
 
 
 @cdar.command()
-@_reading
+@_with(*_READING)
 @click.option("--csv", "as_csv", is_flag=True, help="Print date,market,period_return.")
 def preview(as_csv: bool, **flags: Any) -> None:
     """Show how FILEs are read, and solve nothing."""
@@ -120,9 +138,9 @@ def preview(as_csv: bool, **flags: Any) -> None:
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 def sql(query: str, out: str | None, as_csv: bool) -> None:
     """Query the results. QUERY is SQL, or - to read it from standard input."""
-    from cdar_dagster.store.query import open_results
+    from cdar_dagster.store.query import open_results, plain_sql_errors
 
-    with open_results(_layout(out)) as db:
+    with open_results(_layout(out).folder) as db, plain_sql_errors():
         if (result := db.sql(sys.stdin.read() if query == "-" else query)) is not None:
             (terminal.print_csv if as_csv else terminal.print_table)(result.columns, result.fetchall())
 

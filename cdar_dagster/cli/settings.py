@@ -6,13 +6,10 @@ from typing import Any
 import yaml
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.study import SAMPLE, Mandate, Source, Study
-from cdar_dagster.study.base import Settings
-from cdar_dagster.study.operations import Report
+from cdar_dagster.study import SAMPLE, Study
+from cdar_dagster.study.changes import merged, trial_of, with_flags
 
 DEFAULT_OUT = "results"
-_SECTIONS: dict[str, type[Settings]] = {"source": Source, "mandate": Mandate, "report": Report}
-"""A flag sets the setting of its name, in one of these or in the study itself."""
 
 
 class _Loader(yaml.SafeLoader):
@@ -28,30 +25,31 @@ class _Loader(yaml.SafeLoader):
 
 def study_from(files: tuple[str, ...], config: Path | None, out: str | None = None, **flags: Any) -> Study:
     """Paths in the config file are taken from its folder, and those in flags from the working directory."""
-    settings: dict[str, Any] = _load(config) if config else {} if files else {"name": SAMPLE}
-    given = {name: value for name, value in flags.items() if value not in (None, ())}
-    if files:
-        given["path"] = [str(Path(file).expanduser().absolute()) for file in files]
-    for section, model in _SECTIONS.items():
-        if isinstance(written := settings.get(section) or {}, dict):
-            settings[section] = written | {name: value for name, value in given.items() if name in model.model_fields}
-    if "max_drawdown" in given:
-        _limit_max_drawdown(settings["mandate"], given["max_drawdown"])
-    settings |= {name: value for name, value in given.items() if name in Study.model_fields}
+    settings = with_flags(_load(config) if config else {} if files else {"name": SAMPLE}, flags | _paths(files))
     if out or not settings.get("out"):
         settings["out"] = str(Path(out or DEFAULT_OUT).expanduser().absolute())
     return Study.parse(settings).rooted(config.parent if config else Path())
 
 
-def _limit_max_drawdown(mandate: Any, limit: float) -> None:
-    """Replace the file's limit on MaxDD, and keep its others. A malformed mandate is left for validation to name."""
-    if not 0 < limit <= 1:
-        raise InputError(
-            f"--max-drawdown is a share of capital, above 0 and up to 1: write 15% as 0.15, not {limit:g}."
-        )
-    if isinstance(mandate, dict) and isinstance(limits := mandate.get("limits") or [], list):
-        others = [entry for entry in limits if not (isinstance(entry, dict) and entry.get("alpha") == 1)]
-        mandate["limits"] = [{"alpha": 1, "limit": limit}, *others]
+def trial_from(study: Study, assignments: tuple[str, ...], files: tuple[str, ...], **flags: Any) -> Study:
+    """An assignment is such as `mandate.alpha=0.9`, with its value in YAML."""
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        try:
+            value = yaml.load(text, _Loader)
+        except (yaml.YAMLError, ValueError):
+            equals = ""
+        if not equals:
+            raise InputError(f"--set takes a setting and its value, such as mandate.alpha=0.9, not {assignment!r}.")
+        for key in reversed(name.strip().split(".")):
+            value = {key: value}
+        changes = merged(changes, value)
+    return trial_of(study, changes, flags | _paths(files), Path())
+
+
+def _paths(files: tuple[str, ...]) -> dict[str, Any]:
+    return {"path": tuple(str(Path(file).expanduser().absolute()) for file in files)}
 
 
 def _load(config: Path) -> dict[str, Any]:

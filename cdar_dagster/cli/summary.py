@@ -37,9 +37,16 @@ def show_summary(layout: Layout) -> None:
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
 
 
+def published_study(layout: Layout) -> Study:
+    """With its results where the folder is now, in case it was moved."""
+    with open_results(layout.folder) as db:
+        [(settings,)] = db.sql("SELECT settings FROM runs WHERE is_latest").fetchall()
+    return Study.model_validate_json(settings).model_copy(update={"out": str(layout.folder)})
+
+
 def published_inputs(layout: Layout) -> Inputs:
     """The run that the results show, with all its tables and the target."""
-    with open_results(layout) as db:
+    with open_results(layout.folder) as db:
         if schema.format_version(db) < len(schema.migrations()):
             raise InputError(f"The results in {layout.folder} are from an earlier release. Run `cdar run` first.")
         run = pl.DataFrame(db.sql("FROM runs WHERE is_latest")).row(0, named=True)

@@ -5,7 +5,7 @@ import datetime as dt
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.cli.summary import published_inputs
+from cdar_dagster.cli.summary import published_inputs, published_study
 from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
@@ -16,7 +16,7 @@ from cdar_dagster.trading.target import notices
 def accept_target(layout: Layout) -> None:
     from cdar_dagster.standalone.launch import accept
 
-    accept(published_inputs(layout).study.model_copy(update={"out": str(layout.folder)}))
+    accept(published_study(layout))
     inputs = published_inputs(layout)
     status = inputs.tables["target_status"].row(0, named=True)
     click.echo(f"Accepted: {status['reason']}\nThe target is now as of {status['target_as_of']}.")

@@ -4,6 +4,7 @@ import glob
 import hashlib
 from pathlib import Path
 
+from cdar_dagster.curves.database import read_database
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -35,9 +36,14 @@ def watched_files(source: Source) -> list[Path]:
     return files + [log for file in files if (log := file.with_name(f"{file.name}.wal")).exists()]
 
 
-def content_digest(files: list[Path]) -> str:
+def content_digest(source: Source) -> str:
+    """Of a database, only the rows that are read count, in whatever order they come."""
     digest = hashlib.sha256()
-    for path in files:
+    for path in find_files(source):
+        if source.table or source.query:
+            rows = read_database(path, source)
+            digest.update(bytes(path) + repr(rows.columns).encode() + rows.hash_rows().sort().to_numpy().tobytes())
+            continue
         with path.open("rb") as file:
             digest.update(bytes(path) + hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()

@@ -3,14 +3,13 @@
 import logging
 import time
 
-import cvxpy as cp
 import numpy as np
 
-from cdar_dagster.errors import InputError
 from cdar_dagster.optimize.constraints import Region
 from cdar_dagster.optimize.full import solve_full
 from cdar_dagster.optimize.highs import Stalled
 from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.inputs import checked_solver
 from cdar_dagster.optimize.lazy import LazyModel
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.program import Program, Units, typical
@@ -18,7 +17,6 @@ from cdar_dagster.risk.measures import Floats
 
 log = logging.getLogger(__name__)
 
-LAZY = "lazy"
 _NEGLIGIBLE = 1e-12
 
 
@@ -27,10 +25,7 @@ class Engine:
 
     def __init__(self, history: History, region: Region, solver: str) -> None:
         self.history, self.region = history, region
-        self.full_solver = None if solver == LAZY else str(solver).upper()
-        if self.full_solver and self.full_solver not in cp.installed_solvers():
-            choices = ", ".join([LAZY, *cp.installed_solvers()])
-            raise InputError(f"Solver {solver!r} is not installed. Choose one of: {choices}.")
+        self.full_solver = checked_solver(solver)
         ends = np.abs([region.lower, region.upper])
         # A wide bound often stands for no bound, and says nothing of the weights' size.
         self.units = Units.of(history, min(typical(np.where(np.isfinite(ends), ends, 0).max(axis=0)), 1.0))

@@ -14,6 +14,8 @@ from cdar_dagster.risk.measures import Floats
 from cdar_dagster.risk.sizing import Promise
 from cdar_dagster.risk.years import years_between
 
+LAZY = "lazy"
+
 
 class Named(NamedTuple):
     """An array of returns with its markets' names. Unlike a frame, it can hold several paths."""
@@ -55,6 +57,18 @@ def checked_seed(seed: Any) -> int:
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
     return int(seed)
+
+
+def checked_solver(solver: Any) -> str | None:
+    """CVXPY's name for a solver of the full model, or None for our own."""
+    if solver == LAZY:
+        return None
+    from cvxpy import installed_solvers  # only here, so that loading definitions does without CVXPY
+
+    if str(solver).upper() not in installed_solvers():
+        choices = ", ".join([LAZY, *installed_solvers()])
+        raise InputError(f"Solver {solver!r} is not installed. Choose one of: {choices}.")
+    return str(solver).upper()
 
 
 def checked_years(years: Any, dates: np.ndarray | None) -> float:

@@ -15,9 +15,10 @@ from cdar_dagster.optimize import frontier
 from cdar_dagster.optimize.bounds import box
 from cdar_dagster.optimize.calibration import Calibrated, calibrate
 from cdar_dagster.optimize.diagnosis import explain
-from cdar_dagster.optimize.engine import LAZY, Engine
+from cdar_dagster.optimize.engine import Engine
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.inputs import (
+    LAZY,
     as_paths,
     checked_alpha,
     checked_limits,

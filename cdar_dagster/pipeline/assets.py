@@ -5,23 +5,18 @@ from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.analysis.checks import require_usable
 from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.holdings import read_holdings
-from cdar_dagster.curves.read import read_curves
 from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.package import code_version
-from cdar_dagster.pipeline import metadata, steps
+from cdar_dagster.pipeline import lineage, metadata, steps
 from cdar_dagster.pipeline.fan_out import fanned_out
 from cdar_dagster.pipeline.faults import WAIT_FOR_WRITER, no_other_retries, require_live
-from cdar_dagster.pipeline.nights import past_of
-from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS, begin_run, plain_failures
+from cdar_dagster.pipeline.nights import begin, read_inputs
+from cdar_dagster.pipeline.runs import CURVES, NO_CONFIG, PORTFOLIOS, plain_failures
 from cdar_dagster.pipeline.stages import STAGES, Stage
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import open_work
 from cdar_dagster.study import Study
-from cdar_dagster.trading.book import require_known
 
 # On every asset, partitioned or not, or else a backfill of the whole study splits into a run a partition.
 ONE_RUN = dg.BackfillPolicy.single_run()
@@ -39,6 +34,7 @@ def common(study: Study, name: str, description: str) -> dict[str, Any]:
     return {
         "key": key(study, name),
         "group_name": study.name,
+        "tags": lineage.tags(name),
         "description": description,
         "code_version": code_version(),
     }
@@ -56,7 +52,8 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         **common(study, CURVES, "Each market's return in each period, as a fraction of capital."),
         deps=[dg.AssetKey.from_user_string(upstream) for upstream in study.source.deps],
         kinds={"polars", "duckdb"},
-        metadata=metadata.definition(CURVES),
+        metadata=lineage.table_metadata(study, CURVES, CURVES),
+        config_schema=NO_CONFIG,
         backfill_policy=ONE_RUN,
         check_specs=[usable],
         output_required=False,
@@ -65,14 +62,10 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
     def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         with no_other_retries(), plain_failures():
             try:
-                curves = read_curves(study.source)
-                inputs = Inputs.of(study, curves, {}, read_holdings(study.holdings) if study.holdings else None)
-                require_usable(inputs)
+                curves = (inputs := read_inputs(study)).curves
                 with open_work(Layout(study.folder)) as work:
-                    if study.holdings:
-                        require_known(inputs, past_of(study, work))
                     require_live(context)
-                    run_id = begin_run(work, study, inputs, context.run.run_id)
+                    run_id = begin(work, study, inputs, context.run.run_id)
             except LockedError:
                 raise  # which says nothing of the input
             except InputError as error:
@@ -96,17 +89,17 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     spec: dict[str, Any] = common(study, stage.name, stage.description) | {
         "deps": [key(study, name) for name in stage.needs],
         "kinds": {"cvxpy" if stage.tasks else "numpy", "duckdb"},
-        "metadata": metadata.definition(stage.tables[0]),
+        "metadata": lineage.table_metadata(study, stage.name, stage.tables[0]),
         "partitions_def": grid if stage.name == PORTFOLIOS else None,
         "backfill_policy": ONE_RUN,
     }
     if study.execution and stage.tasks:
         return fanned_out(study, stage, study.execution.chunks, **spec)
 
-    @dg.asset(**spec)
-    def computed(context: dg.OpExecutionContext) -> dg.MaterializeResult:
+    @dg.asset(**spec, config_schema=NO_CONFIG, output_required=False)
+    def computed(context: dg.OpExecutionContext) -> Iterator[dg.MaterializeResult]:
         with plain_failures():
-            plan = steps.plan(stage, study, context)
-            return steps.save(stage, plan, steps.solve(stage, plan.inputs, plan.tasks), context)
+            if plan := steps.plan_step(stage, study, context):
+                yield steps.save(stage, plan, steps.solve(stage, plan), context)
 
     return computed

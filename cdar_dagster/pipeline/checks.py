@@ -1,17 +1,18 @@
 """A study's asset checks, but for the one on its input, which runs as the input is read."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import dagster as dg
+import polars as pl
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.pipeline.assets import key
 from cdar_dagster.pipeline.metadata import plain
 from cdar_dagster.pipeline.nights import past_of
-from cdar_dagster.pipeline.runs import CURVES, current_run, plain_failures
+from cdar_dagster.pipeline.runs import CURVES, NO_CONFIG, current_run, plain_failures, skipped_if_early
 from cdar_dagster.pipeline.stages import STAGES, tables_of
 from cdar_dagster.study import Study
 from cdar_dagster.trading import levels
@@ -29,6 +30,23 @@ class Check:
     problems: Callable[[Inputs], list[str]]
     level: Literal["warning", "error", "blocking"] = "warning"
     wanted: Callable[[Study], bool] = lambda _: True
+    figures: Callable[[Inputs], Mapping[str, float]] = lambda _: {}
+    """For the UI to plot."""
+
+
+def _share_of_limits(inputs: Inputs) -> dict[str, float]:
+    risks = inputs.tables["allocation_limits"].filter(pl.col("alpha").is_not_null(), pl.col("allowed") > 0)
+    found = {"share_of_limit": max(risks["reached"] / risks["allowed"])} if len(risks) else {}
+    return found | next(inputs.tables["allocation_outlook"].select("chance").iter_rows(named=True), {})
+
+
+def _held_share(inputs: Inputs) -> dict[str, float]:
+    rows = inputs.tables["walk_forward_coverage"].filter(strategy="calibrated", name=coverage.ALL)
+    return next(rows.select("held_share", "confidence", "independent_spans").iter_rows(named=True), {})
+
+
+def _standing(figure: str, level: str) -> Callable[[Inputs], dict[str, float]]:
+    return lambda inputs: {figure: levels.standing(inputs)[1][figure], "allowed": getattr(inputs.study.mandate, level)}
 
 
 CHECKS = (
@@ -37,6 +55,7 @@ CHECKS = (
         "data_is_fresh",
         "The last period is no older than `source.max_age_days`.",
         checks.stale_data,
+        figures=lambda inputs: {"age_days": checks.age_days(inputs)},
         wanted=lambda study: study.source.max_age_days is not None,
     ),
     Check(
@@ -78,6 +97,7 @@ CHECKS = (
         "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds. "
         "With a confidence, its limits hold that often on fresh paths.",
         checks.broken_mandate,
+        figures=_share_of_limits,
         level="blocking",
     ),
     Check(
@@ -85,24 +105,28 @@ CHECKS = (
         "below_warning_level",
         "The book's current drawdown is within `mandate.warning_drawdown`.",
         levels.past_warning_level,
+        figures=_standing("drawdown", "warning_drawdown"),
     ),
     Check(
         "allocation",
         "below_shutdown_level",
         "The book's current drawdown is within `mandate.shutdown_drawdown`.",
         levels.past_shutdown_level,
+        figures=_standing("drawdown", "shutdown_drawdown"),
     ),
     Check(
         "allocation",
         "not_too_long_under_water",
         "The book has been under water for no longer than `mandate.max_underwater_days`.",
         levels.too_long_under_water,
+        figures=_standing("underwater_days", "max_underwater_days"),
     ),
     Check(
         "walk_forward",
         "limits_held_as_promised",
         "On later periods, the calibrated rule's limits held about as often as `mandate.confidence` promises.",
         coverage.shortfalls,
+        figures=_held_share,
         wanted=lambda study: bool(study.mandate.confidence and study.walk_forward),
     ),
 )
@@ -124,9 +148,13 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
         for check in group
     ]
 
-    @dg.multi_asset_check(name=f"{study.name}__{asset}_checks", specs=specs, can_subset=True)
+    @dg.multi_asset_check(name=f"{study.name}__{asset}_checks", specs=specs, can_subset=True, config_schema=NO_CONFIG)
     def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
-        with plain_failures(), current_run(study, context.run.run_id) as run:
+        with plain_failures(), skipped_if_early(context.op_execution_context):
+            yield from results(context)
+
+    def results(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
+        with current_run(study, context.run.run_id) as run:
             run.require(sources)
             inputs = run.inputs(tables_of(sources))
             if asset == "allocation":
@@ -134,7 +162,11 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
         for check, spec in zip(group, specs, strict=True):
             if spec.key not in context.selected_asset_check_keys:
                 continue
-            problems = " ".join(check.problems(inputs)[:_PROBLEMS_SHOWN])
+            found = check.problems(inputs)
+            problems, figures = (
+                " ".join(found[:_PROBLEMS_SHOWN]),
+                {"problem_count": len(found), **check.figures(inputs)},
+            )
             if problems and check.level == "warning":
                 context.log.warning(problems)
             yield dg.AssetCheckResult(
@@ -142,7 +174,7 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
                 asset_key=spec.asset_key,
                 passed=not problems,
                 description=plain(problems) or None,
-                metadata={"problems": problems} if problems else None,
+                metadata=figures | ({"problems": problems} if problems else {}),
                 severity=dg.AssetCheckSeverity.WARN if check.level == "warning" else dg.AssetCheckSeverity.ERROR,
             )
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import dagster as dg
 from pydantic import BaseModel
 
+from cdar_dagster.pipeline.attributes import Attributes
 from cdar_dagster.pipeline.definitions import build_definitions
 from cdar_dagster.study import Study
 
@@ -23,15 +24,15 @@ class _Scaffolder(dg.Scaffolder):
 class DrawdownStudyComponent(dg.Component):
     """Finds the weights that earn most within drawdown limits, from a set of equity curves.
 
-    It adds the assets under `<name>/`, their checks, the job `<name>_refresh`, a sensor and, if one is set, a
-    schedule. Paths are relative to the project.
+    It adds the assets under `<name>/`, their checks, the jobs `<name>_refresh`, `<name>_accept` and `<name>_try`,
+    the resource `<name>_results`, and what triggers a refresh. Paths are relative to the project.
     """
 
     study: Study
 
     @classmethod
-    def get_model_cls(cls) -> type[Study]:
-        return Study
+    def get_model_cls(cls) -> type[BaseModel]:
+        return Attributes
 
     @classmethod
     def load(cls, attributes: BaseModel | None, context: dg.ComponentLoadContext) -> Self:

@@ -9,19 +9,23 @@ import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.executors.choice import executor_for
+from cdar_dagster.optimize.inputs import checked_solver
 from cdar_dagster.pipeline.assets import study_assets
 from cdar_dagster.pipeline.checks import study_checks
 from cdar_dagster.pipeline.publish import ACCEPT_TAG, published
-from cdar_dagster.pipeline.triggers import on_change, on_schedule
+from cdar_dagster.pipeline.resource import DrawdownResults
+from cdar_dagster.pipeline.trial import trial_job
+from cdar_dagster.pipeline.triggers import on_change, on_deps, on_schedule
 from cdar_dagster.study import Study
 
 
 def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") -> dg.Definitions:
-    """A study's assets, checks, job, schedule and sensor. Building them reads no data and solves nothing.
+    """A study's assets, checks, jobs, resource and triggers. Building them reads no data and solves nothing.
 
     Relative paths in the study are taken from `root`.
     """
     study = (study if isinstance(study, Study) else Study.parse(study)).rooted(Path(root))
+    checked_solver(study.solver)
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
         assets = [*study_assets(study), published(study)]
     job = dg.define_asset_job(
@@ -38,12 +42,14 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
         run_tags={ACCEPT_TAG: "true"},
         executor_def=dg.in_process_executor,
     )
+    sensors = {on_change: not study.source.is_sample, on_deps: study.refresh_on_deps}
     return dg.Definitions(
         assets=assets,
         asset_checks=study_checks(study),
-        jobs=[job, accept],
+        jobs=[job, accept, trial_job(study, job_name(study, "try"), Path(root).absolute())],
+        resources={f"{study.name}_results": DrawdownResults(out=str(study.folder))},
         schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
-        sensors=[] if study.source.is_sample else [on_change(study, job)],
+        sensors=[sensor(study, job) for sensor, wanted in sensors.items() if wanted],
     )
 
 

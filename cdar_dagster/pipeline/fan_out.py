@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.pipeline import steps
-from cdar_dagster.pipeline.runs import plain_failures
+from cdar_dagster.pipeline.runs import NO_CONFIG, plain_failures
 from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.study import Study
 
@@ -24,23 +24,25 @@ def fanned_out(
     @dg.op(
         name=f"{prefix}_plan",
         ins=dict.fromkeys(upstream, dg.In(dg.Nothing)),
-        out={"plan": dg.Out(), "chunks": dg.DynamicOut()},
+        out={"plan": dg.Out(is_required=False), "chunks": dg.DynamicOut(is_required=False)},
+        config_schema=NO_CONFIG,
     )
     def plan(context: dg.OpExecutionContext) -> Iterator[dg.Output[steps.Plan] | dg.DynamicOutput[Chunk]]:
         with plain_failures():
-            planned = steps.plan(stage, study, context)
+            if not (planned := steps.plan_step(stage, study, context)):
+                return
         yield dg.Output(planned, "plan")
         tasks = list(enumerate(planned.tasks))
         for number in range(min(most_chunks, len(tasks))):
             yield dg.DynamicOutput(tasks[number::most_chunks], str(number + 1), "chunks")
 
-    @dg.op(name=f"{prefix}_solve")
+    @dg.op(name=f"{prefix}_solve", config_schema=NO_CONFIG)
     def solve(planned: steps.Plan, chunk: Any) -> Any:
         places, tasks = zip(*chunk, strict=True)
         with plain_failures():
-            return list(zip(places, steps.solve(stage, planned.inputs, tasks), strict=True))
+            return list(zip(places, steps.solve(stage, planned, tasks), strict=True))
 
-    @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing))
+    @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing), config_schema=NO_CONFIG)
     def save(context: dg.OpExecutionContext, planned: steps.Plan, chunks: Any) -> Iterator[dg.MaterializeResult]:
         results = dict(result for chunk in chunks for result in chunk)
         with plain_failures():

@@ -13,7 +13,9 @@ from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.curves.model import Curves, frequency
 from cdar_dagster.report import figures, trust_figures
 from cdar_dagster.report.canvas import as_png_uri
-from cdar_dagster.store import schema
+from cdar_dagster.report.verdict import verdict
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.trading.target import notices
 from cdar_dagster.validation.walk_forward import allocations_test
 
 if TYPE_CHECKING:
@@ -21,12 +23,6 @@ if TYPE_CHECKING:
 
 Metadata = dict[str, Any]
 _PREVIEW_ROWS = 16
-
-
-def definition(name: str) -> Metadata:
-    """A table's name and columns."""
-    columns = [dg.TableColumn(c.name, c.type, c.comment) for c in schema.columns(name)]
-    return {"dagster/table_name": name, "dagster/column_schema": dg.TableSchema(columns)}
 
 
 def table(rows: pl.DataFrame) -> Metadata:
@@ -70,6 +66,20 @@ def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
     curve = allocations_test(inputs.study, tables["walk_forward_curve"])
     drawn = {"plot": plot(trust_figures.out_of_sample(curve))} if len(curve) else {}
     return drawn | {"coverage": _markdown(tables["walk_forward_coverage"])}
+
+
+def report(inputs: Inputs) -> Metadata:
+    """A browser follows no link from a web page to a file, so the verdict is shown in the UI itself."""
+    said = verdict(inputs)
+    lines = [f"**{plain(text)}**" for text in (*notices(inputs), *([said.headline] if said else []))]
+    lines += [f"**{label}.** {plain(text)}" for label, text in (said.points if said else {}).items()]
+    found = {"path": dg.MetadataValue.path(Layout(inputs.study.folder).report)}
+    url = None if inputs.tables["target_status"]["status"].item() == "trial" else inputs.study.report.url
+    return (
+        found
+        | {"verdict": dg.MetadataValue.md("\n\n".join(lines))}
+        | ({"url": dg.MetadataValue.url(url)} if url else {})
+    )
 
 
 def book(tables: Tables) -> Metadata:

@@ -1,13 +1,30 @@
-"""Gathers from the store what a night's decision needs to know of earlier ones."""
+"""Gathers what a night is decided on: its own inputs, and from the store what earlier nights have left."""
 
 import polars as pl
 
+from cdar_dagster.analysis.checks import require_usable
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.pipeline.runs import Run, stored_run
+from cdar_dagster.curves.holdings import read_holdings
+from cdar_dagster.curves.read import read_curves
+from cdar_dagster.pipeline.runs import Run, begin_run, stored_run
 from cdar_dagster.store.work import Work
 from cdar_dagster.study import Study
+from cdar_dagster.trading.book import require_known
 from cdar_dagster.trading.past import Past, last_entry, reads_alike, source_id
 from cdar_dagster.trading.target import Night
+
+
+def read_inputs(study: Study) -> Inputs:
+    """The source and the holdings as they are now. Raises `InputError` if they cannot be used."""
+    inputs = Inputs.of(study, read_curves(study.source), {}, read_holdings(study.holdings) if study.holdings else None)
+    require_usable(inputs)
+    return inputs
+
+
+def begin(work: Work, study: Study, inputs: Inputs, dagster_run_id: str) -> str:
+    if study.holdings:
+        require_known(inputs, past_of(study, work))
+    return begin_run(work, study, inputs, dagster_run_id)
 
 
 def past_of(study: Study, work: Work) -> Past:

@@ -8,11 +8,11 @@ import dagster as dg
 from cdar_dagster.analysis.checks import infeasible_mandate
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InfeasibleError, InputError
-from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline import lineage, metadata
 from cdar_dagster.pipeline.assets import ONE_RUN, common, key
 from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.nights import night_of
-from cdar_dagster.pipeline.runs import CURVES, Run, current_run, plain_failures, stored_run
+from cdar_dagster.pipeline.runs import NO_CONFIG, Run, current_run, plain_failures, skipped_if_early, stored_run
 from cdar_dagster.pipeline.stages import STAGES, tables_of
 from cdar_dagster.report.page import render_report
 from cdar_dagster.store import schema
@@ -34,7 +34,7 @@ def published(study: Study) -> dg.AssetsDefinition:
     last = [key(study, name) for name in _STAGES if not any(name in stage.needs for stage in STAGES)]
 
     def spec(name: str, description: str, deps: list[dg.AssetKey], kind: str, table: str | None) -> dg.AssetSpec:
-        described = metadata.definition(table) if table else None
+        described = lineage.table_metadata(study, name, table) if table else None
         return dg.AssetSpec(
             **common(study, name, description), deps=deps, kinds={kind}, metadata=described, skippable=True
         )
@@ -43,7 +43,7 @@ def published(study: Study) -> dg.AssetsDefinition:
     specs = [
         spec("results", "results.duckdb: the latest complete run, and those before it.", last, "duckdb", None),
         spec("report", "report.html: the study on one self-contained page.", [results], "html", None),
-        spec("book", "What was held, and what it made.", [key(study, CURVES)], "duckdb", "book"),
+        spec("book", "What was held, and what it made.", [results], "duckdb", "book"),
         spec(
             "target",
             "What to hold: the allocation, braked. It is materialized only if it is feasible and passes the guards.",
@@ -61,16 +61,21 @@ def published(study: Study) -> dg.AssetsDefinition:
         name=f"{study.name}__publish",
         specs=specs,
         check_specs=guards,
+        config_schema=NO_CONFIG,
         can_subset=True,  # asking for any writes all
         backfill_policy=ONE_RUN,
     )
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        with plain_failures():
-            run_id, inputs = (_accept if ACCEPT_TAG in context.run.tags else _refresh)(study, context)
+        with plain_failures(), skipped_if_early(context):
+            yield from announce(*(_accept if ACCEPT_TAG in context.run.tags else _refresh)(study, context), context)
+
+    def announce(
+        run_id: str, inputs: Inputs, context: dg.AssetExecutionContext
+    ) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         status = inputs.tables["target_status"].row(0, named=True)
         described = {
             "results": {"path": dg.MetadataValue.path(layout.results)},
-            "report": {"path": dg.MetadataValue.path(layout.report)},
+            "report": metadata.report(inputs),
             "book": metadata.book(inputs.tables),
             "target": metadata.target(inputs.tables) if status["status"] in GIVES_TARGET else None,
         }
@@ -86,9 +91,8 @@ def published(study: Study) -> dg.AssetsDefinition:
             if guard.key in context.selected_asset_check_keys:
                 yield _guard_result(guard, inputs)
         # An infeasible mandate is published first, so that no older allocation passes for the current one.
-        with plain_failures():
-            for problem in infeasible_mandate(inputs):
-                raise InfeasibleError(f"{problem} {notices(inputs)[0]} The rest of the study is in {layout.report}.")
+        for problem in infeasible_mandate(inputs):
+            raise InfeasibleError(f"{problem} {notices(inputs)[0]} The rest of the study is in {layout.report}.")
 
     return publish
 
@@ -139,7 +143,10 @@ def _guard_result(guard: dg.AssetCheckSpec, inputs: Inputs) -> dg.AssetCheckResu
     found = next(inputs.tables["target_guards"].filter(guard=guard.name).iter_rows(named=True), None)
     if not found:
         about = "There is no earlier good run of this source to compare with."
-        return dg.AssetCheckResult(passed=True, asset_key=guard.asset_key, check_name=guard.name, description=about)
+        nothing = {"size": 0.0}
+        return dg.AssetCheckResult(
+            passed=True, asset_key=guard.asset_key, check_name=guard.name, description=about, metadata=nothing
+        )
     accepted = not found["passed"] and inputs.tables["target_status"]["status"].item() == "accepted"
     facts = {name: found[name] for name in ("size", "allowed", "market", "date") if found[name] is not None}
     return dg.AssetCheckResult(

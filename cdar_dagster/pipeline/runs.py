@@ -15,7 +15,7 @@ import polars as pl
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import SOURCE_TABLES, Inputs
-from cdar_dagster.errors import CdarError, LockedError, StoreError
+from cdar_dagster.errors import CdarError, LockedError, OutOfDateError
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import Work, open_work
@@ -24,6 +24,8 @@ from cdar_dagster.study import Study
 CURVES, PORTFOLIOS = "equity_curves", "optimal_portfolios"
 WHOLE = ""
 """The partition key of an asset that has no partitions."""
+NO_CONFIG: dict[str, Any] = {"to_try_other_settings_launch_the_try_job": dg.Field({}, is_required=False)}
+"""With no schema, a step accepts any config and ignores it. With this one Dagster refuses, and names the field."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Run:
                     asset if keys == [WHOLE] else f"{len(keys)} partitions of {asset} ({_ranges(self.study, keys)})"
                 )
         if stale:
-            raise StoreError(
+            raise OutOfDateError(
                 f"Out of date with the current curves and settings: {'; '.join(stale)}. Nothing was published. "
                 f"Materialize them, or run the job {self.study.name}_refresh."
             )
@@ -105,7 +107,7 @@ def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) ->
         else:
             record = work.find_run(_settings_fingerprint(study), dagster_run_id)
         if record is None:
-            raise StoreError(
+            raise OutOfDateError(
                 f"Out of date: {CURVES} has not been read with the current settings and code. "
                 f"Materialize it, or run the job {study.name}_refresh."
             )
@@ -120,6 +122,17 @@ def plain_failures() -> Iterator[None]:
     except CdarError as error:
         passes = isinstance(error, LockedError)
         raise dg.Failure(str(error), metadata={"error": type(error).__name__}, allow_retries=passes) from None
+
+
+@contextmanager
+def skipped_if_early(context: dg.OpExecutionContext | dg.AssetExecutionContext) -> Iterator[None]:
+    """Automation conditions ask for an asset as each of its parents is made, so all but the last ask come too soon."""
+    try:
+        yield
+    except OutOfDateError as error:
+        if "dagster/from_automation_condition" not in context.run.tags:
+            raise
+        context.log.info(f"Skipped until all that it is made from is ready. {str(error).partition('. ')[0]}.")
 
 
 def _settings_fingerprint(study: Study) -> str:

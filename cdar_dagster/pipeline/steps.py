@@ -10,7 +10,7 @@ from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs, Tables
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.faults import require_live
-from cdar_dagster.pipeline.runs import PORTFOLIOS, current_run
+from cdar_dagster.pipeline.runs import PORTFOLIOS, Run, current_run, skipped_if_early
 from cdar_dagster.pipeline.stages import Stage, tables_of
 from cdar_dagster.store.work import merged
 from cdar_dagster.study import Study
@@ -26,32 +26,43 @@ class Plan:
     skipped: str | None
 
 
-def plan(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan:
-    with current_run(study, context.run_id) as run:
-        run.require(stage.needs)
-        inputs, keys = run.inputs(tables_of(stage.needs)), run.missing(stage.name)
+def plan(stage: Stage, run: Run, asked: Sequence[str]) -> Plan:
+    run.require(stage.needs)
+    inputs, keys = run.inputs(tables_of(stage.needs)), run.missing(stage.name)
     skipped = stage.reason_to_skip(inputs)
     tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys and not skipped else []
     if stage.name == PORTFOLIOS:
-        keys = [key for key in _asked(study, context) if key in keys]
+        keys = [key for key in asked if key in keys]
         tasks = [wanted for frontier in tasks if (wanted := [cell for cell in frontier if cell.key in keys])]
     return Plan(run.id, inputs, keys, tasks, skipped)
 
 
-def solve(stage: Stage, inputs: Inputs, tasks: Sequence[Any]) -> list[Any]:
+def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan | None:
+    """None if the step is to be skipped."""
+    with skipped_if_early(context), current_run(study, context.run_id) as run:
+        return plan(stage, run, _asked(study, context))
+    return None
+
+
+def solve(stage: Stage, planned: Plan, tasks: Sequence[Any] | None = None) -> list[Any]:
+    """The results of some of the plan's tasks, or of all."""
+    inputs, tasks = planned.inputs, planned.tasks if tasks is None else tasks
     return [stage.compute(inputs, task) if stage.tasks else stage.compute(inputs) for task in tasks]
+
+
+def parts(stage: Stage, planned: Plan, results: list[Any]) -> dict[str, Tables]:
+    """The tables to store, by partition key."""
+    if stage.name == PORTFOLIOS:
+        return {key: tables for result in results for key, tables in result.items()}
+    return {key: stage.finish(planned.inputs, merged(results)) for key in planned.keys}
 
 
 def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
     """Write the results in one transaction, and describe the asset's rows to Dagster."""
-    study = planned.inputs.study
-    if stage.name == PORTFOLIOS:
-        parts = {key: tables for result in results for key, tables in result.items()}
-    else:
-        parts = {key: stage.finish(planned.inputs, merged(results)) for key in planned.keys}
-    with current_run(study, context.run_id, planned.run_id) as run:
+    finished = parts(stage, planned, results)
+    with current_run(planned.inputs.study, context.run_id, planned.run_id) as run:
         require_live(context)
-        run.work.write(run.id, stage.name, parts, planned.skipped)
+        run.work.write(run.id, stage.name, finished, planned.skipped)
         tables = run.read(stage.tables)
 
     if stage.name == PORTFOLIOS:
@@ -77,6 +88,6 @@ def _describe_partitions(planned: Plan, tables: Tables, context: dg.OpExecutionC
     for cell in (cell for cell in cells(study) if cell.key in asked):
         figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
         if context.has_partitions:
-            context.get_step_execution_context().add_asset_metadata(figures, partition_key=cell.key)
+            dg.AssetExecutionContext.get().add_asset_metadata(figures, partition_key=cell.key)
         else:
             context.log_event(dg.AssetMaterialization(context.asset_key, metadata=figures, partition=cell.key))

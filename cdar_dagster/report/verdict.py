@@ -52,7 +52,8 @@ def verdict(inputs: Inputs) -> Verdict | None:
 def _label_of_weights(inputs: Inputs) -> str:
     """Only the target is to be held."""
     night = inputs.tables["target_status"].row(0, named=True)
-    return "Withheld" if night["status"] == "withheld" else "Before the brake" if night["brake"] < 1 else "Hold"
+    usual = "Before the brake" if night["brake"] < 1 else "Hold"
+    return {"withheld": "Withheld", "trial": "Weights"}.get(night["status"], usual)
 
 
 def _headline(inputs: Inputs, outlook: Row | None) -> str:

@@ -1,5 +1,6 @@
 """Read-only access to the published results."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,12 +12,18 @@ from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.store import schema, snapshots
 from cdar_dagster.store.layout import Layout
 
+Connection = duckdb.DuckDBPyConnection
+
 
 @contextmanager
-def open_results(layout: Layout) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A read-only connection: to a copy, if someone holds the file for writing."""
+def open_results(folder: str | os.PathLike[str]) -> Iterator[Connection]:
+    """A read-only DuckDB connection to the results in a study's `out` folder, for a `with` block.
+
+    It shows one whole run, blocks no refresh, and works even while someone holds the file for writing.
+    """
+    layout = Layout(Path(folder).expanduser())
     if layout.folder.is_file():
-        raise InputError(f"{layout.folder} is a file. Give --out the results folder.")
+        raise InputError(f"{layout.folder} is a file. Give --out the results folder that holds it.")
     if not layout.results.exists():
         raise InputError(f"There are no results in {layout.folder}. Run `cdar run` first, or give --out.")
     with ExitStack() as stack:
@@ -31,7 +38,13 @@ def open_results(layout: Layout) -> Iterator[duckdb.DuckDBPyConnection]:
                 raise StoreError(f"{layout.results} cannot be read. Refresh the study to publish it again.") from None
         stack.enter_context(db)
         schema.checked_version(db, layout.results)
-        try:
-            yield db
-        except duckdb.Error as error:
-            raise InputError(str(error).strip()) from None
+        yield db
+
+
+@contextmanager
+def plain_sql_errors() -> Iterator[None]:
+    """For SQL that a person typed."""
+    try:
+        yield
+    except duckdb.Error as error:
+        raise InputError(str(error).strip()) from None

@@ -29,6 +29,8 @@ class Report(Settings):
     """Its heading, such as the account's name."""
     currency: str | None = None
     """What amounts are in, such as USD or €. Nothing is converted."""
+    url: str | None = None
+    """Where you serve report.html. Dagster's UI links to it."""
 
 
 class Schedule(Settings):

@@ -18,7 +18,8 @@ SAMPLE = "sample"
 """The name of the study that runs when no file or config is given."""
 PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
 _OPERATIONAL: dict[str, Any] = {
-    **dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report", "guards"], True),
+    **dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report"], True),
+    **dict.fromkeys(["guards", "refresh_on_deps"], True),
     "source": {"deps", "max_age_days"},
     "mandate": {"fresh_start"},
 }
@@ -61,6 +62,8 @@ class Study(Constraints):
     execution: Execution | None = None
     """By default the whole study runs in one process."""
     schedule: Schedule | None = None
+    refresh_on_deps: bool = False
+    """Whether to refresh, in one run, when any of `source.deps` has been materialized."""
     sensor: Annotated[Sensor | Literal[False], switch(Sensor)] | None = None
 
     @property
@@ -105,6 +108,8 @@ class Study(Constraints):
                 raise ValueError(f"`{sizer}` may have to sell more than `{setting}` allows; drop one of the two")
         if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:
             raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
+        if self.refresh_on_deps and not self.source.deps:
+            raise ValueError("`refresh_on_deps` has nothing to wait for; give `source.deps`")
         if self.sensor and self.source.is_sample:
             raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
         return self

@@ -15,12 +15,12 @@ def standing(inputs: Inputs) -> tuple[str, dict[str, float]]:
 
     Until a target has been held for a period, the allocation's own history stands in for the book.
     """
-    book = inputs.tables["book_summary"].row(0, named=True)
+    book = next(inputs.tables["book_summary"].iter_rows(named=True), {"kind": "targets"})  # a trial has none
     if book.get("last_date") is None and book["kind"] == "targets":
         own = inputs.tables["allocation_summary"].row(0, named=True)
-        figures = {name: own[f"current_{name}"] or 0 for name in ("drawdown", "underwater_days")}
-        return "The allocation is", figures
-    return _WHOSE[book["kind"]], {name: book.get(name) or 0 for name in ("drawdown", "underwater_days")}
+        figures = {name: float(own[f"current_{name}"] or 0) for name in ("drawdown", "underwater_days")}
+        return "The allocation is" if inputs.study.current_weights is None else _WHOSE["current_weights"], figures
+    return _WHOSE[book["kind"]], {name: float(book.get(name) or 0) for name in ("drawdown", "underwater_days")}
 
 
 def past_warning_level(inputs: Inputs) -> list[str]:

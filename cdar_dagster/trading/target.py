@@ -70,6 +70,8 @@ def decide(night: Night, accepted_in: str | None = None) -> Tables:
 def notices(inputs: Inputs) -> list[str]:
     """What someone who trades must know before reading on."""
     row, said = inputs.tables["target_status"].row(0, named=True), []
+    if row["status"] == "trial":
+        said.append("This is a trial. It is not the target, and it has changed nothing that is published.")
     if row["status"] in ("withheld", "infeasible"):
         stands = f"stays as of {row['target_as_of']}" if row["target_as_of"] else "stays empty"
         fix = " Mend the data or, if it is right, run `cdar accept`." * (row["status"] == "withheld")

@@ -34,7 +34,7 @@ CREATE TABLE history.current_weights_log (  -- Each new value of the setting cur
 
 CREATE TABLE history.target_status (  -- One row: whether the run gave a target, and why not.
     run_id VARCHAR NOT NULL,
-    status VARCHAR NOT NULL,  -- published; accepted, despite a guard; withheld, by one; infeasible; or overtaken.
+    status VARCHAR NOT NULL,  -- published; accepted, despite a guard; withheld, by one; infeasible; overtaken; or trial.
     reason VARCHAR,  -- Why there is no new target, or what was accepted.
     brake DOUBLE NOT NULL,  -- The share of the allocation that the brake leaves, at the book's drawdown.
     target_as_of DATE,  -- The last period of the target that stands; null if there has been none.
