@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py \
+	tests/pipeline/test_study.py::test_every_figure_follows_from_the_stored_weights_and_curves
 
-.PHONY: run ui test lint bench
+.PHONY: run ui test test-older lint bench
 
 run: .venv/ready  ## the sample study
 	$(BIN)/cdar run --max-drawdown 0.15 --confidence 0.9 --capital 1000000 --currency EUR
@@ -11,6 +13,9 @@ ui: .venv/ready
 
 test: .venv/dev-ready
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+test-older: .venv-older/ready  ## what leans most on DuckDB and Polars, on the oldest versions that we allow
+	.venv-older/bin/pytest -n 2 --dist loadfile -p no:cacheprovider $(OLDER_TESTS)
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
@@ -28,6 +33,11 @@ bench: .venv-bench/ready  ## ARGS="FILE --values KIND ..." uses your curves; ARG
 
 .venv/dev-ready: .venv/ready
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+.venv-older/ready: pyproject.toml .ci/older.txt
+	$(PYTHON) -m venv .venv-older
+	.venv-older/bin/python -m pip install --quiet --editable '.[dev]' --requirement .ci/older.txt
 	touch $@
 
 # skfolio brings cvxpy-base, which writes an older CVXPY over ours: hence a separate environment, and the repair.

@@ -1,5 +1,6 @@
 """Picks the executor that a study's job runs on."""
 
+import logging
 import multiprocessing
 from importlib.util import find_spec
 
@@ -7,6 +8,8 @@ import dagster as dg
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Execution
+
+log = logging.getLogger(__name__)
 
 
 def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
@@ -20,6 +23,14 @@ def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
     if not find_spec("dagster_celery"):
         raise InputError("execution: Celery is not installed. In the checkout, run: pip install '.[celery]'")
 
-    from cdar_dagster.executors.celery import watched_celery
+    try:
+        from cdar_dagster.executors.celery import watched_celery
+    except ImportError as error:  # it extends private parts of dagster-celery, and they have moved
+        from dagster_celery import celery_executor
 
+        log.warning(
+            "With this dagster-celery, a run waits for ever for a lost worker (%s). Upgrade cdar-dagster.", error
+        )
+        places = {"broker": {"env": "CELERY_BROKER_URL"}, "backend": {"env": "CELERY_RESULT_BACKEND"}}
+        return celery_executor.configured(places)
     return watched_celery(execution.lost_after_seconds)

@@ -1,13 +1,17 @@
 """These fail when a new Dagster changes a private part that we use. docs/architecture.md lists those parts."""
 
 import ast
+import inspect
+import sys
 from importlib import import_module
 
 import dagster as dg
 import sqlalchemy
 
+from cdar_dagster.executors.choice import executor_for
 from cdar_dagster.standalone.instance import open_instance
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Execution
 from tests.support.studies import CHECKOUT, QUIET
 
 
@@ -39,3 +43,23 @@ def test_the_event_log_opens_no_connection_for_an_event(tmp_path):
     finally:
         sqlalchemy.event.remove(sqlalchemy.Engine, "connect", count)
     assert 0 < counts[0] == counts[-1]
+
+
+def test_dagster_celerys_loop_is_as_our_executor_calls_it():
+    from cdar_dagster.executors import celery
+
+    def arguments(function):
+        return list(inspect.signature(function).parameters)
+
+    assert arguments(celery.core_celery_execution_loop) == ["job_context", "execution_plan", "step_execution_fn"]
+    assert arguments(celery._submit_task)[:4] == ["app", "plan_context", "step", "queue"]
+    assert arguments(celery.CeleryExecutor)[:3] == ["retries", "broker", "backend"]
+
+
+def test_without_that_loop_dagster_celerys_own_executor_is_used(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "cdar_dagster.executors.celery", None)
+    monkeypatch.setenv("CELERY_BROKER_URL", "memory://")
+    monkeypatch.setenv("CELERY_RESULT_BACKEND", "cache+memory://")
+    executor = executor_for(Execution(executor="celery"))
+    config = dg.validate_run_config(dg.GraphDefinition("empty").to_job(executor_def=executor))
+    assert "memory://" in str(config["execution"]) and "lost worker" in caplog.text
