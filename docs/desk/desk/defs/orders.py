@@ -3,7 +3,9 @@ import dagster as dg
 from cdar_dagster import DrawdownResults
 
 
-@dg.asset(deps=[dg.AssetKey(["trend", "target"])], automation_condition=dg.AutomationCondition.eager())
+@dg.asset(
+    group_name="trading", deps=[dg.AssetKey(["trend", "target"])], automation_condition=dg.AutomationCondition.eager()
+)
 def orders(trend_results: DrawdownResults) -> dg.MaterializeResult:
     """What to send to the broker. It runs only when there is a new, good target."""
     with trend_results.get_connection() as db:

@@ -4,7 +4,7 @@ import dagster as dg
 from dagster_duckdb import DuckDBResource
 
 
-@dg.asset(key_prefix="warehouse", kinds={"duckdb"})
+@dg.asset(key_prefix="warehouse", group_name="warehouse", kinds={"duckdb"})
 def daily_pnl(warehouse: DuckDBResource) -> None:
     """Made-up P&L of six strategies in two books. Load your own here."""
     with warehouse.get_connection() as db:
