@@ -15,7 +15,7 @@ import polars as pl
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import SOURCE_TABLES, Inputs
-from cdar_dagster.errors import CdarError, LockedError, OutOfDateError
+from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import Work, open_work
@@ -107,7 +107,7 @@ def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) ->
         else:
             record = work.find_run(_settings_fingerprint(study), dagster_run_id)
         if record is None:
-            raise OutOfDateError(
+            raise StoreError(
                 f"Out of date: {CURVES} has not been read with the current settings and code. "
                 f"Materialize it, or run the job {study.name}_refresh."
             )
