@@ -5,7 +5,9 @@ from typing import Any
 
 import dagster as dg
 
+from cdar_dagster.executors.watch import REPEATABLE_TAG
 from cdar_dagster.pipeline import steps
+from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.runs import NO_CONFIG, plain_failures
 from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.study import Study
@@ -36,10 +38,11 @@ def fanned_out(
         for number in range(min(most_chunks, len(tasks))):
             yield dg.DynamicOutput(tasks[number::most_chunks], str(number + 1), "chunks")
 
-    @dg.op(name=f"{prefix}_solve", config_schema=NO_CONFIG)
-    def solve(planned: steps.Plan, chunk: Any) -> Any:
+    @dg.op(name=f"{prefix}_solve", config_schema=NO_CONFIG, tags={REPEATABLE_TAG: "true"})
+    def solve(context: dg.OpExecutionContext, planned: steps.Plan, chunk: Any) -> Any:
         places, tasks = zip(*chunk, strict=True)
         with plain_failures():
+            require_live(context)  # nobody would save the answer
             return list(zip(places, steps.solve(stage, planned, tasks), strict=True))
 
     @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing), config_schema=NO_CONFIG)

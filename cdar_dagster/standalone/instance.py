@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.package import bundled
+from cdar_dagster.standalone.postgres import plain_outages, with_driver
 from cdar_dagster.store.layout import Layout
 
 _FEWEST_RUNS = 10  # a backfill, or another `cdar run`, may yet read a run that has just ended
@@ -42,12 +43,13 @@ def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
     home = dagster_home(layout)
     try:
         home.mkdir(parents=True, exist_ok=True)
-        with FileLock(home / ".lock"):  # two first runs must not both create Dagster's tables
+        with plain_outages(home), FileLock(home / ".lock"):  # two first runs must not both create Dagster's tables
             if home.is_relative_to(layout.private) and not (home / "dagster.yaml").exists():
                 shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / ".draft")
                 (home / ".draft").replace(home / "dagster.yaml")
-            instance = dg.DagsterInstance.local_temp(str(home), _faster_event_log(home))  # lasting, despite its name
-        with instance:
+            overrides = _faster_event_log(home) | with_driver(_settings(home))
+            instance = dg.DagsterInstance.local_temp(str(home), overrides)  # lasting, despite its name
+        with plain_outages(home), instance:
             yield instance
     except (OSError, sqlalchemy.exc.OperationalError) as error:
         cause = error.strerror if isinstance(error, OSError) else error.orig

@@ -59,4 +59,4 @@ class Execution(Settings):
     workers: Annotated[int, Field(ge=1)] | None = None
     """For `multiprocess`: the most steps at once. By default, one a core."""
     lost_after_seconds: Positive = 120
-    """For `celery`: fail the run when no worker has answered for a step for this long."""
+    """For `celery`: a step is lost when no worker has answered for it for this long."""

@@ -1,9 +1,9 @@
-"""The same study in one process, in several, and on two Celery workers with a Redis broker."""
+"""The same study in one process, in several, and on two Celery workers with Redis and Postgres."""
 
 import json
 import os
 import signal
-import subprocess
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,16 +12,19 @@ import pytest
 from celery import Celery
 
 from cdar_dagster import build_definitions
+from cdar_dagster.standalone.instance import open_instance
 from cdar_dagster.store import schema
-from tests.support.processes import free_port, listening, needs, running, wait_for
-from tests.support.studies import BIN, cdar, metadata_of, query, refresh, small_study
+from cdar_dagster.store.layout import Layout
+from tests.support.processes import needs, running, wait_for
+from tests.support.servers import INITDB, postgres, redis
+from tests.support.studies import BIN, CHECKOUT, cdar, metadata_of, query, refresh, small_study
 
 SETTINGS = {
     "walk_forward": {"window_months": 2, "refit_months": 1},
     "bootstrap": {"block_days": 10, "paths": 20, "refits": 3},
     "mandate": {"limits": [{"alpha": 1, "limit": 0.03}], "confidence": 0.9, "horizon_years": 0.1},
 }
-CELERY = {"executor": "celery", "chunks": 2, "lost_after_seconds": 12}
+CELERY = {"executor": "celery", "chunks": 2, "lost_after_seconds": 6}
 
 
 def tables(study):
@@ -38,7 +41,7 @@ def configured(study, folder, **changes):
 
 def events(study, kind):
     """Those of the latest Dagster run."""
-    with dg.DagsterInstance.from_config(f"{study['out']}/.cdar/dagster_home") as instance:
+    with open_instance(Layout(Path(study["out"]))) as instance:
         return instance.all_logs(instance.get_runs(limit=1)[0].run_id, kind)
 
 
@@ -71,51 +74,45 @@ def test_fanned_out_assets_keep_their_lineage_and_reuse_results(in_process):
 
 
 @needs("redis-server")
-def test_two_celery_workers_share_the_work_and_losing_one_fails_the_run(in_process, tmp_path):
-    port = free_port()
-    url = f"redis://127.0.0.1:{port}"
-    options = {"env": os.environ | {"CELERY_BROKER_URL": url, "CELERY_RESULT_BACKEND": url}, "cwd": tmp_path}
+@needs(INITDB)
+def test_a_cluster_outlives_a_worker_and_a_lost_run_writes_nothing(in_process, tmp_path, cli, monkeypatch):
     with ExitStack() as stack:
-        stack.enter_context(running("redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "", cwd=tmp_path))
-        wait_for(lambda: listening(port), "Redis")
-        command = [BIN / "celery", "-A", "dagster_celery.app", "worker", "--concurrency", 1, "--hostname"]
-        workers = {name: stack.enter_context(running(*command, name, **options)) for name in ("one@test", "two@test")}
-        app = stack.enter_context(Celery(broker=url))
-        wait_for(lambda: len(app.control.ping()) == 2, "the workers")
+        url, settings = stack.enter_context(redis(tmp_path)), json.dumps(stack.enter_context(postgres()))
+        (tmp_path / "dagster.yaml").write_text(settings)
+        for name, value in {"CELERY_BROKER_URL": url, "CELERY_RESULT_BACKEND": url, "DAGSTER_HOME": tmp_path}.items():
+            monkeypatch.setenv(name, str(value))
+        monkeypatch.setenv("PYTHONPATH", str(CHECKOUT), prepend=os.pathsep)
+        app = stack.enter_context(Celery(broker=url, set_as_current=False))
 
+        def worker(name):
+            command = [BIN / "celery", "-A", "dagster_celery.app", "worker", "--disable-prefetch", "--concurrency", 1]
+            return stack.enter_context(running(*command, "-n", name, "--include", "tests.support.crash", cwd=tmp_path))
+
+        workers = {name: worker(name) for name in ("one@test", "two@test")}
+        wait_for(lambda: len(app.control.ping(limit=2)) == 2, "the workers")
         study, config = configured(in_process[0], tmp_path, execution=CELERY)
-        done = cdar("run", "--config", config, **options)
-        assert done.returncode == 0, done.stderr
-        assert tables(study) == tables(in_process[0])
+        status, _, errors = cli("run", "--config", config)
+        assert status == 0 and errors.count("It was sent again") == 1, errors
+        assert tables(study) == tables(in_process[0]) and (tmp_path / "dagster.yaml").read_text() == settings
 
-        def solvers():
-            found = [entry.dagster_event for entry in events(study, dg.DagsterEventType.ENGINE_EVENT)]
-            hosts = [
-                event.engine_event_data.metadata.get("Celery worker")
-                for event in found
-                if ".solve" in (event.step_key or "")
-            ]
-            return [host.value for host in hosts if host]
+        hosts = defaultdict(list)
+        for entry in events(study, dg.DagsterEventType.ENGINE_EVENT):
+            if host := entry.dagster_event.engine_event_data.metadata.get("Celery worker"):
+                hosts[entry.step_key].append(host.value)
+        [(step, (dead, survivor))] = [(step, names) for step, names in hosts.items() if len(names) > 1]
+        assert "bootstrap_fits.solve" in step and workers[dead].poll() == -signal.SIGKILL and survivor != dead
 
-        assert set(solvers()) == set(workers)
-
-        # Thousands of refits keep a step busy, so its worker is killed in mid-solve.
-        first, report = solvers(), Path(study["out"], "report.html").read_bytes()
-        configured(study, tmp_path, bootstrap={"block_days": 10, "refits": 5000})
-        with running(BIN / "cdar", "run", "--config", config, stderr=subprocess.PIPE, text=True, **options) as run:
-            wait_for(lambda: solvers() != first, "the second run")
-            busy = wait_for(lambda: _worker_on(app, "bootstrap_fits.solve"), "a worker to take the long step")
-            os.killpg(workers[busy].pid, signal.SIGKILL)
-            errors = run.communicate(timeout=120)[1]
-        assert run.returncode == 1 and "was lost" in errors and "Traceback" not in errors
-        assert tables(study) == tables(in_process[0]) and Path(study["out"], "report.html").read_bytes() == report
-        for worker in workers.values():
-            worker.send_signal(signal.SIGQUIT)  # Celery's cold shutdown, which does not wait for the step
-
-
-def _worker_on(app, step):
-    active = app.control.inspect().active() or {}
-    return next((worker for worker, tasks in active.items() if step in str(tasks)), None)
+        # With no worker the run is lost, but its first task stays in Redis for one that starts later.
+        os.killpg(workers[survivor].pid, signal.SIGKILL)
+        work = Layout(Path(study["out"])).work
+        before = work.read_bytes()
+        configured(study, tmp_path, levels=4, execution=CELERY | {"lost_after_seconds": 0.1})
+        status, _, errors = cli("run", "--config", config)
+        assert status == 1 and "was lost" in errors
+        late = worker("late@test")
+        [failure] = wait_for(lambda: events(study, dg.DagsterEventType.STEP_FAILURE), "the stale step")
+        assert "run has ended" in failure.dagster_event.step_failure_data.error.message and work.read_bytes() == before
+        os.killpg(late.pid, signal.SIGKILL)
 
 
 def test_celery_with_no_broker_says_what_to_set(in_process, tmp_path, cli, monkeypatch):
