@@ -30,6 +30,11 @@ class WatchedStep:
     def __post_init__(self) -> None:
         self._start()
 
+    def _start(self) -> None:
+        self._result = self.send()
+        self._sent = self._last_alive = monotonic()
+        self._was_taken, self._is_wanted = False, True
+
     def ready(self) -> bool:
         if self._result.ready():
             if self._result.failed():
@@ -54,11 +59,6 @@ class WatchedStep:
         self._is_wanted = False
         if not self._result.ready():
             self._result.revoke()
-
-    def _start(self) -> None:
-        self._result = self.send()
-        self._sent = self._last_alive = monotonic()
-        self._was_taken, self._is_wanted = False, True
 
     def _is_alive(self, replies: dict[str, Any]) -> bool:
         """Whether a worker holds the task, or it may still be queued behind others."""

@@ -7,8 +7,8 @@ import dagster as dg
 
 from cdar_dagster.errors import StoreError
 
-WAIT_FOR_WRITER = dg.RetryPolicy(max_retries=4, delay=5, backoff=dg.Backoff.EXPONENTIAL)
-"""With the reader's own wait in each attempt, three minutes."""
+WAIT_FOR_WRITER = dg.RetryPolicy(max_retries=11, delay=5)
+"""With the reader's own wait in each attempt, three minutes. It never backs off, as Ctrl-C waits for a delay to end."""
 
 
 @contextmanager

@@ -106,6 +106,8 @@ def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:
             if (plain := failure.user_failure_data) and "error" in plain.metadata:
                 return getattr(errors, str(plain.metadata["error"].value))(plain.description)
             cause = failure.error and (failure.error.cause or failure.error)
+            if cause and cause.cls_name == dg.DagsterExecutionInterruptedError.__name__:
+                break
             return errors.CdarError(f"Step {event.step_key} failed: {cause and cause.message.strip()}")
         elif event.is_job_failure and (error := event.job_failure_data.error):
             return _restored(error.cause or error)
