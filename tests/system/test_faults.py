@@ -153,7 +153,7 @@ def test_a_publish_is_on_the_disk_before_it_shows_and_no_step_of_an_ended_run_wr
             result = materialize(study, asset, instance=instance)
         return "run has ended" in failure_of(result) and rows() == held and published(study) == before
 
-    assert is_refused("equity_curves", assets, "require_usable", instance.report_run_failed)
+    assert is_refused("equity_curves", assets, "read_inputs", instance.report_run_failed)
     assert materialize(study, "equity_curves").success
     assert is_refused("risk_ranges", steps, "solve", instance.report_run_canceling)
     assert materialize(study, *(stage.name for stage in assets.STAGES)).success
@@ -194,11 +194,11 @@ def test_a_locked_warehouse_is_waited_for(tmp_path, short_waits, monkeypatch, cl
         assert status == 2 and "elsewhere. Trying again in 1 seconds" in errors
         assert errors.endswith("Error: warehouse.duckdb is open for writing elsewhere. Close it there and run again.\n")
 
-        def read_then_let_go(source, read=assets.read_curves):
+        def read_then_let_go(settings, read=assets.read_inputs):
             with writer:
-                return read(source)
+                return read(settings)
 
-        monkeypatch.setattr(assets, "read_curves", read_then_let_go)
+        monkeypatch.setattr(assets, "read_inputs", read_then_let_go)
         result = materialize(study, "equity_curves")
     assert result.success and retries(result) == 1
     assert [check.passed for check in result.get_asset_check_evaluations() if check.blocking] == [True]
@@ -209,6 +209,6 @@ def test_nothing_but_a_lock_is_retried(tmp_path, short_waits, monkeypatch, fault
     def fail(_):
         raise fault
 
-    monkeypatch.setattr(assets, "read_curves", fail)
+    monkeypatch.setattr(assets, "read_inputs", fail)
     result = materialize(small_study(tmp_path), "equity_curves")
     assert not result.success and retries(result) == 0
