@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import dagster as dg
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -27,7 +28,8 @@ def site(tmp_path_factory):
     study = small_study(folder, **triggers)
     (folder / "study.yaml").write_text(json.dumps(study))
     assert cdar("run", "--config", folder / "study.yaml").returncode == 0
-    write_returns(folder / "curves.csv", random_returns(1))
+    # One more day. Other returns for the old days would make a guard withhold the target, which fails a backfill.
+    write_returns(folder / "curves.csv", np.vstack([random_returns(), random_returns(1)[:1] / 10]))
     with ExitStack() as stack:
         stack.enter_context(sql_session(folder / "out/results.duckdb", read_only=False))
         server = stack.enter_context(running(BIN / "cdar", "ui", "--out", study["out"], "--port", port))
