@@ -14,7 +14,7 @@ from benchmarks.books import read_books
 from benchmarks.harness import verdict
 from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.risk.measures import drawdowns
+from cdar_dagster.risk.drawdowns import drawdowns
 from cdar_dagster.validation.windows import windows
 
 CONFIDENCE = 0.9

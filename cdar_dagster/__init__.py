@@ -22,21 +22,26 @@ if TYPE_CHECKING:
     from cdar_dagster.pipeline.component import DrawdownStudyComponent
     from cdar_dagster.pipeline.definitions import build_definitions
     from cdar_dagster.pipeline.resource import DrawdownResults
+    from cdar_dagster.risk.measures import CompoundedMaxDD, EDaR, MixedCDaR, Ulcer
     from cdar_dagster.store.query import open_results
     from cdar_dagster.study import Study
 
 __all__ = [
     "CdarError",
+    "CompoundedMaxDD",
     "DrawdownResults",
     "DrawdownStudyComponent",
+    "EDaR",
     "InfeasibleError",
     "InputError",
+    "MixedCDaR",
     "NoRewardError",
     "Optimizer",
     "Portfolio",
     "SolverError",
     "StoreError",
     "Study",
+    "Ulcer",
     "UnboundedError",
     "build_definitions",
     "open_results",
@@ -44,6 +49,7 @@ __all__ = [
 
 # Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
 _HOMES = {
+    **dict.fromkeys(["CompoundedMaxDD", "EDaR", "MixedCDaR", "Ulcer"], "risk.measures"),
     "DrawdownResults": "pipeline.resource",
     "DrawdownStudyComponent": "pipeline.component",
     "Optimizer": "optimize.optimizer",

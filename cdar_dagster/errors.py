@@ -1,5 +1,7 @@
 """The one family of errors. Each message names the cause and the fix, so it needs no traceback."""
 
+from typing import Any
+
 
 class CdarError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -16,7 +18,7 @@ class LockedError(InputError):
 class InfeasibleError(CdarError):
     """No portfolio meets the request.
 
-    Where a risk limit is the cause, `alpha` names it and `least_risk` is the lowest limit that can be met.
+    Where a risk limit is the cause, `alpha` is its α or measure, and `least_risk` the lowest limit that can be met.
     Where constraints contradict each other, `conflicts` names a set from which none can be left out.
     """
 
@@ -24,7 +26,7 @@ class InfeasibleError(CdarError):
         self,
         message: str,
         *,
-        alpha: float | None = None,
+        alpha: Any = None,
         least_risk: float | None = None,
         conflicts: tuple[str, ...] = (),
     ) -> None:

@@ -47,12 +47,14 @@ CREATE VIEW main.book_parts AS FROM history.book_parts SEMI JOIN history.latest 
 CREATE VIEW main.book_markets AS FROM history.book_markets SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.book_summary AS FROM history.book_summary SEMI JOIN history.latest USING (run_id);
 CREATE VIEW main.walk_forward_brake AS FROM history.walk_forward_brake SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.measure_frontier AS FROM history.measure_frontier SEMI JOIN history.latest USING (run_id);
+CREATE VIEW main.measure_weights AS FROM history.measure_weights SEMI JOIN history.latest USING (run_id);
 
 CREATE VIEW main.target_log AS FROM history.target_log;
 CREATE VIEW main.target_acceptances AS FROM history.target_acceptances;
 CREATE VIEW main.current_weights_log AS FROM history.current_weights_log;
 
-CREATE VIEW main.target AS SELECT market, weight, as_of, published_at, brake FROM history.target_log
+CREATE VIEW main.target AS SELECT market, weight, as_of, published_at, brake, contracts FROM history.target_log
 WHERE study = (SELECT study FROM main.runs WHERE is_latest) QUALIFY published_at = max(published_at) OVER ();
 COMMENT ON VIEW main.target IS 'What to hold: the last allocation that was feasible and passed the guards, braked.';
 COMMENT ON COLUMN main.target.market IS 'The market or strategy.';
@@ -60,3 +62,4 @@ COMMENT ON COLUMN main.target.weight IS 'The weight to hold.';
 COMMENT ON COLUMN main.target.as_of IS 'The last period that it was fitted to.';
 COMMENT ON COLUMN main.target.published_at IS 'When it became the target, in UTC.';
 COMMENT ON COLUMN main.target.brake IS 'The share of the allocation that the brake left; 1 where it is off.';
+COMMENT ON COLUMN main.target.contracts IS 'weight over the market''s lot size, where it has one.';

@@ -13,8 +13,9 @@ import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
 from cdar_dagster.errors import InfeasibleError
-from cdar_dagster.optimize.program import EQUAL
-from cdar_dagster.risk.measures import problem_type
+from cdar_dagster.optimize.solvers.program import EQUAL
+from cdar_dagster.risk.drawdowns import problem_type
+from cdar_dagster.risk.measures import Measure
 from cdar_dagster.study import Study
 
 if TYPE_CHECKING:
@@ -63,7 +64,8 @@ def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
         row = {**keys, "risk_limit": limit, "least_risk": least, "status": "infeasible"}
         weights = {}
         if portfolio := solved.get(cell):
-            row |= {"status": "optimal", "solve_seconds": portfolio.solve_seconds, **_figures(portfolio, alpha)}
+            row |= {"status": "optimal", "solve_seconds": portfolio.solve_seconds, "gap": portfolio.gap}
+            row |= {**_figures(portfolio, alpha)}
             weights = {"weights": inputs.by_market(keys, weight=portfolio.weights)}
         found[cell.key] = {"portfolios": frame([row]), **weights}
     return found
@@ -89,7 +91,9 @@ def efficient_frontiers(inputs: Inputs) -> Tables:
                 | {"risk": portfolio.risk(other), "reward_risk": portfolio.ratio(other)}
                 for other in inputs.study.grid
             ]
-    best = [_best([row for row in rows if row["alpha"] == alpha]) for alpha in inputs.study.grid]
+    best = [
+        _best([row for row in rows if row["alpha"] == alpha], inputs.study.risk_free) for alpha in inputs.study.grid
+    ]
     marked = [row | {"is_best": any(row is chosen for chosen in best)} for row in rows]
     lower, upper = inputs.bounds
     return {
@@ -99,19 +103,42 @@ def efficient_frontiers(inputs: Inputs) -> Tables:
     }
 
 
-def _best(rows: list[dict[str, Any]]) -> dict[str, Any] | None:
+def _best(rows: list[dict[str, Any]], risk_free: float) -> dict[str, Any] | None:
     """The level with the best ratio, among those that earn. Earning with no risk beats any ratio."""
-    earning = [row for row in rows if (row["reward"] or 0) > 0]
+    earning = [row for row in rows if row["reward"] is not None and row["reward"] > risk_free]
     ratios = [row["reward_risk"] or math.inf for row in earning]
     tied = [row for row, ratio in zip(earning, ratios, strict=True) if ratio >= max(ratios) * (1 - 100 * EQUAL)]
     return max(tied, key=lambda row: row["reward"], default=None)
 
 
-def ratios(inputs: Inputs, alpha: float) -> Tables:
+def measures_to_rate(inputs: Inputs) -> list[float | Measure]:
+    """Each α, and each of the mandate's measures that is no CDaR."""
+    return [*inputs.study.grid, *(each for each in inputs.study.mandate.measures if each.cdar_alpha is None)]
+
+
+def rate(inputs: Inputs, risk: float | Measure) -> Tables:
+    return _measure_frontier(inputs, risk) if isinstance(risk, Measure) else _ratios(inputs, risk)
+
+
+def _measure_frontier(inputs: Inputs, risk: Measure) -> Tables:
+    try:
+        found = inputs.optimizer.frontier(risk, max(inputs.study.grid.values()))
+    except InfeasibleError:  # the constraints conflict
+        return {}
+    rows, weights = [], []
+    for level, portfolio in enumerate(found, 1):
+        keys: dict[str, object] = {"measure": risk.name, "level": level}
+        figures = {"reward": portfolio.reward, "risk": portfolio.risk(risk), "reward_risk": portfolio.ratio(risk)}
+        rows.append(keys | figures | {"gap": portfolio.gap})
+        weights.append(inputs.by_market(keys, weight=portfolio.weights))
+    return {"measure_frontier": frame(rows), "measure_weights": pl.concat(weights)}
+
+
+def _ratios(inputs: Inputs, alpha: float) -> Tables:
     """The three ratios at each level of one α, and its exact best-ratio portfolio."""
 
     def over(risk: str) -> pl.Expr:
-        return pl.when(pl.col(risk) > 0).then(pl.col("reward") / pl.col(risk))
+        return pl.when(pl.col(risk) > 0).then((pl.col("reward") - inputs.study.risk_free) / pl.col(risk))
 
     levels = inputs.tables["frontier"].filter(alpha=alpha, status="optimal")
     tables = {

@@ -1,45 +1,35 @@
 """Solves a mandate, and says in words what was solved."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
-
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.optimize.optimizer import Optimizer
+from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.study import Mandate
 
-if TYPE_CHECKING:
-    from cdar_dagster.optimize.optimizer import Optimizer
-    from cdar_dagster.optimize.portfolio import Portfolio
-
-
 CONFLICT = "No weights meet the constraints."
-FREE_TRADES = {"max_turnover": None, "max_trade": None}
-"""A fit to an earlier time drops the limits on trades: today's weights were chosen knowing the whole history."""
 
 
-def fitter(inputs: Inputs, **changes: Any) -> Optimizer:
+def fitter(inputs: Inputs) -> Optimizer:
     """On what the allocation is fitted to: the history, or bootstrap paths where the study asks for them."""
-    returns, paths = inputs.curves.returns, inputs.bootstrap.fit_paths
-    if paths:
-        if paths * returns.size > MAX_CELLS:
-            raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // returns.size:,} paths of these curves fit.")
-        returns = returns[inputs.resampler.rows(Draw.FIT, 0, paths)]
-    return inputs.fit(returns, inputs.years, **changes)
+    cells, paths = inputs.curves.returns.size, inputs.bootstrap.fit_paths
+    if paths and paths * cells > MAX_CELLS:
+        raise InputError(f"bootstrap.fit_paths: at most {MAX_CELLS // cells:,} paths of these curves fit.")
+    return inputs.fit(inputs.resampler.rows(Draw.FIT, 0, paths)) if paths else inputs.optimizer
 
 
 def meet(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
     """A status, and what to hold. Where nothing earns there is no best ratio, and the least risk takes its place."""
-    alpha, limits = mandate.alpha, mandate.caps
+    alpha, limits = mandate.risk, mandate.caps
     match mandate.goal:
         case "max_reward":
             best = optimizer.max_reward(limits)
             return "optimal" if best.reward > 0 else "no_reward", best
         case "min_risk":
             return "optimal", optimizer.min_risk(alpha, mandate.min_reward, limits=limits)
+        case "risk_parity":
+            return "optimal", optimizer.risk_parity(alpha, mandate.shares, limits=limits)
         case "max_utility":
             return "optimal", optimizer.max_utility(alpha, mandate.risk_aversion or 0, limits=limits)
     try:
@@ -56,19 +46,20 @@ def refit(optimizer: Optimizer, mandate: Mandate) -> tuple[str, Portfolio]:
     try:
         return meet(optimizer, mandate)
     except InfeasibleError:
-        return "infeasible", optimizer.min_risk(mandate.main_alpha)
+        return "infeasible", optimizer.min_risk(mandate.main_measure)
 
 
 def purpose(inputs: Inputs, status: str) -> str:
     mandate, paths = inputs.study.mandate, inputs.bootstrap.fit_paths
-    risk = measure_name(mandate.alpha)
+    risk = mandate.risk.name
     aim = {
         "max_reward": "The most reward",
         "min_risk": f"The least {risk}",
         "max_ratio": f"The best ratio of reward to {risk}" if status == "optimal" else f"The least {risk}",
         "max_utility": f"The most reward less {mandate.risk_aversion} × {risk}",
+        "risk_parity": f"{'Given' if mandate.shares else 'Equal'} parts of {risk}, at the largest size allowed",
     }[mandate.goal]
-    terms = [f"{measure_name(alpha)} at most {100 * limit:g}%" for alpha, limit in mandate.caps.items()]
+    terms = [f"{measure.name} at most {100 * limit:g}%" for measure, limit in mandate.caps.items()]
     if mandate.min_reward is not None:
         terms.append(f"a reward of at least {100 * mandate.min_reward:g}%")
     if terms:

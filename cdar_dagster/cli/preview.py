@@ -6,7 +6,7 @@ from cdar_dagster.cli import terminal
 from cdar_dagster.curves.model import Curves, frequency
 from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
-from cdar_dagster.risk.measures import drawdowns
+from cdar_dagster.risk.drawdowns import drawdowns
 
 _MOST_MARKETS = 50
 

@@ -14,7 +14,7 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.report.verdict import Verdict, verdict
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.query import open_results

@@ -8,7 +8,7 @@ from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 LEVELS = ("equity", "cumulative-pnl", "prices")

@@ -16,7 +16,7 @@ from cdar_dagster.curves.numbers import read_numbers
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.feed import Feed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
 
 # Each frequency's name, and the most days between two of its periods.
@@ -53,6 +53,13 @@ class Curves:
     @property
     def fitted(self) -> Feed:
         return Feed(self.dates, self.markets, self.returns)
+
+    def without(self, market: str) -> "Curves":
+        """It stays in the feed."""
+        kept = [j for j, name in enumerate(self.markets) if name != market]
+        return replace(
+            self, markets=tuple(self.markets[j] for j in kept), returns=self.returns[:, kept], uncut=self.feed
+        )
 
     def years(self, periods_per_year: float | None) -> float:
         return years_between(self.dates, periods_per_year)

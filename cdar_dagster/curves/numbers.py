@@ -10,7 +10,7 @@ from cdar_dagster.curves.dates import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.phrases import listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 _MISSING = [

@@ -7,10 +7,10 @@ import numpy as np
 from cdar_dagster.curves import words
 from cdar_dagster.curves.model import Curves, Observations, frequency
 from cdar_dagster.phrases import listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.plausible import SAMPLE, too_large, wrong_kind
 from cdar_dagster.study import Source
 
-_SAMPLE, _ENOUGH, _STRETCH = 1000, 10, 12
+_STRETCH = 12
 
 
 def doubts(written: Observations, curves: Curves, source: Source) -> list[str]:
@@ -18,24 +18,20 @@ def doubts(written: Observations, curves: Curves, source: Source) -> list[str]:
     spacings: dict[str, list[str]] = {}
     closest = np.inf
     for market, column in zip(written.markets, written.values.T, strict=True):
-        present = (~np.isnan(column[: 50 * _SAMPLE])).nonzero()[0][:_SAMPLE]
-        if doubt := _wrong_kind(column[present], source.values):
+        present = (~np.isnan(column[: 50 * SAMPLE])).nonzero()[0][:SAMPLE]
+        if doubt := wrong_kind(column[present], source.values):
             found.setdefault(doubt, []).append(market)
         if len(present) > 2:
             spacings.setdefault(frequency(written.dates[present]), []).append(market)
             closest = min(closest, np.diff(written.dates[present]).astype(int).min())
     warnings = [f"{listed(markets)}: {doubt} Check --values." for doubt, markets in found.items()]
 
-    extremes = np.maximum(curves.returns.max(axis=0), -curves.returns.min(axis=0))
-    if extremes.max() >= 1:
-        huge = listed([market for market, size in zip(curves.markets, extremes, strict=True) if size >= 1])
-        warnings.append(
-            f"{huge}: one period gains or loses up to {extremes.max():,.0%} of capital. Check --values and --capital."
-        )
+    if doubt := too_large(curves.returns, curves.markets):
+        warnings.append(f"{doubt} Check --values and --capital.")
     if len(spacings) > 1:
         kinds = "; ".join(f"{name}: {listed(markets, 3)}" for name, markets in spacings.items())
         warnings.append(f"Frequencies are mixed ({kinds}). A slower market hides its drawdowns between dates.")
-    elif "daily" not in spacings and spacings and np.diff(curves.dates[:_SAMPLE]).astype(int).min() < closest:
+    elif "daily" not in spacings and spacings and np.diff(curves.dates[:SAMPLE]).astype(int).min() < closest:
         warnings.append(
             "The markets date the same periods differently, so they never move together. Give them one calendar."
         )
@@ -65,38 +61,11 @@ def _odd_markets(curves: Curves) -> list[str]:
     ]
     if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in words.NOT_A_CURVE for market in fields)):
         found.append(f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column.")
-    returns = curves.returns[:_SAMPLE]
+    returns = curves.returns[:SAMPLE]
     excess, size = np.abs(2 * returns - returns.sum(axis=1, keepdims=True)).sum(axis=0), np.abs(returns).sum(axis=0)
     if len(keys) > 2 and (sums := excess < 1e-3 * size).sum() == 1:
         found.append(f"{curves.markets[sums.argmax()]} is the sum of the other markets. Leave it out with --column.")
     return found
-
-
-def _wrong_kind(values: Floats, kind: str | None) -> str | None:
-    steps = np.diff(values)
-    if len(steps) < 3 or not steps.any():
-        return None
-    enough = len(values) >= _ENOUGH
-    # A level moves little from one period to the next, beside its whole range; a period's gain moves as much.
-    jumpiness = steps.std() / values.std()
-    if kind in ("returns", "percent", "pnl"):
-        if (steps >= 0).all() and values.min() >= 0:
-            return "the numbers only rise, like a running total."
-        if enough and values.min() >= 0:
-            return "there is never a loss, as if the numbers were levels."
-        if len(values) >= 3 * _ENOUGH and jumpiness < 0.45:
-            return "the numbers drift like a running total."
-        if kind == "returns" and np.median(np.abs(values)) > 0.15:
-            return "the numbers are large for fractions, like percentages."
-        if kind == "percent" and enough and np.abs(values).max() < 0.1:
-            return "the numbers are small for percentages, like fractions."
-    elif kind == "cumulative-pnl" and abs(values[0]) > 10 * np.abs(steps).max():
-        return "the first value is far from 0, like an account's equity."
-    elif kind == "equity" and values.min() <= 0:
-        return "the account's value reaches zero or less, like P&L."
-    elif len(values) >= 3 * _ENOUGH and jumpiness > 1.2:
-        return "the numbers jump about like each period's gain, not like a level."
-    return None
 
 
 def _stretches(dates: np.ndarray) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import import_module
 
 _MODULES = (
-    *("cdar_dagster.pipeline.definitions", "cdar_dagster.optimize.optimizer"),
+    *("cdar_dagster.pipeline.definitions", *(f"cdar_dagster.optimize.solvers.{name}" for name in ("full", "whole"))),
     *("matplotlib.figure", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
 )
 # Private to Dagster. If they move, each step imports them for itself, which is only slower.

@@ -1,12 +1,15 @@
 """Ranges, and each market's bounds."""
 
 import math
+import warnings
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from cdar_dagster.errors import InputError
-from cdar_dagster.optimize.inputs import per_market, positions
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.optimize.arguments import per_market, positions
+from cdar_dagster.risk.drawdowns import Floats
 
 
 def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floats, Floats]:
@@ -14,6 +17,12 @@ def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floa
     if isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds):
         raise InputError("bounds is (lows, highs), not a pair for each market. Give those as market_bounds, by name.")
     low, high = _pair((None, None) if bounds is None else bounds, "bounds")
+    if len(markets) == 2 and np.shape(low) == np.shape(high) == (2,) and _could_be_pairs(low, high):
+        warnings.warn(
+            f"bounds is read as (lows, highs), so {markets[0]!r} lies between {low[0]:g} and {high[0]:g}. "
+            "For a pair for each market, use market_bounds.",
+            stacklevel=4,
+        )
     lower, upper = per_market(low, markets, "The lower bound"), per_market(high, markets, "The upper bound")
     if market_bounds is not None and not hasattr(market_bounds, "keys"):
         raise InputError("market_bounds must map a market's name to (low, high).")
@@ -33,6 +42,13 @@ def checked_range(value: Any, name: str) -> tuple[float, float]:
     if not -math.inf < float(high) >= float(low) < math.inf:
         raise InputError(f"{name} runs from {low} to {high}. Give finite numbers, the lower first.")
     return float(low), float(high)
+
+
+def _could_be_pairs(first: Any, second: Any) -> bool:
+    """Whether each rises, and reading them the other way would give other bounds."""
+    is_plain = all(isinstance(pair, list | tuple | np.ndarray) for pair in (first, second))
+    numbers = is_plain and all(isinstance(value, Real) for value in (*first, *second))
+    return numbers and first[0] < first[1] != second[0] < second[1]
 
 
 def _pair(value: Any, name: str) -> tuple[Any, Any]:

@@ -1,48 +1,53 @@
-"""The optimiser that users call."""
+"""The optimiser that users call. It checks what it is given, and leaves the rest to the modules beside it."""
 
-import copy
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from cdar_dagster.errors import InfeasibleError, InputError
-from cdar_dagster.optimize import constraints as rules
-from cdar_dagster.optimize import frontier
-from cdar_dagster.optimize.bounds import box
-from cdar_dagster.optimize.calibration import Calibrated, calibrate
-from cdar_dagster.optimize.diagnosis import explain
-from cdar_dagster.optimize.engine import Engine
-from cdar_dagster.optimize.history import History
-from cdar_dagster.optimize.inputs import (
+from cdar_dagster.optimize import objectives, ratio
+from cdar_dagster.optimize.arguments import (
     LAZY,
-    as_paths,
-    checked_alpha,
+    Risk,
     checked_limits,
+    checked_measure,
     checked_number,
     checked_promise,
     checked_seed,
+    checked_solver,
     checked_years,
     finite_per_market,
+    sizes_per_market,
 )
+from cdar_dagster.optimize.calibration import Calibrated, calibrate
+from cdar_dagster.optimize.diagnosis import explained
+from cdar_dagster.optimize.frames import Named, as_benchmark, as_paths
+from cdar_dagster.optimize.history import Costs, History, Terms
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.program import Infeasible, Program
+from cdar_dagster.optimize.settings import held_weights, region_of
+from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.optimize.twins import without_near_twins
+from cdar_dagster.risk.plausible import doubtful_returns
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import unsupported
 from cdar_dagster.risk.unseen import RESAMPLES, resample
 
-Limits = Mapping[float, float]
+Limits = Mapping[Any, float]
+"""From an α or a measure to the highest risk allowed."""
 
 
 class Optimizer:
     """Finds constant weights under drawdown limits. Everything is an uncompounded fraction of capital.
 
     A value "by market" is one number for all, a sequence in column order, or a mapping by name. `limits` maps
-    each α to the highest CDaR allowed at it; α = 1 is MaxDD and α = 0 is AvDD. Methods raise `InfeasibleError`,
-    `UnboundedError` or `SolverError`. No call's answer depends on earlier calls.
+    each α to the highest CDaR allowed at it; α = 1 is MaxDD and α = 0 is AvDD. A measure such as `Ulcer()` goes
+    wherever an α does. Methods raise `InfeasibleError`, `UnboundedError` or `SolverError`. No call's answer depends on
+    earlier calls.
 
     Args:
         returns: Period returns (N, m) or (paths, N, m), or a Polars or pandas frame with a column a market.
@@ -57,6 +62,14 @@ class Optimizer:
         current_weights: What is held now, by market. A market that is not named is not held.
         max_turnover: The highest sum of absolute changes from `current_weights`.
         max_trade: The highest change in any one weight.
+        max_markets: The most weights that are not 0.
+        min_weight: The least size of a weight that is not 0, by market.
+        lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
+        time_limit: The most seconds for each search over whole numbers. A portfolio's `gap` is what was left.
+        trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
+            spread evenly over the periods.
+        risk_free: A rate a year, which a ratio takes off the reward.
+        benchmark: Period returns (N,). Every figure is then of the portfolio less the benchmark.
         constraints: A function from the CVXPY weights (m,) to a list of further constraints.
         expected_returns: Rewards a year by market, in place of the historical ones.
         solver: "lazy", or the name of an installed CVXPY solver for the full LP.
@@ -80,43 +93,38 @@ class Optimizer:
         constraints: Callable[[Any], list[Any]] | None = None,
         expected_returns: Any = None,
         solver: str = LAZY,
+        max_markets: int | None = None,
+        min_weight: Any = None,
+        lot_sizes: Any = None,
+        time_limit: float = 60,
+        trading_costs: Any = None,
+        risk_free: float = 0,
+        benchmark: Any = None,
     ) -> None:
+        given = dict(locals())
         paths, markets, dates = as_paths(returns)
-        if (margins is None) != (max_margin is None):
-            raise InputError("margins and max_margin go together. Give both, or neither.")
-        if current_weights is None and (max_turnover, max_trade) != (None, None):
-            raise InputError("max_turnover and max_trade need current_weights to measure from.")
-        ones, zeros = np.ones(len(markets)), np.zeros(len(markets))
-        held = zeros if current_weights is None else finite_per_market(current_weights, markets, "current_weights", 0)
-
-        chosen = [rules.group(group, markets) for group in groups or ()]
-        if budget is not None:
-            chosen.append(rules.total("budget", ones, budget))
-        if max_gross is not None:
-            chosen.append(rules.absolute("max_gross", max_gross, ones, zeros))
-        if max_margin is not None:
-            rates = finite_per_market(margins, markets, "margins")
-            checked_number(float(rates.min()), "Each margin", least=0)
-            chosen.append(rules.absolute("max_margin", max_margin, rates, zeros))
-        if max_turnover is not None:
-            chosen.append(rules.absolute("max_turnover", max_turnover, ones, held))
-        if max_trade is not None:
-            chosen.append(rules.each_trade(max_trade, held))
-        if constraints is not None:
-            chosen.append(rules.callers_own(constraints, len(markets)))
-        region = rules.Region(*box(bounds, market_bounds, markets), tuple(chosen))
-
+        if not isinstance(returns, Named):
+            for doubt in doubtful_returns(paths[0], markets):
+                warnings.warn(f"{doubt} Pass period returns, such as 0.012 for 1.2%.", stacklevel=2)
+        region, costs = region_of(markets, given), None
+        if trading_costs is not None:
+            costs = Costs(sizes_per_market(trading_costs, markets, "trading_costs"), held_weights(markets, given))
         views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
-        self._years, self._views, self._solver = checked_years(years, dates), views, solver
-        self._limits_trades = (max_turnover, max_trade) != (None, None)
-        self._engine = Engine(History.of(paths, self._years, markets, views), region, solver)
+        history = History.of(
+            without_near_twins(paths, markets, region.lower < 0),
+            checked_years(years, dates),
+            markets,
+            Terms(views, costs, checked_number(risk_free, "risk_free")),
+            None if benchmark is None else as_benchmark(benchmark, returns, paths.shape),
+        )
+        self._engine = Engine(
+            history, region, checked_solver(solver), checked_number(time_limit, "time_limit", least=0)
+        )
 
     def max_reward(self, limits: Limits | None = None) -> Portfolio:
         """The most reward within all of `limits`: the paper's (5)."""
-        with self._request(limits) as checked:
-            if len(checked) == 1:
-                return frontier.within(self._engine, *next(iter(checked.items())))
-            return self._engine.solve(Program(checked))
+        with explained(engine := self._engine, checked := checked_limits(limits)):
+            return objectives.most_reward(engine, checked, objectives.greatest_reward(engine))
 
     def calibrated(
         self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
@@ -127,76 +135,98 @@ class Optimizer:
         That may take them under their lower bounds or the budget; whatever an empty book meets still holds. The
         portfolio also has that `scale`, its `chance`, and the `unseen_reward` to expect.
         """
-        started, history = time.perf_counter(), self._engine.history
+        started, engine, history = time.perf_counter(), self._engine, self._engine.history
         promise = checked_promise(limits, confidence, horizon_years)
-        if self._limits_trades:
+        if any(rule.limits_trades for rule in engine.region.constraints):
             raise InputError("calibrated may have to sell more than max_turnover or max_trade allows. Drop them.")
+        if history.has_benchmark:
+            raise InputError("calibrated sizes down into cash, which adds risk against a benchmark. Drop one.")
         if len(history.cumulative) > 1:
             raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
-        resampler = Resampler(history.periods, self._years, checked_seed(seed))
+        resampler = Resampler(history.periods, history.years, checked_seed(seed))
         if reason := unsupported(resampler, promise):
             raise InputError(reason)
 
-        returns, fits = history.returns, []
+        relaxed, fits = engine.region.without(whole=True), []
         for number in RESAMPLES:
-            other, paths = copy.copy(self), returns[:, resample(resampler, number)]
-            resampled = History.of(paths, self._years, history.markets, self._views)
-            other._engine = Engine(resampled, self._engine.region, self._solver)
+            other = on(
+                replace(engine, history=history.taken(resample(resampler, number), history.years), region=relaxed)
+            )
             try:
                 fits.append(other.max_reward(promise.limits).weights)
             except InfeasibleError:
                 fits.append(other.min_risk(next(iter(promise.limits))).weights)
-        return calibrate(history, resampler, np.array(fits), promise, time.perf_counter() - started)
+        with explained(engine, {}):
+            found = calibrate(engine, resampler, np.array(fits), promise)
+        return replace(found, solve_seconds=time.perf_counter() - started)
 
-    def min_risk(self, alpha: float, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
-        """The least CDaR at `alpha`, among portfolios that earn `min_reward` or more."""
+    def min_risk(self, alpha: Risk, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
+        """The least risk, among portfolios that earn `min_reward` or more."""
         floor = None if min_reward is None else checked_number(min_reward, "min_reward")
-        with self._request(limits, floor) as checked:
-            return frontier.least_risk(self._engine, checked_alpha(alpha), floor, checked)
+        with explained(self._engine, checked := checked_limits(limits), floor):
+            return objectives.least_risk(self._engine, checked_measure(alpha), floor, checked)
 
-    def max_ratio(self, alpha: float, *, limits: Limits | None = None) -> Portfolio:
-        """The best reward over CDaR at `alpha`: where a line from the origin touches the frontier.
+    def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
+        """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
 
         Of equally good portfolios it returns the one that earns most or, if they have no end, the one of
         leverage 1. Earning with no drawdown beats every ratio. If nothing earns, it raises `NoRewardError`.
         """
-        with self._request(limits) as checked:
-            return frontier.best_ratio(self._engine, checked_alpha(alpha), checked)
+        with explained(self._engine, checked := checked_limits(limits)):
+            best = ratio.best_ratio(self._engine, checked_measure(alpha), checked)
+        if doubt := ratio.cash_heavy(self._engine, best):
+            warnings.warn(doubt, stacklevel=2)
+        return best
 
-    def max_utility(self, alpha: float, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
-        """The most reward − `risk_aversion` × CDaR at `alpha`."""
+    def max_utility(self, alpha: Risk, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
+        """The most reward − `risk_aversion` × risk."""
         price = checked_number(risk_aversion, "risk_aversion", least=0)
-        with self._request(limits) as checked:
-            return self._engine.solve(Program(checked, risk_weight=price, alpha=checked_alpha(alpha)))
+        with explained(self._engine, checked := checked_limits(limits)):
+            return ratio.most_utility(self._engine, checked_measure(alpha), price, checked)
 
-    def risk_range(self, alpha: float) -> tuple[float, float]:
-        """The least feasible CDaR at `alpha`, and the least at which reward stops growing."""
-        with self._request(None):
-            return frontier.risk_range(self._engine, checked_alpha(alpha))
+    def risk_parity(self, alpha: Risk, shares: Any = None, *, limits: Limits | None = None) -> Portfolio:
+        """Long weights in which each market has an equal part of the risk, or its part of `shares`, by market.
 
-    def frontier(self, alpha: float, levels: int | Iterable[float] = 14) -> list[Portfolio]:
+        They are the largest that the budget, the bounds and `limits` allow or, with no cap, those that sum to 1.
+        """
+        from cdar_dagster.optimize import parity
+
+        started, engine, measure = time.perf_counter(), self._engine, checked_measure(alpha)
+        with explained(engine, {}):
+            sized = parity.along_parity(engine, measure, parity.checked_shares(engine, measure, shares))
+        with explained(sized, checked := checked_limits(limits)):
+            return Portfolio(parity.largest(sized, checked), time.perf_counter() - started, engine.history)
+
+    def risk_range(self, alpha: Risk) -> tuple[float, float]:
+        """The least feasible risk, and the least at which reward stops growing."""
+        with explained(self._engine, {}):
+            return objectives.risk_range(self._engine, checked_measure(alpha))
+
+    def frontier(self, alpha: Risk, levels: int | Iterable[float] = 14) -> list[Portfolio]:
         """The most reward at each of `levels` limits spread evenly over `risk_range`, or at listed limits."""
-        alpha = checked_alpha(alpha)
+        measure, engine = checked_measure(alpha), self._engine
         if isinstance(levels, Iterable):
             limits = [checked_number(limit, "A risk limit", least=0) for limit in levels]
         elif isinstance(levels, Integral) and levels >= 1:
-            limits = np.linspace(*self.risk_range(alpha), levels).tolist()
+            limits = np.linspace(*self.risk_range(measure), levels).tolist()
         else:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
-        with self._request({alpha: min(limits, default=0.0)}):
-            return [frontier.within(self._engine, alpha, limit) for limit in limits]
+        with explained(engine, {measure: min(limits, default=0.0)}):
+            richest = objectives.greatest_reward(engine) if limits else 0.0
+            return [objectives.most_reward(engine, {measure: limit}, richest) for limit in limits]
 
     def evaluate(self, weights: Any) -> Portfolio:
         """The figures of any weights, by market, whether or not they meet the constraints."""
         history = self._engine.history
         return Portfolio(finite_per_market(weights, history.markets, "weights", 0), 0.0, history)
 
-    @contextmanager
-    def _request(self, limits: Limits | None, min_reward: float | None = None) -> Iterator[dict[float, float]]:
-        checked = checked_limits(limits)
-        self._engine.forget()
-        try:
-            yield checked
-        except Infeasible:
-            self._engine.forget()
-            raise explain(self._engine, checked, min_reward) from None
+
+def engine_of(optimizer: Optimizer) -> Engine:
+    return optimizer._engine
+
+
+def on(engine: Engine) -> Optimizer:
+    """An optimiser on an engine that was made from another's, with other periods or constraints."""
+    optimizer = Optimizer.__new__(Optimizer)
+    optimizer._engine = engine
+    return optimizer

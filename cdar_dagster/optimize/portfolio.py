@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cdar_dagster.optimize.cuts import find_tail, tail_cuts
+from cdar_dagster.optimize.arguments import Risk, checked_measure
 from cdar_dagster.optimize.history import History
-from cdar_dagster.optimize.inputs import checked_alpha
-from cdar_dagster.risk import measures
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats, threshold
+from cdar_dagster.risk.measures.base import checked_alpha
+from cdar_dagster.risk.measures.cuts import Trial
 
 # A figure this small, beside the swings of the positions held, is rounding error.
 _NOISE = 1e-9
@@ -17,11 +17,13 @@ _NOISE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Weights in column order. Every figure is computed from them, never read from a solver."""
+    """Weights in column order. Every figure is computed from them, after costs and over any benchmark."""
 
     weights: Floats
     solve_seconds: float
     _history: History = field(repr=False)
+    gap: float = field(default=0.0, kw_only=True)
+    """With whole numbers: by what share of its objective a better portfolio may still exist. 0 is proven best."""
 
     @property
     def markets(self) -> tuple[str, ...]:
@@ -31,37 +33,34 @@ class Portfolio:
     @property
     def reward(self) -> float:
         """Uncompounded return a year, as a fraction of capital."""
-        return float(self._history.rewards @ self.weights)
+        return float(self._history.rewards @ self._trial.weights)
 
     @property
     def leverage(self) -> float:
         """The sum of the absolute weights."""
         return float(np.abs(self.weights).sum())
 
-    def risk(self, alpha: float) -> float:
-        """CDaR at `alpha`: 1 gives MaxDD and 0 gives AvDD."""
-        risk = measures.cdar(self._depths, checked_alpha(alpha))
-        return risk if risk > _NOISE * (self._history.swings @ np.abs(self.weights)) else 0.0
+    def risk(self, alpha: Risk) -> float:
+        """A measure such as `Ulcer()`, or CDaR at `alpha`: 1 gives MaxDD and 0 gives AvDD."""
+        risk = checked_measure(alpha).value(self._trial)
+        return risk if risk > _NOISE * (self._history.swings @ np.abs(self._trial.weights)) else 0.0
 
     def threshold(self, alpha: float) -> float:
         """ζ, the drawdown-at-risk: the level above which the worst (1 − α)N drawdowns lie."""
-        return measures.threshold(self._depths, checked_alpha(alpha))
+        return threshold(self._trial.period_depths, checked_alpha(alpha))
 
-    def ratio(self, alpha: float) -> float | None:
-        """Reward over risk, or None where there is no risk."""
+    def ratio(self, alpha: Risk) -> float | None:
+        """Reward, less the risk-free rate, over risk; or None where there is no risk."""
         risk = self.risk(alpha)
-        return self.reward / risk if risk else None
+        return (self.reward - self._history.terms.risk_free) / risk if risk else None
 
-    def contributions(self, alpha: float) -> Floats:
+    def contributions(self, alpha: Risk) -> Floats:
         """Each market's part of `risk(alpha)`: what it lost over the drawdowns that make up that risk.
 
-        The parts sum to the risk. An optimum often has several equally deep drawdowns; they count equally.
+        The parts sum to the risk, but for the parts of any costs and benchmark.
         """
-        depths, peaks = self._history.underwater(self.weights)
-        zeta = self.threshold(alpha)
-        tail = find_tail(self._history, np.where(np.abs(depths - zeta) <= _NOISE * zeta / 100, zeta, depths), alpha)
-        return tail_cuts(self._history, peaks, tail, 1).slopes.sum(axis=0) * self.weights
+        return checked_measure(alpha).contributions(self._trial)[: len(self.weights)]
 
     @cached_property
-    def _depths(self) -> Floats:
-        return measures.drawdowns(self._history.equity(self.weights)[:, 1:])
+    def _trial(self) -> Trial:
+        return self._history.trial(self.weights)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from cdar_dagster.risk.measures import Floats, cdar_by_path, drawdowns
+from cdar_dagster.risk.drawdowns import Floats, cdar_by_path, drawdowns
 
 _POPULATION, _GENERATIONS = 96, 1500
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from cdar_dagster.optimize.inputs import LAZY
+from cdar_dagster.optimize.arguments import LAZY
 from cdar_dagster.study import Study
 
 Schema = dict[str, Any]

@@ -35,7 +35,8 @@ class Check:
 
 
 def _share_of_limits(inputs: Inputs) -> dict[str, float]:
-    risks = inputs.tables["allocation_limits"].filter(pl.col("alpha").is_not_null(), pl.col("allowed") > 0)
+    names = [measure.name for measure in inputs.study.mandate.measures]
+    risks = inputs.tables["allocation_limits"].filter(pl.col("name").is_in(names), pl.col("allowed") > 0)
     found = {"share_of_limit": max(risks["reached"] / risks["allowed"])} if len(risks) else {}
     return found | next(inputs.tables["allocation_outlook"].select("chance").iter_rows(named=True), {})
 
@@ -68,7 +69,7 @@ CHECKS = (
     Check(
         "efficient_frontiers",
         "frontiers_are_concave",
-        "As its limit rises, each frontier's reward never falls, and grows ever more slowly.",
+        "As its limit rises, each frontier's reward never falls and, but for whole numbers, grows ever more slowly.",
         checks.bent_frontiers,
     ),
     Check(
@@ -90,6 +91,12 @@ CHECKS = (
         "limits_are_fractions",
         "No limit or drawdown level of the mandate is above 1, as it would be if written in percent.",
         checks.percent_limits,
+    ),
+    Check(
+        "allocation",
+        "answer_is_beyond_doubt",
+        "The allocation is proven best, is not mostly cash, and is true parity if that was asked for.",
+        checks.doubtful_answer,
     ),
     Check(
         "allocation",

@@ -9,7 +9,7 @@ import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.executors.choice import executor_for
-from cdar_dagster.optimize.inputs import checked_solver
+from cdar_dagster.optimize.arguments import checked_solver
 from cdar_dagster.pipeline.assets import study_assets
 from cdar_dagster.pipeline.checks import study_checks
 from cdar_dagster.pipeline.publish import ACCEPT_TAG, published

@@ -44,13 +44,14 @@ _SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
     "target": {
         "market": ("allocation.market",),
         "weight": ("allocation.weight", "book.drawdown"),
+        "contracts": ("allocation.weight", "book.drawdown"),
         "brake": ("book.drawdown",),
         "as_of": (_DATES,),
     },
 }
 _NOT_FROM_DATA = {
     *("run_id", "problem", "alpha", "measure_alpha", "level", "strategy", "name", "allowed", "horizon_years"),
-    *("resample", "resamples", "solve_seconds", "current_weight"),
+    *("resample", "resamples", "solve_seconds", "current_weight", "measure"),
 }
 
 

@@ -6,6 +6,8 @@ from cdar_dagster.analysis.checks import require_usable
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.curves.holdings import read_holdings
 from cdar_dagster.curves.read import read_curves
+from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import listed
 from cdar_dagster.pipeline.runs import Run, begin_run, stored_run
 from cdar_dagster.store.work import Work
 from cdar_dagster.study import Study
@@ -16,7 +18,13 @@ from cdar_dagster.trading.target import Night
 
 def read_inputs(study: Study) -> Inputs:
     """The source and the holdings as they are now. Raises `InputError` if they cannot be used."""
-    inputs = Inputs.of(study, read_curves(study.source), {}, read_holdings(study.holdings) if study.holdings else None)
+    curves = read_curves(study.source)
+    if study.benchmark and (study.benchmark not in curves.markets or len(curves.markets) == 1):
+        raise InputError(
+            f"benchmark must name one of several columns that are read, not {study.benchmark!r}. "
+            f"They are {listed([repr(market) for market in curves.markets], 12)}."
+        )
+    inputs = Inputs.of(study, curves, {}, read_holdings(study.holdings) if study.holdings else None)
     require_usable(inputs)
     return inputs
 

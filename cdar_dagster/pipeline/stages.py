@@ -68,9 +68,9 @@ STAGES = (
         name="reward_risk",
         description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
         needs=("efficient_frontiers",),
-        tables=("best_ratio", "best_ratio_weights", "ratios"),
-        compute=frontiers.ratios,
-        tasks=_alphas,
+        tables=("best_ratio", "best_ratio_weights", "ratios", "measure_frontier", "measure_weights"),
+        compute=frontiers.rate,
+        tasks=frontiers.measures_to_rate,
     ),
     Stage(
         name="allocation",

@@ -1,5 +1,6 @@
 """A computed asset's three steps: plan, solve and save. Only the first and the last open the store."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +48,8 @@ def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Pla
 def solve(stage: Stage, planned: Plan, tasks: Sequence[Any] | None = None) -> list[Any]:
     """The results of some of the plan's tasks, or of all."""
     inputs, tasks = planned.inputs, planned.tasks if tasks is None else tasks
-    return [stage.compute(inputs, task) if stage.tasks else stage.compute(inputs) for task in tasks]
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the allocation stores those that matter
+        return [stage.compute(inputs, task) if stage.tasks else stage.compute(inputs) for task in tasks]
 
 
 def parts(stage: Stage, planned: Plan, results: list[Any]) -> dict[str, Tables]:

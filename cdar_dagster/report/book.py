@@ -10,7 +10,6 @@ import polars as pl
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.report.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
 from cdar_dagster.report.formats import number, percent
-from cdar_dagster.risk.measures import cdar, measure_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,11 +39,11 @@ def book_view(inputs: Inputs) -> BookView | None:
     curve, mandate = inputs.tables["book"], inputs.study.mandate
     if curve.is_empty():
         return None
-    summary, depths = inputs.tables["book_summary"].row(0, named=True), curve["drawdown"].to_numpy()
+    summary, returns = inputs.tables["book_summary"].row(0, named=True), curve["period_return"].to_numpy()
     levels = [
         ("Drawdown now: warning level", mandate.warning_drawdown, summary["drawdown"]),
         ("Drawdown now: shut-down level", mandate.shutdown_drawdown, summary["drawdown"]),
-        *((f"{measure_name(alpha)} so far", limit, cdar(depths, alpha)) for alpha, limit in mandate.caps.items()),
+        *((f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
     ]
     limits = [(name, percent(allowed), percent(reached), reached > allowed) for name, allowed, reached in levels]
     days, most = summary["underwater_days"], mandate.max_underwater_days

@@ -9,7 +9,7 @@ import polars as pl
 
 from cdar_dagster.curves.model import Curves
 from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, canvas, in_percent, legend, over_time, styled
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.drawdowns import measure_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ def all_frontiers(frontier: pl.DataFrame) -> Figure:
     return figure
 
 
-def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: float) -> Figure:
+def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: float, risk_free: float) -> Figure:
     """Figures 1 and 2, with the line from the origin that touches the frontier at the best ratio."""
     figure, axes = canvas(measure_name(alpha), REWARD)
     points = frontier.filter(alpha=alpha, status="optimal").select("risk", "reward")
@@ -61,8 +61,9 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
     axes.plot(*pl.concat([points, best]).sort("risk").to_numpy().T, color=BLUE, label="Efficient frontier")
     axes.plot(*points.to_numpy().T, "o", color=BLUE, markersize=3.5)
     for risk, reward in best.iter_rows():
-        label = f"Best ratio, {reward / risk:.2f}" if risk else "Earns with no drawdown"
-        axes.axline((0, 0), (risk, reward), color=MUTED, linestyle="--", linewidth=1, label="Tangent from the origin")
+        label = f"Best ratio, {(reward - risk_free) / risk:.2f}" if risk else "Earns with no drawdown"
+        tangent = f"Tangent from the {'risk-free rate' if risk_free else 'origin'}"
+        axes.axline((0, risk_free), (risk, reward), color=MUTED, linestyle="--", linewidth=1, label=tangent)
         axes.plot(risk, reward, "D", color=RED, markersize=6, label=label)
     axes.update_datalim([(0, 0)])
     axes.set_xlim(left=0)
@@ -73,13 +74,20 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
     return figure
 
 
-def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool) -> Figure:
+def measure_frontier(name: str, points: pl.DataFrame) -> Figure:
+    figure, axes = canvas(name, REWARD)
+    axes.plot(points["risk"], points["reward"], "o-", color=BLUE, markersize=3.5)
+    in_percent(axes.xaxis, axes.yaxis)
+    return figure
+
+
+def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool, risk_free: float = 0) -> Figure:
     """Figures 3 to 6: the portfolios of several α, all scored by MaxDD (α = 1) or by AvDD (α = 0)."""
     name, risk = measure_name(alpha), "max_drawdown" if alpha == 1 else "avg_drawdown"
     figure, axes = canvas(name, f"{name}Ratio" if ratio else REWARD)
     alphas = frontier["alpha"].unique(maintain_order=True).to_list()
     shown = list(_COMPARED) if set(_COMPARED) <= set(alphas) else alphas[: len(SERIES)]
-    scored = frontier.with_columns(ratio=pl.when(pl.col(risk) > 0).then(pl.col("reward") / pl.col(risk)))
+    scored = frontier.with_columns(ratio=pl.when(pl.col(risk) > 0).then((pl.col("reward") - risk_free) / pl.col(risk)))
     _lines(axes, scored, shown, risk, *(("ratio", "best") if ratio else ("reward", "lower right")))
     in_percent(axes.xaxis, *(() if ratio else (axes.yaxis,)))
     return figure

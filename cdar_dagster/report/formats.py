@@ -47,9 +47,3 @@ def years(count: float) -> str:
     if count < 1 and (12 * count) % 1 == 0:
         return counted(round(12 * count), "month")
     return "1 year" if count == 1 else f"{count:.3g} years"
-
-
-def meaning(alpha: float) -> str:
-    """CDaR at this α, in plain words."""
-    ends = {1.0: "deepest drawdown", 0.0: "average drawdown"}
-    return ends.get(alpha, f"average of the worst {share(1 - alpha)} of drawdowns")

@@ -17,9 +17,9 @@ from cdar_dagster.report import figures, formats, trust_figures
 from cdar_dagster.report.book import book_view
 from cdar_dagster.report.canvas import as_svg
 from cdar_dagster.report.verdict import by_size, verdict
-from cdar_dagster.risk.measures import measure_name
+from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.trading import levels
-from cdar_dagster.trading.target import notices
+from cdar_dagster.trading.target import GIVES_TARGET, notices
 from cdar_dagster.validation.coverage import shortfalls
 from cdar_dagster.validation.walk_forward import allocations_test
 
@@ -27,6 +27,7 @@ from cdar_dagster.validation.walk_forward import allocations_test
 _PAPER_TABLES = (1.0, 0.0, 0.95)
 _ALERTS = (
     checks.percent_limits,
+    checks.doubtful_answer,
     shortfalls,
     levels.past_shutdown_level,
     levels.past_warning_level,
@@ -49,7 +50,6 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         "money": partial(formats.money, currency=inputs.study.report.currency),
         "years": formats.years,
         "share": formats.share,
-        "meaning": formats.meaning,
         "measure": measure_name,
         "with_code": _with_code,
         "svg": as_svg,
@@ -65,11 +65,13 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         verdict=verdict(inputs),
         frequency=frequency(inputs.curves.dates),
         tables=inputs.tables,
+        is_whole=inputs.engine.region.is_whole,
         figures=figures,
         trust_figures=trust_figures,
         skipped=dict(inputs.tables["progress"].select("asset", "skipped").iter_rows()),
         tested_curve=allocations_test(inputs.study, inputs.tables["walk_forward_curve"]),
         holdings=_holdings(inputs),
+        meanings={measure.name: measure.meaning for measure in inputs.study.mandate.measures},
         notices=notices(inputs),
         book=book_view(inputs),
         alerts=[alert for check in _ALERTS for alert in check(inputs)],
@@ -89,7 +91,9 @@ def _holdings(inputs: Inputs) -> list[dict[str, Any]]:
     parts = inputs.tables["allocation_contributions"].rows_by_key("market", named=True)
     rows = by_size(inputs.tables["allocation"])
     rows = rows.with_columns(bar=(pl.col("weight").abs() / pl.col("weight").abs().max()).fill_nan(0))
-    return [row | {"parts": parts[row["market"]]} for row in rows.to_dicts()]
+    target = inputs.tables["target"] if inputs.tables["target_status"]["status"].item() in GIVES_TARGET else rows
+    wanted = target.rows_by_key("market", named=True, unique=True)
+    return [row | {"parts": parts[row["market"]], "target": wanted[row["market"]]} for row in rows.to_dicts()]
 
 
 def _weight_table(inputs: Inputs, alpha: float) -> dict[str, Any]:

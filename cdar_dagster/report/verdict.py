@@ -9,8 +9,8 @@ import polars as pl
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.report.formats import at_least, chance, meaning, money, number, percent, share, years
-from cdar_dagster.risk.measures import cdar, measure_name
+from cdar_dagster.report.formats import at_least, chance, money, number, percent, share, years
+from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.validation.coverage import ALL
 from cdar_dagster.validation.walk_forward import allocations_test
 from cdar_dagster.validation.windows import reason_not_to_calibrate
@@ -60,13 +60,15 @@ def _headline(inputs: Inputs, outlook: Row | None) -> str:
     if not outlook:
         return "These weights fit the past. Their chance of staying within a limit from now on is not known."
     promised, reward, horizon = inputs.study.mandate.promised, outlook["reward"], years(outlook["horizon_years"])
-    if set(promised) == {1}:
-        aim = f"never fall more than {_of_capital(inputs, promised[1])} from a peak"
+    against = f", against {inputs.study.benchmark}" if inputs.study.benchmark else ""
+    costs = "before costs" if inputs.study.trading_costs is None else "after trading costs"
+    if set(promised) == {MAXDD}:
+        aim = f"never fall more than {_of_capital(inputs, promised[MAXDD])} from a peak"
     else:
         aim = f"stay within {_limits(inputs)}"
     return (
-        f"Over {horizon}, there is {_about(outlook['chance'])} chance that these weights {aim}. "
-        f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year, before costs."
+        f"Over {horizon}, there is {_about(outlook['chance'])} chance that these weights {aim}{against}. "
+        f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year{against}, {costs}."
     )
 
 
@@ -92,8 +94,11 @@ def _limit(inputs: Inputs) -> Iterator[str]:
     yield "A drawdown is a fall from the account's highest point so far."
     if not mandate.limits:
         yield "No limit was set, so the level at which the account would be shut down stands in."
-    for alpha, limit in mandate.promised.items():
-        yield f"The {meaning(alpha)} ({measure_name(alpha)}) should stay within {_of_capital(inputs, limit)}."
+    if inputs.study.benchmark:
+        yield f"Every figure is of the weights less the benchmark, {inputs.study.benchmark}."
+    for measure, limit in mandate.promised.items():
+        allowed = _of_capital(inputs, limit) if measure.scales else share(limit)
+        yield f"The {measure.meaning} ({measure.name}) should stay within {allowed}."
 
 
 def _chance(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
@@ -108,6 +113,8 @@ def _chance(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
     )
     if outlook["is_calibrated"]:
         yield f"You asked for {share(outlook['confidence'])}."
+    elif outlook["safe_size"] is None:
+        return
     elif outlook["safe_size"] < 1:
         ask = "" if mandate.limits else f"--max-drawdown {mandate.shutdown_drawdown:g} "
         yield (
@@ -141,10 +148,10 @@ def _record(inputs: Inputs, tested: Row | None) -> Iterator[str]:
     yield from _coverage(inputs, tested["strategy"])
     yield (
         f"Over all {years(tested['delivered_years'])}, after costs, it made {percent(tested['net_reward'])} a year, "
-        f"and its {meaning(tested['measure_alpha'])} was {percent(tested['net_risk'])}."
+        f"and its {_main(inputs).meaning} was {percent(tested['net_risk'])}."
     )
     horizon = inputs.study.mandate.horizon_years
-    after_costs = (pl.col("alpha") == tested["measure_alpha"]) & (pl.col("allowed") < tested["net_risk"])
+    after_costs = (pl.col("name") == _main(inputs).name) & (pl.col("allowed") < tested["net_risk"])
     if breached := inputs.tables["walk_forward_limits"].filter(pl.col("is_breached") | after_costs)["name"].to_list():
         longer = tested["strategy"] == "calibrated" and tested["delivered_years"] > horizon
         aside = f", which is longer than the {years(horizon)} that the chance covers" if longer else ""
@@ -178,7 +185,7 @@ def _equal_weights(inputs: Inputs, tested: Row | None) -> Iterator[str]:
     outcome = "about as well as the method, or better," if as_well else "worse than the method"
     yield (
         f"In that replay, equal weights of the same total did {outcome} for the risk taken. They made "
-        f"{percent(reward)} a year, and their {meaning(tested['measure_alpha'])} was {percent(risk)}."
+        f"{percent(reward)} a year, and their {_main(inputs).meaning} was {percent(risk)}."
     )
     if as_well:
         yield "So this history does not show that the fitted mix is better than an equal one."
@@ -188,11 +195,11 @@ def _not_foreseen(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
     yield "A crash unlike any before it."
     if outlook:
         yield f"The history covers only {outlook['history_spans']:.3g} spans of {years(outlook['horizon_years'])}."
-    depths = inputs.tables["allocation_curve"]["drawdown"].to_numpy()
+    equity = inputs.tables["allocation_curve"]["cumulative_return"].to_numpy()[None]
     passed = [
-        f"their {meaning(alpha)} was {percent(reached)}, against {share(limit)}"
-        for alpha, limit in inputs.study.mandate.promised.items()
-        if (reached := cdar(depths, alpha)) > limit * (1 + TOLERANCE)
+        f"their {measure.meaning} was {percent(reached)}, against {share(limit)}"
+        for measure, limit in inputs.study.mandate.promised.items()
+        if (reached := measure.by_path(equity)[0]) > limit * (1 + TOLERANCE)
     ]
     if passed:
         yield f"Held through all {years(inputs.years)}, these weights would have passed a limit: {'; '.join(passed)}."
@@ -200,6 +207,10 @@ def _not_foreseen(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
 
 def by_size(allocation: pl.DataFrame) -> pl.DataFrame:
     return allocation.sort(pl.col("weight").abs().round(6), descending=True, maintain_order=True)
+
+
+def _main(inputs: Inputs) -> Measure:
+    return inputs.study.mandate.main_measure
 
 
 def _limits(inputs: Inputs) -> str:

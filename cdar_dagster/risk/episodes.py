@@ -1,10 +1,10 @@
-"""The story of one equity curve: its spells under water, and the measures that CDaR leaves out."""
+"""The story of one equity curve: its spells under water."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cdar_dagster.risk.measures import Floats, drawdowns
+from cdar_dagster.risk.drawdowns import Floats, drawdowns
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,3 @@ def longest_spell(depths: Floats) -> np.ndarray:
     steps = np.arange(1, depths.shape[-1] + 1)
     lengths = steps - np.maximum.accumulate(np.where(depths > 0, 0, steps), axis=-1)
     return (lengths + ((depths > 0) & (steps < len(steps)))).max(axis=-1)
-
-
-def ulcer_index(depths: Floats) -> float:
-    """The root mean square drawdown."""
-    return float(np.sqrt(np.mean(depths**2)))
-
-
-def compounded_max_drawdown(returns: Floats) -> float:
-    """The deepest fall as a share of the peak, had gains and losses been reinvested. Ruin is 1."""
-    if (returns <= -1).any():
-        return 1.0
-    return float(-np.expm1(-drawdowns(np.log1p(returns).cumsum()).max()))

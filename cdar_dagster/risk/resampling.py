@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 
 BLOCK_DAYS = 60
 _FEWEST_PERIODS, _FEWEST_BLOCKS = 30, 4

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdar_dagster.risk.measures import Floats, cdar_by_path, drawdowns
+from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.risk.resampling import Draw, Resampler
 from cdar_dagster.risk.unseen import futures
 
@@ -18,7 +19,7 @@ _FEWEST_SPANS, _RAREST = 1.5, 25
 class Promise:
     """That all `limits` hold together for `horizon_years` from a fresh peak, with the chance `confidence`."""
 
-    limits: Mapping[float, float]
+    limits: Mapping[Measure, float]
     confidence: float
     horizon_years: float
 
@@ -32,26 +33,24 @@ class Outlook:
     """A portfolio's figures on each of many futures."""
 
     room: Floats
-    """The largest multiple of the portfolio that keeps every limit."""
+    """The largest share of the portfolio, up to 1, that keeps every limit."""
     rewards: Floats
     max_drawdowns: Floats
 
     def chance(self, size: float = 1.0) -> float:
-        return float(np.mean(self.room >= size * (1 - 1e-9)))
+        return float(np.mean(self.room >= size * (1 - 1e-7)))
 
     def size(self, confidence: float) -> float:
         """The largest size, up to 1, whose chance is `confidence` or more."""
-        return min(float(np.sort(self.room)[-math.ceil(confidence * len(self.room) - 1e-9)]), 1.0)
+        return float(np.sort(self.room)[-math.ceil(confidence * len(self.room) - 1e-9)])
 
 
 def outlook(resampler: Resampler, unseen: Floats, promise: Promise, draw: Draw = Draw.SIZE) -> Outlook:
     batches = []
     for paths in futures(resampler, unseen, promise.horizon_years, promise.paths, draw):
-        depths, room = drawdowns(paths.cumsum(axis=1)), np.full(len(paths), np.inf)
-        for alpha, limit in promise.limits.items():
-            risks = cdar_by_path(depths, alpha)
-            room = np.minimum(room, np.divide(limit, risks, out=room.copy(), where=risks > 0))
-        batches.append((room, paths.mean(axis=1) * resampler.per_year, depths.max(axis=1)))
+        equity = paths.cumsum(axis=1)
+        room = np.min([measure.room(equity, limit) for measure, limit in promise.limits.items()], axis=0)
+        batches.append((room, paths.mean(axis=1) * resampler.per_year, MAXDD.by_path(equity)))
     return Outlook(*map(np.concatenate, zip(*batches, strict=True)))
 
 

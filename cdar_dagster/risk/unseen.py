@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, steady_rows
 
 RESAMPLES = range(1, 17)
@@ -24,16 +24,18 @@ def resample(resampler: Resampler, number: int) -> np.ndarray:
 def unseen_returns(resampler: Resampler, returns: Floats, fits: Floats, held: Floats) -> Floats:
     """Each period's return (N,) under the mean of those `fits` (resamples, m) whose resample left it out.
 
-    One fit is less spread out than the mean of many. So the returns are scaled by how much more `held` swings than
-    that mean does; for the mean itself, not at all.
+    `held` may be less spread out than the mean of the fits, as one fit is. So the moves are scaled by how much more it
+    swings, and the drift only by how much of that mean it holds. For a share of the mean, both are that share.
     """
     left_out = np.ones((len(fits), len(returns)), bool)
     for flags, number in zip(left_out, RESAMPLES, strict=True):
         flags[resample(resampler, number)] = False
     left_out[:, ~left_out.any(axis=0)] = True  # one period in 1,500 is in every resample
     scored = (left_out * (fits @ returns.T)).sum(axis=0) / left_out.sum(axis=0)
-    swing = np.linalg.norm(returns @ fits.mean(axis=0))
-    return scored * (np.linalg.norm(returns @ held) / swing) if swing else returns @ held
+    own, usual = returns @ held, returns @ fits.mean(axis=0)
+    if not (square := usual @ usual):
+        return own
+    return (scored - scored.mean()) * np.sqrt(own @ own / square) + scored.mean() * (own @ usual / square)
 
 
 def futures(resampler: Resampler, unseen: Floats, years: float, count: int, draw: Draw) -> Iterator[Floats]:

@@ -17,7 +17,14 @@ _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
 _ADDED = re.compile(r"^ALTER TABLE history\.(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
 _REWORDED = re.compile(r"^COMMENT ON \w+ history\.([\w.]+) IS '(.+)';$", re.MULTILINE)
 _VIEW = re.compile(r"^CREATE VIEW (\w+\.\w+) AS [^;]*?FROM (history\.\w+)", re.MULTILINE)
-_TYPES = {"VARCHAR": pl.String, "DOUBLE": pl.Float64, "INTEGER": pl.Int32, "BOOLEAN": pl.Boolean, "DATE": pl.Date}
+_TYPES = {
+    "VARCHAR": pl.String,
+    "DOUBLE": pl.Float64,
+    "INTEGER": pl.Int32,
+    "BIGINT": pl.Int64,
+    "BOOLEAN": pl.Boolean,
+    "DATE": pl.Date,
+}
 _OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
 
 
@@ -75,7 +82,7 @@ def columns(view: str) -> tuple[Column, ...]:
     if view != "target":
         return tables()[view].columns
     logged = {column.name: column for column in tables()["target_log"].columns}
-    return tuple(logged[name] for name in ("market", "weight", "as_of", "published_at", "brake"))
+    return tuple(logged[name] for name in ("market", "weight", "as_of", "published_at", "brake", "contracts"))
 
 
 def typed(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:

@@ -1,10 +1,10 @@
-"""Which weights are permitted, risk aside."""
+"""Which weights are permitted, risk aside, and what their figures are reckoned against."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from cdar_dagster.study.base import NonNegative, Range, Settings
+from cdar_dagster.study.base import NonNegative, Positive, Range, Settings
 
 
 class Group(Settings):
@@ -38,3 +38,17 @@ class Constraints(Settings):
     """The highest sum of absolute changes from `current_weights`."""
     max_trade: NonNegative | None = None
     """The highest change in any one weight."""
+    max_markets: Annotated[int, Field(ge=1)] | None = None
+    """The most weights that are not 0."""
+    min_weight: NonNegative | dict[str, NonNegative] | None = None
+    """The least size of a weight that is not 0: for all markets, or for those named."""
+    lot_sizes: NonNegative | dict[str, NonNegative] | None = None
+    """The weight of one contract: for all markets, or for each. Weights are whole multiples of it, unless it is 0."""
+    time_limit: Positive = 60
+    """The most seconds for each search over whole numbers."""
+    trading_costs: NonNegative | dict[str, NonNegative] | None = None
+    """The cost of moving a weight by 1 from `current_weights`, paid once a year: for all markets, or for each."""
+    risk_free: Annotated[float, Field(gt=-1, lt=1)] = 0
+    """A rate a year, which a ratio takes off the reward."""
+    benchmark: str | None = None
+    """A column of the source. It is not held, and every figure is of the portfolio less it."""

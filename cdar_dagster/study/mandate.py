@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
+from cdar_dagster.study.risks import Kind, Share, measure_of
 
 
 def _a_chance(value: float) -> float:
@@ -15,18 +17,39 @@ def _a_chance(value: float) -> float:
 
 
 class Limit(Settings):
-    """The highest CDaR allowed at one α."""
+    """The highest risk allowed under one measure."""
 
-    alpha: Alpha
+    measure: Kind = "cdar"
+    alpha: Alpha | None = None
+    """For `cdar` and `edar`."""
+    mix: tuple[Share, ...] = ()
+    """For `mixed_cdar`."""
     limit: NonNegative
+
+    @property
+    def risk(self) -> Measure:
+        return measure_of(self.measure, self.alpha, self.mix)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.alpha is not None and not hasattr(self.risk, "alpha"):
+            raise ValueError(f"`{self.measure}` takes no `alpha`; drop it")
+        _ = self.risk
+        return self
 
 
 class Mandate(Settings):
     """What the allocation must do."""
 
     limits: tuple[Limit, ...] = ()
-    objective: Literal["max_reward", "min_risk", "max_ratio", "max_utility"] | None = None
+    objective: Literal["max_reward", "min_risk", "max_ratio", "max_utility", "risk_parity"] | None = None
     """By default `max_reward` if there are limits, and `max_ratio` if not."""
+    measure: Kind = "cdar"
+    """The objective's risk."""
+    mix: tuple[Share, ...] = ()
+    """For `mixed_cdar`."""
+    shares: dict[str, Positive] | None = None
+    """For `risk_parity`: each market's part of the risk. By default they are equal."""
     alpha: Alpha = 0.95
     """The α of the objective's risk, and of the CDaR and DaR that are reported."""
     min_reward: float | None = None
@@ -50,23 +73,37 @@ class Mandate(Settings):
         return self.objective or ("max_reward" if self.limits else "max_ratio")
 
     @property
-    def main_alpha(self) -> float:
-        """The α that describes the mandate's risk best: its objective's, or else its first limit's."""
-        return self.limits[0].alpha if self.limits and self.goal == "max_reward" else self.alpha
+    def risk(self) -> Measure:
+        """The objective's."""
+        return measure_of(self.measure, self.alpha, self.mix)
 
     @property
-    def caps(self) -> dict[float, float]:
-        return {entry.alpha: entry.limit for entry in self.limits}
+    def main_measure(self) -> Measure:
+        """The one that describes the mandate's risk best: its objective's, or else its first limit's."""
+        return self.limits[0].risk if self.limits and self.goal == "max_reward" else self.risk
 
     @property
-    def promised(self) -> dict[float, float]:
+    def measures(self) -> tuple[Measure, ...]:
+        """Each that it names."""
+        return tuple(dict.fromkeys([*self.caps, self.risk]))
+
+    @property
+    def caps(self) -> dict[Measure, float]:
+        return {entry.risk: entry.limit for entry in self.limits}
+
+    @property
+    def promised(self) -> dict[Measure, float]:
         """What a chance is the chance of: that the limits hold or, with none, the shut-down level."""
-        return self.caps or {1.0: self.shutdown_drawdown}
+        return self.caps or {MAXDD: self.shutdown_drawdown}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if len(self.caps) < len(self.limits):
-            raise ValueError("two limits have the same alpha; keep one")
+            raise ValueError("two limits have the same alpha and measure; keep one")
+        if self.risk.cdar_alpha is None and self.goal == "max_reward":
+            raise ValueError("`max_reward` takes no `measure`; give another `objective`, or put it on a limit")
+        if self.shares is not None and self.goal != "risk_parity":
+            raise ValueError("`shares` needs `objective: risk_parity`")
         if self.min_reward is not None and self.goal != "min_risk":
             raise ValueError("`min_reward` needs `objective: min_risk`")
         if self.confidence and not self.limits:

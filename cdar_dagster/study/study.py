@@ -106,6 +106,11 @@ class Study(Constraints):
         for sizer, setting in product(("confidence", "brake"), ("max_turnover", "max_trade")):
             if getattr(self.mandate, sizer) is not None and getattr(self, setting) is not None:
                 raise ValueError(f"`{sizer}` may have to sell more than `{setting}` allows; drop one of the two")
+        for sizer in ("confidence", "brake"):
+            if getattr(self.mandate, sizer) is not None and self.benchmark:
+                raise ValueError(
+                    f"`{sizer}` moves into cash, which adds risk against a `benchmark`; drop one of the two"
+                )
         if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:
             raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
         if self.refresh_on_deps and not self.source.deps:

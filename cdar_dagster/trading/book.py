@@ -10,8 +10,8 @@ from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.episodes import underwater
-from cdar_dagster.risk.measures import Floats
 from cdar_dagster.trading.past import Past, last_entry, source_id
 
 TABLES = ("book", "book_parts", "book_markets", "book_summary")
@@ -49,6 +49,17 @@ def book(inputs: Inputs, past: Past) -> Tables:
     if holdings.is_empty():
         return {"book_summary": frame([summary])}
 
+    if benchmark := inputs.study.benchmark:  # as if it were held short
+        short = holdings.select("date").unique().with_columns(market=pl.lit(benchmark), weight=-1.0)
+        holdings, held = (
+            pl.concat([holdings, short])
+            .group_by("date", "market", maintain_order=True)
+            .sum()
+            .sort("date", maintain_order=True),
+            holdings,
+        )
+    else:
+        held = holdings
     markets = tuple(holdings["market"].unique(maintain_order=True))
     changes = Feed(holdings["date"].head(1).to_numpy(), markets, np.full((1, len(markets)), np.nan))
     changes = changes.changed(holdings.rename({"weight": "period_return"}))
@@ -63,7 +74,7 @@ def book(inputs: Inputs, past: Past) -> Tables:
     since = np.maximum.accumulate(np.where(depths > 0, 0, np.arange(1, len(dates) + 1)))  # the periods up to the peak
     days = (dates - np.r_[start, dates][since]).astype(int)
     # A target is held only from its next period, so until then the one before it is.
-    now = latest(holdings.filter(pl.col("date") < feed.dates[-1].item()) if kind == "targets" else holdings)
+    now = latest(held.filter(pl.col("date") < feed.dates[-1].item()) if kind == "targets" else held)
     last = dict(zip(feed.markets, feed.last_rows().tolist(), strict=True))
     rows, columns = weights.nonzero()
     curve = {"date": dates, "period_return": parts.sum(axis=1), "cumulative_return": parts.sum(axis=1).cumsum()}

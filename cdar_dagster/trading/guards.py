@@ -9,7 +9,7 @@ import numpy as np
 
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Guards
 from cdar_dagster.trading.past import spans_alike
 

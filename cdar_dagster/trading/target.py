@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
+from cdar_dagster.optimize.shrinking import shrunk
 from cdar_dagster.risk.brake import brake_size
 from cdar_dagster.trading.book import book, newly_stated
 from cdar_dagster.trading.guards import GUARDS, Change
@@ -90,7 +91,9 @@ def _guards(night: Night, held: Tables) -> list[dict]:
     settings = night.inputs.study.guards
     if not settings or not night.last_good:
         return []
-    change = Change(night.inputs, night.last_good[1], frozenset(_markets(held)), settings)
+    change = Change(
+        night.inputs, night.last_good[1], frozenset([*_markets(held), night.inputs.study.benchmark or ""]), settings
+    )
     findings = {guard.name: guard.find(change) for guard in GUARDS}
     return [
         {"guard": name, **asdict(found), "passed": bool(found.passed)} | ({"problem": None} if found.passed else {})
@@ -101,11 +104,13 @@ def _guards(night: Night, held: Tables) -> list[dict]:
 def _target(night: Night, held: Tables, brake: float) -> pl.DataFrame:
     """A market that is held but not fitted gets a weight of 0, so that no reader misses its sale."""
     inputs = night.inputs
-    weights = dict(inputs.tables["allocation"].select("market", "weight").iter_rows())
+    markets, full = inputs.tables["allocation"].select("market", "weight")
+    weights = dict(zip(markets, shrunk(inputs.engine, full.to_numpy(), brake).tolist(), strict=True))
     weights |= {market: 0.0 for market in _markets(held) if market not in weights}
     reward = next(iter(inputs.tables["allocation_outlook"]["reward"]), None)
     return pl.DataFrame(
-        {"market": list(weights), "weight": [brake * weight + 0.0 for weight in weights.values()], "brake": brake}
+        {"market": list(weights), "weight": list(weights.values()), "brake": brake}
+        | {"contracts": pl.Series(inputs.contracts(weights), dtype=pl.Int64)}
         | {"as_of": inputs.curves.dates[-1].item(), "read_to": inputs.curves.feed.dates[-1].item()}
         | {"expected_reward": None if reward is None else brake * reward, "run_id": night.run_id}
     )

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
-from cdar_dagster.analysis.mandate import CONFLICT, FREE_TRADES, refit
+from cdar_dagster.analysis.mandate import CONFLICT, refit
 from cdar_dagster.analysis.outlook import reason_not_to_resample
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.risk.episodes import longest_spell, underwater
-from cdar_dagster.risk.measures import cdar_by_path, measure_name
+from cdar_dagster.risk.measures import MAXDD, CDaR, Measure
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.risk.unseen import futures
 from cdar_dagster.study import Mandate
@@ -30,28 +30,32 @@ def allocation_risk(inputs: Inputs) -> Tables:
     per_year, periods = inputs.resampler.per_year, inputs.resampler.periods_in(settings.horizon_years)
     unseen = inputs.tables["allocation_unseen"]["period_return"].to_numpy()
 
-    risks: dict[float, list[float]] = {alpha: [] for alpha in {1.0, mandate.alpha, *mandate.caps}}
+    risks: dict[Measure, list[float]] = {measure: [] for measure in (MAXDD, CDaR(mandate.alpha), *mandate.caps)}
     totals, spells = [], []
     for paths in futures(inputs.resampler, unseen, settings.horizon_years, settings.paths, Draw.RISK):
         depths = underwater(paths)
         totals.append(paths.sum(axis=1))
         spells.append(longest_spell(depths))
-        for alpha, found in risks.items():
-            found += cdar_by_path(depths, alpha).tolist()
+        for each, found in risks.items():
+            found += each.by_path(paths.cumsum(axis=1)).tolist()
     # In whole days, so that twelve months do not pass a limit of 365.
     days, years = np.floor(np.concatenate(spells) * 365.25 / per_year), periods / per_year
 
     limits = [
-        *((measure_name(alpha), alpha, limit, risks[alpha]) for alpha, limit in mandate.caps.items()),
-        ("Warning level", 1.0, mandate.warning_drawdown, risks[1]),
-        ("Shut-down level", 1.0, mandate.shutdown_drawdown, risks[1]),
+        *((each.name, each.cdar_alpha, limit, risks[each]) for each, limit in mandate.caps.items()),
+        ("Warning level", 1.0, mandate.warning_drawdown, risks[MAXDD]),
+        ("Shut-down level", 1.0, mandate.shutdown_drawdown, risks[MAXDD]),
         ("Days under water", None, mandate.max_underwater_days, days.tolist()),
     ]
     breaches: list[dict[str, object]] = [
         {"name": name, "alpha": alpha, "allowed": limit, "probability": np.mean(np.array(values) > limit * (1 + 1e-9))}
         for name, alpha, limit, values in limits
     ]
-    figures = {"reward": np.concatenate(totals) / years, "max_drawdown": risks[1], "cdar": risks[mandate.alpha]}
+    figures = {
+        "reward": np.concatenate(totals) / years,
+        "max_drawdown": risks[MAXDD],
+        "cdar": risks[CDaR(mandate.alpha)],
+    }
     return {
         "bootstrap_breaches": frame(breaches).with_columns(horizon_years=years),
         "bootstrap_paths": pl.DataFrame(
@@ -67,7 +71,7 @@ def resamples(inputs: Inputs) -> range:
 def fit_resample(inputs: Inputs, resample: int) -> Tables:
     """Each α's best-ratio weights on one resample, as long as the history. All α see the same resamples."""
     [rows] = inputs.resampler.rows(Draw.REFIT, resample)
-    optimizer, weights = inputs.fit(inputs.curves.returns[rows], inputs.years, **FREE_TRADES), []
+    optimizer, weights = inputs.during(slice(None)).fit(rows, whole=False), []
     for alpha in inputs.study.grid:
         try:
             status, portfolio = refit(optimizer, Mandate(alpha=alpha))

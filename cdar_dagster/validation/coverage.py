@@ -6,7 +6,7 @@ import numpy as np
 
 from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.phrases import counted
-from cdar_dagster.risk.measures import Floats, cdar_by_path, drawdowns, measure_name
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.validation.windows import reason_not_to_calibrate, reason_to_skip, windows
 
 ALL = "All limits"
@@ -21,10 +21,10 @@ def coverage(inputs: Inputs, strategy: str, weights: Floats) -> Iterator[dict[st
     if not mandate.limits or not len(starts):
         return
     earned = np.array([returns[start : start + periods] @ fit for start, fit in zip(starts, weights, strict=False)])
-    depths = drawdowns(earned.cumsum(axis=1))
-    held = {alpha: cdar_by_path(depths, alpha) <= limit * (1 + 1e-9) for alpha, limit in mandate.caps.items()}
+    earned -= inputs.benchmark_returns[starts[:, None] + np.arange(periods)]
+    held = {each: each.by_path(earned.cumsum(axis=1)) <= limit * (1 + 1e-9) for each, limit in mandate.caps.items()}
     covered = periods + np.minimum(np.diff(starts), periods).sum()
-    rows = [(measure_name(alpha), alpha, mandate.caps[alpha], kept) for alpha, kept in held.items()]
+    rows = [(each.name, each.cdar_alpha, mandate.caps[each], kept) for each, kept in held.items()]
     for name, alpha, allowed, kept in [*rows, (ALL, None, None, np.all(list(held.values()), axis=0))]:
         yield {
             "strategy": strategy,

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs, Tables, frame
-from cdar_dagster.analysis.mandate import CONFLICT, FREE_TRADES, fitter, refit
+from cdar_dagster.analysis.mandate import CONFLICT, fitter, refit
 from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.errors import InfeasibleError
-from cdar_dagster.risk.measures import Floats, cdar, drawdowns, measure_name
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
 from cdar_dagster.study import Mandate, Study
 from cdar_dagster.validation.braking import replay
@@ -24,23 +24,21 @@ def reason_to_skip_outcomes(inputs: Inputs) -> str | None:
 def fit_window(inputs: Inputs, window: Window) -> Tables:
     """The best-ratio portfolio of each α, and the mandate's if there is one, from the window's rows alone."""
     dates, past = inputs.curves.dates, inputs.during(slice(window.start, window.split))
-    optimizer = past.fit(past.curves.returns, past.years, **FREE_TRADES)
-    fits, weights = [], []
+    relaxed, fits, weights = past.fit(np.arange(len(past.curves.dates)), whole=False), [], []
     for strategy, alpha, mandate in _strategies(inputs):
-        on_paths = strategy == "mandate" and inputs.bootstrap.fit_paths
         try:
             if strategy == "calibrated":
                 sized = calibrated(past)
-                status, portfolio, reward = "optimal", optimizer.evaluate(sized.weights), sized.unseen_reward
+                status, portfolio, reward = "optimal", past.optimizer.evaluate(sized.weights), sized.unseen_reward
             else:
-                status, fitted = refit(fitter(past, **FREE_TRADES) if on_paths else optimizer, mandate)
-                reward = (portfolio := optimizer.evaluate(fitted.weights)).reward
+                status, fitted = refit(fitter(past) if strategy == "mandate" else relaxed, mandate)
+                reward = (portfolio := past.optimizer.evaluate(fitted.weights)).reward
         except InfeasibleError:
             return {}
         keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
         span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
         span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": past.years}
-        promise = {"promised_reward": reward, "promised_risk": portfolio.risk(mandate.main_alpha)}
+        promise = {"promised_reward": reward, "promised_risk": portfolio.risk(mandate.main_measure)}
         fits.append(keys | span | promise | {"leverage": portfolio.leverage})
         weights.append(inputs.by_market(keys, weight=portfolio.weights))
     return {"walk_forward_windows": frame(fits), "walk_forward_weights": pl.concat(weights, how="vertical_relaxed")}
@@ -48,76 +46,71 @@ def fit_window(inputs: Inputs, window: Window) -> Tables:
 
 def outcomes(inputs: Inputs) -> Tables:
     """The held periods joined into one curve for each strategy, its figures, and how the mandate's limits held."""
-    held, curves, summary = windows(inputs), [], []
-    limits: list[dict[str, object]] = []
-    covered: list[dict[str, object]] = []
-    braked: list[dict[str, object]] = []
+    held, curves = windows(inputs), []
+    found: dict[str, list[dict[str, object]]] = {
+        f"walk_forward{end}": [] for end in ("", "_limits", "_coverage", "_brake")
+    }
     lengths = [window.stop - window.split for window in held]
     rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
     returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
-    years = years_between(dates, inputs.study.periods_per_year)
+    years, costs = years_between(dates, inputs.study.periods_per_year), inputs.engine.history.terms.costs
+    rates = costs.rates if costs else np.full(returns.shape[1], settings_of(inputs).cost)
 
     def trade(weights: Floats) -> tuple[Floats, Floats, float]:
         """Period returns before and after costs, and the turnover a year. The first purchase is not counted."""
-        gross, turnover = np.vecdot(np.repeat(weights, lengths, axis=0), returns), np.zeros(len(rows))
-        turnover[np.cumsum(lengths[:-1])] = np.abs(np.diff(weights, axis=0)).sum(axis=1)
-        return gross, gross - settings_of(inputs).cost * turnover, turnover.sum() / years
+        gross = np.vecdot(np.repeat(weights, lengths, axis=0), returns) - inputs.benchmark_returns[rows]
+        net, trades = gross.copy(), np.abs(np.diff(weights, axis=0))
+        net[np.cumsum(lengths[:-1])] -= trades @ rates
+        return gross, net, trades.sum() / years
 
     for strategy, alpha, mandate in _strategies(inputs):
-        keys, own = (
-            {"strategy": strategy, "alpha": alpha},
-            pl.col("alpha").eq_missing(alpha) & pl.col("strategy").eq(strategy),
-        )
+        keys, main = {"strategy": strategy, "alpha": alpha}, mandate.main_measure
+        own = pl.col("alpha").eq_missing(alpha) & pl.col("strategy").eq(strategy)
         fits = inputs.tables["walk_forward_windows"].filter(own)
         weights = inputs.tables["walk_forward_weights"].filter(own)["weight"].to_numpy().reshape(len(held), -1)
         gross, net, turnover = trade(weights)
         equal, equal_net, _ = trade(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
         series = {"period_return": gross, "cumulative_return": gross.cumsum(), "net_cumulative_return": net.cumsum()}
         curves.append(pl.DataFrame(keys | {"date": dates, **series, "equal_weight_cumulative_return": equal.cumsum()}))
-        row: dict[str, object] = {**keys, "measure_alpha": mandate.main_alpha, "windows": len(fits)}
+        row: dict[str, object] = {**keys, "measure": main.name, "measure_alpha": main.cdar_alpha, "windows": len(fits)}
         row |= {"fallback_windows": (fits["status"] != "optimal").sum(), "turnover": turnover, "delivered_years": years}
         row |= {name: np.average(fits[name], weights=lengths) for name in fits.columns if name.startswith("promised")}
-        for name, earned in (
-            ("delivered", gross),
-            ("net", net),
-            ("equal_weight", equal),
-            ("equal_weight_net", equal_net),
-        ):
-            row[f"{name}_reward"] = earned.sum() / years
-            row[f"{name}_risk"] = _risk(earned, mandate.main_alpha)
-        summary.append(row)
+        for name, earned in {
+            "delivered": gross,
+            "net": net,
+            "equal_weight": equal,
+            "equal_weight_net": equal_net,
+        }.items():
+            row |= {f"{name}_reward": earned.sum() / years, f"{name}_risk": main.of(earned)}
+        found["walk_forward"].append(row)
         if strategy == _followed(inputs.study):
-            limits += _limits(inputs, mandate, weights, gross)
+            found["walk_forward_limits"] += _limits(inputs, weights, gross)
             if mandate.brake is not None:
-                braked += replay(mandate, np.repeat(weights, lengths, axis=0), returns, settings_of(inputs).cost, years)
+                found["walk_forward_brake"] += replay(
+                    mandate, np.repeat(weights, lengths, axis=0), returns, rates, years
+                )
         if alpha is None:
-            covered += coverage(inputs, strategy, weights)
-    return {
-        "walk_forward": frame(summary),
-        "walk_forward_curve": pl.concat(curves, how="vertical_relaxed"),
-        "walk_forward_limits": frame(limits),
-        "walk_forward_coverage": frame(covered),
-        "walk_forward_brake": frame(braked),
+            found["walk_forward_coverage"] += coverage(inputs, strategy, weights)
+    return {name: frame(rows) for name, rows in found.items()} | {
+        "walk_forward_curve": pl.concat(curves, how="vertical_relaxed")
     }
 
 
-def _limits(inputs: Inputs, mandate: Mandate, weights: Floats, earned: Floats) -> Iterator[dict[str, object]]:
+def _limits(inputs: Inputs, weights: Floats, earned: Floats) -> Iterator[dict[str, object]]:
     """From the weights of each fit, and the returns of the held periods."""
-    held, returns = windows(inputs), inputs.curves.returns
-    for alpha, limit in mandate.caps.items():
-        promises = [_risk(returns[w.start : w.split] @ fit, alpha) for w, fit in zip(held, weights, strict=True)]
+    held, returns, benchmark = windows(inputs), inputs.curves.returns, inputs.benchmark_returns
+    fitted = [
+        returns[w.start : w.split] @ fit - benchmark[w.start : w.split] for w, fit in zip(held, weights, strict=True)
+    ]
+    for measure, limit in inputs.study.mandate.caps.items():
         yield {
-            "name": measure_name(alpha),
-            "alpha": alpha,
+            "name": measure.name,
+            "alpha": measure.cdar_alpha,
             "allowed": limit,
-            "promised_risk": np.average(promises, weights=[window.stop - window.split for window in held]),
-            "delivered_risk": (delivered := _risk(earned, alpha)),
+            "promised_risk": np.average([*map(measure.of, fitted)], weights=[w.stop - w.split for w in held]),
+            "delivered_risk": (delivered := measure.of(earned)),
             "is_breached": delivered > limit,
         }
-
-
-def _risk(returns: Floats, alpha: float) -> float:
-    return cdar(drawdowns(returns.cumsum()), alpha)
 
 
 def allocations_test(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
@@ -133,8 +126,9 @@ def _followed(study: Study) -> str:
 def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
     mandate = inputs.study.mandate
     ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
-    is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.alpha in inputs.study.grid
-    rules = [] if is_one_of_them and not inputs.bootstrap.fit_paths and mandate.brake is None else ["mandate"]
+    is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.risk.cdar_alpha in inputs.study.grid
+    has_more = inputs.bootstrap.fit_paths or mandate.brake is not None or inputs.engine.region.is_whole
+    rules = [] if is_one_of_them and not has_more else ["mandate"]
     if mandate.confidence and not reason_not_to_calibrate(inputs):
         rules.append("calibrated")
     return [*ratios, *((rule, None, mandate) for rule in rules)]

@@ -6,7 +6,7 @@ CREATE TABLE history.allocation_outlook (  -- One row: what to expect of the all
     history_spans DOUBLE NOT NULL,  -- How many such horizons the history covers.
     scale DOUBLE NOT NULL,  -- The share of the fitted weights that the allocation holds. The rest is cash.
     chance DOUBLE NOT NULL,  -- That all limits hold together; with no limits, that the shut-down level does.
-    safe_size DOUBLE NOT NULL,  -- The largest share of the allocation, up to 1, whose chance reaches confidence.
+    safe_size DOUBLE,  -- The largest share of it, up to 1, whose chance reaches confidence; null with a benchmark.
     reward DOUBLE NOT NULL,  -- The return a year, on periods that each fit had not seen.
     poor_reward DOUBLE NOT NULL,  -- The return a year that one horizon in ten falls below.
     typical_drawdown DOUBLE NOT NULL  -- The MaxDD that half of the horizons pass.
@@ -22,7 +22,7 @@ CREATE TABLE history.walk_forward_coverage (  -- How often each limit held, with
     run_id VARCHAR NOT NULL,
     strategy VARCHAR NOT NULL,  -- mandate, for the plain rule; or calibrated.
     name VARCHAR NOT NULL,  -- The limit; or All limits, for all of them together.
-    alpha DOUBLE,  -- The alpha of the risk that is limited; null for all limits together.
+    alpha DOUBLE,  -- The alpha of a limit on CDaR; null for other measures, and for all limits together.
     allowed DOUBLE,
     horizon_years DOUBLE NOT NULL,  -- How long each fit was kept.
     spans INTEGER NOT NULL,  -- The fits that a whole horizon follows.

@@ -4,7 +4,8 @@ from pytest import approx
 
 from cdar_dagster import InfeasibleError, InputError, Optimizer
 from cdar_dagster.analysis.outlook import calibrated, fit_resample
-from cdar_dagster.risk.measures import cdar_by_path, drawdowns
+from cdar_dagster.risk.drawdowns import cdar_by_path, drawdowns
+from cdar_dagster.risk.measures import AVDD, MAXDD
 from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, stationary_rows
 from cdar_dagster.risk.sizing import Promise, outlook
 from cdar_dagster.risk.unseen import RESAMPLES, resample, unseen_returns, volatility_spread
@@ -35,11 +36,11 @@ def test_on_noise_a_confidence_is_the_true_chance():
 def test_the_size_of_a_game_of_coins():
     # Three tosses of ±10% fall 30% one time in eight, and 20% or more three times in eight.
     tosses, resampler = np.tile([0.1, -0.1], 5000), Resampler(10_000, 10_000, 0, block_days=1)
-    ahead = outlook(resampler, tosses, Promise({1: 0.15}, 0.9, 3))
+    ahead = outlook(resampler, tosses, Promise({MAXDD: 0.15}, 0.9, 3))
     assert (ahead.size(0.9), ahead.size(0.8), ahead.size(0.5)) == approx((0.5, 0.75, 1), rel=0.02)
     assert ahead.chance() == approx(5 / 8, abs=0.03)
     # With AvDD at most 4% too, only the four paths with at most one loss are left.
-    assert outlook(resampler, tosses, Promise({1: 0.15, 0: 0.04}, 0.9, 3)).chance() == approx(4 / 8, abs=0.03)
+    assert outlook(resampler, tosses, Promise({MAXDD: 0.15, AVDD: 0.04}, 0.9, 3)).chance() == approx(4 / 8, abs=0.03)
 
 
 def test_a_period_is_scored_by_the_fits_that_left_it_out():

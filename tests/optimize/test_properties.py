@@ -13,6 +13,8 @@ from cdar_dagster.optimize.search import searched_ratio
 from tests.support import literal
 from tests.support.studies import random_returns
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+
 
 def random_problem(rng):
     """Returns with awkward markets, and random constraints that a known portfolio meets."""

@@ -61,6 +61,6 @@ def test_the_checkouts_sample_has_the_papers_grid_and_described_assets():
 
 
 def test_building_definitions_imports_no_solver_and_no_plotting():
-    script = "import sys, cdar_dagster; cdar_dagster.build_definitions({}); print(*sys.modules)"
+    script = "import sys, cdar_dagster.definitions as project; project.defs(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "dagster" in loaded and not {"cvxpy", "matplotlib"} & set(loaded)

@@ -8,7 +8,7 @@ from pytest import approx
 from cdar_dagster import Optimizer, Study
 from cdar_dagster.analysis import checks
 from cdar_dagster.pipeline.runs import current_run
-from cdar_dagster.risk.measures import drawdowns
+from cdar_dagster.risk.drawdowns import drawdowns
 from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
 
 

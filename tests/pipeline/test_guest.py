@@ -161,7 +161,7 @@ def test_every_setting_can_come_from_the_environment(tmp_path, monkeypatch):
     )
     dg.load_from_defs_folder(path_within_project=tmp_path)
     [study] = found
-    assert (study.name, study.source.capital, study.mandate.caps, study.levels) == ("fx", 5e6, {1: 0.12}, 3)
+    assert (study.name, study.source.capital, study.mandate.limits[0].limit, study.levels) == ("fx", 5e6, 0.12, 3)
     assert (study.source.start.month, study.execution.executor) == (2, "multiprocess")
 
 

@@ -11,7 +11,7 @@ import pytest
 
 from cdar_dagster import Optimizer, Study, build_definitions
 from cdar_dagster.analysis import checks
-from cdar_dagster.optimize.engine import Engine
+from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline.runs import current_run
 from tests.support.studies import (
     QUIET,

@@ -25,7 +25,7 @@ def said(mandate=SIZED, outlook=(), tested=(), deepest=0.1, capital=None, tables
         "allocation": {"market": ["A", "B", "C", "D"], "weight": [0.1, -0.5, 0.0, 0.3]},
         "allocation_summary": {"status": ["optimal"], "reward": [0.25]},
         "target_status": {"status": ["published"], "brake": [1.0]},
-        "allocation_curve": {"drawdown": [0.0, deepest]},
+        "allocation_curve": {"cumulative_return": [0.0, -deepest]},
         "allocation_outlook": [] if outlook is None else [OUTLOOK | {"is_calibrated": sized} | dict(outlook)],
         "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
         "walk_forward_limits": {"name": ["MaxDD"], "alpha": [1.0], "allowed": [0.15], "is_breached": [False]},

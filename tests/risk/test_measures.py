@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cdar_dagster.risk.measures import cdar, drawdowns, threshold
+from cdar_dagster.risk.drawdowns import cdar, drawdowns, threshold
 from tests.support import literal
 
 DEPTHS = np.array([0.0, 11, 12, 20])

@@ -76,7 +76,7 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
 
         for function in (
             "store.work Work._insert",  # inside a transaction
-            "optimize.engine Engine.solve",
+            "optimize.solvers.engine Engine.solve",
             "store.work Work.write",  # committed, but the database is not closed
             "store.schema add_views_and_comments",  # half a snapshot
             "store.snapshots _new_home",  # a whole snapshot, not yet linked

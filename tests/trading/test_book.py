@@ -112,7 +112,7 @@ def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
 def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
     returns, mandate = np.array([[-0.15], [-0.05], [0.1]]), Mandate(brake=0.5)
-    plain, braked = replay(mandate, np.ones((3, 1)), returns, cost=0.01, years=1)
+    plain, braked = replay(mandate, np.ones((3, 1)), returns, rates=np.array([0.01]), years=1)
     assert (plain["max_drawdown"], plain["net_reward"], plain["turnover"]) == approx((0.2, -0.1, 0))
     assert (braked["max_drawdown"], braked["least_size"], braked["turnover"]) == approx((0.18, 0.2, 0.8))
     assert braked["net_reward"] == approx(-0.18 + 0.02 - 0.003)

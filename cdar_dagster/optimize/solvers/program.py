@@ -1,4 +1,4 @@
-"""What both solvers are asked, and the units in which they work."""
+"""What every solver is asked, what it answers, and the units in which it works."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,30 +7,50 @@ from typing import Self
 import numpy as np
 
 from cdar_dagster.optimize.history import History
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import Measure
 
 EQUAL = 1e-9
 """How closely two rewards, risks or ratios must agree, relatively, to count as equal."""
 ENDLESS = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
 
+Limits = Mapping[Measure, float]
+
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise `reward_weight × reward − risk_weight × risk(alpha)`, within limits and above a reward."""
+    """Maximise `reward_weight × reward − risk_weight × risk`, within limits and above a reward.
 
-    limits: Mapping[float, float] = field(default_factory=dict)
+    The risk is `measure`'s, on its convex scale.
+    """
+
+    limits: Limits = field(default_factory=dict)
     reward_weight: float = 1.0
     risk_weight: float = 0.0
-    alpha: float | None = None
+    measure: Measure | None = None
     min_reward: float | None = None
     seeks_ratio: bool = False
     """Whether the caller will raise `risk_weight` to the answer's ratio and solve again, until that gains nothing.
     A solver may then do so itself, and answer with the best ratio."""
 
     @property
-    def alphas(self) -> tuple[float, ...]:
-        """Each α that the objective or a limit measures."""
-        return tuple(sorted({*self.limits, *(() if self.alpha is None else (self.alpha,))}))
+    def measures(self) -> tuple[Measure, ...]:
+        """Each that the objective or a limit names."""
+        named = {*self.limits, *([self.measure] if self.measure else [])}
+        return tuple(sorted(named, key=lambda measure: (measure.cdar_alpha or 0, measure.name)))
+
+    def cap(self, measure: Measure) -> float:
+        return measure.convex(self.limits[measure]) if measure in self.limits else np.inf
+
+    def price(self, measure: Measure) -> float:
+        return self.risk_weight if measure == self.measure else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    weights: Floats
+    """Lifted."""
+    gap: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -43,12 +63,13 @@ class Units:
 
     @classmethod
     def of(cls, history: History, weight: float) -> Self:
-        return cls(weight, weight * typical(history.swings), weight * typical(np.abs(history.rewards)))
+        width = len(history.markets)
+        return cls(weight, weight * typical(history.swings[:width]), weight * typical(np.abs(history.rewards[:width])))
 
     def objective(self, program: Program) -> tuple[float, float]:
         """The program's weights on reward and on risk in these units, the larger being 1."""
         gain, penalty = program.reward_weight * self.reward, program.risk_weight * self.risk
-        larger = max(gain, penalty) or 1.0
+        larger = max(abs(gain), penalty) or 1.0
         return gain / larger, penalty / larger
 
 
@@ -58,3 +79,7 @@ def typical(sizes: Floats) -> float:
 
 class Infeasible(Exception):
     """A solver's proof that no weights meet the program. The optimiser finds out why."""
+
+
+class Stalled(Exception):
+    """A quick solver has not come to an answer. A slower one takes over."""

@@ -3,25 +3,21 @@
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import polars as pl
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
-from cdar_dagster.risk.measures import Floats
+from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import CDaR, Measure
+from cdar_dagster.risk.measures.base import checked_alpha
 from cdar_dagster.risk.sizing import Promise
 from cdar_dagster.risk.years import years_between
 
 LAZY = "lazy"
-
-
-class Named(NamedTuple):
-    """An array of returns with its markets' names. Unlike a frame, it can hold several paths."""
-
-    returns: Floats
-    markets: tuple[str, ...]
+Risk = float | Measure
+"""A measure, or the α of a CDaR."""
 
 
 def checked_number(value: Any, name: str, *, least: float = -math.inf) -> float:
@@ -31,16 +27,16 @@ def checked_number(value: Any, name: str, *, least: float = -math.inf) -> float:
     return float(value)
 
 
-def checked_alpha(alpha: Any) -> float:
-    if not isinstance(alpha, Real) or not 0 <= float(alpha) <= 1:
-        raise InputError(f"alpha must lie between 0 (AvDD) and 1 (MaxDD), such as 0.95, not {alpha!r}.")
-    return float(alpha)
+def checked_measure(risk: Any) -> Measure:
+    if isinstance(risk, type) and issubclass(risk, Measure):
+        raise InputError(f"{risk.__name__} is a class. Call it: {risk.__name__}().")
+    return risk if isinstance(risk, Measure) else CDaR(checked_alpha(risk))
 
 
-def checked_limits(limits: Any) -> dict[float, float]:
+def checked_limits(limits: Any) -> dict[Measure, float]:
     if not isinstance(limits, Mapping | None):
         raise InputError(f"limits must map alpha to a limit, such as {{0.95: 0.06}}, not {limits!r}.")
-    return {checked_alpha(a): checked_number(v, "A risk limit", least=0) for a, v in (limits or {}).items()}
+    return {checked_measure(a): checked_number(v, "A risk limit", least=0) for a, v in (limits or {}).items()}
 
 
 def checked_promise(limits: Any, confidence: Any, horizon_years: Any) -> Promise:
@@ -79,55 +75,6 @@ def checked_years(years: Any, dates: np.ndarray | None) -> float:
     return float(years)
 
 
-def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    """An array, or a Polars or pandas frame, as (paths, N, m), with its market names and any dates."""
-    names, dates = None, None
-    if isinstance(returns, pl.LazyFrame):
-        returns = returns.collect()
-    if isinstance(returns, Named):
-        returns, names = returns
-    elif hasattr(returns, "columns"):
-        returns, names, dates = _from_frame(returns)
-    try:
-        array = np.asarray(returns, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"returns must be a table of numbers: {error}.") from None
-    if array.ndim not in (2, 3) or not array.size:
-        raise InputError(f"returns must be (periods, markets) or (paths, periods, markets), not {array.shape}.")
-    array = array.reshape(-1, *array.shape[-2:])
-    names = names or tuple(str(j) for j in range(array.shape[2]))
-    if len(set(names)) < len(names):
-        raise InputError("Two columns of returns have the same name. Rename one.")
-    if not np.isfinite(array).all():
-        _, period, market = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"Market {names[market]!r} has no finite return in row {period}. Fill or drop it.")
-    return array, names, dates
-
-
-def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    index: Any = getattr(frame, "index", [])  # pandas only
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp(how="end")
-    index = np.asarray(index.tz_localize(None) if hasattr(index, "tz") else index)
-    dates = index if index.dtype.kind == "M" else None
-    names, columns = [], []
-    for name in frame.columns:
-        series = frame[name]
-        column = np.asarray(
-            series.dt.tz_localize(None) if getattr(getattr(series, "dtype", None), "tz", None) else series
-        )
-        if column.dtype.kind == "M" and dates is None:
-            dates = column
-        elif column.dtype.kind in "fiu" and column.ndim == 1:
-            names.append(str(name))
-            columns.append(column)
-        else:
-            raise InputError(f"Column {name!r} of returns is not one column of numbers. Drop or convert it.")
-    if dates is not None and not (np.diff(dates) > np.timedelta64(0, "s")).all():
-        raise InputError("The dates of returns must rise. Sort the frame, and keep one row a date.")
-    return np.array(columns, dtype=float).T, tuple(names), dates
-
-
 def per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
     """One number for all markets, a sequence in column order, or a mapping by name, as an array (m,)."""
     if hasattr(values, "keys"):
@@ -149,6 +96,12 @@ def finite_per_market(values: Any, markets: tuple[str, ...], name: str, default:
     array = per_market(values, markets, name, default)
     if np.isinf(array).any():
         raise InputError(f"{name} is infinite for {markets[np.isinf(array).argmax()]!r}. Give a finite number.")
+    return array
+
+
+def sizes_per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+    array = finite_per_market(values, markets, name, default)
+    checked_number(float(array.min()), f"Each of {name}", least=0)
     return array
 
 

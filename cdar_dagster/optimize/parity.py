@@ -1,0 +1,99 @@
+"""Risk parity: long weights in which each market has its share of the risk."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cdar_dagster.errors import InputError, UnboundedError
+from cdar_dagster.optimize.arguments import sizes_per_market
+from cdar_dagster.optimize.constraints import Own
+from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.optimize.solvers.form import Form
+from cdar_dagster.optimize.solvers.full import model_risks, run
+from cdar_dagster.optimize.solvers.program import Infeasible, Limits, Program
+from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import Measure
+
+_GIVE = 1e-7
+"""How far, relatively, the weights may leave the mix to meet a constraint that it only just meets."""
+
+
+def checked_shares(engine: Engine, measure: Measure, shares: Any) -> Floats:
+    """They sum to 1. Whatever parity cannot be used with is refused."""
+    history = engine.history
+    for name, is_given in (
+        ("max_markets, min_weight or lot_sizes", engine.region.is_whole),
+        ("a benchmark", history.has_benchmark),
+        ("trading_costs", history.terms.costs),
+        (f"{measure.name} as its measure", not measure.scales),
+    ):
+        if is_given:
+            raise InputError(f"risk_parity cannot be used with {name}, as its mix must hold at any size. Drop one.")
+    parts = sizes_per_market(1 if shares is None else shares, history.markets, "shares")
+    if not parts.all():
+        raise InputError("Each of shares must be above 0. Leave out a market that is to have none.")
+    return parts / parts.sum()
+
+
+def along_parity(engine: Engine, measure: Measure, shares: Floats) -> Engine:
+    """An engine whose weights are all multiples of the parity mix, and whose reward is their sum."""
+    mix = _mix(engine, measure, shares, None)
+    if not _is_feasible(sized := _along(engine, mix)) and (form := engine.region.form(engine.history)):
+        sized = _along(engine, _mix(engine, measure, shares, form))
+        warnings.warn(
+            "The bounds or constraints rule true risk parity out, so these are the nearest weights that they allow.",
+            stacklevel=3,
+        )
+    return sized
+
+
+def largest(sized: Engine, limits: Limits) -> Floats:
+    """The largest permitted multiple of the mix or, if they have no end, the one that sums to 1."""
+    try:
+        return sized.solve(Program(limits)).weights
+    except UnboundedError:
+        return sized.solve(Program(limits, reward_weight=-1, min_reward=1)).weights
+
+
+def _mix(engine: Engine, measure: Measure, shares: Floats, form: Form | None) -> Floats:
+    """The least risk with Σ share × ln x ≥ 0, summing to 1. With a form, some multiple of it must lie in that."""
+    history, units = engine.history, engine.units
+    weights = cp.Variable(len(shares))
+    rows = [shares @ cp.log(weights) >= 0]
+    if form:
+        size, columns = cp.Variable(nonneg=True), cp.Variable(len(form.lower))
+        misses, floors, ceilings = form.matrix @ columns - size * form.caps, *np.isfinite([form.lower, form.upper])
+        rows += [columns[: len(shares)] == weights]
+        rows += [misses <= 0, misses[: form.equal] == 0] if len(form.caps) else []
+        rows += [columns[floors] >= size * form.lower[floors], columns[ceilings] <= size * form.upper[ceilings]]
+    risk = model_risks(history, units, weights, (measure,), rows)[measure]
+    if run(cp.Problem(cp.Minimize(risk), rows), engine.full_solver) != cp.OPTIMAL:
+        raise Infeasible
+    if not Portfolio(mix := weights.value / weights.value.sum(), 0, history).risk(measure) > 1e-6 * units.risk:
+        raise InputError(
+            "Some long mix of these markets has no drawdown, so there is no risk to share. Leave cash out."
+        )
+    return mix
+
+
+def _along(engine: Engine, mix: Floats) -> Engine:
+    def rows(weights: cp.Expression) -> list[cp.Constraint]:
+        multiple = cp.sum(weights) * mix
+        return [weights >= multiple * (1 - _GIVE), weights <= multiple * (1 + _GIVE)]
+
+    region = replace(engine.region, constraints=(*engine.region.constraints, Own(rows, "the parity mix")))
+    return replace(engine, region=region, history=replace(engine.history, rewards=np.ones(len(mix))))
+
+
+def _is_feasible(engine: Engine) -> bool:
+    """For some size above 0."""
+    try:
+        return engine.solve(Program()).leverage > 1e-6 * engine.units.weight
+    except UnboundedError:
+        return True
+    except Infeasible:
+        return False

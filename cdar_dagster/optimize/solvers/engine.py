@@ -1,0 +1,94 @@
+"""Turns a program into a portfolio, on the solver that suits it. Each solver is imported when it is first needed."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.optimize.constraints import Lots
+from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.region import Region
+from cdar_dagster.optimize.solvers.program import Answer, Program, Stalled, Units, typical
+from cdar_dagster.risk.drawdowns import Floats
+
+if TYPE_CHECKING:
+    from cdar_dagster.optimize.solvers.lazy import LazyModel
+
+log = logging.getLogger(__name__)
+
+_NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """Solves programs on one history and region. Each solve starts from the last, until `forget`."""
+
+    history: History
+    region: Region
+    full_solver: str | None
+    """CVXPY's name for a solver of the full model, if the caller has chosen one."""
+    time_limit: float
+    _models: dict[Any, LazyModel] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def units(self) -> Units:
+        ends = np.abs([self.region.lower, self.region.upper])
+        # A wide bound often stands for no bound, and says nothing of the weights' size.
+        return Units.of(self.history, min(typical(np.where(np.isfinite(ends), ends, 0).max(axis=0)), 1.0))
+
+    def forget(self) -> None:
+        """Start the next solve cold, so that its answer cannot depend on earlier ones."""
+        self._models.clear()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_models": {}}
+
+    def solve(self, program: Program) -> Portfolio:
+        """Raises `Infeasible`, `UnboundedError` or `SolverError`."""
+        started, width = time.perf_counter(), len(self.history.markets)
+        answer = self._answer(program, self.units)
+        size = np.abs(answer.weights[:width]).max() / self.units.weight
+        if size >= _NEGLIGIBLE and not 1e-3 < size < 1e3:  # the units were far off, and so were the tolerances
+            answer = self._answer(program, Units.of(self.history, self.units.weight * 10 ** np.round(np.log10(size))))
+        weights = self._tidy(answer.weights[:width] * (size >= _NEGLIGIBLE))
+        return Portfolio(weights, time.perf_counter() - started, self.history, gap=answer.gap)
+
+    def _answer(self, program: Program, units: Units) -> Answer:
+        from cdar_dagster.optimize.solvers.full import solve_full
+
+        if self.full_solver:
+            return solve_full(self.history, self.region, units, program, self.full_solver)
+        try:
+            return self._quickly(program, units)
+        except Stalled as reason:
+            self.forget()
+            answer = solve_full(self.history, self.region, units, program, None)
+            log.warning("Solved the full LP, which is slower, because %s.", reason)
+            return answer
+
+    def _quickly(self, program: Program, units: Units) -> Answer:
+        from cdar_dagster.optimize.solvers.lazy import LazyModel
+        from cdar_dagster.optimize.solvers.whole import solve_whole
+
+        if not (lazy := self._models.get(key := (units, program.measures))):
+            if not (form := self.region.form(self.history)):
+                if self.region.is_whole:
+                    raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
+                raise Stalled("a constraint is not linear")
+            lazy = self._models[key] = LazyModel(self.history, form, units, program.measures)
+        return solve_whole(lazy, program, self.time_limit) if len(lazy.model.form.whole) else lazy.solve(program)
+
+    def _tidy(self, weights: Floats) -> Floats:
+        """Without the solver's rounding errors, where the exact value is known."""
+        if self.region.is_whole:
+            weights = np.where(np.abs(weights) < 1e-7 * self.units.weight, 0, weights)
+        for rule in self.region.constraints:
+            weights = rule.rounded(weights) if isinstance(rule, Lots) else weights
+        return np.clip(weights, self.region.lower, self.region.upper) + 0.0  # + 0.0 clears −0.0
