@@ -30,7 +30,7 @@ class CompoundedMaxDD(Measure):
 
     scales = is_linear = False
     name = "Compounded MaxDD"
-    meaning = "deepest fall as a share of the peak, with gains reinvested"
+    meaning = "deepest compounded fall from a peak"
     tail = 0.0
 
     def convex(self, risk: float) -> float:
