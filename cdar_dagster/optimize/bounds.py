@@ -17,7 +17,8 @@ def box(bounds: Any, market_bounds: Any, markets: tuple[str, ...]) -> tuple[Floa
     if isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds):
         raise InputError("bounds is (lows, highs), not a pair for each market. Give those as market_bounds, by name.")
     low, high = _pair((None, None) if bounds is None else bounds, "bounds")
-    if len(markets) == 2 and np.shape(low) == np.shape(high) == (2,) and _could_be_pairs(low, high):
+    is_deliberate = isinstance(bounds, tuple) and not isinstance(low, tuple)  # as in ([0, 0.1], [0.5, 1])
+    if len(markets) == 2 and not is_deliberate and _could_be_pairs(low, high):
         warnings.warn(
             f"bounds is read as (lows, highs), so {markets[0]!r} lies between {low[0]:g} and {high[0]:g}. "
             "For a pair for each market, use market_bounds.",
@@ -46,7 +47,7 @@ def checked_range(value: Any, name: str) -> tuple[float, float]:
 
 def _could_be_pairs(first: Any, second: Any) -> bool:
     """Whether each rises, and reading them the other way would give other bounds."""
-    is_plain = all(isinstance(pair, list | tuple | np.ndarray) for pair in (first, second))
+    is_plain = all(isinstance(pair, list | tuple | np.ndarray) and np.shape(pair) == (2,) for pair in (first, second))
     numbers = is_plain and all(isinstance(value, Real) for value in (*first, *second))
     return numbers and first[0] < first[1] != second[0] < second[1]
 

@@ -1,14 +1,12 @@
 """Takes returns as a caller has them: an array, or a Polars or pandas frame."""
 
-import datetime as dt
-import warnings
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.errors import InputError
+from cdar_dagster.optimize.dates import index_dates, rising_dates
 from cdar_dagster.risk.drawdowns import Floats
 
 
@@ -59,57 +57,17 @@ def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats
 
 
 def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    dates = _index_dates(frame.index) if hasattr(frame, "index") else None  # pandas only
+    dates = index_dates(frame.index) if hasattr(frame, "index") else None  # pandas only
     names, columns = [], []
     for name in frame.columns:
         series = frame[name]
         is_zoned = getattr(getattr(series, "dtype", None), "tz", None)
-        column = np.asarray(series.dt.tz_localize(None) if is_zoned else series)
+        column = np.asarray(series.dt.tz_convert(None) if is_zoned else series)
         if column.dtype.kind == "M" and dates is None:
-            _require_rising(np.asarray(series.dt.tz_convert(None)) if is_zoned else column)
-            dates = column
+            dates = rising_dates(column, np.asarray(series.dt.tz_localize(None)) if is_zoned else column)
         elif column.dtype.kind in "fiu" and column.ndim == 1:
             names.append(str(name))
             columns.append(column)
         else:
             raise InputError(f"Column {name!r} of returns is not one column of numbers. Drop or convert it.")
     return np.array(columns, dtype=float).T, tuple(names), dates
-
-
-def _index_dates(index: Any) -> np.ndarray | None:
-    """The dates of a pandas index, however it holds them. Text that can be read in two ways gives none."""
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp(how="end")
-    if hasattr(index, "tz"):
-        _require_rising(np.asarray(index.tz_convert(None) if index.tz else index))  # clocks go back; instants do not
-        return np.asarray(index.tz_localize(None))
-    if not len(index) or not (readings := _readings(index)):
-        return None
-    rising = [dates for dates in readings if _rises(dates)]
-    _require_rising(rising[0] if rising else readings[0])
-    return rising[0] if all((dates == rising[0]).all() for dates in rising) else None
-
-
-def _readings(index: Any) -> list[np.ndarray]:
-    import pandas as pd  # which the caller has, as this is its index
-
-    is_compact = index.dtype.kind in "iu" and index.min() >= 190001
-    if not is_compact and not isinstance(index[0], str | dt.date):
-        return []
-    styles = [{"format": "%Y%m%d" if index.min() > 999999 else "%Y%m"}] if is_compact else [{}, {"dayfirst": True}]
-    found = []
-    for style in styles:
-        with suppress(ValueError, TypeError, OverflowError), warnings.catch_warnings(action="ignore"):
-            dates = pd.to_datetime(index.astype(str), utc=True, **style)
-            if dates.year.min() > 1000:  # not names such as "May", nor small numbers
-                found.append(np.asarray(dates.tz_convert(None)))
-    return found
-
-
-def _rises(dates: np.ndarray) -> bool:
-    return bool((np.diff(dates) > np.timedelta64(0, "s")).all())
-
-
-def _require_rising(dates: np.ndarray) -> None:
-    if not _rises(dates):
-        raise InputError("The dates of returns must rise. Sort the frame, and keep one row a date.")

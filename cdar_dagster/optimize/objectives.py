@@ -39,7 +39,7 @@ def least_risk(engine: Engine, measure: Measure, min_reward: float | None, limit
 
 
 def most_reward(engine: Engine, limits: Limits, richest: float) -> Portfolio:
-    """`richest` is the `greatest_reward`. Short of that a limit has a price, and then no tie is less risky."""
+    """`richest` is the `reward_ceiling`. Short of that a limit has a price, and then no tie is less risky."""
     best = _within(engine, limits)
     if best.reward < richest - EQUAL * engine.units.reward:
         return best
@@ -56,6 +56,13 @@ def greatest_reward(engine: Engine) -> float:
         return engine.solve(Program()).reward
     except UnboundedError:
         return float("inf")
+
+
+def reward_ceiling(engine: Engine) -> float:
+    """The `greatest_reward`, where it serves only to spot ties: a request need not fail for want of it."""
+    with suppress(SolverError):
+        return greatest_reward(engine)
+    return float("inf")
 
 
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:

@@ -103,8 +103,9 @@ class Optimizer:
     ) -> None:
         given = dict(locals())
         paths, markets, dates = as_paths(returns)
+        years = checked_years(years, dates)
         if not isinstance(returns, Named):
-            for doubt in doubtful_returns(paths[0], markets):
+            for doubt in doubtful_returns(paths[0], markets, years):
                 warnings.warn(f"{doubt} Pass period returns, such as 0.012 for 1.2%.", stacklevel=2)
         region, costs = region_of(markets, given), None
         if trading_costs is not None:
@@ -112,7 +113,7 @@ class Optimizer:
         views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
         history = History.of(
             without_near_twins(paths, markets, region.lower < 0),
-            checked_years(years, dates),
+            years,
             markets,
             Terms(views, costs, checked_number(risk_free, "risk_free")),
             None if benchmark is None else as_benchmark(benchmark, returns, paths.shape),
@@ -124,7 +125,7 @@ class Optimizer:
     def max_reward(self, limits: Limits | None = None) -> Portfolio:
         """The most reward within all of `limits`: the paper's (5)."""
         with explained(engine := self._engine, checked := checked_limits(limits)):
-            return objectives.most_reward(engine, checked, objectives.greatest_reward(engine))
+            return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
 
     def calibrated(
         self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
@@ -212,7 +213,7 @@ class Optimizer:
         else:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
         with explained(engine, {measure: min(limits, default=0.0)}):
-            richest = objectives.greatest_reward(engine) if limits else 0.0
+            richest = objectives.reward_ceiling(engine) if limits else 0.0
             return [objectives.most_reward(engine, {measure: limit}, richest) for limit in limits]
 
     def evaluate(self, weights: Any) -> Portfolio:

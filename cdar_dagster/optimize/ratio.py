@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdar_dagster.errors import NoRewardError, UnboundedError
-from cdar_dagster.optimize.objectives import greatest_reward, most_reward, safest
+from cdar_dagster.optimize.objectives import most_reward, reward_ceiling, safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Limits, Program
@@ -20,11 +20,13 @@ _FAR = 100
 _WIDE = 1e4
 """Bounds beyond this stand for none."""
 _NEAR_RUIN = 1 - 1e-9
+_CALM = 0.02
+"""Cash loses less than this share of what the other markets do."""
 
 
 def most_utility(engine: Engine, measure: Measure, price: float, limits: Limits, *, ratio: bool = False) -> Portfolio:
     if not price:
-        return most_reward(engine, limits or {measure: math.inf}, greatest_reward(engine))
+        return most_reward(engine, {measure: math.inf, **limits}, reward_ceiling(engine))
     if not measure.scales:
         return _on_chords(engine, measure, price, limits)
     return engine.solve(Program(limits, risk_weight=price, measure=measure, seeks_ratio=ratio))
@@ -55,7 +57,7 @@ def cash_heavy(engine: Engine, portfolio: Portfolio) -> str | None:
     """Why a best ratio says little, if markets that earn and hardly ever fall make up most of it."""
     head = np.diff(engine.history.cumulative[0, :SAMPLE, : len(portfolio.markets)], axis=0)
     losses = np.maximum(-head, 0).mean(axis=0)
-    calm = (losses < 0.02 * losses.max()) & (losses < head.mean(axis=0))
+    calm = losses < _CALM * np.where(losses < head.mean(axis=0), losses.max(), np.median(losses))
     if (share := np.abs(portfolio.weights[calm]).sum() / (portfolio.leverage or 1)) <= 0.5:
         return None
     market = portfolio.markets[np.argmax(np.abs(portfolio.weights) * calm)]

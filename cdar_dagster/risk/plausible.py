@@ -8,6 +8,8 @@ from cdar_dagster.risk.drawdowns import Floats
 SAMPLE = 1000
 """How many of a market's first values are looked at."""
 _ENOUGH = 10
+_CASH_RATE = 0.25
+"""Up to this much a year, returns that never lose are interest."""
 
 
 def wrong_kind(values: Floats, kind: str | None) -> str | None:
@@ -46,12 +48,15 @@ def too_large(returns: Floats, markets: tuple[str, ...]) -> str | None:
     return f"{huge}: one period gains or loses up to {extremes.max():,.0%} of capital."
 
 
-def doubtful_returns(returns: Floats, markets: tuple[str, ...]) -> list[str]:
+def doubtful_returns(returns: Floats, markets: tuple[str, ...], years: float) -> list[str]:
     """For returns that no reader has seen. Only those that never lose, or are large, can be a level or a percentage."""
-    head = returns[:SAMPLE]
+    per_year, head = len(returns) / years, returns[:SAMPLE]
+    swing = max(52 / per_year, 1) ** 0.5  # a quarter's returns are rightly larger than a week's
+    is_cash = np.abs(head).mean(axis=0) * per_year <= _CASH_RATE
     found: dict[str, list[str]] = {}
-    for j in ((head.min(axis=0) >= 0) | (np.abs(head).max(axis=0) > 0.15)).nonzero()[0]:
-        if doubt := wrong_kind(head[:, j], "returns"):
+    for j in (((head.min(axis=0) >= 0) | (np.abs(head).max(axis=0) > 0.15)) & ~is_cash).nonzero()[0]:
+        if doubt := wrong_kind(head[:, j] / swing, "returns"):
             found.setdefault(doubt, []).append(markets[j])
-    doubts = [f"{listed(names)}: {doubt}" for doubt, names in found.items()]
-    return doubts or [doubt for doubt in [too_large(returns, markets)] if doubt]
+    if found or max(returns.max(), -returns.min()) < swing:
+        return [f"{listed(names)}: {doubt}" for doubt, names in found.items()]
+    return [doubt for doubt in [too_large(returns, markets)] if doubt]

@@ -74,6 +74,7 @@ class Engine:
             return answer
 
     def _quickly(self, program: Program, units: Units) -> Answer:
+        from cdar_dagster.optimize.solvers.full import solve_full
         from cdar_dagster.optimize.solvers.lazy import LazyModel
         from cdar_dagster.optimize.solvers.whole import solve_whole
 
@@ -81,7 +82,7 @@ class Engine:
             if not (form := self.region.form(self.history)):
                 if self.region.is_whole:
                     raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
-                raise Stalled("a constraint is not linear")
+                return solve_full(self.history, self.region, units, program, None)
             lazy = self._models[key] = LazyModel(self.history, form, units, program.measures)
         return solve_whole(lazy, program, self.time_limit) if len(lazy.model.form.whole) else lazy.solve(program)
 
