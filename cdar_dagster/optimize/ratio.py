@@ -33,12 +33,22 @@ def most_utility(engine: Engine, measure: Measure, price: float, limits: Limits,
 
 
 def best_ratio(engine: Engine, measure: Measure, limits: Limits) -> Portfolio:
-    """Where nothing caps the weights, the search stops far out on the frontier, and looks at how it ends."""
-    ends = np.abs([engine.region.lower, engine.region.upper])
-    is_wide = ((ends > _WIDE) & np.isfinite(ends)).any()
-    if not is_wide:
+    """Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end."""
+    region = engine.region
+    ends = np.array([region.lower, region.upper])
+    if (is_wide := np.isfinite(ends) & (np.abs(ends) > _WIDE)).any():
+        lower, upper = np.where(is_wide, [[-np.inf], [np.inf]], ends)
         with suppress(UnboundedError):
-            return _climb(engine, measure, limits)
+            best = _open_ended(replace(engine, region=replace(region, lower=lower, upper=upper)), measure, limits)
+            if ((region.lower <= best.weights) & (best.weights <= region.upper)).all():
+                return best
+    with suppress(UnboundedError):
+        return _climb(engine, measure, limits)
+    return _open_ended(engine, measure, limits)
+
+
+def _open_ended(engine: Engine, measure: Measure, limits: Limits) -> Portfolio:
+    """Where nothing caps the weights, the search stops far out on the frontier, and looks at how it ends."""
     cap = _FAR * max(safest(engine, measure, limits=limits).risk(measure), 10 * engine.units.risk)
     best = _climb(engine, measure, {measure: cap if measure.scales else min(cap, _NEAR_RUIN), **limits})
     if (risk := best.risk(measure)) < cap / 2 and (measure.scales or risk < 0.99):
@@ -48,8 +58,6 @@ def best_ratio(engine: Engine, measure: Measure, limits: Limits) -> Portfolio:
             nearer = engine.solve(Program({**limits, measure: limit}))
             if (nearer.ratio(measure) or math.inf) >= (best.ratio(measure) or 0) * (1 - 100 * EQUAL):
                 return nearer
-    if is_wide:
-        return _climb(engine, measure, limits)
     raise UnboundedError("The ratio keeps improving as the weights grow. Add bounds, a gross limit or a risk limit.")
 
 

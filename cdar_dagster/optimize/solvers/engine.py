@@ -36,6 +36,7 @@ class Engine:
     """CVXPY's name for a solver of the full model, if the caller has chosen one."""
     time_limit: float
     _models: dict[Any, LazyModel] = field(default_factory=dict, init=False, repr=False)
+    _told: set[str] = field(default_factory=set, init=False, repr=False)
 
     @cached_property
     def units(self) -> Units:
@@ -70,11 +71,12 @@ class Engine:
         except Stalled as reason:
             self.forget()
             answer = solve_full(self.history, self.region, units, program, None)
-            log.warning("Solved the full LP, which is slower, because %s.", reason)
+            if str(reason) not in self._told:
+                self._told.add(str(reason))
+                log.warning("Solved the full LP, which is slower, because %s.", reason)
             return answer
 
     def _quickly(self, program: Program, units: Units) -> Answer:
-        from cdar_dagster.optimize.solvers.full import solve_full
         from cdar_dagster.optimize.solvers.lazy import LazyModel
         from cdar_dagster.optimize.solvers.whole import solve_whole
 
@@ -82,7 +84,7 @@ class Engine:
             if not (form := self.region.form(self.history)):
                 if self.region.is_whole:
                     raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
-                return solve_full(self.history, self.region, units, program, None)
+                raise Stalled("a constraint is not linear")
             lazy = self._models[key] = LazyModel(self.history, form, units, program.measures)
         return solve_whole(lazy, program, self.time_limit) if len(lazy.model.form.whole) else lazy.solve(program)
 
