@@ -17,8 +17,6 @@ from cdar_dagster.risk.plausible import SAMPLE
 
 _FAR = 100
 """Where an endless frontier is cut off, in multiples of the least risk."""
-_WIDE = 1e4
-"""Bounds beyond this stand for none."""
 _NEAR_RUIN = 1 - 1e-9
 _CALM = 0.02
 """Cash loses less than this share of what the other markets do."""
@@ -34,13 +32,9 @@ def most_utility(engine: Engine, measure: Measure, price: float, limits: Limits,
 
 def best_ratio(engine: Engine, measure: Measure, limits: Limits) -> Portfolio:
     """Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end."""
-    region = engine.region
-    ends = np.array([region.lower, region.upper])
-    if (is_wide := np.isfinite(ends) & (np.abs(ends) > _WIDE)).any():
-        lower, upper = np.where(is_wide, [[-np.inf], [np.inf]], ends)
+    if engine.opened:
         with suppress(UnboundedError):
-            best = _open_ended(replace(engine, region=replace(region, lower=lower, upper=upper)), measure, limits)
-            if ((region.lower <= best.weights) & (best.weights <= region.upper)).all():
+            if engine.is_in_bounds(best := _open_ended(engine.opened, measure, limits)):
                 return best
     with suppress(UnboundedError):
         return _climb(engine, measure, limits)

@@ -9,6 +9,7 @@ from cdar_dagster.risk.drawdowns import Floats
 
 _EXACT, _ALIKE, _NOISY = 1e-13, 1e-5, 1e-3
 """Gaps, as shares of a typical return: harmless; rounding; and rounding unless it leans one way, as a fee does."""
+_ROWS = 2000
 
 
 def without_near_twins(paths: Floats, markets: tuple[str, ...], can_be_short: np.ndarray) -> Floats:
@@ -30,7 +31,21 @@ def without_near_twins(paths: Floats, markets: tuple[str, ...], can_be_short: np
             f"Markets {listed(pairs)} differ by rounding errors alone, so they are taken as equal. Leave one out.",
             stacklevel=3,
         )
+    if can_be_short.any() and (blends := _blends(rows[:_ROWS])):
+        warnings.warn(
+            f"{listed([repr(markets[j]) for j in blends])}: a blend of other markets but for rounding errors, on "
+            "which long-short weights may trade. Leave it out.",
+            stacklevel=3,
+        )
     return rows.reshape(paths.shape)
+
+
+def _blends(rows: Floats) -> list[int]:
+    """Columns that are nearly, but not exactly, sums of multiples of earlier ones, as an index is of its members."""
+    if len(rows) < 2 * rows.shape[1]:  # with few periods, any column is
+        return []
+    lengths, left = np.linalg.norm(rows, axis=0), np.abs(np.diag(np.linalg.qr(rows, mode="r")))
+    return ((left > 10 * _EXACT * lengths) & (left < 10 * _ALIKE * lengths)).nonzero()[0].tolist()
 
 
 def _suspects(rows: Floats) -> list[tuple[int, int]]:

@@ -25,3 +25,17 @@ def test_a_twin_is_named_and_adds_nothing(gap, factor, bounds):
 def test_exact_copies_fees_and_tracking_errors_are_left_alone(other):
     optimizer = Optimizer(np.c_[RETURNS, other], 1, (-1, 1))
     assert optimizer.evaluate({"4": 1}).reward == approx(other.sum(), rel=1e-12)
+
+
+@pytest.mark.parametrize("width", [1e6, 1e9, 1e12])
+def test_a_copy_is_not_held_against_its_market_out_to_wide_bounds(width):
+    optimizer, alone = Optimizer(np.c_[RETURNS, RETURNS[:, 0]], 1, (-width, width), 1), Optimizer(RETURNS, 1, None, 1)
+    best = optimizer.max_reward({0.9: 0.2})
+    assert (best.reward, best.risk(0.9)) == approx((alone.max_reward({0.9: 0.2}).reward, 0.2))
+    assert optimizer.min_risk(0.9).leverage == approx(alone.min_risk(0.9).leverage)
+
+
+def test_a_rounded_index_of_the_markets_is_named():
+    Optimizer(np.c_[RETURNS, RETURNS.mean(axis=1)], 1, None)
+    with pytest.warns(UserWarning, match="'4': a blend"):
+        Optimizer(np.c_[RETURNS, RETURNS.mean(axis=1).round(8)], 1, None)

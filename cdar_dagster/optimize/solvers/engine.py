@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import logging
 import time
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, SolverError, UnboundedError
 from cdar_dagster.optimize.constraints import Lots
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.region import Region
-from cdar_dagster.optimize.solvers.program import Answer, Program, Stalled, Units, typical
+from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program, Stalled, Units, typical
 from cdar_dagster.risk.drawdowns import Floats
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _NEGLIGIBLE = 1e-12
+_WIDE = 1e4
+"""Bounds beyond this stand for none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +47,34 @@ class Engine:
         # A wide bound often stands for no bound, and says nothing of the weights' size.
         return Units.of(self.history, min(typical(np.where(np.isfinite(ends), ends, 0).max(axis=0)), 1.0))
 
+    @cached_property
+    def opened(self) -> Engine | None:
+        """Without its wide bounds, if it has any. They drown a solver's tolerances, and seldom bind."""
+        ends = np.array([self.region.lower, self.region.upper])
+        is_wide = np.isfinite(ends) & (ends * [[-1], [1]] > _WIDE)
+        if not is_wide.any():
+            return None
+        lower, upper = np.where(is_wide, [[-np.inf], [np.inf]], ends)
+        return replace(self, region=replace(self.region, lower=lower, upper=upper))
+
+    def is_in_bounds(self, portfolio: Portfolio) -> bool:
+        return bool(((self.region.lower <= portfolio.weights) & (portfolio.weights <= self.region.upper)).all())
+
     def forget(self) -> None:
         """Start the next solve cold, so that its answer cannot depend on earlier ones."""
         self._models.clear()
+        if self.opened:
+            self.opened.forget()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_models": {}}
 
     def solve(self, program: Program) -> Portfolio:
         """Raises `Infeasible`, `UnboundedError` or `SolverError`."""
+        if self.opened and not self.region.is_whole:  # a second search would double the time limit
+            with suppress(Infeasible, SolverError, UnboundedError):
+                if self.is_in_bounds(found := self.opened.solve(program)):
+                    return found
         started, width = time.perf_counter(), len(self.history.markets)
         answer = self._answer(program, self.units)
         size = np.abs(answer.weights[:width]).max() / self.units.weight

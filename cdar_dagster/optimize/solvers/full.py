@@ -2,8 +2,6 @@
 
 import math
 import warnings
-from contextlib import suppress
-from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -20,8 +18,6 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-8},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
 }
-_FAR = 1e4
-"""In units of weight."""
 _NOISE = 1e-8
 """An interior-point solver gives an empty book as weights up to this size."""
 _NEARLY = 1e-7
@@ -29,29 +25,7 @@ _NEARLY = 1e-7
 
 
 def solve_full(history: History, region: Region, units: Units, program: Program, solver: str | None) -> Answer:
-    """With no solver named, HiGHS takes a linear model and Clarabel any other.
-
-    Bounds far beyond the weights drown a solver's tolerances. So they are left out, unless they bind.
-    """
-    ends = np.abs([region.lower, region.upper])
-    is_far = np.isfinite(ends) & (ends > _FAR * units.weight)
-    if not is_far.any():
-        return _solve(history, region, units, program, solver)
-    lower, upper = np.where(is_far, [[-np.inf], [np.inf]], [region.lower, region.upper])
-    with suppress(Infeasible, SolverError, UnboundedError):
-        answer = _solve(history, replace(region, lower=lower, upper=upper), units, program, solver)
-        weights = answer.weights[: len(lower)]
-        if not (is_far & [weights < region.lower, weights > region.upper]).any():
-            return answer
-    try:
-        return _solve(history, region, units, program, solver)
-    except (SolverError, UnboundedError):
-        if not np.isfinite(ends).all():
-            raise
-    raise SolverError(f"The solver failed on bounds as wide as {ends.max():g}. Narrow them, or give None for no bound.")
-
-
-def _solve(history: History, region: Region, units: Units, program: Program, solver: str | None) -> Answer:
+    """With no solver named, HiGHS takes a linear model and Clarabel any other."""
     scaled, rows = region.model(history, units.weight)
     reward = (history.rewards * units.weight / units.reward) @ scaled
     risks = model_risks(history, units, scaled, program.measures, rows)
@@ -65,6 +39,8 @@ def _solve(history: History, region: Region, units: Units, program: Program, sol
     if status != cp.OPTIMAL:
         if status == cp.INFEASIBLE or run(cp.Problem(cp.Maximize(0), rows), solver) == cp.INFEASIBLE:
             raise Infeasible
+        if np.isfinite([region.lower, region.upper]).all():
+            raise SolverError("The solver failed on bounds this wide. Narrow them, or give None for no bound.")
         raise UnboundedError(ENDLESS)
     is_empty = not problem.is_lp() and np.abs(scaled.value[: len(history.markets)]).max() < _NOISE
     return Answer(scaled.value * units.weight * (not is_empty))
