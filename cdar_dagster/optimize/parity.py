@@ -1,6 +1,7 @@
 """Risk parity: long weights in which each market has its share of the risk."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from cdar_dagster.errors import InputError, UnboundedError
 from cdar_dagster.optimize.arguments import sizes_per_market
-from cdar_dagster.optimize.constraints import Own
-from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.constraints import Own, Total
+from cdar_dagster.optimize.objectives import safest
+from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.form import Form
+from cdar_dagster.optimize.solvers.form import Form, compiled
 from cdar_dagster.optimize.solvers.full import model_risks, run
-from cdar_dagster.optimize.solvers.program import Infeasible, Limits, Program
+from cdar_dagster.optimize.solvers.program import Infeasible, Limits, Program, Stalled
+from cdar_dagster.optimize.solvers.shares import solve_shares
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.measures import Measure
+from cdar_dagster.risk.measures import MAXDD, Measure
 
 _GIVE = 1e-7
 """How far, relatively, the weights may leave the mix to meet a constraint that it only just meets."""
@@ -41,6 +44,10 @@ def checked_shares(engine: Engine, measure: Measure, shares: Any) -> Floats:
 
 def along_parity(engine: Engine, measure: Measure, shares: Floats) -> Engine:
     """An engine whose weights are all multiples of the parity mix, and whose reward is their sum."""
+    if _has_riskless_mix(engine):
+        raise InputError(
+            "Some long mix of these markets has no drawdown, so there is no risk to share. Leave cash out."
+        )
     mix = _mix(engine, measure, shares, None)
     if not _is_feasible(sized := _along(engine, mix)) and (form := engine.region.form(engine.history)):
         sized = _along(engine, _mix(engine, measure, shares, form))
@@ -61,23 +68,34 @@ def largest(sized: Engine, limits: Limits) -> Floats:
 
 def _mix(engine: Engine, measure: Measure, shares: Floats, form: Form | None) -> Floats:
     """The least risk with Σ share × ln x ≥ 0, summing to 1. With a form, some multiple of it must lie in that."""
-    history, units = engine.history, engine.units
-    weights = cp.Variable(len(shares))
-    rows = [shares @ cp.log(weights) >= 0]
-    if form:
-        size, columns = cp.Variable(nonneg=True), cp.Variable(len(form.lower))
-        misses, floors, ceilings = form.matrix @ columns - size * form.caps, *np.isfinite([form.lower, form.upper])
-        rows += [columns[: len(shares)] == weights]
-        rows += [misses <= 0, misses[: form.equal] == 0] if len(form.caps) else []
-        rows += [columns[floors] >= size * form.lower[floors], columns[ceilings] <= size * form.upper[ceilings]]
-    risk = model_risks(history, units, weights, (measure,), rows)[measure]
-    if run(cp.Problem(cp.Minimize(risk), rows), engine.full_solver) != cp.OPTIMAL:
-        raise Infeasible
-    if not Portfolio(mix := weights.value / weights.value.sum(), 0, history).risk(measure) > 1e-6 * units.risk:
-        raise InputError(
-            "Some long mix of these markets has no drawdown, so there is no risk to share. Leave cash out."
-        )
-    return mix
+    history, weights = engine.history, cp.Variable(len(shares), nonneg=True)
+    rows, mix = _multiples(weights, form) if form else [], None
+    if not engine.full_solver and (cone := compiled(weights, rows)[0]):
+        with suppress(Infeasible, Stalled):
+            mix = solve_shares(history, cone, measure, shares)
+    if mix is None:
+        rows.append(shares @ cp.log(weights) >= 0)
+        risk = model_risks(history, engine.units, weights, (measure,), rows)[measure]
+        if run(cp.Problem(cp.Minimize(risk), rows), engine.full_solver) != cp.OPTIMAL:
+            raise Infeasible
+        mix = weights.value
+    return mix / mix.sum()
+
+
+def _multiples(weights: cp.Variable, form: Form) -> list[cp.Constraint]:
+    """Rows that hold if the weights are a multiple of some that lie in the form."""
+    size, columns = cp.Variable(nonneg=True), cp.Variable(len(form.lower))
+    misses, floors, ceilings = form.matrix @ columns - size * form.caps, *np.isfinite([form.lower, form.upper])
+    rows = [columns[: weights.size] == weights]
+    rows += [misses <= 0, misses[: form.equal] == 0] if len(form.caps) else []
+    return [*rows, columns[floors] >= size * form.lower[floors], columns[ceilings] <= size * form.upper[ceilings]]
+
+
+def _has_riskless_mix(engine: Engine) -> bool:
+    """Every measure is 0 just where MaxDD is, and that is the quickest to find."""
+    ones = np.ones(len(engine.history.markets))
+    long = replace(engine, region=Region(0 * ones, ones, (Total("budget", ones, 1, 1, "Budget"),)))
+    return not safest(long, MAXDD).risk(MAXDD)
 
 
 def _along(engine: Engine, mix: Floats) -> Engine:
