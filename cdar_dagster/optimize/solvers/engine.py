@@ -92,6 +92,10 @@ class Engine:
             return self._quickly(program, units)
         except Stalled as reason:
             self.forget()
+            if self.region.is_whole and not all(measure.is_linear for measure in program.measures):
+                raise SolverError(
+                    f"The search over whole numbers failed, as {reason}. Move a limit a little."
+                ) from None
             answer = solve_full(self.history, self.region, units, program, None)
             if str(reason) not in self._told:
                 self._told.add(str(reason))

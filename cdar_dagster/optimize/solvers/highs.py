@@ -28,6 +28,7 @@ _WHOLE_OPTIONS = {
     "mip_feasibility_tolerance": 1e-8,
     "mip_improving_solution_save": True,
 }
+_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for its simplex methods
 _Status = highspy.HighsModelStatus
 
 
@@ -78,7 +79,8 @@ class Model:
 
     def solve(self) -> tuple[Floats, bool]:
         """The optimum or, with True, a direction in which the model is unbounded. Raises `Infeasible`."""
-        for _ in range(2):
+        for method in (_DUAL, _DUAL, _PRIMAL):
+            self.highs.setOptionValue("simplex_strategy", method)
             self.highs.run()
             status = self.highs.getModelStatus()
             if status == _Status.kInfeasible:
@@ -88,7 +90,7 @@ class Model:
                 return np.array(self._solution.col_value), False
             if status == _Status.kUnbounded and (found := self.highs.getPrimalRay())[1]:
                 return found[2] / np.abs(found[2]).max(), True
-            self.highs.clearSolver()  # a fresh basis mends most numerical trouble
+            self.highs.clearSolver()  # a fresh basis mends most numerical trouble, and the other method the rest
         raise Stalled(f"HiGHS ended with {status.name}")
 
     @property

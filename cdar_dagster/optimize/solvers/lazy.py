@@ -15,6 +15,8 @@ from cdar_dagster.risk.measures.cuts import Cuts, Trial
 
 MAX_ROUNDS = 500
 _GAP = 1e-10  # how far, relatively, a true figure may lie beyond the modelled one
+_SHARPER = 30.0
+"""A curved risk is flat at its optimum, so the weights have half its digits. Its rows are held this much tighter."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,9 @@ class LazyModel:
                 continue
             tangents = [part.measure.tangent(trial) for part in parts]
             risks[measure] = sum(part.share * each.risk for part, each in zip(parts, tangents, strict=True))
-            if risks[measure] > (point[term] * self.units.risk if priced or is_ray else cap) * (1 + _GAP):
+            if risks[measure] > (point[term] * self.units.risk if priced or is_ray else cap) * (
+                1 + _GAP / _sharpness(measure)
+            ):
                 for part, tangent in zip(parts, tangents, strict=True):
                     rows = self._rows(part, part.measure.cuts(trial, tangent, part.blocks))
                     broken = np.vecdot(rows.values, point[rows.columns]) > rows.caps + 2 * TOLERANCE
@@ -118,7 +122,12 @@ class LazyModel:
         columns = np.empty(values.shape, np.int32)
         columns[:, :width], columns[:, width:-1] = np.arange(width), np.arange(part.first, part.thetas)
         columns[:, -1] = part.thetas + cuts.blocks
-        return Rows(columns, values, np.zeros(count) + cuts.caps / self.units.risk)
+        times = _sharpness(part.measure)
+        return Rows(columns, times * values, np.zeros(count) + times * cuts.caps / self.units.risk)
+
+
+def _sharpness(measure: Measure) -> float:
+    return 1.0 if measure.is_linear else _SHARPER
 
 
 def _block_count(history: History, measure: Measure) -> int:

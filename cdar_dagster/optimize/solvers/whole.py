@@ -23,6 +23,7 @@ def solve_whole(lazy: LazyModel, program: Program, seconds: float) -> Answer:
     program = replace(program, seeks_ratio=False)
     relaxed = lazy.solve(program)
     bound, best, answer, tried = model.objective, np.inf, None, set()
+    chosen = np.zeros(0)
     # Reward and priced risk may cancel, so the gap is taken as a share of the larger.
     gain = lazy.units.objective(program)[0] * abs(float(lazy.history.rewards @ relaxed.weights)) / lazy.units.reward
     size = max(abs(bound), gain, 1e-6)
@@ -42,10 +43,13 @@ def solve_whole(lazy: LazyModel, program: Program, seconds: float) -> Answer:
                 with suppress(Infeasible):
                     found = lazy.solve(program, drops_rows=False)
                     if model.objective < best:
-                        best, answer = model.objective, found
+                        best, answer, chosen = model.objective, found, choice
             finally:
                 model.set_bounds(form.whole, form.lower[form.whole], form.upper[form.whole])
         if not fresh:
+            # A finished search that makes the best choice again has beaten it only by its own tolerance.
+            if answer and points and time.monotonic() < deadline:
+                bound = best if np.abs(points[0][form.whole] - chosen).max() < 1e-12 else bound
             break
     if answer is None and (bound == np.inf or time.monotonic() < deadline):
         raise Infeasible
