@@ -1,0 +1,72 @@
+"""Risk parity: its shares, its size, and what it refuses. Its mixes are also among the peer's recorded answers."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster import CompoundedMaxDD, InfeasibleError, InputError, Optimizer, Ulcer
+from tests.support.mandates import MEASURES, RETURNS, risk_of
+
+SHARES = np.array([1, 2, 3, 4, 5]) / 15
+
+
+def parity(measure=0.9, bounds=(0, None), returns=RETURNS, shares=None, limits=None, **settings):
+    return Optimizer(returns, 5, bounds, **settings).risk_parity(measure, shares, limits=limits)
+
+
+@pytest.mark.parametrize("measure", [*MEASURES[:3], 0, 1], ids=str)
+def test_on_many_paths_it_agrees_with_the_full_model_and_no_nearby_mix_is_better(measure):
+    paths = RETURNS.reshape(2, 30, 5)
+    found = parity(measure, returns=paths, shares=SHARES).weights
+    assert found == approx(parity(measure, returns=paths, shares=SHARES, solver="CLARABEL").weights, abs=1e-5)
+    nearby = found * np.exp(np.random.default_rng(0).normal(0, 1e-3, (10, 5)))
+    best, *others = (risk_of(paths @ x, measure) / np.prod(x**SHARES) for x in (found, *nearby))
+    assert best < min(others)
+
+
+def test_each_market_has_its_share_of_a_smooth_risk():
+    falling = -np.abs(RETURNS)  # every drawdown is from the start, so the risk has no kinks
+    found = parity(Ulcer(), returns=falling, shares=SHARES)
+    assert found.contributions(Ulcer()) / found.risk(Ulcer()) == approx(SHARES, abs=1e-5)
+
+
+def test_markets_of_very_different_sizes_keep_their_parts():
+    sizes = np.array([1e-3, 1, 0.03, 5, 1])
+    found = parity(returns=RETURNS * sizes).weights * sizes
+    assert found / found.sum() == approx(parity().weights, abs=1e-5)
+
+
+def test_it_is_as_large_as_the_budget_the_bounds_and_the_limits_allow():
+    mix = parity().weights
+    assert mix.sum() == approx(1)
+    assert parity(budget=2).weights == approx(2 * mix, 1e-5)
+    assert parity(bounds=(0, 0.1)).weights == approx(0.1 * mix / mix.max(), 1e-5)
+    for measure in (1, CompoundedMaxDD()):
+        limited = parity(limits={measure: 0.1}).weights
+        assert limited / limited.sum() == approx(mix, 1e-5)
+        assert risk_of((RETURNS @ limited)[None], measure) == approx(0.1, 1e-5)
+
+
+def test_a_limit_that_the_budget_breaks_is_infeasible():
+    with pytest.raises(InfeasibleError):
+        parity(budget=1, limits={1: 0.001})
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"max_markets": 2}, "max_markets"),
+        ({"min_weight": 0.1}, "min_weight"),
+        ({"lot_sizes": 0.1}, "lot_sizes"),
+        ({"benchmark": RETURNS[:, 0]}, "benchmark"),
+        ({"trading_costs": 0.01}, "trading_costs"),
+        ({"measure": CompoundedMaxDD()}, "Compounded MaxDD"),
+        ({"shares": [1, 1, 1, 1, 0]}, "shares"),
+        ({"returns": np.c_[RETURNS, np.full(60, 0.001)]}, "no risk to share"),
+        ({"returns": np.c_[RETURNS, np.zeros(60)]}, "no risk to share"),
+        ({"returns": np.c_[RETURNS, -RETURNS[:, 0]]}, "no risk to share"),
+    ],
+)
+def test_what_it_cannot_be_used_with_is_refused_by_name(settings, words):
+    with pytest.raises(InputError, match=words):
+        parity(bounds=(0, 1), **settings)

@@ -1,0 +1,74 @@
+"""max_markets, min_weight and lot_sizes: against enumeration, short of time, and once weights are sized down."""
+
+from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster import InputError, Optimizer, SolverError, Ulcer
+from cdar_dagster.optimize.optimizer import engine_of
+from cdar_dagster.optimize.shrinking import nearest, shrunk
+from cdar_dagster.optimize.solvers import whole
+from tests.support.mandates import MEASURES, RETURNS, Mandate
+
+SMALL = Mandate(RETURNS[None, :24, 1:4], 2, budget=1)
+RULES = {"max_markets": 2, "min_weight": 0.3, "lot_sizes": np.array([0.2, 0.1, 0.25])}
+
+
+@pytest.mark.parametrize(("rule", "measure"), [*zip(RULES, MEASURES, strict=False), ("lot_sizes", MEASURES[3])])
+def test_a_frontier_agrees_with_enumeration(rule, measure):
+    mandate = replace(SMALL, **{rule: RULES[rule]})
+    optimizer = mandate.optimizer()
+    low, high = optimizer.risk_range(measure)
+    assert low == approx(-mandate.best({}, measure, 0, 1), 1e-5)
+    assert low > SMALL.optimizer().min_risk(measure).risk(measure) * (1 + 1e-4)
+    _, middle, _ = frontier = optimizer.frontier(measure, 3)
+    assert middle.reward == approx(mandate.best({measure: (low + high) / 2}), 1e-5)
+    assert all(mandate.permits(each.weights) and each.gap == 0 for each in frontier)
+
+
+def test_the_gap_that_is_left_holds_the_optimum(monkeypatch):
+    mandate = Mandate(np.random.RandomState(1).normal(0.002, 0.02, (1, 60, 6)), 5, budget=1, max_markets=2)
+    best = mandate.optimizer().min_risk(Ulcer()).risk(Ulcer())
+    monkeypatch.setattr(whole, "time", SimpleNamespace(monotonic=count(0, 40).__next__))  # time for one search
+    hurried = mandate.optimizer(time_limit=60).min_risk(Ulcer())
+    assert mandate.permits(hurried.weights)
+    assert hurried.gap > 0
+    assert hurried.risk(Ulcer()) * (1 - hurried.gap) <= best <= hurried.risk(Ulcer()) * (1 + 1e-9)
+
+
+def test_no_time_to_find_any_portfolio_is_said():
+    with pytest.raises(SolverError, match="time_limit"):
+        replace(SMALL, max_markets=2).optimizer(time_limit=0).min_risk(1)
+
+
+def test_an_average_goes_to_the_nearest_permitted_weights():
+    engine = engine_of(Optimizer(RETURNS, 5, (0, 1), 1, max_markets=2, lot_sizes=0.25))
+    assert nearest(engine, np.array([0.05, 0.52, 0.03, 0.1, 0.3])) == approx([0, 0.5, 0, 0, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("share", "expected"), [(0.5, [0.3, -0.2, 0, 0, 0.4]), (0.45, [0.2, 0, 0, 0, 0.3]), (0, [0, 0, 0, 0, 0])]
+)
+def test_a_share_is_rounded_towards_cash(share, expected):
+    engine = engine_of(Optimizer(RETURNS, 5, (-1, 1), 1, min_weight=0.2, lot_sizes=0.1))
+    assert shrunk(engine, np.array([0.6, -0.4, 0, 0, 0.8]), share) == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"max_markets": 2, "constraints": lambda x: [cp.norm(x) <= 0.9]}, "only linear constraints"),
+        ({"max_markets": 2, "bounds": (None, None)}, "max_markets needs to know"),
+        ({"min_weight": 0.1, "bounds": (None, None)}, "min_weight needs to know"),
+        ({"max_markets": 2.5}, "whole number"),
+        ({"lot_sizes": -0.1}, "lot_sizes"),
+    ],
+)
+def test_what_cannot_be_whole_is_refused_by_name(settings, words):
+    with pytest.raises(InputError, match=words):
+        Optimizer(RETURNS, 5, **{"bounds": (0, 1), "budget": 1} | settings).min_risk(1)
