@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import cluster, pipeline, reading, solving
+from benchmarks import cluster, mandates, pipeline, reading, solving
 from cdar_dagster import CdarError
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
@@ -15,6 +15,7 @@ SUITES = {
     "longer": solving.longer,
     "paths": solving.many_paths,
     "calibrated": solving.calibrated,
+    "mandates": mandates.mandates,
     "reading": reading.reading,
     "cluster": cluster.scale_out,
 }
