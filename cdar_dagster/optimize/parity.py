@@ -23,6 +23,8 @@ from cdar_dagster.risk.measures import MAXDD, Measure
 
 _GIVE = 1e-7
 """How far, relatively, the weights may leave the mix to meet a constraint that it only just meets."""
+_LEAST = 1e-6
+"""The smallest weight that counts as held, in units of weight."""
 
 
 def checked_shares(engine: Engine, measure: Measure, shares: Any) -> Floats:
@@ -50,6 +52,7 @@ def along_parity(engine: Engine, measure: Measure, shares: Floats) -> Engine:
         )
     mix = _mix(engine, measure, shares, None)
     if not _is_feasible(sized := _along(engine, mix)) and (form := engine.region.form(engine.history)):
+        _check_all_can_be_held(engine)
         sized = _along(engine, _mix(engine, measure, shares, form))
         warnings.warn(
             "The bounds or constraints rule true risk parity out, so these are the nearest weights that they allow.",
@@ -98,6 +101,17 @@ def _has_riskless_mix(engine: Engine) -> bool:
     return not safest(long, MAXDD).risk(MAXDD)
 
 
+def _check_all_can_be_held(engine: Engine) -> None:
+    """Raises `Infeasible` if no weights at all are permitted."""
+    region, any_weights = engine.region, Program(reward_weight=0)
+    engine.solve(any_weights)
+    lower = np.maximum(region.lower, np.minimum(region.upper, _LEAST * engine.units.weight))
+    with suppress(Infeasible):
+        if (replace(engine, region=replace(region, lower=lower)).solve(any_weights).weights > 0).all():
+            return
+    raise InputError("risk_parity holds every market long, which the bounds or constraints rule out. Drop the market.")
+
+
 def _along(engine: Engine, mix: Floats) -> Engine:
     def rows(weights: cp.Expression) -> list[cp.Constraint]:
         multiple = cp.sum(weights) * mix
@@ -110,7 +124,7 @@ def _along(engine: Engine, mix: Floats) -> Engine:
 def _is_feasible(engine: Engine) -> bool:
     """For some size above 0."""
     try:
-        return engine.solve(Program()).leverage > 1e-6 * engine.units.weight
+        return engine.solve(Program()).leverage > _LEAST * engine.units.weight
     except UnboundedError:
         return True
     except Infeasible:

@@ -61,6 +61,8 @@ def test_a_limit_that_the_budget_breaks_is_infeasible():
         ({"benchmark": RETURNS[:, 0]}, "benchmark"),
         ({"trading_costs": 0.01}, "trading_costs"),
         ({"measure": CompoundedMaxDD()}, "Compounded MaxDD"),
+        ({"market_bounds": {0: (0, 0)}}, "every market long"),
+        ({"groups": [{"name": "g", "markets": [0, 1], "max": 0}], "budget": 1}, "every market long"),
         ({"shares": [1, 1, 1, 1, 0]}, "shares"),
         ({"returns": np.c_[RETURNS, np.full(60, 0.001)]}, "no risk to share"),
         ({"returns": np.c_[RETURNS, np.zeros(60)]}, "no risk to share"),

@@ -18,6 +18,10 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "HIGHS": {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "mip_rel_gap": 1e-8},
     "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
 }
+_TRIES: dict[str, tuple[dict[str, float], ...]] = {
+    "HIGHS": (_OPTIONS["HIGHS"], {}),
+    "CLARABEL": (_OPTIONS["CLARABEL"], {}, {"max_step_fraction": 0.7}),  # short steps get through exponential cones
+}
 _NOISE = 1e-8
 """An interior-point solver gives an empty book as weights up to this size."""
 _NEARLY = 1e-7
@@ -66,7 +70,7 @@ def run(problem: cp.Problem, solver: str | None) -> str:
     """Solve, and return `cp.OPTIMAL`, `cp.INFEASIBLE` or, where it may be so, `cp.UNBOUNDED`."""
     solver = solver or ("HIGHS" if problem.is_lp() else None if problem.is_mixed_integer() else "CLARABEL")
     failure = ""
-    for options in (_OPTIONS[solver], {}) if solver in _OPTIONS else ({},):  # the solver's own are the second try
+    for options in _TRIES.get(solver or "", ({},)):
         try:
             with warnings.catch_warnings(action="ignore"):  # the status says the same
                 problem.solve(solver=solver, warm_start=False, ignore_dpp=True, **options)
@@ -85,5 +89,5 @@ def run(problem: cp.Problem, solver: str | None) -> str:
 
 def _worst_miss(problem: cp.Problem) -> float:
     """Of the plain rows: for a cone, CVXPY would solve another problem to tell."""
-    plain = [row for row in problem.constraints if not isinstance(row, cp.ExpCone)]
+    plain = [row for row in problem.constraints if row.size and not isinstance(row, cp.ExpCone)]
     return max((float(abs(row.violation()).max()) for row in plain), default=0.0)

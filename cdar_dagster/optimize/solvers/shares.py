@@ -14,8 +14,8 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import Measure
 
 _CHORDS, _ROUNDS = 16, 60
-_LONGEST, _SHORTEST = 0.25, 1e-7
-"""Of a chord, as a share of its weight."""
+_LONGEST, _SHORTEST = 1.0, 1e-7
+"""Of a chord, in the logarithm of its weight."""
 
 
 def solve_shares(history: History, cone: Form, measure: Measure, shares: Floats) -> Floats:
