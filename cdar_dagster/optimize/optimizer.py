@@ -39,6 +39,7 @@ from cdar_dagster.risk.unseen import RESAMPLES, resample
 
 Limits = Mapping[Any, float]
 """From an α or a measure to the highest risk allowed."""
+_TIME_LIMIT = 60
 
 
 class Optimizer:
@@ -96,12 +97,14 @@ class Optimizer:
         max_markets: int | None = None,
         min_weight: Any = None,
         lot_sizes: Any = None,
-        time_limit: float = 60,
+        time_limit: float = _TIME_LIMIT,
         trading_costs: Any = None,
         risk_free: float = 0,
         benchmark: Any = None,
     ) -> None:
         given = dict(locals())
+        if solver != LAZY and time_limit != _TIME_LIMIT:
+            raise InputError("time_limit applies to the default solver; a named one runs to its end. Drop one.")
         paths, markets, dates = as_paths(returns)
         years = checked_years(years, dates)
         if not isinstance(returns, Named):
