@@ -4,7 +4,7 @@ import glob
 import hashlib
 from pathlib import Path
 
-from cdar_dagster.curves.database import read_database
+from cdar_dagster.curves.formats.database import read_database
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 

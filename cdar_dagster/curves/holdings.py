@@ -13,13 +13,14 @@ import polars as pl
 from filelock import FileLock
 
 from cdar_dagster import disk
-from cdar_dagster.curves import words
-from cdar_dagster.curves.containers import open_table
-from cdar_dagster.curves.dates import as_text, read_dates
-from cdar_dagster.curves.layout import NoTableError
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.dates import as_text, read_dates
+from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.formats.choice import open_sheets
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.numbers import read_numbers
-from cdar_dagster.curves.table import Table
+from cdar_dagster.curves.shapes.choice import chosen_sheet
+from cdar_dagster.curves.shapes.dates_down import find_table
+from cdar_dagster.curves.table import NoTableError, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Holdings, Source
 
@@ -33,14 +34,15 @@ def read_holdings(settings: Holdings) -> pl.DataFrame:
         return NOTHING_HELD
     source, notes = Source(**settings.model_dump(), values="returns"), Notes()
     try:
-        table = open_table(path, source, notes)
+        sheet = chosen_sheet(path.name, open_sheets(path, source, notes), source, notes)
+        table = sheet if isinstance(sheet, Table) else find_table(sheet, source, notes)
     except NoTableError:
         if settings.table or settings.query or len(path.read_bytes().strip().splitlines()) < 2:
             return NOTHING_HELD
         raise
     market, weight = _column(table, "market"), _column(table, "weight")
     days = read_dates(table, settings.date_order, None).days
-    markets = [words.tidy(name) for name in as_text(table.body[:, market])]
+    markets = [headers.tidy(name) for name in as_text(table.body[:, market])]
     rows = pl.DataFrame({"date": days, "market": markets, "weight": read_numbers(table, [weight], source, notes)[:, 0]})
     if notes.warnings:
         raise InputError(f"holdings: {notes.warnings[0]} Every row must hold one date, market and weight.")
@@ -99,7 +101,7 @@ def _extended(path: Path, date: dt.date, weights: Mapping[str, float]) -> bytes:
         raise _not_plain(path) from None
     delimiter, line_end = max(",;\t|", key=header.count), "\r\n" if b"\r\n" in old else "\n"
     mark = "," if delimiter != "," and re.search(rb"\d,\d", old) else "."
-    names, text = [words.key(name) for name in next(csv.reader([header], delimiter=delimiter))], io.StringIO()
+    names, text = [headers.key(name) for name in next(csv.reader([header], delimiter=delimiter))], io.StringIO()
     if not {"date", "market", "weight"} <= set(names):
         raise _not_plain(path)
     csv.DictWriter(text, names, delimiter=delimiter, lineterminator=line_end).writerows(
@@ -114,7 +116,7 @@ def _not_plain(path: Path) -> InputError:
 
 
 def _column(table: Table, name: str) -> int:
-    found = [place for place in range(table.body.width) if name in map(words.key, table.labels(place))]
+    found = [place for place in range(table.body.width) if name in map(headers.key, table.labels(place))]
     if len(found) != 1:
         raise InputError(f"{table.origin}: holdings need one column each of date, market and weight. Check {name!r}.")
     return found[0]

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import polars as pl
 
-from cdar_dagster.curves.align import align
+from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.study import Source
 

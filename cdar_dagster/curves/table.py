@@ -8,6 +8,10 @@ import polars as pl
 from cdar_dagster.errors import InputError
 
 
+class NoTableError(InputError):
+    """There are no dated numbers at all, as on a sheet of notes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Every row of a text file or sheet, as trimmed text. An empty cell is null."""
@@ -20,6 +24,8 @@ class Grid:
     """How many cells each row was written with."""
     bare_commas: bool = False
     """Whether commas separate cells and no number is quoted, so that none can have a decimal comma."""
+    sheet: str | None = None
+    """Its name in a workbook."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,10 @@ class Table:
     def error(self, row: int, column: int, problem: str) -> InputError:
         name = f"column {self.title(column)!r}" if self.labels(column) else self.title(column)
         return InputError(f"{self.origin}, row {self.lines[row]}, {name}: {problem}")
+
+
+Sheet = Grid | Table
+"""What a format gives: a table if the format itself says where the header and the dates are."""
 
 
 def shown(cell: object) -> str:

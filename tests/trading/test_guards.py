@@ -6,7 +6,7 @@ import pytest
 
 from cdar_dagster import Study
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.align import align
+from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.study import Guards
 from cdar_dagster.trading.guards import GUARDS, Change

@@ -7,11 +7,11 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits, words
-from cdar_dagster.curves.cells import sheet_parts, shown_cells
-from cdar_dagster.curves.layout import NoTableError, find_table
+from cdar_dagster.curves import limits
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.formats.workbook_cells import sheet_parts, shown_cells
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.table import Grid, Table
+from cdar_dagster.curves.table import Grid, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
@@ -20,13 +20,13 @@ _KINDS: tuple[fastexcel.DType, ...] = ("string", "float", "boolean")
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
-def read_workbook(origin: str, data: bytes, source: Source, notes: Notes) -> Table:
-    """The sheet that is named, or else the only one that holds dated numbers."""
+def read_workbook(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
+    """The sheet that is named, or else all."""
     try:
         if data.startswith(b"PK"):
             _check_extent(origin, data)
         book = fastexcel.read_excel(data)
-        names = [name for name in book.sheet_names if source.sheet is None or words.same(name, source.sheet)]
+        names = [name for name in book.sheet_names if source.sheet is None or headers.same(name, source.sheet)]
         grids = {name: _grid(f"{origin}, sheet {name!r}", data, book, name, source) for name in names}
     except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
         cause = str(error).splitlines()[0]
@@ -35,21 +35,7 @@ def read_workbook(origin: str, data: bytes, source: Source, notes: Notes) -> Tab
         raise InputError(
             f"{origin} has no sheet {source.sheet!r}. Give --sheet one of: {listed(book.sheet_names, 20)}."
         )
-    if len(names) > 1:
-        names = [name for name in names if _holds_table(grids[name], source)]
-        if len(names) != 1:
-            found = f"the sheets {listed(names, 20)} all hold" if names else "no sheet holds"
-            raise InputError(f"{origin}: {found} dates and numbers. Name the one to read with --sheet.")
-        notes.remarks.append(f"{origin}: read the sheet {names[0]!r}; no other holds dates and numbers.")
-    return find_table(grids[names[0]], source, notes)
-
-
-def _holds_table(grid: Grid, source: Source) -> bool:
-    try:
-        find_table(grid, source, Notes())
-    except InputError as error:
-        return not isinstance(error, NoTableError)
-    return True
+    return list(grids.values())
 
 
 def _grid(origin: str, data: bytes, book: fastexcel.ExcelReader, sheet: str, source: Source) -> Grid:
@@ -67,7 +53,9 @@ def _grid(origin: str, data: bytes, book: fastexcel.ExcelReader, sheet: str, sou
         if changes := shown.get(place.absolute_index):
             cells.scatter(list(changes), list(changes.values()))
         columns.append(cells)
-    return Grid(origin, pl.DataFrame(columns), np.arange(1, text.height + 1), np.full(text.height, text.width))
+    return Grid(
+        origin, pl.DataFrame(columns), np.arange(1, text.height + 1), np.full(text.height, text.width), sheet=sheet
+    )
 
 
 def _shown(data: bytes, sheet: str, source: Source) -> dict[int, dict[int, str]]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import words
-from cdar_dagster.curves.dates import TIME, as_text
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.dates import TIME, as_text
+from cdar_dagster.curves.cells.numbers import content
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.numbers import content
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
@@ -47,7 +47,7 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
         # One label on every row, such as an account's, makes no long table.
         notes.remarks.append(f"{table.origin}: {table.title(market)!r} is {shown(labels[0])} on every row.")
         return Roles(
-            values, _names(table, values, notes) if values[1:] else [words.tidy(as_text(labels)[0])], None, time
+            values, _names(table, values, notes) if values[1:] else [headers.tidy(as_text(labels)[0])], None, time
         )
     if market is not None and len(values) > 1:
         raise InputError(
@@ -67,7 +67,7 @@ def _market_column(table: Table, kinds: Mapping[int, str], source: Source, *, ti
     dates = table.body[:2000, table.date_column]
     repeats = dates.n_unique() < len(dates)
     texts = [place for place, kind in kinds.items() if kind == "text"]
-    named = [place for place in kinds if any(words.key(label) in words.MARKET for label in table.labels(place))]
+    named = [place for place in kinds if any(headers.key(label) in headers.MARKET for label in table.labels(place))]
     # Numbers under such a header are a market's codes only if dates repeat, and not a market called "Fund".
     named = [place for place in named if place in texts or (repeats and _are_codes(table, place) and len(kinds) > 1)]
     if len(named) == 1:
@@ -110,8 +110,8 @@ def _matching(table: Table, columns: list[int], wanted: tuple[str, ...], flag: s
     found: dict[int, None] = {}
     for name in wanted:
         labels = {place: [*table.labels(place), table.title(place)] for place in columns}
-        matches = [place for place in columns if words.tidy(name) in labels[place]]
-        matches = matches or [place for place in columns if any(words.same(label, name) for label in labels[place])]
+        matches = [place for place in columns if headers.tidy(name) in labels[place]]
+        matches = matches or [place for place in columns if any(headers.same(label, name) for label in labels[place])]
         if not matches:
             choices = listed(list(dict.fromkeys(repr(label) for place in columns for label in table.labels(place))), 20)
             raise InputError(f"{table.origin} has no column {name!r}. Give {flag} one of: {choices}.")
@@ -123,9 +123,9 @@ def _all_numbers(table: Table, kinds: Mapping[int, str], notes: Notes) -> list[i
     reasons = {place: {"text": "text", "nothing": "no values"}.get(kind) for place, kind in kinds.items()}
     for place in (place for place, reason in reasons.items() if reason is None and len(kinds) > 1):
         label = " ".join(table.labels(place)[-1:])
-        if words.key(label) in words.ROW_NUMBER and _counts_rows(table.body[:, place]):
+        if headers.key(label) in headers.ROW_NUMBER and _counts_rows(table.body[:, place]):
             reasons[place] = "row numbers"
-        elif words.TOTAL.fullmatch(label):
+        elif headers.TOTAL.fullmatch(label):
             reasons[place] = "a total"
     for reason in ("text", "no values", "row numbers", "a total"):
         if skipped := [place for place, why in reasons.items() if why == reason]:
@@ -150,8 +150,8 @@ def _names(table: Table, columns: list[int], notes: Notes) -> list[str]:
             raise table.error(row, place, "there is a value but no header. Name the column, or mend the row.")
 
     def rank(row: list[str]) -> tuple[bool, bool]:
-        is_specific = any(words.key(row[place]) not in words.FIELD for place in columns)
-        return is_specific, words.key(row[table.date_column]) in words.DATE | words.MARKET
+        is_specific = any(headers.key(row[place]) not in headers.FIELD for place in columns)
+        return is_specific, headers.key(row[table.date_column]) in headers.DATE | headers.MARKET
 
     distinct = [row for row in table.header if len({row[place] for place in columns} - {""}) == len(columns)]
     if distinct:

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from cdar_dagster.curves import words
+from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.model import Curves, Observations, frequency
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.plausible import SAMPLE, too_large, wrong_kind
@@ -53,13 +53,13 @@ def _odd_dates(dates: np.ndarray) -> list[str]:
 
 
 def _odd_markets(curves: Curves) -> list[str]:
-    keys, found = {market: words.key(market) for market in curves.markets}, []
+    keys, found = {market: headers.key(market) for market in curves.markets}, []
     fields = [
         market
         for market, key in keys.items()
-        if key in words.FIELD | words.NOT_A_CURVE or words.key(market.rpartition(" ")[2]) in words.BAR
+        if key in headers.FIELD | headers.NOT_A_CURVE or headers.key(market.rpartition(" ")[2]) in headers.BAR
     ]
-    if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in words.NOT_A_CURVE for market in fields)):
+    if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in headers.NOT_A_CURVE for market in fields)):
         found.append(f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column.")
     returns = curves.returns[:SAMPLE]
     excess, size = np.abs(2 * returns - returns.sum(axis=1, keepdims=True)).sum(axis=0), np.abs(returns).sum(axis=0)

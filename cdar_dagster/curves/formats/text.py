@@ -11,11 +11,12 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits, words
-from cdar_dagster.curves.dates import ISO, looks_dated
-from cdar_dagster.curves.layout import typed_table
+from cdar_dagster.curves import limits
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.dates import ISO, looks_dated
+from cdar_dagster.curves.formats.typed import typed_table
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.table import Grid, Table
+from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -26,6 +27,11 @@ _HEAD_BYTES, _HEAD_ROWS, _CHUNK_ROWS = 1 << 20, 200, 20_000
 _NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[^\x00-\x7fÀ-ÿŠšŽžŒœ€£¥¢©®°µ–—‘’“”…\xa0]|[ÂÃ][^\x00-\x7f]|[£¥][À-ÿ]")
 _PLAIN_NUMBER = re.compile(r"|-?\d+(\.\d+)?([eE][-+]?\d+)?")
 _CLEARLY_DECIMAL = re.compile(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,})|\d{4,}\.\d+)")
+
+
+def read_text(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
+    data = as_utf8(origin, data, source.encoding, notes)
+    return [read_clean(origin, data, source) or read_grid(origin, data)]
 
 
 def as_utf8(origin: str, data: bytes, encoding: str | None, notes: Notes) -> bytes:
@@ -99,9 +105,9 @@ def read_grid(origin: str, data: bytes) -> Grid:
 
 
 def _type_of(name: str, cell: str, source: Source) -> type[pl.DataType]:
-    if source.market_column and words.same(name, source.market_column):
+    if source.market_column and headers.same(name, source.market_column):
         return pl.Categorical
-    if words.key(name) in words.MARKET:
+    if headers.key(name) in headers.MARKET:
         return pl.String if _PLAIN_NUMBER.fullmatch(cell) else pl.Categorical
     return pl.Float64 if _PLAIN_NUMBER.fullmatch(cell) else pl.String
 

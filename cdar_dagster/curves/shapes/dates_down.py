@@ -1,38 +1,21 @@
-"""Finds the table in a grid: its dates, its header, and where it ends."""
+"""The usual shape, with dates down one column. This finds its dates, its header, and where it ends."""
 
 import re
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import words
-from cdar_dagster.curves.dates import Style, as_text, looks_dated
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
+from cdar_dagster.curves.cells.dates import looks_dated
+from cdar_dagster.curves.cells.numbers import is_missing, looks_numeric
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.numbers import is_missing, looks_numeric
-from cdar_dagster.curves.table import Grid, Table, shown
+from cdar_dagster.curves.table import Grid, NoTableError, Table, shown
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.study import Source
 
-_SAMPLE_ROWS, _HEADER_ROWS = 200, 4
-
-
-class NoTableError(InputError):
-    """There are no dated numbers at all, as on a sheet of notes."""
-
-
-def typed_table(origin: str, frame: pl.DataFrame, source: Source, names: list[str] | None = None) -> Table:
-    """A frame that is all data, under its column names or, from a text file, under `names`."""
-    header = [words.tidy(name) for name in names or frame.columns]
-    if frame.is_empty():
-        raise NoTableError(f"{origin}: there are no rows. Check the export.")
-    dated = [place for place, kind in enumerate(frame.dtypes) if kind in (pl.Date, pl.Datetime)]
-    if len(dated) == 1 and not source.date_column:
-        [column] = dated
-    else:
-        sample = {str(place): [header[place], *as_text(cells)] for place, cells in enumerate(frame.head(_SAMPLE_ROWS))}
-        column, _ = _date_column(origin, pl.DataFrame(sample), source.date_column)
-    return Table(origin, [header], frame, np.arange(len(frame)) + (2 if names else 1), column, names is not None)
+_HEADER_ROWS = 4
 
 
 def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
@@ -42,7 +25,7 @@ def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
     grid = Grid(grid.origin, grid.cells.filter(keep), grid.lines[keep], grid.widths[keep], grid.bare_commas)
     if len(grid.lines) == 1:
         raise NoTableError(f"{grid.origin} has one row only. Check the export.")
-    column, style = _date_column(grid.origin, grid.cells.head(_SAMPLE_ROWS), source.date_column)
+    column, style = find_date_column(grid.origin, grid.cells.head(SAMPLE_ROWS), source.date_column)
     dated = looks_dated(grid.cells[:, column], style).to_numpy()
 
     start = next((row for row in dated.nonzero()[0].tolist() if _numbers(grid, row, column)), None)
@@ -55,48 +38,12 @@ def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
         notes.remarks.append(f"{grid.origin}: skipped {counted(above, 'row')} above the table.")
     rows = _data_rows(grid, dated, start, column, header_rows, notes)
 
-    body, header = grid.cells[rows], [[words.tidy(cell) for cell in grid.cells.row(row)] for row in header_rows]
+    body, header = grid.cells[rows], [[headers.tidy(cell) for cell in grid.cells.row(row)] for row in header_rows]
     one_short = header and (grid.widths[rows] == grid.widths[header_rows[-1]] + 1).all() and body[:, -1].count()
-    if one_short and column == 0 and words.key(header[-1][0]) not in words.DATE | {""}:
+    if one_short and column == 0 and headers.key(header[-1][0]) not in headers.DATE | {""}:
         header = [["", *row[:-1]] for row in header]  # R gives the dates no header cell
     _check_widths(grid, rows, body)
     return Table(grid.origin, header, body, grid.lines[rows], column, grid.bare_commas)
-
-
-def _date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple[int, Style]:
-    """Bare numbers count as dates only where they all fit, and serial numbers only under a date's header."""
-    cells, shape = pl.concat(sample.get_columns()), sample.shape[::-1]
-    digits = cells.str.contains(r"^\d").fill_null(False).to_numpy().reshape(shape).sum(axis=1)
-    styles: tuple[Style, ...] = ("written", "compact", "serial")
-    for style in styles:
-        dated = looks_dated(cells, style).to_numpy().reshape(shape)
-        counts, labels = dated.sum(axis=1), {}
-        for column in counts.nonzero()[0].tolist():
-            labels[column] = [words.tidy(cell) for cell in sample[:, column].filter(~dated[column]) if cell]
-        named = [column for column in labels if any(words.key(label) in words.DATE for label in labels[column])]
-        if wanted:
-            found = [column for column in labels if any(words.same(label, wanted) for label in labels[column])]
-        elif style == "written":
-            found = [column for column in labels if counts[column] >= digits.max() / 4 or column in named]
-        else:
-            found = named or [c for c in labels if style == "compact" and counts[c] >= 0.8 * digits[c] > 1]
-        if len(found) > 1:
-            found = [column for column in found if counts[column] >= counts[found].max() / 4]
-            found = [column for column in found if column in named] or found
-        distinct = {tuple(sample[:, column].filter(dated[column])) for column in found}
-        if len(distinct) > 1 and counts[found].max() == 1:
-            raise InputError(f"{origin}: the dates run across a row. Transpose the table, so that they run down.")
-        if len(distinct) > 1:
-            names = listed([shown(labels[column][-1]) if labels[column] else str(column + 1) for column in found])
-            raise InputError(f"{origin}: the columns {names} all hold dates. Name one with --date-column, or keep one.")
-        if found:
-            return found[0], style
-    fix = (
-        f"Check --date-column {wanted!r}."
-        if wanted
-        else "They must run down one, such as 2024-01-31; see --date-column."
-    )
-    raise NoTableError(f"{origin}: no column holds dates. {fix}")
 
 
 def _values(grid: Grid, row: int, date_column: int) -> pl.Series:
@@ -120,7 +67,7 @@ def _header_rows(grid: Grid, start: int, column: int) -> list[int]:
             break
         if named and _numbers(grid, named[0], column) and len(values) >= len(_values(grid, named[0], column)):
             below = grid.cells[named[0], column] or ""
-            if words.key(label) in words.DATE | {""} and words.key(below) not in words.DATE | words.MARKET:
+            if headers.key(label) in headers.DATE | {""} and headers.key(below) not in headers.DATE | headers.MARKET:
                 raise _damaged(grid, named[0], column)
         if not named and re.search(r"\d", label) and (_numbers(grid, row, column) or row):
             raise _damaged(grid, row, column)
@@ -131,17 +78,17 @@ def _header_rows(grid: Grid, start: int, column: int) -> list[int]:
 def _data_rows(grid: Grid, dated: np.ndarray, start: int, column: int, header: list[int], notes: Notes) -> np.ndarray:
     """Undated rows among the data are totals, a repeated header or a new table. Anything else is damage."""
     origin, stop, skipped = grid.origin, len(dated), []
-    last, headers = int(dated.nonzero()[0][-1]), [grid.cells.row(row) for row in header]
+    last, tops = int(dated.nonzero()[0][-1]), [grid.cells.row(row) for row in header]
     for row in (start + (~dated[start:]).nonzero()[0]).tolist():
         cells = grid.cells.row(row)
         label = cells[column] or ""
-        if any(words.TOTAL.match(cell or "") for cell in cells) and _numbers(grid, row, column):
+        if any(headers.TOTAL.match(cell or "") for cell in cells) and _numbers(grid, row, column):
             skipped.append(row)
-        elif _starts_new_table(grid, dated, row, column, headers):
+        elif _starts_new_table(grid, dated, row, column, tops):
             notes.warnings.append(f"{origin}: a second table starts at row {grid.lines[row]}, and was not read.")
             stop = row
             break
-        elif cells in headers:
+        elif cells in tops:
             skipped.append(row)
         elif row < last or re.fullmatch(r"\d[\w/.:-]*", label) or (label[:1].isdigit() and _numbers(grid, row, column)):
             raise _damaged(grid, row, column)
@@ -162,7 +109,7 @@ def _data_rows(grid: Grid, dated: np.ndarray, start: int, column: int, header: l
     return rows
 
 
-def _starts_new_table(grid: Grid, dated: np.ndarray, row: int, column: int, headers: list[tuple[str, ...]]) -> bool:
+def _starts_new_table(grid: Grid, dated: np.ndarray, row: int, column: int, tops: list[tuple[str, ...]]) -> bool:
     """Whether titles and then a header begin at `row`.
 
     The table's own header again, with no title and over dates not seen before, only continues it. Words with
@@ -176,11 +123,11 @@ def _starts_new_table(grid: Grid, dated: np.ndarray, row: int, column: int, head
     else:
         return False
     dates = grid.cells[:, column]
-    if top == row and grid.cells.row(top) in headers:
+    if top == row and grid.cells.row(top) in tops:
         after = dates[row:].filter(dated[row:])
         return bool(len(after)) and after[0] in dates[:row]
     label = dates[top] or ""
-    is_apart = top > row or grid.lines[row] > grid.lines[row - 1] + 1 or words.key(label) in words.DATE
+    is_apart = top > row or grid.lines[row] > grid.lines[row - 1] + 1 or headers.key(label) in headers.DATE
     return is_apart and top + 1 < len(dated) and not re.search(r"\d", label)
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.dates import as_text
+from cdar_dagster.curves.cells.dates import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.phrases import listed

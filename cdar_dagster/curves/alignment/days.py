@@ -6,13 +6,13 @@ import unicodedata
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import words
-from cdar_dagster.curves.align import LEVELS
-from cdar_dagster.curves.columns import Roles
-from cdar_dagster.curves.dates import Stamps, as_text, read_dates
+from cdar_dagster.curves.alignment.returns import LEVELS
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.dates import Stamps, as_text, read_dates
+from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.numbers import read_numbers
+from cdar_dagster.curves.shapes.columns import Roles
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -39,7 +39,7 @@ def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observa
         values = flat.reshape(len(markets), len(dates)).T
 
     empty = np.isnan(np.fmax.reduce(values, axis=0))
-    totals = np.array([roles.market is not None and bool(words.TOTAL.fullmatch(market)) for market in markets])
+    totals = np.array([roles.market is not None and bool(headers.TOTAL.fullmatch(market)) for market in markets])
     if (dropped := empty | totals).all():
         raise InputError(f"{table.origin}: {listed(markets)} has no values. Check --column.")
     if dropped.any():
@@ -55,7 +55,7 @@ def _row_markets(table: Table, column: int) -> tuple[list[str], np.ndarray]:
     cells = cells if cells.dtype == pl.Categorical else as_text(cells).cast(pl.Categorical)
     cells = cells.fill_null("") if cells.has_nulls() else cells
     written, codes = cells.unique(maintain_order=True), cells.to_physical().to_numpy()
-    names = dict(zip(written.to_physical(), map(words.tidy, written), strict=True))
+    names = dict(zip(written.to_physical(), map(headers.tidy, written), strict=True))
     places: dict[str, int] = {}
     spellings: dict[str, str] = {}
     for code, name in names.items():
