@@ -22,6 +22,8 @@ class Notes:
 
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    shapes: dict[str, str] = field(default_factory=dict)
+    """By a table's origin, its shape in words. The step that knows a shape names it; the rest are wide or long."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,8 @@ def _read_file(path: Path, source: Source, notes: Notes, *, one_of_several: bool
     """A file of one column is named after the file if it is one of several, or its header names no market."""
     table = dated_rows(chosen_sheet(path.name, open_sheets(path, source, notes), source, notes), source, notes)
     roles = assign_roles(table, source, notes)
+    plain = "wide, a column for each market" if roles.market is None else "long, a row for each date and market"
+    notes.shapes.setdefault(table.origin, plain)
     [name, *others] = roles.names
     if not others and (one_of_several or not name or headers.key(name) in headers.FIELD):
         stem = Path(path.stem).stem if path.stem.lower().endswith((".csv", ".tsv", ".txt")) else path.stem
