@@ -24,6 +24,8 @@ _READING = (
     click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
     click.option("--min-history-years", type=float, metavar="Y", help="Leave markets with less history out."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--section", metavar="NAME", help="The section of a statement, where several could be meant."),
+    click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value, or none. Repeats."),
     click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
     click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
     click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Settles dates such as 01/02/03."),

@@ -32,7 +32,7 @@ def read_holdings(settings: Holdings) -> pl.DataFrame:
     path = Path(settings.path)
     if not path.exists() and not (settings.table or settings.query):
         return NOTHING_HELD
-    source, notes = Source(**settings.model_dump(), values="returns"), Notes()
+    source, notes = Source(**settings.model_dump(), values="returns", missing=("none",)), Notes()
     try:
         sheet = chosen_sheet(path.name, open_sheets(path, source, notes), source, notes)
         table = sheet if isinstance(sheet, Table) else find_table(sheet, source, notes)

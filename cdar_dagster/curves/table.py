@@ -7,6 +7,9 @@ import polars as pl
 
 from cdar_dagster.errors import InputError
 
+TOP_ROWS = 60
+"""How far down a sheet its shape is looked for."""
+
 
 class NoTableError(InputError):
     """There are no dated numbers at all, as on a sheet of notes."""
@@ -27,6 +30,11 @@ class Grid:
     sheet: str | None = None
     """Its name in a workbook."""
 
+    def transposed(self) -> "Grid":
+        """Its rows are numbered as the columns were."""
+        height, width = self.cells.shape
+        return Grid(self.origin, self.cells.transpose(), np.arange(width) + 1, np.full(width, height), self.bare_commas)
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -38,6 +46,8 @@ class Table:
     lines: np.ndarray
     date_column: int
     bare_commas: bool = False
+    cell_lines: np.ndarray | None = None
+    """Each cell's row in the file, where a row's cells come from several."""
 
     def labels(self, column: int) -> list[str]:
         return [row[column] for row in self.header if row[column]]
@@ -47,7 +57,8 @@ class Table:
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         name = f"column {self.title(column)!r}" if self.labels(column) else self.title(column)
-        return InputError(f"{self.origin}, row {self.lines[row]}, {name}: {problem}")
+        line = self.lines[row] if self.cell_lines is None else self.cell_lines[row, column]
+        return InputError(f"{self.origin}, row {line}, {name}: {problem}")
 
 
 Sheet = Grid | Table

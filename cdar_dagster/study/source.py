@@ -1,9 +1,10 @@
 """Where a study's curves come from."""
 
 import datetime as dt
+import re
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from cdar_dagster.study.base import NonNegative, Positive, Settings
 
@@ -12,7 +13,7 @@ Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "price
 
 _FILE_SETTINGS = (
     *("values", "columns", "sheet", "date_column", "market_column"),
-    *("date_order", "decimal", "encoding", "table", "query"),
+    *("section", "missing", "date_order", "decimal", "encoding", "table", "query"),
 )
 
 
@@ -47,6 +48,10 @@ class Source(Settings):
     """The columns to read. By default, all that hold numbers."""
     sheet: str | None = None
     """The sheet of a workbook, where several hold curves."""
+    section: str | None = None
+    """The section of a statement, where several could be meant."""
+    missing: tuple[float | str, ...] = ()
+    """More codes for a missing value. `none` keeps the usual ones, such as -999, as numbers."""
     date_column: str | None = None
     """The column of dates, where several could be."""
     market_column: str | None = None
@@ -73,6 +78,20 @@ class Source(Settings):
     """The keys of the assets that make this source, such as `warehouse/daily_pnl`."""
     max_age_days: NonNegative | None = None
     """Warn when the last period is older than this."""
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _codes(cls, given: object) -> tuple[float | str, ...]:
+        """One code or several, with each number as a number."""
+        codes = [str(code).strip() for code in (given if isinstance(given, list | tuple) else [given])]
+        return tuple(
+            float(code.replace(",", "."))
+            if re.fullmatch(r"-?\d+([.,]\d+)?(e[-+]?\d+)?", code)
+            else "none"
+            if code.lower() == "none"
+            else code
+            for code in codes
+        )
 
     @property
     def paths(self) -> tuple[str, ...]:

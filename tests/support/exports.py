@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import zipfile
+from itertools import zip_longest
 
 import xlsxwriter
 
@@ -38,3 +39,42 @@ def workbook(**sheets):
 
 def dates_as(*written):
     return "Date,A\n" + "".join(f'"{date}",{place + 1}\n' for place, date in enumerate(written))
+
+
+def lines(rows, delimiter=","):
+    return "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
+
+
+def as_dates_across(header, rows):
+    return [["Name", "Currency", *(row[0] for row in rows)]] + [
+        [name, "USD", *(row[place] for row in rows)] for place, name in enumerate(header[1:], 1)
+    ]
+
+
+def as_pairs(header, rows, missing):
+    """Each market has only the dates on which it has a value."""
+    own = [[[row[0], row[place]] for row in rows if row[place] != missing] for place in range(1, len(header))]
+    body = [[cell for pair in pairs for cell in pair] for pairs in zip_longest(*own, fillvalue=["", ""])]
+    return [[cell for name in header[1:] for cell in (name, "")], ["Date", "Value"] * len(own), *body]
+
+
+def as_sections(header, rows):
+    return [
+        ["Account", "Header", "Field", "Value"],
+        ["Account", "Data", "Owner", "Desk"],
+        ["Daily", "Header", *header],
+        *(["Daily", "Data", *row] for row in rows),
+        ["Daily", "Total", "", *rows[0][1:]],
+        ["Notes", "Header", "Type", "Note"],
+        ["Notes", "Data", "Legal", "None"],
+    ]
+
+
+def as_month_grid(header, rows, months):
+    """Each row starts with its date, as a date."""
+    cells = {(row[0].year, row[0].month): row for row in rows}
+    return [["Year", "Fund", *months]] + [
+        [year, name, *(cells[year, month][place] if (year, month) in cells else "" for month in range(1, 13))]
+        for year in sorted({year for year, _ in cells})
+        for place, name in enumerate(header[1:], 1)
+    ]

@@ -1,12 +1,14 @@
 """Reads columns of numbers. One decimal mark holds for the whole file."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells.dates import as_text
+from cdar_dagster.curves.cells.missing_codes import MissingCodes
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.phrases import listed
@@ -66,18 +68,27 @@ def content(cells: pl.Series) -> Literal["numbers", "text", "nothing"]:
 
 def read_numbers(table: Table, columns: list[int], source: Source, notes: Notes) -> Floats:
     """(rows, columns), with NaN where a value is missing."""
-    mark = source.decimal or _decimal_mark(table, columns)
+    if words := [code for code in source.missing if isinstance(code, str)]:
+        texts = pl.col(pl.String)
+        table = replace(table, body=table.body.with_columns(texts.replace(words, [None] * len(words))))
+    mark, codes = source.decimal or _decimal_mark(table, columns), MissingCodes(source)
     values = np.empty((len(table.body), len(columns)), order="F")
     for place, column in enumerate(columns):
         cells = table.body[:, column]
         plain = cells if cells.dtype.is_numeric() else as_text(cells).cast(pl.Float64, strict=False)
         if plain is cells or (mark == "point" and plain.null_count() == cells.null_count()):
-            values[:, place] = _floats(plain)
+            values[:, place], divisors = _floats(plain), None
         else:
-            values[:, place] = _convert(table, column, mark, source)
+            values[:, place], divisors = _convert(table, column, mark, source)
+        codes.blank(
+            values[:, place], table.title(column), rounded=cells.dtype == pl.Float32 or source.values == "percent"
+        )
+        if divisors is not None:
+            values[:, place] /= divisors
         _refuse(table, column, np.isinf(values[:, place]), "is not finite. Mend it, or leave the cell empty.")
         if source.values == "prices":
             _refuse(table, column, values[:, place] <= 0, "is not a price above zero. Mend it, or check --values.")
+    codes.report(table.origin, notes)
     notes.warnings.extend(f"{table.origin}: {doubt}" for doubt in _doubtful_units(table, columns, source))
     return values
 
@@ -156,7 +167,8 @@ def _evidence(table: Table, columns: Iterable[int]) -> tuple[str | None, tuple[i
     return "point" if lead > 0 else "comma" if lead < 0 else None, doubtful
 
 
-def _convert(table: Table, column: int, mark: str, source: Source) -> Floats:
+def _convert(table: Table, column: int, mark: str, source: Source) -> tuple[Floats, np.ndarray]:
+    """The numbers as written, and what their percent signs divide them by."""
     cells = as_text(table.body[:, column])
     parts = _split(cells)
     wrong = ~parts[mark] & ~is_missing(_bare(cells))
@@ -183,7 +195,7 @@ def _convert(table: Table, column: int, mark: str, source: Source) -> Floats:
     value = text.str.replace(",", ".").cast(pl.Float64, strict=False) * pl.when(negative).then(-1).otherwise(1)
     values = parts.select(value).to_series()
     _refuse(table, column, values.is_null() & parts[mark], "is not a finite number. Mend it, or leave the cell empty.")
-    return values.to_numpy() / np.where(percent.to_numpy() & (source.values == "returns"), 100, 1)
+    return values.to_numpy(), np.where(percent.to_numpy() & (source.values == "returns"), 100, 1)
 
 
 def _refuse(table: Table, column: int, wrong: pl.Series | np.ndarray, problem: str) -> None:

@@ -14,6 +14,7 @@ import polars as pl
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import ISO, looks_dated
+from cdar_dagster.curves.cells.numbers import looks_numeric
 from cdar_dagster.curves.formats.typed import typed_table
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Grid, Sheet, Table
@@ -88,7 +89,7 @@ def read_grid(origin: str, data: bytes) -> Grid:
     chunks, rows, lines, widths, line = [], [], [], [], 1
     try:
         for row in reader:
-            if reader.line_num > line and any("\n" in cell and delimiter in cell.split("\n", 1)[1] for cell in row):
+            if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in row):
                 raise csv.Error
             rows.append(row)
             lines.append(line)
@@ -102,6 +103,14 @@ def read_grid(origin: str, data: bytes) -> Grid:
     cells = pl.concat([*chunks, _frame(origin, rows, len(lines))], how="diagonal", rechunk=True)
     bare_commas = delimiter == "," and not re.search(rb'"[^"a-zA-Z\n,]*\d\.\d{3}\b[^"\n,]*"', data)
     return Grid(origin, cells, np.array(lines), np.array(widths), bare_commas)
+
+
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """Whether a cell of several lines holds rows of data, and not a note."""
+    rows = (
+        pl.Series(line.split(delimiter)).str.strip_chars('" ') for line in cell.split("\n")[1:] if delimiter in line
+    )
+    return any(looks_dated(row, "written").any() or looks_numeric(row).sum() > 1 for row in rows)
 
 
 def _type_of(name: str, cell: str, source: Source) -> type[pl.DataType]:

@@ -3,13 +3,24 @@
 from collections.abc import Callable
 
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.date_parts import date_parts
+from cdar_dagster.curves.shapes.date_value_pairs import date_value_pairs
+from cdar_dagster.curves.shapes.dates_across import dates_across
 from cdar_dagster.curves.shapes.dates_down import find_table
+from cdar_dagster.curves.shapes.month_grid import month_grid
+from cdar_dagster.curves.shapes.sections import sections
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
-SHAPES: tuple[Callable[[Sheet, Source, Notes], Table | None], ...] = ()
+SHAPES: tuple[Callable[[Sheet, Source, Notes], Table | None], ...] = (
+    sections,
+    month_grid,
+    dates_across,
+    date_value_pairs,
+    date_parts,
+)
 """Each gives the sheet's dated rows if it has that shape. With none, its dates run down one column."""
 
 
