@@ -23,7 +23,7 @@ _READING = (
     click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
     click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
     click.option("--min-history-years", type=float, metavar="Y", help="Leave markets with less history out."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--sheet", multiple=True, metavar="NAME", help="A sheet of a workbook; repeat for more."),
     click.option("--section", metavar="NAME", help="The section of a statement, where several could be meant."),
     click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value, or none. Repeats."),
     click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
@@ -54,7 +54,22 @@ def _layout(out: str | None) -> Layout:
     return Layout(Path(out or DEFAULT_OUT).expanduser().absolute())
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _Command(click.Command):
+    """Refuses a flag that takes one value and is given twice, of which Click would keep the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for flag in given:
+            if isinstance(flag, click.Option) and not (flag.multiple or flag.is_flag) and given.count(flag) > 1:
+                raise InputError(f"{flag.opts[0]} is given {given.count(flag)} times. Give it once.")
+        return super().parse_args(ctx, args)
+
+
+class _Group(click.Group):
+    command_class = _Command
+
+
+@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(package_name="cdar-dagster")
 def cdar() -> None:
     """Find the weights that earn most within drawdown limits."""

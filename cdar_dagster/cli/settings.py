@@ -34,6 +34,9 @@ def study_from(files: tuple[str, ...], config: Path | None, out: str | None = No
 def trial_from(study: Study, assignments: tuple[str, ...], files: tuple[str, ...], **flags: Any) -> Study:
     """An assignment is such as `mandate.alpha=0.9`, with its value in YAML."""
     changes: dict[str, Any] = {}
+    names = [assignment.partition("=")[0].strip() for assignment in assignments]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"--set gives {twice[0]} more than once. Keep one.")
     for assignment in assignments:
         name, equals, text = assignment.partition("=")
         try:

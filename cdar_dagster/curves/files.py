@@ -2,6 +2,8 @@
 
 import glob
 import hashlib
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from cdar_dagster.curves.formats.database import read_database
@@ -9,6 +11,8 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".zip", ".parquet", ".xlsx", ".xlsm", ".xls"}
+_MIXED_SUFFIXES = {".ods", ".feather", ".arrow", ".json", ".jsonl", ".ndjson", ".htm", ".html"}
+"""Of files that often lie beside curves and hold something else, or the same curves again."""
 
 
 def find_files(source: Source) -> list[Path]:
@@ -18,7 +22,7 @@ def find_files(source: Source) -> list[Path]:
         if path.is_file():
             matches = [path]
         elif path.is_dir():
-            matches = _visible([file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES])
+            matches = _in_folder(path)
         else:
             # The part that exists is taken literally, so a folder may have brackets in its name.
             base = next(parent for parent in path.absolute().parents if parent.is_dir())
@@ -28,6 +32,12 @@ def find_files(source: Source) -> list[Path]:
             raise InputError(f"There is no file of curves at {path}. Check the path.")
         found |= dict.fromkeys(matches)
     return list(found)
+
+
+def may_be_stray(path: Path, source: Source) -> bool:
+    """Whether it was only found in a folder, and may be passed over if it cannot be read."""
+    named = set(map(Path, source.paths))
+    return path.suffix.lower() in _MIXED_SUFFIXES and path.parent in named and path not in named
 
 
 def watched_files(source: Source) -> list[Path]:
@@ -47,6 +57,28 @@ def content_digest(source: Source) -> str:
         with path.open("rb") as file:
             digest.update(bytes(path) + hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    """Without a second copy, such as a.ods beside a.csv, and without a report of our own."""
+    files = _visible(list(folder.iterdir()))
+    stems = {file.stem for file in files if file.suffix.lower() in _SUFFIXES}
+    return [
+        file
+        for file in files
+        if file.suffix.lower() in _SUFFIXES
+        or (file.suffix.lower() in _MIXED_SUFFIXES and file.stem not in stems and not _is_report(file))
+    ]
+
+
+def _is_report(path: Path) -> bool:
+    """By its footer, as a user's own statement may have the same name."""
+    if path.suffix != ".html":
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4096, 0))
+        return bool(re.search(rb"<footer>.* cdar_dagster ", file.read()))
+    return False
 
 
 def _visible(paths: list[Path]) -> list[Path]:

@@ -17,9 +17,10 @@ from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import as_text, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.formats.choice import open_sheets
+from cdar_dagster.curves.formats.sheets import with_true_dates
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.choice import chosen_sheet
 from cdar_dagster.curves.shapes.dates_down import find_table
+from cdar_dagster.curves.shapes.sheets import chosen_sheets
 from cdar_dagster.curves.table import NoTableError, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Holdings, Source
@@ -34,8 +35,8 @@ def read_holdings(settings: Holdings) -> pl.DataFrame:
         return NOTHING_HELD
     source, notes = Source(**settings.model_dump(), values="returns", missing=("none",)), Notes()
     try:
-        sheet = chosen_sheet(path.name, open_sheets(path, source, notes), source, notes)
-        table = sheet if isinstance(sheet, Table) else find_table(sheet, source, notes)
+        [sheet] = chosen_sheets(path.name, open_sheets(path, source, notes), source, notes)
+        table = sheet if isinstance(sheet, Table) else with_true_dates(find_table(sheet, source, notes), sheet)
     except NoTableError:
         if settings.table or settings.query or len(path.read_bytes().strip().splitlines()) < 2:
             return NOTHING_HELD

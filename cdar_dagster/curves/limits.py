@@ -18,3 +18,12 @@ def check_cells(origin: str, rows: int, columns: int) -> None:
         raise InputError(
             f"{origin}: {rows:,} rows × {columns:,} columns is over the limit of {MAX_CELLS:,} cells. Export less."
         )
+
+
+def check_scatter(origin: str, rows: int, columns: int, filled: int) -> None:
+    """A small file can spread a few cells over a vast table."""
+    check_cells(origin, rows, columns)
+    if (rows * columns > 5_000_000 and rows * columns > 100 * filled) or columns > 1000 + filled / 2:
+        raise InputError(
+            f"{origin}: {filled:,} cells are scattered over {rows:,} rows × {columns:,} columns. Delete the stray ones."
+        )

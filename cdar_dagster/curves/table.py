@@ -1,5 +1,6 @@
 """The two forms that a file takes on its way to numbers."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,10 @@ class Grid:
     """Whether commas separate cells and no number is quoted, so that none can have a decimal comma."""
     sheet: str | None = None
     """Its name in a workbook."""
+    from_1904: bool = False
+    """Whether its workbook counts days from 1904."""
+    doubt: str = ""
+    """What its format found wrong. It is said with any error, or else as a warning."""
 
     def transposed(self) -> "Grid":
         """Its rows are numbered as the columns were."""
@@ -67,5 +72,5 @@ Sheet = Grid | Table
 
 def shown(cell: object) -> str:
     """A cell for a message: quoted, and short."""
-    text = "" if cell is None else str(cell)
+    text = "" if cell is None else re.sub(r"^(-?\d+\.\d+)e0$", r"\1", str(cell))  # as a workbook shows it
     return repr(text if len(text) <= 40 else f"{text[:40]}…")

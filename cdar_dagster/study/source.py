@@ -13,7 +13,7 @@ Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "price
 
 _FILE_SETTINGS = (
     *("values", "columns", "sheet", "date_column", "market_column"),
-    *("section", "missing", "date_order", "decimal", "encoding", "table", "query"),
+    *("section", "missing", "date_order", "decimal", "encoding", "table", "query", "time_zone"),
 )
 
 
@@ -25,6 +25,7 @@ class Holdings(Settings):
     table: str | None = None
     query: str | None = None
     query_folder: str = "."
+    time_zone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
 
@@ -46,8 +47,8 @@ class Source(Settings):
     """The money behind the curves."""
     columns: tuple[str, ...] = ()
     """The columns to read. By default, all that hold numbers."""
-    sheet: str | None = None
-    """The sheet of a workbook, where several hold curves."""
+    sheet: str | tuple[str, ...] | None = None
+    """The sheet of a workbook, where several hold curves; or a list, such as a sheet for each market."""
     section: str | None = None
     """The section of a statement, where several could be meant."""
     missing: tuple[float | str, ...] = ()
@@ -68,6 +69,8 @@ class Source(Settings):
     """A query to read in place of `table`."""
     query_folder: str = "."
     """Where the files that `query` names are."""
+    time_zone: str | None = None
+    """The zone whose days a DuckDB TIMESTAMPTZ falls on, such as Europe/Berlin. By default, UTC."""
     span: Literal["common", "all"] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
     min_history_years: Positive | None = None
@@ -96,6 +99,16 @@ class Source(Settings):
     @property
     def paths(self) -> tuple[str, ...]:
         return (self.path,) if isinstance(self.path, str) else self.path
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return (self.sheet,) if isinstance(self.sheet, str) else self.sheet or ()
+
+    @field_validator("sheet")
+    @classmethod
+    def _one_way(cls, sheet: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        """A list of one is that name, so that both are the same source."""
+        return sheet if not isinstance(sheet, tuple) or len(sheet) > 1 else next(iter(sheet), None)
 
     @property
     def is_sample(self) -> bool:

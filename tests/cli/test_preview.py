@@ -41,4 +41,6 @@ def test_locale_and_time_zone_change_nothing(tmp_path):
 def test_previewing_loads_no_heavy_library():
     script = "import sys, cdar_dagster.cli.preview, cdar_dagster.curves.read; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"dagster", "cvxpy", "scipy", "matplotlib", "duckdb"} & set(loaded)
+    assert not {"dagster", "cvxpy", "scipy", "matplotlib", "duckdb", "fastexcel", "openpyxl", "xlrd", "lxml"} & set(
+        loaded
+    )

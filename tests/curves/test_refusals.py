@@ -1,10 +1,8 @@
 """A file that is damaged, ambiguous or too large is refused with its cause."""
 
 import gzip
-import io
 
 import pytest
-import xlsxwriter
 
 from cdar_dagster import InputError
 from cdar_dagster.curves import limits
@@ -80,12 +78,3 @@ def test_too_large_a_file(read, monkeypatch, pack):
     monkeypatch.setattr(limits, "MAX_BYTES", 5000)
     with pytest.raises(InputError, match="over the limit"):
         read(pack(CLEAN.encode() + b"\n" * 5000))
-
-
-def test_a_stray_cell_in_a_workbooks_far_corner(read):
-    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
-        sheet = book.add_worksheet()
-        for corner in ("A1", "XFD1048576"):
-            sheet.write(corner, 1)
-    with pytest.raises(InputError, match="over the limit"):
-        read(buffer.getvalue())

@@ -23,7 +23,7 @@ def unpacked(origin: str, data: bytes) -> bytes:
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_bytes(origin, sum(member.file_size for member in archive.infolist()))
-        if "[Content_Types].xml" in archive.namelist():
+        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             return data
         names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
         if len(names) != 1:
