@@ -28,6 +28,8 @@ _READING = (
     click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value, or none. Repeats."),
     click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
     click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
+    click.option("--one-market", is_flag=True, default=None, help="Read a file's trades as one market, not by symbol."),
+    click.option("--flow-column", "flow_columns", multiple=True, metavar="NAME", help="Deposits and withdrawals."),
     click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Settles dates such as 01/02/03."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="Settles numbers such as 1.234."),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),

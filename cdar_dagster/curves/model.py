@@ -34,6 +34,8 @@ class Observations:
     dates: np.ndarray
     markets: tuple[str, ...]
     values: Floats
+    flows: Floats | None = None
+    """The deposits less withdrawals that each value is the first to include."""
 
 
 @dataclass(frozen=True, eq=False)

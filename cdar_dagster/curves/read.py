@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cdar_dagster.curves.alignment.days import observe
 from cdar_dagster.curves.alignment.doubts import doubts
+from cdar_dagster.curves.alignment.flows import net_of_flows
 from cdar_dagster.curves.alignment.join import join
 from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.cells import headers
@@ -16,7 +17,8 @@ from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.shapes.choice import dated_rows
 from cdar_dagster.curves.shapes.columns import assign_roles
 from cdar_dagster.curves.shapes.sheets import chosen_sheets
-from cdar_dagster.curves.table import Grid, NoTableError, Sheet, Table
+from cdar_dagster.curves.shapes.trades import closed_trades
+from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -34,7 +36,7 @@ def read_curves(source: Source) -> Curves:
     if source.is_sample:
         return sample_curves(source)
     notes = Notes()
-    written = join(_read_files(find_files(source), source, notes), source, notes)
+    written = net_of_flows(join(_read_files(find_files(source), source, notes), source, notes), notes)
     curves = align(written, source, notes)
     notes.warnings.extend(doubts(written, curves, source))
     return curves
@@ -70,15 +72,17 @@ def _read_file(path: Path, source: Source, notes: Notes) -> list[_Part]:
 def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Part:
     doubt = sheet.doubt if isinstance(sheet, Grid) else ""
     try:
-        part = _observe(with_true_dates(dated_rows(sheet, source, notes), sheet), headers.tidy(name), source, notes)
+        part = _observe(sheet, headers.tidy(name), source, notes)
     except InputError as error:
         raise InputError(f"{error} {doubt}") if doubt else error from None
     notes.warnings.extend([doubt] if doubt else [])
     return part
 
 
-def _observe(table: Table, name: str, source: Source, notes: Notes) -> _Part:
+def _observe(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Part:
+    table = with_true_dates(dated_rows(sheet, source, notes), sheet)
     roles = assign_roles(table, source, notes)
+    table = closed_trades(sheet, table, roles, source, notes)
     plain = "wide, a column for each market" if roles.market is None else "long, a row for each date and market"
     notes.shapes.setdefault(table.origin, plain)
     [header, *others] = roles.names

@@ -12,7 +12,7 @@ Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "price
 
 
 _FILE_SETTINGS = (
-    *("values", "columns", "sheet", "date_column", "market_column"),
+    *("values", "columns", "sheet", "date_column", "market_column", "one_market", "flow_columns"),
     *("section", "missing", "date_order", "decimal", "encoding", "table", "query", "time_zone"),
 )
 
@@ -57,6 +57,10 @@ class Source(Settings):
     """The column of dates, where several could be."""
     market_column: str | None = None
     """The column that names each row's market, in a long file."""
+    one_market: bool = False
+    """Read each file as one market: an account's trades, whatever their symbols."""
+    flow_columns: tuple[str, ...] = ()
+    """The columns of deposits and withdrawals that equity includes. They are not gains or losses."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Settles dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None
@@ -127,6 +131,10 @@ class Source(Settings):
             )
         if self.values in ("pnl", "cumulative-pnl") and self.capital is None:
             raise ValueError("P&L needs the capital behind it; give --capital (`capital`)")
+        if self.one_market and self.market_column:
+            raise ValueError("give --one-market (`one_market`) or --market-column (`market_column`), not both")
+        if self.flow_columns and self.values != "equity":
+            raise ValueError("only equity includes deposits and withdrawals; drop --flow-column (`flow_columns`)")
         if self.start and self.end and self.start > self.end:
             raise ValueError("`start` is after `end`; swap them")
         return self

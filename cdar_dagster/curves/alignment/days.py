@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 import polars as pl
 
+from cdar_dagster.curves.alignment.flows import daily_flows, read_flows
 from cdar_dagster.curves.alignment.returns import LEVELS
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Stamps, as_text, read_dates
@@ -22,7 +23,9 @@ from cdar_dagster.study import Source
 
 def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observations:
     stamps, values = read_dates(table, source.date_order, roles.time), read_numbers(table, roles.values, source, notes)
-    days = stamps.days.view(np.int64)
+    if len(roles.values) > len(roles.names):
+        values = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))[:, None]
+    days, written, places = stamps.days.view(np.int64), values, np.zeros(1, int)
     if roles.market is None and (days[1:] > days[:-1]).all():
         dates, markets = stamps.days, roles.names
     else:
@@ -38,6 +41,11 @@ def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observa
         flat = _fill(table, stamps, markets, slots, values.ravel(order="F"), len(dates), source, notes)
         values = flat.reshape(len(markets), len(dates)).T
 
+    flows = None
+    if roles.flows:
+        amounts = read_flows(table, roles, source, notes)
+        flows = daily_flows(table, stamps, places.ravel(), written[:, 0], amounts, dates, len(markets))
+
     empty = np.isnan(np.fmax.reduce(values, axis=0))
     totals = np.array([roles.market is not None and bool(headers.TOTAL.fullmatch(market)) for market in markets])
     if (dropped := empty | totals).all():
@@ -46,7 +54,17 @@ def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observa
         names = listed([repr(market) for market, drop in zip(markets, dropped, strict=True) if drop])
         notes.warnings.append(f"{table.origin}: left out as a total, or for having no values: {names}.")
         markets, values = [m for m, drop in zip(markets, dropped, strict=True) if not drop], values[:, ~dropped]
-    return Observations(table.origin, dates, tuple(markets), values)
+        flows = None if flows is None else flows[:, ~dropped]
+    if roles.is_trades and source.values in ("pnl", "returns", "percent"):
+        values = _flat_between_trades(values, source)
+    return Observations(table.origin, dates, tuple(markets), values, flows)
+
+
+def _flat_between_trades(values: Floats, source: Source) -> Floats:
+    """A symbol lives as long as its account, so that `span` cuts no trade. Only `min_history_years` asks its age."""
+    traded = ~np.isnan(values)
+    alive = np.logical_or.accumulate(traded) if source.min_history_years else True
+    return np.where(~traded & alive & traded.any(axis=1, keepdims=True), 0.0, values)
 
 
 def _row_markets(table: Table, column: int) -> tuple[list[str], np.ndarray]:

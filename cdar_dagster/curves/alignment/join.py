@@ -34,9 +34,13 @@ def join(files: list[Observations], source: Source, notes: Notes) -> Observation
     origin, places = listed([file.origin for file in files], 3), {market: j for j, market in enumerate(homes)}
     check_cells(origin, len(dates), len(places))
     values = np.full((len(dates), len(places)), np.nan, order="F")
+    flows = np.zeros_like(values) if source.flow_columns else None
     for file in files:
-        values[dates.searchsorted(file.dates)[:, None], [places[market] for market in file.markets]] = file.values
-    return Observations(origin, dates, tuple(places), values)
+        cells = dates.searchsorted(file.dates)[:, None], [places[market] for market in file.markets]
+        values[cells] = file.values
+        if flows is not None:
+            flows[cells] = file.flows
+    return Observations(origin, dates, tuple(places), values, flows)
 
 
 def _refuse_overlap(market: str, files: list[Observations]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.closing_times import closing_times
 from cdar_dagster.curves.shapes.date_parts import date_parts
 from cdar_dagster.curves.shapes.date_value_pairs import date_value_pairs
 from cdar_dagster.curves.shapes.dates_across import dates_across
@@ -16,6 +17,7 @@ SHAPES: tuple[Callable[[Sheet, Source, Notes], Table | None], ...] = (
     sections,
     month_grid,
     dates_across,
+    closing_times,
     date_value_pairs,
     date_parts,
 )

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells import headers, trade_words
 from cdar_dagster.curves.cells.dates import TIME, as_text
 from cdar_dagster.curves.cells.numbers import content
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
+from cdar_dagster.curves.shapes.trade_columns import has_tickets, key, profit_columns, side_columns
 from cdar_dagster.curves.table import Table, shown
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
@@ -20,10 +22,15 @@ from cdar_dagster.study import Source
 class Roles:
     values: list[int]
     names: list[str]
-    """Of the value columns. A lone column's may be empty."""
+    """Of the value columns, or one for their sum. A lone name may be empty."""
     market: int | None
     """The column that names each row's market, in a long table."""
     time: int | None
+    flows: tuple[int, ...] = ()
+    """The columns of deposits and withdrawals."""
+    sides: tuple[int, ...] = ()
+    """The columns that say long or short, buy or sell, entry or exit."""
+    is_trades: bool = False
 
 
 def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
@@ -31,8 +38,20 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
     kinds = {place: kind for place, kind in kinds.items() if kind != "nothing" or table.labels(place)}
     time = next((place for place, kind in kinds.items() if kind == "text" and _holds_times(table.body[:, place])), None)
     kinds.pop(time, None)  # type: ignore[arg-type]
-    market = _market_column(table, kinds, source, timed=time is not None)
-    kinds.pop(market, None)  # type: ignore[arg-type]
+    flows = _flow_columns(table, kinds, source, notes)
+    kinds = {place: kind for place, kind in kinds.items() if place not in flows}
+    sides = side_columns(table, [place for place, kind in kinds.items() if kind == "text"], source)
+    is_trades = bool(sides) or notes.shapes.get(table.origin) == TRADE_LIST
+    is_trades |= source.values == "pnl" and bool(source.columns) and has_tickets(table, kinds)
+    if source.one_market:
+        market = None
+        _refuse_mixed_curves(table, kinds, source, is_trades=is_trades)
+    elif is_trades and not source.market_column:
+        market = _symbol_column(table, kinds, source, notes)
+    else:
+        market = _market_column(table, kinds, source, timed=time is not None)
+    kinds = {place: kind for place, kind in kinds.items() if place not in (market, *sides)}
+    roles = Roles([], [], market, time, tuple(flows), tuple(sides), is_trades)
 
     table = replace(table, header=_spread(table))
     if source.columns:
@@ -43,18 +62,85 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
         values = _all_numbers(table, kinds, notes)
     if not values:
         raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
+    if len(values) > 1 and not source.columns and (source.one_market or (is_trades and profit_columns(table, values))):
+        raise InputError(f"{table.origin}: it is unclear which column to read. {_give_column(table, values, source)}")
+    if len(values) > 1 and flows:
+        raise InputError(f"{table.origin}: --flow-column is for one curve. {_give_column(table, values, source)}")
+    if source.one_market:
+        if len(values) > 1 and source.values != "pnl":
+            raise InputError(f"{table.origin}: only columns of P&L add up to one market. Give one --column.")
+        if len(values) > 1:
+            notes.remarks.append(f"{table.origin}: added up {_titles(table, values)}.")
+        return replace(roles, values=values, names=[""])
     if market is not None and len(labels := table.body[:, market].unique()) == 1 and labels[0] is not None:
         # One label on every row, such as an account's, makes no long table.
         notes.remarks.append(f"{table.origin}: {table.title(market)!r} is {shown(labels[0])} on every row.")
-        return Roles(
-            values, _names(table, values, notes) if values[1:] else [headers.tidy(as_text(labels)[0])], None, time
-        )
+        names = _names(table, values, notes) if values[1:] else [headers.tidy(as_text(labels)[0])]
+        return replace(roles, values=values, names=names, market=None)
     if market is not None and len(values) > 1:
         raise InputError(
             f"{table.origin}: each row is one market's, so one column must hold its value. "
-            f"Give --column one of: {_titles(table, values)}."
+            + _give_column(table, values, source)
         )
-    return Roles(values, _names(table, values, notes), market, time)
+    return replace(roles, values=values, names=_names(table, values, notes))
+
+
+def _give_column(table: Table, columns: list[int], source: Source) -> str:
+    """A ticket, a price or a running total is never offered as P&L."""
+    likely = profit_columns(table, columns) if source.values == "pnl" else []
+    return f"Give --column one of: {_titles(table, likely or columns)}."
+
+
+def _flow_columns(table: Table, kinds: Mapping[int, str], source: Source, notes: Notes) -> list[int]:
+    found = _matching(table, list(kinds), source.flow_columns, "--flow-column")
+    if source.values in ("equity", "prices") and len(kinds) > 1:
+        likely = [place for place in kinds if trade_words.FLOW.fullmatch(key(table, place)) and place not in found]
+        if likely := [place for place in likely if kinds[place] == "numbers"]:
+            flags = " ".join(f"--flow-column {table.title(place)!r}" for place in likely)
+            notes.warnings.append(
+                f"{table.origin}: {_titles(table, likely)} may hold deposits and withdrawals. If the curve includes "
+                f"them, they count as gains and losses; give {'--values equity ' * (source.values == 'prices')}{flags}."
+            )
+    return found
+
+
+def _symbols(table: Table, kinds: Mapping[int, str]) -> list[int]:
+    return [p for p, kind in kinds.items() if kind != "nothing" and trade_words.SYMBOL.fullmatch(key(table, p))]
+
+
+def _varied(table: Table, columns: list[int]) -> list[int]:
+    return [place for place in columns if table.body[:, place].drop_nulls().n_unique() > 1]
+
+
+def _symbol_column(table: Table, kinds: Mapping[int, str], source: Source, notes: Notes) -> int | None:
+    """In a list of trades, only a header tells symbols from signals and comments."""
+    named = _symbols(table, kinds)
+    varied = _varied(table, named)
+    if varied and source.values in ("equity", "cumulative-pnl"):
+        raise InputError(
+            f"{table.origin}: these trades are in several markets, and a running total may be the whole account's. "
+            "Read the column of each trade's P&L, with --values pnl and --column."
+        )
+    if len(varied) > 1:
+        raise InputError(
+            f"{table.origin}: it is unclear which column names each trade's market. "
+            f"Give --one-market, or --market-column one of: {_titles(table, varied)}."
+        )
+    if varied:
+        notes.remarks.append(f"{table.origin}: read by {_titles(table, varied)}; --one-market reads the whole account.")
+    elif not named:
+        notes.remarks.append(f"{table.origin}: all trades are one market; --market-column reads them by symbol.")
+    return next(iter(varied or [place for place in named if kinds[place] == "text"]), None)
+
+
+def _refuse_mixed_curves(table: Table, kinds: Mapping[int, str], source: Source, *, is_trades: bool) -> None:
+    """The last of several markets' levels is not their sum, and a sum of returns is not a return."""
+    texts = [place for place, kind in kinds.items() if kind == "text"]
+    if source.values != "pnl" and not is_trades and (varied := _varied(table, _symbols(table, kinds) or texts)):
+        raise InputError(
+            f"{table.origin}: rows differ in {_titles(table, varied)}, and only P&L adds up to one market. "
+            "Drop --one-market, or export P&L."
+        )
 
 
 def _holds_times(cells: pl.Series) -> bool:
@@ -72,7 +158,7 @@ def _market_column(table: Table, kinds: Mapping[int, str], source: Source, *, ti
     named = [place for place in named if place in texts or (repeats and _are_codes(table, place) and len(kinds) > 1)]
     if len(named) == 1:
         return named[0]
-    varied = [place for place in named or texts if table.body[:, place].drop_nulls().n_unique() > 1]
+    varied = _varied(table, named or texts)
     if named and len(varied) < 2:
         return (varied or named)[0]
     if not named and (not varied or timed or table.body[:, table.date_column].is_unique().all()):
@@ -83,7 +169,7 @@ def _market_column(table: Table, kinds: Mapping[int, str], source: Source, *, ti
         return None  # a list of trades, with columns such as their side
     raise InputError(
         f"{table.origin}: dates repeat, and it is unclear which column names each row's market. "
-        f"Give --market-column one of: {_titles(table, varied)}."
+        f"Give {'--one-market, or ' * (source.values == 'pnl')}--market-column one of: {_titles(table, varied)}."
     )
 
 

@@ -1,0 +1,40 @@
+"""The words of trade lists and account statements. A header is matched as `headers.key` gives it."""
+
+import re
+
+from cdar_dagster.curves.cells import headers
+
+_OPENS = "entry|enter|open|opening|in|einstieg|eröffnung|entrée|ouverture|entrada|apertura|abertura|вход|открытия"
+_CLOSES = (
+    "exit|close|closed|closing|out|ausstieg|schließung|schluss|sortie|clôture|fermeture|salida|cierre|saída|"
+    "fechamento|uscita|chiusura|выход|закрытия"
+)
+_SIDES = (
+    "long|short|buy|sell|bought|sold|bot|sld|cover|kauf|verkauf|kaufen|verkaufen|achat|vente|compra|venta|venda|largo|"
+    "corto|acquisto|vendita|koop|verkoop|покупка|продажа|买入|卖出|買い?|売り?"
+)
+_IN = "deposits?|contributions?|subscriptions?|inflows?|einzahlung(?:en)?|dépôts?|apports?|dep[óo]sitos?|пополнение"
+_OUT = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retraits?|retiros?|снятие"
+
+# Cells
+ENTRY = rf"(?i)\b(?:{_OPENS})\b"
+EXIT = rf"(?i)\b(?:{_CLOSES})\b"
+CASH = rf"(?i)^(?:balance|credit|transfer|{_IN}|{_OUT})$"
+SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
+
+# Headers
+SIDE_HEADER = re.compile(r"side|direction|bs|ls|buysell|longshort|marketpos(ition)?|richtung|seite|sens|lado|dirección")
+TICKET = re.compile(r"(ticket|trade|deal|order|position)(id|no|nr|num|number)?")
+SYMBOL = re.compile("|".join([*headers.MARKET, "item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ"]))
+OPENING = re.compile("entry|open|start|einstieg|eröffn|entrée|ouvert|entrada|ape?rtura|abertura|вход|открыт")
+CLOSING = re.compile(
+    "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
+)
+PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
+RUNNING = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
+NOT_MONEY = re.compile(r"%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up", re.IGNORECASE)
+COST = re.compile(r"(commissions?|comm|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?")
+WITHDRAWAL = re.compile(rf"(?:{_OUT})(?:usd|eur|gbp|chf)?")
+FLOW = re.compile(
+    rf"(?:net|external|capital|cash)*(?:(?:{_IN}|{_OUT}|transfers?|flows?)(?:and|or|und|et|y)?)+(?:usd|eur|gbp|chf)?"
+)

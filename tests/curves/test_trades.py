@@ -1,0 +1,209 @@
+"""Lists of trades: each trade's P&L counts once, on the day that it closed."""
+
+import csv
+import datetime as dt
+import io
+import random
+import re
+from collections import Counter
+
+import pytest
+from pytest import approx
+
+from cdar_dagster import InputError
+from tests.support.exports import said, workbook
+
+# A trade's number, symbol, side, times, P&L and running total; then entry, exit, long and short.
+WORDINGS = [
+    "Trade #|Symbol|Type|Date/Time|Open Time|Close Time|Net P&L USD|Cumulative P&L|Entry|Exit|long|short",
+    "Ticket|Item|Action|Time|Time|Time|Profit|Balance|In|Out|buy|sell",
+    "Nr.|Instrument|Typ|Datum|Eröffnung|Schließung|Gewinn|Saldo|Einstieg|Ausstieg|Kauf|Verkauf",
+    "N°|Symbole|Sens|Date|Date d'ouverture|Date de clôture|Résultat|Cumul|Entrée|Sortie|achat|vente",
+]
+BY_SYMBOL = """Ticket,Time,Type,Symbol,Commission,Profit,Balance
+1,2024-01-12 09:00,balance,,0,1000,1000
+2,2024-01-15 10:30,buy,A,-1,30,1029
+3,2024-01-15 10:30,sell,B,-2,-10,1017
+4,2024-01-16 10:30,balance,,0,-500,517
+5,2024-01-17 10:30,buy,A,-1,7,523
+6,2024-01-18 10:30,sell,C,-1,-4,518
+7,2024-01-19 10:30,sell,C,-1,12,529
+"""
+TWICE = """Trade #,Type,Date,Signal,Price,Net P&L,Cumulative P&L
+1,Entry long,2024-01-12,up,50,30,30
+1,Exit long,2024-01-15,stop,51,30,30
+2,Entry short,2024-01-15,down,51,-10,20
+2,Exit short,2024-01-16,up,52,-10,20
+3,Entry long,2024-01-16,up,52,7,27
+3,Exit long,2024-01-17,down,55,7,27
+4,Entry long,2024-01-17,up,54,5,32
+4,Exit long,2024-01-18,down,57,5,32
+"""
+SIDES = "Date,Side,Profit\n2024-01-15,Long,30\n2024-01-15,Short,-10\n2024-01-16,Long,7\n2024-01-17,Short,5\n"
+
+
+def earned(curves):
+    return {(date, market): value for date, market, value, _ in curves.long().iter_rows() if abs(value) > 1e-9}
+
+
+def sums(curves):
+    return dict(zip(curves.markets, curves.returns.sum(axis=0), strict=True))
+
+
+def some_trades(rng):
+    closed = dt.datetime(2023, 3, 13, 10)
+    for number in range(1, rng.randint(8, 20)):
+        closed += dt.timedelta(hours=rng.choice([0, 3, 24, 50]) if number > 3 else 30)
+        opened = closed - dt.timedelta(hours=rng.choice([1, 24, 70]))
+        yield (
+            number,
+            "ABC"[number % 3],
+            rng.randrange(2),
+            opened,
+            closed,
+            rng.choice([50, rng.randint(-9999, 9999) / 4]),
+        )
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_trades_in_many_forms(read, seed):
+    rng = random.Random(seed)
+    number, symbol, side, time, start, end, profit, total, entry, leave, *ways = rng.choice(WORDINGS).split("|")
+    form = ["one row", "two times", "twice", "twice, in no known words", "at the exit"][seed % 5]
+    trades, running, rows = list(some_trades(rng)), 0, []
+    for n, name, way, opened, closed, pnl in trades:
+        running += pnl
+        if form == "two times":
+            rows.append([n, opened, name, ways[way], closed, pnl, running])
+        elif form == "one row":
+            rows.append([n, closed, name, ways[way], pnl, running])
+        else:
+            words = ("giriş", "çıkış") if "known" in form else (f"{entry} {ways[way]}", f"{leave} {ways[way]}")
+            first = [None, None] if form == "at the exit" else [pnl, running]
+            rows += [[n, opened, name, words[0], *first], [n, closed, name, words[1], pnl, running]]
+    header = [number, *([start, symbol, side, end] if form == "two times" else [time, symbol, side]), profit, total]
+    rows = rng.choice([rows, rows[::-1], sorted(rows, key=lambda row: row[1]) if "twice" in form else rows])
+    delimiter = rng.choice(",;\t")
+    stamp = rng.choice(["%Y-%m-%d %H:%M", "%Y.%m.%d %H:%M:%S", "%d/%m/%Y %H:%M", "%b %d, %Y %I:%M %p"])
+    rows = [header, *([c.strftime(stamp) if isinstance(c, dt.datetime) else c for c in row] for row in rows)]
+    if start != end:
+        order = rng.sample(range(len(header)), len(header))
+        rows = [[row[place] for place in order] for row in rows]
+    csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)
+    text = re.sub(r"(\d)\.(\d\d?)(?=[;\r])", r"\1,\2", text.getvalue()) if delimiter == ";" else text.getvalue()
+
+    one_market, wanted = rng.random() < 0.5, Counter()
+    for _, name, _, _, closed, pnl in trades:
+        wanted[closed.date(), "curves" if one_market else name] += pnl
+    curves = read(workbook(Trades=rows) if seed % 7 == 0 else text, columns=[profit], one_market=one_market)
+    assert earned(curves) == approx({slot: pnl for slot, pnl in wanted.items() if pnl})
+    assert "hide the drawdown" in said(curves) and "agrees with the running total" in said(curves)
+
+
+def test_sides_are_no_markets_unless_they_are_named_so(read):
+    assert sums(read(SIDES)) == {"curves": 32}
+    assert sums(read(SIDES.replace("Long", "K").replace("Short", "V"))) == {"curves": 32}
+    assert sums(read(SIDES, market_column="Side", span="all")) == {"Long": 37, "Short": -5}
+    assert sums(read(SIDES.replace("Side", "Strategy"), span="all")) == {"Long": 37, "Short": -5}
+    bonds = SIDES.replace("Side", "Type").replace("Long", "Long Bond").replace("Short", "Short Sterling")
+    assert read(bonds).markets == ("Long Bond", "Short Sterling")
+
+
+def test_no_symbol_cuts_another_and_a_deposit_is_no_gain(read):
+    curves = read(BY_SYMBOL, columns=["Profit"])
+    assert sums(curves) == {"A": 37, "B": -10, "C": 8}
+    assert "2 rows of deposits" in said(curves) and "costs in 'Commission' were not read" in said(curves)
+    net = read(BY_SYMBOL, columns=["Profit", "Commission"], one_market=True)
+    assert sums(net) == {"curves": 29} and "agrees with the running total" in said(net)
+
+
+def test_a_deposit_with_no_closing_time(read):
+    text = (
+        "Open,Type,Close,Profit\n2024-01-11,balance,,900\n2024-01-12,buy,2024-01-15,3\n2024-01-15,sell,2024-01-16,4\n"
+    )
+    assert earned(read(text)) == {(dt.date(2024, 1, 15), "curves"): 3, (dt.date(2024, 1, 16), "curves"): 4}
+
+
+def test_a_running_total_is_read_at_each_exit(read):
+    curves = read(TWICE, columns=["Cumulative P&L"], values="cumulative-pnl")
+    assert (curves.dates[0].item().day, curves.returns[:, 0].tolist()) == (15, [30, -10, 7, 5])
+
+
+def test_a_running_total_under_each_trades_pnl(read):
+    rows = zip(["Buy", "Sell"] * 3, range(13, 19), [30, 30, -10, 20, 7, 27], strict=True)
+    curves = read("Type,Date,Profit\n" + "".join(f"{side},2024-01-{day},{pnl}\n" for side, day, pnl in rows))
+    assert [(date.day, pnl) for (date, _), pnl in earned(curves).items()] == [(14, 30), (16, -10), (18, 7)]
+
+
+@pytest.mark.parametrize("footer", ["Total,,{}\n", "\nTotal Net Profit:,{},\n"])
+def test_a_stated_total(read, footer):
+    assert "agrees with the total" in said(read(SIDES + footer.format(32)))
+    assert "a total of 45.00, but the P&L read sums to 32.00" in said(read(SIDES + footer.format(45)))
+
+
+def test_a_lost_trade_shows_in_the_running_total(read):
+    lost = re.sub(r"(?m)^2,.*\n", "", TWICE)
+    assert "moves by -10.00 more than the P&L read, first at row 5" in said(read(lost, columns=["Net P&L"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "message"),
+    [
+        (TWICE.replace("52,7,", "52,8,"), {"columns": ["Net P&L"]}, "row 6, .* this one does not"),
+        (TWICE + "5,Entry long,2024-01-19,up,54,9,41\n", {"columns": ["Net P&L"]}, "row 10, .* this one does not"),
+        (
+            BY_SYMBOL.replace(",-1,", ",1,").replace(",-2,", ",2,"),
+            {"columns": ["Profit", "Commission"], "one_market": True},
+            "above zero",
+        ),
+        (BY_SYMBOL, {"columns": ["Balance"], "values": "equity", "one_market": True}, "count as gains"),
+        (BY_SYMBOL, {"columns": ["Balance"], "values": "equity"}, "the whole account's"),
+        (
+            "t,market,x\n2024-01-15 10:00,A,1\n2024-01-15 10:00,B,2\n",
+            {"values": "equity", "one_market": True},
+            "only P&L",
+        ),
+    ],
+)
+def test_what_has_no_one_reading_is_refused(read, text, settings, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "total"),
+    [
+        (TWICE, {}, 32),
+        (TWICE, {"one_market": True}, 32),
+        (TWICE, {"columns": ["Cumulative P&L"]}, 32),
+        (BY_SYMBOL, {}, 35),
+        (BY_SYMBOL, {"columns": ["Balance"], "values": "equity"}, 35),
+        (BY_SYMBOL, {"columns": ["Balance"], "values": "equity", "one_market": True}, 35),
+        (
+            "Date,Side,Symbol,Strategy,Profit\n2024-01-15,buy,A,x,1\n2024-01-16,sell,B,y,2\n2024-01-17,buy,A,y,4\n",
+            {},
+            7,
+        ),
+        ("date,p,q,x\n2024-01-15,A,C,1\n2024-01-15,B,D,2\n2024-01-16,A,C,4\n2024-01-16,B,D,8\n", {}, 15),
+    ],
+)
+def test_every_hint_leads_to_the_right_sum(read, text, settings, total):
+    def hints(message):
+        if "--values pnl and --column" in message:
+            yield {"values": "pnl", "columns": []}
+        if "Give --one-market" in message:
+            yield {"one_market": True}
+        for flag, names in re.findall(r"--(column|market-column) (?:one of: )?('.*')", message):
+            for name in re.findall("'(.*?)'", names):
+                yield {"columns": [name]} if flag == "column" else {"market_column": name}
+
+    def outcomes(settings):
+        try:
+            return [read(text, **settings).returns.sum()]
+        except InputError as error:
+            assert (changes := list(hints(str(error)))), error
+            return [found for change in changes for found in outcomes(settings | change)]
+
+    with pytest.raises(InputError):
+        read(text, **settings)
+    assert set(outcomes(settings)) == {total}
