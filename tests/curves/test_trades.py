@@ -39,6 +39,15 @@ TWICE = """Trade #,Type,Date,Signal,Price,Net P&L,Cumulative P&L
 4,Entry long,2024-01-17,up,54,5,32
 4,Exit long,2024-01-18,down,57,5,32
 """
+STACKED = """Type,Date,Shares - Profit,Net Profit - Cum
+Buy,2024-01-13,1,30
+Sell,2024-01-14,31,30
+Buy,2024-01-15,1,-10
+Sell,2024-01-16,-9,20
+Buy,2024-01-17,1,7
+Sell,2024-01-18,8,27
+Buy,2024-01-19,1,n/a
+"""
 SIDES = "Date,Side,Profit\n2024-01-15,Long,30\n2024-01-15,Short,-10\n2024-01-16,Long,7\n2024-01-17,Short,5\n"
 
 
@@ -117,6 +126,12 @@ def test_no_symbol_cuts_another_and_a_deposit_is_no_gain(read):
     assert sums(net) == {"curves": 29} and "agrees with the running total" in said(net)
 
 
+def test_a_fee_on_the_entry_counts_too(read):
+    rows = ["15,in,-1,0", "16,out,-1,30", "17,in,-2,0", "18,out,-2,-10"]
+    text = "Time,Direction,Commission,Profit\n" + "".join(f"2024-01-{row}\n" for row in rows)
+    assert read(text, columns=["Profit", "Commission"], one_market=True).returns[:, 0].tolist() == [-1, 29, -2, -12]
+
+
 def test_a_deposit_with_no_closing_time(read):
     text = (
         "Open,Type,Close,Profit\n2024-01-11,balance,,900\n2024-01-12,buy,2024-01-15,3\n2024-01-15,sell,2024-01-16,4\n"
@@ -129,9 +144,9 @@ def test_a_running_total_is_read_at_each_exit(read):
     assert (curves.dates[0].item().day, curves.returns[:, 0].tolist()) == (15, [30, -10, 7, 5])
 
 
-def test_a_running_total_under_each_trades_pnl(read):
-    rows = zip(["Buy", "Sell"] * 3, range(13, 19), [30, 30, -10, 20, 7, 27], strict=True)
-    curves = read("Type,Date,Profit\n" + "".join(f"{side},2024-01-{day},{pnl}\n" for side, day, pnl in rows))
+@pytest.mark.parametrize("settings", [{}, {"values": "cumulative-pnl"}])
+def test_a_running_total_under_each_trades_pnl(read, settings):
+    curves = read(STACKED, **settings, columns=["Net Profit - Cum"])
     assert [(date.day, pnl) for (date, _), pnl in earned(curves).items()] == [(14, 30), (16, -10), (18, 7)]
 
 
@@ -174,6 +189,7 @@ def test_what_has_no_one_reading_is_refused(read, text, settings, message):
     ("text", "settings", "total"),
     [
         (TWICE, {}, 32),
+        (STACKED, {"columns": ["Shares - Profit"]}, 27),
         (TWICE, {"one_market": True}, 32),
         (TWICE, {"columns": ["Cumulative P&L"]}, 32),
         (BY_SYMBOL, {}, 35),
@@ -201,7 +217,8 @@ def test_every_hint_leads_to_the_right_sum(read, text, settings, total):
         try:
             return [read(text, **settings).returns.sum()]
         except InputError as error:
-            assert (changes := list(hints(str(error)))), error
+            changes = list(hints(str(error)))
+            assert changes, error
             return [found for change in changes for found in outcomes(settings | change)]
 
     with pytest.raises(InputError):

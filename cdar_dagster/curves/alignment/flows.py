@@ -62,9 +62,8 @@ def net_of_flows(written: Observations, notes: Notes) -> Observations:
     present = ~np.isnan(written.values)
     flows = np.where(np.arange(len(present))[:, None] > present.argmax(axis=0), written.flows, 0.0)
     values = written.values - flows.cumsum(axis=0)
-    notes.remarks.append(
-        f"Left out {counted(np.count_nonzero(flows), 'day')} of deposits and withdrawals, {flows.sum():+,.2f} in all."
-    )
+    days = counted(int(np.count_nonzero(flows)), "day")
+    notes.remarks.append(f"Left out {days} of deposits and withdrawals, {flows.sum():+,.2f} in all.")
     # Taking out a true flow makes the curve smoother.
     rough = [
         market

@@ -32,7 +32,8 @@ CLOSING = re.compile(
 )
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
 RUNNING = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
-NOT_MONEY = re.compile(r"%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up", re.IGNORECASE)
+QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
+NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
 COST = re.compile(r"(commissions?|comm|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?")
 WITHDRAWAL = re.compile(rf"(?:{_OUT})(?:usd|eur|gbp|chf)?")
 FLOW = re.compile(

@@ -42,7 +42,7 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
     kinds = {place: kind for place, kind in kinds.items() if place not in flows}
     sides = side_columns(table, [place for place, kind in kinds.items() if kind == "text"], source)
     is_trades = bool(sides) or notes.shapes.get(table.origin) == TRADE_LIST
-    is_trades |= source.values == "pnl" and bool(source.columns) and has_tickets(table, kinds)
+    is_trades |= has_tickets(table, list(kinds), source)
     if source.one_market:
         market = None
         _refuse_mixed_curves(table, kinds, source, is_trades=is_trades)
@@ -129,7 +129,7 @@ def _symbol_column(table: Table, kinds: Mapping[int, str], source: Source, notes
     if varied:
         notes.remarks.append(f"{table.origin}: read by {_titles(table, varied)}; --one-market reads the whole account.")
     elif not named:
-        notes.remarks.append(f"{table.origin}: all trades are one market; --market-column reads them by symbol.")
+        notes.remarks.append(f"{table.origin}: no header names a column of symbols, so all trades are one market.")
     return next(iter(varied or [place for place in named if kinds[place] == "text"]), None)
 
 

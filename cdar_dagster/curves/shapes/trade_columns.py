@@ -10,6 +10,9 @@ from cdar_dagster.curves.cells.dates import as_text
 from cdar_dagster.curves.table import Table
 from cdar_dagster.study import Source
 
+_WIDEST = 80
+"""A table with more columns is one of markets."""
+
 
 def key(table: Table, place: int) -> str:
     """Of a column's last label."""
@@ -34,10 +37,28 @@ def side_columns(table: Table, texts: Iterable[int], source: Source) -> list[int
     return found
 
 
-def has_tickets(table: Table, columns: Iterable[int]) -> bool:
-    for place in (place for place in columns if trade_words.TICKET.fullmatch(key(table, place))):
-        cells = as_text(table.body[:SAMPLE_ROWS, place])
-        if cells.str.contains(r"^#?\d+$").all() and cells.n_unique() >= len(cells) / 2:
+def has_tickets(table: Table, columns: list[int], source: Source) -> bool:
+    """Whether a column numbers trades: by its header, or as each number has two rows with the same P&L."""
+    if source.values != "pnl" or not 1 < len(columns) <= _WIDEST:
+        return False
+    rows = table.body.head(SAMPLE_ROWS)
+    asked = [place for place in columns if any(headers.same(table.title(place), name) for name in source.columns)]
+    amounts = asked or profit_columns(table, columns)
+    if not amounts:
+        return False
+    for place in set(columns) - set(amounts):
+        ids = as_text(rows[:, place])
+        if (
+            key(table, place) in headers.MARKET
+            or not ids.str.contains(r"^#?\d+$").all()
+            or ids.n_unique() < len(ids) / 2
+        ):
+            continue
+        is_timed_row = table.title(place) == "#" and as_text(rows[:, table.date_column]).str.contains(":").any()
+        if is_timed_row or trade_words.TICKET.fullmatch(key(table, place)):
+            return True
+        twins = rows[:, [place, amounts[0]]].is_duplicated()
+        if twins.sum() > max(4, 0.8 * len(rows)) and rows[:, amounts[0]].n_unique() > 1:
             return True
     return False
 

@@ -20,10 +20,10 @@ _UNMATCHED = "other trades show their P&L on both entry and exit, but this one d
 
 
 def one_row_a_trade(table: Table, roles: Roles, source: Source, notes: Notes) -> Table:
-    values = np.nan_to_num(read_numbers(table, roles.values, source, Notes()))[:, 0]
+    values = np.nansum(read_numbers(table, roles.values, source, Notes()), axis=1)
     entries, exits = _entries_and_exits(table, roles)
-    if source.values == "pnl" and _stacks_running_total(values):
-        cells = table.body[:, roles.values[0]].shift(1)
+    if source.values in ("pnl", "cumulative-pnl") and _stacks_running_total(table, roles, values):
+        cells = table.body[:, roles.values[0]].shift(int(source.values == "pnl"))
         table, dropped = replace(table, body=table.body.with_columns(cells)), np.arange(len(values)) % 2 == 0
         how = "the first has its P&L and the second a running total"
     elif entries.any() and not values[entries].any():
@@ -31,8 +31,8 @@ def one_row_a_trade(table: Table, roles: Roles, source: Source, notes: Notes) ->
     elif entries.any() and np.array_equal(np.sort(values[entries]), np.sort(values[exits])):
         dropped, how = entries, "both have its P&L"
     elif (pairs := _pairs(table, roles, values)) is not None:
-        dropped, how = _earlier(table, roles, pairs, entries, source), "both have its P&L"
-        _refuse_strays(table, roles, values, pairs, entries)
+        dropped, how = _earlier(table, roles, pairs, source), "both have its P&L"
+        _refuse_strays(table, roles, values, pairs, exits)
     else:
         _refuse_repeats(table, roles, values, entries, exits)
         return table
@@ -54,11 +54,18 @@ def _entries_and_exits(table: Table, roles: Roles) -> tuple[np.ndarray, np.ndarr
     return np.zeros(len(table.body), bool), np.zeros(len(table.body), bool)
 
 
-def _stacks_running_total(values: Floats) -> bool:
-    own, running = values[::2], values[1::2]
-    if len(own) != len(running) or np.count_nonzero(own[1:]) < 2:
+def _stacks_running_total(table: Table, roles: Roles, values: Floats) -> bool:
+    """The last trade may be open, with an entry only."""
+    own, running = values[:-1:2], values[1::2]
+    fits = (np.abs(np.diff(running) - own[1:]) < 0.011)[own[1:] != 0]
+    if roles.values[1:] or fits.sum() < max(2, 0.6 * len(fits)) or np.abs(own).max() <= 1 or len(np.unique(own)) < 3:
         return False
-    return np.allclose(np.diff(running), own[1:], rtol=0, atol=0.011) and np.abs(own).max() > 1
+    if not fits.all():
+        row = 2 * int(own[1:].nonzero()[0][fits.argmin()]) + 3
+        raise table.error(
+            row, roles.values[0], "the running total does not follow from the P&L. Export the list again."
+        )
+    return True
 
 
 def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
@@ -68,7 +75,7 @@ def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
         first, second = values[pairs].T
         shared = first[(first == second) & (first != 0)]
         is_most = len(shared) > 0.8 * np.count_nonzero(values[pairs].any(axis=1)) and len(pairs) > 0.4 * len(values)
-        return is_most and len(np.unique(shared)) > 1
+        return bool(is_most) and len(np.unique(shared)) > 1
 
     if len(np.unique(values)) > 0.7 * len(values):
         return None
@@ -89,17 +96,17 @@ def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
     return None
 
 
-def _earlier(table: Table, roles: Roles, pairs: np.ndarray, entries: np.ndarray, source: Source) -> np.ndarray:
+def _earlier(table: Table, roles: Roles, pairs: np.ndarray, source: Source) -> np.ndarray:
     stamps = read_dates(table, source.date_order, roles.time)
     first, second = (stamps.days if stamps.instants is None else stamps.instants)[pairs].T
-    found = np.zeros(len(entries), bool)
+    found = np.zeros(len(table.body), bool)
     found[np.where(first <= second, *pairs.T)] = True
     return found
 
 
-def _refuse_strays(table: Table, roles: Roles, values: Floats, pairs: np.ndarray, entries: np.ndarray) -> None:
-    """Where trades have two rows, a pair that disagrees or an entry that stands alone has no one P&L."""
-    stray = entries & (values != 0)
+def _refuse_strays(table: Table, roles: Roles, values: Floats, pairs: np.ndarray, exits: np.ndarray) -> None:
+    """Where trades have two rows, a pair that disagrees or a lone row that is no exit has no one P&L."""
+    stray = ~exits & (values != 0)
     stray[pairs] = (values[pairs[:, 0]] != values[pairs[:, 1]])[:, None]
     if stray.any():
         raise table.error(int(stray.argmax()), roles.values[0], _UNMATCHED)

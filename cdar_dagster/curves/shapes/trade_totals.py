@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -60,7 +61,7 @@ def check_stated_total(grid: Grid, table: Table, roles: Roles, source: Source, n
     pnl, stated = _pnl(table, roles, source), []
     for line, cells in _other_rows(grid, table):
         words = [(place, cell) for place, cell in enumerate(cells) if cell]
-        for (_, label), (_, cell) in zip(words, words[1:], strict=False):
+        for (_, label), (_, cell) in pairwise(words):
             if _NET.fullmatch(headers.key(label)) and profit_columns(table, roles.values):
                 stated += [(line, total) for total in _amount(table, roles.values[:1], [cell], source)]
         if line > table.lines[-1] and any(_TOTAL.fullmatch(cell) for _, cell in words):

@@ -20,6 +20,11 @@ from cdar_dagster.study import Source
 def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, notes: Notes) -> Table:
     is_cash = np.zeros(len(table.body), bool)
     if roles.is_trades:
+        if sizes := [place for place in roles.values if trade_words.QUANTITY.search(table.title(place))]:
+            raise InputError(
+                f"{table.origin}: {table.title(sizes[0])!r} holds the sizes of trades. "
+                "Read the column of each trade's P&L, with --values pnl and --column."
+            )
         table = one_row_a_trade(table, roles, source, notes)
         is_cash = _cash_rows(table, roles, source)
         by = "one market" if roles.market is None else f"a market for each {table.title(roles.market)!r}"
