@@ -132,6 +132,16 @@ def test_a_fee_on_the_entry_counts_too(read):
     assert read(text, columns=["Profit", "Commission"], one_market=True).returns[:, 0].tolist() == [-1, 29, -2, -12]
 
 
+def test_the_opening_time_gets_a_warning(read):
+    text = "Opened,Closed,Profit\n2024-01-12,2024-01-15,3\n2024-01-15,2024-01-16,4\n"
+    assert "Give --date-column 'Closed'" in said(read(text, date_column="Opened"))
+    assert earned(read(text, date_column="Closed")) == earned(read(text))
+
+
+def test_a_trade_with_no_pnl_gets_a_warning(read):
+    assert "1 trade with no P&L (row 3)" in said(read(SIDES.replace("-10", "n/a")))
+
+
 def test_a_deposit_with_no_closing_time(read):
     text = (
         "Open,Type,Close,Profit\n2024-01-11,balance,,900\n2024-01-12,buy,2024-01-15,3\n2024-01-15,sell,2024-01-16,4\n"

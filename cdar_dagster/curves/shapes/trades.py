@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdar_dagster.curves.cells import trade_words
-from cdar_dagster.curves.cells.dates import as_text, read_dates
+from cdar_dagster.curves.cells.dates import as_text, looks_dated, read_dates
 from cdar_dagster.curves.cells.numbers import content, read_numbers
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
@@ -36,6 +36,7 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
     if source.values != "pnl":
         return table
 
+    _doubt_dates(table, notes)
     is_one_sum = len(roles.names) == 1
     agrees = is_one_sum and check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
@@ -43,6 +44,7 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
     if is_one_sum and isinstance(sheet, Grid):
         check_stated_total(sheet, table, roles, source, notes)
     if roles.is_trades and not agrees:
+        _doubt_blanks(table, roles, source, notes)
         _doubt_costs(table, roles, notes)
     if len(roles.values) > len(roles.names):
         _refuse_unsigned_costs(table, roles, source)
@@ -71,6 +73,25 @@ def _trades_only(table: Table, is_cash: np.ndarray, notes: Notes) -> Table:
         f"{table.origin}: left out {counted(int(is_cash.sum()), 'row')} of deposits or withdrawals (row {lines})."
     )
     return without(table, is_cash)
+
+
+def _doubt_dates(table: Table, notes: Notes) -> None:
+    closing = [place for place in range(table.body.width) if trade_words.CLOSING.search(key(table, place))]
+    for place in closing if table.date_column not in closing else []:
+        cells, is_named = as_text(table.body[:20, place]), any(word in key(table, place) for word in ("date", "time"))
+        if looks_dated(cells, "written").any() or (is_named and looks_dated(cells, "serial").any()):
+            notes.warnings.append(
+                f"{table.origin}: P&L is dated by {table.title(table.date_column)!r}, but is known only at the close. "
+                f"Give --date-column {table.title(place)!r}."
+            )
+
+
+def _doubt_blanks(table: Table, roles: Roles, source: Source, notes: Notes) -> None:
+    if (blank := np.isnan(read_numbers(table, roles.values, source, Notes())).all(axis=1)).any():
+        lines = listed([str(line) for line in table.lines[blank]])
+        notes.warnings.append(
+            f"{table.origin}: left out {counted(int(blank.sum()), 'trade')} with no P&L (row {lines})."
+        )
 
 
 def _doubt_costs(table: Table, roles: Roles, notes: Notes) -> None:
