@@ -45,6 +45,7 @@ _MARKS = {
     "point": r"^(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?$",
     "comma": r"^(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?$",
 }
+_EITHER_MARK = r"^-?[0-9]+((\.[0-9]+)?e[-+]?[0-9]+)?$"  # as a workbook's numbers are written
 _SAMPLE = 500
 
 
@@ -157,6 +158,8 @@ def _evidence(table: Table, columns: Iterable[int]) -> tuple[str | None, tuple[i
     for rows in (table.body.head(_SAMPLE), table.body):
         lead = 0
         for column in texts:
+            if as_text(rows[:, column]).str.contains(_EITHER_MARK).all():
+                continue
             parts = _split(rows[:, column])
             lead += int(parts["point"].sum()) - int(parts["comma"].sum())
             open_ = parts["point"] & parts["comma"] & parts["digits"].str.contains("[.,]") & parts["exponent"].is_null()
