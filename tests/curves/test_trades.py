@@ -142,6 +142,22 @@ def test_a_trade_with_no_pnl_gets_a_warning(read):
     assert "1 trade with no P&L (row 3)" in said(read(SIDES.replace("-10", "n/a")))
 
 
+def test_a_statement_with_more_tables(read):
+    text = """Time,Symbol,Time,Profit
+2024.01.11 09:00,A,2024.01.15 09:00,30
+2024.01.12 09:00,A,2024.01.16 09:00,-10
+2024.01.15 09:00,A,2024.01.17 09:00,cancelled
+,,,20
+Deals,,,
+Time,Deal,Profit,Balance
+2024.01.10 09:00,1,1000,1000
+Total,,1020,1020
+Total Net Profit:,20,,
+"""
+    curves = read(text, columns=["Profit"])
+    assert curves.returns.tolist() == [[30], [-10]] and "agrees with the total in row 10" in said(curves)
+
+
 def test_a_deposit_with_no_closing_time(read):
     text = (
         "Open,Type,Close,Profit\n2024-01-11,balance,,900\n2024-01-12,buy,2024-01-15,3\n2024-01-15,sell,2024-01-16,4\n"

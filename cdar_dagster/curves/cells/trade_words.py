@@ -20,6 +20,7 @@ _OUT = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retrait
 ENTRY = rf"(?i)\b(?:{_OPENS})\b"
 EXIT = rf"(?i)\b(?:{_CLOSES})\b"
 CASH = rf"(?i)^(?:balance|credit|transfer|{_IN}|{_OUT})$"
+UNFILLED = r"(?i)^(?:cancell?ed|expired|deleted)$"
 SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
 
 # Headers

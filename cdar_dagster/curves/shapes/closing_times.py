@@ -43,10 +43,21 @@ def closing_times(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     is_cash &= looks_dated(sheet.cells[:, opened], "written") & ~looks_dated(sheet.cells[:, closed], "written")
     times = sheet.cells[:, opened].zip_with(is_cash.fill_null(False), sheet.cells[:, closed]).scatter(top, title)
     grid = replace(sheet, cells=sheet.cells.with_columns(times.alias(sheet.cells.columns[closed])))
+    grid = _first_table(grid, top, opened, sample.row(top), notes)
     table = find_table(grid, source.model_copy(update={"date_column": title}), notes)
     notes.shapes[table.origin] = TRADE_LIST
     notes.remarks.append(f"{table.origin}: each trade counts on the day that it closed, from {title!r}.")
     return table
+
+
+def _first_table(grid: Grid, top: int, opened: int, header: tuple[str | None, ...], notes: Notes) -> Grid:
+    """A statement goes on with orders, deals or open trades, each under a header of its own."""
+    cells = grid.cells[:, opened]
+    for row in (cells == header[opened]).arg_true().to_list():
+        if row > top and grid.cells.row(row) != header:
+            notes.warnings.append(f"{grid.origin}: a second table starts at row {grid.lines[row]}, and was not read.")
+            return replace(grid, cells=grid.cells[:row], lines=grid.lines[:row], widths=grid.widths[:row])
+    return grid
 
 
 def _open_and_close(

@@ -21,6 +21,7 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 _CENT = 0.0101
+_NEAR = 100
 _TOTAL = re.compile(r"(grand\W*)?(totals?|sum|summe|gesamt|итого)\W*", re.IGNORECASE)
 _NET = re.compile(r"(total(net)?|net|closed(trade)?)(profit|pl|pnl)|nettogewinn(gesamt)?|gesamtgewinn|чистаяприбыль")
 
@@ -59,12 +60,12 @@ def check_running_total(table: Table, roles: Roles, is_cash: np.ndarray, source:
 def check_stated_total(grid: Grid, table: Table, roles: Roles, source: Source, notes: Notes) -> None:
     """A total stands under its column, or after a label such as Total Net Profit."""
     pnl, stated = _pnl(table, roles, source), []
-    for line, cells in _other_rows(grid, table):
+    for line, cells, is_foot in _other_rows(grid, table):
         words = [(place, cell) for place, cell in enumerate(cells) if cell]
         for (_, label), (_, cell) in pairwise(words):
             if _NET.fullmatch(headers.key(label)) and profit_columns(table, roles.values):
                 stated += [(line, total) for total in _amount(table, roles.values[:1], [cell], source)]
-        if line > table.lines[-1] and any(_TOTAL.fullmatch(cell) for _, cell in words):
+        if is_foot and any(_TOTAL.fullmatch(cell) for _, cell in words):
             under = [cells[place] for place in roles.values]
             stated += [(line, total) for total in _amount(table, roles.values, under, source)]
     slack = _CENT * np.sqrt(len(pnl))
@@ -120,16 +121,17 @@ def _misses(
     return min(found, key=lambda each: len(each[0]) / each[2] if each[2] else 2)
 
 
-def _other_rows(grid: Grid, table: Table) -> Iterator[tuple[int, tuple[str | None, ...]]]:
-    """The rows above the table, and those below it as far as the next header."""
+def _other_rows(grid: Grid, table: Table) -> Iterator[tuple[int, tuple[str | None, ...], bool]]:
+    """The rows near either end of the table or at the file's end, and whether each is in the table's own foot."""
     if grid.cells.width != table.body.width:
         return
-    for rows in ((grid.lines < table.lines[0]).nonzero()[0][:100], (grid.lines > table.lines[-1]).nonzero()[0][:100]):
-        for row in rows.tolist():
-            cells = grid.cells.row(row)
-            if grid.lines[row] > table.lines[-1] and cells[table.date_column] in table.labels(table.date_column):
-                return
-            yield int(grid.lines[row]), cells
+    above, below = (grid.lines < table.lines[0]).nonzero()[0], (grid.lines > table.lines[-1]).nonzero()[0]
+    yield from ((int(grid.lines[row]), grid.cells.row(row), False) for row in above[:_NEAR].tolist())
+    is_foot = True
+    for row in np.union1d(below[:_NEAR], below[-_NEAR:]).tolist():
+        cells = grid.cells.row(row)
+        is_foot &= row < below[0] + _NEAR and sum(cell in table.header[-1] for cell in cells if table.header) < 2
+        yield int(grid.lines[row]), cells, bool(is_foot)
 
 
 def _amount(table: Table, columns: list[int], cells: list[str | None], source: Source) -> list[float]:

@@ -25,7 +25,7 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
                 f"{table.origin}: {table.title(sizes[0])!r} holds the sizes of trades. "
                 "Read the column of each trade's P&L, with --values pnl and --column."
             )
-        table = one_row_a_trade(table, roles, source, notes)
+        table = one_row_a_trade(_filled_orders(table, roles, notes), roles, source, notes)
         is_cash = _cash_rows(table, roles, source)
         by = "one market" if roles.market is None else f"a market for each {table.title(roles.market)!r}"
         notes.shapes[table.origin] = f"{TRADE_LIST}, read as {by}" if len(roles.names) == 1 else TRADE_LIST
@@ -36,8 +36,8 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
     if source.values != "pnl":
         return table
 
-    _doubt_dates(table, notes)
-    is_one_sum = len(roles.names) == 1
+    if is_one_sum := len(roles.names) == 1:
+        _doubt_dates(table, notes)
     agrees = is_one_sum and check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
         table = _trades_only(table, is_cash, notes)
@@ -49,6 +49,14 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
     if len(roles.values) > len(roles.names):
         _refuse_unsigned_costs(table, roles, source)
     return table
+
+
+def _filled_orders(table: Table, roles: Roles, notes: Notes) -> Table:
+    unfilled = rows_that_say(table, roles.values, trade_words.UNFILLED).to_numpy()
+    if not unfilled.any() or unfilled.all():
+        return table
+    notes.remarks.append(f"{table.origin}: left out {counted(int(unfilled.sum()), 'order')} that never traded.")
+    return without(table, unfilled)
 
 
 def _cash_rows(table: Table, roles: Roles, source: Source) -> np.ndarray:
