@@ -1,7 +1,9 @@
 """Shapes other than dates down one column, and the hints that their errors give."""
 
 import datetime as dt
+import io
 
+import polars as pl
 import pytest
 from click.testing import CliRunner
 from pytest import approx
@@ -61,11 +63,32 @@ def test_grids_under_titles(read):
         [["", "A", "", "B"], ["Dates", "PX_LAST", "Dates", "PX_LAST"]],
     ],
 )
-@pytest.mark.parametrize("date_column", [None, "Datum"])
-def test_a_date_column_for_each_market(read, header, date_column):
-    date_column = date_column and (header[-1][0] if header[-1][1] else None)
+@pytest.mark.parametrize("named", [False, True])
+def test_a_date_column_for_each_market(read, header, named):
+    date_column = header[-1][0] if named and header[-1][1] else None
     curves = read(lines(header + PAIRS), span="all", date_column=date_column)
     assert (curves.markets, curves.returns.tolist()) == (("A", "B"), ON_OWN_DATES)
+
+
+def test_pairs_with_types(read):
+    frame = pl.DataFrame(PAIRS, schema=["A date", "A", "B date", "B"], orient="row")
+    frame.with_columns(pl.col(pl.String).str.to_date()).write_parquet(buffer := io.BytesIO())
+    assert read(buffer.getvalue(), span="all", date_column="A date").returns.tolist() == ON_OWN_DATES
+
+
+def test_pairs_with_two_styles_of_date(read):
+    rows = [[first, a, second.replace("-", ""), b] for first, a, second, b in PAIRS]
+    assert read(lines([["Date", "A", "Date", "B"], *rows]), span="all").returns.tolist() == ON_OWN_DATES
+
+
+def test_months_over_dated_rows_are_names(read):
+    curves = read("Date,Jan,Feb,Mar,Spot\n15/01/2024,1,2,3,2000\n16/01/2024,1,2,3,2001\n")
+    assert curves.markets == ("Jan", "Feb", "Mar", "Spot")
+
+
+def test_months_that_are_not_known_get_a_warning(read):
+    curves = read(lines([["Year", *"abcdefghijkl"], *([year, *[1] * 12] for year in (2021, 2022, 2023))]))
+    assert "If they are months, head them Jan to Dec." in said(curves)
 
 
 def test_values_before_their_dates(read):
@@ -125,7 +148,7 @@ def test_a_hint_leads_to_the_right_numbers(read, content, hint, mended, settings
         (lines(GRID).replace("2023", "2O23"), "row 3: '2O23' is not a year"),
         (lines(GRID).replace("2023", "2022"), "rows 2 and 3: 2022 is there twice"),
         (lines(GRID).replace("Dec", "Dce"), "'Dce' stands where month 12 should"),
-        (lines(GRID).replace("-2", "oops"), "row 2, column 2: 'oops' is not a finite number"),
+        (lines(GRID).replace("-2", "oops"), "row 2, column 'Dec': 'oops' is not a finite number"),
         (lines([["Year", *MONTHS[3:], *MONTHS[:3], "YTD"], *GRID[1:]]), "run over the year's end"),
         (lines([["Date", "A", "Date", "B"], *PAIRS]).replace(",20\n", ",x\n"), "row 3, column 'B': 'x'"),
         ("Fund,2024-01-15,2024-01-16,2024-01-17\nA,1,2,3\nB,1,x,3\n", "row 3, column 'B': 'x'"),
@@ -149,6 +172,8 @@ def test_damage_is_refused(read, content, message):
     ("content", "dates"),
     [
         ("Year,A\n2022,1\n2023,2\n", ["2022-12-31", "2023-12-31"]),
+        ("Year,Q1,Q2,Q3,Q4\n2023,,,1,2\n", ["2023-09-30", "2023-12-31"]),
+        ("Fund,Date,Dec 2022,2022,Jan 2023\nA,2001-01-01,1,1,2\n", ["2022-12-31", "2023-01-31"]),
         ("Fund,2022,2023\nA,1,2\n", ["2022-12-31", "2023-12-31"]),
         ("Jahr;Monat;A\n2023;Nov;1\n;Dez;2\n", ["2023-11-30", "2023-12-31"]),
         ("Year,Quarter,A\n2023,Q3,1\n2023,Q4,2\n", ["2023-09-30", "2023-12-31"]),
@@ -156,7 +181,7 @@ def test_damage_is_refused(read, content, message):
         ("open_time,A\n1705276800.5,1\n1705449599,2\n", ["2024-01-15", "2024-01-16"]),
         (workbook(Data=[["Date", "A"], [2021.09, 1], [2021.1, 2]]), ["2021-09-30", "2021-10-31"]),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_dates_as_numbers(read, content, dates):
     curves = read(content)

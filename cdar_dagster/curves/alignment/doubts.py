@@ -62,7 +62,7 @@ def _odd_markets(curves: Curves) -> list[str]:
     if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in headers.NOT_A_CURVE for market in fields)):
         found.append(f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column.")
     if 12 <= len(keys) <= 14 and frequency(curves.dates) == "yearly":
-        found.append(f"{listed(curves.markets)}: taken as markets. If they are months, head them Jan to Dec.")
+        found.append(f"{listed(list(keys))}: taken as markets. If they are months, head them Jan to Dec.")
     returns = curves.returns[:SAMPLE]
     excess, size = np.abs(2 * returns - returns.sum(axis=1, keepdims=True)).sum(axis=0), np.abs(returns).sum(axis=0)
     if len(keys) > 2 and (sums := excess < 1e-3 * size).sum() == 1:

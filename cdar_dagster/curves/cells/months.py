@@ -6,7 +6,7 @@ from cdar_dagster.curves.cells import headers
 
 # How each month's name starts in English, German, French, Spanish, Italian, Dutch and Portuguese.
 STARTS = (
-    *("jan|ene|gen|jän", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
+    *("jan|ene|gen|jän", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|maj|mag|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
 )
 NAME = rf"(?:{'|'.join(STARTS)})[a-zéûç]*\.?"

@@ -9,8 +9,8 @@ import polars as pl
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import names_dates
-from cdar_dagster.curves.cells.dates import Style, dated_cells, looks_dated
-from cdar_dagster.curves.cells.numbers import content, is_missing
+from cdar_dagster.curves.cells.dates import Style, as_text, dated_cells
+from cdar_dagster.curves.cells.numbers import content, is_missing, looks_numeric
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
@@ -25,7 +25,11 @@ _STYLES: tuple[Style, ...] = ("written", "compact", "serial", "unix")
 
 
 def date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    if not isinstance(sheet, Grid) or not (blocks := _blocks(sheet, source)):
+    if isinstance(sheet, Table):
+        if not _has_more_dates(sheet) or not _blocks(_as_grid(sheet, TOP_ROWS), source):
+            return None
+        sheet = _as_grid(sheet, len(sheet.body))
+    if not (blocks := _blocks(sheet, source)):
         return None
     own = source.model_copy(update={"date_column": None})
     said, tables, named = Notes(), [], _with_names_over_values(sheet.cells, blocks)
@@ -47,6 +51,25 @@ def date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None
     return _joined(tables)
 
 
+def _has_more_dates(table: Table) -> bool:
+    """From the types and the header alone, so that a clean file pays nothing."""
+    return any(
+        kind.is_temporal() or kind == pl.String or names_dates(name, "unix")
+        for place, (kind, name) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
+        if place != table.date_column
+    )
+
+
+def _as_grid(table: Table, rows: int) -> Grid:
+    columns = [
+        pl.concat([pl.Series([name or None], dtype=pl.String), as_text(cells).replace("", None)])
+        for name, cells in zip(table.header[-1], table.body.head(rows), strict=True)
+    ]
+    cells = pl.DataFrame({str(place): column for place, column in enumerate(columns)})
+    lines = np.r_[table.lines[0] - 1, table.lines[:rows]]
+    return Grid(table.origin, cells, lines, np.full(len(lines), cells.width), bare_commas=True)
+
+
 def _blocks(grid: Grid, source: Source) -> dict[int, list[int]]:
     """By date column, it and the columns of numbers that are its own: those after it, or else those before."""
     dates = _date_columns(grid)
@@ -64,6 +87,12 @@ def _blocks(grid: Grid, source: Source) -> dict[int, list[int]]:
         return {}
     if any(kind == "text" and tops[place].n_unique() > 1 and len(tops[place]) > 4 for place, kind in kinds.items()):
         return {}  # a record's other fields, such as a trade's side
+    fields = [
+        {headers.key("".join(tops[p].filter(~looks_numeric(tops[p]) & ~is_missing(tops[p])).tail(1))) for p in own}
+        for own in owned
+    ]
+    if any(own != fields[0] for own in fields) and set().union(*fields) & (headers.FIELD | headers.NOT_A_CURVE):
+        return {}  # and so are a price and a profit
     titles = [{word for p in own for cell in tops[p].head(3) for word in _words(cell)} for own in owned]
     is_plain = len({frozenset(_words(label)) for label in dates.values()}) == 1 or all(
         _words(label) & title for label, title in zip(dates.values(), titles, strict=True)
@@ -95,7 +124,8 @@ def _date_columns(grid: Grid) -> dict[int, str]:
         for place in (dated.sum(axis=0) >= 2).nonzero()[0].tolist():
             label = "".join(sample[: int(dated[:, place].argmax()), place].tail(1))
             is_named = style == "written" or names_dates(label, "unix")
-            if place not in found and is_named and looks_dated(grid.cells[:, place].drop_nulls(), style).sum() > 2:
+            numbers = (looks_numeric(sample[:, place]).to_numpy() & ~dated[:, place]).sum()
+            if place not in found and is_named and numbers < 2:
                 found[place] = label
     return dict(sorted(found.items()))
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Style, dated_cells
+from cdar_dagster.curves.cells.months import year_of
 from cdar_dagster.curves.cells.numbers import content, looks_numeric
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL
@@ -16,17 +17,20 @@ from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 _STYLES: tuple[Style, ...] = ("written", "compact", "year")
-_ANY = pl.any_horizontal(pl.all().is_not_null())
 
 
 def dates_across(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    if not isinstance(sheet, Grid) or not (layout := _layout(sheet.cells.head(TOP_ROWS))):
+    if not isinstance(sheet, Grid) or not (layout := _layout(sheet.cells)):
         return None
     top, dated = layout
     origin, head, below = sheet.origin, sheet.cells.row(top), sheet.cells[top + 1 :]
     # A damaged date between the others stays, to be refused as one.
     between = [p for p in range(dated[0], dated[-1] + 1) if p in dated or below[:, p].count()]
-    columns = [place for place in between if place in dated or not YEAR_TOTAL.search(head[place] or "")]
+    columns = [
+        place
+        for place in between
+        if place in dated or not (YEAR_TOTAL.search(head[place] or "") or year_of(head[place]))
+    ]
     others = [place for place in range(len(head)) if place not in columns and below[:, place].count()]
     if (name := _name_column(sheet, top, others, source)) is None:
         return None
@@ -42,9 +46,9 @@ def dates_across(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     return Table(origin, [header], body, lines[:, 0], 0, sheet.bare_commas, cell_lines=lines)
 
 
-def _layout(sample: pl.DataFrame) -> tuple[int, list[int]] | None:
+def _layout(whole: pl.DataFrame) -> tuple[int, list[int]] | None:
     """The row with the most dates, and their columns, if they stand over numbers and no dates run down instead."""
-    if sample.is_empty():
+    if (sample := whole.head(TOP_ROWS)).is_empty():
         return None
     down = np.zeros(sample.shape, bool)
     for style in _STYLES:
@@ -54,9 +58,12 @@ def _layout(sample: pl.DataFrame) -> tuple[int, list[int]] | None:
         head, columns, below = sample.row(top), dated[top].nonzero()[0].tolist(), sample[top + 1 :]
         filled = [place for place in range(sample.width) if below[:, place].count()]
         for place in (down[top + 1 :].sum(axis=0) > 1).nonzero()[0].tolist():
-            is_named = any(headers.key(cell or "") in headers.DATE for cell in sample[:, place])
-            if place == filled[0] or is_named or (style == "written" and place in columns):
+            if place == filled[0] or (style == "written" and place in columns):
                 return None
+            if any(headers.key(cell or "") in headers.DATE for cell in sample[:, place]):
+                names = whole[top + 1 :, filled[0]].drop_nulls()
+                if content(names.head(2)) != "text" or not names.is_unique().all():
+                    return None
         if len(columns) < 2 or not filled or down[top + 1 :, filled[0]].any():
             continue
         numbers = [head[place] for place in columns]
@@ -85,19 +92,19 @@ def _name_column(grid: Grid, top: int, others: list[int], source: Source) -> int
 
 def _market_rows(grid: Grid, top: int, columns: list[int], notes: Notes) -> list[int]:
     """Those with a number under a date, up to any second row of dates."""
-    cells = grid.cells[top + 1 :, columns]
+    cells, rows, skipped = grid.cells[:, columns], [], []
     numeric = looks_numeric(pl.concat(cells.get_columns())).to_numpy().reshape(cells.shape[::-1]).any(axis=0)
-    is_header = (dated_cells(cells[:, :2], "written").all(axis=1)) | [
-        row == grid.cells[top, columns[:2]].row(0) for row in cells[:, :2].iter_rows()
-    ]
-    if is_header.any():
-        numeric[is_header.argmax() :] = False
-        line = grid.lines[top + 1 + is_header.argmax()]
-        notes.warnings.append(f"{grid.origin}: a second table starts at row {line}, and was not read.")
-    if (skipped := ~numeric & ~is_header.cumsum().astype(bool) & cells.select(_ANY).to_numpy().ravel()).any():
-        lines = listed([str(line) for line in grid.lines[top + 1 :][skipped]])
-        notes.warnings.append(f"{grid.origin}: left out for holding no numbers: row {lines}.")
-    rows: list[int] = (top + 1 + numeric.nonzero()[0]).tolist()
+    dated = dated_cells(cells[:, :2], "written")
+    for row, values in enumerate(cells[top + 1 :].iter_rows(), top + 1):
+        if dated[row].all() or values == cells.row(top):
+            notes.warnings.append(f"{grid.origin}: a second table starts at row {grid.lines[row]}, and was not read.")
+            break
+        if numeric[row]:
+            rows.append(row)
+        elif any(values):
+            skipped.append(str(grid.lines[row]))
+    if skipped:
+        notes.warnings.append(f"{grid.origin}: left out for holding no numbers: row {listed(skipped)}.")
     for row in rows:
         if grid.widths[row] <= columns[-1] or any(grid.cells.row(row)[grid.widths[top] :]):
             raise InputError(

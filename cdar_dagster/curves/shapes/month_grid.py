@@ -1,13 +1,15 @@
 """A fact sheet's grid: years down and months across, or the reverse."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells.dates import dated_cells
 from cdar_dagster.curves.cells.months import YEAR_HEADERS, month_named, month_of, year_of
-from cdar_dagster.curves.cells.numbers import content, looks_numeric
+from cdar_dagster.curves.cells.numbers import content, looks_numeric, read_numbers
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL, check_year_totals
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, shown
@@ -49,6 +51,7 @@ def month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
 
     header = [[headers.tidy(cell) for cell in head]]
     by_year = Table(grid.origin, header, grid.cells[rows], grid.lines[rows], year_column, grid.bare_commas)
+    read_numbers(by_year, list(months), source, Notes())  # here, a bad cell is refused under its month
     check_year_totals(by_year, list(months), extras, source, notes)
     notes.shapes[grid.origin] = shape
 
@@ -64,8 +67,7 @@ def month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     body = [[date, *(cell for cell, _ in row)] for date, row in zip(dates, found, strict=True)]
     frame = pl.DataFrame(body, schema={str(place): pl.String for place in range(len(markets) + 1)}, orient="row")
     lines = np.array([[max(line for _, line in row), *(line for _, line in row)] for row in found])
-    table = Table(grid.origin, [["Date", *markets]], frame, lines[:, 0], 0, grid.bare_commas)
-    return replace(table, cell_lines=lines)
+    return Table(grid.origin, [["Date", *markets]], frame, lines[:, 0], 0, grid.bare_commas, cell_lines=lines)
 
 
 def _layout(grid: Grid) -> tuple[int, dict[int, int], int] | None:
@@ -74,6 +76,8 @@ def _layout(grid: Grid) -> tuple[int, dict[int, int], int] | None:
         if not (months := _months(row)):
             continue
         below = grid.cells[top + 1 : top + TOP_ROWS]
+        if dated_cells(below, "written").sum(axis=0).max() > len(below) / 2:
+            return None  # dated rows, of markets such as futures that are named after months
         counts = {p: sum(map(bool, map(year_of, below[:, p]))) for p in range(len(row)) if p not in months}
         if any(counts.values()) and any(content(below[:, place]) == "numbers" for place in months):
             return top, months, max(counts, key=lambda place: counts[place])
@@ -81,9 +85,11 @@ def _layout(grid: Grid) -> tuple[int, dict[int, int], int] | None:
 
 
 def _months(row: Row) -> dict[int, int]:
-    """Three names in a row are enough. Numbers and initials must be all twelve."""
+    """Three names in a row are enough. Numbers and initials must be all twelve, and quarters all four."""
     filled = [place for place, cell in enumerate(row) if cell]
     named = {place: month for place in filled if (month := month_named(row[place]))}
+    quarters = {place: 3 * int(q[1]) for place in filled if (q := re.fullmatch(r"[QqT]([1-4])", str(row[place])))}
+    named = named or quarters
     for start in range(len(filled)):
         three, run = [named.get(place, 99) for place in filled[start : start + 3]], filled[start : start + 12]
         if len(three) == 3 and three[1] - three[0] == three[2] - three[1] in (1, -1):
@@ -93,7 +99,7 @@ def _months(row: Row) -> dict[int, int]:
             or "".join(str(row[place]) for place in run).upper() == "JFMAMJJASOND"
         ):
             return dict(zip(run, range(1, 13), strict=True))
-    return named if sorted(named.values()) == list(range(1, 13)) else {}
+    return named if sorted(named.values()) in (list(range(1, 13)), [3, 6, 9, 12]) else {}
 
 
 def _check_months(grid: Grid, top: int, months: dict[int, int]) -> None:
@@ -131,7 +137,7 @@ def _years(grid: Grid, top: int, months: dict[int, int], column: int, labels: li
         elif row > top and year and (numeric[row] or any(cells[place] for place in months)):
             found.append(_Year(row, year, title))
         elif row > top and numeric[row]:
-            if not label or any(map(str.isdigit, label)):
+            if not label or sum(map(str.isdigit, label)) > len(label) / 2:
                 problem = f"{shown(label)} is not a year" if label else "there is no year"
                 raise InputError(f"{grid.origin}, row {grid.lines[row]}: {problem}. Mend or delete the row.")
             left_out.append(label)

@@ -26,7 +26,7 @@ def check_year_totals(table: Table, months: list[int], extras: list[int], source
     for column in extras:
         try:
             values = read_numbers(table, [*months, column], source, Notes())
-        except InputError:  # a month's cell is refused later, and another column may hold anything
+        except InputError:  # such a column may hold anything
             continue
         known = ~np.isnan(values[:, -1])
         agrees = _agree(values[known] / (100 if source.values == "percent" else 1), compound=source.values != "pnl")
