@@ -9,10 +9,11 @@ import polars as pl
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import names_dates
-from cdar_dagster.curves.cells.dates import Style, as_text, dated_cells
+from cdar_dagster.curves.cells.dates import Style, dated_cells
 from cdar_dagster.curves.cells.numbers import content, is_missing, looks_numeric
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
+from cdar_dagster.curves.shapes.untyped import as_grid
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
 from cdar_dagster.study import Source
 
@@ -26,9 +27,9 @@ _STYLES: tuple[Style, ...] = ("written", "compact", "serial", "unix")
 
 def date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     if isinstance(sheet, Table):
-        if not _has_more_dates(sheet) or not _blocks(_as_grid(sheet, TOP_ROWS), source):
+        if not _has_more_dates(sheet) or not _blocks(as_grid(sheet, TOP_ROWS), source):
             return None
-        sheet = _as_grid(sheet, len(sheet.body))
+        sheet = as_grid(sheet, len(sheet.body))
     if not (blocks := _blocks(sheet, source)):
         return None
     own = source.model_copy(update={"date_column": None})
@@ -58,16 +59,6 @@ def _has_more_dates(table: Table) -> bool:
         for place, (kind, name) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
         if place != table.date_column
     )
-
-
-def _as_grid(table: Table, rows: int) -> Grid:
-    columns = [
-        pl.concat([pl.Series([name or None], dtype=pl.String), as_text(cells).replace("", None)])
-        for name, cells in zip(table.header[-1], table.body.head(rows), strict=True)
-    ]
-    cells = pl.DataFrame({str(place): column for place, column in enumerate(columns)})
-    lines = np.r_[table.lines[0] - 1, table.lines[:rows]]
-    return Grid(table.origin, cells, lines, np.full(len(lines), cells.width), bare_commas=True)
 
 
 def _blocks(grid: Grid, source: Source) -> dict[int, list[int]]:

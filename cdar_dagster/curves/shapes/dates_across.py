@@ -10,6 +10,7 @@ from cdar_dagster.curves.cells.dates import Style, dated_cells
 from cdar_dagster.curves.cells.months import year_of
 from cdar_dagster.curves.cells.numbers import content, looks_numeric
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.untyped import as_grid
 from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, shown
 from cdar_dagster.errors import InputError
@@ -20,7 +21,13 @@ _STYLES: tuple[Style, ...] = ("written", "compact", "year")
 
 
 def dates_across(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    if not isinstance(sheet, Grid) or not (layout := _layout(sheet.cells)):
+    if isinstance(sheet, Table):  # dated, it may be, by the day that each fund was launched
+        if not sheet.date_column or sum(label[-1:].isdigit() for label in sheet.header[-1]) < 2:
+            return None
+        if sheet.body.dtypes[0].is_numeric() or not sheet.body[:, 0].is_unique().all():
+            return None
+        sheet = as_grid(sheet, len(sheet.body))
+    if not (layout := _layout(sheet.cells)):
         return None
     top, dated = layout
     origin, head, below = sheet.origin, sheet.cells.row(top), sheet.cells[top + 1 :]
@@ -93,13 +100,13 @@ def _name_column(grid: Grid, top: int, others: list[int], source: Source) -> int
 def _market_rows(grid: Grid, top: int, columns: list[int], notes: Notes) -> list[int]:
     """Those with a number under a date, up to any second row of dates."""
     cells, rows, skipped = grid.cells[:, columns], [], []
-    numeric = looks_numeric(pl.concat(cells.get_columns())).to_numpy().reshape(cells.shape[::-1]).any(axis=0)
+    numeric = looks_numeric(pl.concat(cells.get_columns())).to_numpy().reshape(cells.shape[::-1]).T
     dated = dated_cells(cells[:, :2], "written")
     for row, values in enumerate(cells[top + 1 :].iter_rows(), top + 1):
         if dated[row].all() or values == cells.row(top):
             notes.warnings.append(f"{grid.origin}: a second table starts at row {grid.lines[row]}, and was not read.")
             break
-        if numeric[row]:
+        if numeric[row].any():
             rows.append(row)
         elif any(values):
             skipped.append(str(grid.lines[row]))
