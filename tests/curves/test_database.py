@@ -11,9 +11,9 @@ from tests.support.exports import DATES, said
 
 @pytest.fixture
 def read_table(tmp_path):
-    def run(columns, **settings):
+    def run(columns, days=3, **settings):
         with duckdb.connect(path := tmp_path / "a.duckdb") as db:
-            db.execute(f'CREATE OR REPLACE TABLE t AS SELECT {columns}, n AS "A ""1" FROM range(15, 18) r(n)')
+            db.execute(f'CREATE OR REPLACE TABLE t AS SELECT {columns}, n AS "A ""1" FROM range(15, {15 + days}) r(n)')
         return read_curves(Source(path=str(path), table="t", values="pnl", capital=1, **settings))
 
     return run
@@ -29,11 +29,18 @@ def test_midnights_ahead_of_utc_need_their_zone(read_table):
         read_table(midnights, time_zone="Berlim")
 
 
+@pytest.mark.parametrize(("days", "warned"), [(5, False), (14, True)])
+def test_a_close_that_is_midnight_elsewhere_keeps_its_day(read_table, days, warned):
+    curves = read_table("make_timestamptz(2024, 1, n, 16, 0, 0, 'UTC') AS date", days)
+    assert [date.day for date in curves.dates.tolist()] == list(range(15, 15 + days))
+    assert ("Asia/Singapore" in said(curves)) == warned
+
+
 @pytest.mark.parametrize("time", ["0, 0, 0, 'UTC'", "0, 0, 0, 'America/New_York'", "17, 35, 0, 'Europe/Berlin'"])
 def test_other_times_fall_on_the_days_of_utc(read_table, time):
     curves = read_table(f"make_timestamptz(2024, 1, n, {time}) AS date")
     assert curves.dates.tolist() == DATES
-    assert "those of UTC" in said(curves)
+    assert "the days of UTC" in said(curves)
 
 
 def test_unused_columns_may_have_any_type(read_table):

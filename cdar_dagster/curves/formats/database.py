@@ -8,7 +8,7 @@ import polars as pl
 
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.formats.typed import typed_table
-from cdar_dagster.curves.formats.zones import midnight_zone
+from cdar_dagster.curves.formats.zones import settle_days
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError, LockedError
@@ -27,12 +27,7 @@ def database_table(path: Path, source: Source, notes: Notes) -> Table:
         problem = "there is no date, or it is infinite. Mend the row, or leave it out with `source.query`."
         raise table.error(dates.is_null().arg_true()[0], table.date_column, problem)
     if isinstance(dates.dtype, pl.Datetime) and dates.dtype.time_zone and not source.time_zone:
-        if zone := midnight_zone(dates):
-            raise InputError(
-                f"{path.name}: the times in {title!r} are midnights in zones such as {zone}, and a day earlier in UTC. "
-                "Set `time_zone` to the zone whose days you mean, which may be UTC."
-            )
-        notes.remarks.append(f"{path.name}: the days of {title!r} are those of UTC. For others, set `time_zone`.")
+        settle_days(dates, f"{path.name}: the times in {title!r}", notes)
     return table
 
 
