@@ -68,6 +68,8 @@ class Total(Constraint):
 
     def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
         value = self.members @ weights
+        if self.low == self.high:  # as two inequalities it would leave no interior
+            return [value == self.low]
         return [
             row for end, row in ((self.low, value >= self.low), (self.high, value <= self.high)) if math.isfinite(end)
         ]

@@ -6,6 +6,8 @@ Where several portfolios tie, the answer is an efficient one: no other has both 
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from cdar_dagster.errors import SolverError, UnboundedError
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
@@ -65,20 +67,39 @@ def reward_ceiling(engine: Engine) -> float:
     return float("inf")
 
 
+def frontier(engine: Engine, measure: Measure, limits: list[float]) -> list[Portfolio]:
+    richest = reward_ceiling(engine) if limits else 0.0
+    return [most_reward(engine, {measure: limit}, richest) for limit in limits]
+
+
+def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfolio]:
+    """At limits spread evenly over the `risk_range`."""
+    first, ends = _range_from(engine, measure)
+    limits = np.linspace(*ends, levels).tolist()
+    if not _may_tie(engine, ends[0]):
+        return [first, *frontier(engine, measure, limits[1:])]
+    engine.forget()
+    return frontier(engine, measure, limits)
+
+
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
     """The least feasible risk, and the least risk at which the greatest reward is reached."""
+    return _range_from(engine, measure)[1]
+
+
+def _range_from(engine: Engine, measure: Measure) -> tuple[Portfolio, tuple[float, float]]:
     if (richest := greatest_reward(engine)) == float("inf"):
         raise UnboundedError(
             "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
         )
     top = _safest_at(engine, measure, richest, {}).risk(measure)
-    low = safest(engine, measure).risk(measure)
-    return min(low, top), max(low, top)
+    low = (first := safest(engine, measure)).risk(measure)
+    return first, (min(low, top), max(low, top))
 
 
 def _may_tie(engine: Engine, risk: float) -> bool:
-    """With whole numbers a second search is as long as the first, so it is kept for where ties are the rule."""
-    return not engine.region.is_whole or not risk or engine.history.terms.views is not None
+    """Where a second solve is as long as the first, it is kept for where ties are the rule."""
+    return not (engine.region.is_whole or engine.is_crowded) or not risk or engine.history.terms.views is not None
 
 
 def _safest_at(engine: Engine, measure: Measure, reward: float, limits: Limits) -> Portfolio:

@@ -211,13 +211,12 @@ class Optimizer:
         measure, engine = checked_measure(alpha), self._engine
         if isinstance(levels, Iterable):
             limits = [checked_number(limit, "A risk limit", least=0) for limit in levels]
-        elif isinstance(levels, Integral) and levels >= 1:
-            limits = np.linspace(*self.risk_range(measure), levels).tolist()
-        else:
+            with explained(engine, {measure: min(limits, default=0.0)}):
+                return objectives.frontier(engine, measure, limits)
+        if not isinstance(levels, Integral) or levels < 1:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
-        with explained(engine, {measure: min(limits, default=0.0)}):
-            richest = objectives.reward_ceiling(engine) if limits else 0.0
-            return [objectives.most_reward(engine, {measure: limit}, richest) for limit in limits]
+        with explained(engine, {}):
+            return objectives.even_frontier(engine, measure, int(levels))
 
     def evaluate(self, weights: Any) -> Portfolio:
         """The figures of any weights, by market, whether or not they meet the constraints."""

@@ -18,6 +18,7 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program, Stalled, Units, typical
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import Measure
 
 if TYPE_CHECKING:
     from cdar_dagster.optimize.solvers.lazy import LazyModel
@@ -39,6 +40,8 @@ class Engine:
     """CVXPY's name for a solver of the full model, if the caller has chosen one."""
     time_limit: float
     _models: dict[Any, LazyModel] = field(default_factory=dict, init=False, repr=False)
+    _crowded: set[tuple[Measure, ...]] = field(default_factory=set, init=False, repr=False)
+    """The measures whose last answer had so many weights between their bounds that the next starts on the interior."""
     _told: set[str] = field(default_factory=set, init=False, repr=False)
 
     @cached_property
@@ -57,12 +60,17 @@ class Engine:
         lower, upper = np.where(is_wide, [[-np.inf], [np.inf]], ends)
         return replace(self, region=replace(self.region, lower=lower, upper=upper))
 
+    @property
+    def is_crowded(self) -> bool:
+        return bool(self._crowded or (self.opened and self.opened.is_crowded))
+
     def is_in_bounds(self, portfolio: Portfolio) -> bool:
         return bool(((self.region.lower <= portfolio.weights) & (portfolio.weights <= self.region.upper)).all())
 
     def forget(self) -> None:
         """Start the next solve cold, so that its answer cannot depend on earlier ones."""
         self._models.clear()
+        self._crowded.clear()
         if self.opened:
             self.opened.forget()
 
@@ -103,7 +111,8 @@ class Engine:
             return answer
 
     def _quickly(self, program: Program, units: Units) -> Answer:
-        from cdar_dagster.optimize.solvers.lazy import LazyModel
+        from cdar_dagster.optimize.solvers.interior.solve import crowd, solve_interior
+        from cdar_dagster.optimize.solvers.lazy import Crowded, LazyModel
         from cdar_dagster.optimize.solvers.whole import solve_whole
 
         if not (lazy := self._models.get(key := (units, program.measures))):
@@ -112,7 +121,20 @@ class Engine:
                     raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
                 raise Stalled("a constraint is not linear")
             lazy = self._models[key] = LazyModel(self.history, form, units, program.measures)
-        return solve_whole(lazy, program, self.time_limit) if len(lazy.model.form.whole) else lazy.solve(program)
+        if len(lazy.form.whole):
+            return solve_whole(lazy, program, self.time_limit)
+        most = crowd(self.history, lazy.form, program)
+        if program.measures not in self._crowded or most == np.inf:
+            with suppress(Crowded):
+                return lazy.solve(program, crowd=most)
+        self._crowded.discard(program.measures)
+        try:
+            answer = solve_interior(self.history, lazy.form, units, program)
+        except Stalled:
+            return lazy.solve(program)
+        if lazy.form.between(answer.weights) > min(1.4 * most, 0.9 * len(answer.weights)):  # warm, lazy rows go further
+            self._crowded.add(program.measures)
+        return answer
 
     def _tidy(self, weights: Floats) -> Floats:
         """Without the solver's rounding errors, where the exact value is known."""

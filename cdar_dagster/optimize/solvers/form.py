@@ -25,6 +25,11 @@ class Form:
     whole: np.ndarray
     """The columns that must be whole numbers."""
 
+    def between(self, weights: Floats) -> int:
+        """How many of the weights lie between their bounds."""
+        width, margin = len(weights), 1e-7 * np.abs(weights).max()
+        return int(np.count_nonzero((weights > self.lower[:width] + margin) & (weights < self.upper[:width] - margin)))
+
     def scaled(self, unit: float) -> Self:
         """With every column that is not whole in multiples of `unit`."""
         sizes = np.full(len(self.lower), unit)

@@ -19,6 +19,10 @@ _SHARPER = 30.0
 """A curved risk is flat at its optimum, so the weights have half its digits. Its rows are held this much tighter."""
 
 
+class Crowded(Exception):
+    """So many rows bind that the interior-point method will be quicker."""
+
+
 @dataclass(frozen=True)
 class _Part:
     """Where one part of a measure is in the model: its helper variables from `first`, then a θ for each block."""
@@ -37,7 +41,7 @@ class LazyModel:
     """Solves any program on these measures. Each solve starts from the last."""
 
     def __init__(self, history: History, form: Form, units: Units, measures: tuple[Measure, ...]) -> None:
-        self.history, self.units, self.measures = history, units, measures
+        self.history, self.form, self.units, self.measures = history, form, units, measures
         self.model = model = Model(form.scaled(units.weight))
         self._width = len(history.rewards)
         self._parts: list[list[_Part]] = []
@@ -53,8 +57,11 @@ class LazyModel:
             terms.append(model.define(parts[0].first + np.arange(len(prices)), np.array(prices)))
         self._terms = np.array(terms)
 
-    def solve(self, program: Program, *, drops_rows: bool = True) -> Answer:
-        """With no regard for whole numbers. Raises `Infeasible`, `UnboundedError` or `Stalled`."""
+    def solve(self, program: Program, *, drops_rows: bool = True, crowd: float = np.inf) -> Answer:
+        """With no regard for whole numbers. Raises `Infeasible`, `UnboundedError` or `Stalled`.
+
+        It gives up, as `Crowded`, once more than `crowd` weights lie between their bounds.
+        """
         model, units, best_ratio = self.model, self.units, None
         caps = [np.inf if program.min_reward is None else -program.min_reward / units.reward]
         caps += [program.cap(measure) / units.risk for measure in self.measures]
@@ -81,6 +88,8 @@ class LazyModel:
                 raise UnboundedError(ENDLESS)
             if is_done:
                 return Answer(weights if best_ratio is None else best_ratio)
+            if crowd < self._width and not is_ray and model.form.between(point[: self._width]) > crowd:
+                raise Crowded
             if drops_rows and not is_ray and round_ < MAX_ROUNDS // 5:  # dropping rows can cycle; adding cannot
                 model.drop_idle()
             for rows in found:
