@@ -47,7 +47,7 @@ def riskfolio(returns: np.ndarray, problems: Problems, solver: str) -> Work:
     import pandas as pd
     from riskfolio import Portfolio
 
-    padded, scale, bounds = _with_cash(returns)
+    padded, scale, bounds = with_cash(returns)
 
     def solve(alpha: float, limit: float) -> np.ndarray:
         measure, cap = {1: ("MDD", "uppermdd"), 0: ("ADD", "upperadd")}.get(alpha, ("CDaR", "upperCDaR"))
@@ -63,7 +63,7 @@ def pypfopt(returns: np.ndarray, problems: Problems, solver: str) -> Work:
     import pandas as pd
     from pypfopt import EfficientCDaR
 
-    padded, scale, bounds = _with_cash(returns)
+    padded, scale, bounds = with_cash(returns)
 
     def solve(alpha: float, limit: float) -> np.ndarray:
         beta = min(alpha, 1 - 1 / len(returns))  # a tail of one period is MaxDD
@@ -77,7 +77,7 @@ def pypfopt(returns: np.ndarray, problems: Problems, solver: str) -> Work:
 PEERS = {"skfolio": skfolio, "Riskfolio-Lib": riskfolio, "PyPortfolioOpt": pypfopt}
 
 
-def _with_cash(returns: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
+def with_cash(returns: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
     """For libraries that insist on a budget of 1: scale the weights down, and let a flat market take the rest."""
     scale = HIGH * returns.shape[1]
     bounds = np.array([(LOW / scale, HIGH / scale)] * returns.shape[1] + [(0, 1)])

@@ -12,7 +12,7 @@ from cdar_dagster import Optimizer
 from cdar_dagster.risk.resampling import stationary_rows
 from cdar_dagster.study import PAPER_ALPHAS
 
-_SOLVERS = ("HIGHS", "CLARABEL")
+SOLVERS = ("HIGHS", "CLARABEL")
 _START_SECONDS = 20
 _AGREEMENT = 1e-4  # an interior-point solver stops up to 2e-5 from the steep end of a frontier
 
@@ -41,7 +41,7 @@ class Subject:
 def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems, every: int = 5) -> tuple[str, Measured]:
     """A trial on one problem in `every` picks the solver, which then solves them all."""
     finished, patience = {}, 600.0
-    for solver in _SOLVERS:
+    for solver in SOLVERS:
         trial = measure(PEERS[peer], returns, problems[::every], solver, patience=patience)
         if trial and any(weights is not None for weights in trial.value):
             finished[solver], patience = trial, trial.seconds + _START_SECONDS  # a slower one need not finish
@@ -80,7 +80,7 @@ def frontiers(subject: Subject) -> bool:
         for peer in PEERS
     }
     ratio = compare(subject.returns, subject.problems, peers)["skfolio"]
-    return verdict("against skfolio", f"{ratio:.0f}×", "100×", ratio >= 100)
+    return verdict("against skfolio", f"{ratio:.0f}×", "200×", ratio >= 200)
 
 
 def synthetic(periods: int, markets: int, *, factors: int = 5) -> np.ndarray:
