@@ -6,19 +6,18 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
-import polars as pl
-
 from benchmarks.harness import verdict
-from benchmarks.pipeline import command_seconds
+from benchmarks.pipeline import command_seconds, written
 from benchmarks.solving import Subject, synthetic
 
 _PERIODS, _MARKETS = 4000, 100
 _SETTINGS = {"bootstrap": {"refits": 32}, "execution": {"executor": "celery"}}
+_WARM_UP = {"levels": 2, "execution": {"executor": "celery", "chunks": 2}}
+"""Workers last, so what they import for their first steps is not timed."""
+_WORKER = "celery -A dagster_celery.app worker --concurrency 1 --disable-prefetch"
 
 
 def scale_out(_: Subject) -> bool:
@@ -28,10 +27,8 @@ def scale_out(_: Subject) -> bool:
         return True
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        curves = pl.from_numpy(synthetic(_PERIODS, _MARKETS, factors=0), orient="row")
-        curves.with_columns(date=np.busday_offset("2005-01-03", np.arange(_PERIODS))).write_parquet(
-            folder / "curves.parquet"
-        )
+        heavy = written(synthetic(_PERIODS, _MARKETS, factors=0), folder / "curves.parquet")
+        light = written(synthetic(300, 4), folder / "light.parquet")
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         url = f"redis://127.0.0.1:{port}"
@@ -51,10 +48,8 @@ def scale_out(_: Subject) -> bool:
         start("redis-server", "--bind", "127.0.0.1", "--port", port, "--save", "")
         seconds = []
         for workers in (1, 2):
-            start(
-                sys.executable, "-m", "celery", "-A", "dagster_celery.app", "worker", "-c", 1, "-n", f"worker{workers}"
-            )
-            time.sleep(10)
-            seconds.append(command_seconds([str(folder / "curves.parquet"), "--values=returns"], _SETTINGS, variables))
+            start(sys.executable, "-m", *_WORKER.split(), f"--hostname=worker{workers}")
+            command_seconds(light, _WARM_UP, variables)
+            seconds += command_seconds(heavy, _SETTINGS, variables)
             print(f"  {f'workers: {workers}':26}{seconds[-1]:8.1f} s", flush=True)
-    return verdict("two workers against one", f"{seconds[0] / seconds[1]:.2f}×", "1.6×", seconds[0] / seconds[1] >= 1.6)
+    return verdict("two workers against one", f"{seconds[0] / seconds[1]:.2f}×", "1.7×", seconds[0] / seconds[1] >= 1.7)

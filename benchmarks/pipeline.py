@@ -9,33 +9,69 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+
 from benchmarks.harness import verdict
-from benchmarks.solving import Subject
+from benchmarks.solving import Subject, synthetic
 
 CDAR = Path(sys.executable).with_name("cdar")
+_PERIODS, _MARKETS = 3000, 32
 
 
-def command_seconds(flags: list[str], settings: dict[str, object], variables: dict[str, str] | None = None) -> float:
-    """The time of `cdar run`, into an empty folder."""
+def command_seconds(
+    flags: list[str], settings: dict[str, object], variables: dict[str, str] | None = None, runs: int = 1
+) -> list[float]:
+    """The time of each of some `cdar run`s into one folder, which starts empty."""
     environment = {name: value for name, value in os.environ.items() if name != "DAGSTER_HOME"} | (variables or {})
+    seconds = []
     with tempfile.TemporaryDirectory() as folder:
         (config := Path(folder, "study.yaml")).write_text(json.dumps(settings))
-        started = time.perf_counter()
         command = [CDAR, "run", *flags, "--config", config, "--out", Path(folder, "results")]
-        subprocess.run(command, check=True, capture_output=True, env=environment)
-        return time.perf_counter() - started
+        for _ in range(runs):
+            started = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True, env=environment)
+            seconds.append(time.perf_counter() - started)
+    return seconds
+
+
+def written(returns: np.ndarray, path: Path) -> list[str]:
+    """Write daily returns to a Parquet file, and return the flags that read it."""
+    dates = np.busday_offset("1900-01-01", np.arange(len(returns)))
+    pl.from_numpy(returns, orient="row").with_columns(date=dates).write_parquet(path)
+    return [str(path), "--values=returns"]
 
 
 def whole_run(subject: Subject) -> bool:
-    """Runs with and without walk-forward and the bootstrap take turns, as a machine's speed drifts."""
-    peer, without = subject.skfolio[1].seconds, {"walk_forward": False, "bootstrap": False}
+    """Full runs and refreshes take turns, as a machine's speed drifts."""
+    peer = subject.skfolio[1].seconds
     print(f"All of `cdar run`, against skfolio's {peer:.1f} s for the 112 LPs alone")
-    pairs = [(command_seconds(subject.flags, {}), command_seconds(subject.flags, dict(without))) for _ in range(5)]
-    print("  with and without the two:", ", ".join(f"{whole:.1f} and {bare:.1f} s" for whole, bare in pairs))
-    seconds = statistics.median(whole for whole, _ in pairs)
-    added = statistics.median(whole - bare for whole, bare in pairs)
+    pairs = [command_seconds(subject.flags, {}, runs=2) for _ in range(3)]
+    print("  a full run and its refresh:", ", ".join(f"{full:.1f} and {again:.1f} s" for full, again in pairs))
+    seconds = statistics.median(full for full, _ in pairs)
+    share = statistics.median(again / full for full, again in pairs)
     met = [
-        verdict("start-up and report included", f"{seconds:.1f} s, 1/{peer / seconds:.1f}", "1/5", seconds <= peer / 5),
-        verdict("walk-forward and bootstrap add", f"{added:.1f} s, 1/{peer / added:.1f}", "1/15", added <= peer / 15),
+        verdict(
+            "start-up and report included", f"{seconds:.1f} s, 1/{peer / seconds:.1f}", "1/10", seconds <= peer / 10
+        ),
+        verdict("a refresh with nothing new", f"{share:.0%} of a full run", "50%", share <= 0.5),
+    ]
+    return all(met)
+
+
+def growth(_: Subject) -> bool:
+    print(f"All of `cdar run` on {_PERIODS:,} × {_MARKETS} correlated markets, and on ten times as much")
+
+    def seconds(periods: int, markets: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            [taken] = command_seconds(written(synthetic(periods, markets), Path(folder, "curves.parquet")), {})
+        print(f"  {f'{periods:,} × {markets}':26}{taken:8.1f} s", flush=True)
+        return taken
+
+    base = seconds(_PERIODS, _MARKETS)
+    longer, wider = seconds(10 * _PERIODS, _MARKETS) / base, seconds(_PERIODS, 10 * _MARKETS) / base
+    met = [
+        verdict("ten times the periods", f"{longer:.1f}×", "6×", longer <= 6),
+        verdict("ten times the markets", f"{wider:.1f}×", "4×", wider <= 4),
     ]
     return all(met)
