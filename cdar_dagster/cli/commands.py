@@ -1,7 +1,6 @@
 """The subcommands and their flags."""
 
 import datetime as dt
-import importlib
 import sys
 from collections.abc import Callable
 from functools import reduce
@@ -11,6 +10,7 @@ from typing import Any, get_args
 import click
 
 from cdar_dagster.cli import terminal
+from cdar_dagster.cli.process import long_work
 from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
 from cdar_dagster.errors import CdarError, InfeasibleError, InputError, UnboundedError
 from cdar_dagster.store.layout import Layout
@@ -83,11 +83,10 @@ def cdar() -> None:
 def run(**flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
-    with terminal.progress() as on_step:
-        importlib.import_module("cdar_dagster.executors.preload")
+    with long_work(), terminal.progress() as on_work:
         from cdar_dagster.standalone.launch import refresh
 
-        refresh(study, on_step, terminal.warn)
+        refresh(study, on_work, terminal.warn)
 
     from cdar_dagster.cli.summary import show_summary
 
@@ -104,8 +103,8 @@ def try_(config: Path | None, out: str | None, **flags: Any) -> None:
     from cdar_dagster.pipeline.trial import run_trial
 
     trial = trial_from(study_from((), config, out) if config else published_study(_layout(out)), **flags)
-    with terminal.progress():
-        inputs = run_trial(trial)
+    with long_work(), terminal.progress() as on_work:
+        inputs = run_trial(trial, on_work)
     for warning in inputs.curves.notes.warnings:
         terminal.warn(warning)
     show_summary(Layout(trial.folder))

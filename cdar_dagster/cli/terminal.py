@@ -6,11 +6,14 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Number
+from time import monotonic
 from typing import Any
 
 import click
 from rich.cells import cell_len
 from rich.console import Console
+
+_LINE_SECONDS = 10
 
 
 def use_utf8() -> None:
@@ -25,18 +28,19 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """Takes each step's key as it starts: a spinner on a terminal, and a line an asset elsewhere."""
-    console, seen = Console(stderr=True, markup=False, highlight=False), set()
+def progress() -> Iterator[Callable[[str, str], None]]:
+    """Takes an asset's name and how far it has got: a spinner on a terminal, and elsewhere a line now and then."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    shown_at: dict[str, float] = {}
 
-    def on_step(step_key: str) -> None:
-        name = step_key.split(".")[0].rpartition("__")[2].replace("_", " ")
-        if name not in seen and not name.endswith("checks"):
-            seen.add(name)
-            status.update(f"Working on {name}") if console.is_terminal else console.print(f"· {name}")
+    def on_work(asset: str, count: str) -> None:
+        text, is_new = ": ".join(filter(None, [asset.replace("_", " "), count])), asset not in shown_at
+        if is_new or (count and (console.is_terminal or monotonic() - shown_at[asset] >= _LINE_SECONDS)):
+            shown_at[asset] = monotonic()
+            status.update(f"Working on {text}") if console.is_terminal else console.print(f"· {text}")
 
     with console.status("Starting") as status:
-        yield on_step
+        yield on_work
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], *, numeric_from: int | None = None) -> None:

@@ -76,7 +76,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         for warning in curves.notes.warnings:
             context.log.warning(warning)
         yield dg.MaterializeResult(
-            metadata=metadata.curves(curves),
+            metadata=metadata.curves(inputs),
             data_version=dg.DataVersion(run_id),
             check_results=[dg.AssetCheckResult(passed=True, metadata={"warnings": len(curves.notes.warnings)})],
         )
@@ -100,6 +100,6 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     def computed(context: dg.OpExecutionContext) -> Iterator[dg.MaterializeResult]:
         with plain_failures():
             if plan := steps.plan_step(stage, study, context):
-                yield steps.save(stage, plan, steps.solve(stage, plan), context)
+                yield steps.save(stage, plan, steps.solve(stage, plan, context.log.info), context)
 
     return computed

@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.executors.watch import REPEATABLE_TAG
-from cdar_dagster.pipeline import steps
+from cdar_dagster.pipeline import progress, steps
 from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.runs import NO_CONFIG, plain_failures
 from cdar_dagster.pipeline.stages import Stage
@@ -43,7 +43,9 @@ def fanned_out(
         places, tasks = zip(*chunk, strict=True)
         with plain_failures():
             require_live(context)  # nobody would save the answer
-            return list(zip(places, steps.solve(stage, planned, tasks), strict=True))
+            results = steps.solve(stage, planned, context.log.info, tasks)
+        context.log.info(progress.sentence(len(results), len(planned.tasks), stage.unit))  # so that the shares add up
+        return list(zip(places, results, strict=True))
 
     @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing), config_schema=NO_CONFIG)
     def save(context: dg.OpExecutionContext, planned: steps.Plan, chunks: Any) -> Iterator[dg.MaterializeResult]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
@@ -10,9 +11,10 @@ import polars as pl
 
 from cdar_dagster.analysis.frontiers import Cell
 from cdar_dagster.analysis.inputs import Inputs, Tables
-from cdar_dagster.curves.model import Curves, frequency
+from cdar_dagster.curves.model import frequency
 from cdar_dagster.report import figures, trust_figures
 from cdar_dagster.report.canvas import as_png_uri
+from cdar_dagster.report.gallery import drawn
 from cdar_dagster.report.verdict import verdict
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.trading.target import notices
@@ -29,7 +31,8 @@ def table(rows: pl.DataFrame) -> Metadata:
     return {"dagster/row_count": len(rows), "preview": _markdown(rows.head(_PREVIEW_ROWS))}
 
 
-def curves(read: Curves) -> Metadata:
+def curves(inputs: Inputs) -> Metadata:
+    read = inputs.curves
     notes = [f"- **Warning:** {plain(text)}" for text in read.notes.warnings]
     notes += [f"- {plain(text)}" for text in read.notes.remarks]
     return table(read.long()) | {
@@ -37,7 +40,7 @@ def curves(read: Curves) -> Metadata:
         "periods": len(read.dates),
         "span": f"{read.dates[0]} to {read.dates[-1]}, {frequency(read.dates)}",
         "notes": dg.MetadataValue.md("\n".join(notes) or "Nothing was skipped or filled."),
-        "plot": plot(figures.market_curves(read)),
+        "plot": _plot(inputs, figures.market_curves, read),
     }
 
 
@@ -49,7 +52,7 @@ def partition(cell: Cell, tables: Tables) -> Metadata:
 
 
 def frontiers(inputs: Inputs, tables: Tables) -> Metadata:
-    return {"plot": plot(figures.all_frontiers(tables["frontier"]))}
+    return {"plot": _plot(inputs, figures.all_frontiers, tables["frontier"])}
 
 
 def allocation(inputs: Inputs, tables: Tables) -> Metadata:
@@ -58,14 +61,14 @@ def allocation(inputs: Inputs, tables: Tables) -> Metadata:
     for row in tables["allocation_outlook"].iter_rows(named=True):
         found |= {"chance": row["chance"], "scale": row["scale"], "unseen_reward": row["reward"]}
     if len(tables["allocation"]):
-        found["plot"] = plot(figures.equity_and_underwater(tables["allocation_curve"]))
+        found["plot"] = _plot(inputs, figures.equity_and_underwater, tables["allocation_curve"])
     return found | {"limits": _markdown(tables["allocation_limits"]), "risk": _markdown(tables["allocation_risk"])}
 
 
 def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
     curve = allocations_test(inputs.study, tables["walk_forward_curve"])
-    drawn = {"plot": plot(trust_figures.out_of_sample(curve))} if len(curve) else {}
-    return drawn | {"coverage": _markdown(tables["walk_forward_coverage"])}
+    found = {"plot": _plot(inputs, trust_figures.out_of_sample, curve)} if len(curve) else {}
+    return found | {"coverage": _markdown(tables["walk_forward_coverage"])}
 
 
 def report(inputs: Inputs) -> Metadata:
@@ -94,8 +97,8 @@ def target(tables: Tables) -> Metadata:
     return table(tables["target"].select("market", "weight")) | facts
 
 
-def plot(figure: Figure) -> dg.MetadataValue:
-    return dg.MetadataValue.md(f"![plot]({as_png_uri(figure)})")
+def _plot(inputs: Inputs, plot: Callable[..., Figure], data: object) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![plot]({drawn(Layout(inputs.study.folder).figures, as_png_uri, plot, data)})")
 
 
 def plain(text: str) -> str:

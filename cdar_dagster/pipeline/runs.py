@@ -27,6 +27,9 @@ WHOLE = ""
 NO_CONFIG: dict[str, Any] = {"to_try_other_settings_launch_the_try_job": dg.Field({}, is_required=False)}
 """With no schema, a step accepts any config and ignores it. With this one Dagster refuses, and names the field."""
 
+_last_source: dict[tuple[str, object], dict[str, pl.DataFrame]] = {}
+"""Every step needs a run's curves, which are large and never change, so a process keeps the last that it read."""
+
 
 @dataclass(frozen=True)
 class Run:
@@ -44,7 +47,11 @@ class Run:
         return {table: self.work.read(self.id, table) for table in tables}
 
     def inputs(self, tables: Iterable[str]) -> Inputs:
-        return Inputs.stored(self.study, self.record, self.read([*SOURCE_TABLES, *tables]))
+        loading = self.id, self.record["loaded_at"]
+        if (source := _last_source.get(loading)) is None:
+            _last_source.clear()
+            source = _last_source[loading] = self.read(SOURCE_TABLES)
+        return Inputs.stored(self.study, self.record, source | self.read(tables))
 
     def missing(self, asset: str) -> list[str]:
         """The partition keys of `asset` that this run has yet to compute."""

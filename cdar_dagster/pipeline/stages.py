@@ -23,6 +23,8 @@ class Stage:
     """From the inputs and one task, if it has tasks, to tables. Where partitioned, to tables by key."""
     tasks: Callable[[Inputs], Sequence[Any]] | None = None
     """Pieces of solving that can run apart."""
+    unit: str = "fits"
+    """What they are called, as they are counted."""
     finish: Callable[[Inputs, Tables], Tables] = lambda _, tables: tables
     """From the merged tables of all tasks, to those that are stored."""
     describe: Callable[[Inputs, Tables], dict[str, Any]] | None = None
@@ -47,6 +49,7 @@ STAGES = (
         tables=("risk_ranges",),
         compute=frontiers.risk_range,
         tasks=_alphas,
+        unit="ranges",
     ),
     Stage(
         name=PORTFOLIOS,
@@ -55,6 +58,7 @@ STAGES = (
         tables=("portfolios", "weights"),
         compute=frontiers.portfolios,
         tasks=_frontiers,
+        unit="frontiers",
     ),
     Stage(
         name="efficient_frontiers",
@@ -71,6 +75,7 @@ STAGES = (
         tables=("best_ratio", "best_ratio_weights", "ratios", "measure_frontier", "measure_weights"),
         compute=frontiers.rate,
         tasks=frontiers.measures_to_rate,
+        unit="measures",
     ),
     Stage(
         name="allocation",
@@ -93,6 +98,7 @@ STAGES = (
         tables=("walk_forward_windows", "walk_forward_weights"),
         compute=walk_forward.fit_window,
         tasks=windows.windows,
+        unit="windows",
         reason_to_skip=windows.reason_to_skip,
     ),
     Stage(
@@ -125,6 +131,7 @@ STAGES = (
         tables=("bootstrap_weights",),
         compute=bootstrap.fit_resample,
         tasks=bootstrap.resamples,
+        unit="resamples",
         reason_to_skip=outlook.reason_not_to_resample,
     ),
     Stage(

@@ -1,7 +1,7 @@
 """A computed asset's three steps: plan, solve and save. Only the first and the last open the store."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import dagster as dg
 
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs, Tables
-from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline import metadata, progress
 from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.runs import PORTFOLIOS, Run, current_run, skipped_if_early
 from cdar_dagster.pipeline.stages import Stage, tables_of
@@ -45,11 +45,15 @@ def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Pla
     return None
 
 
-def solve(stage: Stage, planned: Plan, tasks: Sequence[Any] | None = None) -> list[Any]:
-    """The results of some of the plan's tasks, or of all."""
+def solve(stage: Stage, planned: Plan, log: Callable[[str], None], tasks: Sequence[Any] | None = None) -> list[Any]:
+    """The results of some of the plan's tasks, or of all. `log` hears how far long work has got."""
     inputs, tasks = planned.inputs, planned.tasks if tasks is None else tasks
+    results, count = [], progress.counter(log, len(planned.tasks), stage.unit)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the allocation stores those that matter
-        return [stage.compute(inputs, task) if stage.tasks else stage.compute(inputs) for task in tasks]
+        for task in tasks:
+            results.append(stage.compute(inputs, task) if stage.tasks else stage.compute(inputs))
+            count(len(results))
+    return results
 
 
 def parts(stage: Stage, planned: Plan, results: list[Any]) -> dict[str, Tables]:
@@ -64,7 +68,8 @@ def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutio
     finished = parts(stage, planned, results)
     with current_run(planned.inputs.study, context.run_id, planned.run_id) as run:
         require_live(context)
-        run.work.write(run.id, stage.name, finished, planned.skipped)
+        if finished:
+            run.work.write(run.id, stage.name, finished, planned.skipped)
         tables = run.read(stage.tables)
 
     if stage.name == PORTFOLIOS:

@@ -1,6 +1,8 @@
 """A trial: the whole study under other settings, in one step and a folder of its own. It gives no target."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,14 +32,18 @@ _CONFIG = {
 }
 
 
-def run_trial(trial: Study, dagster_run_id: str = "") -> Inputs:
-    """Raises what a blocking check finds and, once the report is written, that the mandate is infeasible."""
+def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str = "") -> Inputs:
+    """Raises what a blocking check finds and, once the report is written, that the mandate is infeasible.
+
+    `log` takes a stage's name, and how far it has got.
+    """
     read, layout = read_inputs(trial), Layout(trial.folder)
     with open_work(layout) as work:
         run = replace(stored_run(work, begin(work, trial, read, dagster_run_id)), study=trial)
         for stage in STAGES:
             planned = steps.plan(stage, run, [cell.key for cell in cells(trial)])
-            work.write(run.id, stage.name, steps.parts(stage, planned, steps.solve(stage, planned)), planned.skipped)
+            results = steps.solve(stage, planned, partial(log, stage.name))
+            work.write(run.id, stage.name, steps.parts(stage, planned, results), planned.skipped)
         status = {"target_status": frame([{"status": "trial", "brake": 1.0}])}
         inputs = run.inputs([*tables_of([stage.name for stage in STAGES]), "progress"])
         night = {name: schema.typed(name, status.get(name)) for name in (*book.TABLES, *status)}
@@ -56,7 +62,8 @@ def trial_job(study: Study, name: str, root: Path) -> dg.JobDefinition:
     def trial(context: dg.OpExecutionContext) -> dg.Output[None]:
         flags: dict[str, Any] = dict(context.op_config)
         with plain_failures():
-            inputs = run_trial(trial_of(study, flags.pop("settings"), flags, root), context.run_id)
+            changed = trial_of(study, flags.pop("settings"), flags, root)
+            inputs = run_trial(changed, lambda *said: context.log.info(": ".join(said)), context.run_id)
         facts = metadata.report(inputs) | metadata.table(inputs.tables["allocation"].select("market", "weight"))
         return dg.Output(None, metadata=facts)
 

@@ -9,8 +9,6 @@ import base64
 import io
 from typing import TYPE_CHECKING
 
-from markupsafe import Markup
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
@@ -72,7 +70,7 @@ def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
         axes.legend(loc=place, frameon=solid, edgecolor="none", framealpha=1, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
 
 
-def as_svg(figure: Figure) -> Markup:
+def as_svg(figure: Figure) -> str:
     """An element to put inside a page, with its text left as text."""
     from matplotlib import rc_context
 
@@ -80,7 +78,7 @@ def as_svg(figure: Figure) -> Markup:
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     text = buffer.getvalue()
-    return Markup(text[text.index("<svg") :])
+    return text[text.index("<svg") :]
 
 
 def as_png_uri(figure: Figure) -> str:

@@ -16,8 +16,10 @@ from cdar_dagster.package import code_version
 from cdar_dagster.report import figures, formats, trust_figures
 from cdar_dagster.report.book import book_view
 from cdar_dagster.report.canvas import as_svg
+from cdar_dagster.report.gallery import drawn
 from cdar_dagster.report.verdict import by_size, verdict
 from cdar_dagster.risk.drawdowns import measure_name
+from cdar_dagster.store.layout import Layout
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.target import GIVES_TARGET, notices
 from cdar_dagster.validation.coverage import shortfalls
@@ -52,7 +54,6 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         "share": formats.share,
         "measure": measure_name,
         "with_code": _with_code,
-        "svg": as_svg,
         "rows": pl.DataFrame.to_dicts,
     }
     alphas = [a for a in _PAPER_TABLES if a in inputs.study.grid]
@@ -66,6 +67,7 @@ def render_report(inputs: Inputs, run_id: str) -> str:
         frequency=frequency(inputs.curves.dates),
         tables=inputs.tables,
         is_whole=inputs.engine.region.is_whole,
+        draw=partial(drawn, Layout(inputs.study.folder).figures, as_svg),
         figures=figures,
         trust_figures=trust_figures,
         skipped=dict(inputs.tables["progress"].select("asset", "skipped").iter_rows()),

@@ -3,6 +3,7 @@
 Dagster's own class builds a new engine for every event, which is a third of a default run's time.
 """
 
+import sqlite3
 from contextlib import AbstractContextManager
 from typing import Any, Self
 
@@ -26,6 +27,7 @@ class KeptEventLog(SqliteEventLogStorage):
         if run_id not in self._kept_engines:
             with super().run_connection(run_id) as first:  # creates the shard's tables
                 engine = sqlalchemy.create_engine(first.engine.url, connect_args={"timeout": _BUSY_SECONDS})
+            sqlalchemy.event.listen(engine, "connect", _sync_at_checkpoints)
             self._kept_engines.setdefault(run_id, engine)
         return self._kept_engines[run_id].begin()
 
@@ -41,3 +43,9 @@ class KeptEventLog(SqliteEventLogStorage):
         super().dispose()
         for engine in self._kept_engines.values():
             engine.dispose()
+
+
+def _sync_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
+    """Not at each event. With a write-ahead log, a power cut then loses the last events and corrupts nothing."""
+    if connection.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
+        connection.execute("PRAGMA synchronous = NORMAL")

@@ -1,7 +1,5 @@
 """Runs a study's job from the command line, on a Dagster instance that the UI can open afterwards."""
 
-import logging
-import threading
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,34 +8,24 @@ import dagster as dg
 
 from cdar_dagster import errors
 from cdar_dagster.pipeline.definitions import build_definitions, job_name
+from cdar_dagster.standalone.follow import OnWork, following
 from cdar_dagster.standalone.instance import forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import remember
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-_POLL_SECONDS = 0.5
 _LAUNCH_TAG = "cdar/launch"
-_WATCHED = {dg.DagsterEventType.STEP_START, dg.DagsterEventType.STEP_UP_FOR_RETRY}
 
 
-def refresh(study: Study, on_step: Callable[[str], None], on_warning: Callable[[str], None]) -> None:
+def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) -> None:
     """Materialize every asset. Raises the error of the first step that fails."""
     layout, tags = Layout(study.folder), {_LAUNCH_TAG: uuid.uuid4().hex}
-    finished = threading.Event()
     with open_instance(layout) as instance:
-        watcher = threading.Thread(target=_watch, args=(instance, tags, finished, on_step, on_warning), daemon=True)
-        watcher.start()
-        try:
+        with following(instance, tags, on_work, on_warning):
             result = _execute(study, instance, tags)
-        finally:
-            finished.set()
-            watcher.join()
         if result.get_asset_materialization_events():  # the curves were read, so the settings are usable
             remember(study)
-        for entry in instance.all_logs(result.run_id):
-            if entry.dagster_event is None and entry.level == logging.WARNING:
-                on_warning(entry.user_message)
         forget_old_runs(instance, layout, study.keep_runs)
     if not result.success:
         raise _cause(result.all_events)
@@ -66,33 +54,6 @@ def _execute(
         return job.execute_in_process(_QUIET, instance, tags=tags, raise_on_error=False)
     recipe = dg.build_reconstructable_job(__name__, study_job.__name__, (settings,), None, str(study.folder))
     return dg.execute_job(recipe, instance, _QUIET, tags | dict(job.run_tags))
-
-
-def _watch(
-    instance: dg.DagsterInstance,
-    tags: dict[str, str],
-    finished: threading.Event,
-    on_step: Callable[[str], None],
-    on_warning: Callable[[str], None],
-) -> None:
-    cursor = None
-    run_ids: list[str] = []
-    while not finished.wait(_POLL_SECONDS):
-        run_ids = run_ids or list(instance.get_run_ids(dg.RunsFilter(tags=tags)))
-        for run_id in run_ids:
-            batch = instance.get_records_for_run(run_id, cursor, of_type=_WATCHED)
-            cursor = batch.cursor
-            for record in batch.records:
-                event = record.event_log_entry.get_dagster_event()
-                if event.is_step_up_for_retry:
-                    on_warning(_waiting(event.step_retry_data))
-                else:
-                    on_step(event.step_key or "")
-
-
-def _waiting(retry: Any) -> str:
-    cause = (retry.error.cause or retry.error).message.partition(": ")[2].partition(". ")[0].strip()
-    return f"{cause}. Trying again in {retry.seconds_to_wait:g} seconds; Ctrl-C stops."
 
 
 def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:

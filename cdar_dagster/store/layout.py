@@ -40,6 +40,11 @@ class Layout:
         return self.private / "snapshots"
 
     @property
+    def figures(self) -> Path:
+        """Drawn figures. Any that is missing is drawn again."""
+        return self.private / "figures"
+
+    @property
     def scratch(self) -> Path:
         """Files under construction. It is emptied whenever the lock is taken."""
         return self.private / "scratch"

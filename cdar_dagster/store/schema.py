@@ -1,5 +1,6 @@
 """Applies the SQL files in `sql/`."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +11,7 @@ import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.errors import StoreError
-from cdar_dagster.package import bundled
+from cdar_dagster.package import bundled, code_version
 
 _TABLE = re.compile(r"^CREATE TABLE history\.(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
 _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
@@ -41,7 +42,7 @@ class Table:
     columns: tuple[Column, ...]
 
 
-def connect(path: Path) -> Connection:
+def connect(path: Path | str) -> Connection:
     """Open for writing. A new file gets the format that DuckDB 1.0 and later can read."""
     return duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"})
 
@@ -137,6 +138,11 @@ def add_views_and_comments(db: Connection) -> None:
                 statements.append(f"COMMENT ON {kind} {target} IS {literal(table.comment)};")
                 statements += [f"COMMENT ON COLUMN {target}.{c.name} IS {literal(c.comment)};" for c in table.columns]
     db.execute("\n".join(["BEGIN;", *statements, "COMMIT;"]))
+
+
+def fingerprint() -> str:
+    """A hash of all that an empty snapshot is made from."""
+    return hashlib.sha256(repr((migrations(), _views(), code_version(), duckdb.__version__)).encode()).hexdigest()[:16]
 
 
 def literal(text: object) -> str:

@@ -29,10 +29,9 @@ def publish(layout: Layout, report: str | None) -> None:
     """Publish the working database's finished runs and, if given, a report."""
     draft = layout.scratch / "snapshot" / layout.results.name
     draft.parent.mkdir()
-    carried = _start_from_published(layout, draft)
+    if (carried := _start_from_published(layout, draft)) is None:
+        shutil.copyfile(_blank(layout), draft)
     with schema.connect(draft) as db:
-        if carried is None:
-            _lay_out(db)
         db.execute(f"ATTACH {schema.literal(layout.work)} AS work (READ_ONLY)")
         db.begin()
         for table in schema.run_tables():
@@ -95,6 +94,19 @@ def check_version(layout: Layout) -> int:
 def _lay_out(db: duckdb.DuckDBPyConnection) -> None:
     schema.migrate(db, 0)
     schema.add_views_and_comments(db)
+
+
+def _blank(layout: Layout) -> Path:
+    """An empty snapshot. It is kept, as writing its comments takes longer than filling it."""
+    path = layout.private / f"blank_{schema.fingerprint()}.duckdb"
+    if not path.exists():
+        for old in layout.private.glob("blank_*.duckdb"):
+            old.unlink()
+        with schema.connect(draft := layout.scratch / layout.results.name) as db:
+            _lay_out(db)
+            db.execute("CHECKPOINT")
+        disk.replace(draft, path)
+    return path
 
 
 def _start_from_published(layout: Layout, draft: Path) -> str | None:

@@ -3,7 +3,7 @@
 import datetime as dt
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from filelock import FileLock
 from cdar_dagster import disk
 from cdar_dagster.errors import StoreError
 from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
 
 # Runs that were begun and never published are kept for a while, since they may still be going.
@@ -34,6 +35,7 @@ class Work:
 
     _db: Connection
     _layout: Layout
+    _close: Callable[[], None]
 
     def begin_run(self, run: Mapping[str, Any], tables: Callable[[], Mapping[str, pl.DataFrame]]) -> None:
         """Record that these curves were read. A run that is already known keeps its rows."""
@@ -123,7 +125,7 @@ class Work:
             if run["finished_at"] is None or (others["finished_at"] > run["finished_at"]).any():
                 self._db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [_now(), run_id])
             self._prune(f"finished_at IS NOT NULL AND study = {schema.literal(run['study'])}", keep_runs, spared)
-        self._db.close()  # the snapshot attaches this file
+        self._close()  # the snapshot attaches this file
         snapshots.publish(self._layout, report if is_latest else None)
 
     def _prune(self, condition: str, keep: int, spared: str | None = None) -> None:
@@ -164,9 +166,10 @@ def open_work(layout: Layout) -> Iterator[Work]:
             layout.scratch.mkdir(exist_ok=True)
             if not layout.work.exists():
                 _create(layout)
-            with schema.connect(layout.work) as db:
+            with ExitStack() as held:
+                db = held.enter_context(attached(layout.work))
                 schema.migrate(db, schema.checked_version(db, layout.work))
-                yield Work(db, layout)
+                yield Work(db, layout, held.close)
     except (OSError, duckdb.Error) as error:
         cause = str(error).splitlines()[0].rstrip(".")
         raise StoreError(

@@ -43,14 +43,14 @@ def coverage(inputs: Inputs, strategy: str, weights: Floats) -> Iterator[dict[st
 
 def shortfalls(inputs: Inputs) -> list[str]:
     """Whether a kept promise would give so few held spans less than one time in twenty, or was never tested."""
-    from scipy.special import betainc
-
     if not inputs.study.mandate.confidence or not inputs.study.walk_forward:
         return []
     rows = inputs.tables["walk_forward_coverage"].filter(strategy="calibrated", name=ALL)
     if rows.is_empty():
         reason = reason_to_skip(inputs) or reason_not_to_calibrate(inputs) or "No fit has a whole horizon after it."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
+    from scipy.special import betainc
+
     row = rows.row(0, named=True)
     count, breaches = row["independent_spans"], (1 - row["held_share"]) * row["independent_spans"]
     # The binomial tail, for a count that need not be whole, since the spans overlap.

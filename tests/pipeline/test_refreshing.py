@@ -12,7 +12,10 @@ import pytest
 from cdar_dagster import Optimizer, Study, build_definitions
 from cdar_dagster.analysis import checks
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.pipeline.runs import current_run
+from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.pipeline.runs import begin_run, current_run
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.work import open_work
 from tests.support.studies import (
     QUIET,
     failure_of,
@@ -32,13 +35,29 @@ def checks_of(result):
 
 def test_the_same_data_solves_nothing_and_adds_no_history(tmp_path, monkeypatch):
     study = small_study(tmp_path)
-    refresh(study)
+    first = refresh(study)
     before = query(study, "SELECT run_id, finished_at FROM runs")
     monkeypatch.delattr(Engine, "solve")
+    monkeypatch.delattr("matplotlib.figure.Figure.savefig")
     result = refresh(study | {"keep_runs": 5})
+    assert checks_of(result).keys() == checks_of(first).keys()
     assert query(study, "SELECT run_id, finished_at FROM runs").equals(before)
     assert len(query(study, "FROM history.frontier")) == 9
     assert all(partition["reused"] for partition in metadata_of(result, "optimal_portfolios").values())
+
+
+def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch):
+    def run_id(returns, **settings):
+        study = Study.parse(small_study(tmp_path, returns, **settings))
+        with open_work(Layout(study.folder)) as work:
+            return begin_run(work, study, read_inputs(study), "")
+
+    same, nudged = random_returns(), random_returns()
+    nudged[60, 2] += 1e-12
+    ids = [run_id(same), run_id(nudged), run_id(same, bounds=[0.2, 0.81]), run_id(same, bootstrap={"seed": 7})]
+    assert run_id(same, keep_runs=5) == ids[0]
+    monkeypatch.setattr("cdar_dagster.pipeline.runs.code_version", lambda: "9.0")
+    assert len({*ids, run_id(same)}) == 5
 
 
 def test_a_partly_solved_run_is_named_and_never_published(tmp_path):

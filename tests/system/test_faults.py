@@ -14,7 +14,7 @@ import dagster as dg
 import duckdb
 import pytest
 
-from cdar_dagster.curves import database
+from cdar_dagster.curves.formats import database
 from cdar_dagster.pipeline import assets, publish, steps
 from tests.support.processes import running, sql_session
 from tests.support.studies import (
@@ -78,7 +78,7 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
             "store.work Work._insert",  # inside a transaction
             "optimize.solvers.engine Engine.solve",
             "store.work Work.write",  # committed, but the database is not closed
-            "store.schema add_views_and_comments",  # half a snapshot
+            "store.snapshots _blank",  # a snapshot begun
             "store.snapshots _new_home",  # a whole snapshot, not yet linked
         ):
             kill_after(function)

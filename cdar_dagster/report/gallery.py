@@ -1,0 +1,69 @@
+"""Keeps drawn figures, so that a refresh draws only those whose data has changed."""
+
+from __future__ import annotations
+
+import hashlib
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from cdar_dagster import disk
+from cdar_dagster.curves.model import Curves
+from cdar_dagster.package import code_version
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEPT = 64  # those of two or three runs
+
+
+def drawn(
+    folder: Path, encode: Callable[[Figure], str], plot: Callable[..., Figure], *data: Any, **options: Any
+) -> str:
+    """`encode(plot(*data, **options))`, filed in `folder` under a hash of all that it is made from."""
+    recipe = (
+        _versions(),
+        encode.__name__,
+        plot.__module__,
+        plot.__name__,
+        *options,
+        *map(_content, (*data, *options.values())),
+    )
+    path = folder / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+    with suppress(OSError):
+        return path.read_text("utf-8")
+    text = encode(plot(*data, **options))
+    with suppress(OSError):  # it is drawn again next time
+        _keep(path, text)
+    return text
+
+
+def _content(value: object) -> object:
+    match value:
+        case pl.DataFrame():
+            return value.schema, value.write_csv()
+        case Curves():
+            return value.fingerprint()
+        case str() | int() | float():
+            return value
+    raise TypeError(f"A figure cannot be filed under a {type(value).__name__}.")
+
+
+def _keep(path: Path, text: str) -> None:
+    path.parent.mkdir(exist_ok=True)
+    draft = path.with_name(uuid.uuid4().hex + ".draft")
+    draft.write_text(text, "utf-8")
+    disk.replace(draft, path)
+    for old in sorted(path.parent.iterdir(), key=lambda kept: kept.stat().st_mtime_ns)[:-_KEPT]:
+        old.unlink()
+
+
+@cache
+def _versions() -> tuple[str, str]:
+    return code_version(), version("matplotlib")
