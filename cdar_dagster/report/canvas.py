@@ -60,7 +60,7 @@ def over_time(axes: Axes) -> None:
 
     locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # it would fall off the figure
     axes.margins(x=0)
     in_percent(axes.yaxis)
 
