@@ -21,7 +21,7 @@ def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
             config["start_method"] = {"forkserver": {"preload_modules": ["cdar_dagster.executors.preload"]}}
         return dg.multiprocess_executor.configured(config)
     if not find_spec("dagster_celery"):
-        raise InputError("execution: Celery is not installed. In the checkout, run: pip install '.[celery]'")
+        raise InputError("execution: Celery is not installed. Run: pip install dagster-celery 'celery[redis]'")
 
     try:
         from cdar_dagster.executors.celery import watched_celery

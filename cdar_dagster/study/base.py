@@ -1,7 +1,8 @@
 """What all settings share: their base class, common types, and the wording of a mistake."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
 
@@ -33,7 +34,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(settings)
         except ValidationError as error:
-            raise InputError(_explain(error, settings)) from None
+            raise InputError(_explain(error, cls, settings)) from None
 
 
 def switch(model: type[Settings]) -> BeforeValidator:
@@ -47,7 +48,7 @@ def switch(model: type[Settings]) -> BeforeValidator:
     return BeforeValidator(expand, json_schema_input_type=model | bool)
 
 
-def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
+def _explain(error: ValidationError, model: type[Settings], settings: Mapping[str, Any]) -> str:
     """Pydantic complains once for each branch of a union. Keep the complaint that fits what was written."""
     found: dict[str, tuple[bool, str]] = {}
     for problem in error.errors():
@@ -58,7 +59,7 @@ def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
                 keys.append(str(key))
         message = problem["msg"].removeprefix("Value error, ").replace("tuple", "list").replace("Tuple", "List")
         if problem["type"] == "extra_forbidden":
-            message = "no such setting; check its spelling in docs/settings.md"
+            message = f"no such setting; {_instead(model, problem['loc'])}"
         elif problem["type"] == "missing":
             message = f"`{problem['loc'][-1]}` is missing" if isinstance(value, Mapping) else "give two numbers"
         elif not isinstance(value, Mapping | list | tuple) and problem["type"] != "value_error":
@@ -71,3 +72,20 @@ def _explain(error: ValidationError, settings: Mapping[str, Any]) -> str:
         for place, (_, message) in found.items()
         if not any(other.startswith(f"{place}.") for other in found)
     )
+
+
+def _instead(model: type[Settings], place: tuple[int | str, ...]) -> str:
+    """What could be written in place of an unknown key. `place` also holds list indices and union branches."""
+    for key in place[:-1]:
+        if field := model.model_fields.get(str(key)):
+            model = next(_models(field.annotation), model)
+    if near := get_close_matches(str(place[-1]), model.model_fields, n=1):
+        return f"the nearest is `{near[0]}`"
+    return f"choose from {', '.join(sorted(model.model_fields))}"
+
+
+def _models(annotation: Any) -> Iterator[type[Settings]]:
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _models(part)
