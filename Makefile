@@ -1,15 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
-OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py \
-	tests/pipeline/test_study.py::test_every_figure_follows_from_the_stored_weights_and_curves
+ONE_STUDY := tests/pipeline/test_study.py::test_every_figure_follows_from_the_stored_weights_and_curves
+OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py $(ONE_STUDY)
+QUICK_TESTS := tests/curves tests/risk tests/analysis tests/report/test_verdict.py tests/cli/test_flags.py \
+	$(addprefix tests/optimize/test_,optimizer.py constraints.py measures.py) tests/validation/test_coverage.py \
+	tests/trading/test_guards.py tests/manual/test_messages.py $(ONE_STUDY)
 
-.PHONY: run ui test test-older lint bench
+.PHONY: run ui quick test test-older lint bench
 
 run: .venv/ready  ## the sample study
 	$(BIN)/cdar run --max-drawdown 0.15 --confidence 0.9 --capital 1000000 --currency EUR
 
 ui: .venv/ready
 	$(BIN)/cdar ui
+
+quick: .venv/dev-ready  ## a broad subset of the tests, in under a minute
+	$(BIN)/pytest -n 2 --dist loadfile $(QUICK_TESTS)
 
 test: .venv/dev-ready
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder

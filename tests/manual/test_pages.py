@@ -1,0 +1,86 @@
+"""The manual's examples run, its links lead somewhere, and it leaves nothing out."""
+
+import re
+
+import numpy as np
+import pytest
+
+import cdar_dagster
+from cdar_dagster import Study
+from cdar_dagster.pipeline.checks import CHECKS
+from cdar_dagster.pipeline.stages import STAGES
+from cdar_dagster.store import schema
+from cdar_dagster.study.base import Settings
+from cdar_dagster.trading.guards import GUARDS
+from tests.support.pages import pages_of, run_examples
+from tests.support.studies import CHECKOUT
+
+PAGES = pages_of(CHECKOUT)
+PACKAGE = CHECKOUT / "cdar_dagster"
+
+
+def links(page):
+    return re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != "tutorial"])
+def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
+    monkeypatch.chdir(tmp_path)
+    run_examples(PAGES[page], cli, finished[0])
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for name, anchor in links(PAGES[page]):
+        target = PAGES[page].parent / name if name else PAGES[page]
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
+    assert set((CHECKOUT / "docs").glob("*.md")) <= {CHECKOUT / name for name, _ in links(PAGES["README"])}
+    shown = {page.parent / name for page in PAGES.values() for name, _ in links(page)}
+    assert set((CHECKOUT / "docs/images").glob("*.png")) <= shown
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("settings", [name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields]),
+        ("sql", [*schema.run_tables(), *schema.records()]),
+        ("trading", [guard.name for guard in GUARDS]),
+        ("operations", [each.name for each in (*STAGES, *CHECKS)]),
+        ("python", cdar_dagster.__all__),
+    ],
+)
+def test_a_reference_page_names_everything(page, names):
+    text = PAGES[page].read_text("utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_readme_gives_the_means_and_the_worst_books_of_the_measured_table():
+    def percentages(page, row):
+        return np.array(re.findall(row, PAGES[page].read_text("utf-8")), float)
+
+    *books, mean = 100 - percentages("confidence", r"\| \**([\d.]+)%\** \((\d+)%\) " * 2).reshape(-1, 2, 2)
+    worst = np.min(books, axis=0)
+    said = percentages("README", r"\| \**(\d+)%\** \| (\d+)% \|")
+    assert said == pytest.approx(np.array([mean[0], worst[0], mean[1], worst[1]]), abs=0.5)
+
+
+def test_the_architecture_lists_the_packages_that_there_are():
+    layout = PAGES["architecture"].read_text("utf-8").split("\n## ")[0]
+    first_cells = re.findall(r"^\| (`.*?) \|", layout, re.MULTILINE)
+    packages = {f"{path.parent.relative_to(PACKAGE).as_posix()}/" for path in PACKAGE.glob("*/**/__init__.py")}
+    modules = {path.name for path in PACKAGE.glob("[!_]*.py")}
+    assert set(re.findall(r"`(.*?)`", "".join(first_cells))) == packages | modules
+
+
+def test_the_architecture_names_only_files_that_exist():
+    names = re.findall(r"`([\w.]+/[\w./]*|\w+\.py)`", PAGES["architecture"].read_text("utf-8"))
+    assert [name for name in names if not (PACKAGE / name).exists() and not (CHECKOUT / name).exists()] == []
