@@ -9,6 +9,7 @@ import polars as pl
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.errors import CdarError
 from cdar_dagster.pipeline.assets import key
 from cdar_dagster.pipeline.metadata import plain
 from cdar_dagster.pipeline.nights import past_of
@@ -137,6 +138,13 @@ CHECKS = (
         wanted=lambda study: bool(study.mandate.confidence and study.walk_forward),
     ),
 )
+
+
+def require_blocking(inputs: Inputs) -> None:
+    """For whatever publishes. Dagster holds a step back only for a check that has failed in the same run."""
+    for check in CHECKS:
+        if check.level == "blocking" and (problems := check.problems(inputs)):
+            raise CdarError(f"The check {check.name} failed. {problems[0]}")
 
 
 def study_checks(study: Study) -> list[dg.AssetChecksDefinition]:

@@ -10,6 +10,7 @@ from cdar_dagster.analysis.inputs import Inputs
 from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.pipeline import lineage, metadata
 from cdar_dagster.pipeline.assets import ONE_RUN, common, key
+from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.faults import require_live
 from cdar_dagster.pipeline.nights import night_of
 from cdar_dagster.pipeline.runs import NO_CONFIG, Run, current_run, plain_failures, skipped_if_early, stored_run
@@ -122,6 +123,7 @@ def _accept(study: Study, context: dg.AssetExecutionContext) -> tuple[str, Input
 
 def _publish(run: Run, context: dg.AssetExecutionContext, accepted_in: str | None) -> tuple[str, Inputs]:
     inputs = run.inputs([*tables_of(_STAGES), "progress"])
+    require_blocking(inputs)
     night = night_of(run, inputs)
     decided = decide(night, accepted_in)
     tables = {name: schema.typed(name, decided.get(name)) for name in _NIGHT_TABLES}

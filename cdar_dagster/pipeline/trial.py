@@ -11,9 +11,9 @@ import dagster as dg
 from cdar_dagster.analysis.checks import infeasible_mandate
 from cdar_dagster.analysis.frontiers import cells
 from cdar_dagster.analysis.inputs import Inputs, frame
-from cdar_dagster.errors import CdarError, InfeasibleError
+from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.pipeline import metadata, steps
-from cdar_dagster.pipeline.checks import CHECKS
+from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.nights import begin, read_inputs
 from cdar_dagster.pipeline.runs import plain_failures, stored_run
 from cdar_dagster.pipeline.stages import STAGES, tables_of
@@ -48,9 +48,7 @@ def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str
         inputs = run.inputs([*tables_of([stage.name for stage in STAGES]), "progress"])
         night = {name: schema.typed(name, status.get(name)) for name in (*book.TABLES, *status)}
         inputs = replace(inputs, tables={**inputs.tables, **night})
-        for check in CHECKS:
-            if check.level == "blocking" and (problems := check.problems(inputs)):
-                raise CdarError(f"The check {check.name} failed. {problems[0]}")
+        require_blocking(inputs)
         work.publish(run.id, render_report(inputs, run.id), trial.keep_runs, night, None)
     for problem in infeasible_mandate(inputs):
         raise InfeasibleError(f"{problem} The rest of the trial is in {layout.report}.")

@@ -14,6 +14,7 @@ from cdar_dagster.analysis import checks
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline.nights import read_inputs
 from cdar_dagster.pipeline.runs import begin_run, current_run
+from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import open_work
 from tests.support.studies import (
@@ -117,6 +118,9 @@ def test_a_portfolio_over_its_limit_blocks_publishing(tmp_path, monkeypatch):
     )
     result = refresh(small_study(tmp_path), succeeds=False)
     assert "above its limit" in checks_of(result)["portfolios_meet_limits"].description
+    study = small_study(tmp_path)
+    assert materialize(study, *(stage.name for stage in STAGES if stage.name != "optimal_portfolios")).success
+    assert "portfolios_meet_limits failed" in failure_of(materialize(study, "results"))
     assert not (tmp_path / "out/results.duckdb").exists()
 
 
