@@ -10,6 +10,7 @@ from cdar_dagster.study import Source
 SUITES = {
     "frontiers": solving.frontiers,
     "run": pipeline.whole_run,
+    "growth": pipeline.growth,
     "wide": solving.wide,
     "widest": solving.widest,
     "longer": solving.longer,

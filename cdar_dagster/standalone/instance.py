@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from cdar_dagster.store.layout import Layout
 
 _FEWEST_RUNS = 10  # a backfill, or another `cdar run`, may yet read a run that has just ended
 _EVENT_LOGS = "history/runs"
+_NO_CAPTURE = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
 _STORAGE_KEYS = {"storage", "event_log_storage", "run_storage", "schedule_storage", "instance_class"}
 
 
@@ -47,7 +49,7 @@ def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
             if home.is_relative_to(layout.private) and not (home / "dagster.yaml").exists():
                 shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / ".draft")
                 (home / ".draft").replace(home / "dagster.yaml")
-            overrides = _faster_event_log(home) | with_driver(_settings(home))
+            overrides = _faster_event_log(home) | _quiet_steps(home) | with_driver(_settings(home))
             instance = dg.DagsterInstance.local_temp(str(home), overrides)  # lasting, despite its name
         with plain_outages(home), instance:
             yield instance
@@ -78,6 +80,18 @@ def _faster_event_log(home: Path) -> dict[str, Any]:
         return {}
     named = {"module": KeptEventLog.__module__, "class": KeptEventLog.__name__}
     return {"event_log_storage": named | {"config": {"base_dir": str(home / _EVENT_LOGS)}}}
+
+
+def _quiet_steps(home: Path) -> dict[str, Any]:
+    """Unless dagster.yaml says otherwise, a step's process does not announce itself, and its output is not captured.
+
+    Steps print nothing, and for each, a capture starts four processes that answer Ctrl-C with tracebacks.
+    """
+    settings = _settings(home)
+    quiet = {"python_logs": {"python_log_level": "INFO", **(settings.get("python_logs") or {})}}
+    if "compute_logs" not in settings and find_spec(_NO_CAPTURE["module"]):
+        quiet["compute_logs"] = _NO_CAPTURE
+    return quiet
 
 
 def _settings(home: Path) -> dict[str, Any]:

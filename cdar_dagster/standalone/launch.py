@@ -16,6 +16,7 @@ from cdar_dagster.study import Study
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _LAUNCH_TAG = "cdar/launch"
+_INTERRUPTS = {dg.DagsterExecutionInterruptedError.__name__, KeyboardInterrupt.__name__}
 
 
 def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) -> None:
@@ -67,10 +68,12 @@ def _cause(events: Sequence[dg.DagsterEvent]) -> errors.CdarError:
             if (plain := failure.user_failure_data) and "error" in plain.metadata:
                 return getattr(errors, str(plain.metadata["error"].value))(plain.description)
             cause = failure.error and (failure.error.cause or failure.error)
-            if cause and cause.cls_name == dg.DagsterExecutionInterruptedError.__name__:
+            if cause and cause.cls_name in _INTERRUPTS:
                 break
             return errors.CdarError(f"Step {event.step_key} failed: {cause and cause.message.strip()}")
         elif event.is_job_failure and (error := event.job_failure_data.error):
+            if (error.cause or error).cls_name in _INTERRUPTS:
+                break
             return _restored(error.cause or error)
     return errors.CdarError("The run was stopped before it finished. `cdar ui` shows its log.")
 

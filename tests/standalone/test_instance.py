@@ -47,9 +47,10 @@ def test_our_event_log_and_dagsters_own_read_each_others_runs_in_a_folder_that_m
     with open_instance(layout) as ours:
         second = materialize(ours)
         assert materialized_by(ours) == {first, second}
-        events = len(ours.all_logs(first))
+        events = [ours.all_logs(run) for run in (first, second)]
     with dg.DagsterInstance.from_config(str(dagster_home(layout))) as plain:
-        assert materialized_by(plain) == {first, second} and len(plain.all_logs(second)) == events > 5
+        assert materialized_by(plain) == {first, second}
+        assert [plain.all_logs(run) for run in (first, second)] == events and min(map(len, events)) > 5
     assert (dagster_home(layout) / "dagster.yaml").read_text() == settings
 
 

@@ -22,6 +22,11 @@ def test_the_modules_that_steps_preload_exist():
     assert names and all(map(import_module, names))
 
 
+def test_no_process_is_started_to_capture_a_steps_output(tmp_path):
+    with open_instance(Layout(tmp_path)) as instance:
+        assert type(instance.compute_log_manager).__name__ == "NoOpComputeLogManager"
+
+
 def test_the_event_log_opens_no_connection_for_an_event(tmp_path):
     opened, counts = [], []
 

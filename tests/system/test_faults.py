@@ -111,6 +111,24 @@ def test_a_failed_write_and_a_broken_file_leave_the_last_results(study, tmp_path
     assert published(study) != before
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
+def test_long_work_is_counted_and_an_interrupt_stops_it_cleanly(study, tmp_path, stop):
+    before = published(study)
+    (tmp_path / "study.yaml").write_text(json.dumps(study | {"bootstrap": {"refits": 1000, "block_days": 5}}))
+    options = {"stderr": subprocess.PIPE, "text": True, "env": os.environ | {"TTY_COMPATIBLE": "1", "TERM": "xterm"}}
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with running(BIN / "cdar", "run", "--config", tmp_path / "study.yaml", **options) as run:
+        shown = ""
+        while " of 1000 resamples solved" not in shown:
+            more = run.stderr.read(100)
+            assert more, shown
+            shown += more
+        os.killpg(run.pid, stop)
+        errors = run.communicate(timeout=60)[1]
+    assert run.returncode == 1 and "The run was stopped" in errors and "Traceback" not in errors
+    assert published(study) == before
+
+
 def test_two_runs_at_once_lose_no_row(tmp_path):
     study = small_study(tmp_path)
     (tmp_path / "study.yaml").write_text(json.dumps(study))
