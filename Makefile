@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ONE_STUDY := tests/pipeline/test_study.py::test_every_figure_follows_from_the_stored_weights_and_curves
-OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py $(ONE_STUDY)
-QUICK_TESTS := tests/curves tests/risk tests/analysis tests/report/test_verdict.py tests/cli/test_flags.py \
+OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py \
+	$(ONE_STUDY)
+QUICK_TESTS := tests/curves --ignore-glob="*/test_dialects.py" --ignore-glob="*/test_trades.py" \
+	tests/risk tests/analysis tests/report/test_verdict.py tests/cli/test_flags.py \
 	$(addprefix tests/optimize/test_,optimizer.py constraints.py measures.py) tests/validation/test_coverage.py \
 	tests/trading/test_guards.py tests/manual/test_messages.py $(ONE_STUDY)
 

@@ -17,7 +17,7 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 def pytest_collection_modifyitems(items):
     """Start the slow tests first, so that they overlap with the rest."""
-    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py", "test_component.py"]
+    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py", "test_component.py", "test_tutorial.py"]
     items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
 
 
