@@ -1,8 +1,8 @@
 """The least risk on every shape of problem, beside the fastest peer: `python -m benchmarks.grid`.
 
 Every peer tries both HiGHS and Clarabel, each in a forked process, and is stopped once it is slower than the best so
-far or has taken `_PATIENCE` times our time. On the widest problems only the peer that was fastest with each solver on
-the narrowest tries, unless `--all-peers` is given.
+far or has taken `_PATIENCE` times our time. On the widest problems only the peer and solver that won a pilot, a
+quarter as long and as wide, tries, unless `--all-peers` is given.
 """
 
 import argparse
@@ -88,19 +88,19 @@ def timed(
             theirs.send(None), theirs.send(None)
 
     (process := context.Process(target=run)).start()
-    ours_end.recv()
+    ours_end.recv()  # it has warmed up
     found = ours_end.recv() if ours_end.poll(patience) else None
     process.kill()
     process.join()
     return found
 
 
-def race(returns: np.ndarray, cell: tuple[str, float], entrants: list, risk: float, patience: float) -> dict:
+def race(returns: np.ndarray, cell: tuple[str, float], entrants: list, weights: np.ndarray, patience: float) -> dict:
     """The time of each peer and solver that reached our optimum sooner than all before it."""
     times, judge = {}, Optimizer(returns, 1)
     for peer, solver in entrants:
         if found := timed(peer, returns, *cell, solver, patience=min(times.values(), default=patience)):
-            excess = judge.evaluate(found[1]).risk(cell[1]) / risk - 1
+            excess = judge.evaluate(found[1]).risk(cell[1]) / judge.evaluate(weights).risk(cell[1]) - 1
             if excess < -_AGREEMENT:
                 raise SystemExit(f"{peer.__name__} found less risk than we did in {cell}.")
             if excess < _AGREEMENT:
@@ -114,11 +114,10 @@ def grid(widths: list[int], factors: list[int], *, all_peers: bool) -> bool:
         returns, cell, entrants = synthetic(PERIODS, width, factors=count), (kind, alpha), everyone
         mine, weights = timed(ours, returns, *cell, "", patience=600, repeats=1 if width > 500 else 3)
         if width > 500 and not all_peers:
-            narrow = synthetic(PERIODS // 3, WIDTHS[0], factors=count)
-            pilot = {each: timed(each[0], narrow, *cell, each[1], patience=30) or (np.inf,) for each in everyone}
-            entrants = [min((e for e in everyone if e[1] == solver), key=lambda e: pilot[e][0]) for solver in SOLVERS]
-        risk = Optimizer(returns, 1).evaluate(weights).risk(alpha)
-        times = race(returns, cell, entrants, risk, _PATIENCE * mine)
+            small = synthetic(PERIODS // 4, width // 4, factors=count)
+            pilot = race(small, cell, everyone, timed(ours, small, *cell, "", patience=600)[1], patience=60)
+            entrants = [min(pilot, key=pilot.get)]
+        times = race(returns, cell, entrants, weights, _PATIENCE * mine)
         (peer, solver), best = min(times.items(), key=lambda item: item[1], default=((None, ""), _PATIENCE * mine))
         ratios.append(best / mine)
         theirs = f"{best:7.2f} s {ratios[-1]:5.1f}× {peer.__name__} ({solver})" if peer else f"none within {_PATIENCE}×"
