@@ -113,12 +113,13 @@ def _whole_frontier(returns: np.ndarray) -> Callable[[], object]:
     return lambda: len(Optimizer(returns, years=1).frontier(0.95, 14))
 
 
-def widest(_: Subject) -> bool:
-    """A frontier on 1,000 markets."""
-    met = []
+def widest(subject: Subject) -> bool:
+    """A frontier on 1,000 markets. Lazy rows alone took half as long as skfolio's 112 LPs; the aim is 1/4 of that."""
+    met, eighth = [], subject.skfolio[1].seconds / 8
     for factors, kind in ((5, "correlated"), (0, "uncorrelated")):
         found = measure(_whole_frontier, synthetic(5000, 1000, factors=factors))
         print(f"14 levels, 5,000 × 1,000, {kind}\n  {'cdar_dagster':26}{found}")
+        met.append(verdict("time", f"{found.seconds:.1f} s", f"{eighth:.1f} s", found.seconds <= eighth))
         met.append(verdict("peak memory", f"{found.peak_mb:,.0f} MB", "under 2 GB", found.peak_mb < 2000))
     return all(met)
 
