@@ -76,10 +76,11 @@ def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfol
     """At limits spread evenly over the `risk_range`."""
     first, ends = _range_from(engine, measure)
     limits = np.linspace(*ends, levels).tolist()
-    if not _may_tie(engine, ends[0]):
-        return [first, *frontier(engine, measure, limits[1:])]
+    may_tie = _may_tie(engine, ends[0])
     engine.forget()
-    return frontier(engine, measure, limits)
+    if may_tie:
+        return frontier(engine, measure, limits)
+    return [first, *frontier(engine, measure, limits[:0:-1])[::-1]]  # from the top, where the fewest rows bind
 
 
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:

@@ -93,6 +93,13 @@ def test_the_solver_turns_to_it_only_where_many_weights_lie_between_their_bounds
     assert all(optimizer.evaluate(least.weights + step - step.mean()).risk(0) > least.risk(0) for step in steps)
 
 
+def test_a_crowded_frontier_is_in_order_and_optimal(answers):
+    returns = np.random.default_rng(0).normal(0.0003, 0.01, (250, 70))
+    found, exact = Optimizer(returns, 1, (-1, 1), 1).frontier(0, 5), Optimizer(returns, 1, (-1, 1), 1, solver="HIGHS")
+    assert [p.risk(0) for p in found] == approx(np.linspace(*exact.risk_range(0), 5), rel=1e-6) and answers
+    assert [p.reward for p in found] == approx([p.reward for p in exact.frontier(0, 5)], rel=1e-6)
+
+
 def test_highs_takes_over_where_it_fails(always, monkeypatch, answers):
     monkeypatch.setattr(path, "MAX_STEPS", 2)
     found = Optimizer(random_returns(), 1).min_risk(0.9).risk(0.9)

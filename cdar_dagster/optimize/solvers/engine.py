@@ -132,7 +132,7 @@ class Engine:
             answer = solve_interior(self.history, lazy.form, units, program)
         except Stalled:
             return lazy.solve(program)
-        if lazy.form.between(answer.weights) > min(1.4 * most, 0.9 * len(answer.weights)):  # warm, lazy rows go further
+        if lazy.form.between(answer.weights) > min(most, 0.9 * len(answer.weights)):
             self._crowded.add(program.measures)
         return answer
 

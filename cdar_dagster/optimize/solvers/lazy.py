@@ -15,6 +15,7 @@ from cdar_dagster.risk.measures.cuts import Cuts, Trial
 
 MAX_ROUNDS = 500
 _GAP = 1e-10  # how far, relatively, a true figure may lie beyond the modelled one
+_WARMTH = 1.6
 _SHARPER = 30.0
 """A curved risk is flat at its optimum, so the weights have half its digits. Its rows are held this much tighter."""
 
@@ -44,6 +45,7 @@ class LazyModel:
         self.history, self.form, self.units, self.measures = history, form, units, measures
         self.model = model = Model(form.scaled(units.weight))
         self._width = len(history.rewards)
+        self._between = 0
         self._parts: list[list[_Part]] = []
         # A program is a cost and a cap for each of these terms: minus the reward, then each risk.
         terms = [model.define(np.arange(self._width), -history.rewards * units.weight / units.reward)]
@@ -60,8 +62,13 @@ class LazyModel:
     def solve(self, program: Program, *, drops_rows: bool = True, crowd: float = np.inf) -> Answer:
         """With no regard for whole numbers. Raises `Infeasible`, `UnboundedError` or `Stalled`.
 
-        It gives up, as `Crowded`, once more than `crowd` weights lie between their bounds.
+        It gives up, as `Crowded`, once more than `crowd` weights lie between their bounds. From a near optimum it
+        is quicker, and goes on to about twice as many.
         """
+        last, self._between = self._between, 0
+        if last > _WARMTH * crowd:
+            raise Crowded
+        crowd = max(crowd, _WARMTH * last)
         model, units, best_ratio = self.model, self.units, None
         caps = [np.inf if program.min_reward is None else -program.min_reward / units.reward]
         caps += [program.cap(measure) / units.risk for measure in self.measures]
@@ -87,6 +94,7 @@ class LazyModel:
                 )  # is it feasible at all?
                 raise UnboundedError(ENDLESS)
             if is_done:
+                self._between = self.form.between(weights) if crowd < self._width else 0
                 return Answer(weights if best_ratio is None else best_ratio)
             if crowd < self._width and not is_ray and model.form.between(point[: self._width]) > crowd:
                 raise Crowded
