@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import cluster, mandates, pipeline, reading, solving
+from benchmarks import cluster, grid, mandates, pipeline, reading, solving
 from cdar_dagster import CdarError
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
@@ -12,6 +12,7 @@ SUITES = {
     "run": pipeline.whole_run,
     "growth": pipeline.growth,
     "wide": solving.wide,
+    "grid": lambda _: grid.grid(),
     "widest": solving.widest,
     "longer": solving.longer,
     "paths": solving.many_paths,

@@ -10,7 +10,7 @@ import multiprocessing
 import statistics
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
@@ -25,7 +25,7 @@ from benchmarks.harness import verdict
 from benchmarks.solving import SOLVERS, synthetic
 from cdar_dagster import Optimizer
 
-PERIODS, WIDTHS = 3000, (32, 200, 1000)
+PERIODS, WIDTHS, FACTORS = 3000, (32, 200, 1000), (5, 0)
 KINDS = {"box": ((0.2, 0.8), None), "long-only": ((0.0, 1.0), 1.0), "long-short": ((-1.0, 1.0), 1.0)}
 _TARGET, _PATIENCE, _AGREEMENT = 10, 10.5, 1e-3
 
@@ -108,7 +108,7 @@ def race(returns: np.ndarray, cell: tuple[str, float], entrants: list, weights: 
     return times
 
 
-def grid(widths: list[int], factors: list[int], *, all_peers: bool) -> bool:
+def grid(widths: Sequence[int] = WIDTHS, factors: Sequence[int] = FACTORS, *, all_peers: bool = False) -> bool:
     ratios, everyone = [], list(product(PEERS, SOLVERS))
     for width, count, kind, alpha in product(widths, factors, KINDS, (1, 0.95, 0)):
         returns, cell, entrants = synthetic(PERIODS, width, factors=count), (kind, alpha), everyone
@@ -134,7 +134,7 @@ def grid(widths: list[int], factors: list[int], *, all_peers: bool) -> bool:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.grid", description=__doc__)
     parser.add_argument("--markets", type=int, nargs="+", default=WIDTHS)
-    parser.add_argument("--factors", type=int, nargs="+", default=(5, 0), help="0 gives uncorrelated markets")
+    parser.add_argument("--factors", type=int, nargs="+", default=FACTORS, help="0 gives uncorrelated markets")
     parser.add_argument("--all-peers", action="store_true")
     options = parser.parse_args()
     raise SystemExit(0 if grid(options.markets, options.factors, all_peers=options.all_peers) else 1)
