@@ -30,8 +30,10 @@ def command_seconds(
         command = [CDAR, "run", *flags, "--config", config, "--out", Path(folder, "results")]
         for _ in range(runs):
             started = time.perf_counter()
-            subprocess.run(command, check=True, capture_output=True, env=environment)
+            done = subprocess.run(command, check=False, capture_output=True, text=True, env=environment)
             seconds.append(time.perf_counter() - started)
+            if done.returncode:
+                raise SystemExit(f"`cdar run` failed:\n{done.stderr}")
     return seconds
 
 
