@@ -26,7 +26,7 @@ def fanned_out(
     @dg.op(
         name=f"{prefix}_plan",
         ins=dict.fromkeys(upstream, dg.In(dg.Nothing)),
-        out={"plan": dg.Out(is_required=False), "chunks": dg.DynamicOut(is_required=False)},
+        out={"plan": dg.Out(is_required=False), "chunks": dg.DynamicOut()},
         config_schema=NO_CONFIG,
     )
     def plan(context: dg.OpExecutionContext) -> Iterator[dg.Output[steps.Plan] | dg.DynamicOutput[Chunk]]:

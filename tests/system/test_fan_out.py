@@ -17,7 +17,7 @@ from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout
 from tests.support.processes import needs, running, wait_for
 from tests.support.servers import INITDB, postgres, redis
-from tests.support.studies import BIN, CHECKOUT, cdar, metadata_of, query, refresh, small_study
+from tests.support.studies import BIN, CHECKOUT, QUIET, cdar, materialize, metadata_of, query, refresh, small_study
 
 SETTINGS = {
     "walk_forward": {"window_months": 2, "refit_months": 1},
@@ -70,7 +70,17 @@ def test_fanned_out_assets_keep_their_lineage_and_reuse_results(in_process):
         return {node.key: node.parent_keys for node in build_definitions(settings).resolve_asset_graph().asset_nodes}
 
     assert lineage(study) == lineage(in_process[0])
-    assert not [event for event in refresh(study).all_events if ".solve" in (event.step_key or "")]
+    again = refresh(study)
+    assert not [event for event in again.all_events if ".solve" in (event.step_key or "")]
+    assert metadata_of(again, "results") and len(again.get_asset_check_evaluations()) == len(
+        in_process[1].get_asset_check_evaluations()
+    )
+
+
+def test_a_fanned_out_asset_with_nothing_to_solve_holds_nothing_back(tmp_path):
+    study = small_study(tmp_path, execution={"executor": "multiprocess", "chunks": 1})  # too short to walk forward
+    assert "skipped" in metadata_of(refresh(study), "walk_forward_fits")[None]
+    assert len(query(study, "FROM frontier")) == 9
 
 
 @needs("redis-server")
@@ -119,3 +129,11 @@ def test_celery_with_no_broker_says_what_to_set(in_process, tmp_path, cli, monke
     monkeypatch.delenv("CELERY_BROKER_URL", raising=False)
     status, _, errors = cli("run", "--config", configured(in_process[0], tmp_path, execution=CELERY)[1])
     assert status == 2 and "Set CELERY_BROKER_URL" in errors
+
+
+def test_a_fanned_out_asset_that_automation_asks_for_too_soon_is_skipped(tmp_path):
+    study = small_study(tmp_path, execution={"executor": "multiprocess"})
+    assert materialize(study, "equity_curves").success
+    assets, tags = build_definitions(study).assets, {"dagster/from_automation_condition": "true"}
+    result = dg.materialize(assets, selection=[dg.AssetKey(["small", "reward_risk"])], tags=tags, run_config=QUIET)
+    assert result.success and not result.get_asset_materialization_events()
