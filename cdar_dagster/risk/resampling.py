@@ -66,8 +66,22 @@ def stationary_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int],
 
 def steady_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
     """The same, but one more row or period hardly changes the draw, so that it makes no trades from night to night."""
-    breaks, places = np.random.default_rng(rng.integers(2**63)).random((*shape[::-1], 2)).T
-    return _in_runs(breaks < 1 / mean_block, (places * rows).astype(int), rows)
+    chances, keys = np.random.default_rng(rng.integers(2**63)).random((*shape[::-1], 2)).T
+    breaks, origins = chances < 1 / mean_block, np.zeros(shape, int)
+    breaks[:, 0] = True
+    origins[breaks] = _jump_hash((keys[breaks] * 2.0**64).astype(np.uint64), rows)
+    return _in_runs(breaks, origins, rows)
+
+
+def _jump_hash(keys: np.ndarray, rows: int) -> np.ndarray:
+    """Lamping and Veach's: an even draw of rows, of which one more row changes only its own share."""
+    found, moving = np.zeros(len(keys), int), np.arange(len(keys))
+    while len(moving):
+        keys = keys * np.uint64(2862933555777941757) + np.uint64(1)
+        further = (found[moving] + 1) * 2.0**31 / ((keys >> np.uint64(33)) + 1)
+        keys, moving = keys[is_inside := further < rows], moving[is_inside]
+        found[moving] = further[is_inside]
+    return found
 
 
 def _in_runs(breaks: np.ndarray, origins: np.ndarray, rows: int) -> np.ndarray:

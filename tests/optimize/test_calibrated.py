@@ -6,7 +6,7 @@ from cdar_dagster import InfeasibleError, InputError, Optimizer
 from cdar_dagster.analysis.outlook import calibrated, fit_resample
 from cdar_dagster.risk.drawdowns import cdar_by_path, drawdowns
 from cdar_dagster.risk.measures import AVDD, MAXDD
-from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, stationary_rows
+from cdar_dagster.risk.resampling import Draw, Resampler, error_of_mean, stationary_rows, steady_rows
 from cdar_dagster.risk.sizing import Promise, outlook
 from cdar_dagster.risk.unseen import RESAMPLES, resample, unseen_returns, volatility_spread
 from tests.support import literal
@@ -63,6 +63,13 @@ def test_the_error_of_a_mean_is_that_of_resampled_means():
     streaky = np.convolve(rng.normal(size=300), np.ones(5), "valid")
     means = streaky[stationary_rows(rng, len(streaky), (4000, len(streaky)), 12)].mean(axis=1)
     assert error_of_mean(streaky, 12) == approx(means.std(), rel=0.04)
+
+
+def test_one_more_day_hardly_changes_a_resample_and_every_row_is_as_likely():
+    today, tomorrow = (steady_rows(np.random.default_rng(0), rows, (100, rows), 10) for rows in (500, 501))
+    assert np.mean(today == tomorrow[:, :-1]) > 0.97  # a block in 500 starts elsewhere, and one in 50 wraps round
+    counts = np.bincount(steady_rows(np.random.default_rng(0), 20, (200, 200), 1).ravel())
+    assert counts == approx(np.full(20, 2000), abs=4 * 2000**0.5)
 
 
 def test_calm_and_wild_years_widen_the_paths_and_noise_does_not():
