@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.report.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
+from cdar_dagster.report.canvas import AMBER, BLUE, MUTED, RED, as_svg, canvas, legend, over_time
 from cdar_dagster.report.formats import number, percent
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class BookView:
     """A name, what is allowed, what the book has reached, and whether that is past it."""
     promise: tuple[int, float, float] | None
     """The periods in which a target with an expected reward stood, what was expected of them, and what they made."""
-    figures: tuple[Figure, Figure] | None
+    figures: tuple[str, str] | None
 
 
 def book_view(inputs: Inputs) -> BookView | None:
@@ -50,7 +50,7 @@ def book_view(inputs: Inputs) -> BookView | None:
     limits.append(("Days under water", number(most, 0), number(days, 0), days > most))
     promised = curve.drop_nulls("expected_return")
     promise = promised.select(pl.len(), pl.sum("expected_return", "period_return")).row(0) if len(promised) else None
-    figures = (_equity(curve), _drawdown(curve, inputs)) if len(curve) >= _FEWEST_TO_DRAW else None
+    figures = (as_svg(_equity(curve)), as_svg(_drawdown(curve, inputs))) if len(curve) >= _FEWEST_TO_DRAW else None
     return BookView(_MADE_FROM[summary["kind"]], summary, limits, promise, figures)
 
 

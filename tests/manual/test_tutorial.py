@@ -36,4 +36,5 @@ def test_each_step_prints_what_the_tutorial_quotes(tmp_path, monkeypatch, cli):
             quotes += 1
         else:
             Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
-    assert quotes
+    page = Path("results/report.html").read_text()
+    assert quotes and "The book&#39;s curve" in page and page.count("<figure><svg") == page.count("<figure>")
