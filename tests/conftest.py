@@ -17,8 +17,9 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 def pytest_collection_modifyitems(items):
     """Start the slow tests first, so that they overlap with the rest."""
-    slowest = ["test_ui.py", "test_fan_out.py", "test_faults.py", "test_component.py", "test_tutorial.py"]
-    items.sort(key=lambda item: slowest.index(item.path.name) if item.path.name in slowest else len(slowest))
+    names = ["ui", "fan_out", "faults", "desk", "released", "publishing", "nights", "calibrated", "tutorial"]
+    places = {f"test_{name}.py": place for place, name in enumerate(names)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
 
 
 @pytest.fixture(scope="session")

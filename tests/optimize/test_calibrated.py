@@ -47,7 +47,8 @@ def test_a_period_is_scored_by_the_fits_that_left_it_out():
     returns, resampler = random_returns(periods=60), Resampler(60, 5, seed=3)
     fits = np.random.default_rng(0).uniform(size=(16, 4))
     drawn = [set(resample(resampler, number)) for number in RESAMPLES]
-    expected = [returns[k] @ fits[[k not in rows for rows in drawn]].mean(axis=0) for k in range(60)]
+    judges = [[number for number, rows in enumerate(drawn) if k not in rows] or range(16) for k in range(60)]
+    expected = [row @ fits[numbers].mean(axis=0) for row, numbers in zip(returns, judges, strict=True)]
     assert unseen_returns(resampler, returns, fits, fits.mean(axis=0)) == approx(expected)
     assert unseen_returns(resampler, returns, fits, 2 * fits.mean(axis=0)) == approx(2 * np.array(expected))
 

@@ -47,15 +47,16 @@ def events(study, kind):
 
 @pytest.fixture(scope="module")
 def in_process(tmp_path_factory):
+    """A study, the result of its first run, and that run's rows."""
     study = small_study(tmp_path_factory.mktemp("in_process"), **SETTINGS)
-    return study, refresh(study)
+    return study, refresh(study), tables(study)
 
 
 def test_multiprocess_gives_the_same_assets_partitions_and_rows(in_process, tmp_path):
     study, config = configured(in_process[0], tmp_path, execution={"executor": "multiprocess", "chunks": 1})
     done = cdar("run", "--config", config)
     assert done.returncode == 0, done.stderr
-    assert tables(study) == tables(in_process[0])
+    assert tables(study) == in_process[2]
     made = [entry.asset_materialization for entry in events(study, dg.DagsterEventType.ASSET_MATERIALIZATION)]
     expected = [event.materialization for event in in_process[1].get_asset_materialization_events()]
     assert {(m.asset_key, m.partition) for m in made} == {(m.asset_key, m.partition) for m in expected}
@@ -103,7 +104,7 @@ def test_a_cluster_outlives_a_worker_and_a_lost_run_writes_nothing(in_process, t
         study, config = configured(in_process[0], tmp_path, execution=CELERY)
         status, _, errors = cli("run", "--config", config)
         assert status == 0 and errors.count("It was sent again") == 1, errors
-        assert tables(study) == tables(in_process[0]) and (tmp_path / "dagster.yaml").read_text() == settings
+        assert tables(study) == in_process[2] and (tmp_path / "dagster.yaml").read_text() == settings
 
         hosts = defaultdict(list)
         for entry in events(study, dg.DagsterEventType.ENGINE_EVENT):
