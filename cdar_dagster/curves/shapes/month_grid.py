@@ -34,7 +34,7 @@ def month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
         return None
     if layout := _layout(sheet):
         grid, shape = sheet, "years down and months across"
-    elif sheet.cells.height <= TOP_ROWS and (layout := _layout(grid := sheet.transposed())):
+    elif 0 < sheet.cells.height <= TOP_ROWS and (layout := _layout(grid := sheet.transposed())):
         shape = "months down and years across"
     else:
         return None

@@ -85,7 +85,7 @@ def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
             continue
         rows = pl.DataFrame({"id": ids, "market": None if roles.market is None else table.body[:, roles.market]})
         groups = rows.with_row_index().drop_nulls("id").group_by("id", "market").agg("index")["index"]
-        pairs = groups.filter(groups.list.len() == 2).explode().drop_nulls().to_numpy().reshape(-1, 2)
+        pairs = groups.filter(groups.list.len() == 2).list.to_array(2).to_numpy().reshape(-1, 2)
         if agree(pairs):
             return pairs
     pairs = np.arange(len(values) // 2 * 2).reshape(-1, 2)
