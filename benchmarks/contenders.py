@@ -17,8 +17,17 @@ Problems = list[tuple[float, float]]
 Work = Callable[[], list[np.ndarray | None]]
 
 
+def warm_up() -> None:
+    """The solvers are imported on first use, and no library's imports are timed."""
+    from cdar_dagster import Optimizer
+
+    Optimizer(np.diag([0.01, -0.01]), years=1).min_risk(1)
+
+
 def ours(returns: np.ndarray, problems: Problems, solver: str) -> Work:
     from cdar_dagster import Optimizer
+
+    warm_up()
 
     def work() -> list[np.ndarray | None]:
         optimizer = Optimizer(returns, years=1, bounds=(LOW, HIGH), solver=solver)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from benchmarks.contenders import PEERS, Problems, ours
+from benchmarks.contenders import PEERS, Problems, ours, warm_up
 from benchmarks.harness import Measured, measure, verdict
 from cdar_dagster import Optimizer
 from cdar_dagster.risk.resampling import stationary_rows
@@ -110,6 +110,7 @@ def wide(_: Subject) -> bool:
 
 
 def _whole_frontier(returns: np.ndarray) -> Callable[[], object]:
+    warm_up()
     return lambda: len(Optimizer(returns, years=1).frontier(0.95, 14))
 
 
