@@ -149,5 +149,6 @@ def _sharpness(measure: Measure) -> float:
 
 def _block_count(history: History, measure: Measure) -> int:
     """More blocks mean fewer rounds but dearer ones, and about one a market is quickest. A wide tail puts a row in
-    every block, where a narrow one leaves most empty; so it gets fewer."""
-    return min(max(int(max(len(history.markets), 64) / (1 + 4 * measure.tail)), 24), history.periods)
+    every block, where a narrow one leaves most empty; so it gets fewer. MaxDD fills them all with dense rows."""
+    most = min(history.periods, 128) if measure.tail == 0 else history.periods
+    return min(max(int(max(len(history.markets), 64) / (1 + 4 * measure.tail)), 24), most)
