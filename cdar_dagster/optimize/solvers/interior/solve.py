@@ -13,6 +13,8 @@ from cdar_dagster.optimize.solvers.program import EQUAL, Answer, Infeasible, Pro
 from cdar_dagster.risk.measures.cuts import Trial
 
 _ON_BOUND, _NOTHING = 1e-8, 1e-6
+_RATIO_SOLVES = 10
+"""Lazy rows find a best ratio in half the time of a least risk, where this method needs five solves."""
 _MOST_CELLS = 40_000_000
 """It holds three copies of the returns, which come to 1 GB here."""
 
@@ -30,6 +32,7 @@ def crowd(history: History, form: Form, program: Program) -> float:
         return np.inf
     tail = max(part.tail for each in measures for _, part in each.parts)
     interior = periods * (2e-5 + 3e-7 * width + 4e-10 * width**2) + 2e-10 * len(form.lower) ** 3
+    interior *= _RATIO_SOLVES if program.seeks_ratio else 1
     lazy_at_32 = 0.02 * (width / 32) ** 0.35 * (1 + 4 * tail**0.5)
     return 32 * max(interior / lazy_at_32, 0.7) ** (1 / 2.2)
 
