@@ -1,7 +1,7 @@
 """A region as CVXPY compiles it: matrices, which any solver can load."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
@@ -46,11 +46,22 @@ def compiled(weights: cp.Variable, rows: list[cp.Constraint]) -> tuple[Form | No
     if not problem.is_lp():
         return None, True
     data = problem.get_problem_data(cp.HIGHS, ignore_dpp=True)[0]
-    order = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
+    costs, matrix, caps = _conic_parts(data)
+    order = np.argsort(np.where(costs > 0, costs, np.inf), kind="stable")
     free = np.full(len(order), np.inf)
     lower = -free if data["lower_bounds"] is None else data["lower_bounds"].copy()
     upper = free if data["upper_bounds"] is None else data["upper_bounds"].copy()
     lower[data["bool_vars_idx"]], upper[data["bool_vars_idx"]] = 0, 1
     whole = np.isin(order, [*data["bool_vars_idx"], *data["int_vars_idx"]]).nonzero()[0]
-    matrix = sparse.csr_array(data["A"])[:, order]
-    return Form(matrix, data["b"], data["dims"].zero, lower[order], upper[order], whole), not problem.parameters()
+    return Form(matrix[:, order], caps, data["dims"].zero, lower[order], upper[order], whole), not problem.parameters()
+
+
+def _conic_parts(data: dict[str, Any]) -> tuple[Floats, sparse.csr_array, Floats]:
+    """The costs, the matrix and the right-hand side of CVXPY's problem data, with the equalities first.
+
+    CVXPY 1.8 gives a continuous LP in QP form: costs `q`, equalities `A`, `b`, and inequalities `F`, `G`.
+    """
+    if "c" in data:
+        return data["c"], sparse.csr_array(data["A"]), data["b"]
+    matrix = sparse.csr_array(sparse.vstack([data["A"], data["F"]]))
+    return data["q"], matrix, np.concatenate([data["b"], data["G"]])
