@@ -1,1 +1,1 @@
-"""Weights under drawdown limits: CVXPY models, and two ways to solve them."""
+"""Weights under drawdown limits: `Optimizer`, its constraints and objectives, and the solvers under them."""

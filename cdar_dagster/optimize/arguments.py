@@ -1,7 +1,9 @@
-"""Checks on what a caller passes, and its conversion to arrays."""
+"""Checks on a caller's arguments, and their conversion to arrays."""
 
+import inspect
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,31 +18,55 @@ from cdar_dagster.risk.sizing import Promise
 from cdar_dagster.risk.years import years_between
 
 LAZY = "lazy"
-Risk = float | Measure
-"""A measure, or the α of a CDaR."""
+"""What the setting `solver` calls the default solver."""
+_MOST_NAMES = 8
 
 
-def checked_number(value: Any, name: str, *, least: float = -math.inf) -> float:
+def warn_caller(message: str) -> None:
+    """Issue a `UserWarning` that points at the line that called into this package."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
+
+
+def checked_number(value: object, name: str, *, least: float = -math.inf) -> float:
     if not isinstance(value, Real) or not math.isfinite(value) or float(value) < least:
         floor = f", {least:g} or more" if math.isfinite(least) else ""
         raise InputError(f"{name} must be a finite number{floor}, not {value!r}.")
     return float(value)
 
 
-def checked_measure(risk: Any) -> Measure:
+def checked_integer(value: object, name: str, *, least: int) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def checked_measure(risk: object) -> Measure:
+    """A measure as it is, or the CDaR of an α."""
     if isinstance(risk, type) and issubclass(risk, Measure):
         raise InputError(f"{risk.__name__} is a class. Call it: {risk.__name__}().")
     return risk if isinstance(risk, Measure) else CDaR(checked_alpha(risk))
 
 
-def checked_limits(limits: Any) -> dict[Measure, float]:
-    if not isinstance(limits, Mapping | None):
+def checked_limit(limit: object) -> float:
+    return checked_number(limit, "A risk limit", least=0)
+
+
+def checked_limits(limits: object) -> dict[Measure, float]:
+    if limits is None:
+        return {}
+    if not isinstance(limits, Mapping):
         raise InputError(f"limits must map alpha to a limit, such as {{0.95: 0.06}}, not {limits!r}.")
-    return {checked_measure(a): checked_number(v, "A risk limit", least=0) for a, v in (limits or {}).items()}
+    return {checked_measure(risk): checked_limit(limit) for risk, limit in limits.items()}
 
 
-def checked_promise(limits: Any, confidence: Any, horizon_years: Any) -> Promise:
-    if not (checked := checked_limits(limits)):
+def checked_promise(limits: object, confidence: object, horizon_years: object) -> Promise:
+    checked = checked_limits(limits)
+    if not checked:
         raise InputError("calibrated needs a limit to hold, such as {1: 0.15}.")
     if not isinstance(confidence, Real) or not 0.5 <= float(confidence) < 1:
         raise InputError(f"confidence must be a chance from 0.5 to below 1, such as 0.9, not {confidence!r}.")
@@ -49,25 +75,21 @@ def checked_promise(limits: Any, confidence: Any, horizon_years: Any) -> Promise
     return Promise(checked, float(confidence), float(horizon_years))
 
 
-def checked_seed(seed: Any) -> int:
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-    return int(seed)
-
-
-def checked_solver(solver: Any) -> str | None:
-    """CVXPY's name for a solver of the full model, or None for our own."""
+def checked_solver(solver: object) -> str | None:
+    """CVXPY's name for a solver of the full model, or None for the default solver."""
     if solver == LAZY:
         return None
     from cvxpy import installed_solvers  # only here, so that loading definitions does without CVXPY
 
-    if str(solver).upper() not in installed_solvers():
+    name = str(solver).upper()
+    if name not in installed_solvers():
         choices = ", ".join([LAZY, *installed_solvers()])
         raise InputError(f"Solver {solver!r} is not installed. Choose one of: {choices}.")
-    return str(solver).upper()
+    return name
 
 
-def checked_years(years: Any, dates: np.ndarray | None) -> float:
+def checked_years(years: object, dates: np.ndarray | None) -> float:
+    """The years given or, failing those, the years that the dates cover."""
     if years is None and dates is not None and len(dates) > 1:
         return years_between(dates)
     if not isinstance(years, Real) or not 0 < float(years) < math.inf:
@@ -76,12 +98,16 @@ def checked_years(years: Any, dates: np.ndarray | None) -> float:
 
 
 def per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
-    """One number for all markets, a sequence in column order, or a mapping by name, as an array (m,)."""
+    """One number for all markets, a sequence in column order, or a mapping by name, as an array (m,).
+
+    A market that a mapping leaves out gets `default`; with no default, that is an error. `name` is the argument's.
+    """
     if hasattr(values, "keys"):
         named = {str(market): value for market, value in dict(values).items()}
-        positions(named, markets, name)
-        if default is None and (missing := [market for market in markets if market not in named]):
-            raise InputError(f"{name} has no value for {_some(missing)}. Give one for every market.")
+        columns_of(named, markets, name)  # which refuses unknown names
+        missing = [market for market in markets if market not in named]
+        if missing and default is None:
+            raise InputError(f"{name} has no value for {_quoted(missing)}. Give one for every market.")
         values = [named.get(market, default) for market in markets]
     try:
         array = np.broadcast_to(np.asarray(values, dtype=float), len(markets)).copy()
@@ -92,26 +118,29 @@ def per_market(values: Any, markets: tuple[str, ...], name: str, default: float 
     return array
 
 
-def finite_per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+def finite_per_market(values: object, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+    """An array (m,) of finite numbers, from any form that `per_market` takes."""
     array = per_market(values, markets, name, default)
     if np.isinf(array).any():
         raise InputError(f"{name} is infinite for {markets[np.isinf(array).argmax()]!r}. Give a finite number.")
     return array
 
 
-def sizes_per_market(values: Any, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+def sizes_per_market(values: object, markets: tuple[str, ...], name: str, default: float | None = None) -> Floats:
+    """An array (m,) of finite numbers, 0 or more, from any form that `per_market` takes."""
     array = finite_per_market(values, markets, name, default)
     checked_number(float(array.min()), f"Each of {name}", least=0)
     return array
 
 
-def positions(names: Any, markets: tuple[str, ...], setting: str) -> list[int]:
-    """The columns of the named markets."""
-    column = {market: j for j, market in enumerate(markets)}
-    if unknown := [str(name) for name in names if str(name) not in column]:
-        raise InputError(f"{setting} names {_some(unknown)}, but the markets are {_some(list(markets))}.")
-    return [column[str(name)] for name in names]
+def columns_of(names: Iterable[object], markets: tuple[str, ...], setting: str) -> list[int]:
+    """The columns of the markets that a setting names."""
+    columns = {market: column for column, market in enumerate(markets)}
+    wanted = [str(name) for name in names]
+    if unknown := [name for name in wanted if name not in columns]:
+        raise InputError(f"{setting} names {_quoted(unknown)}, but the markets are {_quoted(markets)}.")
+    return [columns[name] for name in wanted]
 
 
-def _some(names: list[str]) -> str:
-    return listed([repr(name) for name in names], 8)
+def _quoted(names: Iterable[str]) -> str:
+    return listed([repr(name) for name in names], _MOST_NAMES)

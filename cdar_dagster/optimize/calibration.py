@@ -1,63 +1,133 @@
-"""Weights whose limits hold on periods not yet seen: the mean of fits to resamples, sized down."""
+"""Calibration: weights whose limits hold on unseen periods. They are the mean of fits to resamples, sized down."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted, scales_exactly
+from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.shrinking import nearest, shrunk
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.out_of_bag import RESAMPLES, out_of_bag_returns, resample_indices
 from cdar_dagster.risk.resampling import Resampler
-from cdar_dagster.risk.sizing import Promise, outlook
-from cdar_dagster.risk.unseen import unseen_returns
+from cdar_dagster.risk.sizing import Outlook, Promise, simulate_outlook
 
-_HALVINGS = 12
+Fit = Callable[[Engine], Floats]
+"""A rule that chooses weights (m,) on an engine."""
+
+_BISECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrated(Portfolio):
-    """A portfolio, and what to expect of it. Its `reward` and `risk` are still those on the history."""
+class CalibratedPortfolio(Portfolio):
+    """A `Portfolio` from `Optimizer.calibrated`, with what to expect of it on periods not yet seen.
+
+    Its `reward` and `risk` are still those on the history, which flatters them.
+
+    Attributes:
+        scale: The share, from 0 to 1, of the averaged weights that is held. The rest is cash.
+        chance: The chance that all limits hold together over the horizon. It is at least the confidence asked for.
+        unseen_reward: The return a year, as a fraction of capital, on periods that each fit had not seen.
+
+    Example:
+        >>> import numpy as np
+        >>> from cdar_dagster import Optimizer
+        >>> returns = np.random.RandomState(1).normal(0.002, 0.02, (260, 3))
+        >>> safe = Optimizer(returns, years=5).calibrated({1: 0.1})
+        >>> round(safe.scale, 2), round(safe.chance, 2), round(safe.unseen_reward, 2)
+        (0.79, 0.9, 0.19)
+    """
 
     scale: float
-    """The share of the averaged weights that is held. The rest is cash."""
     chance: float
-    """That all limits hold over the horizon."""
     unseen_reward: float
-    """The return a year, on periods that each fit had not seen."""
+    _out_of_bag_returns: Floats = field(repr=False, kw_only=True)
+    """The period returns (N,) of these weights, after costs, as the fits that left each period out judge them."""
+    _outlook: Outlook = field(repr=False, kw_only=True)
+    """The figures of these weights on the paths that they were sized on."""
 
 
-def unseen_of(history: History, resampler: Resampler, fits: Floats, weights: Floats) -> Floats:
-    """The unseen returns (N,) of `weights`, after their own costs, from the `fits` (resamples, m) of their rule."""
-    free = np.array([history.lifted(each, with_costs=False) for each in (*fits, weights)])
-    costs = history.terms.costs.of(weights) if history.terms.costs else 0.0
-    return unseen_returns(resampler, history.returns[0], free[:-1], free[-1]) - costs / resampler.per_year
+def fit_resample(engine: Engine, resampler: Resampler, number: int, fit: Fit) -> Floats:
+    """The weights (m,) that `fit` chooses on one of the `RESAMPLES`, with the integer constraints relaxed."""
+    return fit(engine.relaxed().on_periods(resample_indices(resampler, number)))
 
 
-def calibrate(engine: Engine, resampler: Resampler, fits: Floats, promise: Promise) -> Calibrated:
-    """From the weights (resamples, m) that were fitted to each resample of the history's one path."""
-    history, whole = engine.history, nearest(engine, fits.mean(axis=0))
+def fit_resamples(engine: Engine, resampler: Resampler, fit: Fit) -> Floats:
+    """The weights (resamples, m) that `fit` chooses on each of the `RESAMPLES`."""
+    relaxed = engine.relaxed()  # once, so that its region is compiled once
+    return np.array([fit_resample(relaxed, resampler, number, fit) for number in RESAMPLES])
 
-    def sized(scale: float) -> Calibrated:
-        weights = shrunk(engine, whole, scale)
-        unseen = unseen_of(history, resampler, fits, weights)
-        chance = outlook(resampler, unseen, promise).chance()
-        return Calibrated(weights, 0.0, history, scale, chance, float(unseen.sum()) / resampler.years)
 
-    if not engine.region.is_whole and not history.terms.costs:  # a share of the weights has that share of the returns
-        unseen = unseen_of(history, resampler, fits, whole)
-        ahead = outlook(resampler, unseen, promise)
-        scale = ahead.size(promise.confidence)
-        reward = scale * float(unseen.sum()) / resampler.years
-        return Calibrated(scale * whole + 0.0, 0.0, history, scale, ahead.chance(scale), reward)
+def net_out_of_bag_returns(history: History, resampler: Resampler, fits: Floats, weights: Floats) -> Floats:
+    """The out-of-bag returns (N,) of `weights`, after their own costs, from the `fits` (resamples, m) of their rule."""
+    lifted = np.array([history.lifted(each, with_costs=False) for each in (*fits, weights)])
+    gross = out_of_bag_returns(resampler, history.returns[0], fits=lifted[:-1], held=lifted[-1])
+    costs = history.terms.costs.to_reach(weights) if history.terms.costs else 0.0
+    return gross - costs / resampler.per_year
 
-    if (best := sized(1.0)).chance >= promise.confidence:
-        return best
-    best = sized(0.0)
-    for step in 0.5 ** np.arange(1, _HALVINGS + 1):
-        if (larger := sized(best.scale + step)).chance >= promise.confidence:
+
+def calibrate(engine: Engine, resampler: Resampler, fits: Floats, promise: Promise) -> CalibratedPortfolio:
+    """The largest share of the mean of `fits` (resamples, m) that keeps the promise. Raises `InfeasibleError`.
+
+    The engine's history has one path and no benchmark.
+    """
+    with explained(engine):
+        full_size = nearest_permitted(engine, fits.mean(axis=0))
+        if scales_exactly(engine):
+            return _sized_exactly(engine, resampler, fits, promise, full_size)
+        return _sized_by_bisection(engine, resampler, fits, promise, full_size)
+
+
+def _sized_exactly(
+    engine: Engine, resampler: Resampler, fits: Floats, promise: Promise, full_size: Floats
+) -> CalibratedPortfolio:
+    """Where a share of the weights has that share of the returns, one simulation serves every size."""
+    returns = net_out_of_bag_returns(engine.history, resampler, fits, full_size)
+    outlook = simulate_outlook(resampler, returns, promise)
+    scale = outlook.size(promise.confidence)
+    return CalibratedPortfolio(
+        weights=deleveraged(engine, full_size, scale),
+        solve_seconds=0.0,
+        _history=engine.history,
+        scale=scale,
+        chance=outlook.chance(scale),
+        unseen_reward=scale * float(returns.sum()) / resampler.years,
+        _out_of_bag_returns=scale * returns,
+        _outlook=outlook.scaled(scale),
+    )
+
+
+def _sized_by_bisection(
+    engine: Engine, resampler: Resampler, fits: Floats, promise: Promise, full_size: Floats
+) -> CalibratedPortfolio:
+    """With rounding or costs, each size that is tried needs a simulation of its own."""
+
+    def at_scale(scale: float) -> CalibratedPortfolio:
+        weights = deleveraged(engine, full_size, scale)
+        returns = net_out_of_bag_returns(engine.history, resampler, fits, weights)
+        outlook = simulate_outlook(resampler, returns, promise)
+        return CalibratedPortfolio(
+            weights=weights,
+            solve_seconds=0.0,
+            _history=engine.history,
+            scale=scale,
+            chance=outlook.chance(),
+            unseen_reward=float(returns.sum()) / resampler.years,
+            _out_of_bag_returns=returns,
+            _outlook=outlook,
+        )
+
+    largest = at_scale(1.0)
+    if largest.chance >= promise.confidence:
+        return largest
+    best = at_scale(0.0)
+    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+        larger = at_scale(best.scale + step)
+        if larger.chance >= promise.confidence:
             best = larger
     if best.chance < promise.confidence:
         raise InfeasibleError("The trading costs alone pass a limit, at any size. Raise the limit.")

@@ -1,14 +1,15 @@
-"""Rules on the weights, risk aside. Each is one object: its name, its rows in CVXPY, and the limits that it sets."""
+"""Constraints on the weights, risk aside. Each has a name, a CVXPY model, and the limits that it sets."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from cdar_dagster.optimize.aliases import OwnConstraints
 from cdar_dagster.risk.drawdowns import Floats
 
 if TYPE_CHECKING:
@@ -19,38 +20,44 @@ POINT = 0.01
 
 
 @dataclass(frozen=True)
-class End:
+class WeightLimit:
     """One limit that a constraint sets, and where some weights stand against it."""
 
     label: str
     allowed: float
     reached: float
     looser: Constraint
+    """The constraint, with this limit one `POINT` looser."""
 
 
 class Constraint:
-    is_whole: ClassVar[bool] = False
-    """Whether it needs whole numbers, so that neither an average nor a share of permitted weights need meet it."""
+    """A rule on the weights. A subclass gives `name` and `model`; and `limits` or `excess`, for a study to check it."""
+
+    is_mixed_integer: ClassVar[bool] = False
+    """Whether it needs integer variables, so that neither an average nor a share of permitted weights need meet it."""
     limits_trades: bool = False
+    """Whether it is measured from the weights held now."""
 
     @property
     def name(self) -> str:
         """What errors call it."""
         raise NotImplementedError
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
+        """The rule as CVXPY constraints on the weights (m,)."""
         raise NotImplementedError
 
-    def ends(self, weights: Floats) -> Iterator[End]:
+    def limits(self, weights: Floats) -> Iterator[WeightLimit]:
+        """The limits that a study lists and prices, at these weights."""
         return iter(())
 
     def excess(self, weights: Floats) -> float:
-        """By how much some weights break it, found without a solver; 0 if they do not."""
-        return max([0.0, *(end.reached - end.allowed for end in self.ends(weights))])
+        """By how much some weights break it, found without a solver; 0 if they do not. By default, limits are caps."""
+        return max([0.0, *(limit.reached - limit.allowed for limit in self.limits(weights))])
 
 
 @dataclass(frozen=True, eq=False)
-class Total(Constraint):
+class SumRange(Constraint):
     """`low ≤ members @ weights ≤ high`: the budget, or a group."""
 
     setting: str
@@ -61,33 +68,40 @@ class Total(Constraint):
 
     @property
     def name(self) -> str:
-        ends = [
-            f"{word} {end:g}" for word, end in (("at least", self.low), ("at most", self.high)) if math.isfinite(end)
-        ]
-        return f"{self.setting} {self.low:g}" if self.low == self.high else f"{self.setting} {' and '.join(ends)}"
-
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
-        value = self.members @ weights
-        if self.low == self.high:  # as two inequalities it would leave no interior
-            return [value == self.low]
-        return [
-            row for end, row in ((self.low, value >= self.low), (self.high, value <= self.high)) if math.isfinite(end)
-        ]
-
-    def ends(self, weights: Floats) -> Iterator[End]:
-        value = float(self.members @ weights)
+        if self.low == self.high:
+            return f"{self.setting} {self.low:g}"
+        ends = []
         if math.isfinite(self.low):
-            yield End(f"{self.label}, min", self.low, value, replace(self, low=self.low - POINT))
+            ends.append(f"at least {self.low:g}")
         if math.isfinite(self.high):
-            yield End(f"{self.label}, max", self.high, value, replace(self, high=self.high + POINT))
+            ends.append(f"at most {self.high:g}")
+        return f"{self.setting} {' and '.join(ends)}"
+
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
+        total = self.members @ weights
+        if self.low == self.high:  # as two inequalities it would leave no interior
+            return [total == self.low]
+        constraints = []
+        if math.isfinite(self.low):
+            constraints.append(total >= self.low)
+        if math.isfinite(self.high):
+            constraints.append(total <= self.high)
+        return constraints
+
+    def limits(self, weights: Floats) -> Iterator[WeightLimit]:
+        total = float(self.members @ weights)
+        if math.isfinite(self.low):
+            yield WeightLimit(f"{self.label}, min", self.low, total, replace(self, low=self.low - POINT))
+        if math.isfinite(self.high):
+            yield WeightLimit(f"{self.label}, max", self.high, total, replace(self, high=self.high + POINT))
 
     def excess(self, weights: Floats) -> float:
-        value = float(self.members @ weights)
-        return max(self.low - value, value - self.high, 0.0)
+        total = float(self.members @ weights)
+        return max(self.low - total, total - self.high, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Absolute(Constraint):
+class AbsoluteSumCap(Constraint):
     """`rates @ |weights − centre| ≤ cap`: gross exposure, margin and turnover all have this form."""
 
     setting: str
@@ -101,18 +115,20 @@ class Absolute(Constraint):
     def name(self) -> str:
         return f"{self.setting} {self.cap:g}"
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         import cvxpy as cp
 
         return [self.rates @ cp.abs(weights - self.centre) <= self.cap]
 
-    def ends(self, weights: Floats) -> Iterator[End]:
-        value = float(self.rates @ np.abs(weights - self.centre))
-        yield End(self.label, self.cap, value, replace(self, cap=self.cap + POINT))
+    def limits(self, weights: Floats) -> Iterator[WeightLimit]:
+        total = float(self.rates @ np.abs(weights - self.centre))
+        yield WeightLimit(self.label, self.cap, total, replace(self, cap=self.cap + POINT))
 
 
 @dataclass(frozen=True, eq=False)
-class EachTrade(Constraint):
+class MaxTrade(Constraint):
+    """No weight moves from those `held` by more than `cap`."""
+
     cap: float
     held: Floats
     limits_trades: bool = True
@@ -121,11 +137,12 @@ class EachTrade(Constraint):
     def name(self) -> str:
         return f"max_trade {self.cap:g}"
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         return [weights >= self.held - self.cap, weights <= self.held + self.cap]
 
-    def ends(self, weights: Floats) -> Iterator[End]:
-        yield End("Largest trade", self.cap, np.abs(weights - self.held).max(), replace(self, cap=self.cap + POINT))
+    def limits(self, weights: Floats) -> Iterator[WeightLimit]:
+        largest = np.abs(weights - self.held).max()
+        yield WeightLimit("Largest trade", self.cap, largest, replace(self, cap=self.cap + POINT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,80 +152,65 @@ class MaxMarkets(Constraint):
     count: int
     lower: Floats
     upper: Floats
-    is_whole = True
+
+    is_mixed_integer = True
 
     @property
     def name(self) -> str:
         return f"max_markets {self.count}"
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         import cvxpy as cp
 
-        held = cp.Variable(weights.size, boolean=True)
-        within = [weights >= cp.multiply(self.lower, held), weights <= cp.multiply(self.upper, held)]
-        return [*within, cp.sum(held) <= self.count]
+        is_held = cp.Variable(weights.size, boolean=True)
+        return [
+            weights >= cp.multiply(self.lower, is_held),
+            weights <= cp.multiply(self.upper, is_held),
+            cp.sum(is_held) <= self.count,
+        ]
 
     def excess(self, weights: Floats) -> float:
-        return float(np.sort(np.abs(weights))[: -self.count].sum())
+        all_but_largest = np.sort(np.abs(weights))[: -self.count]
+        return float(all_but_largest.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class MinWeight(Constraint):
-    """Each weight is 0, or at least `least` long or short."""
+    """Each weight is 0, or at least `least` long or short. `lower` and `upper` are finite bounds on the weights."""
 
     least: Floats
     lower: Floats
     upper: Floats
-    is_whole = True
-    name = "min_weight"
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    name = "min_weight"
+    is_mixed_integer = True
+
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         import cvxpy as cp
 
-        long, short = cp.Variable(weights.size, boolean=True), cp.Variable(weights.size, boolean=True)
+        is_long = cp.Variable(weights.size, boolean=True)
+        is_short = cp.Variable(weights.size, boolean=True)
         return [
-            weights >= cp.multiply(self.least, long) + cp.multiply(self.lower, short),
-            weights <= cp.multiply(self.upper, long) - cp.multiply(self.least, short),
-            long + short <= 1,
+            weights >= cp.multiply(self.least, is_long) + cp.multiply(self.lower, is_short),
+            weights <= cp.multiply(self.upper, is_long) - cp.multiply(self.least, is_short),
+            is_long + is_short <= 1,
         ]
 
     def excess(self, weights: Floats) -> float:
-        return float(np.minimum(np.abs(weights), self.least - np.abs(weights)).max(initial=0))
+        sizes = np.abs(weights)
+        return float(np.minimum(sizes, self.least - sizes).max(initial=0))
 
 
 @dataclass(frozen=True, eq=False)
-class Lots(Constraint):
-    """Each weight is a whole multiple of its size, where that is not 0."""
+class Custom(Constraint):
+    """Whatever constraints a function puts on the CVXPY weights."""
 
-    sizes: Floats
-    is_whole = True
-    name = "lot_sizes"
-
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
-        import cvxpy as cp
-
-        places = self.sizes.nonzero()[0]
-        return [weights[places] == cp.multiply(self.sizes[places], cp.Variable(len(places), integer=True))]
-
-    def rounded(self, weights: Floats) -> Floats:
-        return np.where(
-            self.sizes > 0, np.round(weights / np.where(self.sizes > 0, self.sizes, 1)) * self.sizes, weights
-        )
-
-    def excess(self, weights: Floats) -> float:
-        return float(np.abs(weights - self.rounded(weights)).max())
-
-
-@dataclass(frozen=True, eq=False)
-class Own(Constraint):
-    """From a function of the CVXPY weights to a list of constraints."""
-
-    build: Callable[[Any], Any]
-    label: str = "your own constraints"
+    build: OwnConstraints
+    label: str
 
     @property
     def name(self) -> str:
         return self.label
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
+    def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         return list(self.build(weights))

@@ -1,4 +1,4 @@
-"""Finds out why a request has no answer."""
+"""Diagnoses infeasibility: finds out why a request has no answer."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,35 +6,34 @@ from contextlib import contextmanager
 import numpy as np
 
 from cdar_dagster.errors import CdarError, InfeasibleError, SolverError
-from cdar_dagster.optimize.constraints import Constraint, Own
+from cdar_dagster.optimize.constraints import Constraint, Custom
 from cdar_dagster.optimize.objectives import safest
+from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import Infeasible, Limits, Program
+from cdar_dagster.optimize.solvers.program import Infeasible, Program, RiskLimits
+from cdar_dagster.risk.measures import Measure
 
 
 @contextmanager
-def explained(engine: Engine, limits: Limits, min_reward: float | None = None) -> Iterator[None]:
-    """One request, from a cold start. If it is infeasible, the error says why."""
-    engine.forget()
+def explained(engine: Engine, limits: RiskLimits | None = None, min_reward: float | None = None) -> Iterator[None]:
+    """Run one request from a cold start. If it is infeasible, raise an error that says why."""
+    engine.reset()
     try:
         yield
     except Infeasible:
-        engine.forget()
-        raise _cause(engine, limits, min_reward) from None
+        engine.reset()
+        raise _cause(engine, limits or {}, min_reward) from None
     finally:
-        engine.forget()
+        engine.reset()
 
 
-def _cause(engine: Engine, limits: Limits, min_reward: float | None) -> CdarError:
+def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> CdarError:
     """The first cause among: the constraints, one limit alone, limits together, and the reward asked for."""
-    if conflicts := _conflicts(engine):
+    if conflicts := _conflicting_constraints(engine):
         return InfeasibleError(
             f"No weights meet these together: {'; '.join(conflicts)}. Relax one of them.", conflicts=conflicts
         )
-    ordered = list(limits.items())
-    trials = [(measure, dict(ordered[:0])) for measure in limits]
-    trials += [(ordered[n][0], dict(ordered[:n])) for n in range(1, len(ordered))]
-    for measure, others in trials:
+    for measure, others in _alone_then_together(limits):
         least = safest(engine, measure, limits=others).risk(measure)
         if least > limits[measure]:
             names = tuple(f"{each.name} ≤ {100 * limits[each]:.6g}%" for each in (*others, measure))
@@ -46,35 +45,51 @@ def _cause(engine: Engine, limits: Limits, min_reward: float | None) -> CdarErro
                 least_risk=least,
                 conflicts=names if others else (),
             )
-    if min_reward is not None and (most := engine.solve(Program(limits)).reward) < min_reward:
-        return InfeasibleError(
-            f"A reward of {100 * min_reward:.6g}% cannot be met: the most is {100 * most:.6g}%. Lower min_reward."
-        )
+    if min_reward is not None:
+        most = engine.solve(Program(limits)).reward
+        if most < min_reward:
+            return InfeasibleError(
+                f"A reward of {100 * min_reward:.6g}% cannot be met: the most is {100 * most:.6g}%. Lower min_reward."
+            )
     return SolverError("The solver called a feasible request infeasible. Try another with the `solver` setting.")
 
 
-def _conflicts(engine: Engine) -> tuple[str, ...]:
-    """Leave each constraint out in turn, for good if the rest still conflict."""
+def _alone_then_together(limits: RiskLimits) -> Iterator[tuple[Measure, RiskLimits]]:
+    """Each measure with no other limit; then each with the limits that come before it."""
+    measures = list(limits)
+    for measure in measures:
+        yield measure, {}
+    for place in range(1, len(measures)):
+        yield measures[place], {earlier: limits[earlier] for earlier in measures[:place]}
+
+
+def _conflicting_constraints(engine: Engine) -> tuple[str, ...]:
+    """The names of an irreducible infeasible set. Each is left out in turn, for good if the rest still conflict."""
     import cvxpy as cp
 
-    from cdar_dagster.optimize.solvers.full import run
+    from cdar_dagster.optimize.solvers.full_model import run_solver
 
-    lower, upper = engine.region.lower, engine.region.upper
-    floors, ceilings = np.isfinite(lower).nonzero()[0], np.isfinite(upper).nonzero()[0]
-    suspects = [
-        Own(lambda x: [x[floors] >= lower[floors]] if len(floors) else [], "the lower bounds"),
-        Own(lambda x: [x[ceilings] <= upper[ceilings]] if len(ceilings) else [], "the upper bounds"),
-        *engine.region.constraints,
-    ]
+    def is_infeasible(rules: Sequence[Constraint]) -> bool:
+        weights = cp.Variable(len(engine.region.lower))
+        constraints = [each for rule in rules for each in rule.model(weights)]
+        if not constraints:
+            return False
+        return run_solver(cp.Problem(cp.Minimize(0), constraints), engine.full_solver) != cp.OPTIMAL
 
-    def conflict(constraints: Sequence[Constraint]) -> bool:
-        weights = cp.Variable(len(lower))
-        rows = [row for constraint in constraints for row in constraint.rows(weights)]
-        return bool(rows) and run(cp.Problem(cp.Minimize(0), rows), engine.full_solver) != cp.OPTIMAL
-
-    if not conflict(suspects):
+    suspects = [*_bounds_as_constraints(engine.region), *engine.region.constraints]
+    if not is_infeasible(suspects):
         return ()
     for suspect in tuple(suspects):
-        if conflict(rest := [other for other in suspects if other is not suspect]):
+        rest = [other for other in suspects if other is not suspect]
+        if is_infeasible(rest):
             suspects = rest
     return tuple(suspect.name for suspect in suspects)
+
+
+def _bounds_as_constraints(region: Region) -> Iterator[Constraint]:
+    floored = np.isfinite(region.lower).nonzero()[0]
+    if len(floored):
+        yield Custom(lambda weights: [weights[floored] >= region.lower[floored]], "the lower bounds")
+    capped = np.isfinite(region.upper).nonzero()[0]
+    if len(capped):
+        yield Custom(lambda weights: [weights[capped] <= region.upper[capped]], "the upper bounds")

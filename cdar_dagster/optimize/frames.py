@@ -1,4 +1,4 @@
-"""Takes returns as a caller has them: an array, or a Polars or pandas frame."""
+"""Converts returns as a caller has them, in an array or a Polars or pandas frame, to arrays."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from cdar_dagster.optimize.dates import index_dates, rising_dates
 from cdar_dagster.risk.drawdowns import Floats
 
 
-class Named(NamedTuple):
+class CheckedReturns(NamedTuple):
     """An array of returns that the reader has checked, with its markets' names."""
 
     returns: Floats
@@ -18,11 +18,12 @@ class Named(NamedTuple):
 
 
 def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    """As (paths, N, m), with the market names and any dates."""
-    names, dates = None, None
+    """The returns as an array (paths, N, m), the markets' names, and the dates if there are any."""
+    names = None
+    dates = None
     if isinstance(returns, pl.LazyFrame):
         returns = returns.collect()
-    if isinstance(returns, Named):
+    if isinstance(returns, CheckedReturns):
         returns, names = returns
     elif hasattr(returns, "columns"):
         returns, names, dates = _from_frame(returns)
@@ -33,7 +34,7 @@ def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
     if array.ndim not in (2, 3) or not array.size:
         raise InputError(f"returns must be (periods, markets) or (paths, periods, markets), not {array.shape}.")
     array = array.reshape(-1, *array.shape[-2:])
-    names = names or tuple(str(j) for j in range(array.shape[2]))
+    names = names or tuple(str(column) for column in range(array.shape[2]))
     if len(set(names)) < len(names):
         raise InputError("Two columns of returns have the same name. Rename one.")
     if not np.isfinite(array).all():
@@ -43,28 +44,36 @@ def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
 
 
 def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats:
-    """As (paths, N). One series serves all paths."""
-    if hasattr(returns, "iloc") and hasattr(benchmark, "iloc") and not benchmark.index.equals(returns.index):
+    """The benchmark as an array (paths, N), for returns of the shape (paths, N, m). One series serves all paths."""
+    paths, periods, _ = shape
+    are_both_pandas = hasattr(returns, "iloc") and hasattr(benchmark, "iloc")
+    if are_both_pandas and not benchmark.index.equals(returns.index):
         raise InputError("benchmark has other dates than returns. Align them first, as with reindex.")
     try:
         array = np.asarray(benchmark, dtype=float)
-        array = np.broadcast_to(array[:, 0] if array.shape == (shape[1], 1) else array, shape[:2])
+        if array.shape == (periods, 1):
+            array = array[:, 0]
+        array = np.broadcast_to(array, (paths, periods))
     except (TypeError, ValueError):
-        raise InputError(f"benchmark must be period returns, one for each of the {shape[1]:,} periods.") from None
+        raise InputError(f"benchmark must be period returns, one for each of the {periods:,} periods.") from None
     if not np.isfinite(array).all():
-        raise InputError(f"benchmark has no finite return in row {np.argwhere(~np.isfinite(array))[0, 1]}. Fill it.")
+        _, period = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"benchmark has no finite return in row {period}. Fill it.")
     return array
 
 
 def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
+    """The numeric columns, their names, and the dates of the index or else of the one column of dates."""
     dates = index_dates(frame.index) if hasattr(frame, "index") else None  # pandas only
-    names, columns = [], []
+    names = []
+    columns = []
     for name in frame.columns:
         series = frame[name]
         is_zoned = getattr(getattr(series, "dtype", None), "tz", None)
         column = np.asarray(series.dt.tz_convert(None) if is_zoned else series)
         if column.dtype.kind == "M" and dates is None:
-            dates = rising_dates(column, np.asarray(series.dt.tz_localize(None)) if is_zoned else column)
+            local_times = np.asarray(series.dt.tz_localize(None)) if is_zoned else column
+            dates = rising_dates(column, local_times)
         elif column.dtype.kind in "fiu" and column.ndim == 1:
             names.append(str(name))
             columns.append(column)

@@ -1,8 +1,9 @@
-"""What can be asked of an engine: the most reward, the least risk, and the best balance of the two.
+"""The objectives along the efficient frontier: the most reward, the least risk, and the frontier itself.
 
 Where several portfolios tie, the answer is an efficient one: no other has both more reward and less risk.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,109 +12,128 @@ import numpy as np
 from cdar_dagster.errors import SolverError, UnboundedError
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Limits, Program
+from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits
 from cdar_dagster.risk.measures import MAXDD, Measure
 
-_SLACKS = (0, EQUAL, 1e-8, 1e-7, 1e-6)
+_INEXACT_SLACK = 1e-7
+"""How far, relatively, the full model or a curved measure may miss the least risk."""
+_LARGEST_SLACK = 1e-6
+_SMALLER_SLACKS = (0, EQUAL, 1e-8, _INEXACT_SLACK)
 """At an end of the frontier a program has no interior, so a solver may need a little room, relatively."""
-_TIE = 1e-7
-_CURVED_TIE = 1e-3
+_REWARD_TIE = 1e-7
+_CURVED_REWARD_TIE = 1e-3
 """A curved frontier starts upright, so there the solver's own slack in risk buys this much reward."""
+_RISK_TIE = 1e-5
 
 
 def safest(
-    engine: Engine, measure: Measure, min_reward: float | None = None, limits: Limits | None = None
+    engine: Engine, measure: Measure, min_reward: float | None = None, limits: RiskLimits | None = None
 ) -> Portfolio:
     """Any portfolio of the least risk."""
     return engine.solve(Program(limits or {}, reward_weight=0, risk_weight=1, measure=measure, min_reward=min_reward))
 
 
-def least_risk(engine: Engine, measure: Measure, min_reward: float | None, limits: Limits) -> Portfolio:
+def least_risk(engine: Engine, measure: Measure, min_reward: float | None, limits: RiskLimits) -> Portfolio:
+    """Of the portfolios of the least risk, the one that earns most."""
     first = safest(engine, measure, min_reward, limits)
     risk = first.risk(measure)
-    if not first.gap and _may_tie(engine, risk):
-        with suppress(Infeasible, SolverError, UnboundedError):
-            richer = engine.solve(Program({**limits, measure: risk}))
-            tie = _TIE if not risk or (measure.is_linear and not engine.full_solver) else _CURVED_TIE
-            if richer.reward > first.reward + tie * max(abs(first.reward), engine.units.reward):
-                return _after(first, richer)
+    if first.gap or not _is_worth_breaking_ties(engine, risk):
+        return first
+    with suppress(Infeasible, SolverError, UnboundedError):
+        richer = engine.solve(Program({**limits, measure: risk}))
+        is_exact = not risk or (measure.is_linear and not engine.full_solver)
+        tie = _REWARD_TIE if is_exact else _CURVED_REWARD_TIE
+        if richer.reward > first.reward + tie * max(abs(first.reward), engine.units.reward):
+            return _superseded(first, richer)
     return first
 
 
-def most_reward(engine: Engine, limits: Limits, richest: float) -> Portfolio:
-    """`richest` is the `reward_ceiling`. Short of that a limit has a price, and then no tie is less risky."""
-    best = _within(engine, limits)
-    if best.reward < richest - EQUAL * engine.units.reward:
+def most_reward(engine: Engine, limits: RiskLimits, ceiling: float) -> Portfolio:
+    """Of the portfolios of the most reward within the limits, the least risky.
+
+    `ceiling` is the `reward_ceiling`. Short of that a limit has a price, and then no tie is less risky.
+    """
+    best = _any_of_most_reward(engine, limits)
+    if best.reward < ceiling - EQUAL * engine.units.reward:
         return best
     measure = next(iter(limits), MAXDD)
     with suppress(Infeasible, SolverError):
-        calmer = _safest_at(engine, measure, best.reward, limits)
-        if calmer.risk(measure) < best.risk(measure) * (1 - _CURVED_TIE / 100):
-            return _after(best, calmer)
+        calmer = _safest_at_reward(engine, measure, best.reward, limits)
+        if calmer.risk(measure) < best.risk(measure) * (1 - _RISK_TIE):
+            return _superseded(best, calmer)
     return best
 
 
-def greatest_reward(engine: Engine) -> float:
-    try:
-        return engine.solve(Program()).reward
-    except UnboundedError:
-        return float("inf")
-
-
 def reward_ceiling(engine: Engine) -> float:
-    """The `greatest_reward`, where it serves only to spot ties: a request need not fail for want of it."""
+    """The greatest reward with no risk limit, to spot ties by. It is infinite if unknown, which fails no request."""
     with suppress(SolverError):
-        return greatest_reward(engine)
-    return float("inf")
+        return _greatest_reward(engine)
+    return math.inf
 
 
 def frontier(engine: Engine, measure: Measure, limits: list[float]) -> list[Portfolio]:
-    richest = reward_ceiling(engine) if limits else 0.0
-    return [most_reward(engine, {measure: limit}, richest) for limit in limits]
+    """The portfolio of the most reward at each limit."""
+    if not limits:
+        return []
+    ceiling = reward_ceiling(engine)
+    return [most_reward(engine, {measure: limit}, ceiling) for limit in limits]
 
 
 def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfolio]:
-    """At limits spread evenly over the `risk_range`."""
-    first, ends = _range_from(engine, measure)
-    limits = np.linspace(*ends, levels).tolist()
-    may_tie = _may_tie(engine, ends[0])
-    engine.forget()
-    if may_tie:
+    """The frontier at limits spread evenly over the `risk_range`."""
+    first, low, high = _safest_and_range(engine, measure)
+    limits = np.linspace(low, high, levels).tolist()
+    breaks_ties = _is_worth_breaking_ties(engine, low)
+    engine.reset()
+    if breaks_ties:
         return frontier(engine, measure, limits)
-    return [first, *frontier(engine, measure, limits[:0:-1])[::-1]]  # from the top, where the fewest rows bind
+    from_top = frontier(engine, measure, list(reversed(limits[1:])))  # the fewest cuts bind at the top
+    return [first, *reversed(from_top)]
 
 
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
     """The least feasible risk, and the least risk at which the greatest reward is reached."""
-    return _range_from(engine, measure)[1]
+    _, low, high = _safest_and_range(engine, measure)
+    return low, high
 
 
-def _range_from(engine: Engine, measure: Measure) -> tuple[Portfolio, tuple[float, float]]:
-    if (richest := greatest_reward(engine)) == float("inf"):
+def _greatest_reward(engine: Engine) -> float:
+    try:
+        return engine.solve(Program()).reward
+    except UnboundedError:
+        return math.inf
+
+
+def _safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
+    """A portfolio of the least risk, and the two ends of the `risk_range`."""
+    greatest = _greatest_reward(engine)
+    if greatest == math.inf:
         raise UnboundedError(
             "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
         )
-    top = _safest_at(engine, measure, richest, {}).risk(measure)
-    low = (first := safest(engine, measure)).risk(measure)
-    return first, (min(low, top), max(low, top))
+    top = _safest_at_reward(engine, measure, greatest, {}).risk(measure)
+    first = safest(engine, measure)
+    bottom = first.risk(measure)
+    return first, min(bottom, top), max(bottom, top)
 
 
-def _may_tie(engine: Engine, risk: float) -> bool:
-    """Where a second solve is as long as the first, it is kept for where ties are the rule."""
-    return not (engine.region.is_whole or engine.is_crowded) or not risk or engine.history.terms.views is not None
+def _is_worth_breaking_ties(engine: Engine, least: float) -> bool:
+    """Whether to solve again at the least risk: if that is quick, or where ties are the rule."""
+    are_ties_likely = not least or engine.history.terms.expected_returns is not None
+    return engine.has_warm_start or are_ties_likely
 
 
-def _safest_at(engine: Engine, measure: Measure, reward: float, limits: Limits) -> Portfolio:
-    """For a reward that is known to be feasible."""
+def _safest_at_reward(engine: Engine, measure: Measure, reward: float, limits: RiskLimits) -> Portfolio:
+    """A portfolio of the least risk, for a reward that is known to be feasible."""
     size = max(abs(reward), engine.units.reward)
-    for slack in _SLACKS[:-1]:
+    for slack in _SMALLER_SLACKS:
         with suppress(Infeasible, SolverError):
             return safest(engine, measure, reward - slack * size, limits)
-    return safest(engine, measure, reward - _SLACKS[-1] * size, limits)
+    return safest(engine, measure, reward - _LARGEST_SLACK * size, limits)
 
 
-def _within(engine: Engine, limits: Limits) -> Portfolio:
-    """One limit alone may be the least feasible risk itself."""
+def _any_of_most_reward(engine: Engine, limits: RiskLimits) -> Portfolio:
+    """Any portfolio of the most reward, even where one limit alone is the least feasible risk itself."""
     try:
         return engine.solve(Program(limits))
     except (Infeasible, SolverError):
@@ -121,15 +141,18 @@ def _within(engine: Engine, limits: Limits) -> Portfolio:
             raise
     [(measure, limit)] = limits.items()
     least = least_risk(engine, measure, None, {})
-    exact = measure.is_linear and not engine.full_solver and engine.region.form(engine.history)
-    if least.risk(measure) > limit * (1 + (EQUAL if exact else _SLACKS[-2])):
+    risk = least.risk(measure)
+    is_exact = measure.is_linear and not engine.full_solver and engine.region.standard_form(engine.history) is not None
+    slack = EQUAL if is_exact else _INEXACT_SLACK
+    if risk > limit * (1 + slack):
         raise Infeasible
-    if least.risk(measure) < limit * (1 - _SLACKS[-1]):
-        if engine.region.is_whole:  # the time ran out first, and nothing is known of how much more could be earned
-            return replace(least, gap=1.0)
-        raise SolverError("The solver failed on a feasible limit. Try another `solver`.")
-    return least
+    if risk >= limit * (1 - _LARGEST_SLACK):
+        return least
+    if engine.region.is_mixed_integer:  # the time ran out first, and nothing is known of how much more could be earned
+        return replace(least, gap=1.0)
+    raise SolverError("The solver failed on a feasible limit. Try another `solver`.")
 
 
-def _after(first: Portfolio, second: Portfolio) -> Portfolio:
+def _superseded(first: Portfolio, second: Portfolio) -> Portfolio:
+    """The portfolio that broke a tie, with the time of both solves and the gap of the first."""
     return replace(second, solve_seconds=first.solve_seconds + second.solve_seconds, gap=first.gap)

@@ -1,57 +1,330 @@
-"""The optimiser that users call. It checks what it is given, and leaves the rest to the modules beside it."""
+"""The optimiser that users call. It checks each request, and leaves the rest to the modules beside it."""
+
+from __future__ import annotations
 
 import time
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
-from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.optimize import objectives, ratio
+from cdar_dagster.optimize.aliases import (
+    Bounds,
+    ByMarket,
+    Group,
+    Limits,
+    MarketBounds,
+    OwnConstraints,
+    Range,
+    Returns,
+    Risk,
+)
 from cdar_dagster.optimize.arguments import (
     LAZY,
-    Risk,
+    checked_integer,
+    checked_limit,
     checked_limits,
     checked_measure,
     checked_number,
     checked_promise,
-    checked_seed,
-    checked_solver,
-    checked_years,
     finite_per_market,
-    sizes_per_market,
+    warn_caller,
 )
-from cdar_dagster.optimize.calibration import Calibrated, calibrate
+from cdar_dagster.optimize.build import build_engine
+from cdar_dagster.optimize.calibration import CalibratedPortfolio, calibrate, fit_resamples
 from cdar_dagster.optimize.diagnosis import explained
-from cdar_dagster.optimize.frames import Named, as_benchmark, as_paths
-from cdar_dagster.optimize.history import Costs, History, Terms
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.settings import held_weights, region_of
+from cdar_dagster.optimize.settings import DEFAULT_BOUNDS, DEFAULT_TIME_LIMIT, OptimizerSettings
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.twins import without_near_twins
-from cdar_dagster.risk.plausible import doubtful_returns
+from cdar_dagster.optimize.solvers.program import RiskLimits
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.resampling import Resampler
-from cdar_dagster.risk.sizing import unsupported
-from cdar_dagster.risk.unseen import RESAMPLES, resample
-
-Limits = Mapping[Any, float]
-"""From an α or a measure to the highest risk allowed."""
-_TIME_LIMIT = 60
+from cdar_dagster.risk.sizing import reason_unsupported
 
 
-class Optimizer:
+class EngineOptimizer:
+    """The methods of `Optimizer`, on an engine that is already built: on other periods or constraints, say."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def max_reward(self, limits: Limits | None = None) -> Portfolio:
+        """The portfolio of the most reward within all of `limits`, on the history: the paper's (5).
+
+        Args:
+            limits: From each α or measure to the highest risk allowed, as a fraction of capital.
+
+        Returns:
+            Of the portfolios that earn the most, the least risky.
+
+        Raises:
+            InfeasibleError: If no weights meet the limits. Its `least_risk` is the lowest limit that can be met.
+            UnboundedError: If nothing caps the weights.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> best = optimizer.max_reward({1: 0.08, 0.95: 0.06})
+            >>> best.weights.round(2).tolist(), round(best.risk(0.95), 4)
+            ([0.2, 0.56, 0.47], 0.06)
+        """
+        engine = self._engine
+        checked = checked_limits(limits)
+        with explained(engine, checked):
+            return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
+
+    def calibrated(
+        self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
+    ) -> CalibratedPortfolio:
+        """Weights for which all of `limits` hold on periods not yet seen, with a given chance.
+
+        They are the mean of `max_reward` on 16 resamples, sized down on the periods that each resample left out.
+        That may take them under their lower bounds or the budget; whatever an empty book meets still holds.
+
+        Args:
+            limits: From each α or measure to the highest risk allowed, as a fraction of capital. At least one.
+            confidence: The chance that all limits hold together, from 0.5 to below 1.
+            horizon_years: For how long they must hold, from a fresh peak.
+            seed: An integer, 0 or more, that decides the resamples and the simulated paths.
+
+        Returns:
+            A portfolio that also has its `scale`, its `chance`, and the `unseen_reward` to expect.
+
+        Raises:
+            InputError: If the history is too short for that chance and horizon, or the optimiser has several paths, a
+                `benchmark`, `max_turnover` or `max_trade`.
+            InfeasibleError: If the constraints conflict, or the trading costs alone pass a limit.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> safe = optimizer.calibrated({1: 0.1}, confidence=0.9)
+            >>> safe.weights.round(2).tolist(), round(safe.chance, 2)
+            ([0.37, 0.57, 0.45], 0.9)
+        """
+        started = time.perf_counter()
+        engine = self._engine
+        promise = checked_promise(limits, confidence, horizon_years)
+        _require_calibratable(engine)
+        resampler = Resampler(engine.history.periods, engine.history.years, checked_integer(seed, "seed", least=0))
+        if reason := reason_unsupported(resampler, promise):
+            raise InputError(reason)
+        fits = fit_resamples(engine, resampler, partial(_most_reward_or_least_risk, limits=promise.limits))
+        portfolio = calibrate(engine, resampler, fits, promise)
+        return replace(portfolio, solve_seconds=time.perf_counter() - started)
+
+    def min_risk(self, alpha: Risk, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
+        """The portfolio of the least risk, among those that earn `min_reward` or more.
+
+        Args:
+            alpha: The risk to minimise: the α of a CDaR, or a measure.
+            min_reward: The least return a year, as a fraction of capital.
+            limits: From each α or measure to the highest risk allowed.
+
+        Raises:
+            InfeasibleError: If no weights earn `min_reward` within the limits and constraints.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> calm = optimizer.min_risk(0.95, min_reward=0.1)
+            >>> round(calm.reward, 4), round(calm.risk(0.95), 3)
+            (0.1, 0.033)
+        """
+        floor = None if min_reward is None else checked_number(min_reward, "min_reward")
+        checked = checked_limits(limits)
+        with explained(self._engine, checked, floor):
+            return objectives.least_risk(self._engine, checked_measure(alpha), floor, checked)
+
+    def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
+        """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
+
+        It warns if the answer is mostly in a market that is like cash.
+
+        Args:
+            alpha: The risk to divide by: the α of a CDaR, or a measure.
+            limits: From each α or measure to the highest risk allowed.
+
+        Returns:
+            Of equally good portfolios, the one that earns most or, if they have no end, the one of leverage 1. Earning
+            with no drawdown beats every ratio.
+
+        Raises:
+            NoRewardError: If nothing earns more than `risk_free`.
+            InfeasibleError: If no weights meet the limits and constraints.
+            UnboundedError: If the ratio keeps improving as the weights grow.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> best = optimizer.max_ratio(0.95)
+            >>> best.weights.round(2).tolist(), round(best.ratio(0.95), 2)
+            ([0.26, 0.8, 0.66], 3.24)
+        """
+        checked = checked_limits(limits)
+        with explained(self._engine, checked):
+            best = ratio.best_ratio(self._engine, checked_measure(alpha), checked)
+        if doubt := ratio.cash_warning(self._engine, best):
+            warn_caller(doubt)
+        return best
+
+    def max_utility(self, alpha: Risk, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
+        """The portfolio of the most reward − `risk_aversion` × risk.
+
+        Args:
+            alpha: The risk to price: the α of a CDaR, or a measure.
+            risk_aversion: The reward a year that one unit of risk must earn, 0 or more.
+            limits: From each α or measure to the highest risk allowed.
+
+        Raises:
+            InfeasibleError: If no weights meet the limits and constraints.
+            UnboundedError: If the utility keeps growing with the weights.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> optimizer.max_utility(0.95, risk_aversion=2.5).weights.round(2).tolist()
+            [0.35, 0.8, 0.8]
+        """
+        price = checked_number(risk_aversion, "risk_aversion", least=0)
+        checked = checked_limits(limits)
+        with explained(self._engine, checked):
+            return ratio.most_utility(self._engine, checked_measure(alpha), price, checked)
+
+    def risk_parity(self, alpha: Risk, shares: ByMarket | None = None, *, limits: Limits | None = None) -> Portfolio:
+        """Long weights in which each market has an equal part of the risk, or its part of `shares`.
+
+        If the bounds or constraints rule that out, it warns, and gives the nearest weights that they allow.
+
+        Args:
+            alpha: The risk to share: the α of a CDaR, or any measure but `CompoundedMaxDD`.
+            shares: Each market's part of the risk, by market. They are above 0, and need not sum to 1.
+            limits: From each α or measure to the highest risk allowed.
+
+        Returns:
+            The largest such weights that the budget, the bounds and `limits` allow or, with no cap, those that sum
+            to 1.
+
+        Raises:
+            InputError: With `max_markets`, `min_weight`, `lot_sizes`, `trading_costs` or a `benchmark`; if a market
+                cannot be long; or if some long mix has no drawdown.
+            InfeasibleError: If no size meets the limits and constraints.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> optimizer.risk_parity(0).weights.round(2).tolist()
+            [0.54, 0.79, 0.8]
+        """
+        from cdar_dagster.optimize import risk_parity  # only here, as it imports CVXPY
+
+        started = time.perf_counter()
+        engine = self._engine
+        measure = checked_measure(alpha)
+        budgets = risk_parity.checked_shares(engine, measure, shares)
+        with explained(engine):
+            along_mix = risk_parity.along_parity_mix(engine, measure, budgets)
+        checked = checked_limits(limits)
+        with explained(along_mix, checked):
+            weights = risk_parity.largest_multiple(along_mix, checked)
+        return Portfolio(weights, time.perf_counter() - started, engine.history)
+
+    def risk_range(self, alpha: Risk) -> tuple[float, float]:
+        """The two ends of the efficient frontier.
+
+        Args:
+            alpha: The α of a CDaR, or a measure.
+
+        Returns:
+            The least feasible risk, and the least at which reward stops growing, as fractions of capital.
+
+        Raises:
+            InfeasibleError: If the constraints conflict.
+            UnboundedError: If nothing caps the weights.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> [round(risk, 3) for risk in optimizer.risk_range(1)]
+            [0.032, 0.127]
+        """
+        with explained(self._engine):
+            return objectives.risk_range(self._engine, checked_measure(alpha))
+
+    def frontier(self, alpha: Risk, levels: int | Iterable[float] = 14) -> list[Portfolio]:
+        """The efficient frontier: the portfolio of the most reward at each of several risk limits.
+
+        Args:
+            alpha: The α of a CDaR, or a measure.
+            levels: A count of limits, to be spread evenly over `risk_range`; or the limits, as fractions of capital.
+
+        Returns:
+            One portfolio for each limit, in their order.
+
+        Raises:
+            InfeasibleError: If the constraints conflict, or a listed limit is below the least risk.
+            UnboundedError: If `levels` is a count, and nothing caps the weights.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> [round(portfolio.reward, 2) for portfolio in optimizer.frontier(1, levels=3)]
+            [0.09, 0.23, 0.33]
+        """
+        engine = self._engine
+        measure = checked_measure(alpha)
+        if isinstance(levels, Iterable):
+            limits = [checked_limit(limit) for limit in levels]
+            with explained(engine, {measure: min(limits, default=0.0)}):
+                return objectives.frontier(engine, measure, limits)
+        if not isinstance(levels, Integral) or levels < 1:
+            raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
+        with explained(engine):
+            return objectives.even_frontier(engine, measure, int(levels))
+
+    def evaluate(self, weights: ByMarket) -> Portfolio:
+        """The portfolio of any weights, whether or not they meet the constraints.
+
+        Args:
+            weights: By market. A market that a mapping does not name is not held.
+
+        Raises:
+            InputError: If a weight is not finite, or names no market.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
+            >>> round(optimizer.evaluate([0.5, 0.5, 0]).risk(1), 3)
+            0.088
+        """
+        history = self._engine.history
+        return Portfolio(finite_per_market(weights, history.markets, "weights", 0), 0.0, history)
+
+
+class Optimizer(EngineOptimizer):
     """Finds constant weights under drawdown limits. Everything is an uncompounded fraction of capital.
 
-    A value "by market" is one number for all, a sequence in column order, or a mapping by name. `limits` maps
-    each α to the highest CDaR allowed at it; α = 1 is MaxDD and α = 0 is AvDD. A measure such as `Ulcer()` goes
-    wherever an α does. Methods raise `InfeasibleError`, `UnboundedError` or `SolverError`. No call's answer depends on
-    earlier calls.
+    A value "by market" is one number for all, a sequence in column order, or a mapping by name. The methods' `limits`
+    map each α to the highest CDaR allowed at it; α = 1 is MaxDD and α = 0 is AvDD. A measure such as `Ulcer()` goes
+    wherever an α does. No call's answer depends on earlier calls. Any method raises `InputError` for a bad argument,
+    and `SolverError` if the solver gives up.
 
     Args:
-        returns: Period returns (N, m) or (paths, N, m), or a Polars or pandas frame with a column a market.
+        returns: Period returns, such as 0.012 for 1.2%: an array (N, m) or (paths, N, m) of N periods and m markets,
+            or a Polars or pandas frame with a column a market.
         years: The time that N periods cover. A frame's dates supply it.
         bounds: The lowest and the highest weight, each by market. None is no bound.
         budget: The sum of the weights, or a range (low, high) for it.
@@ -63,6 +336,9 @@ class Optimizer:
         current_weights: What is held now, by market. A market that is not named is not held.
         max_turnover: The highest sum of absolute changes from `current_weights`.
         max_trade: The highest change in any one weight.
+        constraints: A function from the CVXPY weights (m,) to a list of further constraints.
+        expected_returns: Rewards a year by market, in place of the historical ones.
+        solver: "lazy", or the name of an installed CVXPY solver for the full LP.
         max_markets: The most weights that are not 0.
         min_weight: The least size of a weight that is not 0, by market.
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
@@ -71,165 +347,84 @@ class Optimizer:
             spread evenly over the periods.
         risk_free: A rate a year, which a ratio takes off the reward.
         benchmark: Period returns (N,). Every figure is then of the portfolio less the benchmark.
-        constraints: A function from the CVXPY weights (m,) to a list of further constraints.
-        expected_returns: Rewards a year by market, in place of the historical ones.
-        solver: "lazy", or the name of an installed CVXPY solver for the full LP.
+
+    Raises:
+        InputError: If an argument cannot be used. Input that only looks wrong gets a `UserWarning`.
+
+    Example:
+        >>> import numpy as np
+        >>> from cdar_dagster import Optimizer
+        >>> returns = np.random.RandomState(1).normal(0.002, 0.02, (260, 3))  # five years of weeks
+        >>> optimizer = Optimizer(returns, years=5, bounds=(0, 1), budget=1)
+        >>> calm = optimizer.min_risk(1)
+        >>> calm.weights.round(2).tolist(), round(calm.risk(1), 3)
+        ([0.32, 0.32, 0.36], 0.05)
     """
 
     def __init__(
         self,
-        returns: Any,
+        returns: Returns,
         years: float | None = None,
-        bounds: Any = (0.2, 0.8),
-        budget: float | tuple[float | None, float | None] | None = None,
+        bounds: Bounds = DEFAULT_BOUNDS,
+        budget: float | Range | None = None,
         *,
-        market_bounds: Mapping[Any, tuple[float | None, float | None]] | None = None,
-        groups: Iterable[Mapping[str, Any]] | None = None,
+        market_bounds: MarketBounds | None = None,
+        groups: Iterable[Group] | None = None,
         max_gross: float | None = None,
-        margins: Any = None,
+        margins: ByMarket | None = None,
         max_margin: float | None = None,
-        current_weights: Any = None,
+        current_weights: ByMarket | None = None,
         max_turnover: float | None = None,
         max_trade: float | None = None,
-        constraints: Callable[[Any], list[Any]] | None = None,
-        expected_returns: Any = None,
+        constraints: OwnConstraints | None = None,
+        expected_returns: ByMarket | None = None,
         solver: str = LAZY,
         max_markets: int | None = None,
-        min_weight: Any = None,
-        lot_sizes: Any = None,
-        time_limit: float = _TIME_LIMIT,
-        trading_costs: Any = None,
+        min_weight: ByMarket | None = None,
+        lot_sizes: ByMarket | None = None,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        trading_costs: ByMarket | None = None,
         risk_free: float = 0,
-        benchmark: Any = None,
+        benchmark: ArrayLike | None = None,
     ) -> None:
-        given = dict(locals())
-        if solver != LAZY and time_limit != _TIME_LIMIT:
-            raise InputError("time_limit applies to the default solver; a named one runs to its end. Drop one.")
-        paths, markets, dates = as_paths(returns)
-        years = checked_years(years, dates)
-        if not isinstance(returns, Named):
-            for doubt in doubtful_returns(paths[0], markets, years):
-                warnings.warn(f"{doubt} Pass period returns, such as 0.012 for 1.2%.", stacklevel=2)
-        region, costs = region_of(markets, given), None
-        if trading_costs is not None:
-            costs = Costs(sizes_per_market(trading_costs, markets, "trading_costs"), held_weights(markets, given))
-        views = None if expected_returns is None else finite_per_market(expected_returns, markets, "expected_returns")
-        history = History.of(
-            without_near_twins(paths, markets, region.lower < 0),
-            years,
-            markets,
-            Terms(views, costs, checked_number(risk_free, "risk_free")),
-            None if benchmark is None else as_benchmark(benchmark, returns, paths.shape),
+        settings = OptimizerSettings(
+            bounds=bounds,
+            budget=budget,
+            market_bounds=market_bounds,
+            groups=groups,
+            max_gross=max_gross,
+            margins=margins,
+            max_margin=max_margin,
+            current_weights=current_weights,
+            max_turnover=max_turnover,
+            max_trade=max_trade,
+            constraints=constraints,
+            expected_returns=expected_returns,
+            solver=solver,
+            max_markets=max_markets,
+            min_weight=min_weight,
+            lot_sizes=lot_sizes,
+            time_limit=time_limit,
+            trading_costs=trading_costs,
+            risk_free=risk_free,
+            benchmark=benchmark,
         )
-        self._engine = Engine(
-            history, region, checked_solver(solver), checked_number(time_limit, "time_limit", least=0)
-        )
-
-    def max_reward(self, limits: Limits | None = None) -> Portfolio:
-        """The most reward within all of `limits`: the paper's (5)."""
-        with explained(engine := self._engine, checked := checked_limits(limits)):
-            return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
-
-    def calibrated(
-        self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
-    ) -> Calibrated:
-        """Weights for which all of `limits` hold on unseen periods, with that chance, for that long from a peak.
-
-        They are the mean of `max_reward` on 16 resamples, sized down on the periods that each resample left out.
-        That may take them under their lower bounds or the budget; whatever an empty book meets still holds. The
-        portfolio also has that `scale`, its `chance`, and the `unseen_reward` to expect.
-        """
-        started, engine, history = time.perf_counter(), self._engine, self._engine.history
-        promise = checked_promise(limits, confidence, horizon_years)
-        if any(rule.limits_trades for rule in engine.region.constraints):
-            raise InputError("calibrated may have to sell more than max_turnover or max_trade allows. Drop them.")
-        if history.has_benchmark:
-            raise InputError("calibrated sizes down into cash, which adds risk against a benchmark. Drop one.")
-        if len(history.cumulative) > 1:
-            raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
-        resampler = Resampler(history.periods, history.years, checked_seed(seed))
-        if reason := unsupported(resampler, promise):
-            raise InputError(reason)
-
-        relaxed, fits = engine.region.without(whole=True), []
-        for number in RESAMPLES:
-            other = on(
-                replace(engine, history=history.taken(resample(resampler, number), history.years), region=relaxed)
-            )
-            try:
-                fits.append(other.max_reward(promise.limits).weights)
-            except InfeasibleError:
-                fits.append(other.min_risk(next(iter(promise.limits))).weights)
-        with explained(engine, {}):
-            found = calibrate(engine, resampler, np.array(fits), promise)
-        return replace(found, solve_seconds=time.perf_counter() - started)
-
-    def min_risk(self, alpha: Risk, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
-        """The least risk, among portfolios that earn `min_reward` or more."""
-        floor = None if min_reward is None else checked_number(min_reward, "min_reward")
-        with explained(self._engine, checked := checked_limits(limits), floor):
-            return objectives.least_risk(self._engine, checked_measure(alpha), floor, checked)
-
-    def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
-        """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
-
-        Of equally good portfolios it returns the one that earns most or, if they have no end, the one of
-        leverage 1. Earning with no drawdown beats every ratio. If nothing earns, it raises `NoRewardError`.
-        """
-        with explained(self._engine, checked := checked_limits(limits)):
-            best = ratio.best_ratio(self._engine, checked_measure(alpha), checked)
-        if doubt := ratio.cash_heavy(self._engine, best):
-            warnings.warn(doubt, stacklevel=2)
-        return best
-
-    def max_utility(self, alpha: Risk, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
-        """The most reward − `risk_aversion` × risk."""
-        price = checked_number(risk_aversion, "risk_aversion", least=0)
-        with explained(self._engine, checked := checked_limits(limits)):
-            return ratio.most_utility(self._engine, checked_measure(alpha), price, checked)
-
-    def risk_parity(self, alpha: Risk, shares: Any = None, *, limits: Limits | None = None) -> Portfolio:
-        """Long weights in which each market has an equal part of the risk, or its part of `shares`, by market.
-
-        They are the largest that the budget, the bounds and `limits` allow or, with no cap, those that sum to 1.
-        """
-        from cdar_dagster.optimize import parity
-
-        started, engine, measure = time.perf_counter(), self._engine, checked_measure(alpha)
-        with explained(engine, {}):
-            sized = parity.along_parity(engine, measure, parity.checked_shares(engine, measure, shares))
-        with explained(sized, checked := checked_limits(limits)):
-            return Portfolio(parity.largest(sized, checked), time.perf_counter() - started, engine.history)
-
-    def risk_range(self, alpha: Risk) -> tuple[float, float]:
-        """The least feasible risk, and the least at which reward stops growing."""
-        with explained(self._engine, {}):
-            return objectives.risk_range(self._engine, checked_measure(alpha))
-
-    def frontier(self, alpha: Risk, levels: int | Iterable[float] = 14) -> list[Portfolio]:
-        """The most reward at each of `levels` limits spread evenly over `risk_range`, or at listed limits."""
-        measure, engine = checked_measure(alpha), self._engine
-        if isinstance(levels, Iterable):
-            limits = [checked_number(limit, "A risk limit", least=0) for limit in levels]
-            with explained(engine, {measure: min(limits, default=0.0)}):
-                return objectives.frontier(engine, measure, limits)
-        if not isinstance(levels, Integral) or levels < 1:
-            raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
-        with explained(engine, {}):
-            return objectives.even_frontier(engine, measure, int(levels))
-
-    def evaluate(self, weights: Any) -> Portfolio:
-        """The figures of any weights, by market, whether or not they meet the constraints."""
-        history = self._engine.history
-        return Portfolio(finite_per_market(weights, history.markets, "weights", 0), 0.0, history)
+        super().__init__(build_engine(returns, years, settings))
 
 
-def engine_of(optimizer: Optimizer) -> Engine:
-    return optimizer._engine
+def _require_calibratable(engine: Engine) -> None:
+    if any(rule.limits_trades for rule in engine.region.constraints):
+        raise InputError("calibrated may have to sell more than max_turnover or max_trade allows. Drop them.")
+    if engine.history.has_benchmark:
+        raise InputError("calibrated sizes down into cash, which adds risk against a benchmark. Drop one.")
+    if len(engine.history.cumulative) > 1:
+        raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
 
 
-def on(engine: Engine) -> Optimizer:
-    """An optimiser on an engine that was made from another's, with other periods or constraints."""
-    optimizer = Optimizer.__new__(Optimizer)
-    optimizer._engine = engine
-    return optimizer
+def _most_reward_or_least_risk(engine: Engine, limits: RiskLimits) -> Floats:
+    """The weights of the most reward within the limits or, if none meet them, of the least risk by the first."""
+    optimizer = EngineOptimizer(engine)
+    try:
+        return optimizer.max_reward(limits).weights
+    except InfeasibleError:
+        return optimizer.min_risk(next(iter(limits))).weights

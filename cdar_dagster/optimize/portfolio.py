@@ -1,39 +1,76 @@
-"""A set of weights and its figures."""
+"""A portfolio: a set of weights, and its figures."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from cdar_dagster.optimize.arguments import Risk, checked_measure
+from cdar_dagster.optimize.aliases import Risk
+from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.drawdowns import Floats, threshold
 from cdar_dagster.risk.measures.base import checked_alpha
-from cdar_dagster.risk.measures.cuts import Trial
+from cdar_dagster.risk.measures.cuts import Iterate
 
-# A figure this small, beside the swings of the positions held, is rounding error.
-_NOISE = 1e-9
+_ROUNDING = 1e-9
+"""A risk this small, beside the moves of the positions held, is rounding error."""
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Weights in column order. Every figure is computed from them, after costs and over any benchmark."""
+    """Weights, and their figures on the returns of the `Optimizer` that gave them.
+
+    Every figure is computed from the weights, after any costs and over any benchmark, as a fraction of capital. Each
+    method raises `InputError` for an α outside 0 to 1. To get the figures of your own weights, use
+    `Optimizer.evaluate`.
+
+    Attributes:
+        weights: An array (m,), in column order. It is read-only: copy it to change it.
+        solve_seconds: How long the solver took.
+        gap: With `max_markets`, `min_weight` or `lot_sizes`, by what share of its objective a better portfolio may
+            still exist. 0 is proven best.
+
+    Example:
+        >>> from cdar_dagster import Optimizer
+        >>> returns = [[0.04, 0.00], [-0.04, -0.02], [-0.04, 0.02], [0.08, 0.04]]
+        >>> portfolio = Optimizer(returns, years=1).evaluate([0.5, 0.5])  # its drawdowns are 0, 3%, 4% and 0
+        >>> round(portfolio.reward, 4), portfolio.leverage
+        (0.04, 1.0)
+        >>> round(portfolio.risk(1), 4), round(portfolio.risk(0.5), 4), round(portfolio.ratio(1), 4)
+        (0.04, 0.035, 1.0)
+        >>> portfolio.contributions(1).round(4).tolist()
+        [0.04, 0.0]
+    """
 
     weights: Floats
     solve_seconds: float
     _history: History = field(repr=False)
     gap: float = field(default=0.0, kw_only=True)
-    """With whole numbers: by what share of its objective a better portfolio may still exist. 0 is proven best."""
+
+    def __post_init__(self) -> None:
+        self._freeze_weights()
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._freeze_weights()  # an array that is unpickled or copied is writeable again
+
+    def _freeze_weights(self) -> None:
+        """Keep a read-only copy of the weights, since figures that are computed from them are cached."""
+        weights = np.array(self.weights, dtype=float)
+        weights.flags.writeable = False
+        object.__setattr__(self, "weights", weights)
 
     @property
     def markets(self) -> tuple[str, ...]:
-        """The column names, in the order of `weights`."""
+        """The column names, in the order of `weights`. An array's columns are "0", "1" and so on."""
         return self._history.markets
 
     @property
     def reward(self) -> float:
-        """Uncompounded return a year, as a fraction of capital."""
-        return float(self._history.rewards @ self._trial.weights)
+        """The uncompounded return a year, as a fraction of capital."""
+        return float(self._history.rewards @ self._iterate.weights)
 
     @property
     def leverage(self) -> float:
@@ -41,26 +78,43 @@ class Portfolio:
         return float(np.abs(self.weights).sum())
 
     def risk(self, alpha: Risk) -> float:
-        """A measure such as `Ulcer()`, or CDaR at `alpha`: 1 gives MaxDD and 0 gives AvDD."""
-        risk = checked_measure(alpha).value(self._trial)
-        return risk if risk > _NOISE * (self._history.swings @ np.abs(self._trial.weights)) else 0.0
+        """The risk, as a fraction of capital.
+
+        Args:
+            alpha: The α of a CDaR, where 1 gives MaxDD and 0 gives AvDD; or a measure such as `Ulcer()`.
+        """
+        risk = checked_measure(alpha).value(self._iterate)
+        typical_move = self._history.mean_moves @ np.abs(self._iterate.weights)
+        return risk if risk > _ROUNDING * typical_move else 0.0
 
     def threshold(self, alpha: float) -> float:
-        """ζ, the drawdown-at-risk: the level above which the worst (1 − α)N drawdowns lie."""
-        return threshold(self._trial.period_depths, checked_alpha(alpha))
+        """ζ, the drawdown-at-risk: the level, as a fraction of capital, above which the worst (1 − α)N drawdowns lie.
+
+        Args:
+            alpha: From 0 to 1. A measure has no threshold.
+        """
+        return threshold(self._iterate.period_depths, checked_alpha(alpha))
 
     def ratio(self, alpha: Risk) -> float | None:
-        """Reward, less the risk-free rate, over risk; or None where there is no risk."""
+        """The reward, less the risk-free rate, over the risk; or None where there is no risk.
+
+        Args:
+            alpha: The α of a CDaR, or a measure.
+        """
         risk = self.risk(alpha)
         return (self.reward - self._history.terms.risk_free) / risk if risk else None
 
     def contributions(self, alpha: Risk) -> Floats:
-        """Each market's part of `risk(alpha)`: what it lost over the drawdowns that make up that risk.
+        """Each market's part of the risk: what it lost over the drawdowns that make up that risk.
 
-        The parts sum to the risk, but for the parts of any costs and benchmark.
+        Args:
+            alpha: The α of a CDaR, or a measure.
+
+        Returns:
+            An array (m,), in column order. It sums to `risk(alpha)`, but for the parts of any costs and benchmark.
         """
-        return checked_measure(alpha).contributions(self._trial)[: len(self.weights)]
+        return checked_measure(alpha).contributions(self._iterate)[: len(self.weights)]
 
     @cached_property
-    def _trial(self) -> Trial:
-        return self._history.trial(self.weights)
+    def _iterate(self) -> Iterate:
+        return self._history.iterate(self.weights)

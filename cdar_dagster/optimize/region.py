@@ -1,20 +1,26 @@
-"""Which weights are permitted, risk aside: the paper's set X."""
+"""The feasible region: which weights are permitted, risk aside. It is the paper's set X."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from cdar_dagster.optimize.constraints import Constraint
-from cdar_dagster.optimize.history import Costs, History
+from cdar_dagster.optimize.costs import TradingCosts
+from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.lots import NO_LOTS, Lots
 from cdar_dagster.risk.drawdowns import Floats
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-    from cdar_dagster.optimize.solvers.form import Form
+    from cdar_dagster.optimize.solvers.standard_form import StandardForm
+
+_NOT_HELD = 1e-7
+"""A mixed-integer search gives a market that it leaves out a weight of up to so many units."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,42 +30,77 @@ class Region:
     lower: Floats
     upper: Floats
     constraints: tuple[Constraint, ...]
-    _forms: dict[tuple[bool, Costs | None], Form | None] = field(default_factory=dict, init=False, repr=False)
+    _forms: dict[tuple[bool, TradingCosts | None], StandardForm | None] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @property
-    def is_whole(self) -> bool:
-        return any(constraint.is_whole for constraint in self.constraints)
+    def is_mixed_integer(self) -> bool:
+        return any(constraint.is_mixed_integer for constraint in self.constraints)
 
-    def without(self, *, whole: bool = False, trades: bool = False) -> Self:
-        """With no need for whole numbers, or no limits on trades."""
-        kept = tuple(c for c in self.constraints if not (whole and c.is_whole) and not (trades and c.limits_trades))
+    @property
+    def lots(self) -> Lots:
+        """The lot sizes, or `NO_LOTS`."""
+        return next((constraint for constraint in self.constraints if isinstance(constraint, Lots)), NO_LOTS)
+
+    def relaxed(self) -> Self:
+        """The region without its integer constraints."""
+        return self._keeping(each for each in self.constraints if not each.is_mixed_integer)
+
+    def without_trade_limits(self) -> Self:
+        """The region without the constraints that are measured from the weights held."""
+        return self._keeping(each for each in self.constraints if not each.limits_trades)
+
+    def _keeping(self, constraints: Iterable[Constraint]) -> Self:
+        """If all are kept, this is the region itself, and its compiled forms are kept too."""
+        kept = tuple(constraints)
         return self if kept == self.constraints else replace(self, constraints=kept)
 
-    def rows(self, weights: cp.Expression) -> list[cp.Constraint]:
-        return [row for constraint in self.constraints for row in constraint.rows(weights)]
+    def is_within_bounds(self, weights: Floats) -> bool:
+        return bool(((self.lower <= weights) & (weights <= self.upper)).all())
+
+    def snapped(self, weights: Floats, unit: float) -> Floats:
+        """Weights of about the size `unit`, without a solver's rounding errors where the exact value is known."""
+        if self.is_mixed_integer:
+            weights = np.where(np.abs(weights) < _NOT_HELD * unit, 0, weights)
+            weights = self.lots.rounded(weights)
+        return np.clip(weights, self.lower, self.upper) + 0.0  # + 0.0 clears −0.0
 
     def model(self, history: History, unit: float = 1.0) -> tuple[cp.Variable, list[cp.Constraint]]:
-        """The history's lifted weights, in multiples of `unit`, and the rows that they must meet."""
+        """The history's lifted weights as a CVXPY variable, in multiples of `unit`, and the constraints on them."""
         import cvxpy as cp
 
-        width, costs = len(self.lower), history.terms.costs
-        lower = np.r_[self.lower, [1.0] * history.has_benchmark, [0.0] * bool(costs)]
-        upper = np.r_[self.upper, [1.0] * history.has_benchmark, [np.inf] * bool(costs)]
-        scaled = cp.Variable(len(lower), bounds=[lower / unit, upper / unit])
-        rows = self.rows(unit * scaled[:width])
+        costs = history.terms.costs
+        lower = self.lower
+        upper = self.upper
+        if history.has_benchmark:
+            lower = np.append(lower, 1.0)
+            upper = np.append(upper, 1.0)
         if costs:
-            rows.append(scaled[-1] >= costs.rates @ cp.abs(scaled[:width] - costs.held / unit))
-        return scaled, rows
+            lower = np.append(lower, 0.0)
+            upper = np.append(upper, np.inf)
+        lifted = cp.Variable(len(lower), bounds=[lower / unit, upper / unit])
 
-    def form(self, history: History) -> Form | None:
-        """As matrices, if it is linear. CVXPY compiles it once, unless a caller's parameter may have changed since."""
-        from cdar_dagster.optimize.solvers.form import compiled
+        width = len(self.lower)
+        weights = unit * lifted[:width]
+        constraints = [each for constraint in self.constraints for each in constraint.model(weights)]
+        if costs:
+            constraints.append(lifted[-1] >= costs.rates @ cp.abs(lifted[:width] - costs.held / unit))
+        return lifted, constraints
 
-        key = history.has_benchmark, history.terms.costs
+    def standard_form(self, history: History) -> StandardForm | None:
+        """The region as matrices, or None if it is not linear.
+
+        CVXPY compiles it once, unless it has a caller's parameter, which may have changed since.
+        """
+        from cdar_dagster.optimize.solvers.standard_form import to_standard_form
+
+        key = (history.has_benchmark, history.terms.costs)
         if key in self._forms:
             return self._forms[key]
-        form, is_fixed = compiled(*self.model(history))
-        if is_fixed:
+        lifted, constraints = self.model(history)
+        form = to_standard_form(lifted, constraints)
+        if form is None or not any(constraint.parameters() for constraint in constraints):
             self._forms[key] = form
         return form
 

@@ -1,1 +1,1 @@
-"""Drawdowns and their measures, in pure NumPy. Everything is an uncompounded fraction of capital."""
+"""Drawdowns, their measures and their simulation, in NumPy. Everything is an uncompounded fraction of capital."""

@@ -1,10 +1,13 @@
-"""The story of one equity curve: its spells under water."""
+"""Drawdown episodes: an equity curve's spells under water, each from a peak to its recovery."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats, drawdowns
+
+_ROUNDING = 1e-9
+"""A drawdown below this share of a typical return is rounding error."""
 
 
 @dataclass(frozen=True)
@@ -20,25 +23,30 @@ class Episode:
 def underwater(returns: Floats) -> Floats:
     """The drawdowns of period returns (..., N). A return to the peak counts as one, despite rounding."""
     depths = drawdowns(returns.cumsum(axis=-1))
-    return np.where(depths > 1e-9 * np.abs(returns).mean(), depths, 0.0)
+    return np.where(depths > _ROUNDING * np.abs(returns).mean(), depths, 0.0)
 
 
 def episodes(depths: Floats) -> list[Episode]:
-    """In order of time. None overlap, though one may peak in the period in which the last recovered."""
+    """The episodes of drawdowns (N,), in order of time.
+
+    None overlap, though one may peak in the period in which the last recovered.
+    """
     edges = np.diff(depths > 0, prepend=False, append=False).nonzero()[0]
     return [
         Episode(
-            start - 1,
-            start + int(depths[start:stop].argmax()),
-            stop if stop < len(depths) else None,
-            depths[start:stop].max(),
+            peak=start - 1,
+            trough=start + int(depths[start:stop].argmax()),
+            recovery=stop if stop < len(depths) else None,
+            depth=depths[start:stop].max(),
         )
         for start, stop in edges.reshape(-1, 2).tolist()
     ]
 
 
 def longest_spell(depths: Floats) -> np.ndarray:
-    """The most periods from a peak to its recovery or to the end, along the last axis."""
+    """The most periods from a peak to its recovery or to the end, along the last axis of drawdowns (..., N)."""
     steps = np.arange(1, depths.shape[-1] + 1)
-    lengths = steps - np.maximum.accumulate(np.where(depths > 0, 0, steps), axis=-1)
-    return (lengths + ((depths > 0) & (steps < len(steps)))).max(axis=-1)
+    is_under_water = depths > 0
+    last_peaks = np.maximum.accumulate(np.where(is_under_water, 0, steps), axis=-1)
+    takes_another_period = is_under_water & (steps < len(steps))  # the period of recovery counts too
+    return (steps - last_peaks + takes_another_period).max(axis=-1)

@@ -6,13 +6,17 @@ from enum import IntEnum
 import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.years import DAYS_PER_YEAR
 
 BLOCK_DAYS = 60
-_FEWEST_PERIODS, _FEWEST_BLOCKS = 30, 4
+_FEWEST_PERIODS = 30
+_FEWEST_BLOCKS = 4
+_JUMP_MULTIPLIER = np.uint64(2862933555777941757)
+"""The multiplier of the linear congruential generator in the jump hash."""
 
 
 class Draw(IntEnum):
-    """Each use has random numbers of its own, so an allocation is never judged on the paths it was fitted to."""
+    """The streams of random numbers. Each use has its own, so no allocation is judged on the paths it was fitted to."""
 
     FIT = 1
     RISK = 2
@@ -38,11 +42,11 @@ class Resampler:
     @property
     def block(self) -> float:
         """The mean length of a block, in periods."""
-        return max(self.block_days / 365.25 * self.periods / self.years, 1.0)
+        return max(self.block_days / DAYS_PER_YEAR * self.periods / self.years, 1.0)
 
     @property
     def fewest_periods(self) -> int:
-        """With fewer, every resample is much like the history."""
+        """The shortest history worth resampling. With fewer periods, every resample is much like the history."""
         return max(_FEWEST_PERIODS, round(_FEWEST_BLOCKS * self.block))
 
     def periods_in(self, years: float) -> int:
@@ -52,50 +56,67 @@ class Resampler:
         return np.random.default_rng([self.seed, draw, number])
 
     def rows(self, draw: Draw, number: int, paths: int = 1) -> np.ndarray:
-        """Row numbers (paths, N), each path as long as the history."""
-        return stationary_rows(self.generator(draw, number), self.periods, (paths, self.periods), self.block)
+        """Indices (paths, N) into the rows of the returns, each path as long as the history."""
+        return stationary_indices(self.generator(draw, number), self.periods, (paths, self.periods), self.block)
 
 
-def stationary_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
-    """Row numbers (paths, periods), in runs of geometric length that wrap from the last row to the first.
+def stationary_indices(rng: np.random.Generator, periods: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
+    """Indices into `periods` periods, in blocks of geometric length that wrap from the last period to the first.
 
-    Taking whole rows keeps the markets' correlation; taking runs of them keeps streaks.
+    `shape` is (paths, length). Taking all markets from one period keeps their correlation; taking blocks keeps streaks.
     """
-    return _in_runs(rng.random(shape) < 1 / mean_block, rng.integers(rows, size=shape), rows)
+    starts_block = rng.random(shape) < 1 / mean_block
+    origins = rng.integers(periods, size=shape)
+    return _in_blocks(starts_block, origins, periods)
 
 
-def steady_rows(rng: np.random.Generator, rows: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
-    """The same, but one more row or period hardly changes the draw, so that it makes no trades from night to night."""
-    chances, keys = np.random.default_rng(rng.integers(2**63)).random((*shape[::-1], 2)).T
-    breaks, origins = chances < 1 / mean_block, np.zeros(shape, int)
-    breaks[:, 0] = True
-    origins[breaks] = _jump_hash((keys[breaks] * 2.0**64).astype(np.uint64), rows)
-    return _in_runs(breaks, origins, rows)
+def stable_indices(rng: np.random.Generator, periods: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
+    """Stationary bootstrap indices that one more period, of the history or of a path, hardly changes.
+
+    So the draw itself makes no trades from night to night.
+    """
+    paths, length = shape
+    # Time is the first axis of a generator of its own, so that a longer path only appends numbers.
+    own_rng = np.random.default_rng(rng.integers(2**63))
+    chances, keys = own_rng.random((length, paths, 2)).T
+    starts_block = chances < 1 / mean_block
+    starts_block[:, 0] = True
+    origins = np.zeros(shape, int)
+    origins[starts_block] = _jump_hash((keys[starts_block] * 2.0**64).astype(np.uint64), periods)
+    return _in_blocks(starts_block, origins, periods)
 
 
-def _jump_hash(keys: np.ndarray, rows: int) -> np.ndarray:
-    """Lamping and Veach's: an even draw of rows, of which one more row changes only its own share."""
-    found, moving = np.zeros(len(keys), int), np.arange(len(keys))
+def _jump_hash(keys: np.ndarray, count: int) -> np.ndarray:
+    """Lamping and Veach's consistent hash: an even draw of `count` buckets. One more takes only its own share."""
+    buckets = np.zeros(len(keys), int)
+    moving = np.arange(len(keys))
     while len(moving):
-        keys = keys * np.uint64(2862933555777941757) + np.uint64(1)
-        further = (found[moving] + 1) * 2.0**31 / ((keys >> np.uint64(33)) + 1)
-        keys, moving = keys[is_inside := further < rows], moving[is_inside]
-        found[moving] = further[is_inside]
-    return found
+        keys = keys * _JUMP_MULTIPLIER + np.uint64(1)
+        jumps = (buckets[moving] + 1) * 2.0**31 / ((keys >> np.uint64(33)) + 1)
+        is_inside = jumps < count
+        keys = keys[is_inside]
+        moving = moving[is_inside]
+        buckets[moving] = jumps[is_inside]
+    return buckets
 
 
-def _in_runs(breaks: np.ndarray, origins: np.ndarray, rows: int) -> np.ndarray:
-    steps = np.arange(breaks.shape[1])
-    block_starts = np.maximum.accumulate(np.where(breaks, steps, 0), axis=1)
-    return (np.take_along_axis(origins, block_starts, axis=1) + steps - block_starts) % rows
+def _in_blocks(starts_block: np.ndarray, origins: np.ndarray, periods: int) -> np.ndarray:
+    """Indices that count up from the origin at the start of each block."""
+    steps = np.arange(starts_block.shape[1])
+    block_starts = np.maximum.accumulate(np.where(starts_block, steps, 0), axis=1)
+    block_origins = np.take_along_axis(origins, block_starts, axis=1)
+    return (block_origins + steps - block_starts) % periods
 
 
 def error_of_mean(returns: Floats, mean_block: float) -> float:
-    """The standard deviation of the mean of a whole resample, exactly.
+    """The exact standard deviation of the mean of a resample that is as long as `returns` (N,).
 
     Two periods k apart share a block with chance (1 − 1 / block)^k, and are independent if they do not.
     """
-    count, lags = len(returns), np.arange(len(returns))
-    covariances = np.fft.irfft(np.abs(np.fft.rfft(returns - returns.mean())) ** 2, count) / count
-    together = (1 - lags / count) * (1 - 1 / mean_block) ** lags
-    return float(np.sqrt(max(2 * together @ covariances - covariances[0], 0) / count))
+    count = len(returns)
+    lags = np.arange(count)
+    spectrum = np.abs(np.fft.rfft(returns - returns.mean())) ** 2
+    autocovariances = np.fft.irfft(spectrum, count) / count
+    lag_weights = (1 - lags / count) * (1 - 1 / mean_block) ** lags
+    long_run_variance = 2 * lag_weights @ autocovariances - autocovariances[0]
+    return float(np.sqrt(max(long_run_variance, 0) / count))

@@ -1,4 +1,4 @@
-"""The size at which limits hold with a given chance."""
+"""Position sizing: the scale at which limits hold with a given chance, on simulated paths."""
 
 import math
 from collections.abc import Mapping
@@ -8,11 +8,20 @@ import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD, Measure
+from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import Draw, Resampler
-from cdar_dagster.risk.unseen import futures
 
-_FEWEST_PATHS, _FEWEST_BREACHES = 2000, 100
-_FEWEST_SPANS, _RAREST = 1.5, 25
+_FEWEST_PATHS = 2000
+_FEWEST_BREACHES = 100
+_FEWEST_HORIZONS = 1.5
+"""The history must be this many horizons long."""
+_RAREST_BREACH = 25
+"""No chance is told of a breach that is rarer than once in this many histories.
+
+Resampling joins the history's own falls in new ways, which reaches only so far past it.
+"""
+_SCALE_TOLERANCE = 1e-7
+_COUNT_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,55 +34,70 @@ class Promise:
 
     @property
     def paths(self) -> int:
+        """How many paths to simulate, so that enough of them breach a limit."""
         return max(_FEWEST_PATHS, round(_FEWEST_BREACHES / (1 - self.confidence)))
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """A portfolio's figures on each of many futures."""
+    """A portfolio's figures (paths,) on each of many simulated paths."""
 
-    room: Floats
+    max_scales: Floats
     """The largest share of the portfolio, up to 1, that keeps every limit."""
     rewards: Floats
     max_drawdowns: Floats
 
     def chance(self, size: float = 1.0) -> float:
-        return float(np.mean(self.room >= size * (1 - 1e-7)))
+        """The share of the paths on which every limit holds, with `size` times the portfolio."""
+        return float(np.mean(self.max_scales >= size * (1 - _SCALE_TOLERANCE)))
 
     def size(self, confidence: float) -> float:
         """The largest size, up to 1, whose chance is `confidence` or more."""
-        return float(np.sort(self.room)[-math.ceil(confidence * len(self.room) - 1e-9)])
+        paths_to_hold = math.ceil(confidence * len(self.max_scales) - _COUNT_ROUNDING)
+        return float(np.sort(self.max_scales)[-paths_to_hold])
+
+    def scaled(self, size: float) -> "Outlook":
+        """The outlook, on the same paths, of the share `size` of the portfolio, from 0 to 1."""
+        is_breached = self.max_scales < size
+        max_scales = np.divide(self.max_scales, size, out=np.ones(len(self.max_scales)), where=is_breached)
+        return Outlook(max_scales, size * self.rewards, size * self.max_drawdowns)
 
 
-def outlook(resampler: Resampler, unseen: Floats, promise: Promise, draw: Draw = Draw.SIZE) -> Outlook:
-    batches = []
-    for paths in futures(resampler, unseen, promise.horizon_years, promise.paths, draw):
+def simulate_outlook(resampler: Resampler, returns: Floats, promise: Promise, draw: Draw = Draw.SIZE) -> Outlook:
+    """The outlook over the promise's horizon, from a portfolio's out-of-bag `returns` (N,)."""
+    max_scales = []
+    rewards = []
+    max_drawdowns = []
+    for paths in simulate_paths(resampler, returns, promise.horizon_years, promise.paths, draw):
         equity = paths.cumsum(axis=1)
-        room = np.min([measure.room(equity, limit) for measure, limit in promise.limits.items()], axis=0)
-        batches.append((room, paths.mean(axis=1) * resampler.per_year, MAXDD.by_path(equity)))
-    return Outlook(*map(np.concatenate, zip(*batches, strict=True)))
+        by_limit = [measure.max_scale(equity, limit) for measure, limit in promise.limits.items()]
+        max_scales.append(np.min(by_limit, axis=0))
+        rewards.append(paths.mean(axis=1) * resampler.per_year)
+        max_drawdowns.append(MAXDD.by_path(equity))
+    return Outlook(np.concatenate(max_scales), np.concatenate(rewards), np.concatenate(max_drawdowns))
 
 
-def unsupported(resampler: Resampler, promise: Promise) -> str | None:
+def reason_unsupported(resampler: Resampler, promise: Promise) -> str | None:
     """Why this history cannot stand behind the promise, if it cannot."""
-    years, horizon = resampler.years, promise.horizon_years
+    years = resampler.years
+    horizon = promise.horizon_years
     if resampler.periods < resampler.fewest_periods:
         return (
             f"Too little history to tell a chance: it takes {resampler.fewest_periods} periods, and there are "
             f"{resampler.periods}. Give a longer history."
         )
-    if years < _FEWEST_SPANS * horizon:
+    if years < _FEWEST_HORIZONS * horizon:
         return (
             f"Too little history to tell a chance with `horizon_years` {horizon:g}: it takes "
-            f"{_FEWEST_SPANS * horizon:.3g} years, and there are {years:.3g}. Give more, or a shorter horizon."
+            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {years:.3g}. Give more, or a shorter horizon."
         )
-    if horizon * resampler.per_year < 0.5:
+    if horizon * resampler.per_year < 0.5:  # which rounds to no periods
         return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."
-    # Resampling joins the history's own falls in new ways, which reaches only so far past it.
-    most = math.floor(1000 * (1 - 1 / min(_RAREST * years / horizon, resampler.periods))) / 1000
-    if promise.confidence > most:
+    longest_odds = min(_RAREST_BREACH * years / horizon, resampler.periods)
+    highest = math.floor(1000 * (1 - 1 / longest_odds)) / 1000  # to three places, as the message gives it
+    if promise.confidence > highest:
         return (
             f"{years:.3g} years ({resampler.periods:,} periods) cannot support a confidence of {promise.confidence:g} "
-            f"with `horizon_years` {horizon:g}. Ask for {most:g} or less, or give a longer history."
+            f"with `horizon_years` {horizon:g}. Ask for {highest:g} or less, or give a longer history."
         )
     return None

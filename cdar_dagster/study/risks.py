@@ -1,12 +1,26 @@
-"""How settings name a measure of risk."""
+"""The registry of the measures of risk, by the names that settings give them."""
 
-from typing import Literal
+from inspect import signature
+from typing import TYPE_CHECKING, Literal
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.risk.measures import CDaR, CompoundedMaxDD, EDaR, Measure, MixedCDaR, Ulcer
+from cdar_dagster.risk import measures
+from cdar_dagster.risk.measures import Measure
 from cdar_dagster.study.base import Alpha, Positive, Settings
 
-Kind = Literal["cdar", "ulcer", "edar", "mixed_cdar", "compounded_maxdd"]
+MEASURES: dict[str, type[Measure]] = {
+    "cdar": measures.CDaR,
+    "ulcer": measures.Ulcer,
+    "edar": measures.EDaR,
+    "mixed_cdar": measures.MixedCDaR,
+    "compounded_maxdd": measures.CompoundedMaxDD,
+}
+"""A class is given the settings `alpha` and `mix` if its constructor has parameters of those names."""
+
+if TYPE_CHECKING:
+    Kind = str
+else:
+    Kind = Literal[*MEASURES]
 
 
 class Share(Settings):
@@ -17,19 +31,20 @@ class Share(Settings):
 
 
 def measure_of(kind: Kind, alpha: float | None, mix: tuple[Share, ...]) -> Measure:
-    """Raises `ValueError`, as a validator does."""
-    if bool(mix) != (kind == "mixed_cdar"):
+    """The measure that the settings `measure`, `alpha` and `mix` state. Raises `ValueError`, as a validator does."""
+    build = MEASURES[kind]
+    parameters = signature(build).parameters
+    if bool(mix) != ("mix" in parameters):
         raise ValueError("`mix` and `measure: mixed_cdar` go together; give both")
-    match kind:
-        case "ulcer":
-            return Ulcer()
-        case "compounded_maxdd":
-            return CompoundedMaxDD()
-        case "mixed_cdar":
-            try:
-                return MixedCDaR({share.alpha: share.weight for share in mix})
-            except InputError:
-                raise ValueError("list each alpha of `mix` once, with weights that sum to 1") from None
-    if alpha is None:
-        raise ValueError("`alpha` is missing")
-    return CDaR(alpha) if kind == "cdar" else EDaR(alpha)
+    arguments: dict[str, object] = {}
+    if "alpha" in parameters:
+        if alpha is None:
+            raise ValueError("`alpha` is missing")
+        arguments["alpha"] = alpha
+    if not mix:
+        return build(**arguments)
+    arguments["mix"] = {share.alpha: share.weight for share in mix}
+    try:
+        return build(**arguments)
+    except InputError:
+        raise ValueError("list each alpha of `mix` once, with weights that sum to 1") from None

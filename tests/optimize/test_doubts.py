@@ -42,3 +42,10 @@ def test_bounds_that_may_be_a_pair_for_each_market(bounds):
 @pytest.mark.parametrize("bounds", [([0, 0.3], [0.5, 1]), [[0, 0], [0.5, 1]]])
 def test_plain_lows_and_highs(bounds):
     assert Optimizer(RETURNS[:, :2] + 0.002, 1, bounds).max_reward().weights.tolist() == [0.5, 1]
+
+
+def test_a_warning_points_at_the_callers_line():
+    returns = np.random.default_rng(0).normal(0.001, 0.01, (60, 2))
+    with pytest.warns(UserWarning) as caught:
+        Optimizer(100 * returns, 1, [[0, 0.5], [0.2, 1]])
+    assert [each.filename for each in caught] == [__file__] * 2

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InfeasibleError, MixedCDaR, Optimizer, UnboundedError
-from cdar_dagster.optimize.optimizer import engine_of
-from cdar_dagster.optimize.solvers.interior import path, solve
-from cdar_dagster.optimize.solvers.interior.newton import Newton
+from cdar_dagster.optimize.solvers import hybrid
+from cdar_dagster.optimize.solvers.interior import predictor_corrector
+from cdar_dagster.optimize.solvers.interior.newton import NewtonSystem
 from cdar_dagster.optimize.solvers.interior.problem import Problem
 from cdar_dagster.optimize.solvers.program import Program
 from cdar_dagster.risk.measures import AVDD, MAXDD, CDaR
@@ -18,26 +18,29 @@ from tests.support.studies import random_returns
 @pytest.fixture
 def answers(monkeypatch):
     """Those that the interior-point method itself has given."""
-    given, original = [], solve.solve_interior
-    monkeypatch.setattr(solve, "solve_interior", lambda *each: given.append(original(*each)) or given[-1])
+    given, original = [], hybrid.solve_interior
+    monkeypatch.setattr(hybrid, "solve_interior", lambda *each: given.append(original(*each)) or given[-1])
     return given
 
 
 @pytest.fixture
 def always(monkeypatch):
-    monkeypatch.setattr(solve, "crowd", lambda history, form, program: -1 if program.measures else np.inf)
+    monkeypatch.setattr(
+        hybrid, "break_even_free_weights", lambda history, form, program: -1 if program.measures else np.inf
+    )
 
 
 def test_a_newton_step_is_that_of_the_dense_system():
     rng, paths = np.random.default_rng(0), np.array([random_returns(seed, periods=12) for seed in (0, 1)])
-    engine = engine_of(Optimizer(paths, 1, (-1, 1), 1, max_gross=2, market_bounds={"0": (0.3, 0.3)}))
+    engine = Optimizer(paths, 1, (-1, 1), 1, max_gross=2, market_bounds={"0": (0.3, 0.3)})._engine
     program = Program({MAXDD: 0.1, CDaR(0.6): 0.05}, risk_weight=2, measure=MixedCDaR({0.9: 0.5, 0: 0.5}), min_reward=0)
-    problem = Problem(engine.history, engine.region.form(engine.history), engine.units, program)
-    rows, equations = np.array([problem.rows(each) for each in np.eye(problem.size)]).T, problem.equations
+    problem = Problem(engine.history, engine.region.standard_form(engine.history), engine.units, program)
+    rows, equations = np.array([problem.apply(each) for each in np.eye(problem.size)]).T, problem.equations
     weights, pushes, rest = rng.lognormal(0, 2, len(rows)), rng.normal(size=len(rows)), rng.normal(size=problem.size)
-    (newton := Newton(problem)).factor(weights, is_rough=False)
+    newton = NewtonSystem(problem)
+    newton.factor(weights, is_rough=False)
     point, prices, moved = newton.solve(pushes, rest, problem.targets)
-    assert problem.columns(pushes) == approx(pushes @ rows) and moved == approx(rows @ point)
+    assert problem.apply_transposed(pushes) == approx(pushes @ rows) and moved == approx(rows @ point)
     assert rows.T @ (weights * moved) - prices @ equations == approx(pushes @ rows + rest, abs=1e-7)
     assert equations @ point == approx(problem.targets, abs=1e-9)
 
@@ -93,7 +96,7 @@ def test_the_solver_turns_to_it_only_where_many_weights_lie_between_their_bounds
     assert all(optimizer.evaluate(least.weights + step - step.mean()).risk(0) > least.risk(0) for step in steps)
 
 
-def test_a_crowded_frontier_is_in_order_and_optimal(answers):
+def test_a_frontier_of_many_free_weights_is_in_order_and_optimal(answers):
     returns = np.random.default_rng(0).normal(0.0003, 0.01, (250, 70))
     found, exact = Optimizer(returns, 1, (-1, 1), 1).frontier(0, 5), Optimizer(returns, 1, (-1, 1), 1, solver="HIGHS")
     assert [p.risk(0) for p in found] == approx(np.linspace(*exact.risk_range(0), 5), rel=1e-6) and answers
@@ -101,7 +104,7 @@ def test_a_crowded_frontier_is_in_order_and_optimal(answers):
 
 
 def test_highs_takes_over_where_it_fails(always, monkeypatch, answers):
-    monkeypatch.setattr(path, "MAX_STEPS", 2)
+    monkeypatch.setattr(predictor_corrector, "MAX_STEPS", 2)
     found = Optimizer(random_returns(), 1).min_risk(0.9).risk(0.9)
     assert found == approx(literal.solve(random_returns(), 1, (0.2, 0.8), {}, least_risk=0.9)) and not answers
 

@@ -39,7 +39,7 @@ def test_contributions_sum_to_the_risk_and_are_its_slopes(mandate, measure):
     weights = np.array([0.31, -0.12, 0.43, 0.27, 0.11])
     parts = mandate.optimizer().evaluate(weights).contributions(measure)
     assert parts.sum() == approx(mandate.risk(weights, measure), 1e-7)
-    if measure.scales:
+    if measure.is_homogeneous:
         steps = 1e-5 * np.diag(weights)
         slopes = [(mandate.risk(weights + s, measure) - mandate.risk(weights - s, measure)) / 2e-5 for s in steps]
         assert parts == approx(slopes, abs=1e-6)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InfeasibleError, InputError, NoRewardError, Optimizer
-from cdar_dagster.optimize.solvers import lazy
+from cdar_dagster.optimize.solvers import cutting_planes
 from tests.support import literal
 from tests.support.studies import random_returns
 
@@ -44,7 +44,7 @@ def test_both_solvers_give_the_same_frontier(seed, caplog):
 
 
 def test_the_fallback_is_logged_and_right(monkeypatch, caplog):
-    monkeypatch.setattr(lazy, "MAX_ROUNDS", 1)
+    monkeypatch.setattr(cutting_planes, "MAX_ROUNDS", 1)
     returns = random_returns()
     least = Optimizer(returns, 1).min_risk(0.9).risk(0.9)
     assert least == approx(literal.solve(returns, 1, (0.2, 0.8), {}, least_risk=0.9))

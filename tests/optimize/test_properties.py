@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import NoRewardError, Optimizer
-from cdar_dagster.optimize.search import searched_ratio
+from cdar_dagster.optimize.genetic_search import searched_ratio
 from tests.support import literal
 from tests.support.studies import random_returns
 

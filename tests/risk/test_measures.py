@@ -31,7 +31,7 @@ def test_cdar_and_threshold_by_hand(alpha, risk, zeta):
     assert threshold(DEPTHS, alpha) == zeta
 
 
-def test_a_whole_tail_is_whole_despite_floating_point():
+def test_an_integer_tail_is_exact_despite_floating_point():
     assert threshold(np.arange(1.0, 11), 0.9) == 9
     assert threshold(np.arange(1.0, 11), 0.8) == 8
 

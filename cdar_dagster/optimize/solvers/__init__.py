@@ -1,1 +1,4 @@
-"""The solvers. `engine` chooses among them; `full` holds the paper's whole linear program."""
+"""The solvers, which turn a `Program` into weights. `engine` chooses among them.
+
+A "row" in this package is always a row of a constraint matrix.
+"""

@@ -1,4 +1,7 @@
-"""Turns a program into a portfolio, on the solver that suits it. Each solver is imported when it is first needed."""
+"""The engine: a history and a region, on which programs are solved by the solver that suits them.
+
+Each solver is imported when it is first needed, so that loading definitions does without CVXPY and HiGHS.
+"""
 
 from __future__ import annotations
 
@@ -12,134 +15,142 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cdar_dagster.errors import InputError, SolverError, UnboundedError
-from cdar_dagster.optimize.constraints import Lots
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.region import Region
-from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program, Stalled, Units, typical
-from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program, Stalled, Units, typical_size
 from cdar_dagster.risk.measures import Measure
 
 if TYPE_CHECKING:
-    from cdar_dagster.optimize.solvers.lazy import LazyModel
+    from cdar_dagster.optimize.solvers.hybrid import HybridSolver
 
 log = logging.getLogger(__name__)
 
-_NEGLIGIBLE = 1e-12
-_WIDE = 1e4
+_WIDE_BOUND = 1e4
 """Bounds beyond this stand for none."""
+_EMPTY_BOOK = 1e-12
+"""If no weight reaches this many units, all are rounding errors."""
+_WELL_SCALED = 1e3
+"""The largest weight should be within this factor of its unit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """Solves programs on one history and region. Each solve starts from the last, until `forget`."""
+    """Solves programs on one history and region. Each solve starts from the last, until `reset`."""
 
     history: History
     region: Region
     full_solver: str | None
     """CVXPY's name for a solver of the full model, if the caller has chosen one."""
     time_limit: float
-    _models: dict[Any, LazyModel] = field(default_factory=dict, init=False, repr=False)
-    _crowded: set[tuple[Measure, ...]] = field(default_factory=set, init=False, repr=False)
-    """The measures whose last answer had so many weights between their bounds that the next starts on the interior."""
-    _told: set[str] = field(default_factory=set, init=False, repr=False)
+    """The most seconds for each mixed-integer search."""
+    _solvers: dict[tuple[Units, tuple[Measure, ...]], HybridSolver] = field(
+        default_factory=dict, init=False, repr=False
+    )
+    _logged_reasons: set[str] = field(default_factory=set, init=False, repr=False)
+
+    def on_periods(self, indices: np.ndarray, years: float | None = None, *, with_costs: bool = True) -> Engine:
+        """An engine on the periods at `indices`, (N,) or (paths, N), which cover `years` or as many as now."""
+        history = self.history.on_periods(indices, years or self.history.years, with_costs=with_costs)
+        return replace(self, history=history)
+
+    def relaxed(self) -> Engine:
+        """An engine without the integer constraints."""
+        return replace(self, region=self.region.relaxed())
+
+    def without_trade_limits(self) -> Engine:
+        """An engine without the limits on turnover and on single trades."""
+        return replace(self, region=self.region.without_trade_limits())
+
+    @cached_property
+    def without_wide_bounds(self) -> Engine | None:
+        """An engine without the wide bounds, if there are any. They drown a solver's tolerances, and seldom bind."""
+        region = self.region
+        is_wide_below = np.isfinite(region.lower) & (region.lower < -_WIDE_BOUND)
+        is_wide_above = np.isfinite(region.upper) & (region.upper > _WIDE_BOUND)
+        if not (is_wide_below | is_wide_above).any():
+            return None
+        lower = np.where(is_wide_below, -np.inf, region.lower)
+        upper = np.where(is_wide_above, np.inf, region.upper)
+        return replace(self, region=replace(region, lower=lower, upper=upper))
 
     @cached_property
     def units(self) -> Units:
+        """The units in which a program is first solved."""
         ends = np.abs([self.region.lower, self.region.upper])
+        widest_finite = np.where(np.isfinite(ends), ends, 0).max(axis=0)
         # A wide bound often stands for no bound, and says nothing of the weights' size.
-        return Units.of(self.history, min(typical(np.where(np.isfinite(ends), ends, 0).max(axis=0)), 1.0))
-
-    @cached_property
-    def opened(self) -> Engine | None:
-        """Without its wide bounds, if it has any. They drown a solver's tolerances, and seldom bind."""
-        ends = np.array([self.region.lower, self.region.upper])
-        is_wide = np.isfinite(ends) & (ends * [[-1], [1]] > _WIDE)
-        if not is_wide.any():
-            return None
-        lower, upper = np.where(is_wide, [[-np.inf], [np.inf]], ends)
-        return replace(self, region=replace(self.region, lower=lower, upper=upper))
+        return Units.of(self.history, min(typical_size(widest_finite), 1.0))
 
     @property
-    def is_crowded(self) -> bool:
-        return bool(self._crowded or (self.opened and self.opened.is_crowded))
+    def has_warm_start(self) -> bool:
+        """Whether the next solve should be much quicker than the last. Only cutting planes on an LP gain so."""
+        if self.region.is_mixed_integer:
+            return False
+        if any(solver.prefers_interior_point for solver in self._solvers.values()):
+            return False
+        return self.without_wide_bounds is None or self.without_wide_bounds.has_warm_start
 
-    def is_in_bounds(self, portfolio: Portfolio) -> bool:
-        return bool(((self.region.lower <= portfolio.weights) & (portfolio.weights <= self.region.upper)).all())
-
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Start the next solve cold, so that its answer cannot depend on earlier ones."""
-        self._models.clear()
-        self._crowded.clear()
-        if self.opened:
-            self.opened.forget()
+        self._solvers.clear()
+        if self.without_wide_bounds:
+            self.without_wide_bounds.reset()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_models": {}}
+        return vars(self) | {"_solvers": {}}
 
     def solve(self, program: Program) -> Portfolio:
-        """Raises `Infeasible`, `UnboundedError` or `SolverError`."""
-        if self.opened and not self.region.is_whole:  # a second search would double the time limit
+        """The optimal portfolio. Raises `Infeasible`, `UnboundedError` or `SolverError`."""
+        if self.without_wide_bounds and not self.region.is_mixed_integer:  # a second search would double the time limit
             with suppress(Infeasible, SolverError, UnboundedError):
-                if self.is_in_bounds(found := self.opened.solve(program)):
-                    return found
-        started, width = time.perf_counter(), len(self.history.markets)
+                portfolio = self.without_wide_bounds.solve(program)
+                if self.region.is_within_bounds(portfolio.weights):
+                    return portfolio
+
+        started = time.perf_counter()
+        width = len(self.history.markets)
         answer = self._answer(program, self.units)
         size = np.abs(answer.weights[:width]).max() / self.units.weight
-        if size >= _NEGLIGIBLE and not 1e-3 < size < 1e3:  # the units were far off, and so were the tolerances
-            answer = self._answer(program, Units.of(self.history, self.units.weight * 10 ** np.round(np.log10(size))))
-        weights = self._tidy(answer.weights[:width] * (size >= _NEGLIGIBLE))
+        is_empty = size < _EMPTY_BOOK
+        if not is_empty and not 1 / _WELL_SCALED < size < _WELL_SCALED:
+            # The units were far off, and so were the tolerances.
+            better_unit = self.units.weight * 10 ** np.round(np.log10(size))
+            answer = self._answer(program, Units.of(self.history, better_unit))
+        weights = np.zeros(width) if is_empty else answer.weights[:width]
+        weights = self.region.snapped(weights, self.units.weight)
         return Portfolio(weights, time.perf_counter() - started, self.history, gap=answer.gap)
 
     def _answer(self, program: Program, units: Units) -> Answer:
-        from cdar_dagster.optimize.solvers.full import solve_full
+        """The answer of the solver named; else of the default one or, if that stalls, of the full model."""
+        from cdar_dagster.optimize.solvers.full_model import solve_full_model
 
         if self.full_solver:
-            return solve_full(self.history, self.region, units, program, self.full_solver)
+            return solve_full_model(self.history, self.region, units, program, self.full_solver)
         try:
-            return self._quickly(program, units)
-        except Stalled as reason:
-            self.forget()
-            if self.region.is_whole and not all(measure.is_linear for measure in program.measures):
-                raise SolverError(
-                    f"The search over whole numbers failed, as {reason}. Move a limit a little."
-                ) from None
-            answer = solve_full(self.history, self.region, units, program, None)
-            if str(reason) not in self._told:
-                self._told.add(str(reason))
-                log.warning("Solved the full LP, which is slower, because %s.", reason)
-            return answer
-
-    def _quickly(self, program: Program, units: Units) -> Answer:
-        from cdar_dagster.optimize.solvers.interior.solve import crowd, solve_interior
-        from cdar_dagster.optimize.solvers.lazy import Crowded, LazyModel
-        from cdar_dagster.optimize.solvers.whole import solve_whole
-
-        if not (lazy := self._models.get(key := (units, program.measures))):
-            if not (form := self.region.form(self.history)):
-                if self.region.is_whole:
-                    raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
-                raise Stalled("a constraint is not linear")
-            lazy = self._models[key] = LazyModel(self.history, form, units, program.measures)
-        if len(lazy.form.whole):
-            return solve_whole(lazy, program, self.time_limit)
-        most = crowd(self.history, lazy.form, program)
-        if program.measures not in self._crowded or most == np.inf:
-            with suppress(Crowded):
-                return lazy.solve(program, crowd=most)
-        self._crowded.discard(program.measures)
-        try:
-            answer = solve_interior(self.history, lazy.form, units, program)
-        except Stalled:
-            return lazy.solve(program)
-        if lazy.form.between(answer.weights) > min(most, 0.9 * len(answer.weights)):
-            self._crowded.add(program.measures)
+            return self._default_solver(units, program.measures).solve(program, self.time_limit)
+        except Stalled as stall:
+            reason = str(stall)
+        self.reset()
+        if self.region.is_mixed_integer and not all(measure.is_linear for measure in program.measures):
+            raise SolverError(f"The search over whole numbers failed, as {reason}. Move a limit a little.")
+        answer = solve_full_model(self.history, self.region, units, program, None)
+        if reason not in self._logged_reasons:
+            self._logged_reasons.add(reason)
+            log.warning("Solved the full LP, which is slower, because %s.", reason)
         return answer
 
-    def _tidy(self, weights: Floats) -> Floats:
-        """Without the solver's rounding errors, where the exact value is known."""
-        if self.region.is_whole:
-            weights = np.where(np.abs(weights) < 1e-7 * self.units.weight, 0, weights)
-        for rule in self.region.constraints:
-            weights = rule.rounded(weights) if isinstance(rule, Lots) else weights
-        return np.clip(weights, self.region.lower, self.region.upper) + 0.0  # + 0.0 clears −0.0
+    def _default_solver(self, units: Units, measures: tuple[Measure, ...]) -> HybridSolver:
+        """The solver that is kept for these units and measures. Raises `Stalled` if the region is not linear."""
+        from cdar_dagster.optimize.solvers.hybrid import HybridSolver
+
+        if solver := self._solvers.get((units, measures)):
+            return solver
+        form = self.region.standard_form(self.history)
+        if form is None:
+            if self.region.is_mixed_integer:
+                raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
+            raise Stalled("a constraint is not linear")
+        solver = HybridSolver(self.history, form, units, measures)
+        self._solvers[units, measures] = solver
+        return solver

@@ -1,128 +1,149 @@
-"""One HiGHS model that stays alive while rows come and go, so that each solve starts from the last basis."""
+"""A HiGHS model that stays alive while cuts come and go, so that each solve starts from the last basis."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cdar_dagster.optimize.solvers.form import Form
 from cdar_dagster.optimize.solvers.program import Infeasible, Stalled
+from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
 
 TOLERANCE = 1e-9
 """HiGHS's feasibility tolerance. A row must be violated by more, or adding it would change nothing."""
-# Rows are dense, so one that has been slack for this many rounds costs more to keep than to find again.
+_SLACK = 100 * TOLERANCE
 _IDLE_ROUNDS = 3
-_OPTIONS = {
+"""Cuts are dense, so one that has been slack for this many rounds costs more to keep than to find again."""
+_LP_OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
 }
-_WHOLE_OPTIONS = {
+_MIP_OPTIONS = {
     "output_flag": False,
     "mip_rel_gap": 1e-8,
     "mip_abs_gap": 1e-9,
     "mip_feasibility_tolerance": 1e-8,
     "mip_improving_solution_save": True,
 }
-_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for its simplex methods
+# HiGHS's values of `simplex_strategy`.
+_DUAL_SIMPLEX = 1
+_PRIMAL_SIMPLEX = 4
 _Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows `Σ values × variables[columns] ≤ caps`, each of the same length."""
+    """Rows `Σ values × variables[columns] ≤ rhs`, each with the same number of entries."""
 
     columns: np.ndarray
     values: Floats
-    caps: Floats
+    rhs: Floats
 
 
-class Model:
-    """Minimises over a form's columns and those that are added. Whole numbers are ignored but by `search`."""
+class HighsModel:
+    """Minimises over a form's columns and those that are added. Only `branch_and_bound` heeds integer columns."""
 
-    def __init__(self, form: Form) -> None:
-        self.form, self.highs = form, _highs(_OPTIONS)
-        floors = np.where(np.arange(len(form.caps)) < form.equal, form.caps, -np.inf)
-        self.highs.addVars(len(form.lower), form.lower, form.upper)
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        self._highs = _new_highs(_LP_OPTIONS)
+        self._highs.addVars(len(form.lower), form.lower, form.upper)
+        is_equality = np.arange(len(form.rhs)) < form.equality_count
+        floors = np.where(is_equality, form.rhs, -np.inf)
         matrix = form.matrix
-        self.highs.addRows(len(floors), floors, form.caps, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-        self._idle, self._caps = np.zeros(0, int), np.zeros(0)
+        self._highs.addRows(len(floors), floors, form.rhs, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        # For each cut: its right-hand side, and for how many rounds it has been slack.
+        self._cut_rhs = np.zeros(0)
+        self._idle_rounds = np.zeros(0, int)
 
     def add_columns(self, count: int, lower: float = 0.0) -> int:
-        """Returns the first."""
-        self.highs.addVars(count, np.full(count, lower), np.full(count, np.inf))
-        return self.highs.getNumCol() - count
+        """Add columns with no upper bound, and return the index of the first."""
+        self._highs.addVars(count, np.full(count, lower), np.full(count, np.inf))
+        return self._highs.getNumCol() - count
 
-    def define(self, columns: np.ndarray, values: Floats) -> int:
-        """A new column that equals a sum of others. Call it before any row is added."""
+    def add_sum_column(self, columns: np.ndarray, values: Floats) -> int:
+        """Add a column that equals `values @ variables[columns]`, and return its index. Call it before any cut."""
         column = self.add_columns(1, -np.inf)
-        self.highs.addRow(0, 0, len(columns) + 1, np.append(columns, column), np.append(values, -1.0))
+        self._highs.addRow(0, 0, len(columns) + 1, np.append(columns, column), np.append(values, -1.0))
         return column
 
-    def set_costs(self, columns: np.ndarray, costs: Any) -> None:
-        self.highs.changeColsCost(len(columns), columns, costs)
+    def set_costs(self, columns: np.ndarray, costs: ArrayLike) -> None:
+        self._highs.changeColsCost(len(columns), columns, costs)
 
-    def set_bounds(self, columns: np.ndarray, lower: Any, upper: Any) -> None:
-        self.highs.changeColsBounds(len(columns), columns, lower, upper)
+    def set_bounds(self, columns: np.ndarray, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
 
-    def add_rows(self, rows: Rows) -> None:
+    def add_cuts(self, rows: Rows) -> None:
         count, length = rows.values.shape
-        entries = np.arange(count) * length, rows.columns.ravel(), rows.values.ravel()
-        status = self.highs.addRows(count, np.full(count, -np.inf), rows.caps, rows.values.size, *entries)
+        floors = np.full(count, -np.inf)
+        starts = np.arange(count) * length
+        status = self._highs.addRows(
+            count, floors, rows.rhs, rows.values.size, starts, rows.columns.ravel(), rows.values.ravel()
+        )
         if status == highspy.HighsStatus.kError:
             raise Stalled("HiGHS refused a row")
-        self._idle, self._caps = np.append(self._idle, np.zeros(count, int)), np.append(self._caps, rows.caps)
+        self._cut_rhs = np.append(self._cut_rhs, rows.rhs)
+        self._idle_rounds = np.append(self._idle_rounds, np.zeros(count, int))
 
     def solve(self) -> tuple[Floats, bool]:
-        """The optimum or, with True, a direction in which the model is unbounded. Raises `Infeasible`."""
-        for method in (_DUAL, _DUAL, _PRIMAL):
-            self.highs.setOptionValue("simplex_strategy", method)
-            self.highs.run()
-            status = self.highs.getModelStatus()
+        """The optimum and False; or a ray along which the model is unbounded, and True. Raises `Infeasible`."""
+        for method in (_DUAL_SIMPLEX, _DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
+            self._highs.setOptionValue("simplex_strategy", method)
+            self._highs.run()
+            status = self._highs.getModelStatus()
             if status == _Status.kInfeasible:
                 raise Infeasible
             if status == _Status.kOptimal:
-                self._solution = self.highs.getSolution()
+                self._solution = self._highs.getSolution()
                 return np.array(self._solution.col_value), False
-            if status == _Status.kUnbounded and (found := self.highs.getPrimalRay())[1]:
-                return found[2] / np.abs(found[2]).max(), True
-            self.highs.clearSolver()  # a fresh basis mends most numerical trouble, and the other method the rest
+            if status == _Status.kUnbounded:
+                _, has_ray, ray = self._highs.getPrimalRay()
+                if has_ray:
+                    return ray / np.abs(ray).max(), True
+            self._highs.clearSolver()  # a fresh basis mends most numerical trouble, and the other method the rest
         raise Stalled(f"HiGHS ended with {status.name}")
 
     @property
     def objective(self) -> float:
-        return self.highs.getObjectiveValue()
+        return self._highs.getObjectiveValue()
 
-    def drop_idle(self) -> None:
-        """After an optimum, and before rows are added."""
-        activity = self._solution.row_value
-        fixed = len(activity) - len(self._idle)
-        self._idle = (self._idle + 1) * (np.array(activity[fixed:]) < self._caps - 100 * TOLERANCE)
-        if len(stale := (self._idle >= _IDLE_ROUNDS).nonzero()[0]):
-            self.highs.deleteRows(len(stale), stale + fixed)
-            kept = self._idle < _IDLE_ROUNDS
-            self._idle, self._caps = self._idle[kept], self._caps[kept]
+    def drop_idle_cuts(self) -> None:
+        """Delete the cuts that have long been slack. Call it after an optimum, and before cuts are added."""
+        activities = self._solution.row_value
+        first_cut = len(activities) - len(self._cut_rhs)
+        is_slack = np.array(activities[first_cut:]) < self._cut_rhs - _SLACK
+        self._idle_rounds = (self._idle_rounds + 1) * is_slack
+        stale = (self._idle_rounds >= _IDLE_ROUNDS).nonzero()[0]
+        if len(stale):
+            self._highs.deleteRows(len(stale), stale + first_cut)
+            is_kept = self._idle_rounds < _IDLE_ROUNDS
+            self._cut_rhs = self._cut_rhs[is_kept]
+            self._idle_rounds = self._idle_rounds[is_kept]
 
-    def search(self, seconds: float, best: float) -> tuple[list[Floats], float]:
-        """With whole numbers, on the rows so far: points that beat `best`, the best first, and a bound on all."""
-        highs, whole = _highs(_WHOLE_OPTIONS | {"time_limit": seconds, "objective_bound": best}), self.form.whole
-        highs.passModel(self.highs.getLp())
-        highs.changeColsIntegrality(len(whole), whole, np.full(len(whole), highspy.HighsVarType.kInteger))
-        highs.run()
-        status = highs.getModelStatus()
+    def branch_and_bound(self, seconds: float, cutoff: float) -> tuple[list[Floats], float]:
+        """Search the integers on the cuts so far: points that beat `cutoff`, the best first, and a bound on all."""
+        integers = self.form.integer_columns
+        search = _new_highs(_MIP_OPTIONS | {"time_limit": seconds, "objective_bound": cutoff})
+        search.passModel(self._highs.getLp())
+        search.changeColsIntegrality(len(integers), integers, np.full(len(integers), highspy.HighsVarType.kInteger))
+        search.run()
+        status = search.getModelStatus()
         if status in (_Status.kInfeasible, _Status.kObjectiveBound):
-            return [], best
+            return [], cutoff
         if status not in (_Status.kOptimal, _Status.kTimeLimit):
             raise Stalled(f"HiGHS ended with {status.name}")
-        found = [highs.getSolution()] * highs.getSolution().value_valid + highs.getSavedMipSolutions()[::-1]
-        return [np.array(each.col_value) for each in found], min(highs.getInfo().mip_dual_bound, best)
+        solutions = search.getSavedMipSolutions()[::-1]
+        final = search.getSolution()
+        if final.value_valid:
+            solutions.insert(0, final)
+        return [np.array(each.col_value) for each in solutions], min(search.getInfo().mip_dual_bound, cutoff)
 
 
-def _highs(options: dict[str, Any]) -> Any:
+def _new_highs(options: Mapping[str, object]) -> highspy.Highs:
     highs = highspy.Highs()
     for option, value in options.items():
         highs.setOptionValue(option, value)

@@ -1,4 +1,4 @@
-"""What every solver is asked, what it answers, and the units in which it works."""
+"""The solvers' interface: the program that they are given, their answer, and the units in which they work."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,9 +12,10 @@ from cdar_dagster.risk.measures import Measure
 
 EQUAL = 1e-9
 """How closely two rewards, risks or ratios must agree, relatively, to count as equal."""
-ENDLESS = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
+UNBOUNDED_MESSAGE = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
 
-Limits = Mapping[Measure, float]
+RiskLimits = Mapping[Measure, float]
+"""From a measure to the highest risk allowed."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Program:
     The risk is `measure`'s, on its convex scale.
     """
 
-    limits: Limits = field(default_factory=dict)
+    limits: RiskLimits = field(default_factory=dict)
     reward_weight: float = 1.0
     risk_weight: float = 0.0
     measure: Measure | None = None
@@ -35,22 +36,27 @@ class Program:
 
     @property
     def measures(self) -> tuple[Measure, ...]:
-        """Each that the objective or a limit names."""
-        named = {*self.limits, *([self.measure] if self.measure else [])}
+        """The distinct measures of the limits and the objective, in a fixed order."""
+        named = set(self.limits)
+        if self.measure:
+            named.add(self.measure)
         return tuple(sorted(named, key=lambda measure: (measure.cdar_alpha or 0, measure.name)))
 
     def cap(self, measure: Measure) -> float:
-        return measure.convex(self.limits[measure]) if measure in self.limits else np.inf
+        """A measure's limit on its convex scale; infinite if it has none."""
+        return measure.to_convex_scale(self.limits[measure]) if measure in self.limits else np.inf
 
     def price(self, measure: Measure) -> float:
+        """A measure's weight in the objective."""
         return self.risk_weight if measure == self.measure else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     weights: Floats
-    """Lifted."""
+    """The weight of every column of the history: see `History.lifted`."""
     gap: float = 0.0
+    """The relative optimality gap of a mixed-integer search."""
 
 
 @dataclass(frozen=True)
@@ -63,22 +69,27 @@ class Units:
 
     @classmethod
     def of(cls, history: History, weight: float) -> Self:
+        """The units for weights of about the size `weight`."""
         width = len(history.markets)
-        return cls(weight, weight * typical(history.swings[:width]), weight * typical(np.abs(history.rewards[:width])))
+        risk = weight * typical_size(history.mean_moves[:width])
+        reward = weight * typical_size(np.abs(history.rewards[:width]))
+        return cls(weight, risk, reward)
 
     def objective(self, program: Program) -> tuple[float, float]:
         """The program's weights on reward and on risk in these units, the larger being 1."""
-        gain, penalty = program.reward_weight * self.reward, program.risk_weight * self.risk
+        gain = program.reward_weight * self.reward
+        penalty = program.risk_weight * self.risk
         larger = max(abs(gain), penalty) or 1.0
         return gain / larger, penalty / larger
 
 
-def typical(sizes: Floats) -> float:
+def typical_size(sizes: Floats) -> float:
+    """The mean of the sizes that are above 0, or 1 if there are none."""
     return float(sizes[sizes > 0].mean()) if sizes.any() else 1.0
 
 
 class Infeasible(Exception):
-    """A solver's proof that no weights meet the program. The optimiser finds out why."""
+    """A solver's proof that no weights meet the program. `diagnosis` finds out why."""
 
 
 class Stalled(Exception):

@@ -1,4 +1,4 @@
-"""The measures of risk. Each is one small object: its value, its convex model, and the rows that approximate it."""
+"""The measures of risk. Each is one small object: its value, its convex model, and its cutting planes."""
 
 from cdar_dagster.risk.measures.base import Measure
 from cdar_dagster.risk.measures.cdar import AVDD, MAXDD, CDaR, MixedCDaR

@@ -1,4 +1,4 @@
-"""The paper's measures: CDaR, with MaxDD and AvDD at its ends; and mixes of them."""
+"""Conditional drawdown-at-risk (CDaR), with MaxDD and AvDD at its ends; and mixes of CDaRs."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.drawdowns import Floats, cdar, cdar_by_path, drawdowns, measure_name, tail_size, threshold
-from cdar_dagster.risk.measures.base import Measure, Underwater, checked_alpha
-from cdar_dagster.risk.measures.cuts import Cuts, Tangent, Trial, deepest, summed
+from cdar_dagster.risk.measures.base import Measure, PortfolioModel, checked_alpha
+from cdar_dagster.risk.measures.cuts import Cuts, Iterate, Tangent, aggregated_cuts, trough_cuts
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_TIED = 1e-11
+_TIE_TOLERANCE = 1e-11
+"""An optimum often has several drawdowns that are this close, relatively. They count equally in its contributions."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,31 @@ class CDaR(Measure):
 
     alpha: float
 
-    def model(self, portfolio: Underwater) -> cp.Expression:
-        """The paper's three linear programs."""
+    @property
+    def name(self) -> str:
+        return measure_name(self.alpha)
+
+    @property
+    def meaning(self) -> str:
+        ends = {1.0: "deepest drawdown", 0.0: "average drawdown"}
+        return ends.get(self.alpha, f"average of the worst {100 * self.tail_share:,g}% of drawdowns")
+
+    @property
+    def cdar_alpha(self) -> float:
+        return self.alpha
+
+    @property
+    def tail_share(self) -> float:
+        return 1 - self.alpha
+
+    def by_path(self, equity: Floats) -> Floats:
+        return cdar_by_path(drawdowns(equity), self.alpha)
+
+    def value(self, iterate: Iterate) -> float:
+        return cdar(iterate.period_depths, self.alpha)
+
+    def model(self, portfolio: PortfolioModel) -> cp.Expression:
+        """The risk in the paper's three linear programs."""
         import cvxpy as cp
 
         depths: cp.Expression = portfolio.depths
@@ -39,63 +63,62 @@ class CDaR(Measure):
         zeta = cp.Variable(nonneg=True)
         return zeta + cp.sum(cp.pos(depths - zeta)) / tail_size(self.alpha, depths.size)  # (18)
 
-    @property
-    def name(self) -> str:
-        return measure_name(self.alpha)
+    def tangent(self, iterate: Iterate, tie_tolerance: float = 0.0) -> Tangent:
+        """The worst drawdowns. Those at ζ, to within the relative `tie_tolerance`, share what is left of the tail."""
+        size = tail_size(self.alpha, iterate.period_depths.size)
+        zeta = threshold(iterate.period_depths, self.alpha)
+        is_in_tail = iterate.depths >= zeta * (1 - tie_tolerance) if zeta > 0 else iterate.depths > 0
+        times = is_in_tail.nonzero()[0]
+        worst = iterate.depths[times]
+        shares = np.full(len(times), 1 / size)
+        is_at_zeta = worst <= zeta * (1 + tie_tolerance)
+        if tied := np.count_nonzero(is_at_zeta):
+            above_zeta = len(times) - tied
+            shares[is_at_zeta] *= (size - above_zeta) / tied
+        return Tangent(float(shares @ worst), times, shares, shares[:, None])
 
-    @property
-    def meaning(self) -> str:
-        ends = {1.0: "deepest drawdown", 0.0: "average drawdown"}
-        return ends.get(self.alpha, f"average of the worst {100 * self.tail:,g}% of drawdowns")
+    def cuts(self, iterate: Iterate, tangent: Tangent, block_count: int) -> Cuts:
+        if tail_size(self.alpha, iterate.period_depths.size) == 1:
+            return trough_cuts(iterate, block_count)
+        return aggregated_cuts(iterate, tangent, block_count)
 
-    @property
-    def cdar_alpha(self) -> float:
-        return self.alpha
-
-    @property
-    def tail(self) -> float:
-        return 1 - self.alpha
-
-    def by_path(self, equity: Floats) -> Floats:
-        return cdar_by_path(drawdowns(equity), self.alpha)
-
-    def value(self, trial: Trial) -> float:
-        return cdar(trial.period_depths, self.alpha)
-
-    def tangent(self, trial: Trial, tied: float = 0.0) -> Tangent:
-        """The worst drawdowns. Those at ζ, or relatively within `tied` of it, share what is left of the tail."""
-        size, zeta = tail_size(self.alpha, trial.period_depths.size), threshold(trial.period_depths, self.alpha)
-        rows = (trial.depths >= zeta * (1 - tied) if zeta > 0 else trial.depths > 0).nonzero()[0]
-        worst, shares = trial.depths[rows], np.full(len(rows), 1 / size)
-        at_zeta = worst <= zeta * (1 + tied)
-        if ties := np.count_nonzero(at_zeta):
-            shares[at_zeta] *= (size - (len(rows) - ties)) / ties
-        return Tangent(float(shares @ worst), rows, shares, shares[:, None])
-
-    def cuts(self, trial: Trial, tangent: Tangent, count: int) -> Cuts:
-        is_worst_alone = tail_size(self.alpha, trial.period_depths.size) == 1
-        return deepest(trial, count) if is_worst_alone else summed(trial, tangent, count)
-
-    def contributions(self, trial: Trial) -> Floats:
-        """An optimum often has several equally deep drawdowns, which count equally."""
-        return summed(trial, self.tangent(trial, _TIED), 1).slopes.sum(axis=0) * trial.weights
+    def contributions(self, iterate: Iterate) -> Floats:
+        cut = aggregated_cuts(iterate, self.tangent(iterate, _TIE_TOLERANCE), block_count=1)
+        return cut.slopes.sum(axis=0) * iterate.weights
 
 
-MAXDD, AVDD = CDaR(1.0), CDaR(0.0)
+MAXDD = CDaR(1.0)
+AVDD = CDaR(0.0)
 
 
 @dataclass(frozen=True, init=False)
 class MixedCDaR(Measure):
-    """A weighted mean of CDaRs, from each α to its weight: `MixedCDaR({0.95: 0.7, 0.5: 0.3})`."""
+    """A weighted mean of CDaRs at several α, as a fraction of capital.
+
+    Args:
+        mix: From each α, between 0 (AvDD) and 1 (MaxDD), to its weight. The weights are 0 or more, and sum to 1.
+
+    Raises:
+        InputError: If an α or the weights are out of range.
+
+    Example:
+        >>> import numpy as np
+        >>> from cdar_dagster import MixedCDaR
+        >>> measure = MixedCDaR({1: 0.6, 0: 0.4})
+        >>> measure.name
+        '0.6 × MaxDD + 0.4 × AvDD'
+        >>> round(measure.of(np.array([0.02, -0.03, -0.01, 0.05])), 4)  # the drawdowns are 0, 3%, 4% and 0
+        0.031
+    """
 
     mix: tuple[tuple[float, float], ...]
+    """Pairs of an α and its weight, from the highest α down."""
 
     def __init__(self, mix: Mapping[float, float]) -> None:
-        weights = list(mix.values()) if isinstance(mix, Mapping) else [None]
-        if not all(isinstance(w, Real) and float(w) >= 0 for w in weights) or not math.isclose(sum(mix.values()), 1):
+        if not _has_weights_that_sum_to_one(mix):
             raise InputError(f"A mixed CDaR takes weights that sum to 1, such as {{0.95: 0.7, 0.5: 0.3}}, not {mix!r}.")
-        pairs = sorted(((checked_alpha(alpha), float(weight)) for alpha, weight in mix.items() if weight), reverse=True)
-        object.__setattr__(self, "mix", tuple(pairs))
+        pairs = [(checked_alpha(alpha), float(weight)) for alpha, weight in mix.items() if weight]
+        object.__setattr__(self, "mix", tuple(sorted(pairs, reverse=True)))
 
     @property
     def parts(self) -> tuple[tuple[float, Measure], ...]:
@@ -112,8 +135,15 @@ class MixedCDaR(Measure):
     def by_path(self, equity: Floats) -> Floats:
         return np.sum([weight * part.by_path(equity) for weight, part in self.parts], axis=0)
 
-    def model(self, portfolio: Underwater) -> cp.Expression:
+    def model(self, portfolio: PortfolioModel) -> cp.Expression:
         return sum(weight * part.model(portfolio) for weight, part in self.parts)
 
-    def contributions(self, trial: Trial) -> Floats:
-        return np.sum([weight * part.contributions(trial) for weight, part in self.parts], axis=0)
+    def contributions(self, iterate: Iterate) -> Floats:
+        return np.sum([weight * part.contributions(iterate) for weight, part in self.parts], axis=0)
+
+
+def _has_weights_that_sum_to_one(mix: object) -> bool:
+    if not isinstance(mix, Mapping):
+        return False
+    are_weights = all(isinstance(weight, Real) and float(weight) >= 0 for weight in mix.values())
+    return are_weights and math.isclose(sum(mix.values()), 1)

@@ -1,12 +1,14 @@
-"""The few rows that stand in for a measure's full model.
+"""Cutting planes: the few linear constraints that stand in for a measure's full model.
 
-A measure is the least of `prices·a + Σθ` over a few helper variables a, such as CDaR's ζ, and one θ for each block of
-time. For any peaks p(k) ≤ k, the measure's shares s and a block's periods k, the row
+A measure is the least of `auxiliary_costs·a + Σθ` over a few auxiliary variables a, such as CDaR's ζ, and one θ for
+each block of time. For any peaks p(k) ≤ k, the measure's shares s and a block's periods k, the cut
 
-    Σ s[k] × (y[p(k)] − y[k])·x − helpers·a ≤ θ
+    Σ s[k] × (y[p(k)] − y[k])·x − auxiliary·a ≤ θ
 
-cuts off no portfolio's true risk. With a trial portfolio's own peaks and shares, the rows of all blocks together hold
-the modelled risk at that portfolio's.
+cuts off no portfolio's true risk. With an iterate's own peaks and shares, the cuts of all blocks together hold the
+modelled risk at that iterate's.
+
+A "time" here is an index into the paths laid end to end, each with its start: there are paths × (N + 1).
 """
 
 from dataclasses import dataclass
@@ -18,8 +20,8 @@ from cdar_dagster.risk.drawdowns import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """Weights on cumulative returns (paths, N + 1, columns). A row is a place in the paths, laid end to end."""
+class Iterate:
+    """Weights (columns,) on cumulative returns (paths, N + 1, columns), and the drawdowns that they give."""
 
     cumulative: Floats
     weights: Floats
@@ -27,81 +29,94 @@ class Trial:
     """Whether the weights are only a direction, in which they grow without end."""
 
     @property
-    def rows(self) -> Floats:
+    def levels(self) -> Floats:
+        """Each column's cumulative return at each time: (times, columns)."""
         return self.cumulative.reshape(-1, len(self.weights))
 
     @cached_property
     def equity(self) -> Floats:
-        """(paths, N + 1)."""
-        return (self.rows @ self.weights).reshape(self.cumulative.shape[:2])
+        """The portfolio's cumulative returns (paths, N + 1)."""
+        return (self.levels @ self.weights).reshape(self.cumulative.shape[:2])
 
     @cached_property
     def depths(self) -> Floats:
-        """The drawdown at each row."""
+        """The drawdown at each time."""
         return (np.maximum.accumulate(self.equity, axis=1) - self.equity).ravel()
 
     @cached_property
     def peaks(self) -> np.ndarray:
-        """The row from which each drawdown is measured."""
-        return peaks_of(self.depths)
+        """The time from which each drawdown is measured."""
+        return peak_times(self.depths)
 
     @property
     def period_depths(self) -> Floats:
-        """(paths, N), without each path's start."""
+        """The drawdowns (paths, N), without each path's start."""
         return self.depths.reshape(len(self.cumulative), -1)[:, 1:]
 
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
-    """A measure near a trial: its risk, and the share in it of each drawdown at `rows`."""
+    """A measure's linearisation at an iterate: its risk, and the share in it of the drawdown at each of `times`."""
 
     risk: float
-    rows: np.ndarray
+    times: np.ndarray
+    """In rising order."""
     shares: Floats
-    helpers: Floats
-    """(rows, helper variables)."""
+    auxiliary: Floats
+    """Each time's coefficients of the auxiliary variables: (times, auxiliary variables)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """The rows `slopes @ x − helpers @ a − θ[blocks] ≤ caps`."""
+    """The constraints `slopes @ x − auxiliary @ a − θ[blocks] ≤ rhs`."""
 
     blocks: np.ndarray
     slopes: Floats
-    helpers: Floats
-    caps: Floats | float = 0.0
+    auxiliary: Floats
+    rhs: Floats | float = 0.0
 
 
-def peaks_of(depths: Floats) -> np.ndarray:
+def peak_times(depths: Floats) -> np.ndarray:
+    """For each time, the latest at which there was no drawdown."""
     return np.maximum.accumulate(np.where(depths == 0, np.arange(depths.size), 0))
 
 
-def summed(trial: Trial, tangent: Tangent, count: int) -> Cuts:
-    """One row for each of `count` blocks that holds any of the tangent's rows."""
+def trough_times(depths: Floats, block_count: int) -> np.ndarray:
+    """For each block, the first time at which its drawdown is deepest."""
+    edges = _block_edges(len(depths), block_count)
+    deepest_by_block = np.maximum.reduceat(depths, edges[:-1])
+    troughs = (depths == np.repeat(deepest_by_block, np.diff(edges))).nonzero()[0]
+    return troughs[troughs.searchsorted(edges[:-1])]
+
+
+def aggregated_cuts(iterate: Iterate, tangent: Tangent, block_count: int) -> Cuts:
+    """One cut for each block that holds any of the tangent's times: the sum of the terms at those times."""
     from scipy import sparse
 
-    edges = tangent.rows.searchsorted(_edges(len(trial.depths), count))
+    time_count = len(iterate.depths)
+    edges = tangent.times.searchsorted(_block_edges(time_count, block_count))
     blocks = (edges[1:] > edges[:-1]).nonzero()[0]
     starts = edges[blocks]
-    columns, signs = np.empty(2 * len(tangent.rows), np.int32), np.empty(2 * len(tangent.rows))
-    columns[::2], columns[1::2] = trial.peaks[tangent.rows], tangent.rows
-    signs[::2], signs[1::2] = tangent.shares, -tangent.shares
-    pointers = np.concatenate([2 * starts, [len(signs)]], dtype=np.int32)
-    picker = sparse.csr_array((signs, columns, pointers), shape=(len(blocks), len(trial.depths)))
-    return Cuts(blocks, picker @ trial.rows, np.add.reduceat(tangent.helpers, starts))
+
+    # A sparse matrix that, for each block, adds the levels at the peaks and takes off those at the times.
+    entry_count = 2 * len(tangent.times)
+    columns = np.empty(entry_count, np.int32)
+    columns[::2] = iterate.peaks[tangent.times]
+    columns[1::2] = tangent.times
+    entries = np.empty(entry_count)
+    entries[::2] = tangent.shares
+    entries[1::2] = -tangent.shares
+    pointers = np.concatenate([2 * starts, [entry_count]], dtype=np.int32)
+    falls = sparse.csr_array((entries, columns, pointers), shape=(len(blocks), time_count))
+    return Cuts(blocks, falls @ iterate.levels, np.add.reduceat(tangent.auxiliary, starts))
 
 
-def deepest(trial: Trial, count: int) -> Cuts:
-    """For a measure of the worst period alone: a row for the deepest period of every block."""
-    rows = troughs(trial.depths, count)
-    return Cuts(np.arange(count), trial.rows[trial.peaks[rows]] - trial.rows[rows], np.ones((count, 1)))
+def trough_cuts(iterate: Iterate, block_count: int) -> Cuts:
+    """For a measure of the worst period alone: a cut at the deepest period of every block."""
+    troughs = trough_times(iterate.depths, block_count)
+    slopes = iterate.levels[iterate.peaks[troughs]] - iterate.levels[troughs]
+    return Cuts(np.arange(block_count), slopes, np.ones((block_count, 1)))
 
 
-def troughs(depths: Floats, count: int) -> np.ndarray:
-    edges = _edges(len(depths), count)
-    found = (depths == np.repeat(np.maximum.reduceat(depths, edges[:-1]), np.diff(edges))).nonzero()[0]
-    return found[found.searchsorted(edges[:-1])]
-
-
-def _edges(rows: int, count: int) -> np.ndarray:
-    return np.arange(count + 1) * rows // count
+def _block_edges(time_count: int, block_count: int) -> np.ndarray:
+    return np.arange(block_count + 1) * time_count // block_count

@@ -1,4 +1,4 @@
-"""Entropic drawdown-at-risk."""
+"""Entropic drawdown-at-risk (EDaR)."""
 
 from __future__ import annotations
 
@@ -9,24 +9,47 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats, drawdowns
-from cdar_dagster.risk.measures.base import Measure, Underwater, checked_alpha
+from cdar_dagster.risk.measures.base import Measure, PortfolioModel, checked_alpha
 from cdar_dagster.risk.measures.cdar import CDaR
-from cdar_dagster.risk.measures.cuts import Tangent, Trial
+from cdar_dagster.risk.measures.cuts import Iterate, Tangent
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_STEEPEST, _STEPS = 25.0, 60
+# The search for the steepness, ln(deepest drawdown / z).
+_FIRST_STEEPNESS = 2.0
+_MAX_STEEPNESS = 25.0
+_MAX_NEWTON_STEPS = 60
+_ENTROPY_TOLERANCE = 1e-13
+_LEAST_VARIANCE = 1e-100
+
+_NEGLIGIBLE_SHARE = 1e-16
 
 
 @dataclass(frozen=True)
 class EDaR(Measure):
-    """The least of z·ln(Σ exp(D/z) / ((1 − α)N)) over z > 0. It lies between CDaR at the same α and MaxDD."""
+    """Entropic drawdown-at-risk, as a fraction of capital. It lies between CDaR at the same α and MaxDD.
+
+    For N drawdowns D, it is the least of z·ln(Σ exp(D/z) / ((1 − α)N)) over z > 0.
+
+    Args:
+        alpha: From 0, which gives AvDD, to 1, which gives MaxDD.
+
+    Raises:
+        InputError: If `alpha` is out of range.
+
+    Example:
+        >>> import numpy as np
+        >>> from cdar_dagster import EDaR
+        >>> returns = np.array([0.02, -0.03, -0.01, 0.05])  # the drawdowns are 0, 3%, 4% and 0
+        >>> [round(EDaR(alpha).of(returns), 4) for alpha in (0, 0.5, 1)]
+        [0.0175, 0.0365, 0.04]
+    """
 
     alpha: float = 0.95
 
     is_linear = False
-    prices = (1.0, -1.0)
+    auxiliary_costs = (1.0, -1.0)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "alpha", checked_alpha(self.alpha))
@@ -37,63 +60,81 @@ class EDaR(Measure):
 
     @property
     def meaning(self) -> str:
-        return f"cautious bound on the worst {100 * self.tail:,g}% of drawdowns"
+        return f"cautious bound on the worst {100 * self.tail_share:,g}% of drawdowns"
 
     @property
-    def tail(self) -> float:
+    def tail_share(self) -> float:
         return 1 - self.alpha
 
     @property
+    def _equals_cdar(self) -> bool:
+        return self.alpha in (0, 1)
+
+    @property
     def parts(self) -> tuple[tuple[float, Measure], ...]:
-        return ((1.0, CDaR(self.alpha) if self.alpha in (0, 1) else self),)
+        return ((1.0, CDaR(self.alpha) if self._equals_cdar else self),)
 
     def by_path(self, equity: Floats) -> Floats:
-        if self.alpha in (0, 1):
+        if self._equals_cdar:
             return CDaR(self.alpha).by_path(equity)
         depths = drawdowns(equity)
-        return np.vecdot(self._tilted(depths), depths)
+        return np.vecdot(self._tilted_shares(depths), depths)
 
-    def model(self, portfolio: Underwater) -> cp.Expression:
+    def model(self, portfolio: PortfolioModel) -> cp.Expression:
         import cvxpy as cp
 
-        if self.alpha in (0, 1):
+        if self._equals_cdar:
             return CDaR(self.alpha).model(portfolio)
         depths = cp.vec(portfolio.depths, order="C")
-        level, z, terms = cp.Variable(), cp.Variable(nonneg=True), cp.Variable(depths.size)
-        portfolio.rows.extend([cp.ExpCone(depths - level, z * np.ones(depths.size), terms), cp.sum(terms) <= z])
-        return level - z * math.log(self.tail * depths.size)
+        level = cp.Variable()
+        z = cp.Variable(nonneg=True)
+        terms = cp.Variable(depths.size)
+        portfolio.constraints.append(cp.ExpCone(depths - level, z * np.ones(depths.size), terms))
+        portfolio.constraints.append(cp.sum(terms) <= z)
+        return level - z * math.log(self.tail_share * depths.size)
 
-    def tangent(self, trial: Trial) -> Tangent:
-        """It is the least of t − z + Σ z·exp((D − t)/z) / ((1 − α)N), and each term lies above its tangent plane."""
-        periods = trial.period_depths
-        shares = np.zeros(trial.equity.shape)
-        shares[:, 1:] = self._tilted(periods.reshape(1, -1)).reshape(periods.shape)
-        rows = (shares.ravel() > 1e-16).nonzero()[0]
-        kept = shares.ravel()[rows]
-        helpers = np.stack([kept, kept * (np.log(kept * self.tail * periods.size) - 1)], axis=1)
-        return Tangent(float(kept @ trial.depths[rows]), rows, kept, helpers)
+    def tangent(self, iterate: Iterate) -> Tangent:
+        """EDaR is the least of t − z + Σ z·exp((D − t)/z) / ((1 − α)N), and each term lies above its tangent plane."""
+        depths = iterate.period_depths
+        all_shares = np.zeros(iterate.equity.shape)
+        all_shares[:, 1:] = self._tilted_shares(depths.reshape(1, -1)).reshape(depths.shape)
+        times = (all_shares.ravel() > _NEGLIGIBLE_SHARE).nonzero()[0]
+        shares = all_shares.ravel()[times]
+        on_z = shares * (np.log(shares * self.tail_share * depths.size) - 1)
+        return Tangent(float(shares @ iterate.depths[times]), times, shares, np.stack([shares, on_z], axis=1))
 
-    def contributions(self, trial: Trial) -> Floats:
-        return CDaR(self.alpha).contributions(trial) if self.alpha in (0, 1) else super().contributions(trial)
+    def contributions(self, iterate: Iterate) -> Floats:
+        if self._equals_cdar:
+            return CDaR(self.alpha).contributions(iterate)
+        return super().contributions(iterate)
 
-    def _tilted(self, depths: Floats) -> Floats:
-        """For each row, the shares ∝ exp(D/z) whose entropy is ln((1 − α)N). The risk is the mean under them.
+    def _tilted_shares(self, depths: Floats) -> Floats:
+        """For each path of drawdowns (paths, N), the shares ∝ exp(D/z) whose entropy is ln((1 − α)N).
 
-        Newton's method finds ln(1/z), within a bracket. If even the deepest periods alone have that entropy, z is 0.
+        The risk is the mean under them. Newton's method finds ln(1/z), within a bracket. If even the deepest periods
+        alone have that entropy, z is 0.
         """
         deepest = depths.max(axis=1, keepdims=True)
-        below, entropy = depths / np.where(deepest > 0, deepest, 1) - 1, math.log(self.tail * depths.shape[1])
-        low, high, steepness = (np.full(deepest.shape, start) for start in (-_STEEPEST, _STEEPEST, 2.0))
-        for _ in range(_STEPS):
-            exponents = np.exp(steepness) * below
+        below_deepest = depths / np.where(deepest > 0, deepest, 1) - 1
+        wanted_entropy = math.log(self.tail_share * depths.shape[1])
+        low = np.full(deepest.shape, -_MAX_STEEPNESS)
+        high = np.full(deepest.shape, _MAX_STEEPNESS)
+        steepness = np.full(deepest.shape, _FIRST_STEEPNESS)
+        for _ in range(_MAX_NEWTON_STEPS):
+            exponents = np.exp(steepness) * below_deepest
             shares = np.exp(exponents - exponents.max(axis=1, keepdims=True))
             total = shares.sum(axis=1, keepdims=True)
             shares /= total
             centred = exponents - np.vecdot(shares, exponents)[:, None]
-            excess = np.log(total) + centred.max(axis=1, keepdims=True) - entropy
-            if ((np.abs(excess) < 1e-13) | (low > _STEEPEST - 1)).all():
+            excess_entropy = np.log(total) + centred.max(axis=1, keepdims=True) - wanted_entropy
+            is_solved = np.abs(excess_entropy) < _ENTROPY_TOLERANCE
+            is_z_zero = low > _MAX_STEEPNESS - 1
+            if (is_solved | is_z_zero).all():
                 break
-            low, high = np.where(excess > 0, steepness, low), np.where(excess > 0, high, steepness)
-            newton = steepness + excess / np.maximum(np.vecdot(shares, centred**2)[:, None], 1e-100)
+            is_too_flat = excess_entropy > 0
+            low = np.where(is_too_flat, steepness, low)
+            high = np.where(is_too_flat, high, steepness)
+            variance = np.vecdot(shares, centred**2)[:, None]
+            newton = steepness + excess_entropy / np.maximum(variance, _LEAST_VARIANCE)
             steepness = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
         return shares

@@ -1,119 +1,185 @@
-"""Solves (Aᵀ W A) v − Eᵀ λ = Aᵀ p + g with E v = h, by eliminating each z and then d."""
+"""The Newton system of an interior-point step, solved by eliminating each z and then d.
+
+In the terms of `problem`, it is (Aᵀ W A) v − Eᵀ λ = Aᵀ p + g with E v = h. W is diagonal: each row's stiffness.
+"""
 
 import numpy as np
 from scipy.linalg import lapack
 
-from cdar_dagster.optimize.solvers.interior.chain import Chain, steps, steps_back, workspace
-from cdar_dagster.optimize.solvers.interior.problem import Problem
+from cdar_dagster.optimize.solvers.interior.problem import Problem, Tail
+from cdar_dagster.optimize.solvers.interior.tridiagonal import (
+    Tridiagonal,
+    difference,
+    difference_transposed,
+    workspace,
+)
 from cdar_dagster.optimize.solvers.program import Stalled
 from cdar_dagster.risk.drawdowns import Floats
 
-_NUDGE = 10
+_REGULARISATION = 10
 """So many rounding errors are added to the diagonal, since duplicate markets make the system singular."""
+_LEAST_DIAGONAL = 1e-28
+_LAPACK_BLOCK = 64
 
 
-class Newton:
+class NewtonSystem:
+    """Is factored once for each W, and then solves for any right-hand side."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._is_rough: bool | None = None
-        self._places = np.r_[: problem.width, [tail.zeta for tail in problem.tails]].astype(int)
-        self._is_diagonal = problem.own.nnz == problem.own.shape[0]
+        self._dense_places = np.r_[: problem.width, [tail.zeta for tail in problem.tails]].astype(int)
+        """The places in v of the variables that touch every period: the weights, and each ζ."""
+        self._has_only_bounds = problem.core_matrix.nnz == problem.core_matrix.shape[0]
 
-    def factor(self, weights: Floats, *, is_rough: bool) -> None:
-        problem, count = self.problem, len(self.problem.links)
+    def factor(self, stiffness: Floats, *, is_rough: bool) -> None:
+        """Factor the system for W = diag(stiffness). A rough one may be found in single precision."""
+        problem = self.problem
         if is_rough != self._is_rough:
-            self._is_rough, shape = is_rough, (count, problem.width + len(problem.tails))
-            self._columns, self._scratch = (workspace(shape, is_rough=is_rough) for _ in range(2))
-            self._columns[:, : problem.width] = problem.returns
-        self._weights, own = weights, weights[count : 2 * count]
-        # With its z gone, a tail pulls d towards its ζ. Shifting d by those pulls leaves each ζ as one more column.
-        pulls = [
-            1 / (1 / weights[tail.above] + 1 / weights[tail.floors]) if tail.floors else weights[tail.above]
-            for tail in problem.tails
-        ]
-        anchors = own + sum(pulls)
-        self._shifts = [pull / anchors for pull in pulls]
-        self._shift_steps = [steps(shift, problem.links) for shift in self._shifts]
-        for place, column in enumerate(self._shift_steps, problem.width):
-            self._columns[:, place] = column
-        self._chain = Chain.of(weights[:count], anchors, problem.links)
+            self._allocate(is_rough)
+        self._stiffness = stiffness
+        ties = stiffness[: problem.periods]
+        floor_stiffness = stiffness[problem.periods : 2 * problem.periods]
 
-        small, width, gram = problem.small, problem.width, self._chain.gram(self._columns, self._scratch)
-        matrix = np.zeros((small + len(problem.targets),) * 2, order="F")
-        matrix[:width, :width] = gram[:width, :width]
-        matrix[self._places[width:, None], self._places] = gram[width:]
-        for i, (tail, shift) in enumerate(zip(problem.tails, self._shifts, strict=True)):
-            matrix[tail.zeta, tail.zeta] += shift @ (own + sum(pulls[:i] + pulls[i + 1 :]))
-            for other, pull in zip(problem.tails[:i], pulls, strict=False):
-                matrix[tail.zeta, other.zeta] -= shift @ pull
-        diagonal, stiffness = np.diag_indices(small), weights[problem.own_rows]
-        if self._is_diagonal:
-            matrix[diagonal] += np.bincount(problem.own.indices, stiffness * problem.own.data**2, small)
-        else:
-            matrix[:small, :small] += (problem.own_back * stiffness @ problem.own).toarray()
-        matrix[diagonal] = matrix[diagonal] * (1 + _NUDGE * np.finfo(gram.dtype).eps) + 1e-28
-        # Growing every variable alike meets no resistance but an equation's, so they are factored together.
-        self._inner = np.zeros(problem.equations.shape)
-        for place, row in enumerate(problem.equations):
-            is_inner = row[small:].any()
-            matrix[small + place, :small] = self._reduced(row, np.zeros(count)) if is_inner else row[:small]
-            self._inner[place] = self._expanded(np.zeros(small), row, np.zeros(count)) if is_inner else 0
-        matrix[small:, small:] = -problem.equations @ self._inner.T
-        scales = matrix.diagonal()[:small] ** -0.5
-        self._scales = np.r_[
-            scales,
-            np.maximum(np.abs(matrix[small:, :small] * scales).max(axis=1), np.abs(matrix.diagonal()[small:]) ** 0.5)
-            ** -1,
-        ]
-        matrix *= self._scales
-        matrix *= self._scales[:, None]
-        self._factor, self._pivots, failed = lapack.dsytrf(matrix, lower=1, lwork=64 * len(matrix), overwrite_a=1)
+        # With its z gone, a tail pulls d towards its ζ. Shifting d by those pulls leaves each ζ as one more column.
+        pulls = [self._pull(tail) for tail in problem.tails]
+        anchors = floor_stiffness + sum(pulls)
+        self._shifts = [pull / anchors for pull in pulls]
+        self._zeta_columns = [difference(shift, problem.links) for shift in self._shifts]
+        for place, column in enumerate(self._zeta_columns, problem.width):
+            self._columns[:, place] = column
+        self._tridiagonal = Tridiagonal.of(ties, anchors, problem.links)
+
+        matrix = self._core_matrix(pulls, floor_stiffness)
+        self._add_equations(matrix)
+        self._equilibrate(matrix)
+        work_size = _LAPACK_BLOCK * len(matrix)
+        self._factor, self._pivots, failed = lapack.dsytrf(matrix, lower=1, lwork=work_size, overwrite_a=1)
         if failed:
             raise Stalled("a Newton system was singular")
 
-    def solve(self, pushes: Floats, rest: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
+    def solve(self, on_rows: Floats, on_variables: Floats, targets: Floats) -> tuple[Floats, Floats, Floats]:
         """v, λ and A v, from p, g and h. A wide problem's time goes on passes over the returns, and this takes two."""
         problem = self.problem
-        right = problem.columns(pushes, with_returns=False) + rest
-        both = np.concatenate([self._reduced(right, pushes[: len(problem.links)]), targets - self._inner @ right])
-        both = self._scales * lapack.dsytrs(self._factor, self._pivots, self._scales * both, lower=1)[0]
-        small, prices = both[: problem.small], -both[problem.small :]
-        gains = (self._columns[:, : problem.width] @ small[: problem.width].astype(self._columns.dtype)).astype(float)
-        point = self._expanded(small, right + prices @ problem.equations, gains)
-        return point, prices, problem.rows(point, gains)
+        rhs = problem.apply_transposed(on_rows, with_returns=False) + on_variables
+        core_rhs = self._reduced(rhs, on_rows[: problem.periods])
+        scaled_rhs = self._scales * np.concatenate([core_rhs, targets - self._equation_responses @ rhs])
+        solution = self._scales * lapack.dsytrs(self._factor, self._pivots, scaled_rhs, lower=1)[0]
+        core = solution[: problem.core_size]
+        multipliers = -solution[problem.core_size :]
+        weights = core[: problem.width].astype(self._columns.dtype)
+        gains = (self._columns[:, : problem.width] @ weights).astype(float)
+        point = self._expanded(core, rhs + multipliers @ problem.equations, gains)
+        return point, multipliers, problem.apply(point, gains)
 
-    def _without_excesses(self, right: Floats) -> tuple[Floats, Floats]:
-        problem, weights = self.problem, self._weights
-        small, depths = right[: problem.small].copy(), right[problem.depths].copy()
+    def _allocate(self, is_rough: bool) -> None:
+        """Make room, in the precision wanted, for the dense columns: the returns, then one for each ζ."""
+        shape = (self.problem.periods, len(self._dense_places))
+        self._is_rough = is_rough
+        self._columns = workspace(shape, is_rough=is_rough)
+        self._scratch = workspace(shape, is_rough=is_rough)
+        self._columns[:, : self.problem.width] = self.problem.returns
+
+    def _pull(self, tail: Tail) -> Floats:
+        """The stiffness between each d and the tail's ζ: that of its two rows in series."""
+        cover = self._stiffness[tail.cover_rows]
+        return 1 / (1 / cover + 1 / self._stiffness[tail.floor_rows]) if tail.floor_rows else cover
+
+    def _core_matrix(self, pulls: list[Floats], floor_stiffness: Floats) -> Floats:
+        """The lower half of the system on the core variables, with room after them for the equations."""
+        problem = self.problem
+        core = problem.core_size
+        width = problem.width
+        size = core + len(problem.targets)
+        schur = self._tridiagonal.schur_complement(self._columns, self._scratch)
+        matrix = np.zeros((size, size), order="F")
+        matrix[:width, :width] = schur[:width, :width]
+        matrix[self._dense_places[width:, None], self._dense_places] = schur[width:]
+        for place, (tail, shift) in enumerate(zip(problem.tails, self._shifts, strict=True)):
+            other_pulls = pulls[:place] + pulls[place + 1 :]
+            matrix[tail.zeta, tail.zeta] += shift @ (floor_stiffness + sum(other_pulls))
+            for earlier, pull in zip(problem.tails[:place], pulls, strict=False):
+                matrix[tail.zeta, earlier.zeta] -= shift @ pull
+
+        diagonal = np.diag_indices(core)
+        rows = problem.core_matrix
+        stiffness = self._stiffness[problem.core_rows]
+        if self._has_only_bounds:
+            matrix[diagonal] += np.bincount(rows.indices, stiffness * rows.data**2, core)
+        else:
+            matrix[:core, :core] += (problem.core_matrix_transposed * stiffness @ rows).toarray()
+        matrix[diagonal] = matrix[diagonal] * (1 + _REGULARISATION * np.finfo(schur.dtype).eps) + _LEAST_DIAGONAL
+        return matrix
+
+    def _add_equations(self, matrix: Floats) -> None:
+        """Border the matrix with E.
+
+        Growing every variable alike meets no resistance but an equation's, so they are factored together.
+        """
+        problem = self.problem
+        core = problem.core_size
+        no_gains = np.zeros(problem.periods)
+        # How d and z answer each equation's multiplier, with the core variables held at 0.
+        self._equation_responses = np.zeros(problem.equations.shape)
+        for place, equation in enumerate(problem.equations):
+            if equation[core:].any():
+                matrix[core + place, :core] = self._reduced(equation, no_gains)
+                self._equation_responses[place] = self._expanded(np.zeros(core), equation, no_gains)
+            else:
+                matrix[core + place, :core] = equation[:core]
+        matrix[core:, core:] = -problem.equations @ self._equation_responses.T
+
+    def _equilibrate(self, matrix: Floats) -> None:
+        """Scale the matrix on both sides, so that its entries are about 1 at most."""
+        core = self.problem.core_size
+        core_scales = matrix.diagonal()[:core] ** -0.5
+        border_sizes = np.abs(matrix[core:, :core] * core_scales).max(axis=1)
+        corner_sizes = np.abs(matrix.diagonal()[core:]) ** 0.5
+        self._scales = np.r_[core_scales, np.maximum(border_sizes, corner_sizes) ** -1]
+        matrix *= self._scales
+        matrix *= self._scales[:, None]
+
+    def _without_excesses(self, rhs: Floats) -> tuple[Floats, Floats]:
+        """What a right-hand side comes to on the core variables and on d, once each z is eliminated."""
+        problem = self.problem
+        on_core = rhs[: problem.core_size].copy()
+        on_depths = rhs[problem.depths].copy()
         for tail in problem.tails:
             if tail.excess:
-                passed = right[tail.excess] * weights[tail.above] / (weights[tail.above] + weights[tail.floors])
-                depths += passed
-                small[tail.zeta] -= passed.sum()
-        return small, depths
+                cover = self._stiffness[tail.cover_rows]
+                passed = rhs[tail.excess] * cover / (cover + self._stiffness[tail.floor_rows])
+                on_depths += passed
+                on_core[tail.zeta] -= passed.sum()
+        return on_core, on_depths
 
-    def _reduced(self, right: Floats, on_returns: Floats) -> Floats:
-        """What a right-hand side, plus the returns times `on_returns`, comes to on the small variables."""
-        problem, chain = self.problem, self._chain
-        small, depths = self._without_excesses(right)
-        passed = chain.ties * steps(chain.solve(depths), problem.links)
-        for tail, shift, column in zip(problem.tails, self._shifts, self._shift_steps, strict=True):
-            small[tail.zeta] += shift @ depths - column @ passed
-        small[: problem.width] += (on_returns - passed).astype(self._columns.dtype) @ self._columns[:, : problem.width]
-        return small
+    def _reduced(self, rhs: Floats, on_returns: Floats) -> Floats:
+        """What a right-hand side, plus the returns times `on_returns`, comes to on the core variables."""
+        problem = self.problem
+        on_core, on_depths = self._without_excesses(rhs)
+        passed = self._tridiagonal.ties * difference(self._tridiagonal.solve(on_depths), problem.links)
+        for tail, shift, column in zip(problem.tails, self._shifts, self._zeta_columns, strict=True):
+            on_core[tail.zeta] += shift @ on_depths - column @ passed
+        on_periods = (on_returns - passed).astype(self._columns.dtype)
+        on_core[: problem.width] += on_periods @ self._columns[:, : problem.width]
+        return on_core
 
-    def _expanded(self, small: Floats, right: Floats, gains: Floats) -> Floats:
-        """The whole of v, from its small variables and the gains of its weights."""
-        problem, weights, chain = self.problem, self._weights, self._chain
-        for tail, column in zip(problem.tails, self._shift_steps, strict=True):
-            gains = gains + column * small[tail.zeta]
-        depths = chain.solve(self._without_excesses(right)[1] - steps_back(chain.ties * gains, problem.links))
+    def _expanded(self, core: Floats, rhs: Floats, gains: Floats) -> Floats:
+        """All of v, by back-substitution from its core variables and the gains of its weights."""
+        problem = self.problem
+        for tail, column in zip(problem.tails, self._zeta_columns, strict=True):
+            gains = gains + column * core[tail.zeta]
+        _, on_depths = self._without_excesses(rhs)
+        from_gains = difference_transposed(self._tridiagonal.ties * gains, problem.links)
+        depths = self._tridiagonal.solve(on_depths - from_gains)
         for tail, shift in zip(problem.tails, self._shifts, strict=True):
-            depths += shift * small[tail.zeta]
-        found = np.empty(problem.size)
-        found[: problem.small], found[problem.depths] = small, depths
+            depths += shift * core[tail.zeta]
+
+        point = np.empty(problem.size)
+        point[: problem.core_size] = core
+        point[problem.depths] = depths
         for tail in problem.tails:
             if tail.excess:
-                above, floors = weights[tail.above], weights[tail.floors]
-                found[tail.excess] = (right[tail.excess] - above * (small[tail.zeta] - depths)) / (above + floors)
-        return found
+                cover = self._stiffness[tail.cover_rows]
+                floor = self._stiffness[tail.floor_rows]
+                point[tail.excess] = (rhs[tail.excess] - cover * (core[tail.zeta] - depths)) / (cover + floor)
+        return point

@@ -10,9 +10,8 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InputError, Optimizer, SolverError, Ulcer
-from cdar_dagster.optimize.optimizer import engine_of
-from cdar_dagster.optimize.shrinking import nearest, shrunk
-from cdar_dagster.optimize.solvers import whole
+from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted
+from cdar_dagster.optimize.solvers import mixed_integer
 from tests.support.mandates import MEASURES, RETURNS, Mandate
 
 SMALL = Mandate(RETURNS[None, :24, 1:4], 2, budget=1)
@@ -34,7 +33,7 @@ def test_a_frontier_agrees_with_enumeration(rule, measure):
 def test_the_gap_that_is_left_holds_the_optimum(monkeypatch):
     mandate = Mandate(np.random.RandomState(1).normal(0.002, 0.02, (1, 60, 6)), 5, budget=1, max_markets=2)
     best = mandate.optimizer().min_risk(Ulcer()).risk(Ulcer())
-    monkeypatch.setattr(whole, "time", SimpleNamespace(monotonic=count(0, 40).__next__))  # time for one search
+    monkeypatch.setattr(mixed_integer, "time", SimpleNamespace(monotonic=count(0, 40).__next__))  # time for one search
     hurried = mandate.optimizer(time_limit=60).min_risk(Ulcer())
     assert mandate.permits(hurried.weights)
     assert hurried.gap > 0
@@ -48,17 +47,29 @@ def test_no_time_to_find_any_portfolio_is_said():
         Optimizer(RETURNS, 5, (0, 1), max_markets=2, time_limit=5, solver="HIGHS")
 
 
+def test_lots_count_contracts_where_a_market_has_a_size():
+    lots = Optimizer(RETURNS, 5, (-1, 1), lot_sizes=[0.1, 0.25, 0, 0.1, 0.1])._engine.region.lots
+    assert lots.contracts({"1": -0.5, "0": 0.1 + 0.2, "2": 0.4, "sold": 0.0}) == [-2, 3, None, None]
+    assert lots.rounded(np.full(5, 0.33)) == approx([0.3, 0.25, 0.33, 0.3, 0.3])
+
+
+def test_with_no_lots_nothing_is_counted_or_rounded():
+    lots = Optimizer(RETURNS, 5)._engine.region.lots
+    assert lots.contracts({"0": 0.33}) == [None]
+    assert lots.rounded(np.full(5, 0.33)).tolist() == [0.33] * 5
+
+
 def test_an_average_goes_to_the_nearest_permitted_weights():
-    engine = engine_of(Optimizer(RETURNS, 5, (0, 1), 1, max_markets=2, lot_sizes=0.25))
-    assert nearest(engine, np.array([0.05, 0.52, 0.03, 0.1, 0.3])) == approx([0, 0.5, 0, 0, 0.5])
+    engine = Optimizer(RETURNS, 5, (0, 1), 1, max_markets=2, lot_sizes=0.25)._engine
+    assert nearest_permitted(engine, np.array([0.05, 0.52, 0.03, 0.1, 0.3])) == approx([0, 0.5, 0, 0, 0.5])
 
 
 @pytest.mark.parametrize(
     ("share", "expected"), [(0.5, [0.3, -0.2, 0, 0, 0.4]), (0.45, [0.2, 0, 0, 0, 0.3]), (0, [0, 0, 0, 0, 0])]
 )
 def test_a_share_is_rounded_towards_cash(share, expected):
-    engine = engine_of(Optimizer(RETURNS, 5, (-1, 1), 1, min_weight=0.2, lot_sizes=0.1))
-    assert shrunk(engine, np.array([0.6, -0.4, 0, 0, 0.8]), share) == approx(expected)
+    engine = Optimizer(RETURNS, 5, (-1, 1), 1, min_weight=0.2, lot_sizes=0.1)._engine
+    assert deleveraged(engine, np.array([0.6, -0.4, 0, 0, 0.8]), share) == approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
-"""The paper's cross-check: a genetic search for the best ratio, which shares nothing with the LP."""
+"""A genetic search for the best ratio: the paper's cross-check, which shares nothing with the LP."""
 
 import numpy as np
 from scipy.optimize import differential_evolution
 
 from cdar_dagster.risk.drawdowns import Floats, cdar_by_path, drawdowns
 
-_POPULATION, _GENERATIONS = 96, 1500
+_POPULATION = 96
+_GENERATIONS = 1500
+_LEAST_RISK = 1e-100
 
 
 def searched_ratio(returns: Floats, years: float, lower: Floats, upper: Floats, alpha: float) -> float:
@@ -13,9 +15,10 @@ def searched_ratio(returns: Floats, years: float, lower: Floats, upper: Floats, 
     cumulative = returns.cumsum(axis=0)
 
     def loss(candidates: Floats) -> Floats:
+        """Minus the ratio of each of the weights (m, population)."""
         equity = candidates.T @ cumulative.T
         risk = cdar_by_path(drawdowns(equity), alpha)
-        return -equity[:, -1] / years / np.maximum(risk, 1e-100)
+        return -equity[:, -1] / years / np.maximum(risk, _LEAST_RISK)
 
     rng = np.random.default_rng(0)
     found = differential_evolution(
