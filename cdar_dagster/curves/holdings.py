@@ -16,11 +16,11 @@ from cdar_dagster import disk
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import as_text, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
-from cdar_dagster.curves.formats.choice import open_sheets
-from cdar_dagster.curves.formats.sheets import with_true_dates
+from cdar_dagster.curves.formats.detection import open_sheets
+from cdar_dagster.curves.formats.workbooks import with_true_dates
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.shapes.sheets import chosen_sheets
+from cdar_dagster.curves.shapes.sheet_selection import chosen_sheets
 from cdar_dagster.curves.table import NoTableError, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Holdings, Source

@@ -3,21 +3,21 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cdar_dagster.curves.alignment.days import observe
-from cdar_dagster.curves.alignment.doubts import doubts
-from cdar_dagster.curves.alignment.flows import net_of_flows
+from cdar_dagster.curves.alignment.cash_flows import net_of_flows
+from cdar_dagster.curves.alignment.daily import observe
+from cdar_dagster.curves.alignment.data_quality import doubts
 from cdar_dagster.curves.alignment.join import join
 from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.files import find_files, may_be_stray
-from cdar_dagster.curves.formats.choice import open_sheets
-from cdar_dagster.curves.formats.sheets import with_true_dates
+from cdar_dagster.curves.formats.detection import open_sheets
+from cdar_dagster.curves.formats.workbooks import with_true_dates
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
-from cdar_dagster.curves.shapes.choice import dated_rows
-from cdar_dagster.curves.shapes.columns import assign_roles
-from cdar_dagster.curves.shapes.sheets import chosen_sheets
-from cdar_dagster.curves.shapes.trades import closed_trades
+from cdar_dagster.curves.shapes.column_roles import assign_roles
+from cdar_dagster.curves.shapes.detection import dated_rows
+from cdar_dagster.curves.shapes.sheet_selection import chosen_sheets
+from cdar_dagster.curves.shapes.trade_list import closed_trades
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source

@@ -1,1 +1,1 @@
-"""Step 3, from dated rows to period returns: `days`, `join`, `returns` and then `doubts`."""
+"""Step 3, from dated rows to period returns: `daily`, `join`, `cash_flows`, `returns`, `data_quality`."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.curves.formats.typed import typed_table
+from cdar_dagster.curves.formats.dataframes import typed_table
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Sheet
 from cdar_dagster.errors import InputError

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.curves.formats.typed import typed_table
-from cdar_dagster.curves.formats.zones import settle_days
+from cdar_dagster.curves.formats.dataframes import typed_table
+from cdar_dagster.curves.formats.time_zones import settle_days
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError, LockedError

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from cdar_dagster.curves.formats.sheets import Cell, grid_of, wanted_sheets
-from cdar_dagster.curves.formats.text import as_utf8
+from cdar_dagster.curves.formats.delimited import as_utf8
+from cdar_dagster.curves.formats.workbooks import Cell, grid_of, wanted_sheets
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import NoTableError, Sheet
 from cdar_dagster.errors import InputError

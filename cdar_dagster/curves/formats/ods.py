@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
-from cdar_dagster.curves.formats.sheets import UNSAVED, Cell, cell_text, grid_of, plain_errors, wanted_sheets
+from cdar_dagster.curves.formats.workbooks import UNSAVED, Cell, cell_text, grid_of, plain_errors, wanted_sheets
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Sheet
 from cdar_dagster.errors import InputError

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from cdar_dagster.curves.formats.sheets import Cell, cell_text, grid_of, is_percent, plain_errors, wanted_sheets
+from cdar_dagster.curves.formats.workbooks import Cell, cell_text, grid_of, is_percent, plain_errors, wanted_sheets
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Sheet
 from cdar_dagster.study import Source

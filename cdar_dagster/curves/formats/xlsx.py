@@ -15,8 +15,8 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.curves.formats import xlsx_parts
-from cdar_dagster.curves.formats.sheets import (
+from cdar_dagster.curves.formats import xlsx_xml
+from cdar_dagster.curves.formats.workbooks import (
     UNSAVED,
     Cell,
     cell_text,
@@ -41,14 +41,14 @@ def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     sheets: list[Sheet] = []
     percents = source.values == "percent"
     with plain_errors(origin), warnings.catch_warnings(action="ignore"):  # of what openpyxl would drop on saving
-        data = xlsx_parts.in_utf8(data)
+        data = xlsx_xml.in_utf8(data)
         archive = zipfile.ZipFile(io.BytesIO(data))
-        contents = xlsx_parts.contents_of(archive)
+        contents = xlsx_xml.contents_of(archive)
         quick_book, full_book = cache(lambda: fastexcel.read_excel(data)), cache(lambda: _full_book(data))
         for name in wanted_sheets(origin, list(contents.parts), source):
             xml = archive.read(contents.parts[name])
-            unsaved = xlsx_parts.unsaved_formulas(xml, is_uncalculated=contents.is_uncalculated)
-            if percents or unsaved or xlsx_parts.has_errors(xml) or not xlsx_parts.is_compact(xml):
+            unsaved = xlsx_xml.unsaved_formulas(xml, is_uncalculated=contents.is_uncalculated)
+            if percents or unsaved or xlsx_xml.has_errors(xml) or not xlsx_xml.is_compact(xml):
                 grid = grid_of(origin, name, _cells(full_book()[name], unsaved, percents=percents))
             else:
                 grid = _quick_grid(f"{origin}, sheet {name!r}", quick_book(), name)

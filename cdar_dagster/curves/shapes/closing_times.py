@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers, trade_words
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
 from cdar_dagster.curves.cells.dates import looks_dated, read_dates
 from cdar_dagster.curves.model import Notes
@@ -39,7 +39,7 @@ def closing_times(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     opened, closed = found
     title = labels[closed] + " (close)" * (headers.same(labels[opened], labels[closed]) or not labels[closed])
     # A deposit has one time only.
-    is_cash = sheet.cells.select(pl.any_horizontal(pl.all().str.contains(trade_words.CASH))).to_series()
+    is_cash = sheet.cells.select(pl.any_horizontal(pl.all().str.contains(trade_vocabulary.CASH))).to_series()
     is_cash &= looks_dated(sheet.cells[:, opened], "written") & ~looks_dated(sheet.cells[:, closed], "written")
     times = sheet.cells[:, opened].zip_with(is_cash.fill_null(False), sheet.cells[:, closed]).scatter(top, title)
     grid = replace(sheet, cells=sheet.cells.with_columns(times.alias(sheet.cells.columns[closed])))
@@ -66,8 +66,8 @@ def _open_and_close(
     """One is never before the other, and the headers show that they date one trade, not two markets."""
     keys = [headers.key(label) for label in labels]
     for opened, closed in (columns, columns[::-1]):
-        is_said = trade_words.CLOSING.search(keys[closed]) or trade_words.OPENING.search(keys[opened])
-        profits = [place for place, key in enumerate(keys) if trade_words.PROFIT.search(key)]
+        is_said = trade_vocabulary.CLOSING.search(keys[closed]) or trade_vocabulary.OPENING.search(keys[opened])
+        profits = [place for place, key in enumerate(keys) if trade_vocabulary.PROFIT.search(key)]
         asked = [place for place, label in enumerate(labels) if any(headers.same(label, c) for c in source.columns)]
         # With a date column for each market, the first one's values come straight after it.
         is_apart = min(profits + asked, default=-1) > columns[1] and _is_no_value(rows, columns, keys)
@@ -83,7 +83,7 @@ def _is_no_value(rows: pl.DataFrame, columns: list[int], keys: list[str]) -> boo
         return bool(rows[:, columns[0]].str.contains(":").all())
     return (
         any(
-            trade_words.SYMBOL.fullmatch(keys[place]) or rows[:, place].str.contains(trade_words.SIDE).any()
+            trade_vocabulary.SYMBOL.fullmatch(keys[place]) or rows[:, place].str.contains(trade_vocabulary.SIDE).any()
             for place in between
         )
         and not set(keys[columns[0] + 1 : columns[1]]) & set(keys[columns[1] + 1 :]) & headers.MARKET

@@ -13,7 +13,7 @@ from cdar_dagster.curves.cells.dates import Style, dated_cells
 from cdar_dagster.curves.cells.numbers import content, is_missing, looks_numeric
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.shapes.untyped import as_grid
+from cdar_dagster.curves.shapes.text_grid import as_grid
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
 from cdar_dagster.study import Source
 

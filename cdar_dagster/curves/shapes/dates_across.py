@@ -10,7 +10,7 @@ from cdar_dagster.curves.cells.dates import Style, dated_cells
 from cdar_dagster.curves.cells.months import year_of
 from cdar_dagster.curves.cells.numbers import content, looks_numeric
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.untyped import as_grid
+from cdar_dagster.curves.shapes.text_grid import as_grid
 from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, shown
 from cdar_dagster.errors import InputError

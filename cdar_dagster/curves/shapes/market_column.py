@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from cdar_dagster.curves.cells import headers, trade_words
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.dates import as_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.labels import matching, titles
+from cdar_dagster.curves.shapes.column_labels import matching, titles
 from cdar_dagster.curves.shapes.trade_columns import key
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
@@ -70,7 +70,7 @@ def refuse_mixed_curves(table: Table, kinds: Mapping[int, str], source: Source, 
 
 
 def _symbols(table: Table, kinds: Mapping[int, str]) -> list[int]:
-    return [p for p, kind in kinds.items() if kind != "nothing" and trade_words.SYMBOL.fullmatch(key(table, p))]
+    return [p for p, kind in kinds.items() if kind != "nothing" and trade_vocabulary.SYMBOL.fullmatch(key(table, p))]
 
 
 def _varied(table: Table, columns: list[int]) -> list[int]:

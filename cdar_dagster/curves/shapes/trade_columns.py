@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from cdar_dagster.curves.cells import headers, trade_words
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
 from cdar_dagster.curves.cells.dates import as_text
 from cdar_dagster.curves.table import Table
@@ -27,11 +27,11 @@ def side_columns(table: Table, texts: Iterable[int], source: Source) -> list[int
             continue
         rows = table.body[:SAMPLE_ROWS, [table.date_column, place]]
         cells = as_text(rows[:, 1]).drop_nulls()
-        is_side = cells.str.contains(trade_words.SIDE)
-        are_words = is_side.any() and (is_side | cells.str.contains(trade_words.CASH)).sum() >= 0.8 * len(cells)
+        is_side = cells.str.contains(trade_vocabulary.SIDE)
+        are_words = is_side.any() and (is_side | cells.str.contains(trade_vocabulary.CASH)).sum() >= 0.8 * len(cells)
         are_curves = source.values != "pnl" and rows.is_unique().all() and rows[:, 0].n_unique() < 0.6 * len(rows)
         if (are_words and not are_curves) or (
-            trade_words.SIDE_HEADER.fullmatch(key(table, place)) and cells.n_unique() <= 4 and not are_curves
+            trade_vocabulary.SIDE_HEADER.fullmatch(key(table, place)) and cells.n_unique() <= 4 and not are_curves
         ):
             found.append(place)
     return found
@@ -55,7 +55,7 @@ def has_tickets(table: Table, columns: list[int], source: Source) -> bool:
         ):
             continue
         is_timed_row = table.title(place) == "#" and as_text(rows[:, table.date_column]).str.contains(":").any()
-        if is_timed_row or trade_words.TICKET.fullmatch(key(table, place)):
+        if is_timed_row or trade_vocabulary.TICKET.fullmatch(key(table, place)):
             return True
         twins = rows[:, [place, amounts[0]]].is_duplicated()
         if twins.sum() > max(4, 0.8 * len(rows)) and rows[:, amounts[0]].n_unique() > 1:
@@ -68,9 +68,9 @@ def profit_columns(table: Table, columns: Iterable[int]) -> list[int]:
     return [
         place
         for place in columns
-        if trade_words.PROFIT.search(key(table, place))
-        and not trade_words.RUNNING.search(key(table, place))
-        and not trade_words.NOT_MONEY.search(table.title(place))
+        if trade_vocabulary.PROFIT.search(key(table, place))
+        and not trade_vocabulary.RUNNING.search(key(table, place))
+        and not trade_vocabulary.NOT_MONEY.search(table.title(place))
     ]
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import trade_words
+from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import as_text, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.columns import Roles
+from cdar_dagster.curves.shapes.column_roles import Roles
 from cdar_dagster.curves.shapes.trade_columns import key, rows_that_say
 from cdar_dagster.curves.table import Table
 from cdar_dagster.phrases import counted
@@ -48,7 +48,9 @@ def without(table: Table, rows: np.ndarray) -> Table:
 def _entries_and_exits(table: Table, roles: Roles) -> tuple[np.ndarray, np.ndarray]:
     """From the first column that calls most rows one or the other."""
     for place in roles.sides:
-        opens, closes = (rows_that_say(table, [place], w).to_numpy() for w in (trade_words.ENTRY, trade_words.EXIT))
+        opens, closes = (
+            rows_that_say(table, [place], w).to_numpy() for w in (trade_vocabulary.ENTRY, trade_vocabulary.EXIT)
+        )
         if (opens & ~closes).any() and closes.any() and (opens | closes).mean() > 0.8:
             return opens & ~closes, closes
     return np.zeros(len(table.body), bool), np.zeros(len(table.body), bool)
@@ -81,7 +83,7 @@ def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
         return None
     for place in sorted(set(range(table.body.width)) - {table.date_column, roles.time, *roles.values, *roles.sides}):
         ids = as_text(table.body[:, place])
-        if not ids.str.contains(r"^[\w#-]*\d[\w-]*$").all() or trade_words.PROFIT.search(key(table, place)):
+        if not ids.str.contains(r"^[\w#-]*\d[\w-]*$").all() or trade_vocabulary.PROFIT.search(key(table, place)):
             continue
         rows = pl.DataFrame({"id": ids, "market": None if roles.market is None else table.body[:, roles.market]})
         groups = rows.with_row_index().drop_nulls("id").group_by("id", "market").agg("index")["index"]

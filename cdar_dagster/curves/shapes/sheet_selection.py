@@ -1,7 +1,7 @@
 """Tells which sheets of a file to read."""
 
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.choice import dated_rows
+from cdar_dagster.curves.shapes.detection import dated_rows
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed

@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers, trade_words
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import looks_numeric, read_numbers
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.columns import Roles
+from cdar_dagster.curves.shapes.column_roles import Roles
 from cdar_dagster.curves.shapes.trade_columns import key, profit_columns
 from cdar_dagster.curves.table import Grid, Table
 from cdar_dagster.errors import InputError
@@ -29,9 +29,9 @@ _NET = re.compile(r"(total(net)?|net|closed(trade)?)(profit|pl|pnl)|nettogewinn(
 def check_running_total(table: Table, roles: Roles, is_cash: np.ndarray, source: Source, notes: Notes) -> bool:
     """Whether one agrees. A balance also moves with the rows of deposits, so they are not judged."""
     others = sorted(set(range(table.body.width)) - {table.date_column, roles.time, roles.market, *roles.values})
-    named = [place for place in others if trade_words.RUNNING.search(key(table, place))]
-    named = [place for place in named if not trade_words.NOT_MONEY.search(table.title(place))]
-    is_running = bool(trade_words.RUNNING.search(key(table, roles.values[0])))
+    named = [place for place in others if trade_vocabulary.RUNNING.search(key(table, place))]
+    named = [place for place in named if not trade_vocabulary.NOT_MONEY.search(table.title(place))]
+    is_running = bool(trade_vocabulary.RUNNING.search(key(table, roles.values[0])))
     if not (named or roles.is_trades or is_running):
         return False
     pnl, orders = _pnl(table, roles, source), list(_orders(table, roles, source))

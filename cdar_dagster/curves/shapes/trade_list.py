@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cdar_dagster.curves.cells import trade_words
+from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import as_text, looks_dated, read_dates
 from cdar_dagster.curves.cells.numbers import content, read_numbers
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
-from cdar_dagster.curves.shapes.columns import Roles
+from cdar_dagster.curves.shapes.column_roles import Roles
+from cdar_dagster.curves.shapes.entry_exit_rows import one_row_a_trade, without
+from cdar_dagster.curves.shapes.reconciliation import check_running_total, check_stated_total
 from cdar_dagster.curves.shapes.trade_columns import key, rows_that_say
-from cdar_dagster.curves.shapes.trade_pairs import one_row_a_trade, without
-from cdar_dagster.curves.shapes.trade_totals import check_running_total, check_stated_total
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -20,7 +20,7 @@ from cdar_dagster.study import Source
 def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, notes: Notes) -> Table:
     is_cash = np.zeros(len(table.body), bool)
     if roles.is_trades:
-        if sizes := [place for place in roles.values if trade_words.QUANTITY.search(table.title(place))]:
+        if sizes := [place for place in roles.values if trade_vocabulary.QUANTITY.search(table.title(place))]:
             raise InputError(
                 f"{table.origin}: {table.title(sizes[0])!r} holds the sizes of trades. "
                 "Read the column of each trade's P&L, with --values pnl and --column."
@@ -52,7 +52,7 @@ def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, note
 
 
 def _filled_orders(table: Table, roles: Roles, notes: Notes) -> Table:
-    unfilled = rows_that_say(table, roles.values, trade_words.UNFILLED).to_numpy()
+    unfilled = rows_that_say(table, roles.values, trade_vocabulary.UNFILLED).to_numpy()
     if not unfilled.any() or unfilled.all():
         return table
     notes.remarks.append(f"{table.origin}: left out {counted(int(unfilled.sum()), 'order')} that never traded.")
@@ -61,7 +61,7 @@ def _filled_orders(table: Table, roles: Roles, notes: Notes) -> Table:
 
 def _cash_rows(table: Table, roles: Roles, source: Source) -> np.ndarray:
     texts = [place for place in range(table.body.width) if place in roles.sides or key(table, place) == "type"]
-    found = rows_that_say(table, texts, trade_words.CASH).to_numpy()
+    found = rows_that_say(table, texts, trade_vocabulary.CASH).to_numpy()
     if found.any() and source.values != "pnl" and not roles.flows:
         stamps = read_dates(table, source.date_order, roles.time)
         times = stamps.days if stamps.instants is None else stamps.instants
@@ -84,7 +84,7 @@ def _trades_only(table: Table, is_cash: np.ndarray, notes: Notes) -> Table:
 
 
 def _doubt_dates(table: Table, notes: Notes) -> None:
-    closing = [place for place in range(table.body.width) if trade_words.CLOSING.search(key(table, place))]
+    closing = [place for place in range(table.body.width) if trade_vocabulary.CLOSING.search(key(table, place))]
     for place in closing if table.date_column not in closing else []:
         cells, is_named = as_text(table.body[:20, place]), any(word in key(table, place) for word in ("date", "time"))
         if looks_dated(cells, "written").any() or (is_named and looks_dated(cells, "serial").any()):
@@ -107,7 +107,7 @@ def _doubt_costs(table: Table, roles: Roles, notes: Notes) -> None:
         repr(table.title(place))
         for place, cells in enumerate(table.body)
         if place not in roles.values
-        and trade_words.COST.fullmatch(key(table, place))
+        and trade_vocabulary.COST.fullmatch(key(table, place))
         and content(cells) == "numbers"
         and as_text(cells).str.contains("^[^e]*[1-9]").any()
     ]
@@ -120,7 +120,7 @@ def _doubt_costs(table: Table, roles: Roles, notes: Notes) -> None:
 
 def _refuse_unsigned_costs(table: Table, roles: Roles, source: Source) -> None:
     for place in roles.values:
-        if trade_words.COST.fullmatch(key(table, place)) and not key(table, place).startswith(("swap", "своп")):
+        if trade_vocabulary.COST.fullmatch(key(table, place)) and not key(table, place).startswith(("swap", "своп")):
             costs = read_numbers(table, [place], source, Notes())
             if (costs > 0).any() and not (costs < 0).any():
                 raise InputError(

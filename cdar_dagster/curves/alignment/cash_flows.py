@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import trade_words
+from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import Stamps
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.shapes.columns import Roles
+from cdar_dagster.curves.shapes.column_roles import Roles
 from cdar_dagster.curves.shapes.trade_columns import key
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
@@ -22,7 +22,7 @@ def read_flows(table: Table, roles: Roles, source: Source, notes: Notes) -> Floa
     """Each row's money in, less its money out."""
     amounts = np.nan_to_num(read_numbers(table, list(roles.flows), source, notes))
     for place, column in zip(roles.flows, amounts.T, strict=True):
-        if trade_words.WITHDRAWAL.fullmatch(key(table, place)) and column.any() and (column >= 0).all():
+        if trade_vocabulary.WITHDRAWAL.fullmatch(key(table, place)) and column.any() and (column >= 0).all():
             notes.remarks.append(f"{table.origin}: the amounts in {table.title(place)!r} are money taken out.")
             column *= -1
     return amounts.sum(axis=1)

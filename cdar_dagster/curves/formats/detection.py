@@ -10,11 +10,11 @@ from cdar_dagster.curves import limits
 from cdar_dagster.curves.formats.archives import unpacked
 from cdar_dagster.curves.formats.columnar import read_feather, read_parquet
 from cdar_dagster.curves.formats.database import database_table
+from cdar_dagster.curves.formats.delimited import read_text
 from cdar_dagster.curves.formats.html import read_html
+from cdar_dagster.curves.formats.json_records import read_json
 from cdar_dagster.curves.formats.ods import read_ods
-from cdar_dagster.curves.formats.records import read_json
-from cdar_dagster.curves.formats.refused import refusal, text_refusal
-from cdar_dagster.curves.formats.text import read_text
+from cdar_dagster.curves.formats.unsupported import refusal, text_refusal
 from cdar_dagster.curves.formats.xls import read_xls
 from cdar_dagster.curves.formats.xlsx import read_xlsx
 from cdar_dagster.curves.model import Notes

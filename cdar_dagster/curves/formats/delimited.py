@@ -15,7 +15,7 @@ from cdar_dagster.curves import limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import ISO, looks_dated
 from cdar_dagster.curves.cells.numbers import looks_numeric
-from cdar_dagster.curves.formats.typed import typed_table
+from cdar_dagster.curves.formats.dataframes import typed_table
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError

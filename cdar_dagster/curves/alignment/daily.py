@@ -6,14 +6,14 @@ import unicodedata
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.alignment.flows import daily_flows, read_flows
+from cdar_dagster.curves.alignment.cash_flows import daily_flows, read_flows
 from cdar_dagster.curves.alignment.returns import LEVELS
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Stamps, as_text, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.shapes.columns import Roles
+from cdar_dagster.curves.shapes.column_roles import Roles
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed

@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.curves.formats.sheets import cell_text
-from cdar_dagster.curves.formats.text import as_utf8
-from cdar_dagster.curves.formats.typed import typed_table
+from cdar_dagster.curves.formats.dataframes import typed_table
+from cdar_dagster.curves.formats.delimited import as_utf8
+from cdar_dagster.curves.formats.workbooks import cell_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import NoTableError, Sheet
 from cdar_dagster.errors import InputError

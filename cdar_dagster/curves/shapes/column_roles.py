@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers, trade_words
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.dates import TIME, as_text
 from cdar_dagster.curves.cells.numbers import content
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
-from cdar_dagster.curves.shapes.labels import market_names, matching, spread_header, titles
+from cdar_dagster.curves.shapes.column_labels import market_names, matching, spread_header, titles
 from cdar_dagster.curves.shapes.market_column import market_column, refuse_mixed_curves, symbol_column
 from cdar_dagster.curves.shapes.trade_columns import has_tickets, key, profit_columns, side_columns
 from cdar_dagster.curves.table import Table, shown
@@ -95,7 +95,7 @@ def _give_column(table: Table, columns: list[int], source: Source) -> str:
 def _flow_columns(table: Table, kinds: Mapping[int, str], source: Source, notes: Notes) -> list[int]:
     found = matching(table, list(kinds), source.flow_columns, "--flow-column")
     if source.values in ("equity", "prices") and len(kinds) > 1:
-        likely = [place for place in kinds if trade_words.FLOW.fullmatch(key(table, place)) and place not in found]
+        likely = [place for place in kinds if trade_vocabulary.FLOW.fullmatch(key(table, place)) and place not in found]
         if likely := [place for place in likely if kinds[place] == "numbers"]:
             flags = " ".join(f"--flow-column {table.title(place)!r}" for place in likely)
             notes.warnings.append(
