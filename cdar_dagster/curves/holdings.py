@@ -1,4 +1,4 @@
-"""The user's record of what was held when: rows of date, market and weight."""
+"""Reads and extends the user's record of positions: rows of date, market and weight."""
 
 import csv
 import datetime as dt
@@ -8,19 +8,19 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 from filelock import FileLock
 
 from cdar_dagster import disk
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.dates import as_text, read_dates
+from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.formats.detection import open_sheets
-from cdar_dagster.curves.formats.workbooks import with_true_dates
+from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.shapes.sheet_selection import chosen_sheets
+from cdar_dagster.curves.shapes.sheet_selection import select_sheets
 from cdar_dagster.curves.table import NoTableError, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Holdings, Source
@@ -29,45 +29,43 @@ NOTHING_HELD = pl.DataFrame(schema={"date": pl.Date, "market": pl.String, "weigh
 
 
 def read_holdings(settings: Holdings) -> pl.DataFrame:
-    """In order of date. A file that is not there yet, or has only its header, holds nothing."""
+    """The rows of date, market and weight, by date. A file that is absent, or has only its header, holds nothing."""
     path = Path(settings.path)
-    if not path.exists() and not (settings.table or settings.query):
+    is_database = bool(settings.table or settings.query)
+    if not path.exists() and not is_database:
         return NOTHING_HELD
-    source, notes = Source(**settings.model_dump(), values="returns", missing=("none",)), Notes()
+    source = Source(**settings.model_dump(), values="returns", missing=("none",))
+    notes = Notes()
     try:
-        [sheet] = chosen_sheets(path.name, open_sheets(path, source, notes), source, notes)
-        table = sheet if isinstance(sheet, Table) else with_true_dates(find_table(sheet, source, notes), sheet)
+        table = _open_table(path, source, notes)
     except NoTableError:
-        if settings.table or settings.query or len(path.read_bytes().strip().splitlines()) < 2:
+        if is_database or len(path.read_bytes().strip().splitlines()) < 2:
             return NOTHING_HELD
         raise
-    market, weight = _column(table, "market"), _column(table, "weight")
-    days = read_dates(table, settings.date_order, None).days
-    markets = [headers.tidy(name) for name in as_text(table.body[:, market])]
-    rows = pl.DataFrame({"date": days, "market": markets, "weight": read_numbers(table, [weight], source, notes)[:, 0]})
+
+    market_column = _find_column(table, "market")
+    weight_column = _find_column(table, "weight")
+    rows = pl.DataFrame(
+        {
+            "date": read_dates(table, settings.date_order, None).days,
+            "market": [headers.tidy(name) for name in as_text(table.body[:, market_column])],
+            "weight": read_numbers(table, [weight_column], source, notes)[:, 0],
+        }
+    )
     if notes.warnings:
         raise InputError(f"holdings: {notes.warnings[0]} Every row must hold one date, market and weight.")
-    for column, wrong, problem in (
-        (market, rows["market"] == "", "there is no market. Name one."),
-        (weight, rows["weight"].is_nan(), "there is no weight. Write 0 for a market that was sold."),
-        (market, ~rows.select(pl.struct("date", "market").is_first_distinct()).to_series(), _TWICE),
-    ):
-        if wrong.any():
-            row = int(np.asarray(wrong).argmax())
-            raise table.error(row, column, problem.format(**rows.row(row, named=True)))
+    _check_rows(rows, table, market_column, weight_column)
     return rows.sort("date", maintain_order=True)
 
 
-_TWICE = "{market!r} is there twice on {date}. Keep one row."
-
-
 def latest(holdings: pl.DataFrame) -> dict[str, float]:
-    """What is held now."""
-    return dict(holdings.filter(pl.col("date") == pl.col("date").max()).select("market", "weight").iter_rows())
+    """Each market's weight on the last date of the record."""
+    current = holdings.filter(pl.col("date") == pl.col("date").max())
+    return dict(current.select("market", "weight").iter_rows())
 
 
 def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, float]) -> bool:
-    """Add a date's rows, all or nothing, in the file's own dialect. False if these weights are held already."""
+    """Add a date's rows atomically, in the file's own CSV dialect. False if these weights are held already."""
     path = Path(settings.path).resolve()
     if settings.table or settings.query:
         raise InputError("The holdings are in your own database. Insert the rows of the view `target` there.")
@@ -78,12 +76,17 @@ def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, flo
             before = read_holdings(settings)
             if latest(before) == weights:
                 return False
-            if len(before) and (last := before["date"][-1]) >= date:
-                raise InputError(f"{path.name} already has holdings of {last}. Give a later --date, or delete those.")
-            draft.write_bytes(_extended(path, date, weights))
+            if len(before) and before["date"][-1] >= date:
+                raise InputError(
+                    f"{path.name} already has holdings of {before['date'][-1]}. Give a later --date, or delete those."
+                )
+            draft.write_bytes(_content_with_rows(path, date, weights))
+
+            # The draft replaces the file only if it reads back as the old rows and the new.
             added = pl.DataFrame({"date": date, "market": list(weights), "weight": list(weights.values())})
-            if not read_holdings(settings.model_copy(update={"path": str(draft)})).equals(pl.concat([before, added])):
-                raise _not_plain(path)
+            read_back = read_holdings(settings.model_copy(update={"path": str(draft)}))
+            if not read_back.equals(pl.concat([before, added])):
+                raise _cannot_append(path)
             if path.exists():
                 shutil.copymode(path, draft)
             disk.replace(draft, path)
@@ -94,30 +97,57 @@ def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, flo
     return True
 
 
-def _extended(path: Path, date: dt.date, weights: Mapping[str, float]) -> bytes:
-    old = (path.read_bytes() if path.exists() else b"").rstrip() or b"date,market,weight"
-    try:
-        header = old.decode("utf-8-sig").splitlines()[0]
-    except UnicodeError:
-        raise _not_plain(path) from None
-    delimiter, line_end = max(",;\t|", key=header.count), "\r\n" if b"\r\n" in old else "\n"
-    mark = "," if delimiter != "," and re.search(rb"\d,\d", old) else "."
-    names, text = [headers.key(name) for name in next(csv.reader([header], delimiter=delimiter))], io.StringIO()
-    if not {"date", "market", "weight"} <= set(names):
-        raise _not_plain(path)
-    csv.DictWriter(text, names, delimiter=delimiter, lineterminator=line_end).writerows(
-        {"date": date, "market": market, "weight": repr(weight).replace(".", mark)}
-        for market, weight in weights.items()
-    )
-    return old + (line_end + text.getvalue()).encode()
+def _open_table(path: Path, source: Source, notes: Notes) -> Table:
+    [sheet] = select_sheets(path.name, open_sheets(path, source, notes), source, notes)
+    if isinstance(sheet, Table):
+        return sheet
+    return rebase_serial_dates(find_table(sheet, source, notes), sheet)
 
 
-def _not_plain(path: Path) -> InputError:
-    return InputError(f"Rows cannot be added to {path.name}. Save it as UTF-8 CSV under date,market,weight.")
-
-
-def _column(table: Table, name: str) -> int:
-    found = [place for place in range(table.body.width) if name in map(headers.key, table.labels(place))]
+def _find_column(table: Table, name: str) -> int:
+    found = [column for column in range(table.body.width) if name in map(headers.key, table.labels(column))]
     if len(found) != 1:
         raise InputError(f"{table.origin}: holdings need one column each of date, market and weight. Check {name!r}.")
     return found[0]
+
+
+def _check_rows(rows: pl.DataFrame, table: Table, market_column: int, weight_column: int) -> None:
+    """Refuse a row with no market or no weight, and a market that is there twice on one date."""
+    is_unnamed = rows["market"] == ""
+    if is_unnamed.any():
+        raise table.error(is_unnamed.arg_true()[0], market_column, "there is no market. Name one.")
+    is_blank = rows["weight"].is_nan()
+    if is_blank.any():
+        problem = "there is no weight. Write 0 for a market that was sold."
+        raise table.error(is_blank.arg_true()[0], weight_column, problem)
+    is_repeat = ~rows.select(pl.struct("date", "market").is_first_distinct()).to_series()
+    if is_repeat.any():
+        row = is_repeat.arg_true()[0]
+        problem = f"{rows['market'][row]!r} is there twice on {rows['date'][row]}. Keep one row."
+        raise table.error(row, market_column, problem)
+
+
+def _content_with_rows(path: Path, date: dt.date, weights: Mapping[str, float]) -> bytes:
+    """The file's bytes and then the new rows, with its delimiter, line end, decimal mark and order of columns."""
+    content = path.read_bytes().rstrip() if path.exists() else b""
+    content = content or b"date,market,weight"
+    try:
+        header = content.decode("utf-8-sig").splitlines()[0]
+    except UnicodeError:
+        raise _cannot_append(path) from None
+    delimiter = max(",;\t|", key=header.count)
+    line_end = "\r\n" if b"\r\n" in content else "\n"
+    decimal_mark = "," if delimiter != "," and re.search(rb"\d,\d", content) else "."
+    fields = [headers.key(name) for name in next(csv.reader([header], delimiter=delimiter))]
+    if not {"date", "market", "weight"} <= set(fields):
+        raise _cannot_append(path)
+
+    added = io.StringIO()
+    writer = csv.DictWriter(added, fields, delimiter=delimiter, lineterminator=line_end)
+    for market, weight in weights.items():
+        writer.writerow({"date": date, "market": market, "weight": repr(weight).replace(".", decimal_mark)})
+    return content + (line_end + added.getvalue()).encode()
+
+
+def _cannot_append(path: Path) -> InputError:
+    return InputError(f"Rows cannot be added to {path.name}. Save it as UTF-8 CSV under date,market,weight.")

@@ -1,4 +1,4 @@
-"""Takes deposits and withdrawals out of equity."""
+"""Takes external cash flows, which are deposits and withdrawals, out of equity curves."""
 
 from dataclasses import replace
 
@@ -6,11 +6,10 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import trade_vocabulary
-from cdar_dagster.curves.cells.dates import Stamps
+from cdar_dagster.curves.cells.dates import Timestamps
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.shapes.column_roles import Roles
-from cdar_dagster.curves.shapes.trade_columns import key
+from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -18,62 +17,82 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 
-def read_flows(table: Table, roles: Roles, source: Source, notes: Notes) -> Floats:
-    """Each row's money in, less its money out."""
-    amounts = np.nan_to_num(read_numbers(table, list(roles.flows), source, notes))
-    for place, column in zip(roles.flows, amounts.T, strict=True):
-        if trade_vocabulary.WITHDRAWAL.fullmatch(key(table, place)) and column.any() and (column >= 0).all():
-            notes.remarks.append(f"{table.origin}: the amounts in {table.title(place)!r} are money taken out.")
-            column *= -1
-    return amounts.sum(axis=1)
+def read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Floats:
+    """Each row's money in, less its money out. A column of withdrawals may be written without signs."""
+    flows = np.nan_to_num(read_numbers(table, list(roles.flows), source, notes))
+    for column, amounts in zip(roles.flows, flows.T, strict=True):
+        is_unsigned = amounts.any() and (amounts >= 0).all()
+        if is_unsigned and trade_vocabulary.WITHDRAWAL.fullmatch(table.key(column)):
+            notes.remarks.append(f"{table.origin}: the amounts in {table.title(column)!r} are money taken out.")
+            amounts *= -1
+    return flows.sum(axis=1)
 
 
 def daily_flows(
-    table: Table, stamps: Stamps, places: np.ndarray, equity: Floats, amounts: Floats, dates: np.ndarray, width: int
+    table: Table,
+    timestamps: Timestamps,
+    market_indices: np.ndarray,
+    *,
+    equity: Floats,
+    amounts: Floats,
+    dates: np.ndarray,
+    market_count: int,
 ) -> Floats:
-    """(dates, markets). A flow on a row with no equity is in the next equity, or in that of its own time."""
+    """Sum the rows' flows into (dates, markets), each on the date of the first equity that includes it.
+
+    A flow on a row with no equity is in the equity of its own time, or else in the next.
+    """
     rows = pl.DataFrame(
         {
-            "market": np.broadcast_to(places, len(equity)),
-            "time": stamps.days if stamps.instants is None else stamps.instants,
-            "day": dates.searchsorted(stamps.days),
+            "market": np.broadcast_to(market_indices, len(equity)),
+            "time": timestamps.sort_keys,
+            "day": dates.searchsorted(timestamps.days),
             "equity": pl.Series(equity, nan_to_null=True),
             "amount": amounts,
         }
     )
-    if (repeated := rows.is_duplicated().to_numpy() & (amounts != 0) & ~np.isnan(equity)).any():
+    is_duplicate = rows.is_duplicated().to_numpy() & (amounts != 0) & ~np.isnan(equity)
+    if is_duplicate.any():
         raise InputError(
-            f"{table.origin}, row {table.lines[repeated.argmax()]}: this deposit or withdrawal is there twice. "
+            f"{table.origin}, row {table.lines[is_duplicate.argmax()]}: this deposit or withdrawal is there twice. "
             "Delete one, or add them up on one row."
         )
-    valued = pl.when(pl.col("equity").is_not_null()).then("day")
-    after_the_last = pl.when(pl.col("day") > valued.max()).then("day")  # the next file may include it
-    day = pl.coalesce(valued.backward_fill(), after_the_last).over("market")
-    rows = rows.sort("time", "equity").with_columns(day).drop_nulls("day")
-    flows = np.zeros((len(dates), width))
+    day_with_equity = pl.when(pl.col("equity").is_not_null()).then("day")
+    day_after_last_equity = pl.when(pl.col("day") > day_with_equity.max()).then("day")  # the next file may include it
+    booking_day = pl.coalesce(day_with_equity.backward_fill(), day_after_last_equity).over("market")
+    rows = rows.sort("time", "equity").with_columns(booking_day).drop_nulls("day")
+    flows = np.zeros((len(dates), market_count))
     np.add.at(flows, (rows["day"].to_numpy(), rows["market"].to_numpy()), rows["amount"].to_numpy())
     return flows
 
 
-def net_of_flows(written: Observations, notes: Notes) -> Observations:
-    """The equity that there would be with no flow after its first value."""
-    if written.flows is None:
-        return written
-    present = ~np.isnan(written.values)
-    flows = np.where(np.arange(len(present))[:, None] > present.argmax(axis=0), written.flows, 0.0)
-    values = written.values - flows.cumsum(axis=0)
+def net_of_flows(observations: Observations, notes: Notes) -> Observations:
+    """The equity that each market would have with no flow after its first value."""
+    if observations.flows is None:
+        return observations
+    gross = observations.values
+    first_rows = (~np.isnan(gross)).argmax(axis=0)
+    is_after_first = np.arange(len(gross))[:, None] > first_rows
+    flows = np.where(is_after_first, observations.flows, 0.0)
+    net = gross - flows.cumsum(axis=0)
     days = counted(int(np.count_nonzero(flows)), "day")
     notes.remarks.append(f"Left out {days} of deposits and withdrawals, {flows.sum():+,.2f} in all.")
-    # Taking out a true flow makes the curve smoother.
-    rough = [
-        market
-        for market, known, before, after in zip(written.markets, present.T, written.values.T, values.T, strict=True)
-        if np.abs(np.diff(after[known])).sum() - np.abs(np.diff(before[known])).sum()
-        > np.abs(np.diff((before - after)[known])).sum() / 2
-    ]
-    if rough:
+
+    curves = zip(observations.markets, gross.T, net.T, strict=True)
+    mismatched = [market for market, before, after in curves if _is_made_rougher(before, after)]
+    if mismatched:
         notes.warnings.append(
-            f"{listed(rough)}: equity does not move with the deposits and withdrawals. Each must be on the first row "
-            "whose equity includes it, with money in above zero and money out below."
+            f"{listed(mismatched)}: equity does not move with the deposits and withdrawals. Each must be on the first "
+            "row whose equity includes it, with money in above zero and money out below."
         )
-    return replace(written, values=values, flows=None)
+    return replace(observations, values=net, flows=None)
+
+
+def _is_made_rougher(gross: Floats, net: Floats) -> bool:
+    """Whether taking the flows out adds over half their size to a curve's movement. A true flow makes it smoother."""
+    is_known = ~np.isnan(gross)
+
+    def total_variation(curve: Floats) -> float:
+        return np.abs(np.diff(curve[is_known])).sum()
+
+    return total_variation(net) - total_variation(gross) > total_variation(gross - net) / 2

@@ -1,7 +1,9 @@
-"""Turns a table's rows, wide or long and in any order, into one row a day."""
+"""Pivots a table's rows, wide or long and in any order, to one row a day and one column a market."""
 
 import re
 import unicodedata
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -9,11 +11,12 @@ import polars as pl
 from cdar_dagster.curves.alignment.cash_flows import daily_flows, read_flows
 from cdar_dagster.curves.alignment.returns import LEVELS
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.dates import Stamps, as_text, read_dates
+from cdar_dagster.curves.cells.dates import Timestamps, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.shapes.column_roles import Roles
+from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -21,112 +24,183 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 
-def observe(table: Table, roles: Roles, source: Source, notes: Notes) -> Observations:
-    stamps, values = read_dates(table, source.date_order, roles.time), read_numbers(table, roles.values, source, notes)
-    if len(roles.values) > len(roles.names):
-        values = np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))[:, None]
-    days, written, places = stamps.days.view(np.int64), values, np.zeros(1, int)
-    if roles.market is None and (days[1:] > days[:-1]).all():
-        dates, markets = stamps.days, roles.names
+@dataclass(frozen=True, eq=False)
+class _Records:
+    """A table's parsed rows, before they are grouped by day."""
+
+    table: Table
+    timestamps: Timestamps
+    values: Floats
+    """(rows, value columns)."""
+    markets: list[str]
+    market_indices: np.ndarray
+    """Each value's index in `markets`: (rows,) for a long table, and (value columns, 1) for a wide one."""
+
+
+def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Observations:
+    """Parse a table, and give each market one value a day."""
+    records = _parse_records(table, roles, source, notes)
+    days = records.timestamps.days
+    day_numbers = days.view(np.int64)
+    if roles.market is None and (day_numbers[1:] > day_numbers[:-1]).all():
+        observations = Observations(table.origin, days, tuple(records.markets), records.values)
     else:
-        if roles.market is None:
-            markets, places = roles.names, np.arange(len(roles.names))[:, None]
-        else:
-            markets, places = _row_markets(table, roles.market)
-        offsets = days - (first := days.min())
-        used = np.bincount(offsets) > 0
-        dates = (first + used.nonzero()[0]).astype("datetime64[D]")
-        check_cells(table.origin, len(dates), len(markets))
-        slots = (places * len(dates) + (used.cumsum() - 1)[offsets]).ravel()
-        flat = _fill(table, stamps, markets, slots, values.ravel(order="F"), len(dates), source, notes)
-        values = flat.reshape(len(markets), len(dates)).T
+        observations = _pivot(records, source, notes)
 
-    flows = None
     if roles.flows:
-        amounts = read_flows(table, roles, source, notes)
-        flows = daily_flows(table, stamps, places.ravel(), written[:, 0], amounts, dates, len(markets))
-
-    empty = np.isnan(np.fmax.reduce(values, axis=0))
-    totals = np.array([roles.market is not None and bool(headers.TOTAL.fullmatch(market)) for market in markets])
-    if (dropped := empty | totals).all():
-        raise InputError(f"{table.origin}: {listed(markets)} has no values. Check --column.")
-    if dropped.any():
-        names = listed([repr(market) for market, drop in zip(markets, dropped, strict=True) if drop])
-        notes.warnings.append(f"{table.origin}: left out as a total, or for having no values: {names}.")
-        markets, values = [m for m, drop in zip(markets, dropped, strict=True) if not drop], values[:, ~dropped]
-        flows = None if flows is None else flows[:, ~dropped]
-    if roles.is_trades and source.values in ("pnl", "returns", "percent"):
-        values = _flat_between_trades(values, source)
-    return Observations(table.origin, dates, tuple(markets), values, flows)
-
-
-def _flat_between_trades(values: Floats, source: Source) -> Floats:
-    """A symbol lives as long as its account, so that `span` cuts no trade. Only `min_history_years` asks its age."""
-    traded = ~np.isnan(values)
-    alive = np.logical_or.accumulate(traded) if source.min_history_years else True
-    return np.where(~traded & alive & traded.any(axis=1, keepdims=True), 0.0, values)
+        flows = daily_flows(
+            table,
+            records.timestamps,
+            records.market_indices.ravel(),
+            equity=records.values[:, 0],
+            amounts=read_flows(table, roles, source, notes),
+            dates=observations.dates,
+            market_count=len(records.markets),
+        )
+        observations = replace(observations, flows=flows)
+    observations = _without_totals_and_empty_markets(observations, notes, is_long=roles.market is not None)
+    if roles.is_trade_list and source.values in ("pnl", "returns", "percent"):
+        observations = replace(observations, values=_zero_between_trades(observations.values, source))
+    return observations
 
 
-def _row_markets(table: Table, column: int) -> tuple[list[str], np.ndarray]:
-    """The markets in order of appearance, and each row's place among them."""
+def _parse_records(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> _Records:
+    timestamps = read_dates(table, source.date_order, roles.time)
+    values = read_numbers(table, roles.values, source, notes)
+    if roles.sums_columns:
+        is_blank = np.isnan(values).all(axis=1)
+        values = np.where(is_blank, np.nan, np.nansum(values, axis=1))[:, None]
+    if roles.market is None:
+        return _Records(table, timestamps, values, roles.names, np.arange(len(roles.names))[:, None])
+    markets, market_indices = _factorize_markets(table, roles.market)
+    return _Records(table, timestamps, values, markets, market_indices)
+
+
+def _factorize_markets(table: Table, column: int) -> tuple[list[str], np.ndarray]:
+    """A long table's markets in order of appearance, and each row's index among them. Near duplicates are refused."""
     cells = table.body[:, column]
-    cells = cells if cells.dtype == pl.Categorical else as_text(cells).cast(pl.Categorical)
-    cells = cells.fill_null("") if cells.has_nulls() else cells
-    written, codes = cells.unique(maintain_order=True), cells.to_physical().to_numpy()
-    names = dict(zip(written.to_physical(), map(headers.tidy, written), strict=True))
-    places: dict[str, int] = {}
-    spellings: dict[str, str] = {}
-    for code, name in names.items():
-        loose = re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name).casefold())
-        if not name or spellings.setdefault(loose, name) != name:
-            problem = f"{name!r} is nearly {spellings[loose]!r}. Spell it one way." if name else "no market. Name one."
+    if cells.dtype != pl.Categorical:
+        cells = as_text(cells).cast(pl.Categorical)
+    if cells.has_nulls():
+        cells = cells.fill_null("")
+    distinct = cells.unique(maintain_order=True)
+    codes = cells.to_physical().to_numpy()
+    name_by_code = dict(zip(distinct.to_physical(), map(headers.tidy, distinct), strict=True))
+
+    index_by_name: dict[str, int] = {}
+    first_spellings: dict[str, str] = {}
+    index_by_code = np.zeros(max(name_by_code) + 1, np.int32)
+    for code, name in name_by_code.items():
+        normalised = re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name).casefold())
+        first_spelling = first_spellings.setdefault(normalised, name)
+        if not name or name != first_spelling:
+            problem = f"{name!r} is nearly {first_spelling!r}. Spell it one way." if name else "no market. Name one."
             raise table.error(int((codes == code).argmax()), column, problem)
-        places.setdefault(name, len(places))
-    lookup = np.zeros(max(names) + 1, np.int32)
-    lookup[list(names)] = [places[name] for name in names.values()]
-    return list(places), lookup[codes]
+        index_by_code[code] = index_by_name.setdefault(name, len(index_by_name))
+    return list(index_by_name), index_by_code[codes]
 
 
-def _fill(
-    table: Table,
-    stamps: Stamps,
-    markets: list[str],
-    slots: np.ndarray,
-    values: Floats,
-    days: int,
-    source: Source,
-    notes: Notes,
-) -> Floats:
-    """Put each value in its slot, of `days` for each market. Where several meet, sum them or take the last."""
-    filled, present = np.full(len(markets) * days, np.nan), ~np.isnan(values)
-    filled[slots] = values
-    if np.count_nonzero(~np.isnan(filled)) == np.count_nonzero(present):
-        return filled
+def _pivot(records: _Records, source: Source, notes: Notes) -> Observations:
+    """Put each value in its slot: its position in the flattened matrix of (markets, dates)."""
+    day_numbers = records.timestamps.days.view(np.int64)
+    first_day = day_numbers.min()
+    day_offsets = day_numbers - first_day
+    is_used = np.bincount(day_offsets) > 0
+    dates = (first_day + is_used.nonzero()[0]).astype("datetime64[D]")
+    check_cells(records.table.origin, len(dates), len(records.markets))
 
-    rows, slots, values = present.nonzero()[0] % len(stamps.days), slots[present], values[present]
-    instants = np.zeros(len(rows)) if stamps.instants is None else stamps.instants[rows]
-    order = np.lexsort((-rows if stamps.days[0] > stamps.days[-1] else rows, instants, slots))
-    rows, slots, values, instants = rows[order], slots[order], values[order], instants[order]
-    is_level, count = source.values in LEVELS, len(slots)
-    if source.values != "pnl" and not (is_level and stamps.instants is not None):
-        repeat = (slots[1:] == slots[:-1]) & (instants[1:] == instants[:-1])
-        if (clash := repeat & (values[1:] != values[:-1])).any():
-            at = clash.argmax()
+    date_indices = (is_used.cumsum() - 1)[day_offsets]
+    slots = (records.market_indices * len(dates) + date_indices).ravel()
+    values = records.values.ravel(order="F")
+    flat = np.full(len(records.markets) * len(dates), np.nan)
+    flat[slots] = values
+    were_overwritten = np.count_nonzero(~np.isnan(flat)) != np.count_nonzero(~np.isnan(values))
+    if were_overwritten:
+        distinct_slots, merged = _aggregate_by_slot(records, slots, values, len(dates), source, notes)
+        flat[distinct_slots] = merged
+    matrix = flat.reshape(len(records.markets), len(dates)).T
+    return Observations(records.table.origin, dates, tuple(records.markets), matrix)
+
+
+def _aggregate_by_slot(
+    records: _Records, slots: np.ndarray, values: Floats, date_count: int, source: Source, notes: Notes
+) -> tuple[np.ndarray, Floats]:
+    """The distinct slots, and one value for each: the last of a day's levels, or the sum of its changes."""
+    table = records.table
+    timestamps = records.timestamps
+    present = (~np.isnan(values)).nonzero()[0]
+    rows = present % len(timestamps.days)
+    instants = np.zeros(len(rows)) if timestamps.instants is None else timestamps.instants[rows]
+    is_newest_first = timestamps.days[0] > timestamps.days[-1]
+    order = np.lexsort((-rows if is_newest_first else rows, instants, slots[present]))
+    rows = rows[order]
+    instants = instants[order]
+    slots = slots[present[order]]
+    values = values[present[order]]
+
+    # Several P&Ls, or several timed levels, may share an instant. Any other repeat must be exact, and counts once.
+    is_level = source.values in LEVELS
+    may_share_instant = source.values == "pnl" or (is_level and timestamps.instants is not None)
+    if not may_share_instant:
+        is_repeated = (slots[1:] == slots[:-1]) & (instants[1:] == instants[:-1])
+        conflicts = is_repeated & (values[1:] != values[:-1])
+        if conflicts.any():
+            at = conflicts.argmax()
+            market = records.markets[slots[at] // date_count]
             raise InputError(
                 f"{table.origin}, rows {table.lines[rows[at]]} and {table.lines[rows[at + 1]]}: "
-                f"{markets[slots[at] // days]!r} has two values for {stamps.days[rows[at]]}, {values[at]:.10g} and "
+                f"{market!r} has two values for {timestamps.days[rows[at]]}, {values[at]:.10g} and "
                 f"{values[at + 1]:.10g}. Delete one, or add the time of day."
             )
-        slots, values = slots[np.r_[True, ~repeat]], values[np.r_[True, ~repeat]]
+        is_first = np.r_[True, ~is_repeated]
+        slots = slots[is_first]
+        values = values[is_first]
+
     starts = np.diff(slots, prepend=-1).nonzero()[0]
-    filled[slots[starts]] = values[np.r_[starts[1:], len(slots)] - 1] if is_level else np.add.reduceat(values, starts)
-    if merged := count - len(starts):
-        how = (
-            "the last of each day was kept"
-            if is_level
-            else "they were summed"
-            if len(slots) > len(starts)
-            else "repeats count once"
+    if is_level:
+        ends = np.r_[starts[1:], len(slots)]
+        merged = values[ends - 1]
+        method = "the last of each day was kept"
+    else:
+        merged = np.add.reduceat(values, starts)
+        method = "they were summed" if len(slots) > len(starts) else "repeats count once"
+    if surplus := len(present) - len(starts):
+        notes.remarks.append(
+            f"{table.origin}: {counted(surplus, 'value')} fell on a day that had one already; {method}."
         )
-        notes.remarks.append(f"{table.origin}: {counted(merged, 'value')} fell on a day that had one already; {how}.")
-    return filled
+    return slots[starts], merged
+
+
+def _without_totals_and_empty_markets(observations: Observations, notes: Notes, *, is_long: bool) -> Observations:
+    """Drop the markets with no values, and those of a long table that are named as a total."""
+    origin = observations.origin
+    markets = observations.markets
+    is_empty = np.isnan(np.fmax.reduce(observations.values, axis=0))
+    is_total = np.array([is_long and bool(headers.TOTAL.fullmatch(market)) for market in markets])
+    is_dropped = is_empty | is_total
+    if is_dropped.all():
+        raise InputError(f"{origin}: {listed(list(markets))} has no values. Check --column.")
+    if not is_dropped.any():
+        return observations
+    names = listed([repr(market) for market in compress(markets, is_dropped)])
+    notes.warnings.append(f"{origin}: left out as a total, or for having no values: {names}.")
+    is_kept = ~is_dropped
+    return replace(
+        observations,
+        markets=tuple(compress(markets, is_kept)),
+        values=observations.values[:, is_kept],
+        flows=None if observations.flows is None else observations.flows[:, is_kept],
+    )
+
+
+def _zero_between_trades(values: Floats, source: Source) -> Floats:
+    """Give a symbol 0 on the days when only others traded.
+
+    It then lives as long as its account, so that `span` cuts no trade. Only `min_history_years` asks for its true
+    age, and then the days before its first trade stay missing.
+    """
+    has_trade = ~np.isnan(values)
+    is_idle = ~has_trade & has_trade.any(axis=1, keepdims=True)
+    if source.min_history_years:
+        is_idle &= np.logical_or.accumulate(has_trade)
+    return np.where(is_idle, 0.0, values)

@@ -1,6 +1,7 @@
-"""Warns where the numbers do not look like what they were said to be."""
+"""Data-quality checks on the finished curves: warns where the numbers, dates or markets look misread."""
 
 import datetime as dt
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,71 +11,116 @@ from cdar_dagster.phrases import listed
 from cdar_dagster.risk.plausible import SAMPLE, too_large, wrong_kind
 from cdar_dagster.study import Source
 
-_STRETCH = 12
+_SEARCHED_ROWS = 50 * SAMPLE
+"""How far down a market's column its sample of values is looked for."""
+
+# The frequency has changed if the median gap of one window of periods is long, and several times that of another.
+_WINDOW_PERIODS = 12
+_MIN_SPARSE_GAP_DAYS = 5
+_MIN_GAP_RATIO = 4
+
+# A gap is a hole in the history if it is longer than both of these.
+_MAX_GAP_DAYS = 90
+_MAX_GAP_OVER_MEDIAN = 10
+
+_MAX_FUTURE = dt.timedelta(days=31)
+_MONTH_GRID_WIDTHS = range(12, 15)  # twelve months, and up to two totals
+_SUM_TOLERANCE = 1e-3
 
 
-def doubts(written: Observations, curves: Curves, source: Source) -> list[str]:
-    found: dict[str, list[str]] = {}
-    spacings: dict[str, list[str]] = {}
-    closest = np.inf
-    for market, column in zip(written.markets, written.values.T, strict=True):
-        present = (~np.isnan(column[: 50 * SAMPLE])).nonzero()[0][:SAMPLE]
-        if doubt := wrong_kind(column[present], source.values):
-            found.setdefault(doubt, []).append(market)
-        if len(present) > 2:
-            spacings.setdefault(frequency(written.dates[present]), []).append(market)
-            closest = min(closest, np.diff(written.dates[present]).astype(int).min())
-    warnings = [f"{listed(markets)}: {doubt} Check --values." for doubt, markets in found.items()]
-
-    if doubt := too_large(curves.returns, curves.markets):
-        warnings.append(f"{doubt} Check --values and --capital.")
-    if len(spacings) > 1:
-        kinds = "; ".join(f"{name}: {listed(markets, 3)}" for name, markets in spacings.items())
-        warnings.append(f"Frequencies are mixed ({kinds}). A slower market hides its drawdowns between dates.")
-    elif "daily" not in spacings and spacings and np.diff(curves.dates[:SAMPLE]).astype(int).min() < closest:
-        warnings.append(
-            "The markets date the same periods differently, so they never move together. Give them one calendar."
-        )
-    elif stretches := _stretches(curves.dates):
-        warnings.append(f"Frequencies are mixed over time ({', '.join(stretches)}). CDaR weighs every period alike.")
-    return warnings + _odd_dates(curves.dates) + _odd_markets(curves)
-
-
-def _odd_dates(dates: np.ndarray) -> list[str]:
-    gaps, found = np.diff(dates).astype(int), []
-    if gaps.max() > max(90, 10 * np.median(gaps)):
-        before, after = dates[gaps.argmax()], dates[gaps.argmax() + 1]
-        found.append(
-            f"There is no period between {before} and {after}, which lowers the reward a year. Check the dates."
-        )
-    if dates[-1].item() > dt.date.today() + dt.timedelta(days=31):
-        found.append(f"The last date, {dates[-1]}, is in the future. Check the dates.")
-    return found
-
-
-def _odd_markets(curves: Curves) -> list[str]:
-    keys, found = {market: headers.key(market) for market in curves.markets}, []
-    fields = [
-        market
-        for market, key in keys.items()
-        if key in headers.FIELD | headers.NOT_A_CURVE or headers.key(market.rpartition(" ")[2]) in headers.BAR
+def quality_warnings(observations: Observations, curves: Curves, source: Source) -> list[str]:
+    """The warnings for `curves`, which were aligned from `observations`."""
+    sample_rows = [(~np.isnan(values[:_SEARCHED_ROWS])).nonzero()[0][:SAMPLE] for values in observations.values.T]
+    return [
+        *_value_warnings(observations, sample_rows, curves, source),
+        *_frequency_warnings(observations, sample_rows, curves),
+        *_date_warnings(curves.dates),
+        *_market_warnings(curves),
     ]
-    if len(fields) > 1 or (len(keys) > 1 and any(keys[market] in headers.NOT_A_CURVE for market in fields)):
-        found.append(f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column.")
-    if 12 <= len(keys) <= 14 and frequency(curves.dates) == "yearly":
-        found.append(f"{listed(list(keys))}: taken as markets. If they are months, head them Jan to Dec.")
-    returns = curves.returns[:SAMPLE]
-    excess, size = np.abs(2 * returns - returns.sum(axis=1, keepdims=True)).sum(axis=0), np.abs(returns).sum(axis=0)
-    if len(keys) > 2 and (sums := excess < 1e-3 * size).sum() == 1:
-        found.append(f"{curves.markets[sums.argmax()]} is the sum of the other markets. Leave it out with --column.")
-    return found
 
 
-def _stretches(dates: np.ndarray) -> list[str]:
-    """The densest and the sparsest run of dates, in words, if they differ much."""
-    gaps = np.diff(dates).astype(int)
-    usual = np.median(gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH), axis=1)
-    if not len(usual) or usual.max() < 4 * usual.min() or usual.max() < 5:
+def _value_warnings(
+    observations: Observations, sample_rows: list[np.ndarray], curves: Curves, source: Source
+) -> Iterator[str]:
+    """Warn of numbers that look like another kind of value, and of implausibly large returns."""
+    markets_by_problem: dict[str, list[str]] = {}
+    for market, values, rows in zip(observations.markets, observations.values.T, sample_rows, strict=True):
+        if problem := wrong_kind(values[rows], source.values):
+            markets_by_problem.setdefault(problem, []).append(market)
+    for problem, markets in markets_by_problem.items():
+        yield f"{listed(markets)}: {problem} Check --values."
+    if problem := too_large(curves.returns, curves.markets):
+        yield f"{problem} Check --values and --capital."
+
+
+def _frequency_warnings(observations: Observations, sample_rows: list[np.ndarray], curves: Curves) -> Iterator[str]:
+    """Warn, at most once, of frequencies or calendars that differ between markets or over time."""
+    markets_by_frequency: dict[str, list[str]] = {}
+    shortest_own_gap = np.inf
+    for market, rows in zip(observations.markets, sample_rows, strict=True):
+        if len(rows) > 2:
+            dates = observations.dates[rows]
+            markets_by_frequency.setdefault(frequency(dates), []).append(market)
+            shortest_own_gap = min(shortest_own_gap, _gaps_in_days(dates).min())
+
+    is_slower_than_daily = bool(markets_by_frequency) and "daily" not in markets_by_frequency
+    if len(markets_by_frequency) > 1:
+        groups = "; ".join(f"{name}: {listed(markets, 3)}" for name, markets in markets_by_frequency.items())
+        yield f"Frequencies are mixed ({groups}). A slower market hides its drawdowns between dates."
+    elif is_slower_than_daily and _gaps_in_days(curves.dates[:SAMPLE]).min() < shortest_own_gap:
+        yield "The markets date the same periods differently, so they never move together. Give them one calendar."
+    elif extremes := _extreme_frequencies(curves.dates):
+        yield f"Frequencies are mixed over time ({', '.join(extremes)}). CDaR weighs every period alike."
+
+
+def _extreme_frequencies(dates: np.ndarray) -> list[str]:
+    """The densest and the sparsest window of dates, in words, if they differ much."""
+    gaps = _gaps_in_days(dates)
+    window_count = len(gaps) // _WINDOW_PERIODS
+    if not window_count:
         return []
-    starts = sorted(_STRETCH * np.array([usual.argmin(), usual.argmax()]))
-    return [f"{frequency(dates[start : start + _STRETCH + 1])} around {dates[start]}" for start in starts]
+    windows = gaps[: window_count * _WINDOW_PERIODS].reshape(window_count, _WINDOW_PERIODS)
+    medians = np.median(windows, axis=1)
+    if medians.max() < max(_MIN_GAP_RATIO * medians.min(), _MIN_SPARSE_GAP_DAYS):
+        return []
+    starts = sorted(_WINDOW_PERIODS * window for window in (medians.argmin(), medians.argmax()))
+    return [f"{frequency(dates[start : start + _WINDOW_PERIODS + 1])} around {dates[start]}" for start in starts]
+
+
+def _date_warnings(dates: np.ndarray) -> Iterator[str]:
+    """Warn of a hole in the history, and of dates in the future."""
+    gaps = _gaps_in_days(dates)
+    if gaps.max() > max(_MAX_GAP_DAYS, _MAX_GAP_OVER_MEDIAN * np.median(gaps)):
+        before = dates[gaps.argmax()]
+        after = dates[gaps.argmax() + 1]
+        yield f"There is no period between {before} and {after}, which lowers the reward a year. Check the dates."
+    if dates[-1].item() > dt.date.today() + _MAX_FUTURE:
+        yield f"The last date, {dates[-1]}, is in the future. Check the dates."
+
+
+def _market_warnings(curves: Curves) -> Iterator[str]:
+    """Warn of columns that were taken as markets but seem to be fields, months or a total."""
+    markets = list(dict.fromkeys(curves.markets))
+    fields = [market for market in markets if _is_field_name(market)]
+    has_non_curve = any(headers.key(field) in headers.NOT_A_CURVE for field in fields)
+    if len(fields) > 1 or (len(markets) > 1 and has_non_curve):
+        yield f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column."
+    if len(markets) in _MONTH_GRID_WIDTHS and frequency(curves.dates) == "yearly":
+        yield f"{listed(markets)}: taken as markets. If they are months, head them Jan to Dec."
+
+    returns = curves.returns[:SAMPLE]
+    excess_over_others = 2 * returns - returns.sum(axis=1, keepdims=True)
+    is_sum = np.abs(excess_over_others).sum(axis=0) < _SUM_TOLERANCE * np.abs(returns).sum(axis=0)
+    if len(markets) > 2 and is_sum.sum() == 1:
+        yield f"{curves.markets[is_sum.argmax()]} is the sum of the other markets. Leave it out with --column."
+
+
+def _is_field_name(market: str) -> bool:
+    """Whether a name is like "Balance", "Quantity" or "MSFT Close"."""
+    key = headers.key(market)
+    last_word = market.rpartition(" ")[2]
+    return key in headers.FIELD or key in headers.NOT_A_CURVE or headers.key(last_word) in headers.BAR
+
+
+def _gaps_in_days(dates: np.ndarray) -> np.ndarray:
+    return np.diff(dates).astype(int)

@@ -1,9 +1,10 @@
-"""Puts the markets of several files on the union of their dates."""
+"""Joins the markets of several files or sheets on the union of their dates."""
 
 from itertools import pairwise
 
 import numpy as np
 
+from cdar_dagster.curves.alignment.returns import LEVELS
 from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.errors import InputError
@@ -11,39 +12,42 @@ from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 
-def join(files: list[Observations], source: Source, notes: Notes) -> Observations:
-    """A market may go on from one file to the next, such as a file a year, as long as they do not overlap."""
-    homes: dict[str, list[Observations]] = {}
+def outer_join(files: list[Observations], source: Source, notes: Notes) -> Observations:
+    """All markets on all dates. A market may go on from file to file, such as one a year, if they do not overlap."""
+    files_by_market: dict[str, list[Observations]] = {}
     for file in files:
         for market in file.markets:
-            homes.setdefault(market, []).append(file)
-    split = [market for market in homes if len(homes[market]) > 1]
-    for market in split:
-        _refuse_overlap(market, homes[market])
+            files_by_market.setdefault(market, []).append(file)
+    continued = [market for market, its_files in files_by_market.items() if len(its_files) > 1]
+    for market in continued:
+        _refuse_overlap(market, files_by_market[market])
     if len(files) == 1:
         return files[0]
-    if split and source.values in ("equity", "cumulative-pnl", "prices"):
+    if continued and source.values in LEVELS:
         notes.warnings.append(
-            f"Joined end to end from several files: {listed(split)}. Each file is taken to go on from the level "
+            f"Joined end to end from several files: {listed(continued)}. Each file is taken to go on from the level "
             "of the one before; if each starts afresh, export P&L or returns."
         )
-    elif split:
-        notes.remarks.append(f"Joined end to end from several files: {listed(split)}.")
+    elif continued:
+        notes.remarks.append(f"Joined end to end from several files: {listed(continued)}.")
 
+    origin = listed([file.origin for file in files], 3)
     dates = np.unique(np.concatenate([file.dates for file in files]))
-    origin, places = listed([file.origin for file in files], 3), {market: j for j, market in enumerate(homes)}
-    check_cells(origin, len(dates), len(places))
-    values = np.full((len(dates), len(places)), np.nan, order="F")
+    column_of = {market: column for column, market in enumerate(files_by_market)}
+    check_cells(origin, len(dates), len(column_of))
+    values = np.full((len(dates), len(column_of)), np.nan, order="F")
     flows = np.zeros_like(values) if source.flow_columns else None
     for file in files:
-        cells = dates.searchsorted(file.dates)[:, None], [places[market] for market in file.markets]
-        values[cells] = file.values
+        rows = dates.searchsorted(file.dates)[:, None]
+        columns = [column_of[market] for market in file.markets]
+        values[rows, columns] = file.values
         if flows is not None:
-            flows[cells] = file.flows
-    return Observations(origin, dates, tuple(places), values, flows)
+            flows[rows, columns] = file.flows
+    return Observations(origin, dates, tuple(column_of), values, flows)
 
 
 def _refuse_overlap(market: str, files: list[Observations]) -> None:
+    """Refuse a market that two files hold for the same dates, or that one file holds twice."""
     for earlier, later in pairwise(sorted(files, key=lambda file: file.dates[0])):
         if later.dates[0] <= earlier.dates[-1]:
             origins = [earlier.origin] if later is earlier else [earlier.origin, later.origin]

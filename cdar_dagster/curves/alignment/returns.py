@@ -1,5 +1,6 @@
-"""Turns numbers as written into period returns, over the span that is kept."""
+"""Converts equity, prices, P&L or percentages to period returns, and cuts them to the span that is fitted."""
 
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -12,133 +13,213 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 LEVELS = ("equity", "cumulative-pnl", "prices")
+"""The kinds of values that are a state at a date, and not a change over a period."""
 MIN_PERIODS = 2
+
+_DAYS_A_YEAR = 365.25
+_HISTORY_SLACK_YEARS = 0.01  # a year's last trading day may come a few days early
+
+
+@dataclass(frozen=True, eq=False)
+class _Panel:
+    """Returns (dates, markets) over all dates, with 0 where the source has no value."""
+
+    dates: np.ndarray
+    markets: tuple[str, ...]
+    returns: Floats
+    present: np.ndarray
+    """Where the source has a value."""
+    first_rows: np.ndarray
+    """Each market's first row with a value."""
+    last_rows: np.ndarray
+    base_rows: int
+    """1 if a market's first value is only the base of its next return, and else 0."""
+
+    def with_markets(self, is_kept: np.ndarray) -> "_Panel":
+        """Only these markets, on their dates: a dropped market's own dates are no periods of the others."""
+        rows = self.present[:, is_kept].any(axis=1)
+        new_row = rows.cumsum() - 1
+        return _Panel(
+            dates=self.dates[rows],
+            markets=tuple(compress(self.markets, is_kept)),
+            returns=self.returns[rows][:, is_kept],
+            present=self.present[rows][:, is_kept],
+            first_rows=new_row[self.first_rows[is_kept]],
+            last_rows=new_row[self.last_rows[is_kept]],
+            base_rows=self.base_rows,
+        )
 
 
 def align(joined: Observations, source: Source, notes: Notes) -> Curves:
-    dates, markets, values = joined.dates, joined.markets, joined.values
-    present = ~np.isnan(values)
-    if not (filled := present.any(axis=1)).all():
-        notes.remarks.append(f"Skipped {counted((~filled).sum(), 'date')} with no value at all.")
-        dates, values, present = dates[filled], values[filled], present[filled]
-    first, last = present.argmax(axis=0), len(dates) - 1 - present[::-1].argmax(axis=0)
+    """Period returns with no gaps, for the markets and dates that the source's settings keep."""
+    panel, capital = _to_returns(joined, source, notes)
+    end = _end_row(panel.dates, source)
+    feed = _feed(panel, end)
+    has_history = _has_min_history(panel, end, source, notes)
+    if not has_history.all():
+        panel = panel.with_markets(has_history)
+    span = _span(joined.origin, panel, source, notes)
 
-    capital, divisor = _capital(joined, values[first, np.arange(len(markets))], source, notes)
-    returns = _returns(values, present, source.values, divisor)
-    has_base = int(source.values in ("equity", "prices"))
-    end = int(dates.searchsorted(np.datetime64(source.end), side="right")) if source.end else len(dates)
-    feed = Feed(dates[has_base:end], markets, returns[has_base:end])
-    if not present.all():
-        known = present & (np.arange(len(dates))[:, None] >= first + has_base)
-        rows, columns = known[:end].any(axis=1), known[:end].any(axis=0)
-        names = tuple(compress(markets, columns))
-        feed = Feed(dates[:end][rows], names, np.where(known, returns, np.nan)[:end][rows][:, columns])
-
-    if not (grown := _grown(dates[:end], markets, first, last, source, notes)).all():
-        markets, first, last = tuple(compress(markets, grown)), first[grown], last[grown]
-        rows = present[:, grown].any(axis=1)  # a young market's own dates are no periods of the others
-        first, last = rows.cumsum()[first] - 1, rows.cumsum()[last] - 1
-        dates, returns, present = dates[rows], returns[rows][:, grown], present[rows][:, grown]
-    start, stop = _span(joined.origin, dates, markets, first + has_base, last + 1, source, notes)
-
-    if not present.all():
-        rows = np.arange(start, stop)[:, None]
-        gaps = (~present[start:stop] & (rows > first) & (rows < last)).sum(axis=0)
-        if counts := [f"{market} {count:,}" for market, count in zip(markets, gaps, strict=True) if count]:
-            notes.remarks.append(f"Missing days count as no gain or loss: {listed(counts)}.")
-    if not np.isfinite(returns[start:stop]).all():
+    is_complete = panel.present.all()
+    if not is_complete:
+        _note_missing_days(panel, span, notes)
+    returns = panel.returns[span]
+    if not np.isfinite(returns).all():
         raise InputError(f"{joined.origin}: a return is too large to compute. Check the numbers and --capital.")
-    is_whole = feed.returns.shape == returns[start:stop].shape and present.all()
-    return Curves(dates[start:stop], markets, returns[start:stop], capital, notes, None if is_whole else feed)
+    equals_feed = is_complete and feed.returns.shape == returns.shape
+    return Curves(panel.dates[span], panel.markets, returns, capital, notes, uncut=None if equals_feed else feed)
 
 
-def _grown(
-    dates: np.ndarray, markets: tuple[str, ...], first: np.ndarray, last: np.ndarray, source: Source, notes: Notes
-) -> np.ndarray:
-    """Which markets have the least history, from their first and last rows."""
-    if source.min_history_years is None or len(dates) < MIN_PERIODS:
-        return np.ones(len(markets), bool)
-    days = np.append(dates, dates[-1] + np.median(np.diff(dates)))
-    years = (days[np.minimum(last + 1, len(dates))] - days[np.minimum(first, len(dates))]).astype(int) / 365.25
-    grown = years >= source.min_history_years - 0.01  # a year's last trading day may come a few days early
-    if not grown.any():
-        raise InputError(f"No market has `min_history_years`: the longest has {years.max():.2f}. Lower it.")
-    if young := [f"{market} ({age:.2f})" for market, age in compress(zip(markets, years, strict=True), ~grown)]:
-        notes.warnings.append(
-            f"Left out of the fit, with under {source.min_history_years:g} years of history: {listed(young, 20)}."
-        )
-    return grown
+def _to_returns(joined: Observations, source: Source, notes: Notes) -> tuple[_Panel, float | None]:
+    """The returns on every date that has a value, and the capital if one figure holds for all markets."""
+    dates = joined.dates
+    values = joined.values
+    present = ~np.isnan(values)
+    has_value = present.any(axis=1)
+    if not has_value.all():
+        notes.remarks.append(f"Skipped {counted((~has_value).sum(), 'date')} with no value at all.")
+        dates = dates[has_value]
+        values = values[has_value]
+        present = present[has_value]
+    first_rows = present.argmax(axis=0)
+    last_rows = len(dates) - 1 - present[::-1].argmax(axis=0)
+
+    opening_values = values[first_rows, np.arange(len(joined.markets))]
+    capital, divisor = _capital_and_divisor(joined, opening_values, source, notes)
+    returns = _period_returns(values, present, source.values, divisor)
+    base_rows = 1 if source.values in ("equity", "prices") else 0
+    return _Panel(dates, joined.markets, returns, present, first_rows, last_rows, base_rows), capital
 
 
-def _capital(file: Observations, opening: Floats, source: Source, notes: Notes) -> tuple[float | None, float | Floats]:
+def _capital_and_divisor(
+    joined: Observations, opening_values: Floats, source: Source, notes: Notes
+) -> tuple[float | None, float | Floats]:
     """The capital, where one figure holds for all markets, and what each market's numbers are divided by."""
     if source.values in ("returns", "percent", "prices"):
         return source.capital, 100.0 if source.values == "percent" else 1.0
     if source.capital is not None:
         return source.capital, source.capital
-    if (opening <= 0).any():
+    if (opening_values <= 0).any():
+        market = joined.markets[opening_values.argmin()]
         raise InputError(
-            f"{file.origin}: {file.markets[opening.argmin()]!r} starts at {opening.min():g}, which cannot be "
+            f"{joined.origin}: {market!r} starts at {opening_values.min():g}, which cannot be "
             "its capital. Give --capital; for running P&L also use --values cumulative-pnl."
         )
-    shared = float(opening[0]) if (opening == opening[0]).all() else None
+    shared = float(opening_values[0]) if (opening_values == opening_values[0]).all() else None
     amount = "" if shared is None else f" ({shared:,.10g})"
     notes.remarks.append(f"No capital was given, so each curve's first value{amount} is its capital.")
-    return shared, opening
+    return shared, opening_values
 
 
-def _returns(values: Floats, present: np.ndarray, kind: str | None, divisor: float | Floats) -> Floats:
-    complete = present.all()
-    if kind not in LEVELS:
-        returns = values / divisor
-    else:
-        if not complete:  # a level carries forward
-            latest = np.maximum.accumulate(present * np.arange(len(values))[:, None], axis=0)
-            values = np.take_along_axis(values, latest, axis=0)
-        if kind == "cumulative-pnl" and not complete:
-            values = np.nan_to_num(values)
+def _period_returns(values: Floats, present: np.ndarray, kind: str | None, divisor: float | Floats) -> Floats:
+    """Uncompounded returns, with 0 where a value is missing. A level carries forward over a gap."""
+    is_complete = present.all()
+    if kind in LEVELS:
+        if not is_complete:
+            values = _forward_fill(values, present)
+            if kind == "cumulative-pnl":
+                values = np.nan_to_num(values)
         returns = np.empty_like(values)
         returns[0] = values[0] / divisor
         np.subtract(values[1:], values[:-1], out=returns[1:])
         returns[1:] /= values[:-1] if kind == "prices" else divisor
-    return returns if complete else np.where(np.isnan(returns), 0.0, returns)
+    else:
+        returns = values / divisor
+    return returns if is_complete else np.where(np.isnan(returns), 0.0, returns)
 
 
-def _span(
-    origin: str,
-    dates: np.ndarray,
-    markets: tuple[str, ...],
-    starts: np.ndarray,
-    stops: np.ndarray,
-    source: Source,
-    notes: Notes,
-) -> tuple[int, int]:
-    """The rows to keep, from each market's first period and the row after its last."""
-    start, stop = int(starts.min()), int(stops.max())
+def _forward_fill(values: Floats, present: np.ndarray) -> Floats:
+    latest_rows = np.maximum.accumulate(present * np.arange(len(values))[:, None], axis=0)
+    return np.take_along_axis(values, latest_rows, axis=0)
+
+
+def _end_row(dates: np.ndarray, source: Source) -> int:
+    """The row after the last one that `source.end` allows."""
+    if not source.end:
+        return len(dates)
+    return int(dates.searchsorted(np.datetime64(source.end), side="right"))
+
+
+def _feed(panel: _Panel, end: int) -> Feed:
+    """Every return that the source has before the row `end`, with NaN where it has none."""
+    if panel.present.all():
+        periods = slice(panel.base_rows, end)
+        return Feed(panel.dates[periods], panel.markets, panel.returns[periods])
+    is_past_base = np.arange(end)[:, None] >= panel.first_rows + panel.base_rows
+    is_known = panel.present[:end] & is_past_base
+    rows = is_known.any(axis=1)
+    columns = is_known.any(axis=0)
+    returns = np.where(is_known, panel.returns[:end], np.nan)
+    return Feed(panel.dates[:end][rows], tuple(compress(panel.markets, columns)), returns[rows][:, columns])
+
+
+def _has_min_history(panel: _Panel, end: int, source: Source, notes: Notes) -> np.ndarray:
+    """Whether each market has `source.min_history_years` before the row `end`."""
+    if source.min_history_years is None or end < MIN_PERIODS:
+        return np.ones(len(panel.markets), bool)
+    dates = panel.dates[:end]
+    boundaries = np.append(dates, dates[-1] + np.median(np.diff(dates)))  # the last date gets a period too
+    starts = boundaries[np.minimum(panel.first_rows, end)]
+    stops = boundaries[np.minimum(panel.last_rows + 1, end)]
+    years = (stops - starts).astype(int) / _DAYS_A_YEAR
+    has_history = years >= source.min_history_years - _HISTORY_SLACK_YEARS
+    if not has_history.any():
+        raise InputError(f"No market has `min_history_years`: the longest has {years.max():.2f}. Lower it.")
+    if not has_history.all():
+        young = [f"{panel.markets[column]} ({years[column]:.2f})" for column in (~has_history).nonzero()[0]]
+        notes.warnings.append(
+            f"Left out of the fit, with under {source.min_history_years:g} years of history: {listed(young, 20)}."
+        )
+    return has_history
+
+
+def _span(origin: str, panel: _Panel, source: Source, notes: Notes) -> slice:
+    """The rows to keep, by the source's `start`, `end` and `span`."""
+    starts = panel.first_rows + panel.base_rows
+    stops = panel.last_rows + 1
+    start = int(starts.min())
     if source.start:
-        start = max(start, int(dates.searchsorted(np.datetime64(source.start))))
-    if source.end:
-        stop = min(stop, int(dates.searchsorted(np.datetime64(source.end), side="right")))
-    late, early = np.maximum(starts - start, 0), np.maximum(stop - stops, 0)
+        start = max(start, int(panel.dates.searchsorted(np.datetime64(source.start))))
+    stop = min(int(stops.max()), _end_row(panel.dates, source))
+
+    periods_late = np.maximum(starts - start, 0)
+    periods_early = np.maximum(stop - stops, 0)
     ragged = [
-        f"{markets[j]} {verb} {counted(cut[j], 'period')} {when}"
-        for cut, verb, when in ((late, "starts", "late"), (early, "ends", "early"))
-        for j in np.argsort(-cut, kind="stable")
-        if cut[j]
+        *_describe_shortfalls(panel.markets, periods_late, "starts", "late"),
+        *_describe_shortfalls(panel.markets, periods_early, "ends", "early"),
     ]
     fix = "Widen `start` and `end`." if source.start or source.end else "Give a longer history."
     if ragged and source.span == "common":
-        whole = stop - start
-        start, stop = start + int(late.max()), stop - int(early.max())
+        all_periods = stop - start
+        start += int(periods_late.max())
+        stop -= int(periods_early.max())
         fix = f"That is all that the markets share: {listed(ragged)}. Use --span all, or --min-history-years."
-        notes.warnings.append(
-            f"Kept the {stop - start:,} of {whole:,} periods that all markets cover: {listed(ragged)}. "
+        warning = (
+            f"Kept the {stop - start:,} of {all_periods:,} periods that all markets cover: {listed(ragged)}. "
             "--span all keeps every date."
-            + " --min-history-years leaves young markets out instead."
-            * bool(late.max() > whole / 5)
         )
+        has_young_market = periods_late.max() > all_periods / 5
+        if has_young_market:
+            warning += " --min-history-years leaves young markets out instead."
+        notes.warnings.append(warning)
     elif ragged:
         notes.remarks.append(f"A market is flat outside its life: {listed(ragged)}.")
     if stop - start < MIN_PERIODS:
         raise InputError(f"{origin}: too few periods ({max(stop - start, 0)}; the least is {MIN_PERIODS}). {fix}")
-    return start, stop
+    return slice(start, stop)
+
+
+def _describe_shortfalls(markets: tuple[str, ...], periods: np.ndarray, verb: str, adverb: str) -> list[str]:
+    """Phrases such as "B starts 3 periods late", the largest shortfall first."""
+    order = np.argsort(-periods, kind="stable")
+    return [f"{markets[j]} {verb} {counted(periods[j], 'period')} {adverb}" for j in order if periods[j]]
+
+
+def _note_missing_days(panel: _Panel, span: slice, notes: Notes) -> None:
+    """Say how many days each market lacks between its first and last values."""
+    rows = np.arange(span.start, span.stop)[:, None]
+    is_alive = (rows > panel.first_rows) & (rows < panel.last_rows)
+    missing = (~panel.present[span] & is_alive).sum(axis=0)
+    counts = [f"{market} {count:,}" for market, count in zip(panel.markets, missing, strict=True) if count]
+    if counts:
+        notes.remarks.append(f"Missing days count as no gain or loss: {listed(counts)}.")

@@ -1,1 +1,1 @@
-"""What one cell means: a date, a number or a header. Every step uses these."""
+"""Recognises and parses what cells hold: dates, numbers and headers. Every step of reading uses these."""

@@ -1,67 +1,111 @@
-"""Finds the column that holds the dates."""
+"""Finds the column that holds a table's dates."""
 
 import re
+from dataclasses import dataclass
 
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.dates import Style, looks_dated
+from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.months import MONTH_HEADERS, YEAR_HEADERS
-from cdar_dagster.curves.table import NoTableError, shown
+from cdar_dagster.curves.cells.text import cell_mask, true_indices
+from cdar_dagster.curves.table import NoTableError, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 
 SAMPLE_ROWS = 200
-_CLOCK = re.compile(r"^(?:t|ts|.*(?:time|date|datum|zeit)(?:utc|s|ms|us|ns)?\d*)$|unix|epoch|timestamp|zeitstempel")
+"""How many rows are enough to tell what a column holds."""
+
+_UNIX_HEADER = re.compile(
+    r"^(?:t|ts|.*(?:time|date|datum|zeit)(?:utc|s|ms|us|ns)?\d*)$|unix|epoch|timestamp|zeitstempel"
+)
+_MIN_SHARE_OF_FULLEST = 0.25
+"""A column with fewer dates than this, beside the fullest column, has only stray ones."""
+_MIN_COMPACT_SHARE = 0.8
+"""With no header to say so, this much of a column's numbers must look like 20240131."""
 
 
-def names_dates(label: str, style: Style) -> bool:
+@dataclass(frozen=True)
+class _Candidate:
+    """A column with at least one cell that looks like a date."""
+
+    column: int
+    dates: pl.Series
+    labels: list[str]
+    """Its other cells, among which is any header."""
+    has_date_header: bool
+
+    @property
+    def name(self) -> str:
+        return quoted(self.labels[-1]) if self.labels else str(self.column + 1)
+
+
+def is_date_header(label: str, style: DateStyle) -> bool:
     """Whether a header says that numbers of this style are dates."""
     key = headers.key(label)
-    if style == "year":
+    if style is DateStyle.YEAR:
         return key in YEAR_HEADERS or key in headers.DATE - MONTH_HEADERS
-    if style == "year.month":
-        return key in headers.DATE | MONTH_HEADERS or (
-            key.startswith(tuple(YEAR_HEADERS)) and key.endswith(tuple(MONTH_HEADERS))
-        )
-    return key in headers.DATE or (style == "unix" and bool(_CLOCK.search(key)))
+    if style is DateStyle.YEAR_MONTH:
+        names_both = key.startswith(tuple(YEAR_HEADERS)) and key.endswith(tuple(MONTH_HEADERS))
+        return names_both or key in headers.DATE | MONTH_HEADERS
+    return key in headers.DATE or (style is DateStyle.UNIX and bool(_UNIX_HEADER.search(key)))
 
 
-def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple[int, Style]:
-    """Bare numbers count as dates only where they all fit, and all but 20240131 only under a date's header."""
-    cells, shape = pl.concat(sample.get_columns()), sample.shape[::-1]
-    digits = cells.str.contains(r"^\d").fill_null(False).to_numpy().reshape(shape).sum(axis=1)
-    styles: tuple[Style, ...] = ("written", "compact", "serial", "unix", "year.month", "year")
-    for style in styles:
-        dated = looks_dated(cells, style).to_numpy().reshape(shape)
-        counts, labels = dated.sum(axis=1), {}
-        for column in counts.nonzero()[0].tolist():
-            labels[column] = [headers.tidy(cell) for cell in sample[:, column].filter(~dated[column]) if cell]
-        named = [column for column in labels if any(names_dates(label, style) for label in labels[column])]
+def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple[int, DateStyle]:
+    """The date column of a sheet's first rows, header included, and its style. `wanted` is its header, if known.
+
+    Bare numbers count as dates only where they all fit, and all but 20240131 only under a date's header.
+    """
+    starts_with_digit = cell_mask(sample, lambda cells: cells.str.contains(r"^\d").fill_null(False))
+    digit_counts = starts_with_digit.sum(axis=0).tolist()
+    for style in DateStyle:
+        candidates = _candidates(sample, style)
         if wanted:
-            found = [column for column in labels if any(headers.same(label, wanted) for label in labels[column])]
-        elif style == "written":
-            found = [column for column in labels if counts[column] >= digits.max() / 4 or column in named]
+            found = [each for each in candidates if any(headers.same(label, wanted) for label in each.labels)]
         else:
-            found = named or [c for c in labels if style == "compact" and counts[c] >= 0.8 * digits[c] > 1]
-        if len(found) > 1:
-            found = [column for column in found if counts[column] >= counts[found].max() / 4]
-            found = [column for column in found if column in named] or found
-        distinct = {tuple(sample[:, column].filter(dated[column])) for column in found}
-        if len(distinct) > 1 and counts[found].max() == 1:
-            raise InputError(f"{origin}: the dates run across a row. Give each market a row under them, name first.")
-        if len(distinct) > 1:
-            names = listed([shown(labels[column][-1]) if labels[column] else str(column + 1) for column in found])
-            raise InputError(
-                f"{origin}: the columns {names} all hold dates. "
-                "If one dates the whole row, name it with --date-column. "
-                "If each market has its own, head each Date, with its values next, in CSV or xlsx."
-            )
+            found = _plausible(candidates, style, digit_counts)
         if found:
-            return found[0], style
-    fix = (
-        f"Check --date-column {wanted!r}."
-        if wanted
-        else "They must run down one, such as 2024-01-31; see --date-column."
+            return _choose(origin, found).column, style
+    if wanted:
+        raise NoTableError(f"{origin}: no column holds dates. Check --date-column {wanted!r}.")
+    raise NoTableError(
+        f"{origin}: no column holds dates. They must run down one, such as 2024-01-31; see --date-column."
     )
-    raise NoTableError(f"{origin}: no column holds dates. {fix}")
+
+
+def _candidates(sample: pl.DataFrame, style: DateStyle) -> list[_Candidate]:
+    is_date = date_mask(sample, style)
+    candidates = []
+    for column in true_indices(is_date.sum(axis=0) > 0):
+        cells = sample[:, column]
+        labels = [headers.tidy(cell) for cell in cells.filter(~is_date[:, column]) if cell]
+        has_date_header = any(is_date_header(label, style) for label in labels)
+        candidates.append(_Candidate(column, cells.filter(is_date[:, column]), labels, has_date_header))
+    return candidates
+
+
+def _plausible(candidates: list[_Candidate], style: DateStyle, digit_counts: list[int]) -> list[_Candidate]:
+    """The candidates with a date's header or enough dates. `digit_counts` counts the cells that start with a digit."""
+    if style is DateStyle.WRITTEN:
+        enough = _MIN_SHARE_OF_FULLEST * max(digit_counts)
+        return [each for each in candidates if each.has_date_header or len(each.dates) >= enough]
+    headed = [each for each in candidates if each.has_date_header]
+    if headed or style is not DateStyle.COMPACT:
+        return headed
+    return [each for each in candidates if len(each.dates) >= _MIN_COMPACT_SHARE * digit_counts[each.column] > 1]
+
+
+def _choose(origin: str, candidates: list[_Candidate]) -> _Candidate:
+    """Prefer full columns, and then those with a date's header. If several remain, their dates must be the same."""
+    enough = _MIN_SHARE_OF_FULLEST * max(len(each.dates) for each in candidates)
+    full = [each for each in candidates if len(each.dates) >= enough]
+    best = [each for each in full if each.has_date_header] or full
+    if len({tuple(each.dates) for each in best}) == 1:
+        return best[0]
+    if all(len(each.dates) == 1 for each in best):
+        raise InputError(f"{origin}: the dates run across a row. Give each market a row under them, name first.")
+    raise InputError(
+        f"{origin}: the columns {listed([each.name for each in best])} all hold dates. "
+        "If one dates the whole row, name it with --date-column. "
+        "If each market has its own, head each Date, with its values next, in CSV or xlsx."
+    )

@@ -1,17 +1,23 @@
-"""What common headers mean. Headers are compared with no regard to case, spacing or punctuation."""
+"""Normalises column headers, and lists the common ones by meaning. The sets hold headers as `key` gives them."""
 
 import re
 import unicodedata
 
 DATE = {"date", "dates", "datetime", "time", "timestamp", "day", "month", "period", "tradedate", "asof", "asofdate"}
 DATE |= {"datum", "fecha", "data", "дата", "日付", "日期"}
+DATE_OR_BLANK = DATE | {""}
 MARKET = {"market", "symbol", "ticker", "instrument", "strategy", "asset", "security", "contract", "fund", "system"}
 MARKET |= {"name", "series", "variable", "account", "markt"}
+
 BAR = {"open", "high", "low", "close", "adjclose", "volume", "vol", "openinterest", "change", "bid", "ask"}
+"""The fields of a price bar."""
 FIELD = BAR | {"price", "last", "settle", "value", "nav", "equity", "balance", "return", "returns", "ret"}
 FIELD |= {"pnl", "pl", "profit", "netprofit", "cumpnl", "cumnetprofit"}
+"""Headers that say what a number is, and not which market it belongs to."""
 NOT_A_CURVE = {"qty", "quantity", "contracts", "shares", "lots", "trades", "commission", "fees", "year", "month"}
 NOT_A_CURVE |= {"grosspl", "grosspnl", "grossprofit", "cumprofit", "drawdown", "volume"}
+"""Headers of numbers that are seldom meant as a curve."""
+
 ROW_NUMBER = {"", "index", "no", "row", "id", "unnamed0"}
 TOTAL = re.compile(r"(grand\W*|sub\W*)?(totals?|sum|summe|gesamt)\b|(mean|average)\b", re.IGNORECASE)
 
@@ -20,6 +26,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff]+")
 
 
 def key(label: str) -> str:
+    """A header without its case, spacing and punctuation: "Net P&L" is "netpl"."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
 
 
@@ -30,4 +37,5 @@ def tidy(label: object) -> str:
 
 
 def same(label: str, wanted: str) -> bool:
+    """Whether a header is the one that the user asked for, whatever its case."""
     return tidy(label).casefold() == tidy(wanted).casefold()

@@ -1,4 +1,4 @@
-"""Numbers that stand for a missing value, such as -99.99."""
+"""Detects sentinel numbers that stand for a missing value, such as -99.99."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,55 +11,89 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 _USUAL = (-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
-_AS_FRACTION = -0.9999
-_FAR = 10
+_PERCENT_CODE = -99.99
+"""A loss in percent that is smaller than this may be real."""
+_PERCENT_CODE_AS_FRACTION = -0.9999
+_OUTLIER_FACTOR = 10
 """An amount of money is a code only if it is this many times any other in its column."""
+_VALUES_PER_COINCIDENCE = 200
+"""A real amount is expected to equal a code at most once in this many values."""
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """How the cells that equal one code are read."""
+
+    code: float
+    is_missing: bool
+    is_uncertain: bool
 
 
 @dataclass(frozen=True)
 class MissingCodes:
-    """Blanks the codes in a table's columns, one by one, and then says what it did."""
+    """Blanks the codes in a table's columns, one column at a time, and then reports what it did."""
 
     source: Source
-    found: dict[tuple[float, bool, bool], Counter[str]] = field(default_factory=dict)
-    """By code, whether it was blanked and whether that is in doubt: how many each column has."""
+    counts: dict[_Verdict, Counter[str]] = field(default_factory=dict)
+    """For each verdict, how many cells of each column it applies to."""
 
-    def blank(self, values: Floats, column: str, *, rounded: bool) -> None:
-        """`rounded` numbers have been through single precision, or a scaling."""
-        given = [code for code in self.source.missing if isinstance(code, float)]
-        usual = () if "none" in self.source.missing else _USUAL + (_AS_FRACTION,) * (self.source.values == "returns")
-        least, numbers = np.fmin.reduce(values), values.astype(np.float32) if rounded else values
-        codes = [code for code in dict.fromkeys([*given, *usual]) if least <= code + 1e-6 * abs(code)]
-        hits = {code: cells for code in codes if (cells := numbers == code).any()}
+    def blank(self, values: Floats, title: str, *, rounded: bool) -> None:
+        """Set a column's codes to NaN, in place. `rounded` numbers have been through single precision, or a scaling."""
+        least = np.fmin.reduce(values)
+        comparable = values.astype(np.float32) if rounded else values
+        hits = {}
+        for code in self._codes():
+            if least <= code + _ROUNDING * abs(code):
+                is_hit = comparable == code
+                if is_hit.any():
+                    hits[code] = is_hit
         if not hits:
             return
         others = values[~np.any([np.isnan(values), *hits.values()], axis=0)]
-        for code, cells in hits.items():
-            count = int(cells.sum())
-            is_code, in_doubt = (True, False) if code in given else self._judge(code, count, others)
-            self.found.setdefault((code, is_code, in_doubt), Counter())[column] += count
-            if is_code:
-                values[cells] = np.nan
+        for code, is_hit in hits.items():
+            count = int(is_hit.sum())
+            verdict = self._judge(code, count, others)
+            self.counts.setdefault(verdict, Counter())[title] += count
+            if verdict.is_missing:
+                values[is_hit] = np.nan
 
     def report(self, origin: str, notes: Notes) -> None:
-        for (code, is_code, in_doubt), counts in self.found.items():
-            cells = f"{code:.10g} ({counted(counts.total(), 'cell')} of {listed(list(counts))})"
-            if code in self.source.missing:
-                done = "a missing value, as asked."
-            elif is_code:
-                done = "a code for a missing value. If it is real, give --missing none."
+        """Note each verdict, as a warning if it is uncertain."""
+        for verdict, counts in self.counts.items():
+            cells = f"{verdict.code:.10g} ({counted(counts.total(), 'cell')} of {listed(list(counts))})"
+            if verdict.code in self.source.missing:
+                meaning = "a missing value, as asked."
+            elif verdict.is_missing:
+                meaning = "a code for a missing value. If it is real, give --missing none."
             else:
-                done = f"a real amount. If it marks a missing value, give --missing {code:.10g}."
-            (notes.warnings if in_doubt else notes.remarks).append(f"{origin}: took {cells} for {done}")
+                meaning = f"a real amount. If it marks a missing value, give --missing {verdict.code:.10g}."
+            messages = notes.warnings if verdict.is_uncertain else notes.remarks
+            messages.append(f"{origin}: took {cells} for {meaning}")
 
-    def _judge(self, code: float, count: int, others: Floats) -> tuple[bool, bool]:
-        """Whether it is a code, and whether that is in doubt."""
-        if self.source.values in ("returns", "prices"):
-            return True, code == _AS_FRACTION
-        if self.source.values == "percent":
-            return True, code > -99.99
+    def _codes(self) -> list[float]:
+        """The user's codes and, unless they are turned off, the usual ones."""
+        codes = [code for code in self.source.missing if isinstance(code, float)]
+        if "none" not in self.source.missing:
+            codes += _USUAL
+            if self.source.values == "returns":
+                codes.append(_PERCENT_CODE_AS_FRACTION)
+        return list(dict.fromkeys(codes))
+
+    def _judge(self, code: float, count: int, others: Floats) -> _Verdict:
+        """Decide on `count` cells that equal `code`, given the column's other values."""
+        kind = self.source.values
+        if code in self.source.missing:
+            return _Verdict(code, is_missing=True, is_uncertain=False)
+        if kind in ("returns", "prices"):
+            return _Verdict(code, is_missing=True, is_uncertain=code == _PERCENT_CODE_AS_FRACTION)
+        if kind == "percent":
+            return _Verdict(code, is_missing=True, is_uncertain=code > _PERCENT_CODE)
         if not others.any():
-            return False, True
-        if -code > _FAR * np.abs(others).max() or (self.source.values == "equity" and others.min() > 0):
-            return True, True
-        return False, bool(code < others.min()) or count > max(1, len(others) / 200)
+            return _Verdict(code, is_missing=False, is_uncertain=True)
+        is_outlier = -code > _OUTLIER_FACTOR * np.abs(others).max()
+        if is_outlier or (kind == "equity" and others.min() > 0):
+            return _Verdict(code, is_missing=True, is_uncertain=True)
+        is_lowest = bool(code < others.min())
+        is_frequent = count > max(1, len(others) / _VALUES_PER_COINCIDENCE)
+        return _Verdict(code, is_missing=False, is_uncertain=is_lowest or is_frequent)

@@ -1,4 +1,4 @@
-"""The words of trade lists and account statements. A header is matched as `headers.key` gives it."""
+"""Patterns for the terms of trade lists and account statements, in several languages."""
 
 import re
 
@@ -13,17 +13,19 @@ _SIDES = (
     "long|short|buy|sell|bought|sold|bot|sld|cover|kauf|verkauf|kaufen|verkaufen|achat|vente|compra|venta|venda|largo|"
     "corto|acquisto|vendita|koop|verkoop|покупка|продажа|买入|卖出|買い?|売り?"
 )
-_IN = "deposits?|contributions?|subscriptions?|inflows?|einzahlung(?:en)?|dépôts?|apports?|dep[óo]sitos?|пополнение"
-_OUT = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retraits?|retiros?|снятие"
+_DEPOSITS = (
+    "deposits?|contributions?|subscriptions?|inflows?|einzahlung(?:en)?|dépôts?|apports?|dep[óo]sitos?|пополнение"
+)
+_WITHDRAWALS = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retraits?|retiros?|снятие"
 
-# Cells
+# For cells. These are strings, as Polars matches them.
 ENTRY = rf"(?i)\b(?:{_OPENS})\b"
 EXIT = rf"(?i)\b(?:{_CLOSES})\b"
-CASH = rf"(?i)^(?:balance|credit|transfer|{_IN}|{_OUT})$"
+CASH = rf"(?i)^(?:balance|credit|transfer|{_DEPOSITS}|{_WITHDRAWALS})$"
 UNFILLED = r"(?i)^(?:cancell?ed|expired|deleted)$"
 SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
 
-# Headers
+# For headers, as `headers.key` gives them. QUANTITY and NOT_MONEY are for headers as written.
 SIDE_HEADER = re.compile(r"side|direction|bs|ls|buysell|longshort|marketpos(ition)?|richtung|seite|sens|lado|dirección")
 TICKET = re.compile(r"(ticket|trade|deal|order|position)(id|no|nr|num|number)?")
 SYMBOL = re.compile("|".join([*headers.MARKET, "item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ"]))
@@ -32,11 +34,12 @@ CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
-RUNNING = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
+RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
 COST = re.compile(r"(commissions?|comm|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?")
-WITHDRAWAL = re.compile(rf"(?:{_OUT})(?:usd|eur|gbp|chf)?")
-FLOW = re.compile(
-    rf"(?:net|external|capital|cash)*(?:(?:{_IN}|{_OUT}|transfers?|flows?)(?:and|or|und|et|y)?)+(?:usd|eur|gbp|chf)?"
+WITHDRAWAL = re.compile(rf"(?:{_WITHDRAWALS})(?:usd|eur|gbp|chf)?")
+CASH_FLOW = re.compile(
+    rf"(?:net|external|capital|cash)*"
+    rf"(?:(?:{_DEPOSITS}|{_WITHDRAWALS}|transfers?|flows?)(?:and|or|und|et|y)?)+(?:usd|eur|gbp|chf)?"
 )

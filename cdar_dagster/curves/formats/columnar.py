@@ -6,7 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from cdar_dagster.curves import limits
-from cdar_dagster.curves.formats.dataframes import typed_table
+from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Sheet
 from cdar_dagster.errors import InputError
@@ -24,7 +24,9 @@ def read_feather(origin: str, data: bytes, source: Source, notes: Notes) -> list
 def _read(origin: str, data: bytes, source: Source, name: str, scan: Callable[..., pl.LazyFrame]) -> list[Sheet]:
     try:
         rows = scan(io.BytesIO(data))
-        limits.check_cells(origin, rows.select(pl.len()).collect().item(), len(rows.collect_schema()))
-        return [typed_table(origin, rows.collect(), source)]
+        height = rows.select(pl.len()).collect().item()
+        limits.check_cells(origin, height, len(rows.collect_schema()))
+        return [table_from_frame(origin, rows.collect(), source)]
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{origin} is not whole {name}: {str(error).splitlines()[0]}. Export it again.") from None
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{origin} is not whole {name}: {cause}. Export it again.") from None

@@ -1,5 +1,6 @@
-"""Tells a file's format from its content, whatever its name."""
+"""Detects a file's format from its content, whatever its name, and opens it with that format's reader."""
 
+import codecs
 import re
 import zipfile
 import zlib
@@ -9,12 +10,12 @@ from pathlib import Path
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.formats.archives import unpacked
 from cdar_dagster.curves.formats.columnar import read_feather, read_parquet
-from cdar_dagster.curves.formats.database import database_table
-from cdar_dagster.curves.formats.delimited import read_text
+from cdar_dagster.curves.formats.database import database_table, is_database
+from cdar_dagster.curves.formats.delimited import read_delimited
 from cdar_dagster.curves.formats.html import read_html
 from cdar_dagster.curves.formats.json_records import read_json
 from cdar_dagster.curves.formats.ods import read_ods
-from cdar_dagster.curves.formats.unsupported import refusal, text_refusal
+from cdar_dagster.curves.formats.unsupported import refuse_unsupported_binary, refuse_unsupported_text
 from cdar_dagster.curves.formats.xls import read_xls
 from cdar_dagster.curves.formats.xlsx import read_xlsx
 from cdar_dagster.curves.model import Notes
@@ -23,6 +24,7 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 Reader = Callable[[str, bytes, Source, Notes], list[Sheet]]
+"""Takes a file's name and bytes, and returns its sheets."""
 
 FORMATS: dict[bytes, Reader] = {
     rb"PK\x03\x04.*PK\x01\x02.{42}content\.xml": read_ods,
@@ -31,21 +33,21 @@ FORMATS: dict[bytes, Reader] = {
     rb"PAR1": read_parquet,
     rb"ARROW1": read_feather,
 }
-"""By how the bytes start."""
+"""The reader of each binary format, by a pattern for the start of its bytes."""
 TEXT_FORMATS: dict[str, Reader] = {
     r"(?i)(?=<)(?!.*<Workbook\s).*<(!doctype html|html|body|table)[\s>]|<(meta|head|style|div)[\s>]": read_html,
     r'\{\s*["}]|\[\s*[\[{\]]': read_json,
 }
-"""By how the text starts. Any other text is delimited."""
+"""The reader of each text format, by a pattern for the start of its text. Any other text is delimited."""
+
+_SNIFFED_BYTES = 4096
 
 
 def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     """The sheets that `source` names or, if it names none, all."""
     sheets: list[Sheet]
     try:
-        with path.open("rb") as file:
-            is_database = file.read(12)[8:] == b"DUCK"
-        sheets = [database_table(path, source, notes)] if is_database else _read(path, source, notes)
+        sheets = [database_table(path, source, notes)] if is_database(path) else _read_file(path, source, notes)
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path.name} cannot be opened: {cause}. Check it, or export it again.") from None
@@ -54,23 +56,28 @@ def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     return sheets
 
 
-def _read(path: Path, source: Source, notes: Notes) -> list[Sheet]:
-    limits.check_bytes(path.name, path.stat().st_size)
+def _read_file(path: Path, source: Source, notes: Notes) -> list[Sheet]:
+    origin = path.name
+    limits.check_bytes(origin, path.stat().st_size)
     data = path.read_bytes()
-    if why := refusal(data) or refusal(data := unpacked(path.name, data)):
-        raise InputError(f"{path.name} {why}")
+    refuse_unsupported_binary(origin, data)
+    data = unpacked(origin, data)
+    refuse_unsupported_binary(origin, data)
     if source.table or source.query or source.time_zone:
-        raise InputError(f"{path.name} is not a DuckDB file. Drop `source.table`, `query` and `time_zone`.")
-    return _reader(path.name, data)(path.name, data, source, notes)
+        raise InputError(f"{origin} is not a DuckDB file. Drop `source.table`, `query` and `time_zone`.")
+    read = _detect_reader(origin, data)
+    return read(origin, data, source, notes)
 
 
-def _reader(origin: str, data: bytes) -> Reader:
-    if read := next((read for start, read in FORMATS.items() if re.match(start, data, re.DOTALL)), None):
-        return read
-    is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-    head = data[:4096].decode("utf-16" if is_wide else "utf-8-sig", "replace").replace("\0", "").lstrip()
-    if read := next((read for start, read in TEXT_FORMATS.items() if re.match(start, head, re.DOTALL)), None):
-        return read
-    if why := text_refusal(head):
-        raise InputError(f"{origin} {why}")
-    return read_text
+def _detect_reader(origin: str, data: bytes) -> Reader:
+    for signature, reader in FORMATS.items():
+        if re.match(signature, data, re.DOTALL):
+            return reader
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    head = data[:_SNIFFED_BYTES].decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
+    head = head.replace("\0", "").lstrip()
+    for pattern, reader in TEXT_FORMATS.items():
+        if re.match(pattern, head, re.DOTALL):
+            return reader
+    refuse_unsupported_text(origin, head)
+    return read_delimited

@@ -1,6 +1,8 @@
-"""The formats that are known and not read, so that none is mistaken for damaged text."""
+"""Refuses known but unsupported formats by name, so that none is mistaken for damaged text."""
 
 import re
+
+from cdar_dagster.errors import InputError
 
 _COPY = "Export the numbers from the program that made it, as CSV or xlsx."
 _UNPACK = "Unpack it, and name the file or the folder."
@@ -8,18 +10,18 @@ _EXPORT = "Export its table as CSV or Parquet."
 _SAVE = "Save it as xlsx or CSV."
 
 
-def _stream(name: str) -> bytes:
-    """An old Office file that holds a stream of this name."""
+def _ole_with_stream(name: str) -> bytes:
+    """A pattern for an old Office file that holds a stream of this name."""
     return rb"\xd0\xcf\x11\xe0.*" + name.encode("utf-16-le") + b"\0\0"
 
 
-def _member(name: bytes) -> bytes:
-    """A zip that holds a file of this name."""
+def _zip_with_member(name: bytes) -> bytes:
+    """A pattern for a zip that holds a file of this name."""
     return rb"PK\x03\x04.*PK\x01\x02.{42}" + name
 
 
-# How the content starts, what it is, and the fix.
-_REFUSED = (
+# Each entry is a pattern for the start of the content, the format's name, and the fix.
+_BINARY_FORMATS = (
     (rb"%PDF-", "a PDF", _COPY),
     (
         rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|RIFF....WEBP|BM....\0\0\0\0|....ftyp(hei|avif)",
@@ -27,19 +29,19 @@ _REFUSED = (
         _COPY,
     ),
     (rb"\{\\rtf", "an RTF document", _COPY),
-    (_member(b"word/"), "a Word document", _COPY),
-    (_member(b"ppt/"), "a PowerPoint file", _COPY),
+    (_zip_with_member(b"word/"), "a Word document", _COPY),
+    (_zip_with_member(b"ppt/"), "a PowerPoint file", _COPY),
     (rb"PK.{28}mimetypeapplication/vnd\.oasis\.opendocument\.(?!spreadsheet)", "an OpenDocument text or slides", _COPY),
-    (_member(rb"xl/workbook\.bin"), "a binary workbook (xlsb)", _SAVE),
-    (_member(rb"Index/Document\.iwa"), "an Apple Numbers file", _SAVE),
-    (_stream("EncryptedPackage"), "a workbook with a password", "Save it without one."),
-    (rb"(?!%b)%b" % (_stream("Workbook"), _stream("WordDocument")), "a Word document", _COPY),
+    (_zip_with_member(rb"xl/workbook\.bin"), "a binary workbook (xlsb)", _SAVE),
+    (_zip_with_member(rb"Index/Document\.iwa"), "an Apple Numbers file", _SAVE),
+    (_ole_with_stream("EncryptedPackage"), "a workbook with a password", "Save it without one."),
+    (rb"(?!%b)%b" % (_ole_with_stream("Workbook"), _ole_with_stream("WordDocument")), "a Word document", _COPY),
     (rb"(\xef\xbb\xbf)?MIME-Version:", "a web archive (mht)", "Save it as HTML or CSV."),
     (rb"SQLite format 3\0", "an SQLite database", _EXPORT),
     (rb"....Standard (Jet|ACE) DB", "an Access database", _EXPORT),
     (rb"\x80[\x02-\x05].*\.\Z", "a Python pickle", _EXPORT),
     (rb"\x89HDF", "an HDF5 file", _EXPORT),
-    (rb"\x93NUMPY|" + _member(rb"\w+\.npy"), "a NumPy file", _EXPORT),
+    (rb"\x93NUMPY|" + _zip_with_member(rb"\w+\.npy"), "a NumPy file", _EXPORT),
     (rb"MATLAB \d\.\d MAT", "a MATLAB file", _EXPORT),
     (rb"RD[XA][23]\n|X\n\0\0\0", "an R data file", _EXPORT),
     (rb"<stata_dta>", "a Stata file", _EXPORT),
@@ -58,7 +60,7 @@ _REFUSED = (
     (rb"\x04\x22\x4d\x18", "an LZ4 file", _UNPACK),
     (rb".{257}ustar[\0 ]", "a tar archive", _UNPACK),
 )
-_REFUSED_TEXT = (
+_TEXT_FORMATS = (
     (r"<.*(urn:schemas-microsoft-com:office:spreadsheet|opendocument:xmlns:office)", "an XML spreadsheet", _SAVE),
     (r"OFXHEADER|<.*<OFX>", "an OFX statement", _COPY),
     (r"(<\?xml.*)?<svg\b", "an image", _COPY),
@@ -66,13 +68,19 @@ _REFUSED_TEXT = (
 )
 
 
-def refusal(data: bytes) -> str | None:
-    return next((_said(*rest) for start, *rest in _REFUSED if re.match(start, data, re.DOTALL)), None)
+def refuse_unsupported_binary(origin: str, data: bytes) -> None:
+    """Raise an error if these bytes are in an unsupported format."""
+    for signature, name, fix in _BINARY_FORMATS:
+        if re.match(signature, data, re.DOTALL):
+            raise _unsupported(origin, name, fix)
 
 
-def text_refusal(head: str) -> str | None:
-    return next((_said(*rest) for start, *rest in _REFUSED_TEXT if re.match(start, head, re.DOTALL)), None)
+def refuse_unsupported_text(origin: str, head: str) -> None:
+    """Raise an error if text that starts with `head` is in an unsupported format."""
+    for pattern, name, fix in _TEXT_FORMATS:
+        if re.match(pattern, head, re.DOTALL):
+            raise _unsupported(origin, name, fix)
 
 
-def _said(name: str, fix: str) -> str:
-    return f"is {name}, which is not read. {fix}"
+def _unsupported(origin: str, name: str, fix: str) -> InputError:
+    return InputError(f"{origin} is {name}, which is not read. {fix}")

@@ -1,97 +1,133 @@
-"""Looks into the XML of an xlsx file for what its readers do not tell, or do not survive."""
+"""Inspects the XML inside an xlsx file, for what the libraries that read it do not tell or do not survive."""
 
+import codecs
 import io
 import re
+import string
 import zipfile
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import polars as pl
 
-_ERROR = re.compile(rb't="e"[^>]*>(?!(?:<f[^<]*(?:</f>)?)?<v>#N/A<)')  # #N/A is a missing value either way
-_FORMULA = r"<(?:\w+:)?c\b[^>]*>\s*<(?:\w+:)?f\b(?s:.*?)</(?:\w+:)?c>"
+_ERROR_CELL = re.compile(rb't="e"[^>]*>(?!(?:<f[^<]*(?:</f>)?)?<v>#N/A<)')  # #N/A is a missing value either way
+_FORMULA_CELL = r"<(?:\w+:)?c\b[^>]*>\s*<(?:\w+:)?f\b(?s:.*?)</(?:\w+:)?c>"
+_XML_DECLARATION = r"^\ufeff?(<\?xml.*?\?>)?"
+
+# A sheet is dense if it has few empty columns, and is either small or well filled.
+_MAX_EMPTY_COLUMNS = 100
+_SMALL_AREA = 100_000
+_MAX_AREA_PER_CELL = 10
 
 
 @dataclass(frozen=True)
-class Contents:
-    parts: dict[str, str]
-    """By name, where each sheet of cells is in the zip. A chart's tab is none."""
+class Manifest:
+    """What a workbook says of itself."""
+
+    sheet_paths: dict[str, str]
+    """By name, where each worksheet is in the zip. A chart's tab is not listed."""
     from_1904: bool
-    is_uncalculated: bool
+    needs_calculation: bool
     """Whether the program that wrote it asks for its formulas to be calculated."""
 
 
-def in_utf8(data: bytes) -> bytes:
-    """The workbook, with any part in UTF-16 written again."""
+def transcode_to_utf8(data: bytes) -> bytes:
+    """The workbook, with any XML part in UTF-16 written again as UTF-8."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if name.endswith((".xml", ".rels"))]
-        wide = {name: codec for name in names if (codec := _wide_codec(archive, name))}
-        if not wide:
+        encodings = {name: _utf16_encoding(archive, name) for name in names}
+        if not any(encodings.values()):
             return data
-        with zipfile.ZipFile(written := io.BytesIO(), "w") as copy:
+        transcoded = io.BytesIO()
+        with zipfile.ZipFile(transcoded, "w") as copy:
             for name in names:
                 part = archive.read(name)
-                if name in wide:
-                    part = re.sub(r"^\ufeff?(<\?xml.*?\?>)?", "", part.decode(wide[name]), count=1).encode()
+                if encoding := encodings[name]:
+                    part = re.sub(_XML_DECLARATION, "", part.decode(encoding), count=1).encode()
                 copy.writestr(name, part)
-    return written.getvalue()
+    return transcoded.getvalue()
 
 
-def contents_of(archive: zipfile.ZipFile) -> Contents:
-    names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-    book, links = (
-        ElementTree.fromstring(archive.read(names[name])) for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
-    )
-    targets = {
-        link.get("Id"): names.get("xl/" + link.attrib["Target"].lower().removeprefix("/").removeprefix("xl/"))
-        for link in links
-        if link.attrib["Type"].endswith("/worksheet")
-    }
-    parts = {
-        sheet.attrib["name"]: part
-        for sheet in book.iterfind("{*}sheets/{*}sheet")
-        for key, link in sheet.items()
-        if key.endswith("}id") and (part := targets.get(link))
-    }
+def read_manifest(archive: zipfile.ZipFile) -> Manifest:
+    members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    book = ElementTree.fromstring(archive.read(members["xl/workbook.xml"]))
+    relationships = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
+
+    path_by_id = {}
+    for relationship in relationships:
+        if relationship.attrib["Type"].endswith("/worksheet"):
+            target = relationship.attrib["Target"].lower().removeprefix("/").removeprefix("xl/")
+            path_by_id[relationship.get("Id")] = members.get(f"xl/{target}")
+
+    sheet_paths = {}
+    for sheet in book.iterfind("{*}sheets/{*}sheet"):
+        for attribute, value in sheet.items():
+            path = path_by_id.get(value)
+            if attribute.endswith("}id") and path:
+                sheet_paths[sheet.attrib["name"]] = path
 
     def is_set(tag: str, flag: str) -> bool:
-        return any(each.get(flag) in ("1", "true") for each in book.iterfind(f"{{*}}{tag}"))
+        return any(element.get(flag) in ("1", "true") for element in book.iterfind(f"{{*}}{tag}"))
 
-    return Contents(parts, is_set("workbookPr", "date1904"), is_set("calcPr", "fullCalcOnLoad"))
+    return Manifest(
+        sheet_paths,
+        from_1904=is_set("workbookPr", "date1904"),
+        needs_calculation=is_set("calcPr", "fullCalcOnLoad"),
+    )
 
 
 def has_errors(xml: bytes) -> bool:
-    return bool(_ERROR.search(xml))
+    """Whether a sheet has a cell with an error such as #DIV/0!."""
+    return bool(_ERROR_CELL.search(xml))
 
 
-def is_compact(xml: bytes) -> bool:
-    """Whether the cells fill a fair part of their rectangle. `<dimension>` may be wrong or absent, so they tell."""
-    name = pl.first().str.strip_chars('r="')
-    letters = name.str.strip_chars_end("0123456789").unique()
-    rows = name.str.strip_chars_start("ABCDEFGHIJKLMNOPQRSTUVWXYZ").cast(pl.Int64).max()
-    if (cells := _all(xml, r'r="[A-Z]{1,3}[0-9]{1,9}"')).is_empty():
+def is_dense(xml: bytes) -> bool:
+    """Whether a sheet's cells fill a fair part of their rectangle. `<dimension>` may be wrong or absent."""
+    references = _find_all(xml, r'r="[A-Z]{1,3}[0-9]{1,9}"')
+    if references.is_empty():
         return False
-    height, used = cells.to_frame().select(rows=rows, letters=letters.implode()).row(0)
-    width = max(sum((ord(letter) - 64) * 26**place for place, letter in enumerate(each[::-1])) for each in used)
-    return width <= len(used) + 100 and height * width <= max(10 * len(cells), 100_000)
+    reference = pl.first().str.strip_chars('r="')
+    last_row = reference.str.strip_chars_start(string.ascii_uppercase).cast(pl.Int64).max()
+    letters = reference.str.strip_chars_end(string.digits).unique()
+    height, used_columns = references.to_frame().select(height=last_row, letters=letters.implode()).row(0)
+    width = max(map(_column_number, used_columns))
+    max_area = max(_MAX_AREA_PER_CELL * len(references), _SMALL_AREA)
+    return width <= len(used_columns) + _MAX_EMPTY_COLUMNS and height * width <= max_area
 
 
-def unsaved_formulas(xml: bytes, *, is_uncalculated: bool) -> list[str | None]:
-    """Their cells, such as B7. Libraries that calculate nothing save no value, or 0 for every formula."""
+def uncalculated_formulas(xml: bytes, *, needs_calculation: bool) -> list[str | None]:
+    """The references, such as B7, of a sheet's formulas with no real value. None is a cell that has no reference.
+
+    Libraries that calculate nothing save no value, or 0 for every formula.
+    """
     if b"f>" not in xml:
         return []
-    cells = _all(xml, _FORMULA)
-    values = cells.str.extract(r"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)</")
-    if not (is_uncalculated and (values.fill_null("0") == "0").all()):
-        cells = cells.filter(values.is_null() & ~cells.str.contains(r'^[^>]*\st="(?:str|inlineStr)"'))
-    return cells.str.extract(r'^[^>]*\sr="(\w+)"').to_list()
+    formulas = _find_all(xml, _FORMULA_CELL)
+    values = formulas.str.extract(r"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)</")
+    are_all_placeholders = needs_calculation and (values.fill_null("0") == "0").all()
+    if not are_all_placeholders:
+        gives_text = formulas.str.contains(r'^[^>]*\st="(?:str|inlineStr)"')
+        formulas = formulas.filter(values.is_null() & ~gives_text)
+    return formulas.str.extract(r'^[^>]*\sr="(\w+)"').to_list()
 
 
-def _all(xml: bytes, pattern: str) -> pl.Series:
+def _column_number(letters: str) -> int:
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
+
+
+def _find_all(xml: bytes, pattern: str) -> pl.Series:
     return pl.Series([xml.decode(errors="replace")]).str.extract_all(pattern)[0]
 
 
-def _wide_codec(archive: zipfile.ZipFile, name: str) -> str | None:
+def _utf16_encoding(archive: zipfile.ZipFile, name: str) -> str | None:
     with archive.open(name) as part:
         start = part.read(2)
-    return "utf-16-le" if start in (b"\xff\xfe", b"<\0") else "utf-16-be" if start in (b"\xfe\xff", b"\0<") else None
+    if start in (codecs.BOM_UTF16_LE, b"<\0"):
+        return "utf-16-le"
+    if start in (codecs.BOM_UTF16_BE, b"\0<"):
+        return "utf-16-be"
+    return None

@@ -1,101 +1,141 @@
-"""A row for each trade, with the times that it opened and closed. Its P&L belongs to the close."""
+"""Reads a trade list with an opening and a closing time on each row, and dates each trade's P&L by its close."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.calendar_dates import DATE_ORDERS
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
-from cdar_dagster.curves.cells.dates import looks_dated, read_dates
+from cdar_dagster.curves.cells.date_patterns import date_mask, looks_dated
+from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.text import true_indices
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.table import Grid, Sheet, Table
+from cdar_dagster.curves.table import Grid, Row, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 TRADE_LIST = "a list of trades"
+"""The name of this shape in `Notes.shapes`."""
 
 
-def closing_times(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
+@dataclass(frozen=True)
+class _Layout:
+    header_row: int
+    open_column: int
+    close_column: int
+
+
+def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     if not isinstance(sheet, Grid) or source.date_column or source.values == "prices":
         return None
-    sample = sheet.cells.head(SAMPLE_ROWS)
-    dated = looks_dated(pl.concat(sample.get_columns()), "written").to_numpy().reshape(sample.shape[::-1])
-    counts = dated.sum(axis=1)
-    columns = (counts > max(counts.max(), 4) / 4).nonzero()[0].tolist()
-    if len(columns) != 2 or not (both := dated[columns].all(axis=0)).any():
+    layout = _find_layout(sheet, source)
+    if layout is None:
         return None
-    above = (~dated[columns].any(axis=0) & sample[:, columns[1]].is_not_null().to_numpy())[: both.argmax()]
-    if not above.any():
-        return None
-    top = int(above.nonzero()[0][-1])
-    labels = [headers.tidy(cell) for cell in sample.row(top)]
-    found = _open_and_close(sheet.origin, sample.filter(both), columns, labels, source)
-    if found is None:
-        return None
-
-    opened, closed = found
-    title = labels[closed] + " (close)" * (headers.same(labels[opened], labels[closed]) or not labels[closed])
-    # A deposit has one time only.
-    is_cash = sheet.cells.select(pl.any_horizontal(pl.all().str.contains(trade_vocabulary.CASH))).to_series()
-    is_cash &= looks_dated(sheet.cells[:, opened], "written") & ~looks_dated(sheet.cells[:, closed], "written")
-    times = sheet.cells[:, opened].zip_with(is_cash.fill_null(False), sheet.cells[:, closed]).scatter(top, title)
-    grid = replace(sheet, cells=sheet.cells.with_columns(times.alias(sheet.cells.columns[closed])))
-    grid = _first_table(grid, top, opened, sample.row(top), notes)
+    title = _close_title(sheet, layout)
+    times = _booking_times(sheet, layout).scatter(layout.header_row, title)
+    cells = sheet.cells.with_columns(times.alias(sheet.cells.columns[layout.close_column]))
+    grid = _first_table(replace(sheet, cells=cells), layout, sheet.cells.row(layout.header_row), notes)
     table = find_table(grid, source.model_copy(update={"date_column": title}), notes)
     notes.shapes[table.origin] = TRADE_LIST
     notes.remarks.append(f"{table.origin}: each trade counts on the day that it closed, from {title!r}.")
     return table
 
 
-def _first_table(grid: Grid, top: int, opened: int, header: tuple[str | None, ...], notes: Notes) -> Grid:
-    """A statement goes on with orders, deals or open trades, each under a header of its own."""
-    cells = grid.cells[:, opened]
-    for row in (cells == header[opened]).arg_true().to_list():
-        if row > top and grid.cells.row(row) != header:
-            notes.warnings.append(f"{grid.origin}: a second table starts at row {grid.lines[row]}, and was not read.")
-            return replace(grid, cells=grid.cells[:row], lines=grid.lines[:row], widths=grid.widths[:row])
-    return grid
+def _find_layout(grid: Grid, source: Source) -> _Layout | None:
+    """Look for exactly two columns of times, under a header, that open and close the same trades."""
+    sample = grid.cells.head(SAMPLE_ROWS)
+    is_date = date_mask(sample)
+    date_counts = is_date.sum(axis=0)
+    columns = true_indices(date_counts > max(date_counts.max() / 4, 1))  # any with fewer has only stray dates
+    if len(columns) != 2:
+        return None
+    left, right = columns
+    has_both = is_date[:, left] & is_date[:, right]
+    if not has_both.any():
+        return None
+    may_be_header = ~is_date[:, left] & ~is_date[:, right] & sample[:, right].is_not_null().to_numpy()
+    rows_above = true_indices(may_be_header[: has_both.argmax()])
+    if not rows_above:
+        return None
 
-
-def _open_and_close(
-    origin: str, rows: pl.DataFrame, columns: list[int], labels: list[str], source: Source
-) -> tuple[int, int] | None:
-    """One is never before the other, and the headers show that they date one trade, not two markets."""
-    keys = [headers.key(label) for label in labels]
-    for opened, closed in (columns, columns[::-1]):
-        is_said = trade_vocabulary.CLOSING.search(keys[closed]) or trade_vocabulary.OPENING.search(keys[opened])
-        profits = [place for place, key in enumerate(keys) if trade_vocabulary.PROFIT.search(key)]
-        asked = [place for place, label in enumerate(labels) if any(headers.same(label, c) for c in source.columns)]
-        # With a date column for each market, the first one's values come straight after it.
-        is_apart = min(profits + asked, default=-1) > columns[1] and _is_no_value(rows, columns, keys)
-        if (is_said or is_apart) and _never_before(origin, rows[:, closed], rows[:, opened], source):
-            return opened, closed
+    header_row = rows_above[-1]
+    labels = [headers.tidy(cell) for cell in sample.row(header_row)]
+    trades = sample.filter(has_both)
+    is_one_record = _dates_one_record(trades, left, right, labels, source)
+    for opened, closed in ((left, right), (right, left)):
+        says_open = trade_vocabulary.OPENING.search(headers.key(labels[opened]))
+        says_close = trade_vocabulary.CLOSING.search(headers.key(labels[closed]))
+        may_be_trade = says_open or says_close or is_one_record
+        if may_be_trade and _closes_after_opening(grid.origin, trades[:, opened], trades[:, closed], source):
+            return _Layout(header_row, opened, closed)
     return None
 
 
-def _is_no_value(rows: pl.DataFrame, columns: list[int], keys: list[str]) -> bool:
-    """Whether a side, a symbol or nothing at all lies between two columns of times."""
-    between = range(columns[0] + 1, columns[1])
+def _dates_one_record(rows: pl.DataFrame, left: int, right: int, labels: list[str], source: Source) -> bool:
+    """Whether two columns of times date one trade, and not two markets.
+
+    With a date column for each market, the first one's values come straight after it. In a trade, the P&L follows
+    both times, and between them lies a side, a symbol or nothing at all.
+    """
+    keys = [headers.key(label) for label in labels]
+    value_columns = [
+        column
+        for column, label in enumerate(labels)
+        if trade_vocabulary.PROFIT.search(keys[column]) or any(headers.same(label, name) for name in source.columns)
+    ]
+    if not value_columns or value_columns[0] <= right:
+        return False
+    between = range(left + 1, right)
     if not between:
-        return bool(rows[:, columns[0]].str.contains(":").all())
-    return (
-        any(
-            trade_vocabulary.SYMBOL.fullmatch(keys[place]) or rows[:, place].str.contains(trade_vocabulary.SIDE).any()
-            for place in between
-        )
-        and not set(keys[columns[0] + 1 : columns[1]]) & set(keys[columns[1] + 1 :]) & headers.MARKET
+        return bool(rows[:, left].str.contains(":").all())
+    has_symbol_or_side = any(
+        trade_vocabulary.SYMBOL.fullmatch(keys[column]) or rows[:, column].str.contains(trade_vocabulary.SIDE).any()
+        for column in between
     )
+    repeated_market_headers = set(keys[left + 1 : right]) & set(keys[right + 1 :]) & headers.MARKET
+    return has_symbol_or_side and not repeated_market_headers
 
 
-def _never_before(origin: str, later: pl.Series, earlier: pl.Series, source: Source) -> bool:
-    table = Table(origin, [], pl.concat([later, earlier]).to_frame(), np.zeros(2 * len(later), int), 0)
-    for order in [source.date_order] if source.date_order else ["dmy", "mdy", "ymd"]:
+def _closes_after_opening(origin: str, opens: pl.Series, closes: pl.Series, source: Source) -> bool:
+    """Whether, in some order of day and month, no close is before its opening and at least one is after it."""
+    stacked = pl.concat([closes, opens]).to_frame()
+    table = Table(origin, header=[], body=stacked, lines=np.zeros(len(stacked), int), date_column=0)
+    orders = [source.date_order] if source.date_order else list(DATE_ORDERS)
+    for order in orders:
         with suppress(InputError):
-            stamps = read_dates(table, order, None)
-            ends, starts = np.split(stamps.days if stamps.instants is None else stamps.instants, 2)
+            ends, starts = np.split(read_dates(table, order, None).sort_keys, 2)
             if (ends >= starts).all() and (ends > starts).any():
                 return True
     return False
+
+
+def _close_title(grid: Grid, layout: _Layout) -> str:
+    """The header of the closing times, made distinct from that of the opening times."""
+    open_label = headers.tidy(grid.cells[layout.header_row, layout.open_column])
+    close_label = headers.tidy(grid.cells[layout.header_row, layout.close_column])
+    if not close_label or headers.same(open_label, close_label):
+        return f"{close_label} (close)"
+    return close_label
+
+
+def _booking_times(grid: Grid, layout: _Layout) -> pl.Series:
+    """The closing times. A deposit has one time only, which is taken from the other column."""
+    opens = grid.cells[:, layout.open_column]
+    closes = grid.cells[:, layout.close_column]
+    says_cash = grid.cells.select(pl.any_horizontal(pl.all().str.contains(trade_vocabulary.CASH))).to_series()
+    is_cash = says_cash & looks_dated(opens) & ~looks_dated(closes)
+    return opens.zip_with(is_cash.fill_null(False), closes)
+
+
+def _first_table(grid: Grid, layout: _Layout, header: Row, notes: Notes) -> Grid:
+    """Cut off what follows the closed trades: orders, deals or open trades, each under a header of its own."""
+    has_time_header = grid.cells[:, layout.open_column] == header[layout.open_column]
+    for row in has_time_header.arg_true().to_list():
+        if row > layout.header_row and grid.cells.row(row) != header:
+            notes.warnings.append(grid.second_table_warning(row))
+            return grid.sliced(slice(row))
+    return grid

@@ -9,49 +9,66 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 
 
-def spread_header(table: Table) -> list[list[str]]:
-    """The header rows that name anything. In all but the last, a merged cell's label covers the blanks after it."""
+def unmerged_header(table: Table) -> list[list[str]]:
+    """The header rows that name anything. In all but the last, a merged cell's label fills the blanks after it."""
 
     def names_something(row: list[str]) -> bool:
-        return any(label.strip("-") for place, label in enumerate(row) if place != table.date_column)
+        return any(label.strip("-") for column, label in enumerate(row) if column != table.date_column)
+
+    def filled_forward(row: list[str]) -> list[str]:
+        return pl.Series(row).replace("", None).forward_fill().fill_null("").to_list()
 
     rows = [row for row in table.header if names_something(row)]
-    return [pl.Series(row).replace("", None).forward_fill().fill_null("").to_list() for row in rows[:-1]] + rows[-1:]
+    return [filled_forward(row) for row in rows[:-1]] + rows[-1:]
 
 
-def matching(table: Table, columns: list[int], wanted: tuple[str, ...], flag: str) -> list[int]:
-    found: dict[int, None] = {}
-    for name in wanted:
-        labels = {place: [*table.labels(place), table.title(place)] for place in columns}
-        matches = [place for place in columns if headers.tidy(name) in labels[place]]
-        matches = matches or [place for place in columns if any(headers.same(label, name) for label in labels[place])]
+def find_columns(table: Table, columns: list[int], names: tuple[str, ...], flag: str) -> list[int]:
+    """Those of `columns` that the user named with `flag`. Case counts only if there is an exact match."""
+    found = []
+    for name in names:
+        labels = {column: [*table.labels(column), table.title(column)] for column in columns}
+        matches = [column for column in columns if headers.tidy(name) in labels[column]]
         if not matches:
-            choices = listed(list(dict.fromkeys(repr(label) for place in columns for label in table.labels(place))), 20)
-            raise InputError(f"{table.origin} has no column {name!r}. Give {flag} one of: {choices}.")
-        found |= dict.fromkeys(matches)
-    return list(found)
+            matches = [column for column in columns if any(headers.same(label, name) for label in labels[column])]
+        if not matches:
+            choices = dict.fromkeys(repr(label) for column in columns for label in table.labels(column))
+            raise InputError(f"{table.origin} has no column {name!r}. Give {flag} one of: {listed(list(choices), 20)}.")
+        found += matches
+    return list(dict.fromkeys(found))
 
 
 def market_names(table: Table, columns: list[int], notes: Notes) -> list[str]:
-    """From the header row that tells the columns apart; from all rows together if none does."""
-    if not table.header and len(columns) > 1:
-        notes.warnings.append(f"{table.origin}: there is no header, so markets are named by their columns' numbers.")
-        return [table.title(place) for place in columns]
-    for place in columns:
-        if len(columns) > 1 and not table.labels(place):
-            row = table.body[:, place].is_not_null().arg_true()[0]
-            raise table.error(row, place, "there is a value but no header. Name the column, or mend the row.")
+    """A name for each column, from the header row that tells them apart, or from all rows together if none does."""
+    if len(columns) > 1:
+        if not table.header:
+            notes.warnings.append(
+                f"{table.origin}: there is no header, so markets are named by their columns' numbers."
+            )
+            return [table.title(column) for column in columns]
+        _refuse_unlabelled(table, columns)
+
+    def tells_apart(row: list[str]) -> bool:
+        return len({row[column] for column in columns} - {""}) == len(columns)
 
     def rank(row: list[str]) -> tuple[bool, bool]:
-        is_specific = any(headers.key(row[place]) not in headers.FIELD for place in columns)
-        return is_specific, headers.key(row[table.date_column]) in headers.DATE | headers.MARKET
+        names_markets = any(headers.key(row[column]) not in headers.FIELD for column in columns)
+        has_usual_corner = headers.key(row[table.date_column]) in headers.DATE | headers.MARKET
+        return names_markets, has_usual_corner
 
-    distinct = [row for row in table.header if len({row[place] for place in columns} - {""}) == len(columns)]
-    if distinct:
-        best = max(reversed(distinct), key=rank)
-        return [best[place] for place in columns]
-    return [" ".join(dict.fromkeys(table.labels(place))) for place in columns]
+    candidates = [row for row in table.header if tells_apart(row)]
+    if candidates:
+        best = max(reversed(candidates), key=rank)  # in a tie, the row nearest to the data
+        return [best[column] for column in columns]
+    return [" ".join(dict.fromkeys(table.labels(column))) for column in columns]
 
 
-def titles(table: Table, columns: list[int]) -> str:
-    return listed([repr(table.title(place)) for place in columns], 12)
+def listed_titles(table: Table, columns: list[int]) -> str:
+    """The columns' titles in quotes, for a message."""
+    return listed([repr(table.title(column)) for column in columns], 12)
+
+
+def _refuse_unlabelled(table: Table, columns: list[int]) -> None:
+    for column in columns:
+        if not table.labels(column):
+            row = table.body[:, column].is_not_null().arg_true()[0]
+            raise table.error(row, column, "there is a value but no header. Name the column, or mend the row.")

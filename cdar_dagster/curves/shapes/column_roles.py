@@ -1,129 +1,208 @@
-"""Decides which columns are read, and what their markets are called."""
+"""Assigns each column of a table its role: values, market, time of day, cash flow or side of a trade."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from enum import StrEnum
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
-from cdar_dagster.curves.cells.dates import TIME, as_text
-from cdar_dagster.curves.cells.numbers import content
+from cdar_dagster.curves.cells.date_patterns import TIME
+from cdar_dagster.curves.cells.number_patterns import Content, content_of
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
-from cdar_dagster.curves.shapes.column_labels import market_names, matching, spread_header, titles
-from cdar_dagster.curves.shapes.market_column import market_column, refuse_mixed_curves, symbol_column
-from cdar_dagster.curves.shapes.trade_columns import has_tickets, key, profit_columns, side_columns
-from cdar_dagster.curves.table import Table, shown
+from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles, market_names, unmerged_header
+from cdar_dagster.curves.shapes.market_column import (
+    ColumnContents,
+    find_market_column,
+    find_symbol_column,
+    refuse_mixed_curves,
+    text_columns,
+)
+from cdar_dagster.curves.shapes.trade_columns import has_tickets, profit_columns, side_columns
+from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
+_SAMPLE_TIMES = 100
+
 
 @dataclass(frozen=True)
-class Roles:
+class ColumnRoles:
+    """What a table's columns are for, by their indices."""
+
     values: list[int]
+    """The columns of numbers to read."""
     names: list[str]
-    """Of the value columns, or one for their sum. A lone name may be empty."""
+    """A market's name for each value column, or one name for their sum. A lone name may be empty."""
     market: int | None
     """The column that names each row's market, in a long table."""
     time: int | None
+    """The column of times of day, where they are apart from the dates."""
     flows: tuple[int, ...] = ()
     """The columns of deposits and withdrawals."""
     sides: tuple[int, ...] = ()
     """The columns that say long or short, buy or sell, entry or exit."""
-    is_trades: bool = False
+    is_trade_list: bool = False
+
+    @property
+    def sums_columns(self) -> bool:
+        """Whether several value columns add up to one market, as a P&L and its costs do."""
+        return len(self.values) > len(self.names)
 
 
-def assign_roles(table: Table, source: Source, notes: Notes) -> Roles:
-    kinds = {place: content(cells) for place, cells in enumerate(table.body) if place != table.date_column}
-    kinds = {place: kind for place, kind in kinds.items() if kind != "nothing" or table.labels(place)}
-    time = next((place for place, kind in kinds.items() if kind == "text" and _holds_times(table.body[:, place])), None)
-    kinds.pop(time, None)  # type: ignore[arg-type]
-    flows = _flow_columns(table, kinds, source, notes)
-    kinds = {place: kind for place, kind in kinds.items() if place not in flows}
-    sides = side_columns(table, [place for place, kind in kinds.items() if kind == "text"], source)
-    is_trades = bool(sides) or notes.shapes.get(table.origin) == TRADE_LIST
-    is_trades |= has_tickets(table, list(kinds), source)
+class _SkipReason(StrEnum):
+    """What a column holds that keeps it from being a market, as messages say it."""
+
+    TEXT = "text"
+    EMPTY = "no values"
+    ROW_NUMBERS = "row numbers"
+    TOTAL = "a total"
+
+
+def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
+    """Give out the roles one by one. Each takes its columns from those that are still unassigned."""
+    unassigned = _column_contents(table)
+    time = next((column for column in text_columns(unassigned) if _holds_times(table.body[:, column])), None)
+    unassigned = _without(unassigned, [time])
+    flows = _flow_columns(table, unassigned, source, notes)
+    unassigned = _without(unassigned, flows)
+
+    sides = side_columns(table, text_columns(unassigned), source)
+    is_trade_list = (
+        bool(sides) or notes.shapes.get(table.origin) == TRADE_LIST or has_tickets(table, list(unassigned), source)
+    )
     if source.one_market:
         market = None
-        refuse_mixed_curves(table, kinds, source, is_trades=is_trades)
-    elif is_trades and not source.market_column:
-        market = symbol_column(table, kinds, source, notes)
+        refuse_mixed_curves(table, unassigned, source, is_trade_list=is_trade_list)
+    elif is_trade_list and not source.market_column:
+        market = find_symbol_column(table, unassigned, source, notes)
     else:
-        market = market_column(table, kinds, source, timed=time is not None)
-    kinds = {place: kind for place, kind in kinds.items() if place not in (market, *sides)}
-    roles = Roles([], [], market, time, tuple(flows), tuple(sides), is_trades)
+        market = find_market_column(table, unassigned, source, has_times=time is not None)
+    unassigned = _without(unassigned, [market, *sides])
 
-    table = replace(table, header=spread_header(table))
-    if source.columns:
-        values = matching(table, list(kinds), source.columns, "--column")
-        if left := len(kinds) - len(values):
-            notes.remarks.append(f"{table.origin}: read {len(values)} of {left + len(values)} columns, as asked.")
-    else:
-        values = _all_numbers(table, kinds, notes)
-    if not values:
-        raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
-    if len(values) > 1 and not source.columns and (source.one_market or (is_trades and profit_columns(table, values))):
-        raise InputError(f"{table.origin}: it is unclear which column to read. {_give_column(table, values, source)}")
-    if len(values) > 1 and flows:
-        raise InputError(f"{table.origin}: --flow-column is for one curve. {_give_column(table, values, source)}")
-    if source.one_market:
-        if len(values) > 1 and source.values != "pnl":
-            raise InputError(f"{table.origin}: only columns of P&L add up to one market. Give one --column.")
-        if len(values) > 1:
-            notes.remarks.append(f"{table.origin}: added up {titles(table, values)}.")
-        return replace(roles, values=values, names=[""])
-    if market is not None and len(labels := table.body[:, market].unique()) == 1 and labels[0] is not None:
-        # One label on every row, such as an account's, makes no long table.
-        notes.remarks.append(f"{table.origin}: {table.title(market)!r} is {shown(labels[0])} on every row.")
-        names = market_names(table, values, notes) if values[1:] else [headers.tidy(as_text(labels)[0])]
-        return replace(roles, values=values, names=names, market=None)
-    if market is not None and len(values) > 1:
-        raise InputError(
-            f"{table.origin}: each row is one market's, so one column must hold its value. "
-            + _give_column(table, values, source)
-        )
-    return replace(roles, values=values, names=market_names(table, values, notes))
+    table = replace(table, header=unmerged_header(table))
+    values = _value_columns(table, unassigned, source, notes)
+    roles = ColumnRoles(values, [], market, time, tuple(flows), tuple(sides), is_trade_list)
+    if len(values) > 1:
+        _check_several_values(table, roles, source)
+    return _with_names(table, roles, source, notes)
 
 
-def _give_column(table: Table, columns: list[int], source: Source) -> str:
-    """A ticket, a price or a running total is never offered as P&L."""
-    likely = profit_columns(table, columns) if source.values == "pnl" else []
-    return f"Give --column one of: {titles(table, likely or columns)}."
+def _column_contents(table: Table) -> ColumnContents:
+    """What each column holds, less the dates and any column with neither a header nor values."""
+    contents = {column: content_of(cells) for column, cells in enumerate(table.body) if column != table.date_column}
+    return {
+        column: content for column, content in contents.items() if content is not Content.EMPTY or table.labels(column)
+    }
 
 
-def _flow_columns(table: Table, kinds: Mapping[int, str], source: Source, notes: Notes) -> list[int]:
-    found = matching(table, list(kinds), source.flow_columns, "--flow-column")
-    if source.values in ("equity", "prices") and len(kinds) > 1:
-        likely = [place for place in kinds if trade_vocabulary.FLOW.fullmatch(key(table, place)) and place not in found]
-        if likely := [place for place in likely if kinds[place] == "numbers"]:
-            flags = " ".join(f"--flow-column {table.title(place)!r}" for place in likely)
-            notes.warnings.append(
-                f"{table.origin}: {titles(table, likely)} may hold deposits and withdrawals. If the curve includes "
-                f"them, they count as gains and losses; give {'--values equity ' * (source.values == 'prices')}{flags}."
-            )
-    return found
+def _without(contents: ColumnContents, columns: Iterable[int | None]) -> ColumnContents:
+    assigned = set(columns)
+    return {column: content for column, content in contents.items() if column not in assigned}
 
 
 def _holds_times(cells: pl.Series) -> bool:
-    return bool(as_text(cells.drop_nulls().head(100)).str.contains(f"(?i)^{TIME}$").all())
+    sample = as_text(cells.drop_nulls().head(_SAMPLE_TIMES))
+    return bool(sample.str.contains(f"(?i)^{TIME}$").all())
 
 
-def _all_numbers(table: Table, kinds: Mapping[int, str], notes: Notes) -> list[int]:
-    reasons = {place: {"text": "text", "nothing": "no values"}.get(kind) for place, kind in kinds.items()}
-    for place in (place for place, reason in reasons.items() if reason is None and len(kinds) > 1):
-        label = " ".join(table.labels(place)[-1:])
-        if headers.key(label) in headers.ROW_NUMBER and _counts_rows(table.body[:, place]):
-            reasons[place] = "row numbers"
-        elif headers.TOTAL.fullmatch(label):
-            reasons[place] = "a total"
-    for reason in ("text", "no values", "row numbers", "a total"):
-        if skipped := [place for place, why in reasons.items() if why == reason]:
-            said = notes.remarks if reason == "row numbers" else notes.warnings
-            said.append(f"{table.origin}: left out for holding {reason}: {titles(table, skipped)}.")
-    return [place for place, reason in reasons.items() if reason is None]
+def _flow_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
+    """The columns of deposits and withdrawals that the user named. Any other that looks like one gets a warning."""
+    named = find_columns(table, list(contents), source.flow_columns, "--flow-column")
+    if source.values not in ("equity", "prices") or len(contents) <= 1:
+        return named
+    overlooked = [
+        column
+        for column, content in _without(contents, named).items()
+        if content is Content.NUMBERS and trade_vocabulary.CASH_FLOW.fullmatch(table.key(column))
+    ]
+    if overlooked:
+        flags = [f"--flow-column {table.title(column)!r}" for column in overlooked]
+        if source.values == "prices":
+            flags.insert(0, "--values equity")
+        notes.warnings.append(
+            f"{table.origin}: {listed_titles(table, overlooked)} may hold deposits and withdrawals. If the curve "
+            f"includes them, they count as gains and losses; give {' '.join(flags)}."
+        )
+    return named
+
+
+def _value_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
+    """The columns that the user named, or else all that could be curves."""
+    if source.columns:
+        values = find_columns(table, list(contents), source.columns, "--column")
+        if len(values) < len(contents):
+            notes.remarks.append(f"{table.origin}: read {len(values)} of {len(contents)} columns, as asked.")
+    else:
+        values = _curve_columns(table, contents, notes)
+    if not values:
+        raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
+    return values
+
+
+def _curve_columns(table: Table, contents: ColumnContents, notes: Notes) -> list[int]:
+    reasons = {column: _skip_reason(table, column, contents) for column in contents}
+    for reason in _SkipReason:
+        skipped = [column for column in contents if reasons[column] is reason]
+        if skipped:
+            messages = notes.remarks if reason is _SkipReason.ROW_NUMBERS else notes.warnings
+            messages.append(f"{table.origin}: left out for holding {reason}: {listed_titles(table, skipped)}.")
+    return [column for column in contents if reasons[column] is None]
+
+
+def _skip_reason(table: Table, column: int, contents: ColumnContents) -> _SkipReason | None:
+    if contents[column] is Content.TEXT:
+        return _SkipReason.TEXT
+    if contents[column] is Content.EMPTY:
+        return _SkipReason.EMPTY
+    if len(contents) == 1:
+        return None
+    if table.key(column) in headers.ROW_NUMBER and _counts_rows(table.body[:, column]):
+        return _SkipReason.ROW_NUMBERS
+    if headers.TOTAL.fullmatch(table.last_label(column)):
+        return _SkipReason.TOTAL
+    return None
 
 
 def _counts_rows(cells: pl.Series) -> bool:
     steps = np.diff(as_text(cells).cast(pl.Float64, strict=False).to_numpy())
     return bool((steps == 1).all() or (steps == -1).all())
+
+
+def _check_several_values(table: Table, roles: ColumnRoles, source: Source) -> None:
+    """Refuse several value columns where only one makes sense."""
+    expects_one = source.one_market or (roles.is_trade_list and profit_columns(table, roles.values))
+    if expects_one and not source.columns:
+        raise InputError(f"{table.origin}: it is unclear which column to read. {_column_advice(table, roles, source)}")
+    if roles.flows:
+        raise InputError(f"{table.origin}: --flow-column is for one curve. {_column_advice(table, roles, source)}")
+    if source.one_market and source.values != "pnl":
+        raise InputError(f"{table.origin}: only columns of P&L add up to one market. Give one --column.")
+
+
+def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> ColumnRoles:
+    """Name the markets. One label on every row, such as an account's, makes no long table."""
+    values = roles.values
+    if source.one_market:
+        if len(values) > 1:
+            notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
+        return replace(roles, names=[""])
+    if roles.market is not None:
+        labels = table.body[:, roles.market].unique()
+        if len(labels) == 1 and labels[0] is not None:
+            notes.remarks.append(f"{table.origin}: {table.title(roles.market)!r} is {quoted(labels[0])} on every row.")
+            names = market_names(table, values, notes) if len(values) > 1 else [headers.tidy(as_text(labels)[0])]
+            return replace(roles, names=names, market=None)
+        if len(values) > 1:
+            advice = _column_advice(table, roles, source)
+            raise InputError(f"{table.origin}: each row is one market's, so one column must hold its value. {advice}")
+    return replace(roles, names=market_names(table, values, notes))
+
+
+def _column_advice(table: Table, roles: ColumnRoles, source: Source) -> str:
+    """The columns to choose from, for a message. A ticket, a price or a running total is never offered as P&L."""
+    likely = profit_columns(table, roles.values) if source.values == "pnl" else []
+    return f"Give --column one of: {listed_titles(table, likely or roles.values)}."

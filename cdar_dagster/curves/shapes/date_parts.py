@@ -1,4 +1,4 @@
-"""The year in one column, and the month or quarter, and perhaps the day, in others."""
+"""Reads a table whose dates are split over columns: the year, the month or quarter, and perhaps the day."""
 
 import re
 from dataclasses import replace
@@ -7,86 +7,107 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
-from cdar_dagster.curves.cells.dates import as_text, looks_dated
-from cdar_dagster.curves.cells.months import MONTH_HEADERS, month_of
+from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
+from cdar_dagster.curves.cells.months import ALL_MONTHS, MONTH_HEADERS, MONTHS_A_QUARTER, parse_month
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, shown
+from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
-_QUARTER = {"quarter", "qtr", "q", "quartal", "trimestre", "kwartaal"}
-_DAY = {"day", "dd", "tag", "jour", "día", "dia", "giorno", "dag", "день", "日"}
+_QUARTER_HEADERS = {"quarter", "qtr", "q", "quartal", "trimestre", "kwartaal"}
+_DAY_HEADERS = {"day", "dd", "tag", "jour", "día", "dia", "giorno", "dag", "день", "日"}
+_MAX_MONTH_SPELLINGS = 40
 
 
-def date_parts(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    table = _by_year(sheet, source, notes) if isinstance(sheet, Grid) else sheet
-    if table is None or table.body.dtypes[table.date_column].is_temporal():
+def read_date_parts(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
+    table = _table_dated_by_year(sheet, source, notes) if isinstance(sheet, Grid) else sheet
+    if table is None or table.date_cells.dtype.is_temporal():
         return None
-    years = as_text(table.body[:, table.date_column])
-    if not looks_dated(years.head(TOP_ROWS), "year").all():
+    years = as_text(table.date_cells)
+    if not looks_dated(years.head(TOP_ROWS), DateStyle.YEAR).all():
         return None if table is sheet else table
-    month, quarter, day = (_column(table, names) for names in (MONTH_HEADERS, _QUARTER, _DAY))
-    if (part := next((place for place in (month, quarter, _unnamed_months(table)) if place is not None), None)) is None:
-        _refuse_repeats(table, years, source)
+
+    month = _column_headed(table, MONTH_HEADERS)
+    quarter = _column_headed(table, _QUARTER_HEADERS)
+    day = _column_headed(table, _DAY_HEADERS)
+    period = quarter if month is None else month
+    if period is None:
+        period = _column_of_months(table)
+    if period is None:
+        _refuse_repeated_years(table, years, source)
         return table
 
-    dates = []
-    for row, (year, cell) in enumerate(zip(years, as_text(table.body[:, part]), strict=True)):
-        if not (number := _last_month(cell) if part == quarter else month_of(cell)):
-            raise table.error(
-                row, part, f"{shown(cell)} is not a {'quarter' if part == quarter else 'month'}. Mend it."
-            )
-        dates.append(f"{year}-{number:02}")
-    column = pl.Series(dates)
+    dates = _years_and_months(table, years, period, is_quarter=period == quarter)
     if day is not None:
-        column += "-" + as_text(table.body[:, day]).fill_null("?")
-    kept = [place for place in range(table.body.width) if place not in (month, quarter, part, day)]
-    parts = " and ".join(repr(table.title(place)) for place in (table.date_column, part, day) if place is not None)
-    notes.remarks.append(f"{table.origin}: the dates are made of {parts}.")
+        dates += "-" + as_text(table.body[:, day]).fill_null("?")
+    titles = [repr(table.title(column)) for column in (table.date_column, period, day) if column is not None]
+    notes.remarks.append(f"{table.origin}: the dates are made of {' and '.join(titles)}.")
+    kept = [column for column in range(table.body.width) if column not in (month, quarter, period, day)]
     return replace(
         table,
-        header=[[row[place] for place in kept] for row in table.header],
-        body=table.body.with_columns(column.alias(table.body.columns[table.date_column]))[:, kept],
+        header=[[row[column] for column in kept] for row in table.header],
+        body=table.body.with_columns(dates.alias(table.date_cells.name))[:, kept],
         date_column=kept.index(table.date_column),
     )
 
 
-def _by_year(grid: Grid, source: Source, notes: Notes) -> Table | None:
-    """The table, if only its years date it. Over months, a year that is written once holds for the rows below."""
+def _table_dated_by_year(grid: Grid, source: Source, notes: Notes) -> Table | None:
+    """The grid's table, if only years date it. Beside months, a year that is written once holds for the rows below."""
     try:
         column, style = find_date_column(grid.origin, grid.cells.head(SAMPLE_ROWS), source.date_column)
     except InputError:
         return None
-    if style != "year":
+    if style is not DateStyle.YEAR:
         return None
     years = grid.cells[:, column]
-    for beside in {column - 1, column + 1} & set(range(grid.cells.width)):
-        is_month = pl.Series([bool(month_of(cell)) for cell in grid.cells[:, beside]])
-        if any(headers.key(cell or "") in MONTH_HEADERS for cell in grid.cells[:TOP_ROWS, beside]):
+    for neighbour in {column - 1, column + 1} & set(range(grid.cells.width)):
+        cells = grid.cells[:, neighbour]
+        if any(headers.key(cell or "") in MONTH_HEADERS for cell in cells.head(TOP_ROWS)):
+            is_month = pl.Series([bool(parse_month(cell)) for cell in cells])
             years = years.forward_fill().zip_with(is_month, years)
     return find_table(replace(grid, cells=grid.cells.with_columns(years)), source, notes)
 
 
-def _column(table: Table, names: set[str]) -> int | None:
-    places = (place for place in range(table.body.width) if names & set(map(headers.key, table.labels(place))))
-    return next((place for place in places if place != table.date_column), None)
+def _column_headed(table: Table, keys: set[str]) -> int | None:
+    """The first column, other than the dates, with one of these headers."""
+    for column in range(table.body.width):
+        if column != table.date_column and any(headers.key(label) in keys for label in table.labels(column)):
+            return column
+    return None
 
 
-def _unnamed_months(table: Table) -> int | None:
+def _column_of_months(table: Table) -> int | None:
     """A column with all twelve months and nothing else, whatever its header."""
-    found = (set(map(month_of, as_text(cells.unique().head(40)))) == set(range(1, 13)) for cells in table.body)
-    return next((place for place, is_months in enumerate(found) if is_months), None)
+    for column, cells in enumerate(table.body):
+        distinct = as_text(cells.unique().head(_MAX_MONTH_SPELLINGS))
+        if set(map(parse_month, distinct)) == set(ALL_MONTHS):
+            return column
+    return None
 
 
-def _last_month(quarter: str | None) -> int | None:
-    number = re.fullmatch(r"(?i)[qt]?([1-4])q?", quarter or "")
-    return 3 * int(number[1]) if number else None
+def _years_and_months(table: Table, years: pl.Series, column: int, *, is_quarter: bool) -> pl.Series:
+    """Each row's date, such as 2024-03, from its year and the month or quarter in `column`."""
+    parse = _last_month_of_quarter if is_quarter else parse_month
+    dates = []
+    for row, (year, cell) in enumerate(zip(years, as_text(table.body[:, column]), strict=True)):
+        month = parse(cell)
+        if month is None:
+            raise table.error(row, column, f"{quoted(cell)} is not a {'quarter' if is_quarter else 'month'}. Mend it.")
+        dates.append(f"{year}-{month:02}")
+    return pl.Series(dates)
 
 
-def _refuse_repeats(table: Table, years: pl.Series, source: Source) -> None:
+def _last_month_of_quarter(cell: str | None) -> int | None:
+    quarter = re.fullmatch(r"(?i)[qt]?([1-4])q?", cell or "")
+    return MONTHS_A_QUARTER * int(quarter[1]) if quarter else None
+
+
+def _refuse_repeated_years(table: Table, years: pl.Series, source: Source) -> None:
     """Unless each row is one market's, a year that repeats has lost the rest of its date."""
-    if not years.is_unique().all() and not source.market_column and _column(table, headers.MARKET) is None:
+    is_long = source.market_column or _column_headed(table, headers.MARKET) is not None
+    if not is_long and not years.is_unique().all():
         row = (~years.is_first_distinct()).arg_true()[0]
         problem = f"{years[row]} is there twice. Add a column headed Month, or head the markets' column Market."
         raise table.error(row, table.date_column, problem)

@@ -1,4 +1,4 @@
-"""A date column for each market, with its values beside it."""
+"""Reads a sheet where each market has its own date column, with its values beside it."""
 
 import re
 from itertools import pairwise
@@ -8,149 +8,212 @@ import polars as pl
 
 from cdar_dagster.curves import limits
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.date_column import names_dates
-from cdar_dagster.curves.cells.dates import Style, dated_cells
-from cdar_dagster.curves.cells.numbers import content, is_missing, looks_numeric
+from cdar_dagster.curves.cells.date_column import is_date_header
+from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
+from cdar_dagster.curves.cells.number_patterns import Content, content_of, is_missing, looks_numeric
+from cdar_dagster.curves.cells.text import true_indices
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.shapes.text_grid import as_grid
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
 from cdar_dagster.study import Source
 
+_Blocks = dict[int, list[int]]
+"""For each date column, the adjacent columns that belong to one market, itself included."""
+
 # Dates under such headers are events of one record, such as a trade.
-_EVENT = re.compile(
+_EVENT_HEADER = re.compile(
     r"(?i)(?<![^\W_])(?:entry|exit|open|clos|settle|start|end\b|in\b|out\b|buy|sell|bought|sold|expir|matur|valuta"
     r"|einstieg|ausstieg|kauf|verkauf|eröffn|schlie|entr[ée]|sortie|salida|apertura|cierre)"
 )
-_STYLES: tuple[Style, ...] = ("written", "compact", "serial", "unix")
+_STYLES = (DateStyle.WRITTEN, DateStyle.COMPACT, DateStyle.SERIAL, DateStyle.UNIX)
+_SAMPLE_CELLS = 12
+_MAX_LABEL_CELLS = 4
+"""A column with more text than this holds data, and not only labels."""
+_TITLE_CELLS = 3
+"""How many of a column's first cells may name its market."""
 
 
-def date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
+def read_date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     if isinstance(sheet, Table):
-        if not _has_more_dates(sheet) or not _blocks(as_grid(sheet, TOP_ROWS), source):
+        if not _may_have_more_dates(sheet) or not _find_blocks(as_grid(sheet, TOP_ROWS), source):
             return None
         sheet = as_grid(sheet, len(sheet.body))
-    if not (blocks := _blocks(sheet, source)):
+    blocks = _find_blocks(sheet, source)
+    if not blocks:
         return None
-    own = source.model_copy(update={"date_column": None})
-    said, tables, named = Notes(), [], _with_names_over_values(sheet.cells, blocks)
-    for date, places in blocks.items():
-        cells = named[:, places]
-        # Below a short history there may be fillers, such as #N/A.
-        padding = np.all([is_missing(column).to_numpy() for column in cells], axis=0)
-        cells = cells.select(pl.when(pl.Series(~padding)).then(pl.all()).name.keep())
-        widths = np.clip(sheet.widths - places[0], 0, len(places))
-        table = find_table(Grid(sheet.origin, cells, sheet.lines, widths, sheet.bare_commas), own, said)
-        tables.append(table)
-        if places[table.date_column] != date:
+
+    cells = _with_names_over_values(sheet.cells, blocks)
+    block_source = source.model_copy(update={"date_column": None})
+    block_notes = Notes()
+    tables = []
+    for date_column, columns in blocks.items():
+        table = find_table(_block_grid(sheet, cells, columns), block_source, block_notes)
+        if columns[table.date_column] != date_column:
             return None
-    notes.remarks.extend(dict.fromkeys(said.remarks))
-    notes.warnings.extend(dict.fromkeys(said.warnings))
+        tables.append(table)
+    notes.remarks.extend(dict.fromkeys(block_notes.remarks))
+    notes.warnings.extend(dict.fromkeys(block_notes.warnings))
     if source.date_column:
         notes.remarks.append(f"{sheet.origin}: each market has its own dates, so --date-column does not apply.")
     notes.shapes[sheet.origin] = "a date column for each market"
-    return _joined(tables)
+    return _join_on_dates(tables)
 
 
-def _has_more_dates(table: Table) -> bool:
-    """From the types and the header alone, so that a clean file pays nothing."""
+def _may_have_more_dates(table: Table) -> bool:
+    """Whether another column could hold dates. Only types and headers are read, so that a clean file pays nothing."""
     return any(
-        kind.is_temporal() or kind == pl.String or names_dates(name, "unix")
-        for place, (kind, name) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
-        if place != table.date_column
+        dtype.is_temporal() or dtype == pl.String or is_date_header(label, DateStyle.UNIX)
+        for column, (dtype, label) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
+        if column != table.date_column
     )
 
 
-def _blocks(grid: Grid, source: Source) -> dict[int, list[int]]:
-    """By date column, it and the columns of numbers that are its own: those after it, or else those before."""
-    dates = _date_columns(grid)
-    if len(dates) < 2:
+def _find_blocks(grid: Grid, source: Source) -> _Blocks:
+    """Split the columns into a block for each market. The result is empty if the sheet has another shape."""
+    date_labels = _date_columns(grid)
+    if len(date_labels) < 2 or any(map(_EVENT_HEADER.search, date_labels.values())):
         return {}
-    tops = {place: grid.cells[:, place].drop_nulls().head(TOP_ROWS) for place in range(grid.cells.width)}
-    kinds = {place: content(cells) for place, cells in tops.items() if place not in dates}
-    numbers, places = [place for place, kind in kinds.items() if kind == "numbers"], list(dates)
-    if not numbers:
+    width = grid.cells.width
+    samples = [cells.drop_nulls().head(TOP_ROWS) for cells in grid.cells]
+    contents = {column: content_of(samples[column]) for column in range(width) if column not in date_labels}
+    numeric = [column for column, content in contents.items() if content is Content.NUMBERS]
+    if not numeric:
         return {}
-    edges = [*places, grid.cells.width] if numbers[-1] > places[-1] else [0, *(place + 1 for place in places)]
-    blocks = {date: list(range(*edge)) for date, edge in zip(places, pairwise(edges), strict=True)}
-    owned = [[place for place in block if place in numbers] for block in blocks.values()]
-    if not all(owned) or any(_EVENT.search(label) for label in dates.values()):
+
+    date_columns = list(date_labels)
+    values_follow_dates = numeric[-1] > date_columns[-1]
+    edges = [*date_columns, width] if values_follow_dates else [0, *(column + 1 for column in date_columns)]
+    blocks = {column: list(range(*edge)) for column, edge in zip(date_columns, pairwise(edges), strict=True)}
+    block_values = [[samples[column] for column in block if column in numeric] for block in blocks.values()]
+    texts = [samples[column] for column, content in contents.items() if content is Content.TEXT]
+    if not all(block_values) or _are_fields_of_one_record(block_values, texts):
         return {}
-    if any(kind == "text" and tops[place].n_unique() > 1 and len(tops[place]) > 4 for place, kind in kinds.items()):
-        return {}  # a record's other fields, such as a trade's side
-    fields = [
-        {headers.key("".join(tops[p].filter(~looks_numeric(tops[p]) & ~is_missing(tops[p])).tail(1))) for p in own}
-        for own in owned
-    ]
-    if any(own != fields[0] for own in fields) and set().union(*fields) & (headers.FIELD | headers.NOT_A_CURVE):
-        return {}  # and so are a price and a profit
-    titles = [{word for p in own for cell in tops[p].head(3) for word in _words(cell)} for own in owned]
-    is_plain = len({frozenset(_words(label)) for label in dates.values()}) == 1 or all(
-        _words(label) & title for label, title in zip(dates.values(), titles, strict=True)
-    )
-    is_regular = len(set(map(len, owned))) == 1 and not source.date_column
-    return blocks if is_plain or is_regular else {}
+    are_equally_wide = len(set(map(len, block_values))) == 1
+    if (are_equally_wide and not source.date_column) or _date_headers_fit(list(date_labels.values()), block_values):
+        return blocks
+    return {}
 
 
-def _with_names_over_values(cells: pl.DataFrame, blocks: dict[int, list[int]]) -> pl.DataFrame:
-    """A row with one name over each date column, and nothing else, is a header and no title."""
-    columns = [column.clone() for column in cells]
-    for row, labels in enumerate(cells.head(TOP_ROWS).iter_rows()):
-        if [place for place, label in enumerate(labels) if label] == list(blocks):
-            if any(dated_cells(cells[row], style).any() for style in _STYLES[:2]):
-                break
-            for date, places in blocks.items():
-                for place in places:
-                    columns[place][row] = None if place == date else labels[date]
-            break
-    return pl.DataFrame(columns)
+def _are_fields_of_one_record(block_values: list[list[pl.Series]], texts: list[pl.Series]) -> bool:
+    """Whether there is varying text, such as a trade's side, or the blocks hold unlike fields: a price and a profit."""
+    if any(cells.n_unique() > 1 and len(cells) > _MAX_LABEL_CELLS for cells in texts):
+        return True
+    block_keys = [set(map(_header_key, columns)) for columns in block_values]
+    keys_differ = any(keys != block_keys[0] for keys in block_keys)
+    names_fields = set().union(*block_keys) & (headers.FIELD | headers.NOT_A_CURVE)
+    return keys_differ and bool(names_fields)
 
 
-def _date_columns(grid: Grid) -> dict[int, str]:
-    """With the header of each."""
-    firsts = pl.all().drop_nulls().head(12).extend_constant(None, 12).head(12)
-    sample, found = grid.cells.select(firsts), {}
-    for style in _STYLES:
-        dated = dated_cells(sample, style)
-        for place in (dated.sum(axis=0) >= 2).nonzero()[0].tolist():
-            label = "".join(sample[: int(dated[:, place].argmax()), place].tail(1))
-            is_named = style == "written" or names_dates(label, "unix")
-            numbers = (looks_numeric(sample[:, place]).to_numpy() & ~dated[:, place]).sum()
-            if place not in found and is_named and numbers < 2:
-                found[place] = label
-    return dict(sorted(found.items()))
+def _header_key(cells: pl.Series) -> str:
+    """The normalised header of a column of numbers: its last cell of text."""
+    labels = cells.filter(~looks_numeric(cells) & ~is_missing(cells))
+    return headers.key(labels[-1] if len(labels) else "")
+
+
+def _date_headers_fit(date_labels: list[str], block_values: list[list[pl.Series]]) -> bool:
+    """Whether the date columns all have one header, or each shares a word with the headers of its own values."""
+    if len({frozenset(_words(label)) for label in date_labels}) == 1:
+        return True
+    for label, columns in zip(date_labels, block_values, strict=True):
+        titles = " ".join(cell for cells in columns for cell in cells.head(_TITLE_CELLS))
+        if not _words(label) & _words(titles):
+            return False
+    return True
 
 
 def _words(label: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", label.casefold()))
 
 
-def _joined(tables: list[Table]) -> Table:
-    """One row for each date as it is written, and one more each time that a market repeats it."""
-    rows: dict[tuple[str, int], int] = {}
-    homes = []
+def _date_columns(grid: Grid) -> dict[int, str]:
+    """The header of each column that holds dates, from left to right."""
+    first_filled = pl.all().drop_nulls().head(_SAMPLE_CELLS)
+    sample = grid.cells.select(first_filled.extend_constant(None, _SAMPLE_CELLS).head(_SAMPLE_CELLS))
+    found: dict[int, str] = {}
+    for style in _STYLES:
+        is_date = date_mask(sample, style)
+        for column in true_indices(is_date.sum(axis=0) >= 2):
+            first_date = int(is_date[:, column].argmax())
+            label = sample[first_date - 1, column] if first_date else ""
+            is_credible = style is DateStyle.WRITTEN or is_date_header(label, DateStyle.UNIX)
+            other_numbers = (looks_numeric(sample[:, column]).to_numpy() & ~is_date[:, column]).sum()
+            if is_credible and other_numbers < 2:
+                found.setdefault(column, label)
+    return dict(sorted(found.items()))
+
+
+def _with_names_over_values(cells: pl.DataFrame, blocks: _Blocks) -> pl.DataFrame:
+    """Move markets' names from over their dates to over their values, so that they read as a header and no title."""
+    row = _row_of_names(cells, list(blocks))
+    if row is None:
+        return cells
+    moved = [series.clone() for series in cells]
+    for date_column, columns in blocks.items():
+        for column in columns:
+            moved[column][row] = None if column == date_column else cells[row, date_column]
+    return pl.DataFrame(moved)
+
+
+def _row_of_names(cells: pl.DataFrame, date_columns: list[int]) -> int | None:
+    """The first row with a cell over each date column and nothing else, unless it holds dates."""
+    for row, labels in enumerate(cells.head(TOP_ROWS).iter_rows()):
+        if [column for column, label in enumerate(labels) if label] == date_columns:
+            has_dates = any(date_mask(cells[row], style).any() for style in (DateStyle.WRITTEN, DateStyle.COMPACT))
+            return None if has_dates else row
+    return None
+
+
+def _block_grid(grid: Grid, cells: pl.DataFrame, columns: list[int]) -> Grid:
+    """One block of `cells` as a grid of its own, without the fillers, such as #N/A, below a short history."""
+    block = cells[:, columns]
+    is_filler = np.all([is_missing(series).to_numpy() for series in block], axis=0)
+    block = block.select(pl.when(pl.Series(~is_filler)).then(pl.all()).name.keep())
+    widths = np.clip(grid.widths - columns[0], 0, len(columns))
+    return Grid(grid.origin, block, grid.lines, widths, grid.bare_commas)
+
+
+def _join_on_dates(tables: list[Table]) -> Table:
+    """An outer join: one row for each date as it is written, and one more each time that a market repeats it."""
+    row_of: dict[tuple[str, int], int] = {}  # by a date, and how often its market has had it before
+    joined_rows = []
     for table in tables:
         date = pl.nth(table.date_column)
         keys = table.body.select(date, repeat=pl.int_range(pl.len()).over(date)).iter_rows()
-        homes.append([rows.setdefault(key, len(rows)) for key in keys])
-    origin, depth = tables[0].origin, max(len(table.header) for table in tables)
-    limits.check_cells(origin, len(rows), sum(table.body.width for table in tables))
+        joined_rows.append([row_of.setdefault(key, len(row_of)) for key in keys])
+    origin = tables[0].origin
+    height = len(row_of)
+    limits.check_cells(origin, height, sum(table.body.width for table in tables))
 
-    columns, labels, lines = [pl.Series([date for date, _ in rows])], [[""] * depth], [np.zeros(len(rows), int)]
-    for table, home in zip(tables, homes, strict=True):
-        lines[0][home] = table.lines
-        for place, cells in enumerate(table.body):
-            if place != table.date_column and cells.count():
-                columns.append(pl.Series([None] * len(rows), dtype=pl.String).scatter(home, cells))
-                labels.append([""] * (depth - len(table.header)) + _labels(table, place))
-                lines.append(lines[0].copy())
-    body = pl.DataFrame({str(place): cells for place, cells in enumerate(columns)})
-    header = [list(row) for row in zip(*labels, strict=True)]
-    return Table(origin, header, body, lines[0], 0, tables[0].bare_commas, cell_lines=np.column_stack(lines))
+    header_depth = max(len(table.header) for table in tables)
+    columns = [pl.Series([date for date, _ in row_of])]
+    labels = [[""] * header_depth]
+    lines = np.zeros(height, int)
+    value_lines = []
+    for table, rows in zip(tables, joined_rows, strict=True):
+        lines[rows] = table.lines
+        blank_labels = [""] * (header_depth - len(table.header))
+        for column, cells in enumerate(table.body):
+            if column != table.date_column and cells.count():
+                columns.append(pl.Series([None] * height, dtype=pl.String).scatter(rows, cells))
+                labels.append(blank_labels + _value_labels(table, column))
+                value_lines.append(lines.copy())
+    return Table(
+        origin,
+        header=[list(row) for row in zip(*labels, strict=True)],
+        body=pl.DataFrame({str(column): cells for column, cells in enumerate(columns)}),
+        lines=lines,
+        date_column=0,
+        bare_commas=tables[0].bare_commas,
+        cell_lines=np.column_stack([lines, *value_lines]),
+    )
 
 
-def _labels(table: Table, place: int) -> list[str]:
-    """A market's name may stand over its dates."""
-    over_dates = [row[table.date_column] for row in table.header]
-    names = ["" if headers.key(label) in headers.DATE else label for label in over_dates]
-    return [row[place] or name for row, name in zip(table.header, names, strict=True)]
+def _value_labels(table: Table, column: int) -> list[str]:
+    """A value column's header cells. A blank one takes the market's name, if that stands over the dates."""
+    labels = []
+    for row in table.header:
+        over_dates = row[table.date_column]
+        name = "" if headers.key(over_dates) in headers.DATE else over_dates
+        labels.append(row[column] or name)
+    return labels

@@ -1,4 +1,4 @@
-"""Two rows a trade, one for its entry and one for its exit. Its P&L counts once, at the exit."""
+"""Collapses a trade list that has an entry row and an exit row for each trade, so that its P&L counts once."""
 
 from dataclasses import replace
 
@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import trade_vocabulary
-from cdar_dagster.curves.cells.dates import as_text, read_dates
-from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.column_roles import Roles
-from cdar_dagster.curves.shapes.trade_columns import key, rows_that_say
+from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.reconciliation import row_amounts
+from cdar_dagster.curves.shapes.trade_columns import rows_matching
 from cdar_dagster.curves.table import Table
 from cdar_dagster.phrases import counted
 from cdar_dagster.risk.drawdowns import Floats
@@ -18,106 +19,143 @@ from cdar_dagster.study import Source
 
 _UNMATCHED = "other trades show their P&L on both entry and exit, but this one does not. Mend or delete the trade."
 
+_MOST = 0.8
+"""The share of rows, or of pairs, that must follow a pattern for the list to have it."""
+_MIN_PAIRS_PER_ROW = 0.4
+_MAX_DISTINCT_AMOUNTS_PER_ROW = 0.7
+"""With more distinct amounts than this, they cannot come in pairs."""
+_MIN_RUNNING_TOTAL_FIT = 0.6
+_RUNNING_TOTAL_TOLERANCE = 0.011
 
-def one_row_a_trade(table: Table, roles: Roles, source: Source, notes: Notes) -> Table:
-    values = np.nansum(read_numbers(table, roles.values, source, Notes()), axis=1)
-    entries, exits = _entries_and_exits(table, roles)
-    if source.values in ("pnl", "cumulative-pnl") and _stacks_running_total(table, roles, values):
-        cells = table.body[:, roles.values[0]].shift(int(source.values == "pnl"))
-        table, dropped = replace(table, body=table.body.with_columns(cells)), np.arange(len(values)) % 2 == 0
-        how = "the first has its P&L and the second a running total"
-    elif entries.any() and not values[entries].any():
-        dropped, how = entries, "the entry has no P&L"
-    elif entries.any() and np.array_equal(np.sort(values[entries]), np.sort(values[exits])):
-        dropped, how = entries, "both have its P&L"
-    elif (pairs := _pairs(table, roles, values)) is not None:
-        dropped, how = _earlier(table, roles, pairs, source), "both have its P&L"
-        _refuse_strays(table, roles, values, pairs, exits)
+
+def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
+    """The table with only each trade's exit row, if trades have two. Any other table stays as it is."""
+    amounts = row_amounts(table, roles, source)
+    is_entry, is_exit = _entry_and_exit_masks(table, roles)
+    if source.values in ("pnl", "cumulative-pnl") and _alternates_with_running_total(table, roles, amounts):
+        if source.values == "pnl":  # move it down to the exit's row
+            table = replace(table, body=table.body.with_columns(table.body[:, roles.values[0]].shift(1)))
+        is_dropped = np.arange(len(amounts)) % 2 == 0
+        layout = "the first has its P&L and the second a running total"
+    elif is_entry.any() and not amounts[is_entry].any():
+        is_dropped = is_entry
+        layout = "the entry has no P&L"
+    elif is_entry.any() and np.array_equal(np.sort(amounts[is_entry]), np.sort(amounts[is_exit])):
+        is_dropped = is_entry
+        layout = "both have its P&L"
     else:
-        _refuse_repeats(table, roles, values, entries, exits)
-        return table
-    trades = counted(int((~dropped).sum()), "trade")
-    notes.remarks.append(f"{table.origin}: a trade has two rows, and {how}. Counted {trades} once, at the exit.")
-    return without(table, dropped)
+        pairs = _find_pairs(table, roles, amounts)
+        if pairs is None:
+            _refuse_double_counting(table, roles, amounts, is_entry, is_exit)
+            return table
+        is_dropped = _earlier_of_pairs(table, roles, pairs, source)
+        layout = "both have its P&L"
+        _refuse_unmatched(table, roles, amounts, pairs, is_exit)
+    trades = counted(int((~is_dropped).sum()), "trade")
+    notes.remarks.append(f"{table.origin}: a trade has two rows, and {layout}. Counted {trades} once, at the exit.")
+    return table.without_rows(is_dropped)
 
 
-def without(table: Table, rows: np.ndarray) -> Table:
-    return replace(table, body=table.body.filter(~rows), lines=table.lines[~rows])
+def _entry_and_exit_masks(table: Table, roles: ColumnRoles) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are entries and which are exits, by the first column that calls most rows one or the other."""
+    for column in roles.sides:
+        is_exit = rows_matching(table, [column], trade_vocabulary.EXIT)
+        is_entry = rows_matching(table, [column], trade_vocabulary.ENTRY) & ~is_exit
+        if is_entry.any() and is_exit.any() and (is_entry | is_exit).mean() > _MOST:
+            return is_entry, is_exit
+    no_rows = np.zeros(len(table.body), bool)
+    return no_rows, no_rows
 
 
-def _entries_and_exits(table: Table, roles: Roles) -> tuple[np.ndarray, np.ndarray]:
-    """From the first column that calls most rows one or the other."""
-    for place in roles.sides:
-        opens, closes = (
-            rows_that_say(table, [place], w).to_numpy() for w in (trade_vocabulary.ENTRY, trade_vocabulary.EXIT)
-        )
-        if (opens & ~closes).any() and closes.any() and (opens | closes).mean() > 0.8:
-            return opens & ~closes, closes
-    return np.zeros(len(table.body), bool), np.zeros(len(table.body), bool)
-
-
-def _stacks_running_total(table: Table, roles: Roles, values: Floats) -> bool:
-    """The last trade may be open, with an entry only."""
-    own, running = values[:-1:2], values[1::2]
-    fits = (np.abs(np.diff(running) - own[1:]) < 0.011)[own[1:] != 0]
-    if roles.values[1:] or fits.sum() < max(2, 0.6 * len(fits)) or np.abs(own).max() <= 1 or len(np.unique(own)) < 3:
+def _alternates_with_running_total(table: Table, roles: ColumnRoles, amounts: Floats) -> bool:
+    """Whether one column holds a trade's P&L and then the running total, by turns. The last trade may be open."""
+    pnl = amounts[:-1:2]
+    totals = amounts[1::2]
+    judged_trades = pnl[1:].nonzero()[0] + 1
+    steps = totals[judged_trades] - totals[judged_trades - 1]
+    fits = np.abs(steps - pnl[judged_trades]) < _RUNNING_TOTAL_TOLERANCE
+    if len(roles.values) > 1 or fits.sum() < max(2, _MIN_RUNNING_TOTAL_FIT * len(fits)):
+        return False
+    could_fit_by_chance = np.abs(pnl).max() <= 1 or len(np.unique(pnl)) < 3
+    if could_fit_by_chance:
         return False
     if not fits.all():
-        row = 2 * int(own[1:].nonzero()[0][fits.argmin()]) + 3
-        raise table.error(
-            row, roles.values[0], "the running total does not follow from the P&L. Export the list again."
-        )
+        exit_row = 2 * int(judged_trades[fits.argmin()]) + 1
+        problem = "the running total does not follow from the P&L. Export the list again."
+        raise table.error(exit_row, roles.values[0], problem)
     return True
 
 
-def _pairs(table: Table, roles: Roles, values: Floats) -> np.ndarray | None:
-    """(trades, 2) rows that share a number or, failing that, are neighbours; if most of them share their P&L too."""
-
-    def agree(pairs: np.ndarray) -> bool:
-        first, second = values[pairs].T
-        shared = first[(first == second) & (first != 0)]
-        is_most = len(shared) > 0.8 * np.count_nonzero(values[pairs].any(axis=1)) and len(pairs) > 0.4 * len(values)
-        return bool(is_most) and len(np.unique(shared)) > 1
-
-    if len(np.unique(values)) > 0.7 * len(values):
+def _find_pairs(table: Table, roles: ColumnRoles, amounts: Floats) -> np.ndarray | None:
+    """The rows (trades, 2) that share an ID or, failing that, are neighbours, if most of them share their P&L too."""
+    if len(np.unique(amounts)) > _MAX_DISTINCT_AMOUNTS_PER_ROW * len(amounts):
         return None
-    for place in sorted(set(range(table.body.width)) - {table.date_column, roles.time, *roles.values, *roles.sides}):
-        ids = as_text(table.body[:, place])
-        if not ids.str.contains(r"^[\w#-]*\d[\w-]*$").all() or trade_vocabulary.PROFIT.search(key(table, place)):
-            continue
-        rows = pl.DataFrame({"id": ids, "market": None if roles.market is None else table.body[:, roles.market]})
-        groups = rows.with_row_index().drop_nulls("id").group_by("id", "market").agg("index")["index"]
-        pairs = groups.filter(groups.list.len() == 2).list.to_array(2).to_numpy().reshape(-1, 2)
-        if agree(pairs):
-            return pairs
-    pairs = np.arange(len(values) // 2 * 2).reshape(-1, 2)
-    for place in roles.sides:
-        sides = as_text(table.body[:, place]).to_numpy()
-        if (sides[pairs[:, 0]] != sides[pairs[:, 1]]).all() and agree(pairs):
-            return pairs
+    assigned = {table.date_column, roles.time, *roles.values, *roles.sides}
+    for column in range(table.body.width):
+        if column not in assigned and _may_hold_ids(table, column):
+            pairs = _pairs_by_id(table, column, roles.market)
+            if _share_amounts(pairs, amounts):
+                return pairs
+
+    neighbours = np.arange(len(amounts) // 2 * 2).reshape(-1, 2)
+    for column in roles.sides:
+        first_sides, second_sides = as_text(table.body[:, column]).to_numpy()[neighbours].T
+        if (first_sides != second_sides).all() and _share_amounts(neighbours, amounts):
+            return neighbours
     return None
 
 
-def _earlier(table: Table, roles: Roles, pairs: np.ndarray, source: Source) -> np.ndarray:
-    stamps = read_dates(table, source.date_order, roles.time)
-    first, second = (stamps.days if stamps.instants is None else stamps.instants)[pairs].T
-    found = np.zeros(len(table.body), bool)
-    found[np.where(first <= second, *pairs.T)] = True
-    return found
+def _may_hold_ids(table: Table, column: int) -> bool:
+    look_like_ids = as_text(table.body[:, column]).str.contains(r"^[\w#-]*\d[\w-]*$").all()
+    return look_like_ids and not trade_vocabulary.PROFIT.search(table.key(column))
 
 
-def _refuse_strays(table: Table, roles: Roles, values: Floats, pairs: np.ndarray, exits: np.ndarray) -> None:
+def _pairs_by_id(table: Table, id_column: int, market_column: int | None) -> np.ndarray:
+    """The rows (pairs, 2) of each ID that its market has exactly twice."""
+    markets = None if market_column is None else table.body[:, market_column]
+    rows = pl.DataFrame({"id": as_text(table.body[:, id_column]), "market": markets})
+    groups = rows.with_row_index().drop_nulls("id").group_by("id", "market").agg("index")["index"]
+    return groups.filter(groups.list.len() == 2).list.to_array(2).to_numpy().reshape(-1, 2)
+
+
+def _share_amounts(pairs: np.ndarray, amounts: Floats) -> bool:
+    """Whether the pairs cover most rows, and most have the same amount twice, which is not always one figure."""
+    first, second = amounts[pairs].T
+    shared = first[(first == second) & (first != 0)]
+    pairs_with_amount = np.count_nonzero(amounts[pairs].any(axis=1))
+    covers_most_rows = len(pairs) > _MIN_PAIRS_PER_ROW * len(amounts)
+    return bool(covers_most_rows and len(shared) > _MOST * pairs_with_amount and len(np.unique(shared)) > 1)
+
+
+def _earlier_of_pairs(table: Table, roles: ColumnRoles, pairs: np.ndarray, source: Source) -> np.ndarray:
+    """A mask of the earlier row of each pair."""
+    times = read_dates(table, source.date_order, roles.time).sort_keys
+    first, second = pairs.T
+    is_earlier = np.zeros(len(table.body), bool)
+    is_earlier[np.where(times[first] <= times[second], first, second)] = True
+    return is_earlier
+
+
+def _refuse_unmatched(
+    table: Table, roles: ColumnRoles, amounts: Floats, pairs: np.ndarray, is_exit: np.ndarray
+) -> None:
     """Where trades have two rows, a pair that disagrees or a lone row that is no exit has no one P&L."""
-    stray = ~exits & (values != 0)
-    stray[pairs] = (values[pairs[:, 0]] != values[pairs[:, 1]])[:, None]
-    if stray.any():
-        raise table.error(int(stray.argmax()), roles.values[0], _UNMATCHED)
+    first, second = amounts[pairs].T
+    is_unmatched = ~is_exit & (amounts != 0)
+    is_unmatched[pairs] = (first != second)[:, None]
+    if is_unmatched.any():
+        raise table.error(int(is_unmatched.argmax()), roles.values[0], _UNMATCHED)
 
 
-def _refuse_repeats(table: Table, roles: Roles, values: Floats, entries: np.ndarray, exits: np.ndarray) -> None:
+def _refuse_double_counting(
+    table: Table, roles: ColumnRoles, amounts: Floats, is_entry: np.ndarray, is_exit: np.ndarray
+) -> None:
     """Entries may have amounts of their own, such as fees. But if most repeat an exit's, the sum would be doubled."""
-    filled = entries & (values != 0)
-    repeated = filled & np.isin(values, values[exits])
-    if repeated.sum() > filled.sum() / 2 and len(np.unique(values[repeated])) > 1:
-        stray = (filled & ~repeated) | (exits & ~np.isin(values, values[entries]))
-        raise table.error(int((stray if stray.any() else filled).argmax()), roles.values[0], _UNMATCHED)
+    has_amount = is_entry & (amounts != 0)
+    repeats_exit = has_amount & np.isin(amounts, amounts[is_exit])
+    if repeats_exit.sum() > has_amount.sum() / 2 and len(np.unique(amounts[repeats_exit])) > 1:
+        is_lone_entry = has_amount & ~repeats_exit
+        is_lone_exit = is_exit & ~np.isin(amounts, amounts[is_entry])
+        is_unmatched = is_lone_entry | is_lone_exit
+        blamed = is_unmatched if is_unmatched.any() else has_amount
+        raise table.error(int(blamed.argmax()), roles.values[0], _UNMATCHED)

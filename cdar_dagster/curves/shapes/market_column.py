@@ -1,86 +1,117 @@
-"""Finds the column that names each row's market."""
+"""Finds the column that names each row's market, in a long table or a trade list."""
 
 from collections.abc import Mapping
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
-from cdar_dagster.curves.cells.dates import as_text
+from cdar_dagster.curves.cells.number_patterns import Content
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.column_labels import matching, titles
-from cdar_dagster.curves.shapes.trade_columns import key
+from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
+ColumnContents = Mapping[int, Content]
+"""What each candidate column holds, by its index."""
 
-def market_column(table: Table, kinds: Mapping[int, str], source: Source, *, timed: bool) -> int | None:
+_SAMPLE_ROWS = 2000
+
+
+def text_columns(contents: ColumnContents) -> list[int]:
+    return [column for column, content in contents.items() if content is Content.TEXT]
+
+
+def find_market_column(table: Table, contents: ColumnContents, source: Source, *, has_times: bool) -> int | None:
+    """The column of markets, or None if the table is wide. `has_times` is whether it has a column of times of day."""
     if source.market_column:
-        return matching(table, list(kinds), (source.market_column,), "--market-column")[0]
-    dates = table.body[:2000, table.date_column]
-    repeats = dates.n_unique() < len(dates)
-    texts = [place for place, kind in kinds.items() if kind == "text"]
-    named = [place for place in kinds if any(headers.key(label) in headers.MARKET for label in table.labels(place))]
-    # Numbers under such a header are a market's codes only if dates repeat, and not a market called "Fund".
-    named = [place for place in named if place in texts or (repeats and _are_codes(table, place) and len(kinds) > 1)]
-    if len(named) == 1:
-        return named[0]
-    varied = _varied(table, named or texts)
-    if named and len(varied) < 2:
-        return (varied or named)[0]
-    if not named and (not varied or timed or table.body[:, table.date_column].is_unique().all()):
+        return find_columns(table, list(contents), (source.market_column,), "--market-column")[0]
+    headed = _columns_headed_as_markets(table, contents)
+    if len(headed) == 1:
+        return headed[0]
+    varying = _varying(table, headed or text_columns(contents))
+    if headed and len(varying) < 2:
+        return (varying or headed)[0]
+    if not headed and (not varying or has_times or table.date_cells.is_unique().all()):
         return None
-    if len(varied) == 1 and len(kinds) == 2:
-        return varied[0]
-    if not named and source.columns and not any(_one_row_a_date(table, place) for place in varied):
+    if len(varying) == 1 and len(contents) == 2:
+        return varying[0]
+    if not headed and source.columns and not any(_is_unique_per_date(table, column) for column in varying):
         return None  # a list of trades, with columns such as their side
+    flags = "--one-market, or --market-column" if source.values == "pnl" else "--market-column"
     raise InputError(
         f"{table.origin}: dates repeat, and it is unclear which column names each row's market. "
-        f"Give {'--one-market, or ' * (source.values == 'pnl')}--market-column one of: {titles(table, varied)}."
+        f"Give {flags} one of: {listed_titles(table, varying)}."
     )
 
 
-def symbol_column(table: Table, kinds: Mapping[int, str], source: Source, notes: Notes) -> int | None:
-    """In a list of trades, only a header tells symbols from signals and comments."""
-    named = _symbols(table, kinds)
-    varied = _varied(table, named)
-    if varied and source.values in ("equity", "cumulative-pnl"):
+def find_symbol_column(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> int | None:
+    """The column of a trade list's symbols. Only a header tells these from signals and comments."""
+    headed = _columns_headed_as_symbols(table, contents)
+    varying = _varying(table, headed)
+    if varying and source.values in ("equity", "cumulative-pnl"):
         raise InputError(
             f"{table.origin}: these trades are in several markets, and a running total may be the whole account's. "
             "Read the column of each trade's P&L, with --values pnl and --column."
         )
-    if len(varied) > 1:
+    if len(varying) > 1:
         raise InputError(
             f"{table.origin}: it is unclear which column names each trade's market. "
-            f"Give --one-market, or --market-column one of: {titles(table, varied)}."
+            f"Give --one-market, or --market-column one of: {listed_titles(table, varying)}."
         )
-    if varied:
-        notes.remarks.append(f"{table.origin}: read by {titles(table, varied)}; --one-market reads the whole account.")
-    elif not named:
+    if varying:
+        title = listed_titles(table, varying)
+        notes.remarks.append(f"{table.origin}: read by {title}; --one-market reads the whole account.")
+        return varying[0]
+    if not headed:
         notes.remarks.append(f"{table.origin}: no header names a column of symbols, so all trades are one market.")
-    return next(iter(varied or [place for place in named if kinds[place] == "text"]), None)
+    return next((column for column in headed if contents[column] is Content.TEXT), None)
 
 
-def refuse_mixed_curves(table: Table, kinds: Mapping[int, str], source: Source, *, is_trades: bool) -> None:
-    """The last of several markets' levels is not their sum, and a sum of returns is not a return."""
-    texts = [place for place, kind in kinds.items() if kind == "text"]
-    if source.values != "pnl" and not is_trades and (varied := _varied(table, _symbols(table, kinds) or texts)):
+def refuse_mixed_curves(table: Table, contents: ColumnContents, source: Source, *, is_trade_list: bool) -> None:
+    """Refuse --one-market on several markets' levels or returns.
+
+    The last of several levels is not their sum, and a sum of returns is not a return.
+    """
+    if source.values == "pnl" or is_trade_list:
+        return
+    varying = _varying(table, _columns_headed_as_symbols(table, contents) or text_columns(contents))
+    if varying:
         raise InputError(
-            f"{table.origin}: rows differ in {titles(table, varied)}, and only P&L adds up to one market. "
+            f"{table.origin}: rows differ in {listed_titles(table, varying)}, and only P&L adds up to one market. "
             "Drop --one-market, or export P&L."
         )
 
 
-def _symbols(table: Table, kinds: Mapping[int, str]) -> list[int]:
-    return [p for p, kind in kinds.items() if kind != "nothing" and trade_vocabulary.SYMBOL.fullmatch(key(table, p))]
+def _columns_headed_as_markets(table: Table, contents: ColumnContents) -> list[int]:
+    """Numbers under such a header are markets' codes only if dates repeat. Else they are a market called "Fund"."""
+    dates = table.body[:_SAMPLE_ROWS, table.date_column]
+    may_have_codes = dates.n_unique() < len(dates) and len(contents) > 1
+    found = []
+    for column, content in contents.items():
+        is_headed = any(headers.key(label) in headers.MARKET for label in table.labels(column))
+        if is_headed and (content is Content.TEXT or (may_have_codes and _holds_codes(table, column))):
+            found.append(column)
+    return found
 
 
-def _varied(table: Table, columns: list[int]) -> list[int]:
-    return [place for place in columns if table.body[:, place].drop_nulls().n_unique() > 1]
+def _columns_headed_as_symbols(table: Table, contents: ColumnContents) -> list[int]:
+    return [
+        column
+        for column, content in contents.items()
+        if content is not Content.EMPTY and trade_vocabulary.SYMBOL.fullmatch(table.key(column))
+    ]
 
 
-def _are_codes(table: Table, place: int) -> bool:
-    cells = as_text(table.body[:2000, place])
+def _varying(table: Table, columns: list[int]) -> list[int]:
+    """Those of `columns` that have more than one value."""
+    return [column for column in columns if table.body[:, column].drop_nulls().n_unique() > 1]
+
+
+def _holds_codes(table: Table, column: int) -> bool:
+    """Whether a column's cells are single words that repeat."""
+    cells = as_text(table.body[:_SAMPLE_ROWS, column])
     return bool(cells.str.contains(r"^\w+$").all()) and cells.n_unique() <= len(cells) / 2
 
 
-def _one_row_a_date(table: Table, place: int) -> bool:
-    return bool(table.body[:, [table.date_column, place]].is_unique().all())
+def _is_unique_per_date(table: Table, column: int) -> bool:
+    return bool(table.body[:, [table.date_column, column]].is_unique().all())

@@ -1,183 +1,211 @@
-"""A fact sheet's grid: years down and months across, or the reverse."""
+"""Reads a fact sheet's monthly returns grid: years down and months across, or the reverse."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.dates import dated_cells
-from cdar_dagster.curves.cells.months import YEAR_HEADERS, month_named, month_of, year_of
-from cdar_dagster.curves.cells.numbers import content, looks_numeric, read_numbers
+from cdar_dagster.curves.cells.date_patterns import date_mask
+from cdar_dagster.curves.cells.months import YEAR_HEADERS, parse_year
+from cdar_dagster.curves.cells.number_patterns import Content, content_of, holds_numbers, looks_numeric
+from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.cells.text import cell_mask
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL, check_year_totals
-from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, shown
+from cdar_dagster.curves.shapes.month_headers import MonthColumns, check_month_columns, month_columns
+from cdar_dagster.curves.shapes.year_totals import check_year_totals
+from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
-_WIDEST, _LONGEST = 200, 20_000
-Row = tuple[str | None, ...]
+_MAX_COLUMNS = 200
+_MAX_ROWS = 20_000
 
 
 @dataclass(frozen=True)
-class _Year:
+class _Layout:
+    header_row: int
+    months: MonthColumns
+    year_column: int
+
+
+@dataclass(frozen=True)
+class _YearRow:
+    """A row of data: one market's months in one year."""
+
     row: int
     year: int
     title: str
     """The nearest line of text above its grid."""
 
 
-def month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    if not isinstance(sheet, Grid) or sheet.cells.width > _WIDEST or sheet.cells.height > _LONGEST:
+def read_month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
+    if not isinstance(sheet, Grid) or sheet.cells.width > _MAX_COLUMNS or sheet.cells.height > _MAX_ROWS:
         return None
-    if layout := _layout(sheet):
-        grid, shape = sheet, "years down and months across"
-    elif 0 < sheet.cells.height <= TOP_ROWS and (layout := _layout(grid := sheet.transposed())):
-        shape = "months down and years across"
-    else:
+    grid = sheet
+    layout = _find_layout(grid)
+    if layout is None and 0 < sheet.cells.height <= TOP_ROWS:
+        grid = sheet.transposed()
+        layout = _find_layout(grid)
+    if layout is None:
         return None
-    top, months, year_column = layout
-    head = grid.cells.row(top)
-    _check_months(grid, top, months)
-    others = [place for place in range(len(head)) if place not in months and place != year_column]
-    labels = [place for place in others if content(grid.cells[top + 1 :, place].head(2)) == "text"]
-    years = _years(grid, top, months, year_column, labels, notes)
+    top = layout.header_row
+    months = list(layout.months)
+    check_month_columns(grid, top, layout.months)
+
+    others = [column for column in range(grid.cells.width) if column not in months and column != layout.year_column]
+    label_columns = [column for column in others if content_of(grid.cells[top + 1 :, column].head(2)) is Content.TEXT]
+    years = _year_rows(grid, layout, label_columns, notes)
     rows = [each.row for each in years]
-    extras = [place for place in others if content(grid.cells[rows, place]) == "numbers"]
-    _check_widths(grid, top, years, max(months), extras)
-    names = _names(grid, years, labels)
+    extra_columns = [column for column in others if holds_numbers(grid.cells[rows, column])]
+    _check_widths(grid, layout, years, extra_columns)
+    names = _market_names(grid, years, label_columns)
 
-    header = [[headers.tidy(cell) for cell in head]]
-    by_year = Table(grid.origin, header, grid.cells[rows], grid.lines[rows], year_column, grid.bare_commas)
-    read_numbers(by_year, list(months), source, Notes())  # here, a bad cell is refused under its month
-    check_year_totals(by_year, list(months), extras, source, notes)
-    notes.shapes[grid.origin] = shape
+    header = [headers.tidy(cell) for cell in grid.cells.row(top)]
+    by_year = Table(grid.origin, [header], grid.cells[rows], grid.lines[rows], layout.year_column, grid.bare_commas)
+    read_numbers(by_year, months, source, Notes())  # here, a bad cell is refused under its month
+    check_year_totals(by_year, months, extra_columns, source, notes)
 
-    markets = list(dict.fromkeys(names))
-    cells = {
-        (name, f"{each.year}-{month:02}"): (cell, sheet.lines[each.row if grid is sheet else place])
-        for each, name in zip(years, names, strict=True)
-        for place, month in months.items()
-        if (cell := grid.cells[each.row, place]) is not None
-    }
-    dates = sorted({date for _, date in cells})
-    found = [[cells.get((market, date), (None, 0)) for market in markets] for date in dates]
-    body = [[date, *(cell for cell, _ in row)] for date, row in zip(dates, found, strict=True)]
-    frame = pl.DataFrame(body, schema={str(place): pl.String for place in range(len(markets) + 1)}, orient="row")
-    lines = np.array([[max(line for _, line in row), *(line for _, line in row)] for row in found])
-    return Table(grid.origin, [["Date", *markets]], frame, lines[:, 0], 0, grid.bare_commas, cell_lines=lines)
+    if grid is sheet:
+        notes.shapes[grid.origin] = "years down and months across"
+        cell_lines = sheet.lines[:, None]
+    else:
+        notes.shapes[grid.origin] = "months down and years across"
+        cell_lines = sheet.lines[None, :]
+    return _unpivot(grid, layout.months, years, names, np.broadcast_to(cell_lines, grid.cells.shape))
 
 
-def _layout(grid: Grid) -> tuple[int, dict[int, int], int] | None:
-    """The header's row, the month of each column that has one, and the column of years."""
+def _find_layout(grid: Grid) -> _Layout | None:
+    """The first row of months that stands over numbers, beside a column of years."""
     for top, row in enumerate(grid.cells.head(TOP_ROWS).iter_rows()):
-        if not (months := _months(row)):
+        months = month_columns(row)
+        if not months:
             continue
         below = grid.cells[top + 1 : top + TOP_ROWS]
-        if dated_cells(below, "written").sum(axis=0).max() > len(below) / 2:
+        if date_mask(below).sum(axis=0).max() > len(below) / 2:
             return None  # dated rows, of markets such as futures that are named after months
-        counts = {p: sum(map(bool, map(year_of, below[:, p]))) for p in range(len(row)) if p not in months}
-        if any(counts.values()) and any(content(below[:, place]) == "numbers" for place in months):
-            return top, months, max(counts, key=lambda place: counts[place])
+        year_counts = {column: _count_years(cells) for column, cells in enumerate(below) if column not in months}
+        if any(year_counts.values()) and any(holds_numbers(below[:, column]) for column in months):
+            return _Layout(top, months, year_column=max(year_counts, key=lambda column: year_counts[column]))
     return None
 
 
-def _months(row: Row) -> dict[int, int]:
-    """Three names in a row are enough. Numbers and initials must be all twelve, and quarters all four."""
-    filled = [place for place, cell in enumerate(row) if cell]
-    named = {place: month for place in filled if (month := month_named(row[place]))}
-    quarters = {place: 3 * int(q[1]) for place in filled if (q := re.fullmatch(r"[QqT]([1-4])", str(row[place])))}
-    named = named or quarters
-    for start in range(len(filled)):
-        three, run = [named.get(place, 99) for place in filled[start : start + 3]], filled[start : start + 12]
-        if len(three) == 3 and three[1] - three[0] == three[2] - three[1] in (1, -1):
-            return named
-        if len(run) == 12 and (
-            all(month_of(row[place]) == month for month, place in enumerate(run, 1))
-            or "".join(str(row[place]) for place in run).upper() == "JFMAMJJASOND"
-        ):
-            return dict(zip(run, range(1, 13), strict=True))
-    return named if sorted(named.values()) in (list(range(1, 13)), [3, 6, 9, 12]) else {}
+def _count_years(cells: pl.Series) -> int:
+    return sum(parse_year(cell) is not None for cell in cells)
 
 
-def _check_months(grid: Grid, top: int, months: dict[int, int]) -> None:
-    order, where = list(months.values()), f"{grid.origin}, row {grid.lines[top]}"
-    if len(set(order)) < len(order):
-        raise InputError(f"{where}: a month heads two columns. Keep one grid, and one column for each month.")
-    if order[0] != 1 and (np.diff(order) % 12 == 1).all() and 1 in order:
-        raise InputError(f"{where}: the months run over the year's end. Lay them out from January, by calendar year.")
-    step = 1 if order[-1] > order[0] else -1
-    for place, month in months.items():
-        for side in (-1, 1):
-            beside, expected = place + side, month + side * step
-            if expected in order or not 1 <= expected <= 12 or not 0 <= beside < grid.cells.width:
-                continue
-            cells, label = grid.cells[top + 1 :, beside], grid.cells[top, beside] or ""
-            is_other = YEAR_TOTAL.search(label) or any(map(year_of, cells))
-            if beside not in months and not is_other and content(cells) == "numbers":
-                raise InputError(f"{where}: {shown(label)} stands where month {expected} should. Name it as the rest.")
-
-
-def _years(grid: Grid, top: int, months: dict[int, int], column: int, labels: list[int], notes: Notes) -> list[_Year]:
-    """The rows of data. One with a label but no year, under a merged cell, has the year above."""
-    numeric = np.any([looks_numeric(grid.cells[:, place]).to_numpy() for place in months], axis=0)
-    found: list[_Year] = []
-    title = above = ""
+def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Notes) -> list[_YearRow]:
+    """The rows of data, in all the grids that are stacked on the sheet."""
+    is_number = cell_mask(grid.cells[:, list(layout.months)], looks_numeric)
+    found: list[_YearRow] = []
     left_out = []
+    title = ""
+    last_text_line = ""
     for row, cells in enumerate(grid.cells.iter_rows()):
-        label, filled = cells[column], [cell for cell in cells if cell]
-        year = year_of(label) or (found[-1].year if found and not label and any(cells[p] for p in labels) else None)
-        if row >= top and (again := _months(cells)):
-            if again != months:
-                raise InputError(f"{grid.origin}, row {grid.lines[row]}: the months move. Keep them in their columns.")
-            corner = "" if headers.key(label or "") in YEAR_HEADERS else label
-            title, above = headers.tidy(corner or above), ""
-        elif row > top and year and (numeric[row] or any(cells[place] for place in months)):
-            found.append(_Year(row, year, title))
-        elif row > top and numeric[row]:
-            if not label or sum(map(str.isdigit, label)) > len(label) / 2:
-                problem = f"{shown(label)} is not a year" if label else "there is no year"
-                raise InputError(f"{grid.origin}, row {grid.lines[row]}: {problem}. Mend or delete the row.")
-            left_out.append(label)
+        year_cell = cells[layout.year_column]
+        year = parse_year(year_cell)
+        if found and not year_cell and any(cells[column] for column in label_columns):
+            year = found[-1].year  # a merged cell
+        months = month_columns(cells) if row >= layout.header_row else {}
+        is_below_header = row > layout.header_row
+        filled = [cell for cell in cells if cell]
+
+        if months:
+            if months != layout.months:
+                raise grid.error(row, "the months move. Keep them in their columns.")
+            corner = "" if headers.key(year_cell or "") in YEAR_HEADERS else year_cell
+            title = headers.tidy(corner or last_text_line)
+            last_text_line = ""
+        elif is_below_header and year and any(cells[column] for column in layout.months):
+            found.append(_YearRow(row, year, title))
+        elif is_below_header and is_number[row].any():
+            _refuse_damaged_year(grid, row, year_cell)
+            left_out.append(year_cell)
         elif len(filled) == 1:
-            above = filled[0]
+            last_text_line = filled[0]
+
     if not found:
         raise InputError(f"{grid.origin}: no row has both a year and a month's value. Check the export.")
     if left_out:
-        said = notes.remarks if all(map(headers.TOTAL.match, left_out)) else notes.warnings
-        said.append(f"{grid.origin}: left out for having no year: {listed(list(map(shown, dict.fromkeys(left_out))))}.")
+        messages = notes.remarks if all(map(headers.TOTAL.match, left_out)) else notes.warnings
+        labels = [quoted(label) for label in dict.fromkeys(left_out)]
+        messages.append(f"{grid.origin}: left out for having no year: {listed(labels)}.")
     return found
 
 
-def _check_widths(grid: Grid, top: int, years: list[_Year], last_month: int, extras: list[int]) -> None:
-    """In a row with too few cells or too many, the months may have slid, and the year's total under one of them."""
-    named = max(place for place, cell in enumerate(grid.cells.row(top)) if cell) + 1
-    usual = int(np.median([grid.widths[each.row] for each in years]))
-    latest, needed = max(each.year for each in years), max([last_month, *(p for p in extras if p < max(named, usual))])
+def _refuse_damaged_year(grid: Grid, row: int, label: str | None) -> None:
+    """A row of numbers may have a word, such as Average, in place of a year, but not a blank or mostly digits."""
+    if not label:
+        raise grid.error(row, "there is no year. Mend or delete the row.")
+    if sum(map(str.isdigit, label)) > len(label) / 2:
+        raise grid.error(row, f"{quoted(label)} is not a year. Mend or delete the row.")
+
+
+def _check_widths(grid: Grid, layout: _Layout, years: list[_YearRow], extra_columns: list[int]) -> None:
+    """Refuse a row with too few cells or too many: its months may have slid, and the year's total under one of them."""
+    header_width = max(column for column, cell in enumerate(grid.cells.row(layout.header_row)) if cell) + 1
+    usual_width = int(np.median([grid.widths[each.row] for each in years]))
+    full_width = max(header_width, usual_width)
+    last_month = max(layout.months)
+    last_column = max([last_month, *(column for column in extra_columns if column < full_width)])
+    latest_year = max(each.year for each in years)
     for each in years:
-        is_short = grid.widths[each.row] <= needed and (each.year < latest or needed > last_month)
-        if is_short or any(grid.cells.row(each.row)[max(named, usual) :]):
-            raise InputError(
-                f"{grid.origin}, row {grid.lines[each.row]}: it has {grid.widths[each.row]} cells where the header "
-                f"has {named}. Mend it; a month with no value needs its separator."
+        width = grid.widths[each.row]
+        may_end_early = each.year == latest_year and last_column == last_month
+        is_short = width <= last_column and not may_end_early
+        is_long = any(grid.cells.row(each.row)[full_width:])
+        if is_short or is_long:
+            raise grid.error(
+                each.row,
+                f"it has {width} cells where the header has {header_width}. "
+                "Mend it; a month with no value needs its separator.",
             )
 
 
-def _names(grid: Grid, years: list[_Year], labels: list[int]) -> list[str]:
+def _market_names(grid: Grid, years: list[_YearRow], label_columns: list[int]) -> list[str]:
     """Each row's market. Where years repeat, the rows' labels or else the grids' titles must tell them apart."""
-    columns = [grid.cells[[each.row for each in years], place].forward_fill() for place in labels]
-    labelled = [" ".join(headers.tidy(cells[row]) for cells in columns) for row in range(len(years))]
-    for names in (labelled, [each.title for each in years]):
-        distinct = len({(name, each.year) for name, each in zip(names, years, strict=True)}) == len(years)
-        if distinct and all(names) and len(set(names)) > 1:
+    rows = [each.row for each in years]
+    label_cells = [grid.cells[rows, column].forward_fill() for column in label_columns]
+    labels = [" ".join(headers.tidy(cells[index]) for cells in label_cells) for index in range(len(years))]
+    titles = [each.title for each in years]
+    for names in (labels, titles):
+        market_years = {(name, each.year) for name, each in zip(names, years, strict=True)}
+        if len(market_years) == len(years) and all(names) and len(set(names)) > 1:
             return names
-    first: dict[int, int] = {}
+
+    first_rows: dict[int, int] = {}
     for each in years:
-        if first.setdefault(each.year, each.row) != each.row:
+        first_row = first_rows.setdefault(each.year, each.row)
+        if first_row != each.row:
             raise InputError(
-                f"{grid.origin}, rows {grid.lines[first[each.year]]} and {grid.lines[each.row]}: {each.year} is there "
+                f"{grid.origin}, rows {grid.lines[first_row]} and {grid.lines[each.row]}: {each.year} is there "
                 "twice. Delete one, or name each row's market in a column."
             )
-    return labelled
+    return labels
+
+
+def _unpivot(
+    grid: Grid, months: MonthColumns, years: list[_YearRow], names: list[str], grid_lines: np.ndarray
+) -> Table:
+    """A table with a row for each month and a column for each market. `grid_lines` is each cell's row in the file."""
+    positions = {}  # of each filled cell in the grid, by its date and market
+    for each, market in zip(years, names, strict=True):
+        cells = grid.cells.row(each.row)
+        for column, month in months.items():
+            if cells[column] is not None:
+                positions[f"{each.year}-{month:02}", market] = (each.row, column)
+    dates = sorted({date for date, _ in positions})
+    markets = list(dict.fromkeys(names))
+
+    body = []
+    lines = []
+    for date in dates:
+        found = [positions.get((date, market)) for market in markets]
+        values = [grid.cells[position] if position else None for position in found]
+        value_lines = [grid_lines[position] if position else 0 for position in found]
+        body.append([date, *values])
+        lines.append([max(value_lines), *value_lines])
+    frame = pl.DataFrame(body, schema={str(column): pl.String for column in range(len(markets) + 1)}, orient="row")
+    cell_lines = np.array(lines)
+    return Table(grid.origin, [["Date", *markets]], frame, cell_lines[:, 0], 0, grid.bare_commas, cell_lines)

@@ -1,105 +1,141 @@
-"""A statement of several sections, each under its own header."""
+"""Reads one section of a broker's statement that has several, each under its own header."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.dates import dated_cells
-from cdar_dagster.curves.cells.numbers import looks_numeric
+from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
+from cdar_dagster.curves.cells.number_patterns import looks_numeric
+from cdar_dagster.curves.cells.text import all_cells
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Sheet, Table
+from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Row, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
+_SHAPE = "sections with their own headers"
+_PREFIX_COLUMNS = 2
+"""In a tagged statement, each row starts with its section's name and a tag such as Header or Data, in either order."""
+_FIRST_HEADER_ROWS = 4
 
-def sections(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    found = _tagged(sheet) if isinstance(sheet, Grid) else {}
-    if not isinstance(sheet, Grid) or not found:
-        if source.section:
-            raise InputError(f"{sheet.origin}: its rows do not name their sections. Drop --section, and give --column.")
-        return _later_table(sheet, source, notes) if isinstance(sheet, Grid) and source.columns else None
-    held = {name: grid for name, grid in found.items() if _holds_table(grid)}
-    if not held:
-        raise NoTableError(f"{sheet.origin}: no section holds dates and numbers. Check the export.")
-    wanted = [name for name in (*source.columns, source.date_column) if name]
+
+def read_section(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
+    sections = _tagged_sections(sheet) if isinstance(sheet, Grid) else {}
+    if sections:
+        name = _choose_section(sheet.origin, sections, source)
+        notes.shapes[sheet.origin] = _SHAPE
+        notes.remarks.append(f"{sheet.origin}: read the section {name!r}, of {len(sections)}.")
+        return find_table(sections[name], source, notes)
     if source.section:
-        chosen = [name for name in held if headers.same(name, source.section)]
+        raise InputError(f"{sheet.origin}: its rows do not name their sections. Drop --section, and give --column.")
+    if isinstance(sheet, Grid) and source.columns:
+        return _read_untagged_section(sheet, source, notes)
+    return None
+
+
+def _choose_section(origin: str, sections: dict[str, Grid], source: Source) -> str:
+    """The name of the section that was asked for, or else of the only one with dated numbers and the wanted columns."""
+    header_of = {name: grid.cells.row(0) for name, grid in sections.items() if _holds_table(grid)}
+    if not header_of:
+        raise NoTableError(f"{origin}: no section holds dates and numbers. Check the export.")
+    if source.section:
+        matches = [name for name in header_of if headers.same(name, source.section)]
     else:
-        chosen = [name for name, grid in held.items() if _has_all(grid.cells.row(0), wanted)]
-    if len(chosen) != 1:
-        choices = [f"{name!r} ({listed(list(filter(None, held[name].cells.row(0))))})" for name in chosen or held]
-        raise InputError(f"{sheet.origin}: it has sections. Give --section one of: {listed(choices, 20)}.")
-    notes.shapes[sheet.origin] = "sections with their own headers"
-    notes.remarks.append(f"{sheet.origin}: read the section {chosen[0]!r}, of {len(found)}.")
-    return find_table(held[chosen[0]], source, notes)
+        wanted = [name for name in (*source.columns, source.date_column) if name]
+        matches = [name for name, header in header_of.items() if _has_columns(header, wanted)]
+    if len(matches) == 1:
+        return matches[0]
+    choices = []
+    for name in matches or header_of:
+        labels = [label for label in header_of[name] if label]
+        choices.append(f"{name!r} ({listed(labels)})")
+    raise InputError(f"{origin}: it has sections. Give --section one of: {listed(choices, 20)}.")
 
 
-def _tagged(grid: Grid) -> dict[str, Grid]:
-    """The sections, where each row starts with its section's name and a tag such as Header or Data, in either order."""
-    if grid.cells.width < 4 or _has_data(grid.cells[:TOP_ROWS, :2]):
+def _tagged_sections(grid: Grid) -> dict[str, Grid]:
+    """The sections of a tagged statement by name, without the prefix columns. Empty for any other sheet."""
+    if grid.cells.width < _PREFIX_COLUMNS + 2 or _has_data(grid.cells[:TOP_ROWS, :_PREFIX_COLUMNS]):
         return {}
-    for tag_column in (1, 0):
-        tags, names = grid.cells[:, tag_column], grid.cells[:, 1 - tag_column]
-        for tag in tags.head(TOP_ROWS).drop_nulls().unique(maintain_order=True):
-            tops = (tags == tag).arg_true().to_list()
-            cells = grid.cells[tops[:TOP_ROWS], 2:]
-            if len(tops) < 2 or _has_data(cells[:2]):
+    for name_column, tag_column in ((0, 1), (1, 0)):
+        names = grid.cells[:, name_column]
+        tags = grid.cells[:, tag_column]
+        for header_tag in tags.head(TOP_ROWS).drop_nulls().unique(maintain_order=True):
+            header_rows = (tags == header_tag).arg_true().to_list()
+            labels = grid.cells[header_rows[:TOP_ROWS], _PREFIX_COLUMNS:]
+            if len(header_rows) < 2 or _has_data(labels[:2]):
                 continue
-            after = [top + 1 for top in tops if top + 1 < len(tags) and names[top + 1] == names[top]]
-            after = [row for row in after if tags[row] not in (tag, None)]
-            if len(after) > len(tops) / 2 and cells.n_unique() > 1:
-                return _split(grid, names, tops, (tags == tags[after].mode().sort()[0]).fill_null(False).to_numpy())
+            # Most headers must be followed by a row of their own section, under another tag.
+            next_rows = [row + 1 for row in header_rows if row + 1 < len(tags) and names[row + 1] == names[row]]
+            first_data_rows = [row for row in next_rows if tags[row] not in (header_tag, None)]
+            if len(first_data_rows) > len(header_rows) / 2 and labels.n_unique() > 1:
+                data_tag = tags[first_data_rows].mode().sort()[0]
+                is_data = (tags == data_tag).fill_null(False).to_numpy()
+                return _split(grid, names, header_rows, is_data)
     return {}
 
 
 def _has_data(cells: pl.DataFrame) -> bool:
-    return bool(looks_numeric(pl.concat(cells.get_columns())).any() or dated_cells(cells, "written").any())
+    """Whether any cell is a number or a date."""
+    return bool(looks_numeric(all_cells(cells)).any() or date_mask(cells).any())
 
 
-def _split(grid: Grid, names: pl.Series, tops: list[int], is_data: np.ndarray) -> dict[str, Grid]:
-    """A section goes on under the same name and header. Under another header, its name gets a number."""
-    groups: dict[tuple[str, ...], list[int]] = {}
-    for top, stop in zip(tops, [*tops[1:], len(names)], strict=True):
-        groups.setdefault(grid.cells.row(top), [top]).extend(top + is_data[top:stop].nonzero()[0])
-    found, seen = {}, []
-    for rows in groups.values():
-        seen.append(name := headers.tidy(names[rows[0]]))
-        label = name if seen.count(name) == 1 else f"{name} {seen.count(name)}"
-        found[label] = replace(grid, cells=grid.cells[rows, 2:], lines=grid.lines[rows], widths=grid.widths[rows] - 2)
-    return found
+def _split(grid: Grid, names: pl.Series, header_rows: list[int], is_data: np.ndarray) -> dict[str, Grid]:
+    """Group the rows by section. One goes on under the same name and header; under another, its name gets a number."""
+    rows_by_header: dict[Row, list[int]] = {}
+    for top, stop in zip(header_rows, [*header_rows[1:], len(names)], strict=True):
+        rows = rows_by_header.setdefault(grid.cells.row(top), [top])
+        rows.extend(top + is_data[top:stop].nonzero()[0])
+
+    sections = {}
+    name_counts: Counter[str] = Counter()
+    for rows in rows_by_header.values():
+        name = headers.tidy(names[rows[0]])
+        name_counts[name] += 1
+        if name_counts[name] > 1:
+            name = f"{name} {name_counts[name]}"
+        sections[name] = replace(
+            grid,
+            cells=grid.cells[rows, _PREFIX_COLUMNS:],
+            lines=grid.lines[rows],
+            widths=grid.widths[rows] - _PREFIX_COLUMNS,
+        )
+    return sections
 
 
-def _later_table(grid: Grid, source: Source, notes: Notes) -> Table | None:
-    """With no tags, a table that has the wanted columns under another that has not."""
-    wanted = headers.tidy(source.columns[0]).lower()
-    is_wanted = pl.any_horizontal(pl.all().str.to_lowercase() == wanted)
-    if grid.cells.head(4).select(is_wanted.any()).item():
+def _read_untagged_section(grid: Grid, source: Source, notes: Notes) -> Table | None:
+    """A table that has the wanted columns, below another table that has not."""
+    first_wanted = headers.tidy(source.columns[0]).lower()
+    has_wanted = pl.any_horizontal(pl.all().str.to_lowercase() == first_wanted)
+    if grid.cells.head(_FIRST_HEADER_ROWS).select(has_wanted.any()).item():
         return None
-    top = next(iter(grid.cells.select(is_wanted).to_series().arg_true()), 0)
-    if not top or not _has_all(grid.cells.row(top), list(source.columns)):
+    matching_rows = grid.cells.select(has_wanted).to_series().arg_true()
+    if matching_rows.is_empty():
         return None
-    above, below = (
-        replace(grid, cells=grid.cells[rows], lines=grid.lines[rows], widths=grid.widths[rows])
-        for rows in (slice(top), slice(top, None))
-    )
-    if max(dated_cells(above.cells, style).sum(axis=0).max() for style in ("written", "compact")) < 2:
+    top = matching_rows[0]
+    if not _has_columns(grid.cells.row(top), list(source.columns)):
         return None
-    if not _holds_table(above) or not _holds_table(below):
+
+    above = grid.sliced(slice(top))
+    below = grid.sliced(slice(top, None))
+    styles = (DateStyle.WRITTEN, DateStyle.COMPACT)
+    most_dates_above = max(date_mask(above.cells, style).sum(axis=0).max() for style in styles)
+    if most_dates_above < 2 or not _holds_table(above) or not _holds_table(below):
         return None
-    notes.shapes[grid.origin] = "sections with their own headers"
+    notes.shapes[grid.origin] = _SHAPE
     notes.remarks.append(f"{grid.origin}: read the section that starts at row {grid.lines[top]}.")
     return find_table(below, source, notes)
 
 
-def _has_all(header: tuple[str | None, ...], wanted: list[str]) -> bool:
-    return all(any(headers.same(cell or "", name) for cell in header) for name in wanted)
+def _has_columns(header: Row, names: list[str]) -> bool:
+    return all(any(headers.same(cell or "", name) for cell in header) for name in names)
 
 
 def _holds_table(grid: Grid) -> bool:
+    """Whether a section has dated numbers, even damaged ones."""
     try:
         find_table(grid, Source(), Notes())
     except InputError as error:

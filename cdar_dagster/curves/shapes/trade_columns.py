@@ -1,81 +1,89 @@
-"""Finds the columns that mark a list of trades: sides, tickets, and the P&L."""
+"""Finds the columns that mark a table as a trade list: sides, ticket numbers and the P&L."""
 
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
-from cdar_dagster.curves.cells.dates import as_text
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.table import Table
 from cdar_dagster.study import Source
 
-_WIDEST = 80
+_MAX_COLUMNS = 80
 """A table with more columns is one of markets."""
+_MOST = 0.8
+"""The share of rows that must follow a pattern for the column to have it."""
+_MAX_DISTINCT_SIDES = 4
+_MAX_DATES_PER_ROW = 0.6
+"""Two curves that share their dates have about half as many dates as rows."""
+_MAX_CHANCE_DUPLICATES = 4
 
 
-def key(table: Table, place: int) -> str:
-    """Of a column's last label."""
-    return headers.key("".join(table.labels(place)[-1:]))
-
-
-def side_columns(table: Table, texts: Iterable[int], source: Source) -> list[int]:
-    """Long and Short under a header such as Strategy are markets. So are two curves that share their dates."""
-    found = []
-    for place in texts:
-        if source.values == "prices" or key(table, place) in headers.MARKET:
-            continue
-        rows = table.body[:SAMPLE_ROWS, [table.date_column, place]]
-        cells = as_text(rows[:, 1]).drop_nulls()
-        is_side = cells.str.contains(trade_vocabulary.SIDE)
-        are_words = is_side.any() and (is_side | cells.str.contains(trade_vocabulary.CASH)).sum() >= 0.8 * len(cells)
-        are_curves = source.values != "pnl" and rows.is_unique().all() and rows[:, 0].n_unique() < 0.6 * len(rows)
-        if (are_words and not are_curves) or (
-            trade_vocabulary.SIDE_HEADER.fullmatch(key(table, place)) and cells.n_unique() <= 4 and not are_curves
-        ):
-            found.append(place)
-    return found
+def side_columns(table: Table, text_columns: Iterable[int], source: Source) -> list[int]:
+    """The columns that say long or short, buy or sell, entry or exit."""
+    if source.values == "prices":
+        return []
+    return [column for column in text_columns if _holds_sides(table, column, source)]
 
 
 def has_tickets(table: Table, columns: list[int], source: Source) -> bool:
     """Whether a column numbers trades: by its header, or as each number has two rows with the same P&L."""
-    if source.values != "pnl" or not 1 < len(columns) <= _WIDEST:
+    if source.values != "pnl" or not 1 < len(columns) <= _MAX_COLUMNS:
         return False
-    rows = table.body.head(SAMPLE_ROWS)
-    asked = [place for place in columns if any(headers.same(table.title(place), name) for name in source.columns)]
-    amounts = asked or profit_columns(table, columns)
-    if not amounts:
+    asked = [column for column in columns if any(headers.same(table.title(column), name) for name in source.columns)]
+    pnl_columns = asked or profit_columns(table, columns)
+    if not pnl_columns:
         return False
-    for place in set(columns) - set(amounts):
-        ids = as_text(rows[:, place])
-        if (
-            key(table, place) in headers.MARKET
-            or not ids.str.contains(r"^#?\d+$").all()
-            or ids.n_unique() < len(ids) / 2
-        ):
-            continue
-        is_timed_row = table.title(place) == "#" and as_text(rows[:, table.date_column]).str.contains(":").any()
-        if is_timed_row or trade_vocabulary.TICKET.fullmatch(key(table, place)):
-            return True
-        twins = rows[:, [place, amounts[0]]].is_duplicated()
-        if twins.sum() > max(4, 0.8 * len(rows)) and rows[:, amounts[0]].n_unique() > 1:
-            return True
-    return False
+    return any(_holds_tickets(table, column, pnl_columns[0]) for column in columns if column not in pnl_columns)
 
 
 def profit_columns(table: Table, columns: Iterable[int]) -> list[int]:
-    """Those whose headers say that they hold each row's own P&L, in money."""
+    """Those of `columns` whose headers say that they hold each row's own P&L, in money."""
     return [
-        place
-        for place in columns
-        if trade_vocabulary.PROFIT.search(key(table, place))
-        and not trade_vocabulary.RUNNING.search(key(table, place))
-        and not trade_vocabulary.NOT_MONEY.search(table.title(place))
+        column
+        for column in columns
+        if trade_vocabulary.PROFIT.search(table.key(column))
+        and not trade_vocabulary.RUNNING_TOTAL.search(table.key(column))
+        and not trade_vocabulary.NOT_MONEY.search(table.title(column))
     ]
 
 
-def rows_that_say(table: Table, columns: Iterable[int], pattern: str) -> pl.Series:
-    found = pl.repeat(False, len(table.body), eager=True)
-    for place in columns:
-        found |= as_text(table.body[:, place]).str.contains(pattern).fill_null(False)
-    return found
+def rows_matching(table: Table, columns: Iterable[int], pattern: str) -> np.ndarray:
+    """Whether each row has a cell that matches the pattern, in any of `columns`."""
+    matches = pl.repeat(False, len(table.body), eager=True)
+    for column in columns:
+        matches |= as_text(table.body[:, column]).str.contains(pattern).fill_null(False)
+    return matches.to_numpy()
+
+
+def _holds_sides(table: Table, column: int, source: Source) -> bool:
+    """Long and Short under a header such as Strategy are markets. So are two curves that share their dates."""
+    if table.key(column) in headers.MARKET:
+        return False
+    rows = table.body[:SAMPLE_ROWS, [table.date_column, column]]
+    dates, cells = rows.get_columns()
+    if source.values != "pnl" and rows.is_unique().all() and dates.n_unique() < _MAX_DATES_PER_ROW * len(rows):
+        return False
+    words = as_text(cells).drop_nulls()
+    is_side = words.str.contains(trade_vocabulary.SIDE)
+    is_cash = words.str.contains(trade_vocabulary.CASH)
+    if is_side.any() and (is_side | is_cash).sum() >= _MOST * len(words):
+        return True
+    has_side_header = trade_vocabulary.SIDE_HEADER.fullmatch(table.key(column))
+    return bool(has_side_header) and words.n_unique() <= _MAX_DISTINCT_SIDES
+
+
+def _holds_tickets(table: Table, column: int, pnl_column: int) -> bool:
+    rows = table.body.head(SAMPLE_ROWS)
+    ids = as_text(rows[:, column])
+    are_serial_numbers = ids.str.contains(r"^#?\d+$").all() and ids.n_unique() >= len(ids) / 2
+    if not are_serial_numbers or table.key(column) in headers.MARKET:
+        return False
+    if trade_vocabulary.TICKET.fullmatch(table.key(column)):
+        return True
+    if table.title(column) == "#" and as_text(rows[:, table.date_column]).str.contains(":").any():
+        return True
+    paired_rows = rows[:, [column, pnl_column]].is_duplicated().sum()
+    return paired_rows > max(_MAX_CHANCE_DUPLICATES, _MOST * len(rows)) and rows[:, pnl_column].n_unique() > 1

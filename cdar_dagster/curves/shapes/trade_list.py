@@ -1,129 +1,154 @@
-"""Leaves a list of trades with one row for each trade's P&L, and checks any P&L against the file's totals."""
+"""Reduces a trade list to one row for each closed trade, and checks any table of P&L against the file's totals."""
 
 import numpy as np
 
 from cdar_dagster.curves.cells import trade_vocabulary
-from cdar_dagster.curves.cells.dates import as_text, looks_dated, read_dates
-from cdar_dagster.curves.cells.numbers import content, read_numbers
+from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
+from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.number_patterns import holds_numbers
+from cdar_dagster.curves.cells.numbers import read_numbers
+from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
-from cdar_dagster.curves.shapes.column_roles import Roles
-from cdar_dagster.curves.shapes.entry_exit_rows import one_row_a_trade, without
+from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
 from cdar_dagster.curves.shapes.reconciliation import check_running_total, check_stated_total
-from cdar_dagster.curves.shapes.trade_columns import key, rows_that_say
+from cdar_dagster.curves.shapes.trade_columns import rows_matching
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.study import Source
 
+_READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
+_SAMPLE_ROWS = 20
+_NONZERO = "^[^e]*[1-9]"  # a digit other than 0, before any exponent
+_SWAP_HEADERS = ("swap", "своп")
 
-def closed_trades(sheet: Sheet, table: Table, roles: Roles, source: Source, notes: Notes) -> Table:
+
+def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
+    """The table without a trade list's unfilled orders, entry rows and cash movements. Any P&L is checked too."""
     is_cash = np.zeros(len(table.body), bool)
-    if roles.is_trades:
-        if sizes := [place for place in roles.values if trade_vocabulary.QUANTITY.search(table.title(place))]:
-            raise InputError(
-                f"{table.origin}: {table.title(sizes[0])!r} holds the sizes of trades. "
-                "Read the column of each trade's P&L, with --values pnl and --column."
-            )
-        table = one_row_a_trade(_filled_orders(table, roles, notes), roles, source, notes)
+    if roles.is_trade_list:
+        _refuse_quantities(table, roles)
+        table = _without_unfilled_orders(table, roles, notes)
+        table = one_row_per_trade(table, roles, source, notes)
         is_cash = _cash_rows(table, roles, source)
-        by = "one market" if roles.market is None else f"a market for each {table.title(roles.market)!r}"
-        notes.shapes[table.origin] = f"{TRADE_LIST}, read as {by}" if len(roles.names) == 1 else TRADE_LIST
-        notes.warnings.append(
-            f"{table.origin}: closed trades hide the drawdown within a trade, so the true risk is higher. "
-            "Export daily equity if you can."
-        )
+        _note_trade_list(table, roles, notes)
     if source.values != "pnl":
         return table
 
-    if is_one_sum := len(roles.names) == 1:
-        _doubt_dates(table, notes)
-    agrees = is_one_sum and check_running_total(table, roles, is_cash, source, notes)
+    has_one_pnl = len(roles.names) == 1
+    is_reconciled = False
+    if has_one_pnl:
+        _warn_if_not_dated_by_close(table, notes)
+        is_reconciled = check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
-        table = _trades_only(table, is_cash, notes)
-    if is_one_sum and isinstance(sheet, Grid):
+        table = _without_cash_rows(table, is_cash, notes)
+    if has_one_pnl and isinstance(sheet, Grid):
         check_stated_total(sheet, table, roles, source, notes)
-    if roles.is_trades and not agrees:
-        _doubt_blanks(table, roles, source, notes)
-        _doubt_costs(table, roles, notes)
-    if len(roles.values) > len(roles.names):
+    if roles.is_trade_list and not is_reconciled:
+        _warn_of_blank_pnl(table, roles, source, notes)
+        _warn_of_unread_costs(table, roles, notes)
+    if roles.sums_columns:
         _refuse_unsigned_costs(table, roles, source)
     return table
 
 
-def _filled_orders(table: Table, roles: Roles, notes: Notes) -> Table:
-    unfilled = rows_that_say(table, roles.values, trade_vocabulary.UNFILLED).to_numpy()
-    if not unfilled.any() or unfilled.all():
+def _refuse_quantities(table: Table, roles: ColumnRoles) -> None:
+    for title in map(table.title, roles.values):
+        if trade_vocabulary.QUANTITY.search(title):
+            raise InputError(f"{table.origin}: {title!r} holds the sizes of trades. {_READ_PNL}")
+
+
+def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> Table:
+    is_unfilled = rows_matching(table, roles.values, trade_vocabulary.UNFILLED)
+    if not is_unfilled.any() or is_unfilled.all():
         return table
-    notes.remarks.append(f"{table.origin}: left out {counted(int(unfilled.sum()), 'order')} that never traded.")
-    return without(table, unfilled)
+    notes.remarks.append(f"{table.origin}: left out {counted(int(is_unfilled.sum()), 'order')} that never traded.")
+    return table.without_rows(is_unfilled)
 
 
-def _cash_rows(table: Table, roles: Roles, source: Source) -> np.ndarray:
-    texts = [place for place in range(table.body.width) if place in roles.sides or key(table, place) == "type"]
-    found = rows_that_say(table, texts, trade_vocabulary.CASH).to_numpy()
-    if found.any() and source.values != "pnl" and not roles.flows:
-        stamps = read_dates(table, source.date_order, roles.time)
-        times = stamps.days if stamps.instants is None else stamps.instants
-        if source.values != "equity" or times[found].max() > times.min():  # the first deposit is the base of equity
+def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
+    """A mask of the deposits and withdrawals. They are refused where they cannot be taken out of the curve."""
+    columns = [column for column in range(table.body.width) if column in roles.sides or table.key(column) == "type"]
+    is_cash = rows_matching(table, columns, trade_vocabulary.CASH)
+    if is_cash.any() and source.values != "pnl" and not roles.flows:
+        times = read_dates(table, source.date_order, roles.time).sort_keys
+        is_opening_equity = source.values == "equity" and times[is_cash].max() == times.min()
+        if not is_opening_equity:
             raise InputError(
-                f"{table.origin}: deposits or withdrawals (row {listed([str(n) for n in table.lines[found]])}) would "
-                "count as gains or losses. Read the column of each trade's P&L, with --values pnl and --column."
+                f"{table.origin}: deposits or withdrawals (row {table.listed_lines(is_cash)}) would "
+                f"count as gains or losses. {_READ_PNL}"
             )
-    return found
+    return is_cash
 
 
-def _trades_only(table: Table, is_cash: np.ndarray, notes: Notes) -> Table:
+def _note_trade_list(table: Table, roles: ColumnRoles, notes: Notes) -> None:
+    markets = "one market" if roles.market is None else f"a market for each {table.title(roles.market)!r}"
+    notes.shapes[table.origin] = f"{TRADE_LIST}, read as {markets}" if len(roles.names) == 1 else TRADE_LIST
+    notes.warnings.append(
+        f"{table.origin}: closed trades hide the drawdown within a trade, so the true risk is higher. "
+        "Export daily equity if you can."
+    )
+
+
+def _without_cash_rows(table: Table, is_cash: np.ndarray, notes: Notes) -> Table:
     if is_cash.all():
         raise InputError(f"{table.origin} holds deposits and withdrawals, and no trade. Check the export.")
-    lines = listed([str(line) for line in table.lines[is_cash]])
-    notes.remarks.append(
-        f"{table.origin}: left out {counted(int(is_cash.sum()), 'row')} of deposits or withdrawals (row {lines})."
-    )
-    return without(table, is_cash)
+    rows = counted(int(is_cash.sum()), "row")
+    lines = table.listed_lines(is_cash)
+    notes.remarks.append(f"{table.origin}: left out {rows} of deposits or withdrawals (row {lines}).")
+    return table.without_rows(is_cash)
 
 
-def _doubt_dates(table: Table, notes: Notes) -> None:
-    closing = [place for place in range(table.body.width) if trade_vocabulary.CLOSING.search(key(table, place))]
-    for place in closing if table.date_column not in closing else []:
-        cells, is_named = as_text(table.body[:20, place]), any(word in key(table, place) for word in ("date", "time"))
-        if looks_dated(cells, "written").any() or (is_named and looks_dated(cells, "serial").any()):
+def _warn_if_not_dated_by_close(table: Table, notes: Notes) -> None:
+    closing = [column for column in range(table.body.width) if trade_vocabulary.CLOSING.search(table.key(column))]
+    if table.date_column in closing:
+        return
+    for column in closing:
+        cells = as_text(table.body[:_SAMPLE_ROWS, column])
+        has_date_header = "date" in table.key(column) or "time" in table.key(column)
+        if looks_dated(cells).any() or (has_date_header and looks_dated(cells, DateStyle.SERIAL).any()):
             notes.warnings.append(
                 f"{table.origin}: P&L is dated by {table.title(table.date_column)!r}, but is known only at the close. "
-                f"Give --date-column {table.title(place)!r}."
+                f"Give --date-column {table.title(column)!r}."
             )
 
 
-def _doubt_blanks(table: Table, roles: Roles, source: Source, notes: Notes) -> None:
-    if (blank := np.isnan(read_numbers(table, roles.values, source, Notes())).all(axis=1)).any():
-        lines = listed([str(line) for line in table.lines[blank]])
-        notes.warnings.append(
-            f"{table.origin}: left out {counted(int(blank.sum()), 'trade')} with no P&L (row {lines})."
-        )
+def _warn_of_blank_pnl(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
+    amounts = read_numbers(table, roles.values, source, Notes())
+    is_blank = np.asarray(np.isnan(amounts).all(axis=1))
+    if is_blank.any():
+        trades = counted(int(is_blank.sum()), "trade")
+        notes.warnings.append(f"{table.origin}: left out {trades} with no P&L (row {table.listed_lines(is_blank)}).")
 
 
-def _doubt_costs(table: Table, roles: Roles, notes: Notes) -> None:
+def _warn_of_unread_costs(table: Table, roles: ColumnRoles, notes: Notes) -> None:
     costs = [
-        repr(table.title(place))
-        for place, cells in enumerate(table.body)
-        if place not in roles.values
-        and trade_vocabulary.COST.fullmatch(key(table, place))
-        and content(cells) == "numbers"
-        and as_text(cells).str.contains("^[^e]*[1-9]").any()
+        repr(table.title(column))
+        for column, cells in enumerate(table.body)
+        if column not in roles.values
+        and trade_vocabulary.COST.fullmatch(table.key(column))
+        and holds_numbers(cells)
+        and as_text(cells).str.contains(_NONZERO).any()
     ]
-    if costs and not any("net" in key(table, place) for place in roles.values):
+    is_net_of_costs = any("net" in table.key(column) for column in roles.values)
+    if costs and not is_net_of_costs:
         notes.warnings.append(
             f"{table.origin}: the costs in {listed(costs)} were not read. If the P&L is before them, "
             "give --one-market, and --column for the P&L and for each."
         )
 
 
-def _refuse_unsigned_costs(table: Table, roles: Roles, source: Source) -> None:
-    for place in roles.values:
-        if trade_vocabulary.COST.fullmatch(key(table, place)) and not key(table, place).startswith(("swap", "своп")):
-            costs = read_numbers(table, [place], source, Notes())
-            if (costs > 0).any() and not (costs < 0).any():
-                raise InputError(
-                    f"{table.origin}: the costs in {table.title(place)!r} are above zero, and would add to the P&L. "
-                    "Make them negative, or export the P&L after costs."
-                )
+def _refuse_unsigned_costs(table: Table, roles: ColumnRoles, source: Source) -> None:
+    """Refuse to add costs that are all above zero to the P&L. A swap is exempt, as it can be earned."""
+    for column in roles.values:
+        key = table.key(column)
+        if not trade_vocabulary.COST.fullmatch(key) or key.startswith(_SWAP_HEADERS):
+            continue
+        costs = read_numbers(table, [column], source, Notes())
+        if (costs > 0).any() and not (costs < 0).any():
+            raise InputError(
+                f"{table.origin}: the costs in {table.title(column)!r} are above zero, and would add to the P&L. "
+                "Make them negative, or export the P&L after costs."
+            )

@@ -1,8 +1,10 @@
-"""Checks a grid's months against its column of totals for the year."""
+"""Reconciles the months of a monthly returns grid with its column of totals for the year."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes
@@ -12,50 +14,81 @@ from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
-YEAR_TOTAL = re.compile(r"(?i)\b(?:[cf]?ytd|fy|year|yr|ann[uéeo]|anual|año|ano|total|sum|jahr|gesamt|jaar)|年")
+YEAR_TOTAL_HEADER = re.compile(r"(?i)\b(?:[cf]?ytd|fy|year|yr|ann[uéeo]|anual|año|ano|total|sum|jahr|gesamt|jaar)|年")
+
+# Numbers that happen to be rounder than this are still taken to be exact to it.
+_COARSEST_RETURN_STEP = 0.001
+_COARSEST_MONEY_STEP = 1
+_MAX_DECIMALS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class _Comparison:
+    """How a column compares with the months, in the years where it has a value."""
+
+    title: str
+    years: pl.Series
+    agrees: np.ndarray
+
+    @property
+    def is_of_totals(self) -> bool:
+        """Whether the column is headed as a total, or agrees in most years."""
+        return bool(YEAR_TOTAL_HEADER.search(self.title)) or self.agrees.sum() > len(self.agrees) / 2
 
 
 def check_year_totals(table: Table, months: list[int], extras: list[int], source: Source, notes: Notes) -> None:
-    """The table has a row for each year. Its totals are in the extra column that fits best, if any is so named."""
+    """Note whether each year's row adds up to its total, which is in the column of `extras` that fits best."""
     if not extras:
         return
-    notes.remarks.append(f"{table.origin}: left out for being no month: {listed([table.title(p) for p in extras])}.")
+    titles = [table.title(column) for column in extras]
+    notes.remarks.append(f"{table.origin}: left out for being no month: {listed(titles)}.")
     if source.values not in ("returns", "percent", "pnl"):
         return
-    fits = {}
-    for column in extras:
-        try:
-            values = read_numbers(table, [*months, column], source, Notes())
-        except InputError:  # such a column may hold anything
-            continue
-        known = ~np.isnan(values[:, -1])
-        agrees = _agree(values[known] / (100 if source.values == "percent" else 1), compound=source.values != "pnl")
-        if YEAR_TOTAL.search(table.title(column)) or agrees.sum() > len(agrees) / 2:
-            fits[column] = table.body[:, table.date_column].filter(known), agrees
-    if not fits:
+    comparisons = [_compare(table, months, column, source) for column in extras]
+    totals = [each for each in comparisons if each and each.is_of_totals]
+    if not totals:
         return
-    best = max(fits, key=lambda column: fits[column][1].sum())
-    years, agrees = fits[best]
-    title, wrong = table.title(best), listed(years.filter(~agrees).to_list())
-    if agrees.all():
-        notes.remarks.append(f"{table.origin}: the months agree with {title!r} in {counted(len(years), 'year')}.")
+    best = max(totals, key=lambda each: each.agrees.sum())
+    if best.agrees.all():
+        years = counted(len(best.years), "year")
+        notes.remarks.append(f"{table.origin}: the months agree with {best.title!r} in {years}.")
     else:
+        years = listed(best.years.filter(~best.agrees).to_list())
         notes.warnings.append(
-            f"{table.origin}: the months do not come to {title!r} in {wrong}. Check those rows, and --values."
+            f"{table.origin}: the months do not come to {best.title!r} in {years}. Check those rows, and --values."
         )
 
 
-def _agree(values: Floats, *, compound: bool) -> np.ndarray:
-    """Whether each row's last number is the others summed or compounded, up to their rounding."""
-    months, totals = np.nan_to_num(values[:, :-1]), values[:, -1]
-    coarsest = 0.001 if compound else 1
-    month_step, total_step = (min(_last_digit(numbers), coarsest) for numbers in (months, totals))
-    slack = ((~np.isnan(values[:, :-1])).sum(axis=1) * month_step + total_step) / 2 + 1e-12
+def _compare(table: Table, months: list[int], column: int, source: Source) -> _Comparison | None:
+    try:
+        values = read_numbers(table, [*months, column], source, Notes())
+    except InputError:  # such a column may hold anything
+        return None
+    has_total = ~np.isnan(values[:, -1])
+    values = values[has_total] / (100 if source.values == "percent" else 1)
+    agrees = _add_up(values[:, :-1], values[:, -1], are_returns=source.values != "pnl")
+    return _Comparison(table.title(column), table.date_cells.filter(has_total), agrees)
+
+
+def _add_up(months: Floats, totals: Floats, *, are_returns: bool) -> np.ndarray:
+    """Whether each total is its row of months summed or, for returns, compounded, up to their rounding."""
+    month_counts = (~np.isnan(months)).sum(axis=1)
+    months = np.nan_to_num(months)
+    coarsest = _COARSEST_RETURN_STEP if are_returns else _COARSEST_MONEY_STEP
+    month_step = min(_rounding_step(months), coarsest)
+    total_step = min(_rounding_step(totals), coarsest)
+    tolerance = (month_counts * month_step + total_step) / 2 + 1e-12
+    is_sum = np.abs(months.sum(axis=1) - totals) <= tolerance
+    if not are_returns:
+        return is_sum
     growth = (1 + months).prod(axis=1)
-    compounded = np.abs(growth - 1 - totals) <= slack * np.maximum(growth, 1)
-    return (np.abs(months.sum(axis=1) - totals) <= slack) | (compounded & compound)
+    is_compounded = np.abs(growth - 1 - totals) <= tolerance * np.maximum(growth, 1)
+    return is_sum | is_compounded
 
 
-def _last_digit(values: Floats) -> float:
-    """What the numbers are rounded to."""
-    return 10.0 ** -next((n for n in range(9) if np.allclose(values, values.round(n), rtol=0, atol=1e-11)), 9)
+def _rounding_step(values: Floats) -> float:
+    """The power of ten that the numbers are rounded to."""
+    for decimals in range(_MAX_DECIMALS):
+        if np.allclose(values, values.round(decimals), rtol=0, atol=1e-11):
+            return 10.0**-decimals
+    return 10.0**-_MAX_DECIMALS
