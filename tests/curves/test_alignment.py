@@ -16,7 +16,8 @@ def test_a_missing_day_is_flat_and_a_level_carries_forward(read, mark):
 
 def test_ragged_markets(read):
     text = "Date,A,B\n2024-01-12,10,\n2024-01-15,11,20\n2024-01-16,13,23\n2024-01-17,16,27\n2024-01-18,,32\n"
-    common, whole = read(text, values="equity"), read(text, values="equity", span="all")
+    common = read(text, values="equity")
+    whole = read(text, values="equity", span="all")
     assert common.returns.tolist() == [[2, 3], [3, 4]]
     assert "B starts 1 period late, A ends 1 period early" in said(common)
     assert whole.returns.tolist() == [[1, 0], [2, 3], [3, 4], [0, 5]]

@@ -12,7 +12,8 @@ from tests.support.exports import DATES, said
 @pytest.fixture
 def read_table(tmp_path):
     def run(columns, days=3, **settings):
-        with duckdb.connect(path := tmp_path / "a.duckdb") as db:
+        path = tmp_path / "a.duckdb"
+        with duckdb.connect(path) as db:
             db.execute(f'CREATE OR REPLACE TABLE t AS SELECT {columns}, n AS "A ""1" FROM range(15, {15 + days}) r(n)')
         return read_curves(Source(path=str(path), table="t", values="pnl", capital=1, **settings))
 

@@ -27,7 +27,8 @@ DATE_STYLES = [
 
 def number_writer(rng):
     mark, group = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")][rng.integers(6)]
-    negative, money = rng.choice(["-{}", "({})", "{}-"]), rng.choice(["{}", "{}", "${}", "{} €"])
+    negative = rng.choice(["-{}", "({})", "{}-"])
+    money = rng.choice(["{}", "{}", "${}", "{} €"])
 
     def write(value):
         text = money.format(f"{abs(value):,.2f}".translate({ord(","): group, ord("."): mark}))
@@ -48,7 +49,8 @@ def save(tmp_path, table, rng):
 @pytest.mark.parametrize("seed", range(120))
 def test_round_trip(tmp_path, seed):
     rng = np.random.default_rng(seed)
-    periods, names = rng.integers(45, 90), ["Gold", "Zürich, CH", "S&P 500", "10Y"][: rng.integers(1, 5)]
+    periods = rng.integers(45, 90)
+    names = ["Gold", "Zürich, CH", "S&P 500", "10Y"][: rng.integers(1, 5)]
     days = np.busday_offset("1995-01-02", rng.integers(7000) + np.arange(periods + 1)).tolist()
     pnl = rng.normal(0, 2000, (periods, len(names))).round(2)
     holidays = rng.random(pnl.shape) < 0.05
@@ -57,10 +59,13 @@ def test_round_trip(tmp_path, seed):
 
     kind = rng.choice(["pnl", "cumulative-pnl", "equity"])
     numbers = {"pnl": pnl, "cumulative-pnl": pnl.cumsum(axis=0), "equity": 1e5 + pnl.cumsum(axis=0)}[kind]
-    write, style, missing = number_writer(rng), rng.choice(DATE_STYLES), rng.choice(["", "N/A", "-"])
+    write = number_writer(rng)
+    style = rng.choice(DATE_STYLES)
+    missing = rng.choice(["", "N/A", "-"])
     cells = np.where(holidays, missing, np.vectorize(write)(numbers)).tolist()
     rows = [[day.strftime(style), *row] for day, row in zip(days, [[write(1e5)] * len(names), *cells], strict=True)]
-    header, rows = ["Date", *names], rows if kind == "equity" else rows[1:]
+    header = ["Date", *names]
+    rows = rows if kind == "equity" else rows[1:]
     if rng.random() < 0.3:
         header = ["date", "market", "value"]
         rows = [[row[0], name, cell] for row in rows for name, cell in zip(names, row[1:], strict=True)]
@@ -88,15 +93,21 @@ MONTHS = [
 @pytest.mark.parametrize("seed", range(10))
 def test_round_trip_in_other_shapes(tmp_path, shape, seed):
     rng = np.random.default_rng([seed, len(shape)])
-    periods, names = rng.integers(20, 70), ["Gold", "Zürich, CH", "S&P 500", "10Y"][: rng.integers(2, 5)]
+    periods = rng.integers(20, 70)
+    names = ["Gold", "Zürich, CH", "S&P 500", "10Y"][: rng.integers(2, 5)]
     days = ((np.datetime64("1995-02") + rng.integers(250) + np.arange(periods)).astype("datetime64[D]") - 1).tolist()
     pnl = rng.normal(0, 2000, (periods, len(names))).round(2)
     gaps = rng.random(pnl.shape) < 0.1
     gaps[[0, -1]] = gaps[:, 0] = False
     pnl[gaps] = 0
-    write, style, missing = number_writer(rng), rng.choice(DATE_STYLES), rng.choice(["", "N/A", "-999999"])
-    header, cells = ["Date", *names], np.where(gaps, missing, np.vectorize(write)(pnl)).tolist()
-    months, step, unit = rng.choice(MONTHS).split(), rng.choice([1, -1]), 1000 ** int(rng.integers(4))
+    write = number_writer(rng)
+    style = rng.choice(DATE_STYLES)
+    missing = rng.choice(["", "N/A", "-999999"])
+    header = ["Date", *names]
+    cells = np.where(gaps, missing, np.vectorize(write)(pnl)).tolist()
+    months = rng.choice(MONTHS).split()
+    step = rng.choice([1, -1])
+    unit = 1000 ** int(rng.integers(4))
 
     def rows(date=lambda day: [day.strftime(style)]):
         return [[*date(day), *row] for day, row in zip(days, cells, strict=True)][::step]

@@ -58,16 +58,16 @@ def test_it_reads_as_the_clean_file(read, kind):
 
 def test_long_parquet_with_zoned_times(read):
     times = pl.Series([dt.datetime(2024, 1, day, 23) for day in (15, 16)]).dt.replace_time_zone("America/New_York")
-    pl.DataFrame({"t": times, "market": pl.Series(["A", "A"], dtype=pl.Categorical), "v": [1, 2]}).write_parquet(
-        buffer := io.BytesIO()
-    )
+    buffer = io.BytesIO()
+    pl.DataFrame({"t": times, "market": pl.Series(["A", "A"], dtype=pl.Categorical), "v": [1, 2]}).write_parquet(buffer)
     curves = read(buffer.getvalue())
     assert (curves.markets, curves.dates.tolist()) == (("A",), DATES[:2])
 
 
 @pytest.mark.parametrize("path", ["[q1] files", "[q1] files/*.csv*"])
 def test_one_file_a_market(tmp_path, path):
-    (folder := tmp_path / "[q1] files").mkdir()
+    folder = tmp_path / "[q1] files"
+    folder.mkdir()
     for j, name in enumerate(["A.csv", "Bé.csv.gz"]):
         text = "Date,Trades,Net\n" + "".join(f"{date},1,{row[j]}\n" for date, *row in SHEET[1:])
         (folder / name).write_bytes(gzip.compress(text.encode()) if j else text.encode())

@@ -21,7 +21,8 @@ TABLE = "<table>" + "".join("<tr>" + "".join(f"<td>{cell}" for cell in row) for 
 
 
 def feather(frame):
-    frame.write_ipc(buffer := io.BytesIO(), compression="zstd")
+    buffer = io.BytesIO()
+    frame.write_ipc(buffer, compression="zstd")
     return buffer.getvalue()
 
 

@@ -1,3 +1,5 @@
+"""The built-in sample of trend-following curves."""
+
 import datetime as dt
 
 import numpy as np

@@ -72,7 +72,8 @@ def test_a_date_column_for_each_market(read, header, named):
 
 def test_pairs_with_types(read):
     frame = pl.DataFrame(PAIRS, schema=["A date", "A", "B date", "B"], orient="row")
-    frame.with_columns(pl.col(pl.String).str.to_date()).write_parquet(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    frame.with_columns(pl.col(pl.String).str.to_date()).write_parquet(buffer)
     assert read(buffer.getvalue(), span="all", date_column="A date").returns.tolist() == ON_OWN_DATES
 
 

@@ -79,7 +79,9 @@ def test_trades_in_many_forms(read, seed):
     rng = random.Random(seed)
     number, symbol, side, time, start, end, profit, total, entry, leave, *ways = rng.choice(WORDINGS).split("|")
     form = ["one row", "two times", "twice", "twice, in no known words", "at the exit"][seed % 5]
-    trades, running, rows = list(some_trades(rng)), 0, []
+    trades = list(some_trades(rng))
+    running = 0
+    rows = []
     for n, name, way, opened, closed, pnl in trades:
         running += pnl
         if form == "two times":
@@ -98,10 +100,12 @@ def test_trades_in_many_forms(read, seed):
     if start != end:
         order = rng.sample(range(len(header)), len(header))
         rows = [[row[place] for place in order] for row in rows]
-    csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(rows)
     text = re.sub(r"(\d)\.(\d\d?)(?=[;\r])", r"\1,\2", text.getvalue()) if delimiter == ";" else text.getvalue()
 
-    one_market, wanted = rng.random() < 0.5, Counter()
+    one_market = rng.random() < 0.5
+    wanted = Counter()
     for _, name, _, _, closed, pnl in trades:
         wanted[closed.date(), "curves" if one_market else name] += pnl
     curves = read(workbook(Trades=rows) if seed % 7 == 0 else text, columns=[profit], one_market=one_market)

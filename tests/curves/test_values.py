@@ -1,3 +1,5 @@
+"""Each kind of value, such as equity or prices, becomes period returns."""
+
 import polars as pl
 import pytest
 from pytest import approx

@@ -23,8 +23,10 @@ from tests.support.exports import DATES, SHEET, assert_clean, said, workbook, zi
 
 
 def styled_xlsx(rows, number_format):
-    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"default_date_format": "yyyy-mm-dd"}) as book:
-        sheet, style = book.add_worksheet(), book.add_format({"num_format": number_format})
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"default_date_format": "yyyy-mm-dd"}) as book:
+        sheet = book.add_worksheet()
+        style = book.add_format({"num_format": number_format})
         for place, (date, first, second) in enumerate(rows, 2):
             sheet.write_row(place, 2, [date, None, second])
             if str(first).startswith("#"):
@@ -36,7 +38,8 @@ def styled_xlsx(rows, number_format):
 
 def styled_xls(rows, number_format):
     book = xlwt.Workbook()
-    sheet, style = book.add_sheet("Curves"), xlwt.easyxf(num_format_str=number_format)
+    sheet = book.add_sheet("Curves")
+    style = xlwt.easyxf(num_format_str=number_format)
     for place, (date, first, second) in enumerate(rows, 2):
         sheet.write(place, 2, date, xlwt.easyxf(num_format_str="YYYY-MM-DD"))
         sheet.write(place, 4, second)
@@ -44,7 +47,8 @@ def styled_xls(rows, number_format):
             sheet.row(place).set_cell_error(3, {"#DIV/0!": 0x07, "#N/A": 0x2A}[first])
         else:
             sheet.write(place, 3, first, style)
-    book.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    book.save(buffer)
     return buffer.getvalue()
 
 
@@ -94,7 +98,8 @@ def with_cells(cells, rows=SHEET, epoch=WINDOWS_EPOCH):
     for name, value in cells.items():
         book.active[name] = value
         book.active[name].number_format = "0.00"
-    book.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    book.save(buffer)
     return buffer.getvalue()
 
 
@@ -158,7 +163,8 @@ def test_a_workbook_that_counts_from_1904(read, stray):
 def test_a_chart_tab_is_no_sheet(read):
     book = openpyxl.load_workbook(io.BytesIO(with_cells({})))
     book.create_chartsheet("Chart", 0).add_chart(LineChart())
-    book.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    book.save(buffer)
     assert_clean(read(buffer.getvalue()))
 
     old = xlwt.Workbook()
@@ -168,7 +174,8 @@ def test_a_chart_tab_is_no_sheet(read):
         for column, cell in enumerate(cells):
             sheet.write(row, column, str(cell))
     sheet.write(65535, 255, "x")
-    old.save(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    old.save(buffer)
     assert_clean(read(buffer.getvalue().replace(b"\0\x05\0Chart", b"\x02\x05\0Chart")))
 
 
