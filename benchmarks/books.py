@@ -6,15 +6,15 @@ from pathlib import Path
 import yaml
 
 from cdar_dagster import CdarError, Study
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.read import read_curves
 
 
-def read_books(path: Path) -> Iterator[tuple[str, Inputs]]:
+def read_books(path: Path) -> Iterator[tuple[str, FitInputs]]:
     try:
         for name, source in yaml.safe_load(path.read_bytes()).items():
             schedule = {"refit_months": source.pop("refit_months", 6)}
             study = Study.parse({"source": source, "walk_forward": schedule}).rooted(path.parent)
-            yield name, Inputs(study, read_curves(study.source), {})
+            yield name, FitInputs(study, read_curves(study.source))
     except (CdarError, OSError) as error:
         raise SystemExit(f"Error: {error}") from None

@@ -14,42 +14,41 @@ import numpy as np
 from benchmarks.books import read_books
 from benchmarks.harness import verdict
 from cdar_dagster import Optimizer
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.study import Guards
-from cdar_dagster.trading.guards import GUARDS, Change, outlier
+from cdar_dagster.trading.guards import GUARDS, Comparison, outlier
 
 _FIRST_NIGHT, _TRIALS = 252, 200
 
 
-def night(book: Inputs, periods: int, *, fitted: bool) -> Inputs:
-    past = book.during(slice(periods))
-    weights = Optimizer(past.curves.returns, past.years).max_ratio(0.95).weights if fitted else np.zeros(0)
-    rows = past.by_market({}, weight=weights) if fitted else past.by_market({}, weight=None).clear()
-    return replace(past, tables={"allocation": rows})
+def best_ratio(past: FitInputs) -> dict[str, float]:
+    weights = Optimizer(past.curves.returns, past.years).max_ratio(0.95).weights
+    return dict(zip(past.curves.markets, weights, strict=True))
 
 
-def replay(name: str, book: Inputs, fitted_nights: int) -> bool:
+def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
     total, failures, withheld, moves = len(book.curves.dates), Counter(), 0, []
-    before = night(book, _FIRST_NIGHT, fitted=False)
+    before, weights_before = book.during(slice(_FIRST_NIGHT)), {}
     for periods in range(_FIRST_NIGHT + 1, total + 1):
-        now = night(book, periods, fitted=periods >= total - fitted_nights)
-        compared = now if len(before.tables["allocation"]) else night(book, periods, fitted=False)
-        change = Change(compared, before, frozenset(), Guards())
-        findings = {guard.name: guard.find(change) for guard in GUARDS}
+        now = book.during(slice(periods))
+        weights = best_ratio(now) if periods >= total - fitted_nights else {}
+        both = Comparison(now, before, weights if weights_before else {}, weights_before, frozenset(), Guards())
+        findings = {guard.name: guard.find(both) for guard in GUARDS}
         failed = [guard for guard, found in findings.items() if not found.passed]
         failures.update(failed)
-        withheld, before = withheld + bool(failed), now
+        withheld += bool(failed)
+        before, weights_before = now, weights
         moves.append(findings["weights_are_steady"].size)
 
     rng, caught = np.random.default_rng(0), 0
     for periods in rng.integers(_FIRST_NIGHT, total, _TRIALS).tolist():
-        before, now = (night(book, periods + more, fitted=False) for more in (0, 1))
+        before, now = (book.during(slice(periods + more)) for more in (0, 1))
         returns, market = now.curves.returns.copy(), rng.integers(len(book.curves.markets))
         sizes = np.abs(returns[:-1, market])
         returns[-1, market] = 100 * np.median(sizes[sizes > 0] if sizes.any() else np.abs(returns))
         wrong = replace(now, curves=replace(now.curves, returns=returns))
-        caught += not outlier(Change(wrong, before, frozenset(), Guards())).passed
+        caught += not outlier(Comparison(wrong, before, {}, {}, frozenset(), Guards())).passed
     nights = total - _FIRST_NIGHT
     print(f"{name}: {nights:,} nights, {dict(failures)}; the largest move in the weights was {max(moves):.0%}")
     quiet = verdict("withheld", f"{withheld / nights:.2%}", "1%", withheld <= nights / 100)

@@ -13,7 +13,7 @@ import polars as pl
 from benchmarks.books import read_books
 from benchmarks.harness import verdict
 from cdar_dagster import Optimizer
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.risk.drawdowns import drawdowns
 from cdar_dagster.validation.windows import windows
 
@@ -23,11 +23,11 @@ _MOST_BREACHED = {1: 0.10, 3: 0.15}
 _LEAST_REWARD, _WORST_BOOK = 0.65, 0.15
 
 
-def trials(inputs: Inputs) -> Iterator[dict[str, float]]:
+def trials(inputs: FitInputs) -> Iterator[dict[str, float]]:
     """A row for each window and horizon. Rewards are a year, over the limit."""
     returns = inputs.curves.returns
     for window in windows(inputs):
-        past = inputs.during(slice(window.start, window.split))
+        past = inputs.during(window.train)
         optimizer = Optimizer(past.curves.returns, past.years)
         limit = sum(optimizer.risk_range(1)) / 2
         plain = optimizer.max_reward({1: limit})

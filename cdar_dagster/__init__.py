@@ -17,16 +17,18 @@ from cdar_dagster.errors import (
 )
 
 if TYPE_CHECKING:
+    from cdar_dagster.optimize.calibration import CalibratedPortfolio
     from cdar_dagster.optimize.optimizer import Optimizer
     from cdar_dagster.optimize.portfolio import Portfolio
     from cdar_dagster.pipeline.component import DrawdownStudyComponent
     from cdar_dagster.pipeline.definitions import build_definitions
     from cdar_dagster.pipeline.resource import DrawdownResults
-    from cdar_dagster.risk.measures import CompoundedMaxDD, EDaR, MixedCDaR, Ulcer
+    from cdar_dagster.risk.measures import CompoundedMaxDD, EDaR, Measure, MixedCDaR, Ulcer
     from cdar_dagster.store.query import open_results
     from cdar_dagster.study import Study
 
 __all__ = [
+    "CalibratedPortfolio",
     "CdarError",
     "CompoundedMaxDD",
     "DrawdownResults",
@@ -34,6 +36,7 @@ __all__ = [
     "EDaR",
     "InfeasibleError",
     "InputError",
+    "Measure",
     "MixedCDaR",
     "NoRewardError",
     "Optimizer",
@@ -49,7 +52,8 @@ __all__ = [
 
 # Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
 _HOMES = {
-    **dict.fromkeys(["CompoundedMaxDD", "EDaR", "MixedCDaR", "Ulcer"], "risk.measures"),
+    **dict.fromkeys(["CompoundedMaxDD", "EDaR", "Measure", "MixedCDaR", "Ulcer"], "risk.measures"),
+    "CalibratedPortfolio": "optimize.calibration",
     "DrawdownResults": "pipeline.resource",
     "DrawdownStudyComponent": "pipeline.component",
     "Optimizer": "optimize.optimizer",

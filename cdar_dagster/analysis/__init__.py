@@ -1,1 +1,1 @@
-"""The study's tables, as plain functions of its settings, its curves and the tables before them."""
+"""The in-sample study: frontiers, the allocation and the checks on them, as plain functions of `FitInputs`."""

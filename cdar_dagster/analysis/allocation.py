@@ -1,145 +1,200 @@
-"""The portfolio that the mandate asks for, and what a manager needs to know of it."""
+"""The allocation: the portfolio that the mandate asks for, with its trades, risks and drawdown episodes."""
 
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.inputs import Inputs, Tables, frame, with_doubts
-from cdar_dagster.analysis.limits import priced_limits
-from cdar_dagster.analysis.mandate import fitter, meet, obstacle, purpose
-from cdar_dagster.analysis.outlook import calibrated, fit_resample, outlook_tables, reason_not_to_resample
+from cdar_dagster.analysis import outlook
+from cdar_dagster.analysis.inputs import FitInputs, with_warnings
+from cdar_dagster.analysis.mandate import (
+    Fit,
+    explain_infeasibility,
+    explain_solution,
+    mandate_optimizer,
+    solve_mandate,
+)
+from cdar_dagster.analysis.shadow_prices import priced_limits
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.risk import episodes
+from cdar_dagster.results.allocation import (
+    Allocation,
+    AllocationSummary,
+    Contribution,
+    DrawdownEpisode,
+    EquityPoint,
+    Position,
+    RiskFigure,
+)
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.frontiers import Status
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.episodes import episodes, underwater
 from cdar_dagster.risk.measures import CompoundedMaxDD, Ulcer
-from cdar_dagster.risk.unseen import RESAMPLES
+from cdar_dagster.risk.out_of_bag import RESAMPLES
 
 _HISTORY = 0
+"""The number of the fit to the history itself. Resamples count from 1."""
 
 
-def fits_needed(inputs: Inputs) -> list[int]:
-    """The numbers of the resamples to fit, with 0 for the history itself."""
-    if inputs.study.mandate.confidence:
+@dataclass(frozen=True, eq=False)
+class ResampleFit:
+    weights: Floats
+    doubts: str
+    """The optimiser's warnings about this fit."""
+
+
+def fits_needed(inputs: FitInputs) -> list[int]:
+    """The numbers of the fits that the allocation takes: to the history, to resamples of it, or both."""
+    if inputs.mandate.confidence:
         return list(RESAMPLES)
-    return [_HISTORY] if reason_not_to_resample(inputs) else [_HISTORY, *RESAMPLES]
+    if outlook.reason_not_to_resample(inputs):
+        return [_HISTORY]
+    return [_HISTORY, *RESAMPLES]
 
 
-def fit(inputs: Inputs, number: int) -> Tables:
-    """On the history, the allocation's tables. On a resample, its weights and any doubts of them."""
+def fit(inputs: FitInputs, number: int) -> Allocation | ResampleFit:
+    """One of `fits_needed`. The history gives an allocation with no outlook yet; so does any infeasible fit."""
     try:
         if number != _HISTORY:
-            weights, doubts = with_doubts(lambda: fit_resample(inputs, number))
-            return {"fits": pl.DataFrame({"weight": weights, "doubts": " ".join(doubts)})}
-        (status, portfolio), doubts = with_doubts(lambda: meet(fitter(inputs), inputs.study.mandate))
+            weights, doubts = with_warnings(lambda: outlook.resample_weights(inputs, number))
+            return ResampleFit(weights, " ".join(doubts))
+        solved, doubts = with_warnings(lambda: solve_mandate(mandate_optimizer(inputs), inputs.mandate))
     except InfeasibleError as error:
         return _infeasible(inputs, error)
-    return _described(inputs, status, portfolio, priced_limits(inputs, portfolio), " ".join(doubts))
+    return _described(inputs, solved, " ".join(doubts))
 
 
-def allocate(inputs: Inputs, fitted: Tables) -> Tables:
-    """From the merged tables of every `fit`."""
-    tables = dict(fitted)
-    if "allocation_summary" in tables and "allocation" not in tables:
-        return {"allocation_summary": tables["allocation_summary"].head(1)}
-    if (found := tables.pop("fits", None)) is None:
-        return tables
-    fits, scale = found["weight"].to_numpy().reshape(len(RESAMPLES), -1), 1.0
-    if inputs.study.mandate.confidence:
-        try:
-            sized = calibrated(inputs, fits)
-        except InfeasibleError as error:
-            return _infeasible(inputs, error)
-        status, scale = "optimal" if sized.reward > 0 else "no_reward", sized.scale
-        doubts = max(found["doubts"]) if (found["doubts"] != "").mean() > 0.5 else ""  # type: ignore[operator]
-        tables = dict(_described(inputs, status, sized, priced_limits(inputs, sized, fits), doubts))
-    return {**tables, **outlook_tables(inputs, fits, tables["allocation"]["weight"].to_numpy(), scale)}
+def allocate(inputs: FitInputs, fits: list[Allocation | ResampleFit]) -> Allocation:
+    """The allocation and its outlook, from every `fit` in order."""
+    resampled = [each for each in fits if isinstance(each, ResampleFit)]
+    plain = next((each for each in fits if isinstance(each, Allocation)), None)
+    if plain is None:
+        return _calibrated(inputs, resampled)
+    if not plain.is_feasible or not resampled:
+        return plain
+    return outlook.with_plain_outlook(inputs, plain, np.array([each.weights for each in resampled]))
 
 
-def _infeasible(inputs: Inputs, error: InfeasibleError) -> Tables:
-    summary: dict[str, object] = {"objective": inputs.study.mandate.goal, "status": "infeasible"}
-    summary |= {"explanation": obstacle(inputs, error), **_standing(inputs, inputs.current_weights)}
-    return {"allocation_summary": frame([summary])}
+def _calibrated(inputs: FitInputs, resampled: list[ResampleFit]) -> Allocation:
+    resample_fits = np.array([each.weights for each in resampled])
+    try:
+        sized = outlook.calibrated(inputs, resample_fits)
+    except InfeasibleError as error:
+        return _infeasible(inputs, error)
+    doubts = [each.doubts for each in resampled if each.doubts]
+    common_doubt = max(doubts) if len(doubts) > len(resampled) / 2 else ""
+    allocation = _described(inputs, Fit.of_most_reward(sized), common_doubt, resample_fits)
+    return outlook.with_calibrated_outlook(inputs, allocation, sized)
 
 
-def _described(inputs: Inputs, status: str, portfolio: Portfolio, limits: pl.DataFrame, doubts: str) -> Tables:
-    mandate, weights, current = inputs.study.mandate, portfolio.weights, inputs.current_weights
-    returns, history = inputs.earned(weights), inputs.optimizer.evaluate(weights)
+def _infeasible(inputs: FitInputs, error: InfeasibleError) -> Allocation:
+    explanation = explain_infeasibility(inputs, error)
+    summary = AllocationSummary(objective=inputs.mandate.goal, status=Status.INFEASIBLE, explanation=explanation)
+    held = inputs.current_weights
+    return Allocation(summary=summary if held is None else _with_current_drawdown(summary, inputs, held))
+
+
+def _described(inputs: FitInputs, solved: Fit, doubts: str, resample_fits: Floats | None = None) -> Allocation:
+    weights = solved.portfolio.weights
+    on_history = inputs.optimizer.evaluate(weights)  # the fit may have been to bootstrap paths
+    returns = inputs.portfolio_returns(weights)
     spells = _episodes(inputs, returns)
-    summary: dict[str, object] = {"objective": mandate.goal, "status": status, "explanation": purpose(inputs, status)}
-    summary |= {
-        "reward": history.reward,
-        "leverage": portfolio.leverage,
-        "gap": portfolio.gap,
-        "doubts": doubts or None,
-    }
-    summary |= {"longest_underwater_days": max((spell["days"] for spell in spells), default=0)}
-    summary |= _standing(inputs, weights if current is None else current)
-    contracts = inputs.contracts(dict(zip(inputs.curves.markets, weights.tolist(), strict=True)))
-    parts = [
-        inputs.by_market({"measure": each.name, "alpha": each.cdar_alpha}, contribution=history.contributions(each))
-        for each in sorted(mandate.measures, key=lambda each: -(each.cdar_alpha or 0))
-    ]
-    return {
-        "allocation": inputs.by_market(
-            {},
-            weight=weights,
-            current_weight=current,
-            trade=None if current is None else weights - current,
-            reward=inputs.curves.returns.sum(axis=0) / inputs.years * weights,
-        ).with_columns(contracts=pl.Series(contracts, dtype=pl.Int64)),
-        "allocation_summary": frame([summary]),
-        "allocation_limits": limits,
-        "allocation_risk": _risk(inputs, history),
-        "allocation_contributions": pl.concat(parts, how="vertical_relaxed"),
-        "allocation_curve": pl.DataFrame(
-            {
-                "date": inputs.curves.dates,
-                "cumulative_return": returns.cumsum(),
-                "drawdown": episodes.underwater(returns),
-            }
-        ),
-        "allocation_episodes": frame(spells),
-    }
-
-
-def _risk(inputs: Inputs, portfolio: Portfolio) -> pl.DataFrame:
-    alpha, capital = inputs.study.mandate.alpha, inputs.curves.capital
-    figures = {"MaxDD": portfolio.risk(1), "AvDD": portfolio.risk(0)}
-    figures |= {"CDaR": portfolio.risk(alpha), "DaR": portfolio.threshold(alpha)}
-    others = (Ulcer(), *(each for each in inputs.study.mandate.measures if each.cdar_alpha is None), CompoundedMaxDD())
-    figures |= {each.name: portfolio.risk(each) for each in others}
-    return frame(
-        [
-            {"measure": name, "alpha": alpha if name in ("CDaR", "DaR") else None, "value": value}
-            | {"money": capital * value if capital and name != CompoundedMaxDD.name else None}
-            for name, value in figures.items()
-        ]
+    summary = AllocationSummary(
+        objective=inputs.mandate.goal,
+        status=solved.status,
+        explanation=explain_solution(inputs, solved.status),
+        reward=on_history.reward,
+        leverage=solved.portfolio.leverage,
+        gap=solved.portfolio.gap,
+        doubts=doubts or None,
+        longest_underwater_days=max((spell.days for spell in spells), default=0),
+    )
+    held = inputs.current_weights
+    curve = {"date": inputs.curves.dates, "cumulative_return": returns.cumsum(), "drawdown": underwater(returns)}
+    return Allocation(
+        positions=_positions(inputs, weights),
+        summary=_with_current_drawdown(summary, inputs, weights if held is None else held),
+        limits=priced_limits(inputs, solved.portfolio, resample_fits),
+        risks=_risks(inputs, on_history),
+        contributions=_contributions(inputs, on_history),
+        curve=Table(EquityPoint, pl.DataFrame(curve)),
+        episodes=Table(DrawdownEpisode, spells),
     )
 
 
-def _episodes(inputs: Inputs, returns: Floats) -> list[dict[str, Any]]:
+def _positions(inputs: FitInputs, weights: Floats) -> Table[Position]:
+    markets = inputs.curves.markets
+    held = inputs.current_weights
+    rewards = inputs.curves.returns.sum(axis=0) / inputs.years * weights
+    contracts = inputs.contracts(dict(zip(markets, weights.tolist(), strict=True)))
+    rows = [
+        Position(
+            market=market,
+            weight=weights[j],
+            current_weight=None if held is None else held[j],
+            trade=None if held is None else weights[j] - held[j],
+            reward=rewards[j],
+            contracts=contracts[market],
+        )
+        for j, market in enumerate(markets)
+    ]
+    return Table(Position, rows)
+
+
+def _risks(inputs: FitInputs, portfolio: Portfolio) -> Table[RiskFigure]:
+    capital = inputs.curves.capital
+    alpha = inputs.mandate.alpha
+
+    def figure(name: str, value: float, alpha: float | None = None) -> RiskFigure:
+        is_of_capital = name != CompoundedMaxDD().name
+        return RiskFigure(
+            measure=name, alpha=alpha, value=value, money=capital * value if capital and is_of_capital else None
+        )
+
+    named = [measure for measure in inputs.mandate.measures if measure.cdar_alpha is None]
+    others = {measure.name: measure for measure in (Ulcer(), *named, CompoundedMaxDD())}
+    rows = [
+        figure("MaxDD", portfolio.risk(1)),
+        figure("AvDD", portfolio.risk(0)),
+        figure("CDaR", portfolio.risk(alpha), alpha),
+        figure("DaR", portfolio.threshold(alpha), alpha),
+        *(figure(name, portfolio.risk(measure)) for name, measure in others.items()),
+    ]
+    return Table(RiskFigure, rows)
+
+
+def _contributions(inputs: FitInputs, portfolio: Portfolio) -> Table[Contribution]:
+    rows = [
+        Contribution(measure=measure.name, alpha=measure.cdar_alpha, market=market, contribution=part)
+        for measure in sorted(inputs.mandate.measures, key=lambda measure: -(measure.cdar_alpha or 0))
+        for market, part in zip(portfolio.markets, portfolio.contributions(measure).tolist(), strict=True)
+    ]
+    return Table(Contribution, rows)
+
+
+def _episodes(inputs: FitInputs, returns: Floats) -> list[DrawdownEpisode]:
     dates = inputs.curves.dates
     start = dates[0] - np.median(np.diff(dates))
     days = np.append(dates, start).tolist()  # so that period −1 is the start
-    return [
-        {
-            "peak": days[spell.peak],
-            "trough": days[spell.trough],
-            "recovery": None if spell.recovery is None else days[spell.recovery],
-            "depth": spell.depth,
-            "periods": (spell.recovery or len(dates) - 1) - spell.peak,
-            "days": (days[spell.recovery or len(dates) - 1] - days[spell.peak]).days,
-        }
-        for spell in episodes.episodes(episodes.underwater(returns))
-    ]
+    rows = []
+    for spell in episodes(underwater(returns)):
+        end = len(dates) - 1 if spell.recovery is None else spell.recovery
+        rows.append(
+            DrawdownEpisode(
+                peak=days[spell.peak],
+                trough=days[spell.trough],
+                recovery=None if spell.recovery is None else days[spell.recovery],
+                depth=spell.depth,
+                periods=end - spell.peak,
+                days=(days[end] - days[spell.peak]).days,
+            )
+        )
+    return rows
 
 
-def _standing(inputs: Inputs, held: Floats | None) -> dict[str, object]:
-    """Where the weights held stand at the last period."""
-    if held is None:
-        return {}
-    returns = inputs.earned(held)
-    open_days = [spell["days"] for spell in _episodes(inputs, returns) if spell["recovery"] is None]
-    return {"current_drawdown": episodes.underwater(returns)[-1], "current_underwater_days": sum(open_days)}
+def _with_current_drawdown(summary: AllocationSummary, inputs: FitInputs, held: Floats) -> AllocationSummary:
+    """With where these weights would stand at the last period, had they been held throughout."""
+    returns = inputs.portfolio_returns(held)
+    open_days = sum(spell.days for spell in _episodes(inputs, returns) if spell.recovery is None)
+    return replace(summary, current_drawdown=underwater(returns)[-1], current_underwater_days=open_days)

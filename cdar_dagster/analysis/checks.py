@@ -1,55 +1,38 @@
-"""Checks on a run's tables. Each returns the problems that it finds, in words."""
-
-from __future__ import annotations
+"""Checks on the frontiers and the allocation. Each returns the problems that it finds, in words."""
 
 import datetime as dt
-from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
-from cdar_dagster.analysis.frontiers import Cell, stored_portfolios
-from cdar_dagster.analysis.inputs import Inputs, with_doubts
-from cdar_dagster.analysis.mandate import fitter
-from cdar_dagster.analysis.outlook import promise_of, reason_for_no_outlook
-from cdar_dagster.errors import InputError, NoRewardError
-from cdar_dagster.optimize.optimizer import Optimizer, engine_of
+from cdar_dagster.analysis.frontiers import stored_portfolios
+from cdar_dagster.analysis.grid import Cell
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.mandate import mandate_optimizer
+from cdar_dagster.analysis.outlook import promise_of
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.errors import NoRewardError
+from cdar_dagster.optimize.optimizer import Optimizer
+from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, Status
 from cdar_dagster.risk.drawdowns import Floats, measure_name
 from cdar_dagster.risk.measures import CDaR, Measure
 from cdar_dagster.risk.resampling import Draw
-from cdar_dagster.risk.sizing import outlook
-
-if TYPE_CHECKING:
-    from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.risk.sizing import simulate_outlook
 
 TOLERANCE = 1e-6
 _SEARCH_SHORTFALL = 0.02
+"""How far below the LP's best ratio the genetic search may stay."""
+_STANDARD_ERRORS = 5
+"""How far below the confidence a chance on fresh paths may fall."""
 
 
-def require_usable(inputs: Inputs) -> None:
-    if not inputs.curves.returns.any():
-        raise InputError("No market ever gains or loses. Check that the right columns and --values were given.")
-    optimizer, doubts = with_doubts(inputs.new_optimizer)  # building it holds the settings against the markets
-    inputs.curves.notes.warnings.extend(doubts)
-    if inputs.study.mandate.goal == "risk_parity":
-        from cdar_dagster.optimize.parity import checked_shares
-
-        checked_shares(engine_of(optimizer), inputs.study.mandate.risk, inputs.study.mandate.shares)
-    if inputs.study.mandate.confidence and (reason := reason_for_no_outlook(inputs)):
-        raise InputError(reason)
-    if (budget := inputs.study.budget) is not None:
-        least, most = (float(ends.sum()) for ends in inputs.bounds)
-        if np.max(budget) < least - TOLERANCE or np.min(budget) > most + TOLERANCE:
-            raise InputError(
-                f"Within their bounds the weights sum to between {least:g} and {most:g}, which misses the budget. "
-                "Change --bounds (`bounds`), such as to 0 1, or --budget (`budget`)."
-            )
-
-
-def percent_limits(inputs: Inputs) -> list[str]:
-    mandate = inputs.study.mandate
+def percent_limits(run: Run) -> list[str]:
+    """Limits above 1, which were probably written in percent."""
+    mandate = run.study.mandate
     limits = {f"limit on {measure.name}": limit for measure, limit in mandate.caps.items()}
-    limits |= {"warning level": mandate.warning_drawdown, "shut-down level": mandate.shutdown_drawdown}
+    limits["warning level"] = mandate.warning_drawdown
+    limits["shut-down level"] = mandate.shutdown_drawdown
     return [
         f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
         for name, limit in limits.items()
@@ -57,105 +40,128 @@ def percent_limits(inputs: Inputs) -> list[str]:
     ]
 
 
-def age_days(inputs: Inputs) -> int:
-    return (dt.datetime.now(dt.UTC).date() - inputs.curves.dates[-1].item()).days
+def age_days(run: Run) -> int:
+    """The calendar days since the last period."""
+    return (dt.datetime.now(dt.UTC).date() - run.record.last_date).days
 
 
-def stale_data(inputs: Inputs) -> list[str]:
-    last, allowed = inputs.curves.dates[-1].item(), inputs.study.source.max_age_days
-    age = age_days(inputs)
+def stale_data(run: Run) -> list[str]:
+    allowed = run.study.source.max_age_days
+    age = age_days(run)
     if allowed is None or age <= allowed:
         return []
-    return [f"The last period, {last}, is {age} days old; the study allows {allowed:g}."]
+    return [f"The last period, {run.record.last_date}, is {age} days old; the study allows {allowed:g}."]
 
 
-def broken_limits(inputs: Inputs) -> list[str]:
-    return [
-        f"{Cell(row['alpha'], row['level']).key}: {problem}"
-        for row, portfolio in stored_portfolios(inputs, "frontier")
-        if portfolio
-        for problem in _breaches(inputs, portfolio, {CDaR(row["alpha"]): row["risk_limit"]})
-    ]
-
-
-def bent_frontiers(inputs: Inputs) -> list[str]:
+def broken_limits(run: Run) -> list[str]:
+    """Optimal portfolios that, recomputed from their stored weights, break their risk limit or a constraint."""
+    portfolios = stored_portfolios(run.inputs, run[OptimalPortfolios])
     problems = []
-    for (alpha,), rows in inputs.tables["frontier"].filter(status="optimal").group_by("alpha", maintain_order=True):
-        proven = rows.filter(pl.col("gap").fill_null(0) == 0).unique("risk_limit").sort("risk_limit")
-        limits, rewards = proven["risk_limit"].to_numpy(), proven["reward"].to_numpy()
+    for point in run[EfficientFrontiers].points:
+        cell = Cell(point.alpha, point.level)
+        if cell in portfolios and point.risk_limit is not None:
+            breaches = _breaches(run.inputs, portfolios[cell], {CDaR(point.alpha): point.risk_limit})
+            problems += [f"{cell.key}: {breach}" for breach in breaches]
+    return problems
+
+
+def bent_frontiers(run: Run) -> list[str]:
+    """Frontiers that fall, or are not concave. Whole numbers give steps, so there only a fall counts."""
+    problems = []
+    for alpha in run.study.grid:
+        proven = {
+            point.risk_limit: point.reward
+            for point in run[EfficientFrontiers].points
+            if point.alpha == alpha and point.status is Status.OPTIMAL and not point.gap
+        }
+        limits, rewards = np.array(sorted(proven.items()), float).reshape(-1, 2).T
         slack = TOLERANCE * np.abs(rewards).max(initial=0)
-        share = (limits[1:-1] - limits[:-2]) / (limits[2:] - limits[:-2])
-        chords = rewards[:-2] + share * (rewards[2:] - rewards[:-2])
+        position = (limits[1:-1] - limits[:-2]) / (limits[2:] - limits[:-2])
+        chords = rewards[:-2] + position * (rewards[2:] - rewards[:-2])
         if (np.diff(rewards) < -slack).any():
             problems.append(f"The {measure_name(alpha)} frontier falls as its limit rises.")
-        elif (rewards[1:-1] < chords - slack).any() and not inputs.engine.region.is_whole:  # which gives steps
+        elif (rewards[1:-1] < chords - slack).any() and not run.inputs.engine.region.is_mixed_integer:
             problems.append(f"The {measure_name(alpha)} frontier is not concave.")
     return problems
 
 
-def infeasible_mandate(inputs: Inputs) -> list[str]:
-    summary = inputs.tables["allocation_summary"].row(0, named=True)
-    return [f"There is no allocation. {summary['explanation']}"] if summary["status"] == "infeasible" else []
+def infeasible_mandate(run: Run) -> list[str]:
+    allocation = run[Allocation]
+    return [] if allocation.is_feasible else [f"There is no allocation. {allocation.summary.explanation}"]
 
 
-def doubtful_answer(inputs: Inputs) -> list[str]:
-    summary = inputs.tables["allocation_summary"].row(0, named=True)
-    unproven = f"The time ran out, and weights up to {summary['gap'] or 0:.1%} better may exist. Raise `time_limit`."
-    return [doubt for doubt in (summary["doubts"], summary["gap"] and unproven) if doubt]
+def doubtful_answer(run: Run) -> list[str]:
+    """The optimiser's warnings about the allocation, and any gap that a search over whole numbers left."""
+    summary = run[Allocation].summary
+    problems = [summary.doubts] if summary.doubts else []
+    if summary.gap:
+        problems.append(f"The time ran out, and weights up to {summary.gap:.1%} better may exist. Raise `time_limit`.")
+    return problems
 
 
-def broken_mandate(inputs: Inputs) -> list[str]:
-    weights = inputs.tables["allocation"]["weight"].to_numpy()
-    if not len(weights):
+def broken_mandate(run: Run) -> list[str]:
+    """What the allocation breaks, recomputed from its stored weights."""
+    inputs = run.inputs
+    allocation = run[Allocation]
+    if not allocation.is_feasible:
         return []
-    if not inputs.study.mandate.confidence:
-        return _breaches(inputs, fitter(inputs).evaluate(weights), inputs.study.mandate.caps)
-
-    # The promise is of unseen periods, so it is held against paths that the sizing did not use.
-    promise, unseen = promise_of(inputs), inputs.tables["allocation_unseen"]["period_return"].to_numpy()
-    chance = outlook(inputs.resampler, unseen, promise, Draw.CHECK).chance()
-    error = np.sqrt(2 * promise.confidence * (1 - promise.confidence) / promise.paths)
-    problems = [f"The limits hold with a chance of only {chance:.1%}."] * bool(chance < promise.confidence - 5 * error)
-    return problems + _not_permitted(inputs, weights, inputs.tables["allocation_outlook"]["scale"].item())
+    weights = np.array([position.weight for position in allocation.positions])
+    if allocation.outlook and allocation.outlook.is_calibrated:
+        return _broken_promise(inputs, allocation) + _broken_constraints(inputs, weights, allocation.outlook.scale)
+    return _breaches(inputs, mandate_optimizer(inputs).evaluate(weights), inputs.mandate.caps)
 
 
-def search_disagrees(inputs: Inputs) -> list[str]:
-    """Under the bounds alone, since a search cannot keep to a budget exactly."""
-    from cdar_dagster.optimize.search import searched_ratio
+def _broken_promise(inputs: FitInputs, allocation: Allocation) -> list[str]:
+    """The promise is of unseen periods, so it is held against paths that the sizing did not use."""
+    promise = promise_of(inputs)
+    out_of_bag = np.array([row.period_return for row in allocation.out_of_bag])
+    chance = simulate_outlook(inputs.resampler, out_of_bag, promise, Draw.CHECK).chance()
+    standard_error = np.sqrt(2 * promise.confidence * (1 - promise.confidence) / promise.paths)
+    if chance >= promise.confidence - _STANDARD_ERRORS * standard_error:
+        return []
+    return [f"The limits hold with a chance of only {chance:.1%}."]
 
-    alpha, returns = inputs.study.mandate.alpha, inputs.curves.returns
+
+def search_disagrees(run: Run) -> list[str]:
+    """The LP's best ratio against a genetic search's. Both keep to the bounds alone, as a search can keep no budget."""
+    from cdar_dagster.optimize.genetic_search import searched_ratio
+
+    inputs = run.inputs
+    alpha = inputs.mandate.alpha
+    optimizer = Optimizer(inputs.curves.returns, inputs.years, inputs.bounds, solver=run.study.solver)
     try:
-        exact = (
-            Optimizer(returns, inputs.years, inputs.bounds, solver=inputs.study.solver).max_ratio(alpha).ratio(alpha)
-        )
+        exact = optimizer.max_ratio(alpha).ratio(alpha)
     except NoRewardError:
         exact = 0.0
     if exact is None:
         return []  # no drawdown at all: there is no ratio to beat
-    found = max(searched_ratio(returns, inputs.years, *inputs.bounds, alpha), 0.0)
+    found = max(searched_ratio(inputs.curves.returns, inputs.years, *inputs.bounds, alpha), 0.0)
     if exact * (1 - _SEARCH_SHORTFALL) <= found <= exact * (1 + TOLERANCE):
         return []
-    verdict = "beat" if found > exact else "stayed well below"
-    return [f"The genetic search {verdict} the LP's best ratio at α = {alpha:g}: {found:.6g} against {exact:.6g}."]
+    outcome = "beat" if found > exact else "stayed well below"
+    return [f"The genetic search {outcome} the LP's best ratio at α = {alpha:g}: {found:.6g} against {exact:.6g}."]
 
 
-def _breaches(inputs: Inputs, portfolio: Portfolio, limits: dict[Measure, float]) -> list[str]:
-    noise = TOLERANCE * np.abs(inputs.curves.returns[:1000]).mean()
+def _breaches(inputs: FitInputs, portfolio: Portfolio, limits: dict[Measure, float]) -> list[str]:
+    rounding = TOLERANCE * np.abs(inputs.curves.returns[:1000]).mean()
     problems = [
         f"{measure.name} is {portfolio.risk(measure):.6%}, above its limit of {limit:.6%}."
         for measure, limit in limits.items()
-        if portfolio.risk(measure) > limit * (1 + TOLERANCE) + noise
+        if portfolio.risk(measure) > limit * (1 + TOLERANCE) + rounding
     ]
-    return problems + _not_permitted(inputs, portfolio.weights)
+    return problems + _broken_constraints(inputs, portfolio.weights)
 
 
-def _not_permitted(inputs: Inputs, weights: Floats, scale: float = 1.0) -> list[str]:
-    """Weights that were sized down need meet only what an empty book does."""
-    region, cash = inputs.engine.region, np.zeros_like(weights)
-    lower, upper = (
-        (region.lower, region.upper) if scale == 1 else (np.minimum(region.lower, 0), np.maximum(region.upper, 0))
-    )
-    outside = (weights < lower - TOLERANCE) | (weights > upper + TOLERANCE)
-    broken = [rule for rule in region.constraints if rule.excess(weights) > TOLERANCE + (scale < 1) * rule.excess(cash)]
-    problems = [f"{inputs.curves.markets[j]} is outside its bounds." for j in outside.nonzero()[0]]
-    return problems + [f"The weights break {rule.name}." for rule in broken]
+def _broken_constraints(inputs: FitInputs, weights: Floats, scale: float = 1.0) -> list[str]:
+    """Weights that were scaled down need meet only those constraints that an empty book meets."""
+    region = inputs.engine.region
+    is_scaled = scale < 1
+    lower = np.minimum(region.lower, 0) if is_scaled else region.lower
+    upper = np.maximum(region.upper, 0) if is_scaled else region.upper
+    is_outside = (weights < lower - TOLERANCE) | (weights > upper + TOLERANCE)
+    problems = [f"{inputs.curves.markets[j]} is outside its bounds." for j in is_outside.nonzero()[0]]
+    for constraint in region.constraints:
+        excused = constraint.excess(np.zeros_like(weights)) if is_scaled else 0.0
+        if constraint.excess(weights) > TOLERANCE + excused:
+            problems.append(f"The weights break {constraint.name}.")
+    return problems

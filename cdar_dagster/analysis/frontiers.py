@@ -1,172 +1,168 @@
-"""The paper's study: risk ranges, optimal portfolios, efficient frontiers and reward/risk ratios."""
-
-from __future__ import annotations
+"""The paper's study: each α's range of risk, the optimal portfolios within it, and their efficient frontier."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.inputs import Inputs, Tables, frame, measure
+from cdar_dagster.analysis.grid import Cell
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.program import EQUAL
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.frontiers import (
+    Bound,
+    CrossRisk,
+    EfficientFrontiers,
+    FrontierPoint,
+    OptimalPortfolio,
+    OptimalPortfolios,
+    PortfolioWeight,
+    RiskRange,
+    RiskRanges,
+    Status,
+)
 from cdar_dagster.risk.drawdowns import problem_type
-from cdar_dagster.risk.measures import Measure
-from cdar_dagster.study import Study
 
-if TYPE_CHECKING:
-    from cdar_dagster.optimize.portfolio import Portfolio
+_TIED_RATIOS = 100 * EQUAL
 
 
-@dataclass(frozen=True)
-class Cell:
-    """One problem of the study's grid."""
-
-    alpha: float
-    level: int
-
-    @property
-    def key(self) -> str:
-        """Its partition key, such as `cdar-0.95-level-03`."""
-        return f"{problem_type(self.alpha)}-{self.alpha:.15g}-level-{self.level:02}"
-
-
-def cells(study: Study) -> list[Cell]:
-    return [Cell(alpha, level) for alpha, count in study.grid.items() for level in range(1, count + 1)]
-
-
-def risk_range(inputs: Inputs, alpha: float) -> Tables:
-    row = measure(alpha)
+def risk_range(inputs: FitInputs, alpha: float) -> RiskRanges:
+    """The least feasible risk at one α, and the risk at which reward stops growing."""
+    least = saturation = None
     with suppress(InfeasibleError):  # the constraints conflict; the allocation says which
-        row["least_risk"], row["saturation_risk"] = inputs.optimizer.risk_range(alpha)
-    return {"risk_ranges": frame([row])}
+        least, saturation = inputs.optimizer.risk_range(alpha)
+    row = RiskRange(problem=problem_type(alpha), alpha=alpha, least_risk=least, saturation_risk=saturation)
+    return RiskRanges(ranges=Table(RiskRange, [row]))
 
 
-def portfolios(inputs: Inputs, wanted: list[Cell]) -> dict[str, Tables]:
-    """The tables of each cell, by key. The cells share one α, so each solve starts from the one before."""
-    alpha, levels = wanted[0].alpha, inputs.study.levels
-    least, saturation = inputs.tables["risk_ranges"].filter(alpha=alpha).select("least_risk", "saturation_risk").row(0)
-    if isinstance(levels, int):
-        grid: list[Any] = [None] * levels if least is None else np.linspace(least, saturation, levels).tolist()
-    else:
-        grid = next(list(entry.limits) for entry in levels if entry.alpha == alpha)
-    limits = {cell: grid[cell.level - 1] for cell in wanted}
-    feasible = {cell: limit for cell, limit in limits.items() if least is not None and limit * (1 + EQUAL) >= least}
+def optimal_portfolios(inputs: FitInputs, ranges: RiskRanges, wanted: Sequence[Cell]) -> dict[Cell, OptimalPortfolios]:
+    """Solve some cells of one α. Each solve starts from the one before."""
+    alpha = wanted[0].alpha
+    [span] = ranges.ranges.where(lambda row: row.alpha == alpha)
+    limits = _risk_limits(inputs, span)
+    feasible = {
+        cell: limit
+        for cell in wanted
+        if span.least_risk is not None and (limit := limits[cell.level]) * (1 + EQUAL) >= span.least_risk
+    }
     solved = dict(zip(feasible, inputs.optimizer.frontier(alpha, feasible.values()), strict=True))
-
-    found: dict[str, Tables] = {}
-    for cell, limit in limits.items():
-        keys = {**measure(alpha), "level": cell.level}
-        row = {**keys, "risk_limit": limit, "least_risk": least, "status": "infeasible"}
-        weights = {}
-        if portfolio := solved.get(cell):
-            row |= {"status": "optimal", "solve_seconds": portfolio.solve_seconds, "gap": portfolio.gap}
-            row |= {**_figures(portfolio, alpha)}
-            weights = {"weights": inputs.by_market(keys, weight=portfolio.weights)}
-        found[cell.key] = {"portfolios": frame([row]), **weights}
-    return found
+    return {cell: _solution(cell, limits.get(cell.level), span.least_risk, solved.get(cell)) for cell in wanted}
 
 
-def stored_portfolios(inputs: Inputs, table: str = "portfolios") -> Iterator[tuple[dict[str, Any], Portfolio | None]]:
-    """Each row of `table` in the order of the grid, with its portfolio rebuilt from the stored weights."""
-    rows = {Cell(row["alpha"], row["level"]): row for row in inputs.tables[table].iter_rows(named=True)}
-    weights = inputs.tables["weights"].partition_by("alpha", "level", as_dict=True)
-    for cell in cells(inputs.study):
-        held = weights.get((cell.alpha, cell.level))
-        yield rows[cell], None if held is None else inputs.optimizer.evaluate(held["weight"].to_numpy())
+def _risk_limits(inputs: FitInputs, span: RiskRange) -> dict[int, float]:
+    """By level: the study's own limits, or an even spread over the range. With no range there is none to spread."""
+    levels = inputs.study.levels
+    if not isinstance(levels, int):
+        [limits] = [list(entry.limits) for entry in levels if entry.alpha == span.alpha]
+    elif span.least_risk is None or span.saturation_risk is None:
+        limits = []
+    else:
+        limits = np.linspace(span.least_risk, span.saturation_risk, levels).tolist()
+    return dict(enumerate(limits, 1))
 
 
-def efficient_frontiers(inputs: Inputs) -> Tables:
-    rows, scores = [], []
-    for row, portfolio in stored_portfolios(inputs):
-        del row["solve_seconds"]
-        rows.append(row | (_all_figures(portfolio, row["alpha"]) if portfolio else {}))
-        if portfolio:
-            scores += [
-                {**measure(row["alpha"]), "level": row["level"], "measure_alpha": other, "reward": portfolio.reward}
-                | {"risk": portfolio.risk(other), "reward_risk": portfolio.ratio(other)}
-                for other in inputs.study.grid
-            ]
+def _solution(cell: Cell, limit: float | None, least: float | None, portfolio: Portfolio | None) -> OptimalPortfolios:
+    problem = problem_type(cell.alpha)
+    row = OptimalPortfolio(
+        problem=problem,
+        alpha=cell.alpha,
+        level=cell.level,
+        risk_limit=limit,
+        least_risk=least,
+        status=Status.INFEASIBLE,
+    )
+    if portfolio is None:
+        return OptimalPortfolios(portfolios=Table(OptimalPortfolio, [row]))
+    row = replace(
+        row,
+        status=Status.OPTIMAL,
+        reward=portfolio.reward,
+        risk=portfolio.risk(cell.alpha),
+        threshold=portfolio.threshold(cell.alpha),
+        gap=portfolio.gap,
+        solve_seconds=portfolio.solve_seconds,
+    )
+    weights = weight_rows(portfolio, problem=problem, alpha=cell.alpha, level=cell.level)
+    return OptimalPortfolios(portfolios=Table(OptimalPortfolio, [row]), weights=Table(PortfolioWeight, weights))
+
+
+def weight_rows(portfolio: Portfolio, **keys: object) -> pl.DataFrame:
+    """A row of `market` and `weight` for each market, with the same `keys` on all."""
+    return pl.DataFrame({"market": portfolio.markets, "weight": portfolio.weights, **keys})
+
+
+def stored_portfolios(inputs: FitInputs, solved: OptimalPortfolios) -> dict[Cell, Portfolio]:
+    """The portfolio of each feasible cell, rebuilt from its stored weights."""
+    by_cell = solved.weights.frame.partition_by("alpha", "level", as_dict=True)
+    return {Cell(*key): inputs.optimizer.evaluate(rows["weight"].to_numpy()) for key, rows in by_cell.items()}
+
+
+def efficient_frontiers(inputs: FitInputs, solved: OptimalPortfolios) -> EfficientFrontiers:
+    """Each optimal portfolio's figures, under its own α and under every other."""
+    portfolios = stored_portfolios(inputs, solved)
+    points = [_frontier_point(row, portfolios.get(Cell(row.alpha, row.level))) for row in solved.portfolios]
     best = [
-        _best([row for row in rows if row["alpha"] == alpha], inputs.study.risk_free) for alpha in inputs.study.grid
+        _best_ratio([point for point in points if point.alpha == alpha], inputs.study.risk_free)
+        for alpha in inputs.study.grid
     ]
-    marked = [row | {"is_best": any(row is chosen for chosen in best)} for row in rows]
-    lower, upper = inputs.bounds
-    return {
-        "frontier": frame(marked),
-        "cross_risk": frame(scores),
-        "bounds": inputs.by_market({}, lower_bound=lower, upper_bound=upper),
-    }
-
-
-def _best(rows: list[dict[str, Any]], risk_free: float) -> dict[str, Any] | None:
-    """The level with the best ratio, among those that earn. Earning with no risk beats any ratio."""
-    earning = [row for row in rows if row["reward"] is not None and row["reward"] > risk_free]
-    ratios = [row["reward_risk"] or math.inf for row in earning]
-    tied = [row for row, ratio in zip(earning, ratios, strict=True) if ratio >= max(ratios) * (1 - 100 * EQUAL)]
-    return max(tied, key=lambda row: row["reward"], default=None)
-
-
-def measures_to_rate(inputs: Inputs) -> list[float | Measure]:
-    """Each α, and each of the mandate's measures that is no CDaR."""
-    return [*inputs.study.grid, *(each for each in inputs.study.mandate.measures if each.cdar_alpha is None)]
-
-
-def rate(inputs: Inputs, risk: float | Measure) -> Tables:
-    return _measure_frontier(inputs, risk) if isinstance(risk, Measure) else _ratios(inputs, risk)
-
-
-def _measure_frontier(inputs: Inputs, risk: Measure) -> Tables:
-    try:
-        found = inputs.optimizer.frontier(risk, max(inputs.study.grid.values()))
-    except InfeasibleError:  # the constraints conflict
-        return {}
-    rows, weights = [], []
-    for level, portfolio in enumerate(found, 1):
-        keys: dict[str, object] = {"measure": risk.name, "level": level}
-        figures = {"reward": portfolio.reward, "risk": portfolio.risk(risk), "reward_risk": portfolio.ratio(risk)}
-        rows.append(keys | figures | {"gap": portfolio.gap})
-        weights.append(inputs.by_market(keys, weight=portfolio.weights))
-    return {"measure_frontier": frame(rows), "measure_weights": pl.concat(weights)}
-
-
-def _ratios(inputs: Inputs, alpha: float) -> Tables:
-    """The three ratios at each level of one α, and its exact best-ratio portfolio."""
-
-    def over(risk: str) -> pl.Expr:
-        return pl.when(pl.col(risk) > 0).then((pl.col("reward") - inputs.study.risk_free) / pl.col(risk))
-
-    levels = inputs.tables["frontier"].filter(alpha=alpha, status="optimal")
-    tables = {
-        "ratios": levels.select(
-            *("problem", "alpha", "level", "is_best"),
-            maxdd_ratio=over("max_drawdown"),
-            avdd_ratio=over("avg_drawdown"),
-            cdar_ratio="reward_risk",
+    cross_risks = [
+        CrossRisk(
+            problem=problem_type(cell.alpha),
+            alpha=cell.alpha,
+            level=cell.level,
+            measure_alpha=measure_alpha,
+            reward=portfolio.reward,
+            risk=portfolio.risk(measure_alpha),
+            reward_risk=portfolio.ratio(measure_alpha),
         )
-    }
-    try:
-        best = inputs.optimizer.max_ratio(alpha)
-    except InfeasibleError:  # or nothing earns
-        return tables
-    return tables | {
-        "best_ratio": frame([measure(alpha) | _all_figures(best, alpha)]),
-        "best_ratio_weights": inputs.by_market(measure(alpha), weight=best.weights),
-    }
+        for cell, portfolio in portfolios.items()
+        for measure_alpha in inputs.study.grid
+    ]
+    lower, upper = inputs.bounds
+    bounds = pl.DataFrame({"market": inputs.curves.markets, "lower_bound": lower, "upper_bound": upper})
+    return EfficientFrontiers(
+        points=Table(FrontierPoint, (replace(point, is_best=point in best) for point in points)),
+        cross_risk=Table(CrossRisk, cross_risks),
+        bounds=Table(Bound, bounds),
+    )
 
 
-def _figures(portfolio: Portfolio, alpha: float) -> dict[str, object]:
-    return {"reward": portfolio.reward, "risk": portfolio.risk(alpha), "threshold": portfolio.threshold(alpha)}
+def _frontier_point(row: OptimalPortfolio, portfolio: Portfolio | None) -> FrontierPoint:
+    point = FrontierPoint(
+        problem=row.problem,
+        alpha=row.alpha,
+        level=row.level,
+        risk_limit=row.risk_limit,
+        least_risk=row.least_risk,
+        status=row.status,
+        gap=row.gap,
+    )
+    if portfolio is None:
+        return point
+    return replace(
+        point,
+        reward=portfolio.reward,
+        risk=portfolio.risk(row.alpha),
+        threshold=portfolio.threshold(row.alpha),
+        reward_risk=portfolio.ratio(row.alpha),
+        max_drawdown=portfolio.risk(1),
+        avg_drawdown=portfolio.risk(0),
+        leverage=portfolio.leverage,
+    )
 
 
-def _all_figures(portfolio: Portfolio, alpha: float) -> dict[str, object]:
-    return _figures(portfolio, alpha) | {
-        "reward_risk": portfolio.ratio(alpha),
-        "max_drawdown": portfolio.risk(1),
-        "avg_drawdown": portfolio.risk(0),
-        "leverage": portfolio.leverage,
-    }
+def _best_ratio(points: list[FrontierPoint], risk_free: float) -> FrontierPoint | None:
+    """The point with the best ratio among those that earn, and of tied ones the one that earns most.
+
+    Earning with no risk beats any ratio.
+    """
+    rewards = {point: point.reward for point in points if point.reward is not None and point.reward > risk_free}
+    ratios = {point: point.reward_risk or math.inf for point in rewards}
+    highest = max(ratios.values(), default=0.0)
+    tied = [point for point, ratio in ratios.items() if ratio >= highest * (1 - _TIED_RATIOS)]
+    return max(tied, key=rewards.__getitem__, default=None)

@@ -1,68 +1,97 @@
-"""The mandate on periods not yet seen: its fits to resamples, and what they say of an allocation."""
+"""The allocation's outlook: what its fits to resamples say of periods not yet seen."""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.inputs import Inputs, Tables, frame
-from cdar_dagster.analysis.mandate import refit
-from cdar_dagster.optimize.calibration import Calibrated, calibrate, unseen_of
-from cdar_dagster.optimize.diagnosis import explained
-from cdar_dagster.risk import sizing
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.mandate import solve_or_least_risk
+from cdar_dagster.optimize import calibration
+from cdar_dagster.optimize.calibration import CalibratedPortfolio
+from cdar_dagster.optimize.optimizer import EngineOptimizer
+from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOfBagReturn
+from cdar_dagster.results.base import Table
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.unseen import RESAMPLES, resample
+from cdar_dagster.risk.sizing import Outlook, Promise, reason_unsupported, simulate_outlook
+from cdar_dagster.study import Mandate
 
 USUAL_CONFIDENCE = 0.9
 
 
-def promise_of(inputs: Inputs) -> sizing.Promise:
-    mandate = inputs.study.mandate
-    return sizing.Promise(mandate.promised, mandate.confidence or USUAL_CONFIDENCE, mandate.horizon_years)
+def promise_of(inputs: FitInputs) -> Promise:
+    """What the mandate promises, at the usual confidence if it asks for none."""
+    mandate = inputs.mandate
+    return Promise(mandate.promised, mandate.confidence or USUAL_CONFIDENCE, mandate.horizon_years)
 
 
-def reason_not_to_resample(inputs: Inputs) -> str | None:
+def reason_not_to_resample(inputs: FitInputs) -> str | None:
     if not inputs.study.bootstrap:
         return "`bootstrap` is turned off."
-    if len(inputs.curves.dates) < (needed := inputs.resampler.fewest_periods):
+    needed = inputs.resampler.fewest_periods
+    if len(inputs.curves.dates) < needed:
         return f"Too little history: it needs {needed} periods, or a lower `bootstrap.block_days`."
     return None
 
 
-def reason_for_no_outlook(inputs: Inputs) -> str | None:
+def reason_for_no_outlook(inputs: FitInputs) -> str | None:
     """Why a chance cannot be told. With `confidence`, that is an error in the settings."""
-    reason = None if inputs.study.mandate.confidence else reason_not_to_resample(inputs)
-    return reason or sizing.unsupported(inputs.resampler, promise_of(inputs))
+    reason = None if inputs.mandate.confidence else reason_not_to_resample(inputs)
+    return reason or reason_unsupported(inputs.resampler, promise_of(inputs))
 
 
-def fit_resample(inputs: Inputs, number: int) -> Floats:
-    """The mandate's weights on one resample; the least risk, where it is infeasible there."""
-    return refit(inputs.fit(resample(inputs.resampler, number), whole=False), inputs.study.mandate)[1].weights
+def resample_weights(inputs: FitInputs, number: int) -> Floats:
+    """The mandate's weights (m,) on one resample; those of the least risk, where it is infeasible there."""
+    return calibration.fit_resample(inputs.engine, inputs.resampler, number, partial(_weights, inputs.mandate))
 
 
-def calibrated(inputs: Inputs, fits: Floats | None = None) -> Calibrated:
-    """From the weights (resamples, m) of `fit_resample`, which are fitted here if they are not given."""
-    fits = np.array([fit_resample(inputs, number) for number in RESAMPLES]) if fits is None else fits
-    with explained(inputs.engine, {}):
-        return calibrate(inputs.engine, inputs.resampler, fits, promise_of(inputs))
+def calibrated(inputs: FitInputs, resample_fits: Floats | None = None) -> CalibratedPortfolio:
+    """The mandate sized for its confidence, from all `resample_weights` (resamples, m), fitted here if not given."""
+    if resample_fits is None:
+        resample_fits = calibration.fit_resamples(inputs.engine, inputs.resampler, partial(_weights, inputs.mandate))
+    return calibration.calibrate(inputs.engine, inputs.resampler, resample_fits, promise_of(inputs))
 
 
-def outlook_tables(inputs: Inputs, fits: Floats, weights: Floats, scale: float) -> Tables:
-    unseen = unseen_of(inputs.engine.history, inputs.resampler, fits, weights)
-    tables = {"allocation_unseen": pl.DataFrame({"date": inputs.curves.dates, "period_return": unseen})}
+def _weights(mandate: Mandate, engine: Engine) -> Floats:
+    return solve_or_least_risk(EngineOptimizer(engine), mandate).portfolio.weights
+
+
+def with_plain_outlook(inputs: FitInputs, allocation: Allocation, resample_fits: Floats) -> Allocation:
+    """An allocation that was fitted to the history, with its out-of-bag returns and any outlook that they support."""
+    weights = np.array(list(allocation.weights.values()))
+    returns = calibration.net_out_of_bag_returns(inputs.engine.history, inputs.resampler, resample_fits, weights)
+    allocation = replace(allocation, out_of_bag=_dated(inputs, returns))
     if reason_for_no_outlook(inputs):
-        return tables
+        return allocation
+    simulated = simulate_outlook(inputs.resampler, returns, promise_of(inputs))
+    return replace(allocation, outlook=_summary(inputs, returns, simulated, scale=1.0))
+
+
+def with_calibrated_outlook(inputs: FitInputs, allocation: Allocation, sized: CalibratedPortfolio) -> Allocation:
+    """A calibrated allocation, with the returns and the outlook that it was sized on."""
+    returns = sized._out_of_bag_returns
+    outlook = _summary(inputs, returns, sized._outlook, sized.scale)
+    return replace(allocation, out_of_bag=_dated(inputs, returns), outlook=outlook)
+
+
+def _dated(inputs: FitInputs, returns: Floats) -> Table[OutOfBagReturn]:
+    return Table(OutOfBagReturn, pl.DataFrame({"date": inputs.curves.dates, "period_return": returns}))
+
+
+def _summary(inputs: FitInputs, out_of_bag: Floats, simulated: Outlook, scale: float) -> AllocationOutlook:
     promise = promise_of(inputs)
-    ahead = sizing.outlook(inputs.resampler, unseen, promise)
-    safe_size = 1.0 if ahead.chance() >= promise.confidence else ahead.size(promise.confidence)
-    row: dict[str, object] = {
-        "is_calibrated": inputs.study.mandate.confidence is not None,
-        "confidence": promise.confidence,
-        "horizon_years": promise.horizon_years,
-        "history_spans": inputs.years / promise.horizon_years,
-        "scale": scale,
-        "chance": ahead.chance(),
-        "safe_size": None if inputs.study.benchmark else safe_size,  # cash is not safe against a benchmark
-        "reward": unseen.sum() / inputs.years,
-        "poor_reward": np.quantile(ahead.rewards, 0.1),
-        "typical_drawdown": np.median(ahead.max_drawdowns),
-    }
-    return tables | {"allocation_outlook": frame([row])}
+    safe_size = 1.0 if simulated.chance() >= promise.confidence else simulated.size(promise.confidence)
+    return AllocationOutlook(
+        is_calibrated=inputs.mandate.confidence is not None,
+        confidence=promise.confidence,
+        horizon_years=promise.horizon_years,
+        history_spans=inputs.years / promise.horizon_years,
+        scale=scale,
+        chance=simulated.chance(),
+        safe_size=None if inputs.study.benchmark else safe_size,  # cash is not safe against a benchmark
+        reward=out_of_bag.sum() / inputs.years,
+        poor_reward=float(np.quantile(simulated.rewards, 0.1)),
+        typical_drawdown=float(np.median(simulated.max_drawdowns)),
+    )

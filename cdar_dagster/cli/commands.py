@@ -3,7 +3,6 @@
 import datetime as dt
 import sys
 from collections.abc import Callable
-from functools import reduce
 from pathlib import Path
 from typing import Any, get_args
 
@@ -49,7 +48,14 @@ _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: 
 
 
 def _with(*options: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    return lambda command: reduce(lambda built, option: option(built), reversed(options), command)
+    """One decorator that adds all these options, in their order."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 def _layout(out: str | None) -> Layout:
@@ -99,13 +105,15 @@ def run(**flags: Any) -> None:
 @_OUT
 def try_(config: Path | None, out: str | None, **flags: Any) -> None:
     """Try other settings on the published study, or on --config. It touches no result, target or book."""
-    from cdar_dagster.cli.summary import published_study, show_summary
+    from cdar_dagster.cli.published import published_study
+    from cdar_dagster.cli.summary import show_summary
     from cdar_dagster.pipeline.trial import run_trial
 
-    trial = trial_from(study_from((), config, out) if config else published_study(_layout(out)), **flags)
+    study = study_from((), config, out) if config else published_study(_layout(out))
+    trial = trial_from(study, **flags)
     with long_work(), terminal.progress() as on_work:
-        inputs = run_trial(trial, on_work)
-    for warning in inputs.curves.notes.warnings:
+        tried = run_trial(trial, on_work)
+    for warning in tried.inputs.curves.notes.warnings:
         terminal.warn(warning)
     show_summary(Layout(trial.folder))
 
@@ -159,8 +167,10 @@ def sql(query: str, out: str | None, as_csv: bool) -> None:
     from cdar_dagster.store.query import open_results, plain_sql_errors
 
     with open_results(_layout(out).folder) as db, plain_sql_errors():
-        if (result := db.sql(sys.stdin.read() if query == "-" else query)) is not None:
-            (terminal.print_csv if as_csv else terminal.print_table)(result.columns, result.fetchall())
+        result = db.sql(sys.stdin.read() if query == "-" else query)
+        if result is not None:
+            show = terminal.print_csv if as_csv else terminal.print_table
+            show(result.columns, result.fetchall())
 
 
 @cdar.command()

@@ -12,16 +12,17 @@ _MOST_MARKETS = 50
 
 
 def show_preview(curves: Curves, years: float) -> None:
-    width, dates = len(curves.markets), curves.dates
+    width = len(curves.markets)
+    dates = curves.dates
     click.echo(
         f"{counted(width, 'market')}, {len(dates):,} {frequency(dates)} periods, "
         f"{dates[0]} to {dates[-1]} ({number(years)} years)."
     )
     click.echo("".join(f"{line}\n" for line in _shapes(curves.notes.shapes)))
-    rows = [
-        (market, *(percent(v, 2) for v in (r.sum(), r.max(), r.min(), drawdowns(r.cumsum()).max())))
-        for market, r in zip(curves.markets[:_MOST_MARKETS], curves.returns.T, strict=False)
-    ]
+    rows = []
+    for market, returns in zip(curves.markets[:_MOST_MARKETS], curves.returns.T, strict=False):
+        figures = returns.sum(), returns.max(), returns.min(), drawdowns(returns.cumsum()).max()
+        rows.append((market, *(percent(figure, 2) for figure in figures)))
     terminal.print_table(("Market", "Total return", "Best period", "Worst period", "MaxDD"), rows, numeric_from=1)
     if width > _MOST_MARKETS:
         click.echo(f"… and {width - _MOST_MARKETS:,} more; --csv prints them all.")
@@ -30,6 +31,8 @@ def show_preview(curves: Curves, years: float) -> None:
 
 
 def _shapes(shapes: dict[str, str]) -> list[str]:
-    """The files are named only where their shapes differ."""
+    """A line for each shape of table. The files are named only where their shapes differ."""
     origins = {shape: [origin for origin in shapes if shapes[origin] == shape] for shape in shapes.values()}
-    return [f"Shape{f' of {listed(origins[shape], 3)}' if len(origins) > 1 else ''}: {shape}." for shape in origins]
+    if len(origins) == 1:
+        return [f"Shape: {shape}." for shape in origins]
+    return [f"Shape of {listed(files, 3)}: {shape}." for shape, files in origins.items()]

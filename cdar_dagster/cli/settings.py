@@ -25,30 +25,39 @@ class _Loader(yaml.SafeLoader):
 
 def study_from(files: tuple[str, ...], config: Path | None, out: str | None = None, **flags: Any) -> Study:
     """Paths in the config file are taken from its folder, and those in flags from the working directory."""
-    settings = with_flags(_load(config) if config else {} if files else {"name": SAMPLE}, flags | _paths(files))
+    written = _load(config) if config else {}
+    if not config and not files:
+        written["name"] = SAMPLE
+    settings = with_flags(written, flags | _paths(files))
     if out or not settings.get("out"):
         settings["out"] = str(Path(out or DEFAULT_OUT).expanduser().absolute())
     return Study.parse(settings).rooted(config.parent if config else Path())
 
 
 def trial_from(study: Study, assignments: tuple[str, ...], files: tuple[str, ...], **flags: Any) -> Study:
-    """An assignment is such as `mandate.alpha=0.9`, with its value in YAML."""
+    """The study with flags laid over it, and assignments such as `mandate.alpha=0.9`, whose values are YAML."""
     changes: dict[str, Any] = {}
     names = [assignment.partition("=")[0].strip() for assignment in assignments]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"--set gives {twice[0]} more than once. Keep one.")
     for assignment in assignments:
-        name, equals, text = assignment.partition("=")
-        try:
-            value = yaml.load(text, _Loader)
-        except (yaml.YAMLError, ValueError):
-            equals = ""
-        if not equals:
-            raise InputError(f"--set takes a setting and its value, such as mandate.alpha=0.9, not {assignment!r}.")
-        for key in reversed(name.strip().split(".")):
-            value = {key: value}
-        changes = merged(changes, value)
+        changes = merged(changes, _nested(assignment))
     return trial_of(study, changes, flags | _paths(files), Path())
+
+
+def _nested(assignment: str) -> dict[str, Any]:
+    """`a.b=1` as `{"a": {"b": 1}}`."""
+    name, equals, text = assignment.partition("=")
+    malformed = InputError(f"--set takes a setting and its value, such as mandate.alpha=0.9, not {assignment!r}.")
+    if not equals:
+        raise malformed
+    try:
+        value = yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError):
+        raise malformed from None
+    for key in reversed(name.strip().split(".")):
+        value = {key: value}
+    return value
 
 
 def _paths(files: tuple[str, ...]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Printing. Nothing printed is read as markup, so a market's name shows as it is."""
+"""Prints tables, CSV, warnings and progress. Nothing printed is read as markup, so a market's name shows as it is."""
 
 import csv
 import io
@@ -34,10 +34,16 @@ def progress() -> Iterator[Callable[[str, str], None]]:
     shown_at: dict[str, float] = {}
 
     def on_work(asset: str, count: str) -> None:
-        text, is_new = ": ".join(filter(None, [asset.replace("_", " "), count])), asset not in shown_at
-        if is_new or (count and (console.is_terminal or monotonic() - shown_at[asset] >= _LINE_SECONDS)):
-            shown_at[asset] = monotonic()
-            status.update(f"Working on {text}") if console.is_terminal else console.print(f"· {text}")
+        text = ": ".join(filter(None, [asset.replace("_", " "), count]))
+        if asset in shown_at:
+            is_due = console.is_terminal or monotonic() - shown_at[asset] >= _LINE_SECONDS
+            if not count or not is_due:
+                return
+        shown_at[asset] = monotonic()
+        if console.is_terminal:
+            status.update(f"Working on {text}")
+        else:
+            console.print(f"· {text}")
 
     with console.status("Starting") as status:
         yield on_work
@@ -45,18 +51,21 @@ def progress() -> Iterator[Callable[[str, str], None]]:
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], *, numeric_from: int | None = None) -> None:
     """Numbers align right, as do all columns from `numeric_from`. Rich's tables are too slow for long results."""
-    texts = [
-        columns,
-        *([f"{v:.9g}" if isinstance(v, float) else "NULL" if v is None else str(v) for v in row] for row in rows),
-    ]
+    texts = [columns, *([_cell_text(value) for value in row] for row in rows)]
     padded = []
     for place, cells in enumerate(zip(*texts, strict=True)):
-        numeric = place >= numeric_from if numeric_from else any(isinstance(row[place], Number) for row in rows)
+        is_numeric = place >= numeric_from if numeric_from else any(isinstance(row[place], Number) for row in rows)
         width = max(map(cell_len, cells))
-        gaps = (" " * (width - cell_len(cell)) for cell in cells)
-        padded.append([gap + cell if numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)])
+        gaps = [" " * (width - cell_len(cell)) for cell in cells]
+        padded.append([gap + cell if is_numeric else cell + gap for gap, cell in zip(gaps, cells, strict=True)])
     header, *lines = ("  ".join(line) for line in zip(*padded, strict=True))
     click.echo("\n".join(line.rstrip() for line in (header, "─" * cell_len(header), *lines)))
+
+
+def _cell_text(value: object) -> str:
+    if value is None:
+        return "NULL"
+    return f"{value:.9g}" if isinstance(value, float) else str(value)
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -5,10 +5,11 @@ import datetime as dt
 import click
 
 from cdar_dagster.cli import terminal
-from cdar_dagster.cli.summary import published_inputs, published_study
+from cdar_dagster.cli.published import published_run, published_study
 from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
+from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.trading.target import notices
 
@@ -17,26 +18,28 @@ def accept_target(layout: Layout) -> None:
     from cdar_dagster.standalone.launch import accept
 
     accept(published_study(layout))
-    inputs = published_inputs(layout)
-    status = inputs.tables["target_status"].row(0, named=True)
-    click.echo(f"Accepted: {status['reason']}\nThe target is now as of {status['target_as_of']}.")
-    for notice in notices(inputs):
+    run = published_run(layout)
+    night = run[TargetDecision].night
+    click.echo(f"Accepted: {night.reason}\nThe target is now as of {night.target_as_of}.")
+    for notice in notices(run):
         terminal.warn(notice)
 
 
 def adopt_target(layout: Layout, date: dt.date | None) -> None:
-    inputs = published_inputs(layout)
-    holdings, target = inputs.study.holdings, inputs.tables["target"]
+    run = published_run(layout)
+    holdings = run.study.holdings
+    target = run.target
     if not holdings:
         raise InputError("The study keeps no holdings. Add `holdings: {path: holdings.csv}`, and run it again.")
-    if target.is_empty():
-        raise InputError(f"There is no target to adopt. {' '.join(notices(inputs))}")
-    for notice in notices(inputs):
+    if not target:
+        raise InputError(f"There is no target to adopt. {' '.join(notices(run))}")
+    for notice in notices(run):
         terminal.warn(notice)
-    date, as_of = date or inputs.curves.feed.dates[-1].item(), target["as_of"][0]
+    date = date or run.inputs.curves.feed.dates[-1].item()
+    as_of = target[0].as_of
     if date < as_of:
         raise InputError(f"The target is as of {as_of}, so it cannot have been held from {date}. Give a later --date.")
-    if append_holdings(holdings, date, dict(target.select("market", "weight").iter_rows())):
+    if append_holdings(holdings, date, {row.market: row.weight for row in target}):
         click.echo(
             f"Added the target as of {as_of} to {holdings.path}: {counted(len(target), 'market')}, earning after "
             f"{date}. The next run takes it into the book."

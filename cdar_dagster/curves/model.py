@@ -1,9 +1,7 @@
-"""What reading produces."""
+"""The values that reading produces: `Observations` as they are written, and aligned `Curves` of returns."""
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -50,22 +48,43 @@ class Curves:
     uncut: Feed | None = None
     """The source's returns, where the fit has left some out or filled some in."""
 
+    @classmethod
+    def from_rows(
+        cls,
+        rows: pl.DataFrame,
+        differences: pl.DataFrame,
+        markets: tuple[str, ...],
+        capital: float | None,
+        notes: Notes,
+    ) -> "Curves":
+        """From the rows of `long` and of `Feed.differences`, each in any order."""
+        fitted = Feed.from_rows(rows, markets)
+        uncut = fitted.changed(differences) if len(differences) else None
+        return cls(fitted.dates, markets, fitted.returns, capital, notes, uncut)
+
     @property
     def feed(self) -> Feed:
+        """All that the source holds."""
         return self.uncut or self.fitted
 
     @property
     def fitted(self) -> Feed:
+        """The returns that the fit takes."""
         return Feed(self.dates, self.markets, self.returns)
 
+    @property
+    def unfitted_markets(self) -> set[str]:
+        """Those in the source that the fit leaves out: young ones, and a benchmark."""
+        return set(self.feed.markets) - set(self.markets)
+
     def without(self, market: str) -> "Curves":
-        """It stays in the feed."""
-        kept = [j for j, name in enumerate(self.markets) if name != market]
-        return replace(
-            self, markets=tuple(self.markets[j] for j in kept), returns=self.returns[:, kept], uncut=self.feed
-        )
+        """With one market left out of the fit. It stays in the feed."""
+        columns = [j for j, name in enumerate(self.markets) if name != market]
+        markets = tuple(self.markets[j] for j in columns)
+        return replace(self, markets=markets, returns=self.returns[:, columns], uncut=self.feed)
 
     def years(self, periods_per_year: float | None) -> float:
+        """The time that the periods cover, by their dates unless `periods_per_year` is given."""
         return years_between(self.dates, periods_per_year)
 
     def fingerprint(self) -> str:
@@ -89,18 +108,6 @@ class Curves:
                 "cumulative_return": self.returns.cumsum(axis=0).ravel(order="F"),
             }
         )
-
-
-def stored_curves(run: Mapping[str, Any], long: pl.DataFrame, differences: pl.DataFrame) -> Curves:
-    """From a run's row, its curves as `Curves.long` wrote them, and their differences from the feed."""
-    curves = Curves(
-        dates=long["date"].head(run["periods"]).to_numpy(),
-        markets=tuple(run["markets"]),
-        returns=long["period_return"].to_numpy().reshape(-1, run["periods"]).T,
-        capital=run["capital"],
-        notes=Notes(run["remarks"].splitlines(), run["warnings"].splitlines()),
-    )
-    return replace(curves, uncut=curves.fitted.changed(differences)) if len(differences) else curves
 
 
 def frequency(dates: np.ndarray) -> str:

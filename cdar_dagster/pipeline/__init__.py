@@ -1,1 +1,1 @@
-"""The plugin: all that a user's Dagster project loads."""
+"""The Dagster plugin: a study's assets, checks, jobs, triggers, resource and Component."""

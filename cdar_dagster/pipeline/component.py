@@ -1,4 +1,4 @@
-"""The YAML face of `build_definitions`."""
+"""The Dagster Component: `build_definitions` for a study that is written in YAML."""
 
 import re
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any, Self
 import dagster as dg
 from pydantic import BaseModel
 
-from cdar_dagster.pipeline.attributes import Attributes
 from cdar_dagster.pipeline.definitions import build_definitions
+from cdar_dagster.pipeline.yaml_schema import Attributes
 from cdar_dagster.study import Study
 
 
@@ -26,6 +26,16 @@ class DrawdownStudyComponent(dg.Component):
 
     It adds the assets under `<name>/`, their checks, the jobs `<name>_refresh`, `<name>_accept` and `<name>_try`,
     the resource `<name>_results`, and what triggers a refresh. Paths are relative to the project.
+
+    Args:
+        study: The settings. In a `defs.yaml` they are the `attributes`, and any may be a template.
+
+    Raises:
+        InputError: As the project loads, if a setting is unknown or wrong.
+
+    Example:
+        >>> DrawdownStudyComponent(Study(name="trend")).study.name
+        'trend'
     """
 
     study: Study

@@ -1,13 +1,12 @@
-"""Everything that Dagster needs to know of a study."""
+"""Builds a study's Dagster definitions: its assets, checks, jobs, resource and triggers."""
 
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.analysis.frontiers import cells
+from cdar_dagster.analysis.grid import cells
 from cdar_dagster.executors.choice import executor_for
 from cdar_dagster.optimize.arguments import checked_solver
 from cdar_dagster.pipeline.assets import study_assets
@@ -19,12 +18,27 @@ from cdar_dagster.pipeline.triggers import on_change, on_deps, on_schedule
 from cdar_dagster.study import Study
 
 
-def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") -> dg.Definitions:
+def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".") -> dg.Definitions:
     """A study's assets, checks, jobs, resource and triggers. Building them reads no data and solves nothing.
 
-    Relative paths in the study are taken from `root`.
+    Args:
+        study: The settings, as a `Study` or as the mapping that its YAML would hold.
+        root: The folder that relative paths in the study start from.
+
+    Returns:
+        Definitions to merge with a project's own. Asset keys are `<name>/<asset>`.
+
+    Raises:
+        InputError: A setting is unknown or wrong, or the solver is not installed.
+
+    Example:
+        >>> defs = build_definitions({"name": "trend", "source": {"path": "curves.csv", "values": "equity"}})
+        >>> [job.name for job in defs.jobs]
+        ['trend_refresh', 'trend_accept', 'trend_try']
     """
-    study = (study if isinstance(study, Study) else Study.parse(study)).rooted(Path(root))
+    if not isinstance(study, Study):
+        study = Study.parse(study)
+    study = study.rooted(Path(root))
     checked_solver(study.solver)
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies
         assets = [*study_assets(study), published(study)]
@@ -42,14 +56,16 @@ def build_definitions(study: Study | Mapping[str, Any], root: str | Path = ".") 
         run_tags={ACCEPT_TAG: "true"},
         executor_def=dg.in_process_executor,
     )
-    sensors = {on_change: not study.source.is_sample, on_deps: study.refresh_on_deps}
+    sensors = [] if study.source.is_sample else [on_change(study, job)]
+    if study.refresh_on_deps:
+        sensors.append(on_deps(study, job))
     return dg.Definitions(
         assets=assets,
         asset_checks=study_checks(study),
         jobs=[job, accept, trial_job(study, job_name(study, "try"), Path(root).absolute())],
         resources={f"{study.name}_results": DrawdownResults(out=str(study.folder))},
         schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
-        sensors=[sensor(study, job) for sensor, wanted in sensors.items() if wanted],
+        sensors=sensors,
     )
 
 

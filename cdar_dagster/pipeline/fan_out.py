@@ -7,17 +7,17 @@ import dagster as dg
 
 from cdar_dagster.executors.watch import REPEATABLE_TAG
 from cdar_dagster.pipeline import progress, steps
-from cdar_dagster.pipeline.faults import require_live
-from cdar_dagster.pipeline.runs import NO_CONFIG, plain_failures
+from cdar_dagster.pipeline.failures import plain_failures, require_live
+from cdar_dagster.pipeline.specs import NO_CONFIG
 from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.study import Study
 
 Chunk = list[tuple[int, Any]]
-"""Tasks or their results, each with its place in the plan."""
+"""Tasks or their parts, each with its place in the plan."""
 
 
 def fanned_out(
-    study: Study, stage: Stage, most_chunks: int, deps: list[dg.AssetKey], **spec: Any
+    study: Study, stage: Stage, unit: str, most_chunks: int, deps: list[dg.AssetKey], **spec: Any
 ) -> dg.AssetsDefinition:
     """One step reads the store, one for each chunk solves, and one writes. A frontier is a single task."""
     prefix = f"{study.name}__{stage.name}"
@@ -31,8 +31,9 @@ def fanned_out(
     )
     def plan(context: dg.OpExecutionContext) -> Iterator[dg.Output[steps.Plan] | dg.DynamicOutput[Chunk]]:
         with plain_failures():
-            if not (planned := steps.plan_step(stage, study, context)):
-                return
+            planned = steps.plan_step(stage, study, context)
+        if planned is None:
+            return
         yield dg.Output(planned, "plan")
         tasks = list(enumerate(planned.tasks))
         for number in range(min(most_chunks, len(tasks))):
@@ -43,19 +44,20 @@ def fanned_out(
         places, tasks = zip(*chunk, strict=True)
         with plain_failures():
             require_live(context)  # nobody would save the answer
-            results = steps.solve(stage, planned, context.log.info, tasks)
-        context.log.info(progress.sentence(len(results), len(planned.tasks), stage.unit))  # so that the shares add up
-        return list(zip(places, results, strict=True))
+            parts = steps.solve(stage, planned, context.log.info, tasks)
+        context.log.info(progress.sentence(len(parts), len(planned.tasks), unit))  # so that the shares add up
+        return list(zip(places, parts, strict=True))
 
     @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing), config_schema=NO_CONFIG)
     def save(context: dg.OpExecutionContext, planned: steps.Plan, chunks: Any) -> Iterator[dg.MaterializeResult]:
-        results = dict(result for chunk in chunks for result in chunk)
+        parts = dict(placed for chunk in chunks for placed in chunk)
         with plain_failures():
-            yield steps.save(stage, planned, [results[place] for place in sorted(results)], context)
+            yield steps.save(stage, planned, [parts[place] for place in sorted(parts)], context)
 
     @dg.graph_asset(ins={name: dg.AssetIn(dep, dagster_type=dg.Nothing) for name, dep in upstream.items()}, **spec)
     def graph(**ready: Any) -> Any:
         planned, chunks = plan.alias("plan")(**ready)
-        return save.alias("save")(planned, chunks.map(lambda chunk: solve.alias("solve")(planned, chunk)).collect())
+        solved = chunks.map(lambda chunk: solve.alias("solve")(planned, chunk))
+        return save.alias("save")(planned, solved.collect())
 
     return graph

@@ -1,37 +1,47 @@
-"""What Dagster's UI shows of each asset."""
+"""The metadata that Dagster's UI shows of each asset: previews, figures and plots."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from dataclasses import asdict
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 import polars as pl
 
-from cdar_dagster.analysis.frontiers import Cell
-from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.analysis.grid import Cell
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
-from cdar_dagster.report import figures, trust_figures
-from cdar_dagster.report.canvas import as_png_uri
-from cdar_dagster.report.gallery import drawn
+from cdar_dagster.report import figures, validation_figures
+from cdar_dagster.report.figure_cache import png_uri
 from cdar_dagster.report.verdict import verdict
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.base import Row
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
+from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
+from cdar_dagster.results.validation import WalkForwardTest
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
 from cdar_dagster.trading.target import notices
-from cdar_dagster.validation.walk_forward import allocations_test
+from cdar_dagster.validation.strategies import followed_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Metadata = dict[str, Any]
 _PREVIEW_ROWS = 16
+_MOST_WEIGHTS = 64
 
 
 def table(rows: pl.DataFrame) -> Metadata:
+    """A table's size and its first rows."""
     return {"dagster/row_count": len(rows), "preview": _markdown(rows.head(_PREVIEW_ROWS))}
 
 
-def curves(inputs: Inputs) -> Metadata:
+def curves(inputs: FitInputs) -> Metadata:
     read = inputs.curves
     notes = [f"- **Warning:** {plain(text)}" for text in read.notes.warnings]
     notes += [f"- {plain(text)}" for text in read.notes.remarks]
@@ -40,65 +50,68 @@ def curves(inputs: Inputs) -> Metadata:
         "periods": len(read.dates),
         "span": f"{read.dates[0]} to {read.dates[-1]}, {frequency(read.dates)}",
         "notes": dg.MetadataValue.md("\n".join(notes) or "Nothing was skipped or filled."),
-        "plot": _plot(inputs, figures.market_curves, read),
+        "plot": _plot(inputs.study, figures.market_curves, read),
     }
 
 
-def partition(cell: Cell, tables: Tables) -> Metadata:
-    row = tables["portfolios"].filter(alpha=cell.alpha, level=cell.level).row(0, named=True)
-    found = {name: value for name, value in row.items() if value is not None}
-    weights = tables["weights"].filter(alpha=cell.alpha, level=cell.level).select("market", "weight")
-    return found | {"weights": _markdown(weights.head(64))}
+def partitions(solved: OptimalPortfolios) -> dict[Cell, Metadata]:
+    weights = solved.weights.frame.partition_by("alpha", "level", as_dict=True)
+    described = {}
+    for row in solved.portfolios:
+        own = weights.get((row.alpha, row.level), solved.weights.frame.clear())
+        preview = _markdown(own.select("market", "weight").head(_MOST_WEIGHTS))
+        described[Cell(row.alpha, row.level)] = _figures(row) | {"weights": preview}
+    return described
 
 
-def frontiers(inputs: Inputs, tables: Tables) -> Metadata:
-    return {"plot": _plot(inputs, figures.all_frontiers, tables["frontier"])}
+def frontiers(run: Run) -> Metadata:
+    return {"plot": _plot(run.study, figures.all_frontiers, run[EfficientFrontiers].points.frame)}
 
 
-def allocation(inputs: Inputs, tables: Tables) -> Metadata:
-    summary = tables["allocation_summary"].row(0, named=True)
-    found = {name: value for name, value in summary.items() if value is not None}
-    for row in tables["allocation_outlook"].iter_rows(named=True):
-        found |= {"chance": row["chance"], "scale": row["scale"], "unseen_reward": row["reward"]}
-    if len(tables["allocation"]):
-        found["plot"] = _plot(inputs, figures.equity_and_underwater, tables["allocation_curve"])
-    return found | {"limits": _markdown(tables["allocation_limits"]), "risk": _markdown(tables["allocation_risk"])}
+def allocation(run: Run) -> Metadata:
+    allocated = run[Allocation]
+    described = _figures(allocated.summary)
+    if outlook := allocated.outlook:
+        described |= {"chance": outlook.chance, "scale": outlook.scale, "unseen_reward": outlook.reward}
+    if allocated.is_feasible:
+        described["plot"] = _plot(run.study, figures.equity_and_underwater, allocated.curve.frame)
+    return described | {"limits": _markdown(allocated.limits.frame), "risk": _markdown(allocated.risks.frame)}
 
 
-def walk_forward(inputs: Inputs, tables: Tables) -> Metadata:
-    curve = allocations_test(inputs.study, tables["walk_forward_curve"])
-    found = {"plot": _plot(inputs, trust_figures.out_of_sample, curve)} if len(curve) else {}
-    return found | {"coverage": _markdown(tables["walk_forward_coverage"])}
+def walk_forward(run: Run) -> Metadata:
+    test = run[WalkForwardTest]
+    curve = followed_rows(run.study, test.curves)
+    described = {"plot": _plot(run.study, validation_figures.out_of_sample, curve.frame)} if curve else {}
+    return described | {"coverage": _markdown(test.coverage.frame)}
 
 
-def report(inputs: Inputs) -> Metadata:
+def report(run: Run) -> Metadata:
     """A browser follows no link from a web page to a file, so the verdict is shown in the UI itself."""
-    said = verdict(inputs)
-    lines = [f"**{plain(text)}**" for text in (*notices(inputs), *([said.headline] if said else []))]
-    lines += [f"**{label}.** {plain(text)}" for label, text in (said.points if said else {}).items()]
-    found = {"path": dg.MetadataValue.path(Layout(inputs.study.folder).report)}
-    url = None if inputs.tables["target_status"]["status"].item() == "trial" else inputs.study.report.url
-    return (
-        found
-        | {"verdict": dg.MetadataValue.md("\n\n".join(lines))}
-        | ({"url": dg.MetadataValue.url(url)} if url else {})
-    )
+    lines = [f"**{plain(notice)}**" for notice in notices(run)]
+    if said := verdict(run):
+        lines.append(f"**{plain(said.headline)}**")
+        lines += [f"**{label}.** {plain(text)}" for label, text in said.points.items()]
+    described: Metadata = {
+        "path": dg.MetadataValue.path(Layout(run.study.folder).report),
+        "verdict": dg.MetadataValue.md("\n\n".join(lines)),
+    }
+    if run.study.report.url and run[TargetDecision].night.status is not NightStatus.TRIAL:
+        described["url"] = dg.MetadataValue.url(run.study.report.url)
+    return described
 
 
-def book(tables: Tables) -> Metadata:
-    summary = tables["book_summary"].drop("source_id", "start", "last_date").row(0, named=True)
-    found = table(tables["book"].reverse()) | {name: value for name, value in summary.items() if value is not None}
-    return found | {"markets": _markdown(tables["book_markets"])}
+def book(run: Run) -> Metadata:
+    held = run[Book]
+    described = table(held.periods.frame.reverse())
+    if held.summary:
+        described |= _figures(held.summary, leave_out=("source_id", "start", "last_date"))
+    return described | {"markets": _markdown(held.markets.frame)}
 
 
-def target(tables: Tables) -> Metadata:
-    status = tables["target_status"].row(0, named=True)
-    facts = {"as_of": str(status["target_as_of"]), "brake": status["brake"], "status": status["status"]}
-    return table(tables["target"].select("market", "weight")) | facts
-
-
-def _plot(inputs: Inputs, plot: Callable[..., Figure], data: object) -> dg.MetadataValue:
-    return dg.MetadataValue.md(f"![plot]({drawn(Layout(inputs.study.folder).figures, as_png_uri, plot, data)})")
+def target(run: Run) -> Metadata:
+    night = run[TargetDecision].night
+    facts = {"as_of": str(night.target_as_of), "brake": night.brake, "status": night.status.value}
+    return table(run.target.frame.select("market", "weight")) | facts
 
 
 def plain(text: str) -> str:
@@ -106,11 +119,26 @@ def plain(text: str) -> str:
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
 
 
+def _figures(row: Row, leave_out: tuple[str, ...] = ()) -> Metadata:
+    """A row's values that are not null."""
+    values = {name: value for name, value in asdict(row).items() if value is not None and name not in leave_out}
+    return {name: value.value if isinstance(value, Enum) else value for name, value in values.items()}
+
+
+def _plot(study: Study, plot: Callable[..., Figure], data: object) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![plot]({png_uri(study, plot, data)})")
+
+
 def _markdown(rows: pl.DataFrame) -> dg.MetadataValue:
     def cell(value: object) -> str:
-        if isinstance(value, float):
-            return f"{value:.5g}"
-        return plain(value) if isinstance(value, str) else "" if value is None else str(value)
+        match value:
+            case None:
+                return ""
+            case float():
+                return f"{value:.5g}"
+            case str():
+                return plain(value)
+        return str(value)
 
     lines = [map(plain, rows.columns), ["---"] * rows.width, *(map(cell, row) for row in rows.iter_rows())]
     return dg.MetadataValue.md("\n".join(f"| {' | '.join(line)} |" for line in lines))

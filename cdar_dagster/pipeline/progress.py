@@ -10,24 +10,28 @@ _SAID = re.compile(r"(\d+) of (\d+) (\w+) solved")
 
 
 def sentence(done: int, total: int, unit: str) -> str:
-    """`done` is a step's own; `total` is the asset's, which several steps may share."""
+    """The line to log. `done` is a step's own; `total` is the asset's, which several steps may share."""
     return f"{done} of {total} {unit} solved"
 
 
 def parse(message: str) -> tuple[int, int, str] | None:
+    """The arguments of `sentence`, from its line; None for any other message."""
     said = _SAID.fullmatch(message)
     return (int(said[1]), int(said[2]), said[3]) if said else None
 
 
 def counter(log: Callable[[str], None], total: int, unit: str) -> Callable[[int], None]:
     """Takes the number of tasks done, and logs it now and then. Short work logs nothing."""
-    told, told_at = 0, monotonic()
+    told = 0
+    told_at = monotonic()
 
     def count(done: int) -> None:
         nonlocal told, told_at
         is_due = monotonic() - told_at >= _QUIET_SECONDS and done - told >= total / _MOST_LINES
-        if total > 1 and (is_due or (told and done == total)):
+        is_last_of_long_work = told > 0 and done == total
+        if total > 1 and (is_due or is_last_of_long_work):
             log(sentence(done, total, unit))
-            told, told_at = done, monotonic()
+            told = done
+            told_at = monotonic()
 
     return count

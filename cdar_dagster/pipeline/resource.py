@@ -1,4 +1,4 @@
-"""The way from a user's own assets to a study's results."""
+"""The Dagster resource through which a user's own assets read a study's results."""
 
 from contextlib import AbstractContextManager
 
@@ -9,10 +9,19 @@ from cdar_dagster.store.query import Connection, open_results
 
 
 class DrawdownResults(dg.ConfigurableResource):
-    """A study's published results. Each study brings one, under the key `<name>_results`."""
+    """A study's published results. Each study brings one, under the key `<name>_results`.
+
+    Args:
+        out: The study's results folder.
+
+    Example:
+        >>> with DrawdownResults(out="results").get_connection() as db:
+        ...     db.sql("SELECT count(*) FROM target").fetchone()
+        (4,)
+    """
 
     out: str = Field(description="The study's results folder.")
 
     def get_connection(self) -> AbstractContextManager[Connection]:
-        """A read-only connection, as from `open_results`."""
+        """A read-only DuckDB connection for a `with` block. It raises what `open_results` raises."""
         return open_results(self.out)

@@ -1,149 +1,214 @@
-"""The computed assets: what each holds, what it is made from, and the function that makes it."""
+"""The registry of computed assets: what each holds, what it is made from, and the function that makes it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
-from cdar_dagster.analysis import allocation, frontiers, outlook
-from cdar_dagster.analysis.inputs import Inputs, Tables
+import numpy as np
+
+from cdar_dagster.analysis import allocation, frontiers, outlook, ratios
+from cdar_dagster.analysis.grid import Cell, cells
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata
-from cdar_dagster.pipeline.runs import CURVES, PORTFOLIOS
-from cdar_dagster.validation import bootstrap, walk_forward, windows
+from cdar_dagster.pipeline.specs import CURVES, DATES, MARKETS, PORTFOLIOS, RETURNS, Lineage, Theme
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.base import Result
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk, RiskRanges
+from cdar_dagster.results.validation import (
+    BootstrapFits,
+    BootstrapRisk,
+    WalkForwardFits,
+    WalkForwardTest,
+    WeightStability,
+)
+from cdar_dagster.validation import bootstrap, stability, walk_forward, windows
+
+Task = TypeVar("Task")
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
+class Tasks(Generic[Task, Part]):
+    """A stage's solving, as tasks that can run apart."""
+
+    unit: str
+    """What the tasks are called, as they are counted."""
+    plan: Callable[[Run], Sequence[Task]]
+    solve: Callable[[Run, Task], Part]
+    collect: Callable[[Run, list[Part]], Result] | None = None
+    """From all parts, the result. By default the parts are results, and their rows are joined."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stage:
+    """One computed asset. Its functions get a run that has the results of the assets in `needs`."""
+
     name: str
     description: str
-    needs: tuple[str, ...]
+    theme: Theme
+    needs: tuple[str, ...] = (CURVES,)
     """The assets just upstream. Every stage reads the curves too, which lie upstream of them all."""
-    tables: tuple[str, ...]
-    """The SQL tables that it writes; the UI previews the first."""
-    compute: Callable[..., Any]
-    """From the inputs and one task, if it has tasks, to tables. Where partitioned, to tables by key."""
-    tasks: Callable[[Inputs], Sequence[Any]] | None = None
-    """Pieces of solving that can run apart."""
-    unit: str = "fits"
-    """What they are called, as they are counted."""
-    finish: Callable[[Inputs, Tables], Tables] = lambda _, tables: tables
-    """From the merged tables of all tasks, to those that are stored."""
-    describe: Callable[[Inputs, Tables], dict[str, Any]] | None = None
-    """Figures and plots for the UI."""
-    reason_to_skip: Callable[[Inputs], str | None] = lambda _: None
+    result: type[Result]
+    """What it stores. The UI previews the first table."""
+    compute: Callable[[Run], Result] | Tasks[Any, Any]
+    reason_to_skip: Callable[[Run], str | None] = lambda _: None
+    describe: Callable[[Run], metadata.Metadata] = lambda _: {}
+    """Figures and plots for the UI, from a run that has this stage's result too."""
+    lineage: Lineage = field(default_factory=lambda: {"*": (RETURNS,)})
+    """Of the first table's columns."""
+
+    @property
+    def first_table(self) -> str:
+        return next(iter(self.result.row_classes().values())).table
 
 
-def _alphas(inputs: Inputs) -> list[float]:
-    return list(inputs.study.grid)
+def _cells_by_alpha(run: Run) -> list[list[Cell]]:
+    grid = cells(run.study)
+    return [[cell for cell in grid if cell.alpha == alpha] for alpha in run.study.grid]
 
 
-def _frontiers(inputs: Inputs) -> list[list[frontiers.Cell]]:
-    grid = frontiers.cells(inputs.study)
-    return [[cell for cell in grid if cell.alpha == alpha] for alpha in inputs.study.grid]
+def _bootstrap_risk(run: Run) -> BootstrapRisk:
+    return bootstrap.allocation_risk(run.inputs, np.array([row.period_return for row in run[Allocation].out_of_bag]))
 
 
-STAGES = (
+_RANGE = ("risk_ranges.least_risk", "risk_ranges.saturation_risk")
+
+STAGES = [
     Stage(
         name="risk_ranges",
         description="For each α, the least feasible risk and the risk at which reward stops growing.",
-        needs=(CURVES,),
-        tables=("risk_ranges",),
-        compute=frontiers.risk_range,
-        tasks=_alphas,
-        unit="ranges",
+        theme="frontiers",
+        result=RiskRanges,
+        compute=Tasks(
+            "ranges",
+            plan=lambda run: list(run.study.grid),
+            solve=lambda run, alpha: frontiers.risk_range(run.inputs, alpha),
+        ),
     ),
     Stage(
         name=PORTFOLIOS,
         description="The weights that earn most within one risk limit, for each problem type, α and risk level.",
+        theme="frontiers",
         needs=("risk_ranges",),
-        tables=("portfolios", "weights"),
-        compute=frontiers.portfolios,
-        tasks=_frontiers,
-        unit="frontiers",
+        result=OptimalPortfolios,
+        compute=Tasks(
+            "frontiers",
+            plan=_cells_by_alpha,
+            solve=lambda run, wanted: frontiers.optimal_portfolios(run.inputs, run[RiskRanges], wanted),
+        ),
+        lineage={"risk_limit": _RANGE, "least_risk": ("risk_ranges.least_risk",), "*": (RETURNS, *_RANGE)},
     ),
     Stage(
         name="efficient_frontiers",
         description="Reward against risk for each α, with every portfolio also scored under every other α.",
+        theme="frontiers",
         needs=(PORTFOLIOS,),
-        tables=("frontier", "cross_risk", "bounds"),
-        compute=frontiers.efficient_frontiers,
+        result=EfficientFrontiers,
+        compute=lambda run: frontiers.efficient_frontiers(run.inputs, run[OptimalPortfolios]),
         describe=metadata.frontiers,
+        lineage={
+            **{name: (f"{PORTFOLIOS}.{name}",) for name in ("level", "risk_limit", "status", "least_risk")},
+            "*": (RETURNS, f"{PORTFOLIOS}.risk_limit"),
+        },
     ),
     Stage(
         name="reward_risk",
         description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
+        theme="frontiers",
         needs=("efficient_frontiers",),
-        tables=("best_ratio", "best_ratio_weights", "ratios", "measure_frontier", "measure_weights"),
-        compute=frontiers.rate,
-        tasks=frontiers.measures_to_rate,
-        unit="measures",
+        result=RewardRisk,
+        compute=Tasks(
+            "measures",
+            plan=lambda run: ratios.risks_to_rate(run.inputs),
+            solve=lambda run, risk: ratios.reward_risk(run.inputs, run[EfficientFrontiers], risk),
+        ),
     ),
     Stage(
         name="allocation",
         description="The weights that the mandate asks for, with their trades, limits, risks and chance of holding.",
-        needs=(CURVES,),
-        tables=(
-            *("allocation", "allocation_summary", "allocation_limits", "allocation_risk"),
-            *("allocation_contributions", "allocation_curve", "allocation_episodes"),
-            *("allocation_outlook", "allocation_unseen"),
+        theme="trading",
+        result=Allocation,
+        compute=Tasks(
+            "fits",
+            plan=lambda run: allocation.fits_needed(run.inputs),
+            solve=lambda run, number: allocation.fit(run.inputs, number),
+            collect=lambda run, fits: allocation.allocate(run.inputs, fits),
         ),
-        compute=allocation.fit,
-        tasks=allocation.fits_needed,
-        finish=allocation.allocate,
         describe=metadata.allocation,
+        lineage={"market": (MARKETS,), "*": (RETURNS,)},
     ),
     Stage(
         name="walk_forward_fits",
         description="For each window and α, the weights fitted to that window alone, and what they promised.",
-        needs=(CURVES,),
-        tables=("walk_forward_windows", "walk_forward_weights"),
-        compute=walk_forward.fit_window,
-        tasks=windows.windows,
-        unit="windows",
-        reason_to_skip=windows.reason_to_skip,
+        theme="trust",
+        result=WalkForwardFits,
+        compute=Tasks(
+            "windows",
+            plan=lambda run: windows.windows(run.inputs),
+            solve=lambda run, window: walk_forward.fit_window(run.inputs, window),
+        ),
+        reason_to_skip=lambda run: windows.reason_to_skip(run.inputs),
+        lineage={
+            **dict.fromkeys(("train_start", "train_end", "test_start", "test_end", "promised_years"), (DATES,)),
+            "*": (RETURNS,),
+        },
     ),
     Stage(
         name="walk_forward",
         description="Promised against delivered reward and risk, with turnover, costs and an equal-weight baseline.",
+        theme="trust",
         needs=("walk_forward_fits",),
-        tables=(
-            "walk_forward",
-            "walk_forward_curve",
-            "walk_forward_limits",
-            "walk_forward_coverage",
-            "walk_forward_brake",
-        ),
-        compute=walk_forward.outcomes,
+        result=WalkForwardTest,
+        compute=lambda run: walk_forward.outcomes(run.inputs, run[WalkForwardFits]),
+        reason_to_skip=lambda run: walk_forward.reason_to_skip_outcomes(run.inputs, run[WalkForwardFits]),
         describe=metadata.walk_forward,
-        reason_to_skip=walk_forward.reason_to_skip_outcomes,
+        lineage={
+            **{name: (f"walk_forward_fits.{name}",) for name in ("promised_years", "promised_reward", "promised_risk")},
+            "fallback_windows": ("walk_forward_fits.status",),
+            "*": (RETURNS, "walk_forward_fits.test_start"),
+        },
     ),
     Stage(
         name="bootstrap_risk",
         description="The allocation's drawdowns on paths drawn from unseen returns, and its chance of each breach.",
+        theme="trust",
         needs=("allocation",),
-        tables=("bootstrap_breaches", "bootstrap_paths"),
-        compute=bootstrap.allocation_risk,
-        reason_to_skip=bootstrap.reason_to_skip_risk,
+        result=BootstrapRisk,
+        compute=_bootstrap_risk,
+        reason_to_skip=lambda run: bootstrap.reason_to_skip(run.inputs, run[Allocation]),
+        lineage={"*": (RETURNS, "allocation.weight")},
     ),
     Stage(
         name="bootstrap_fits",
         description="Each α's best-ratio weights on resampled histories.",
-        needs=(CURVES,),
-        tables=("bootstrap_weights",),
-        compute=bootstrap.fit_resample,
-        tasks=bootstrap.resamples,
-        unit="resamples",
-        reason_to_skip=outlook.reason_not_to_resample,
+        theme="trust",
+        result=BootstrapFits,
+        compute=Tasks(
+            "resamples",
+            plan=lambda run: stability.resamples(run.inputs),
+            solve=lambda run, resample: stability.fit_resample(run.inputs, resample),
+        ),
+        reason_to_skip=lambda run: outlook.reason_not_to_resample(run.inputs),
+        lineage={"market": (MARKETS,), "*": (RETURNS,)},
     ),
     Stage(
         name="weight_stability",
         description="By α, how much the optimal weights vary between resamples.",
+        theme="trust",
         needs=("bootstrap_fits",),
-        tables=("weight_stability",),
-        compute=bootstrap.stability,
-        reason_to_skip=bootstrap.reason_to_skip_stability,
+        result=WeightStability,
+        compute=lambda run: stability.weight_stability(run.inputs, run[BootstrapFits]),
+        reason_to_skip=lambda run: stability.reason_to_skip(run.inputs, run[BootstrapFits]),
+        lineage={"*": ("bootstrap_fits.weight",)},
     ),
-)
+]
 
 
-def tables_of(assets: Sequence[str]) -> list[str]:
-    return [table for stage in STAGES if stage.name in assets for table in stage.tables]
+def stage_names() -> list[str]:
+    return [stage.name for stage in STAGES]
+
+
+def results_of(assets: Iterable[str]) -> list[type[Result]]:
+    """The kinds of result that these assets store."""
+    names = set(assets)
+    return [stage.result for stage in STAGES if stage.name in names]

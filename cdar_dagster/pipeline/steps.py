@@ -7,80 +7,95 @@ from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs, Tables
+from cdar_dagster.analysis.grid import cells
+from cdar_dagster.analysis.run import Run, load_result
 from cdar_dagster.pipeline import metadata, progress
-from cdar_dagster.pipeline.faults import require_live
-from cdar_dagster.pipeline.runs import PORTFOLIOS, Run, current_run, skipped_if_early
-from cdar_dagster.pipeline.stages import Stage, tables_of
-from cdar_dagster.store.work import merged
+from cdar_dagster.pipeline.failures import require_live, skipped_if_early
+from cdar_dagster.pipeline.runs import StagedRun, current_run
+from cdar_dagster.pipeline.specs import PORTFOLIOS
+from cdar_dagster.pipeline.stages import Stage, Tasks, results_of
+from cdar_dagster.results.base import Result
+from cdar_dagster.results.frontiers import OptimalPortfolios
 from cdar_dagster.study import Study
 
 
 @dataclass(frozen=True)
 class Plan:
-    run_id: str
-    inputs: Inputs
+    """What is left to do of one stage in one run."""
+
+    run: Run
     keys: list[str]
     """The partitions that were asked for and are not in the store yet."""
     tasks: Sequence[Any]
+    """A stage that is computed in one piece has the one task None."""
     skipped: str | None
+    """Why the stage has no rows in this run, if it has none."""
 
 
-def plan(stage: Stage, run: Run, asked: Sequence[str]) -> Plan:
-    run.require(stage.needs)
-    inputs, keys = run.inputs(tables_of(stage.needs)), run.missing(stage.name)
-    skipped = stage.reason_to_skip(inputs)
-    tasks: Sequence[Any] = (stage.tasks(inputs) if stage.tasks else [None]) if keys and not skipped else []
+def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
+    """`asked` are the partition keys that are wanted, if the stage has partitions."""
+    staged.require(stage.needs)
+    run = staged.load(results_of(stage.needs))
+    keys = staged.missing(stage.name)
+    skipped = stage.reason_to_skip(run)
+    if skipped or not keys:
+        return Plan(run, keys, [], skipped)
+    if not isinstance(stage.compute, Tasks):
+        return Plan(run, keys, [None], None)
+    tasks = stage.compute.plan(run)
     if stage.name == PORTFOLIOS:
         keys = [key for key in asked if key in keys]
-        tasks = [wanted for frontier in tasks if (wanted := [cell for cell in frontier if cell.key in keys])]
-    return Plan(run.id, inputs, keys, tasks, skipped)
+        frontiers = ([cell for cell in frontier if cell.key in keys] for frontier in tasks)
+        tasks = [frontier for frontier in frontiers if frontier]
+    return Plan(run, keys, tasks, None)
 
 
 def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan | None:
-    """None if the step is to be skipped."""
-    with skipped_if_early(context), current_run(study, context.run_id) as run:
-        return plan(stage, run, _asked(study, context))
+    """The plan of a Dagster step; None if the step is to be skipped."""
+    with skipped_if_early(context), current_run(study, context.run_id) as staged:
+        return plan(stage, staged, _asked(study, context))
     return None
 
 
 def solve(stage: Stage, planned: Plan, log: Callable[[str], None], tasks: Sequence[Any] | None = None) -> list[Any]:
-    """The results of some of the plan's tasks, or of all. `log` hears how far long work has got."""
-    inputs, tasks = planned.inputs, planned.tasks if tasks is None else tasks
-    results, count = [], progress.counter(log, len(planned.tasks), stage.unit)
+    """The parts that some of the plan's tasks give, or all. `log` hears how far long work has got."""
+    tasks = planned.tasks if tasks is None else tasks
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the allocation stores those that matter
+        if not isinstance(stage.compute, Tasks):
+            return [stage.compute(planned.run) for _ in tasks]
+        count = progress.counter(log, len(planned.tasks), stage.compute.unit)
+        parts = []
         for task in tasks:
-            results.append(stage.compute(inputs, task) if stage.tasks else stage.compute(inputs))
-            count(len(results))
-    return results
+            parts.append(stage.compute.solve(planned.run, task))
+            count(len(parts))
+    return parts
 
 
-def parts(stage: Stage, planned: Plan, results: list[Any]) -> dict[str, Tables]:
-    """The tables to store, by partition key."""
+def partitions(stage: Stage, planned: Plan, parts: list[Any]) -> dict[str, Result]:
+    """From the parts of all tasks, the results to store, by partition key."""
     if stage.name == PORTFOLIOS:
-        return {key: tables for result in results for key, tables in result.items()}
-    return {key: stage.finish(planned.inputs, merged(results)) for key in planned.keys}
+        return {cell.key: result for frontier in parts for cell, result in frontier.items()}
+    if parts and isinstance(stage.compute, Tasks) and stage.compute.collect:
+        return dict.fromkeys(planned.keys, stage.compute.collect(planned.run, parts))
+    return {key: stage.result.merge(parts) for key in planned.keys}
 
 
-def save(stage: Stage, planned: Plan, results: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
+def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
     """Write the results in one transaction, and describe the asset's rows to Dagster."""
-    finished = parts(stage, planned, results)
-    with current_run(planned.inputs.study, context.run_id, planned.run_id) as run:
+    run = planned.run
+    finished = partitions(stage, planned, parts)
+    with current_run(run.study, context.run_id, run.id) as staged:
         require_live(context)
         if finished:
-            run.work.write(run.id, stage.name, finished, planned.skipped)
-        tables = run.read(stage.tables)
+            staged.store.write(run.id, stage.name, finished, planned.skipped)
+        result = load_result(staged.store, run.record, run.study, stage.result)
 
-    if stage.name == PORTFOLIOS:
-        _describe_partitions(planned, tables, context)
-        described: metadata.Metadata = {"dagster/row_count": len(tables["portfolios"])}
+    if isinstance(result, OptimalPortfolios):
+        _describe_partitions(planned, result, context)
+        described: metadata.Metadata = {"dagster/row_count": len(result.portfolios)}
     else:
-        described = metadata.table(tables[stage.tables[0]]) | {"reused": not planned.keys}
-        if planned.skipped:
-            described["skipped"] = planned.skipped
-        elif stage.describe:
-            described |= stage.describe(planned.inputs, tables)
+        described = metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
+        described |= {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
 
 
@@ -89,11 +104,12 @@ def _asked(study: Study, context: dg.OpExecutionContext) -> Sequence[str]:
     return context.partition_keys if context.has_partitions else [cell.key for cell in cells(study)]
 
 
-def _describe_partitions(planned: Plan, tables: Tables, context: dg.OpExecutionContext) -> None:
-    study = planned.inputs.study
-    asked = set(_asked(study, context))
-    for cell in (cell for cell in cells(study) if cell.key in asked):
-        figures = metadata.partition(cell, tables) | {"reused": cell.key not in planned.keys}
+def _describe_partitions(planned: Plan, solved: OptimalPortfolios, context: dg.OpExecutionContext) -> None:
+    asked = set(_asked(planned.run.study, context))
+    for cell, figures in metadata.partitions(solved).items():
+        if cell.key not in asked:
+            continue
+        figures["reused"] = cell.key not in planned.keys
         if context.has_partitions:
             dg.AssetExecutionContext.get().add_asset_metadata(figures, partition_key=cell.key)
         else:

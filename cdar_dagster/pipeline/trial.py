@@ -1,7 +1,6 @@
 """A trial: the whole study under other settings, in one step and a folder of its own. It gives no target."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,21 +8,21 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.checks import infeasible_mandate
-from cdar_dagster.analysis.frontiers import cells
-from cdar_dagster.analysis.inputs import Inputs, frame
+from cdar_dagster.analysis.grid import cells
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.checks import require_blocking
+from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.nights import begin, read_inputs
-from cdar_dagster.pipeline.runs import plain_failures, stored_run
-from cdar_dagster.pipeline.stages import STAGES, tables_of
+from cdar_dagster.pipeline.stages import STAGES, results_of, stage_names
 from cdar_dagster.report.page import render_report
-from cdar_dagster.store import schema
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.store.work import open_work
+from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
 from cdar_dagster.study.changes import trial_of
-from cdar_dagster.trading import book
 
 _CONFIG = {
     "max_drawdown": dg.Field(float, is_required=False, description="The limit on MaxDD: 0.15 is 15% of capital."),
@@ -32,27 +31,26 @@ _CONFIG = {
 }
 
 
-def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str = "") -> Inputs:
-    """Raises what a blocking check finds and, once the report is written, that the mandate is infeasible.
+def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str = "") -> Run:
+    """Solve and publish a trial. `log` takes a stage's name, and how far it has got.
 
-    `log` takes a stage's name, and how far it has got.
+    Raises what a blocking check finds and, once the report is written, that the mandate is infeasible.
     """
-    read, layout = read_inputs(trial), Layout(trial.folder)
-    with open_work(layout) as work:
-        run = replace(stored_run(work, begin(work, trial, read, dagster_run_id)), study=trial)
+    inputs, holdings = read_inputs(trial)
+    layout = Layout(trial.folder)
+    night = [Book(), TargetDecision(night=TargetStatus(status=NightStatus.TRIAL))]
+    with open_staging(layout) as store:
+        staged = begin(store, inputs, holdings, dagster_run_id)
         for stage in STAGES:
-            planned = steps.plan(stage, run, [cell.key for cell in cells(trial)])
-            results = steps.solve(stage, planned, partial(log, stage.name))
-            work.write(run.id, stage.name, steps.parts(stage, planned, results), planned.skipped)
-        status = {"target_status": frame([{"status": "trial", "brake": 1.0}])}
-        inputs = run.inputs([*tables_of([stage.name for stage in STAGES]), "progress"])
-        night = {name: schema.typed(name, status.get(name)) for name in (*book.TABLES, *status)}
-        inputs = replace(inputs, tables={**inputs.tables, **night})
-        require_blocking(inputs)
-        work.publish(run.id, render_report(inputs, run.id), trial.keep_runs, night, None)
-    for problem in infeasible_mandate(inputs):
+            planned = steps.plan(stage, staged, [cell.key for cell in cells(trial)])
+            parts = steps.solve(stage, planned, partial(log, stage.name))
+            store.write(staged.record.run_id, stage.name, steps.partitions(stage, planned, parts), planned.skipped)
+        run = staged.load(results_of(stage_names())).with_results(*night)
+        require_blocking(run)
+        store.publish(run.record, render_report(run), trial.keep_runs, night)
+    for problem in infeasible_mandate(run):
         raise InfeasibleError(f"{problem} The rest of the trial is in {layout.report}.")
-    return inputs
+    return run
 
 
 def trial_job(study: Study, name: str, root: Path) -> dg.JobDefinition:
@@ -61,8 +59,8 @@ def trial_job(study: Study, name: str, root: Path) -> dg.JobDefinition:
         flags: dict[str, Any] = dict(context.op_config)
         with plain_failures():
             changed = trial_of(study, flags.pop("settings"), flags, root)
-            inputs = run_trial(changed, lambda *said: context.log.info(": ".join(said)), context.run_id)
-        facts = metadata.report(inputs) | metadata.table(inputs.tables["allocation"].select("market", "weight"))
+            run = run_trial(changed, lambda *said: context.log.info(": ".join(said)), context.run_id)
+        facts = metadata.report(run) | metadata.table(run[Allocation].positions.frame.select("market", "weight"))
         return dg.Output(None, metadata=facts)
 
     @dg.job(

@@ -1,7 +1,8 @@
-"""What starts a refresh with nobody watching: a schedule, the source's files, or the assets that make them."""
+"""The schedule and sensors that start a refresh: by the clock, the source's files, or the assets that make them."""
 
 import json
 import time
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import dagster as dg
@@ -45,7 +46,8 @@ def on_deps(study: Study, job: Any) -> dg.SensorDefinition:
         if newest <= int(context.cursor or 0):
             return dg.SkipReason("None of the source's assets has been materialized since the last refresh.")
         for run_id in {record.run_id for record in made}:
-            if (run := instance.get_run_by_id(run_id)) and not run.is_finished:
+            run = instance.get_run_by_id(run_id)
+            if run and not run.is_finished:
                 return dg.SkipReason(f"Waiting for the run {run_id[:8]} to end.")
             if run and (failed := _failed_blocking_check(instance, run_id, deps)):
                 return dg.SkipReason(f"The blocking check {failed} failed upstream.")
@@ -65,6 +67,21 @@ def _failed_blocking_check(instance: dg.DagsterInstance, run_id: str, deps: list
     return None
 
 
+@dataclass(frozen=True)
+class _Watched:
+    """What the file sensor remembers between its ticks."""
+
+    stamps: list[list[object]] | None = None
+    """Each file's name, size and time."""
+    since: float | None = None
+    """When the stamps took these values; None once the content has been looked at."""
+    digest: str | None = None
+    """Of the content that the last run was started for."""
+
+    def as_cursor(self) -> str:
+        return json.dumps(asdict(self))
+
+
 def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     settings = study.sensor or Sensor()
 
@@ -76,25 +93,23 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
         default_status=dg.DefaultSensorStatus.RUNNING if study.sensor else dg.DefaultSensorStatus.STOPPED,
     )
     def source_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        # `stamps` are the files' sizes and times, `since` is when they took those values (None once the content
-        # has been looked at), and `digest` is the content that the last run was started for.
-        state = json.loads(context.cursor or '{"stamps": null, "since": null, "digest": null}')
+        state = _Watched(**json.loads(context.cursor or "{}"))
         try:
             files = watched_files(study.source)
             stamps = [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
-            if stamps != state["stamps"]:
-                context.update_cursor(json.dumps(state | {"stamps": stamps, "since": time.time()}))
+            if stamps != state.stamps:
+                context.update_cursor(replace(state, stamps=stamps, since=time.time()).as_cursor())
                 return dg.SkipReason("The files were touched; waiting for them to settle.")
-            if state["since"] is None:
+            if state.since is None:
                 return dg.SkipReason("The files have not changed.")
-            if time.time() - state["since"] < settings.settle_seconds:
+            if time.time() - state.since < settings.settle_seconds:
                 return dg.SkipReason("Waiting for the files to settle.")
             digest = content_digest(study.source)
         except (CdarError, OSError) as error:
             return dg.SkipReason(str(error))
-        context.update_cursor(json.dumps(state | {"since": None, "digest": digest}))
-        if digest == state["digest"]:
+        context.update_cursor(replace(state, since=None, digest=digest).as_cursor())
+        if digest == state.digest:
             return dg.SkipReason("The files were touched, but their content is the same.")
-        return dg.RunRequest(run_key=f"{digest[:16]}-{state['since']}")
+        return dg.RunRequest(run_key=f"{digest[:16]}-{state.since}")
 
     return source_changed

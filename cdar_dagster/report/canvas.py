@@ -14,8 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-INK, MUTED, GRID = "#1c2733", "#5f6b7a", "#e4e8ed"
-BLUE, RED, AMBER = "#1f5fa8", "#b8402f", "#c98514"
+INK = "#1c2733"
+MUTED = "#5f6b7a"
+GRID = "#e4e8ed"
+BLUE = "#1f5fa8"
+RED = "#b8402f"
+AMBER = "#c98514"
 SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
 
 
@@ -40,7 +44,8 @@ def styled(axes: Axes, xlabel: str, ylabel: str) -> Axes:
     axes.set_xlabel(xlabel, color=INK, fontsize=9.5)
     axes.set_ylabel(ylabel, color=INK, fontsize=9.5)
     # Left to itself, Matplotlib measures every tick to place these three.
-    width, height = axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+    width = axes.bbox.width / axes.figure.dpi
+    height = axes.bbox.height / axes.figure.dpi
     axes.xaxis.set_label_coords(0.5, -0.3 / height)
     axes.yaxis.set_label_coords(-0.52 / width, 0.5)
     axes.set_title("", y=1)
@@ -56,6 +61,7 @@ def in_percent(*axes: Axis) -> None:
 
 
 def over_time(axes: Axes) -> None:
+    """Dates across, and percentages up."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     locator = AutoDateLocator(minticks=3, maxticks=8)

@@ -1,4 +1,4 @@
-"""The paper's figures, and the curves that they come from. No figure holds a market's name."""
+"""Plots of the frontiers, as in the paper, and of equity curves. No figure holds a market's name."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 REWARD = "Reward a year"
 # The paper compares (1 − α) = 0, 0.05, 0.4 and 1.
 _COMPARED = (1.0, 0.95, 0.6, 0.0)
-_MOST_CURVES, _MOST_POINTS = 40, 600
+_MOST_CURVES = 40
+_MOST_POINTS = 600
 
 
 def market_curves(curves: Curves) -> Figure:
@@ -81,15 +82,20 @@ def measure_frontier(name: str, points: pl.DataFrame) -> Figure:
     return figure
 
 
-def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool, risk_free: float = 0) -> Figure:
+def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool, risk_free: float) -> Figure:
     """Figures 3 to 6: the portfolios of several α, all scored by MaxDD (α = 1) or by AvDD (α = 0)."""
-    name, risk = measure_name(alpha), "max_drawdown" if alpha == 1 else "avg_drawdown"
+    name = measure_name(alpha)
+    risk = "max_drawdown" if alpha == 1 else "avg_drawdown"
     figure, axes = canvas(name, f"{name}Ratio" if ratio else REWARD)
     alphas = frontier["alpha"].unique(maintain_order=True).to_list()
     shown = list(_COMPARED) if set(_COMPARED) <= set(alphas) else alphas[: len(SERIES)]
     scored = frontier.with_columns(ratio=pl.when(pl.col(risk) > 0).then((pl.col("reward") - risk_free) / pl.col(risk)))
-    _lines(axes, scored, shown, risk, *(("ratio", "best") if ratio else ("reward", "lower right")))
-    in_percent(axes.xaxis, *(() if ratio else (axes.yaxis,)))
+    if ratio:
+        _lines(axes, scored, shown, risk, "ratio", "best")
+        in_percent(axes.xaxis)
+    else:
+        _lines(axes, scored, shown, risk, "reward", "lower right")
+        in_percent(axes.xaxis, axes.yaxis)
     return figure
 
 

@@ -21,7 +21,7 @@ def percent(value: float | None, digits: int = 1) -> str:
 
 
 def share(value: float) -> str:
-    """A setting, with the digits that it was given."""
+    """A fraction from the settings as a percentage, with the digits that it was given."""
     return f"{100 * value:,g}%"
 
 
@@ -32,15 +32,20 @@ def at_least(value: float) -> str:
 
 
 def chance(value: float) -> str:
-    """Rounded down, and never a certainty."""
-    return "over 99%" if value > 0.99 else "under 1%" if value < 0.01 else f"{math.floor(100 * value + 1e-9)}%"
+    """A probability, rounded down and never a certainty."""
+    if value > 0.99:
+        return "over 99%"
+    if value < 0.01:
+        return "under 1%"
+    return f"{math.floor(100 * value + 1e-9)}%"
 
 
 def money(amount: float, currency: str | None = None) -> str:
     """A code stands apart from its amount, and a symbol does not. Cents show only on small amounts."""
     unit = f"{currency}\N{NO-BREAK SPACE}" if currency and currency[-1].isalpha() else currency or ""
     digits = 2 if abs(amount) < 100 and amount % 1 else 0
-    return ("−" if round(amount, digits) < 0 else "") + unit + number(abs(amount), digits)
+    sign = "−" if round(amount, digits) < 0 else ""
+    return sign + unit + number(abs(amount), digits)
 
 
 def years(count: float) -> str:

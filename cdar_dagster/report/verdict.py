@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-import polars as pl
+import numpy as np
 
 from cdar_dagster.analysis.checks import TOLERANCE
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.report.formats import at_least, chance, money, number, percent, share, years
+from cdar_dagster.results.allocation import Allocation, AllocationOutlook, Position
+from cdar_dagster.results.frontiers import Status
+from cdar_dagster.results.trading import NightStatus, TargetDecision
+from cdar_dagster.results.validation import Outcome, Strategy, WalkForwardTest
 from cdar_dagster.risk.measures import MAXDD, Measure
-from cdar_dagster.validation.coverage import ALL
-from cdar_dagster.validation.walk_forward import allocations_test
+from cdar_dagster.validation.strategies import followed_rows
 from cdar_dagster.validation.windows import reason_not_to_calibrate
-
-Row = dict[str, Any]
 
 _LARGEST = 5
 _NO_WEIGHT = 1e-6
@@ -30,191 +30,200 @@ class Verdict:
     """A short paragraph under each label. A term is defined in the first that uses it."""
 
 
-def verdict(inputs: Inputs) -> Verdict | None:
+def verdict(run: Run) -> Verdict | None:
     """None where there is no allocation."""
-    if inputs.tables["allocation"].is_empty():
+    if not run[Allocation].is_feasible:
         return None
-    outlook = _first(inputs.tables["allocation_outlook"])
-    tested = _first(allocations_test(inputs.study, inputs.tables["walk_forward"]))
+    outlook = run[Allocation].outlook
+    tested = followed_rows(run.study, run[WalkForwardTest].outcomes).first()
     sentences = {
-        _label_of_weights(inputs): _hold(inputs, outlook),
-        "Limit": _limit(inputs),
-        "Chance": _chance(inputs, outlook),
-        "Reward": _reward(inputs, outlook),
-        "Record": _record(inputs, tested),
-        "Equal weights": _equal_weights(inputs, tested),
-        "Not foreseen": _not_foreseen(inputs, outlook),
+        _label_of_weights(run): _hold(run, outlook),
+        "Limit": _limit(run),
+        "Chance": _chance(run, outlook),
+        "Reward": _reward(run, outlook),
+        "Record": _record(run, tested),
+        "Equal weights": _equal_weights(run, tested),
+        "Not foreseen": _not_foreseen(run, outlook),
     }
     points = {label: text for label, said in sentences.items() if (text := " ".join(said))}
-    return Verdict(_headline(inputs, outlook), points)
+    return Verdict(_headline(run, outlook), points)
 
 
-def _label_of_weights(inputs: Inputs) -> str:
+def _label_of_weights(run: Run) -> str:
     """Only the target is to be held."""
-    night = inputs.tables["target_status"].row(0, named=True)
-    usual = "Before the brake" if night["brake"] < 1 else "Hold"
-    return {"withheld": "Withheld", "trial": "Weights"}.get(night["status"], usual)
+    night = run[TargetDecision].night
+    usual = "Before the brake" if night.brake < 1 else "Hold"
+    return {NightStatus.WITHHELD: "Withheld", NightStatus.TRIAL: "Weights"}.get(night.status, usual)
 
 
-def _headline(inputs: Inputs, outlook: Row | None) -> str:
+def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
     if not outlook:
         return "These weights fit the past. Their chance of staying within a limit from now on is not known."
-    promised, reward, horizon = inputs.study.mandate.promised, outlook["reward"], years(outlook["horizon_years"])
-    against = f", against {inputs.study.benchmark}" if inputs.study.benchmark else ""
-    costs = "before costs" if inputs.study.trading_costs is None else "after trading costs"
+    promised = run.study.mandate.promised
+    reward = outlook.reward
+    horizon = years(outlook.horizon_years)
+    against = f", against {run.study.benchmark}" if run.study.benchmark else ""
+    costs = "before costs" if run.study.trading_costs is None else "after trading costs"
     if set(promised) == {MAXDD}:
-        aim = f"never fall more than {_of_capital(inputs, promised[MAXDD])} from a peak"
+        aim = f"never fall more than {_of_capital(run, promised[MAXDD])} from a peak"
     else:
-        aim = f"stay within {_limits(inputs)}"
+        aim = f"stay within {_limits(run)}"
     return (
-        f"Over {horizon}, there is {_about(outlook['chance'])} chance that these weights {aim}{against}. "
+        f"Over {horizon}, there is {_about(outlook.chance)} chance that these weights {aim}{against}. "
         f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year{against}, {costs}."
     )
 
 
-def _hold(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
-    held = by_size(inputs.tables["allocation"]).filter(pl.col("weight").abs() > _NO_WEIGHT)
-    weights = [f"{market} {number(weight, 3)}" for market, weight in held.select("market", "weight").iter_rows()]
+def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
+    held = [position for position in by_size(run[Allocation]) if abs(position.weight) > _NO_WEIGHT]
+    weights = [f"{position.market} {number(position.weight, 3)}" for position in held]
     if weights:
         yield f"{listed(weights, _LARGEST)}. A weight of 1 holds a market's curve as it was given."
     else:
         yield "Nothing but cash."
-    if inputs.tables["allocation_summary"]["status"].item() == "no_reward":
+    if run[Allocation].summary.status is Status.NO_REWARD:
         yield "No permitted portfolio earned on this history."
-    if outlook and outlook["scale"] < 1:
-        floors = "their lower bounds" + ("" if inputs.study.budget is None else " and the budget")
+    if outlook and outlook.scale < 1:
+        floors = "their lower bounds" + ("" if run.study.budget is None else " and the budget")
         yield (
-            f"To keep to {_limits(inputs)}, these weights are sized down to {at_least(outlook['scale'])} of those "
+            f"To keep to {_limits(run)}, these weights are sized down to {at_least(outlook.scale)} of those "
             f"first fitted, so they may be under {floors}. The rest is cash."
         )
 
 
-def _limit(inputs: Inputs) -> Iterator[str]:
-    mandate = inputs.study.mandate
+def _limit(run: Run) -> Iterator[str]:
+    mandate = run.study.mandate
     yield "A drawdown is a fall from the account's highest point so far."
     if not mandate.limits:
         yield "No limit was set, so the level at which the account would be shut down stands in."
-    if inputs.study.benchmark:
-        yield f"Every figure is of the weights less the benchmark, {inputs.study.benchmark}."
+    if run.study.benchmark:
+        yield f"Every figure is of the weights less the benchmark, {run.study.benchmark}."
     for measure, limit in mandate.promised.items():
-        allowed = _of_capital(inputs, limit) if measure.scales else share(limit)
+        allowed = _of_capital(run, limit) if measure.is_homogeneous else share(limit)
         yield f"The {measure.meaning} ({measure.name}) should stay within {allowed}."
 
 
-def _chance(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
-    mandate = inputs.study.mandate
+def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
+    mandate = run.study.mandate
     if not outlook:
-        yield f"Not estimated. {_skipped(inputs, 'bootstrap_risk')}"
+        yield f"Not estimated. {run.skipped.get('bootstrap_risk')}"
         return
     holds = "all limits hold together" if len(mandate.promised) > 1 else "the limit holds"
     yield (
-        f"There is {_about(outlook['chance'])} chance that {holds} over {years(outlook['horizon_years'])}, starting "
+        f"There is {_about(outlook.chance)} chance that {holds} over {years(outlook.horizon_years)}, starting "
         "at a peak. It is estimated on unseen days: those that were left out when weights were fitted."
     )
-    if outlook["is_calibrated"]:
-        yield f"You asked for {share(outlook['confidence'])}."
-    elif outlook["safe_size"] is None:
+    if outlook.is_calibrated:
+        yield f"You asked for {share(outlook.confidence)}."
+    elif outlook.safe_size is None:
         return
-    elif outlook["safe_size"] < 1:
+    elif outlook.safe_size < 1:
         ask = "" if mandate.limits else f"--max-drawdown {mandate.shutdown_drawdown:g} "
         yield (
-            f"For 9 times in 10, hold {at_least(outlook['safe_size'])} of each weight and the rest in cash, or ask "
+            f"For 9 times in 10, hold {at_least(outlook.safe_size)} of each weight and the rest in cash, or ask "
             f"for weights made for that chance with `{ask}--confidence 0.9`."
         )
     else:
         yield "That is at least 9 times in 10, at full size."
 
 
-def _reward(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
-    fitted = percent(inputs.tables["allocation_summary"]["reward"].item())
+def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
+    fitted = percent(run[Allocation].summary.reward)
     if not outlook:
         yield f"Not estimated. The weights made {fitted} a year on the history that they were fitted to; expect less."
         return
-    yield f"{_estimate(inputs, outlook['reward'])} a year on unseen days."
-    horizon, poor = outlook["horizon_years"], _estimate(inputs, outlook["poor_reward"])
+    yield f"{_estimate(run, outlook.reward)} a year on unseen days."
+    horizon = outlook.horizon_years
+    poor = _estimate(run, outlook.poor_reward)
     if horizon == 1:
         yield f"One year in ten is worse than {poor}."
     else:
         yield f"One span of {years(horizon)} in ten is worse than {poor} a year."
 
 
-def _record(inputs: Inputs, tested: Row | None) -> Iterator[str]:
+def _record(run: Run, tested: Outcome | None) -> Iterator[str]:
     if not tested:
-        reason = _skipped(inputs, "walk_forward") or reason_not_to_calibrate(inputs)
+        reason = run.skipped.get("walk_forward") or reason_not_to_calibrate(run.inputs)
         yield f"The method was not replayed through the past. {reason}"
         return
-    free = "" if inputs.study.max_turnover is None and inputs.study.max_trade is None else ", with no limit on trades"
+    free = "" if run.study.max_turnover is None and run.study.max_trade is None else ", with no limit on trades"
     yield f"The method was replayed through the past, each time knowing only earlier days{free}."
-    yield from _coverage(inputs, tested["strategy"])
+    yield from _coverage(run, tested.strategy)
     yield (
-        f"Over all {years(tested['delivered_years'])}, after costs, it made {percent(tested['net_reward'])} a year, "
-        f"and its {_main(inputs).meaning} was {percent(tested['net_risk'])}."
+        f"Over all {years(tested.delivered_years)}, after costs, it made {percent(tested.net_reward)} a year, "
+        f"and its {_main_measure(run).meaning} was {percent(tested.net_risk)}."
     )
-    horizon = inputs.study.mandate.horizon_years
-    after_costs = (pl.col("name") == _main(inputs).name) & (pl.col("allowed") < tested["net_risk"])
-    if breached := inputs.tables["walk_forward_limits"].filter(pl.col("is_breached") | after_costs)["name"].to_list():
-        longer = tested["strategy"] == "calibrated" and tested["delivered_years"] > horizon
+    horizon = run.study.mandate.horizon_years
+    breached = [
+        limit.name
+        for limit in run[WalkForwardTest].limits
+        if limit.is_breached or (limit.name == _main_measure(run).name and limit.allowed < tested.net_risk)
+    ]
+    if breached:
+        longer = tested.strategy is Strategy.CALIBRATED and tested.delivered_years > horizon
         aside = f", which is longer than the {years(horizon)} that the chance covers" if longer else ""
         yield f"After costs, {' and '.join(breached)} went past the limit in that time{aside}."
 
 
-def _coverage(inputs: Inputs, strategy: str) -> Iterator[str]:
-    rows = inputs.tables["walk_forward_coverage"].filter(name=ALL)
-    together = {row["strategy"]: row for row in rows.iter_rows(named=True)}
-    if not (own := together.pop(strategy, None)):
+def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
+    test = run[WalkForwardTest]
+    own = test.joint_coverage(strategy)
+    if own is None:
         return
-    beside = "".join(
-        f", against {row['held']} of {row['spans']} for a plain fit to the past" for row in together.values()
-    )
+    plain = test.joint_coverage(Strategy.MANDATE) if strategy is Strategy.CALIBRATED else None
+    beside = f", against {plain.held} of {plain.spans} for a plain fit to the past" if plain else ""
     yield (
-        f"{_limits(inputs).capitalize()} held in {own['held']} of {counted(own['spans'], 'span')} of "
-        f"{years(own['horizon_years'])}{beside}."
+        f"{_limits(run).capitalize()} held in {own.held} of {counted(own.spans, 'span')} of "
+        f"{years(own.horizon_years)}{beside}."
     )
-    few = ", too few to prove a chance" if own["independent_spans"] < _FEW_SPANS else ""
-    yield f"Without overlaps that is {counted(own['independent_spans'], 'independent span')}{few}."
+    few = ", too few to prove a chance" if own.independent_spans < _FEW_SPANS else ""
+    yield f"Without overlaps that is {counted(own.independent_spans, 'independent span')}{few}."
 
 
-def _equal_weights(inputs: Inputs, tested: Row | None) -> Iterator[str]:
-    if not tested or len(inputs.curves.markets) == 1:
+def _equal_weights(run: Run, tested: Outcome | None) -> Iterator[str]:
+    if not tested or len(run.inputs.curves.markets) == 1:
         return
-    reward, risk = tested["equal_weight_net_reward"], tested["equal_weight_net_risk"]
-    if tested["net_reward"] > 0:
-        as_well = reward > 0 and reward * tested["net_risk"] >= _ABOUT_AS_GOOD * tested["net_reward"] * risk
+    reward = tested.equal_weight_net_reward
+    risk = tested.equal_weight_net_risk
+    if tested.net_reward > 0:
+        as_well = reward > 0 and reward * tested.net_risk >= _ABOUT_AS_GOOD * tested.net_reward * risk
     else:  # a ratio ranks losses wrongly
-        as_well = reward >= tested["net_reward"]
+        as_well = reward >= tested.net_reward
     outcome = "about as well as the method, or better," if as_well else "worse than the method"
     yield (
         f"In that replay, equal weights of the same total did {outcome} for the risk taken. They made "
-        f"{percent(reward)} a year, and their {_main(inputs).meaning} was {percent(risk)}."
+        f"{percent(reward)} a year, and their {_main_measure(run).meaning} was {percent(risk)}."
     )
     if as_well:
         yield "So this history does not show that the fitted mix is better than an equal one."
 
 
-def _not_foreseen(inputs: Inputs, outlook: Row | None) -> Iterator[str]:
+def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     yield "A crash unlike any before it."
     if outlook:
-        yield f"The history covers only {outlook['history_spans']:.3g} spans of {years(outlook['horizon_years'])}."
-    equity = inputs.tables["allocation_curve"]["cumulative_return"].to_numpy()[None]
+        yield f"The history covers only {outlook.history_spans:.3g} spans of {years(outlook.horizon_years)}."
+    equity = np.array([[point.cumulative_return for point in run[Allocation].curve]])
     passed = [
         f"their {measure.meaning} was {percent(reached)}, against {share(limit)}"
-        for measure, limit in inputs.study.mandate.promised.items()
+        for measure, limit in run.study.mandate.promised.items()
         if (reached := measure.by_path(equity)[0]) > limit * (1 + TOLERANCE)
     ]
     if passed:
-        yield f"Held through all {years(inputs.years)}, these weights would have passed a limit: {'; '.join(passed)}."
+        history = years(run.inputs.years)
+        yield f"Held through all {history}, these weights would have passed a limit: {'; '.join(passed)}."
 
 
-def by_size(allocation: pl.DataFrame) -> pl.DataFrame:
-    return allocation.sort(pl.col("weight").abs().round(6), descending=True, maintain_order=True)
+def by_size(allocation: Allocation) -> list[Position]:
+    """The largest weight first. Those that differ only by rounding stay in the order of the source."""
+    return sorted(allocation.positions, key=lambda position: -round(abs(position.weight), 6))
 
 
-def _main(inputs: Inputs) -> Measure:
-    return inputs.study.mandate.main_measure
+def _main_measure(run: Run) -> Measure:
+    return run.study.mandate.main_measure
 
 
-def _limits(inputs: Inputs) -> str:
-    return "the limits" if len(inputs.study.mandate.promised) > 1 else "the limit"
+def _limits(run: Run) -> str:
+    return "the limits" if len(run.study.mandate.promised) > 1 else "the limit"
 
 
 def _about(value: float) -> str:
@@ -224,24 +233,17 @@ def _about(value: float) -> str:
     return f"about {article} {text}" if text[0].isdigit() else f"{article} {text}"
 
 
-def _of_capital(inputs: Inputs, limit: float) -> str:
-    capital = inputs.curves.capital
-    return f"{share(limit)} of capital" + (
-        f" ({money(limit * capital, inputs.study.report.currency)})" if capital else ""
-    )
+def _of_capital(run: Run, limit: float) -> str:
+    """A limit, and its amount of money where the capital is known."""
+    capital = run.inputs.curves.capital
+    amount = f" ({money(limit * capital, run.study.report.currency)})" if capital else ""
+    return f"{share(limit)} of capital{amount}"
 
 
-def _estimate(inputs: Inputs, value: float) -> str:
-    """Its money has three figures, since more would claim too much."""
-    capital = inputs.curves.capital
-    return percent(value) + (
-        f" ({money(float(f'{value * capital:.3g}'), inputs.study.report.currency)})" if capital else ""
-    )
-
-
-def _skipped(inputs: Inputs, asset: str) -> str | None:
-    return next(iter(inputs.tables["progress"].filter(asset=asset)["skipped"]), None)
-
-
-def _first(table: pl.DataFrame) -> Row | None:
-    return next(table.iter_rows(named=True), None)
+def _estimate(run: Run, value: float) -> str:
+    """An estimated return. Its amount of money has three figures, since more would claim too much."""
+    capital = run.inputs.curves.capital
+    if not capital:
+        return percent(value)
+    rounded = float(f"{value * capital:.3g}")
+    return f"{percent(value)} ({money(rounded, run.study.report.currency)})"

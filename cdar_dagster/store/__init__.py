@@ -1,5 +1,5 @@
-"""The only code that opens the results database.
+"""The results database: a private staging store, and the snapshots of it that users query.
 
-Assets write to a private working database, under a file lock. A complete run is then published as a new
-snapshot file, so nobody's connection to the results can block a refresh or see half of one.
+Assets write to the staging store, under a file lock. A complete run is then published as a new snapshot file, so
+nobody's connection to the results can block a refresh or see half of one.
 """

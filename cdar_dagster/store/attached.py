@@ -15,8 +15,9 @@ from cdar_dagster.store import schema
 
 @contextmanager
 def attached(path: Path) -> Iterator[Connection]:
-    """For writing. On leaving, an open transaction is rolled back and the file is let go."""
-    name, host = f"file_{uuid.uuid4().hex}", _host(os.getpid())
+    """A connection for writing. On leaving, an open transaction is rolled back and the file is let go."""
+    name = f"file_{uuid.uuid4().hex}"
+    host = _host(os.getpid())
     try:
         with host.cursor() as db:
             db.execute(f"ATTACH {schema.literal(path)} AS {name}; USE {name}")
@@ -33,7 +34,7 @@ def attached(path: Path) -> Iterator[Connection]:
 
 @cache
 def _host(_process: int) -> Connection:
-    """One for each process, and with no threads of its own, so that a fork is safe."""
+    """The database that files are attached to. Each process has its own, with no threads, so that a fork is safe."""
     db = schema.connect(":memory:")
     db.execute("SET threads = 1")
     return db

@@ -1,4 +1,4 @@
-"""Where things are in a results folder."""
+"""The layout of a results folder: the path of each file in it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,10 +24,12 @@ class Layout:
 
     @property
     def private(self) -> Path:
+        """All that users need not open."""
         return self.folder / ".cdar"
 
     @property
-    def work(self) -> Path:
+    def staging(self) -> Path:
+        """The database that assets write to."""
         return self.private / "work.duckdb"
 
     @property
@@ -37,6 +39,7 @@ class Layout:
 
     @property
     def snapshots(self) -> Path:
+        """A folder for each published snapshot that is still kept."""
         return self.private / "snapshots"
 
     @property

@@ -17,9 +17,25 @@ Connection = duckdb.DuckDBPyConnection
 
 @contextmanager
 def open_results(folder: str | os.PathLike[str]) -> Iterator[Connection]:
-    """A read-only DuckDB connection to the results in a study's `out` folder, for a `with` block.
+    """A read-only DuckDB connection to a study's published results, for a `with` block.
 
     It shows one whole run, blocks no refresh, and works even while someone holds the file for writing.
+
+    Args:
+        folder: The study's `out` folder, which holds `results.duckdb`.
+
+    Returns:
+        A context manager that gives the connection, and closes it on leaving.
+
+    Raises:
+        InputError: Nothing has been published in that folder.
+        StoreError: The file is damaged, or a newer release wrote it.
+
+    Example:
+        >>> with open_results("results") as db:
+        ...     target = dict(db.sql("SELECT market, weight FROM target").fetchall())
+        >>> len(target)
+        4
     """
     layout = Layout(Path(folder).expanduser())
     if layout.folder.is_file():
@@ -43,7 +59,7 @@ def open_results(folder: str | os.PathLike[str]) -> Iterator[Connection]:
 
 @contextmanager
 def plain_sql_errors() -> Iterator[None]:
-    """For SQL that a person typed."""
+    """Show a fault in SQL that a person typed as a short `InputError`."""
     try:
         yield
     except duckdb.Error as error:

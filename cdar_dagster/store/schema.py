@@ -1,4 +1,4 @@
-"""Applies the SQL files in `sql/`."""
+"""The database's schema: reads the tables, views and comments from `sql/`, and migrates a file to them."""
 
 import hashlib
 import re
@@ -7,7 +7,6 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
-import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.errors import StoreError
@@ -18,14 +17,7 @@ _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
 _ADDED = re.compile(r"^ALTER TABLE history\.(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
 _REWORDED = re.compile(r"^COMMENT ON \w+ history\.([\w.]+) IS '(.+)';$", re.MULTILINE)
 _VIEW = re.compile(r"^CREATE VIEW (\w+\.\w+) AS [^;]*?FROM (history\.\w+)", re.MULTILINE)
-_TYPES = {
-    "VARCHAR": pl.String,
-    "DOUBLE": pl.Float64,
-    "INTEGER": pl.Int32,
-    "BIGINT": pl.Int64,
-    "BOOLEAN": pl.Boolean,
-    "DATE": pl.Date,
-}
+_VIEW_OF_COLUMNS = re.compile(r"^CREATE VIEW main\.(\w+) AS SELECT ([\w, ]+) FROM history\.(\w+)", re.MULTILINE)
 _OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
 
 
@@ -55,41 +47,43 @@ def migrations() -> tuple[str, ...]:
 
 @cache
 def tables() -> dict[str, Table]:
-    """The tables of the schema `history`, as the migrations describe them."""
-    comments = {"run_id": "The run that the row belongs to; see runs."}
-    found, sql = {}, "\n".join(migrations())
+    """The tables of the schema `history`, as the migrations describe them.
+
+    A column with no comment of its own takes that of the first column of its name.
+    """
+    sql = "\n".join(migrations())
     added = _ADDED.findall(sql)
     reworded = {target: text.replace("''", "'") for target, text in _REWORDED.findall(sql)}
-    for name, comment, body in _TABLE.findall(sql):
-        written = [*_COLUMN.findall(body), *(column for table, *column in added if table == name)]
-        columns = [Column(c, kind, reworded.get(f"{name}.{c}") or text or comments[c]) for c, kind, text in written]
-        comments = {column.name: column.comment for column in columns} | comments
-        found[name] = Table(reworded.get(name, comment), tuple(columns))
+    first_comments = {"run_id": "The run that the row belongs to; see runs."}
+    found = {}
+    for table, table_comment, body in _TABLE.findall(sql):
+        written = [*_COLUMN.findall(body), *(column for owner, *column in added if owner == table)]
+        columns = tuple(
+            Column(name, kind, reworded.get(f"{table}.{name}") or comment or first_comments[name])
+            for name, kind, comment in written
+        )
+        first_comments = {column.name: column.comment for column in columns} | first_comments
+        found[table] = Table(reworded.get(table, table_comment), columns)
     return found
 
 
 def run_tables() -> list[str]:
-    """The tables whose rows belong to a run, and are pruned with it."""
+    """The tables whose rows belong to a run, and are pruned with it. Their first column is `run_id`."""
     return [name for name, table in tables().items() if table.columns[0].name == "run_id"]
 
 
-def records() -> list[str]:
-    """The tables that are only ever added to."""
+def log_tables() -> list[str]:
+    """The tables that are only ever added to, and never pruned."""
     return [name for name in tables() if name not in ("format", *run_tables())]
 
 
 def columns(view: str) -> tuple[Column, ...]:
-    """Those of a view in `main`."""
-    if view != "target":
-        return tables()[view].columns
-    logged = {column.name: column for column in tables()["target_log"].columns}
-    return tuple(logged[name] for name in ("market", "weight", "as_of", "published_at", "brake", "contracts"))
-
-
-def typed(table: str, rows: pl.DataFrame | None) -> pl.DataFrame:
-    """A run's rows as they will be read back: with every column, each of its own type."""
-    empty = pl.DataFrame(schema={column.name: _TYPES[column.type] for column in tables()[table].columns[1:]})
-    return empty if rows is None else pl.concat([empty, rows], how="diagonal_relaxed")
+    """The columns of a view in `main`: those of its table, or those that it selects."""
+    for name, selected, table in _VIEW_OF_COLUMNS.findall(_views()):
+        if name == view:
+            by_name = {column.name: column for column in tables()[table].columns}
+            return tuple(by_name[column] for column in selected.split(", "))
+    return tables()[view].columns
 
 
 @cache
@@ -103,7 +97,7 @@ def own_objects(version: int | None = None) -> dict[str, str]:
 
 
 def format_version(db: Connection) -> int:
-    """0 if the file is no store."""
+    """The number of the last migration applied; 0 if the file is no store."""
     try:
         return db.sql("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
     except duckdb.CatalogException:
@@ -112,7 +106,8 @@ def format_version(db: Connection) -> int:
 
 def checked_version(db: Connection, path: Path) -> int:
     """The file's format version. A newer one than this release knows is refused."""
-    if (version := format_version(db)) > len(migrations()):
+    version = format_version(db)
+    if version > len(migrations()):
         raise StoreError(
             f"{path} has format version {version}, and this release reads up to {len(migrations())}. "
             "It was left untouched. Upgrade cdar_dagster, or use another results folder."
@@ -131,6 +126,7 @@ def migrate(db: Connection, version: int) -> None:
 
 
 def add_views_and_comments(db: Connection) -> None:
+    """Give an empty snapshot the views that users query, and a comment on every table, view and column."""
     statements = [_views()]
     for name, table in tables().items():
         for target in (f"history.{name}", f"main.{name}"):
@@ -150,5 +146,14 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+@cache
 def _views() -> str:
-    return (bundled("sql") / "views.sql").read_text("utf-8")
+    """`views.sql`, and a plain view for each table that has none there: the latest run's rows, or a whole log."""
+    written = (bundled("sql") / "views.sql").read_text("utf-8")
+    of_latest_run = dict.fromkeys(run_tables(), " SEMI JOIN history.latest USING (run_id)")
+    plain = [
+        f"CREATE VIEW main.{name} AS FROM history.{name}{of_latest_run.get(name, '')};"
+        for name in (*run_tables(), *log_tables())
+        if f"CREATE VIEW main.{name} " not in written
+    ]
+    return "\n".join([written, *plain])

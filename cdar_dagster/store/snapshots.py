@@ -26,21 +26,22 @@ _CARRIED = "carried"
 
 
 def publish(layout: Layout, report: str | None) -> None:
-    """Publish the working database's finished runs and, if given, a report."""
+    """Publish the staging store's finished runs and, if given, a report."""
     draft = layout.scratch / "snapshot" / layout.results.name
     draft.parent.mkdir()
-    if (carried := _start_from_published(layout, draft)) is None:
+    carried = _start_from_published(layout, draft)
+    if carried is None:
         shutil.copyfile(_blank(layout), draft)
     with schema.connect(draft) as db:
-        db.execute(f"ATTACH {schema.literal(layout.work)} AS work (READ_ONLY)")
+        db.execute(f"ATTACH {schema.literal(layout.staging)} AS staging (READ_ONLY)")
         db.begin()
+        finished = db.sql("SELECT run_id FROM staging.history.runs WHERE finished_at IS NOT NULL").fetchall()
+        # Not a subquery, through which DuckDB would shuffle the rows that people then query with no ORDER BY.
+        is_finished = f"list_contains([{', '.join(schema.literal(run_id) for (run_id,) in finished)}], run_id)"
         for table in schema.run_tables():
-            db.execute(
-                f"INSERT INTO history.{table} BY NAME FROM work.history.{table} "
-                "WHERE run_id IN (SELECT run_id FROM work.history.runs WHERE finished_at IS NOT NULL)"
-            )
-        for table in schema.records():
-            db.execute(f"INSERT INTO history.{table} BY NAME FROM work.history.{table}")
+            db.execute(f"INSERT INTO history.{table} BY NAME FROM staging.history.{table} WHERE {is_finished}")
+        for table in schema.log_tables():
+            db.execute(f"INSERT INTO history.{table} BY NAME FROM staging.history.{table}")
         db.commit()
         db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
     (draft.parent / _CARRIED).write_text(carried or "")
@@ -65,7 +66,10 @@ def publish(layout: Layout, report: str | None) -> None:
 def copy_published(layout: Layout, target: Path) -> bool:
     """Copy the published file with all that has been committed to it, whoever holds it open."""
     source = layout.results.resolve()
-    logs = _log_of(source), _log_of(layout.results)  # older DuckDB releases put theirs beside the link
+    logs = (
+        _write_ahead_log(source),
+        _write_ahead_log(layout.results),
+    )  # older DuckDB releases put theirs beside the link
 
     def stamps() -> list[tuple[int, int]]:
         return [(path.stat().st_mtime_ns, path.stat().st_size) for path in (source, *logs) if path.exists()]
@@ -73,10 +77,10 @@ def copy_published(layout: Layout, target: Path) -> bool:
     for _ in range(_COPY_ATTEMPTS):
         with suppress(FileNotFoundError, PermissionError):
             before = stamps()
-            _log_of(target).unlink(missing_ok=True)
+            _write_ahead_log(target).unlink(missing_ok=True)
             shutil.copyfile(source, target)
             for path in filter(Path.exists, logs):
-                shutil.copyfile(path, _log_of(target))
+                shutil.copyfile(path, _write_ahead_log(target))
             if stamps() == before:
                 return True
     return False
@@ -85,13 +89,14 @@ def copy_published(layout: Layout, target: Path) -> bool:
 def check_version(layout: Layout) -> int:
     """The published file's format version, or 0. A newer one than this release knows is refused."""
     with tempfile.TemporaryDirectory(dir=layout.scratch) as folder, suppress(duckdb.Error):
-        if copy_published(layout, copy := Path(folder, layout.results.name)):
+        copy = Path(folder, layout.results.name)
+        if copy_published(layout, copy):
             with duckdb.connect(copy, read_only=True) as db:
                 return schema.checked_version(db, layout.results)
     return 0
 
 
-def _lay_out(db: duckdb.DuckDBPyConnection) -> None:
+def _create_tables_and_views(db: duckdb.DuckDBPyConnection) -> None:
     schema.migrate(db, 0)
     schema.add_views_and_comments(db)
 
@@ -102,8 +107,9 @@ def _blank(layout: Layout) -> Path:
     if not path.exists():
         for old in layout.private.glob("blank_*.duckdb"):
             old.unlink()
-        with schema.connect(draft := layout.scratch / layout.results.name) as db:
-            _lay_out(db)
+        draft = layout.scratch / layout.results.name
+        with schema.connect(draft) as db:
+            _create_tables_and_views(db)
             db.execute("CHECKPOINT")
         disk.replace(draft, path)
     return path
@@ -119,8 +125,8 @@ def _start_from_published(layout: Layout, draft: Path) -> str | None:
             with schema.connect(draft) as db:
                 schema.checked_version(db, layout.results)
                 if digest := user_objects.digest(db):
-                    user_objects.drop_all_else(db)
-                    _lay_out(db)
+                    user_objects.drop_own_objects(db)
+                    _create_tables_and_views(db)
                     return digest
     except duckdb.Error as error:
         log.warning(
@@ -134,7 +140,8 @@ def _start_from_published(layout: Layout, draft: Path) -> str | None:
 
 def _swap(layout: Layout, snapshot: Path, carried: str | None) -> Path | None:
     """Point `results.duckdb` at the snapshot, and return the folder of the one before."""
-    results, previous = layout.results, None
+    results = layout.results
+    previous = None
     if results.is_symlink():
         if results.exists() and results.resolve().parent.parent == layout.snapshots.resolve():
             previous = layout.snapshots / results.resolve().parent.name
@@ -148,7 +155,7 @@ def _swap(layout: Layout, snapshot: Path, carried: str | None) -> Path | None:
     if previous:
         (previous / _CARRIED).write_text(carried or "")
         with suppress(FileNotFoundError):
-            _log_of(results).replace(_log_of(previous / results.name))
+            _write_ahead_log(results).replace(_write_ahead_log(previous / results.name))
         disk.sync(previous)
 
     link = layout.scratch / "link"
@@ -162,7 +169,8 @@ def _swap(layout: Layout, snapshot: Path, carried: str | None) -> Path | None:
 
 def _retire(layout: Layout, home: Path) -> None:
     """Delete an old snapshot, unless someone has it open or has made something in it since it was copied."""
-    snapshot, carried = home / layout.results.name, home / _CARRIED
+    snapshot = home / layout.results.name
+    carried = home / _CARRIED
     try:
         with schema.connect(snapshot) as db:
             digest = user_objects.digest(db)
@@ -182,5 +190,5 @@ def _new_home(layout: Layout) -> Path:
     return layout.snapshots / dt.datetime.now(dt.UTC).strftime("%Y%m%dT%H%M%S_%f")
 
 
-def _log_of(database: Path) -> Path:
+def _write_ahead_log(database: Path) -> Path:
     return database.with_name(f"{database.name}.wal")

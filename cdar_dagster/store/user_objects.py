@@ -24,7 +24,7 @@ _OBJECTS = """
 def digest(db: Connection) -> str:
     """A hash of the user's objects and rows; empty if there are none."""
     found: list[object] = []
-    for kind, schema_name, name, definition in _users(db):
+    for kind, schema_name, name, definition in _users_objects(db):
         found.append(definition)
         if kind == "TABLE":
             table = ".".join('"' + part.replace('"', '""') + '"' for part in (schema_name, name))
@@ -32,10 +32,10 @@ def digest(db: Connection) -> str:
     return hashlib.sha256(repr(found).encode()).hexdigest() if found else ""
 
 
-def drop_all_else(db: Connection) -> None:
+def drop_own_objects(db: Connection) -> None:
     """Drop the store's own objects, and rename those of the user's that have taken the name of one."""
     renamed = []
-    for kind, schema_name, name, _ in _users(db):
+    for kind, schema_name, name, _ in _users_objects(db):
         if kind != "MACRO" and f"{schema_name}.{name}".lower() in schema.own_objects():
             db.execute(f"ALTER {kind} {schema_name}.{name} RENAME TO {name}_yours")
             renamed.append(name)
@@ -47,8 +47,8 @@ def drop_all_else(db: Connection) -> None:
         log.warning("The results need the name %s, so what you made under it is now %s_yours.", name, name)
 
 
-def _users(db: Connection) -> list[tuple[str, str, str, str]]:
-    """Each of ours has a comment, which is lost when a user replaces it."""
+def _users_objects(db: Connection) -> list[tuple[str, str, str, str]]:
+    """The kind, schema, name and definition of each. Ours have a comment, which is lost when a user replaces one."""
     ours = schema.own_objects(schema.format_version(db))
     return [
         (kind, schema_name, name, definition)

@@ -1,42 +1,56 @@
-"""The book against the mandate's levels. Each check returns the problems that it finds, in words."""
+"""Checks of the book against the mandate's warning and shut-down levels. Each returns its problems, in words."""
+
+from dataclasses import dataclass
 
 from cdar_dagster.analysis.checks import TOLERANCE
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import Book, BookKind
 
-_WHOSE = {
-    "holdings": "The book is",
-    "current_weights": "The current weights are",
-    "targets": "The targets, each held from its next period, are",
+_SUBJECTS = {
+    BookKind.HOLDINGS: "The book is",
+    BookKind.CURRENT_WEIGHTS: "The current weights are",
+    BookKind.TARGETS: "The targets, each held from its next period, are",
 }
 
 
-def standing(inputs: Inputs) -> tuple[str, dict[str, float]]:
-    """Who is judged, and their `drawdown` and `underwater_days`.
+@dataclass(frozen=True)
+class Standing:
+    """How far and how long the book is under water."""
 
-    Until a target has been held for a period, the allocation's own history stands in for the book.
-    """
-    book = next(inputs.tables["book_summary"].iter_rows(named=True), {"kind": "targets"})  # a trial has none
-    if book.get("last_date") is None and book["kind"] == "targets":
-        own = inputs.tables["allocation_summary"].row(0, named=True)
-        figures = {name: float(own[f"current_{name}"] or 0) for name in ("drawdown", "underwater_days")}
-        return "The allocation is" if inputs.study.current_weights is None else _WHOSE["current_weights"], figures
-    return _WHOSE[book["kind"]], {name: float(book.get(name) or 0) for name in ("drawdown", "underwater_days")}
+    subject: str
+    """The start of a sentence about it, such as "The book is"."""
+    drawdown: float
+    underwater_days: float
 
 
-def past_warning_level(inputs: Inputs) -> list[str]:
-    return _past(inputs, "drawdown", inputs.study.mandate.warning_drawdown, "warning level", "{:.1%}")
+def standing(run: Run) -> Standing:
+    """Until a target has been held for a period, the allocation's own history stands in for the book."""
+    book = run[Book].summary
+    if book and (book.last_date or book.kind is not BookKind.TARGETS):
+        return Standing(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
+    own = run[Allocation].summary
+    subject = "The allocation is" if run.inputs.held is None else _SUBJECTS[BookKind.CURRENT_WEIGHTS]
+    return Standing(subject, own.current_drawdown or 0.0, float(own.current_underwater_days or 0))
 
 
-def past_shutdown_level(inputs: Inputs) -> list[str]:
-    return _past(inputs, "drawdown", inputs.study.mandate.shutdown_drawdown, "shut-down level", "{:.1%}")
+def past_warning_level(run: Run) -> list[str]:
+    return _deeper_than(standing(run), run.study.mandate.warning_drawdown, "warning level")
 
 
-def too_long_under_water(inputs: Inputs) -> list[str]:
-    return _past(inputs, "underwater_days", inputs.study.mandate.max_underwater_days, "limit", "{:,.0f} days")
+def past_shutdown_level(run: Run) -> list[str]:
+    return _deeper_than(standing(run), run.study.mandate.shutdown_drawdown, "shut-down level")
 
 
-def _past(inputs: Inputs, figure: str, level: float, name: str, style: str) -> list[str]:
-    whose, figures = standing(inputs)
-    if figures[figure] <= level * (1 + TOLERANCE):
+def too_long_under_water(run: Run) -> list[str]:
+    now = standing(run)
+    allowed = run.study.mandate.max_underwater_days
+    if now.underwater_days <= allowed * (1 + TOLERANCE):
         return []
-    return [f"{whose} {style.format(figures[figure])} under water, past the {name} of {style.format(level)}."]
+    return [f"{now.subject} {now.underwater_days:,.0f} days under water, past the limit of {allowed:,.0f} days."]
+
+
+def _deeper_than(now: Standing, level: float, name: str) -> list[str]:
+    if now.drawdown <= level * (1 + TOLERANCE):
+        return []
+    return [f"{now.subject} {now.drawdown:.1%} under water, past the {name} of {level:.1%}."]

@@ -1,1 +1,1 @@
-"""How far the optimal weights can be trusted: walk-forward tests and the bootstrap."""
+"""The out-of-sample tests of a study: walk-forward through the past, and bootstrap resamples of it."""

@@ -1,63 +1,69 @@
-"""How often the mandate's limits held, when each walk-forward fit was kept for the whole horizon."""
-
-from collections.abc import Iterator
+"""Coverage: how often the mandate's limits held, when each walk-forward fit was kept for the whole horizon."""
 
 import numpy as np
 
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.phrases import counted
+from cdar_dagster.results.validation import ALL_LIMITS, Coverage, Strategy, WalkForwardTest
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.validation.windows import reason_not_to_calibrate, reason_to_skip, windows
 
-ALL = "All limits"
-_CLEARLY = 0.05
+_SIGNIFICANCE = 0.05
 
 
-def coverage(inputs: Inputs, strategy: str, weights: Floats) -> Iterator[dict[str, object]]:
+def coverage(inputs: FitInputs, strategy: Strategy, weights: Floats) -> list[Coverage]:
     """From the weights (windows, m): a row for each limit, and one for all together."""
-    mandate, returns = inputs.study.mandate, inputs.curves.returns
-    periods = inputs.resampler.periods_in(mandate.horizon_years)
-    starts = np.array([window.split for window in windows(inputs) if window.split + periods <= len(returns)])
+    mandate = inputs.mandate
+    returns = inputs.curves.returns
+    horizon = inputs.resampler.periods_in(mandate.horizon_years)
+    starts = np.array([window.split for window in windows(inputs) if window.split + horizon <= len(returns)])
     if not mandate.limits or not len(starts):
-        return
-    earned = np.array([returns[start : start + periods] @ fit for start, fit in zip(starts, weights, strict=False)])
-    earned -= inputs.benchmark_returns[starts[:, None] + np.arange(periods)]
-    held = {each: each.by_path(earned.cumsum(axis=1)) <= limit * (1 + 1e-9) for each, limit in mandate.caps.items()}
-    covered = periods + np.minimum(np.diff(starts), periods).sum()
-    rows = [(each.name, each.cdar_alpha, mandate.caps[each], kept) for each, kept in held.items()]
-    for name, alpha, allowed, kept in [*rows, (ALL, None, None, np.all(list(held.values()), axis=0))]:
-        yield {
-            "strategy": strategy,
-            "name": name,
-            "alpha": alpha,
-            "allowed": allowed,
-            "horizon_years": mandate.horizon_years,
-            "spans": len(starts),
-            "independent_spans": int(covered / periods + 0.1),  # calendar years differ by a few periods
-            "held": int(kept.sum()),
-            "held_share": kept.mean(),
-            "confidence": mandate.confidence if strategy == "calibrated" else None,
-            "reward": earned.mean() * inputs.resampler.per_year,
-        }
-
-
-def shortfalls(inputs: Inputs) -> list[str]:
-    """Whether a kept promise would give so few held spans less than one time in twenty, or was never tested."""
-    if not inputs.study.mandate.confidence or not inputs.study.walk_forward:
         return []
-    rows = inputs.tables["walk_forward_coverage"].filter(strategy="calibrated", name=ALL)
-    if rows.is_empty():
-        reason = reason_to_skip(inputs) or reason_not_to_calibrate(inputs) or "No fit has a whole horizon after it."
+    earned = np.array([returns[start : start + horizon] @ fit for start, fit in zip(starts, weights, strict=False)])
+    earned -= inputs.benchmark_returns[starts[:, None] + np.arange(horizon)]
+    covered_periods = horizon + np.minimum(np.diff(starts), horizon).sum()
+
+    def row(name: str, alpha: float | None, allowed: float | None, has_held: np.ndarray) -> Coverage:
+        return Coverage(
+            strategy=strategy,
+            name=name,
+            alpha=alpha,
+            allowed=allowed,
+            horizon_years=mandate.horizon_years,
+            spans=len(starts),
+            independent_spans=int(covered_periods / horizon + 0.1),  # calendar years differ by a few periods
+            held=int(has_held.sum()),
+            held_share=has_held.mean(),
+            confidence=mandate.confidence if strategy is Strategy.CALIBRATED else None,
+            reward=earned.mean() * inputs.resampler.per_year,
+        )
+
+    equity = earned.cumsum(axis=1)
+    held = {measure: measure.by_path(equity) <= limit * (1 + 1e-9) for measure, limit in mandate.caps.items()}
+    rows = [row(measure.name, measure.cdar_alpha, limit, held[measure]) for measure, limit in mandate.caps.items()]
+    return [*rows, row(ALL_LIMITS, None, None, np.all(list(held.values()), axis=0))]
+
+
+def shortfalls(run: Run) -> list[str]:
+    """Whether a kept promise would give so few held spans less than one time in twenty, or was never tested."""
+    confidence = run.study.mandate.confidence
+    if not confidence or not run.study.walk_forward:
+        return []
+    joint = run[WalkForwardTest].joint_coverage(Strategy.CALIBRATED)
+    if joint is None:
+        reason = reason_to_skip(run.inputs) or reason_not_to_calibrate(run.inputs)
+        reason = reason or "No fit has a whole horizon after it."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
     from scipy.special import betainc
 
-    row = rows.row(0, named=True)
-    count, breaches = row["independent_spans"], (1 - row["held_share"]) * row["independent_spans"]
+    count = joint.independent_spans
+    breaches = (1 - joint.held_share) * count
     # The binomial tail, for a count that need not be whole, since the spans overlap.
-    if not breaches or betainc(breaches, count - breaches + 1, 1 - row["confidence"]) >= _CLEARLY:
+    if not breaches or betainc(breaches, count - breaches + 1, 1 - confidence) >= _SIGNIFICANCE:
         return []
     return [
-        f"Tried on later periods, the limits held in {row['held']} of {counted(row['spans'], 'span')} "
-        f"({row['held_share']:.0%}; {count} independent), clearly short of the {100 * row['confidence']:g}% promised. "
+        f"Tried on later periods, the limits held in {joint.held} of {counted(joint.spans, 'span')} "
+        f"({joint.held_share:.0%}; {count} independent), clearly short of the {100 * confidence:g}% promised. "
         "Hold less, or ask for a higher confidence."
     ]

@@ -1,134 +1,205 @@
-"""Fit on a window, hold until the next refit, and set what was promised against what was delivered."""
+"""The walk-forward test: fit on a window, hold until the next refit, and set the promise against the outcome."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.inputs import Inputs, Tables, frame
-from cdar_dagster.analysis.mandate import CONFLICT, fitter, refit
+from cdar_dagster.analysis.frontiers import weight_rows
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.mandate import CONFLICT, mandate_optimizer, solve_or_least_risk
 from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.results.base import Table, concat
+from cdar_dagster.results.frontiers import Status
+from cdar_dagster.results.validation import (
+    BrakeOutcome,
+    Coverage,
+    LimitOutcome,
+    Outcome,
+    OutOfSamplePoint,
+    Strategy,
+    WalkForwardFits,
+    WalkForwardTest,
+    WindowFit,
+    WindowWeight,
+)
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
-from cdar_dagster.study import Mandate, Study
 from cdar_dagster.validation.braking import replay
 from cdar_dagster.validation.coverage import coverage
-from cdar_dagster.validation.windows import Window, reason_not_to_calibrate, reason_to_skip, settings_of, windows
+from cdar_dagster.validation.strategies import Contender, contenders, followed_strategy
+from cdar_dagster.validation.windows import Window, reason_to_skip, windows
 
 
-def reason_to_skip_outcomes(inputs: Inputs) -> str | None:
-    return reason_to_skip(inputs) or (CONFLICT if inputs.tables["walk_forward_windows"].is_empty() else None)
-
-
-def fit_window(inputs: Inputs, window: Window) -> Tables:
-    """The best-ratio portfolio of each α, and the mandate's if there is one, from the window's rows alone."""
-    dates, past = inputs.curves.dates, inputs.during(slice(window.start, window.split))
-    relaxed, fits, weights = past.fit(np.arange(len(past.curves.dates)), whole=False), [], []
-    for strategy, alpha, mandate in _strategies(inputs):
+def fit_window(inputs: FitInputs, window: Window) -> WalkForwardFits:
+    """Every contender's weights, from the window's training periods alone. Empty if the constraints conflict."""
+    dates = inputs.curves.dates
+    past = inputs.during(window.train)
+    relaxed = past.optimizer_on(np.arange(len(past.curves.dates)), relaxed=True)
+    fits = []
+    weights = []
+    for contender in contenders(inputs):
         try:
-            if strategy == "calibrated":
+            if contender.strategy is Strategy.CALIBRATED:
                 sized = calibrated(past)
-                status, portfolio, reward = "optimal", past.optimizer.evaluate(sized.weights), sized.unseen_reward
+                status = Status.OPTIMAL
+                portfolio = past.optimizer.evaluate(sized.weights)
+                reward = sized.unseen_reward
             else:
-                status, fitted = refit(fitter(past) if strategy == "mandate" else relaxed, mandate)
-                reward = (portfolio := past.optimizer.evaluate(fitted.weights)).reward
+                optimizer = mandate_optimizer(past) if contender.strategy is Strategy.MANDATE else relaxed
+                solved = solve_or_least_risk(optimizer, contender.mandate)
+                status = solved.status
+                portfolio = past.optimizer.evaluate(solved.portfolio.weights)
+                reward = portfolio.reward
         except InfeasibleError:
-            return {}
-        keys = {"strategy": strategy, "alpha": alpha, "test_start": dates[window.split].item()}
-        span = {"train_start": dates[window.start].item(), "train_end": dates[window.split - 1].item()}
-        span |= {"test_end": dates[window.stop - 1].item(), "status": status, "promised_years": past.years}
-        promise = {"promised_reward": reward, "promised_risk": portfolio.risk(mandate.main_measure)}
-        fits.append(keys | span | promise | {"leverage": portfolio.leverage})
-        weights.append(inputs.by_market(keys, weight=portfolio.weights))
-    return {"walk_forward_windows": frame(fits), "walk_forward_weights": pl.concat(weights, how="vertical_relaxed")}
+            return WalkForwardFits()
+        fit = WindowFit(
+            strategy=contender.strategy,
+            alpha=contender.alpha,
+            train_start=dates[window.start].item(),
+            train_end=dates[window.split - 1].item(),
+            test_start=dates[window.split].item(),
+            test_end=dates[window.stop - 1].item(),
+            status=status,
+            promised_years=past.years,
+            promised_reward=reward,
+            promised_risk=portfolio.risk(contender.mandate.main_measure),
+            leverage=portfolio.leverage,
+        )
+        fits.append(fit)
+        rows = weight_rows(portfolio, strategy=fit.strategy.value, alpha=fit.alpha, test_start=fit.test_start)
+        weights.append(Table(WindowWeight, rows))
+    return WalkForwardFits(fits=Table(WindowFit, fits), weights=concat(WindowWeight, weights))
 
 
-def outcomes(inputs: Inputs) -> Tables:
-    """The held periods joined into one curve for each strategy, its figures, and how the mandate's limits held."""
-    held, curves = windows(inputs), []
-    found: dict[str, list[dict[str, object]]] = {
-        f"walk_forward{end}": [] for end in ("", "_limits", "_coverage", "_brake")
+def reason_to_skip_outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> str | None:
+    return reason_to_skip(inputs) or (None if fitted.fits else CONFLICT)
+
+
+@dataclass(frozen=True, eq=False)
+class _Backtest:
+    """What one weight vector for each window made over the test periods."""
+
+    gross: Floats
+    """The period returns before costs."""
+    net: Floats
+    turnover: float
+    """The weight traded a year. The first purchase is not counted."""
+
+
+class _TestPeriods:
+    """The test periods of all windows, joined."""
+
+    def __init__(self, inputs: FitInputs) -> None:
+        self.windows = windows(inputs)
+        self.lengths = [window.test_periods for window in self.windows]
+        periods = np.concatenate([np.arange(window.split, window.stop) for window in self.windows])
+        self.dates = inputs.curves.dates[periods]
+        self.returns = inputs.curves.returns[periods]
+        self.benchmark = inputs.benchmark_returns[periods]
+        self.years = years_between(self.dates, inputs.study.periods_per_year)
+        self.costs = inputs.replay_costs
+
+    def by_period(self, weights: Floats) -> Floats:
+        """The weights (periods, m) held in each period, from those (windows, m) of each window."""
+        return np.repeat(weights, self.lengths, axis=0)
+
+    def backtest(self, weights: Floats) -> _Backtest:
+        gross = np.vecdot(self.by_period(weights), self.returns) - self.benchmark
+        trades = np.diff(weights, axis=0)
+        refits = np.cumsum(self.lengths[:-1])
+        net = gross.copy()
+        net[refits] -= self.costs.of_trades(trades)
+        return _Backtest(gross, net, np.abs(trades).sum() / self.years)
+
+    def mean(self, by_window: list[float]) -> float:
+        """The mean of a figure over the windows, weighted by the time that each was held."""
+        return float(np.average(by_window, weights=self.lengths))
+
+
+def outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> WalkForwardTest:
+    """Each contender's test periods as one curve, its figures, and how the mandate's limits held."""
+    test = _TestPeriods(inputs)
+    summaries = []
+    curves = []
+    limits: list[LimitOutcome] = []
+    spans: list[Coverage] = []
+    brakes: list[BrakeOutcome] = []
+    for contender in contenders(inputs):
+        weights = contender.rows_of(fitted.weights).frame["weight"].to_numpy().reshape(len(test.windows), -1)
+        own = test.backtest(weights)
+        equal = test.backtest(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
+        summaries.append(_outcome(test, contender, contender.rows_of(fitted.fits), own, equal))
+        curves.append(_curve(test, contender, own, equal))
+        if contender.strategy is not Strategy.BEST_RATIO:
+            spans += coverage(inputs, contender.strategy, weights)
+        if contender.strategy is followed_strategy(inputs.study):
+            limits = _limit_outcomes(inputs, test, weights, own)
+            if contender.mandate.brake is not None:
+                brakes = replay(contender.mandate, test.by_period(weights), test.returns, test.costs, test.years)
+    return WalkForwardTest(
+        outcomes=Table(Outcome, summaries),
+        curves=concat(OutOfSamplePoint, curves),
+        limits=Table(LimitOutcome, limits),
+        coverage=Table(Coverage, spans),
+        brake=Table(BrakeOutcome, brakes),
+    )
+
+
+def _outcome(
+    test: _TestPeriods, contender: Contender, fits: Table[WindowFit], own: _Backtest, equal: _Backtest
+) -> Outcome:
+    measure = contender.mandate.main_measure
+    return Outcome(
+        strategy=contender.strategy,
+        alpha=contender.alpha,
+        measure=measure.name,
+        measure_alpha=measure.cdar_alpha,
+        windows=len(fits),
+        fallback_windows=sum(fit.status is not Status.OPTIMAL for fit in fits),
+        promised_years=test.mean([fit.promised_years for fit in fits]),
+        promised_reward=test.mean([fit.promised_reward for fit in fits]),
+        promised_risk=test.mean([fit.promised_risk for fit in fits]),
+        delivered_years=test.years,
+        delivered_reward=own.gross.sum() / test.years,
+        delivered_risk=measure.of(own.gross),
+        turnover=own.turnover,
+        net_reward=own.net.sum() / test.years,
+        net_risk=measure.of(own.net),
+        equal_weight_reward=equal.gross.sum() / test.years,
+        equal_weight_risk=measure.of(equal.gross),
+        equal_weight_net_reward=equal.net.sum() / test.years,
+        equal_weight_net_risk=measure.of(equal.net),
+    )
+
+
+def _curve(test: _TestPeriods, contender: Contender, own: _Backtest, equal: _Backtest) -> Table[OutOfSamplePoint]:
+    columns = {
+        "strategy": contender.strategy.value,
+        "alpha": contender.alpha,
+        "date": test.dates,
+        "period_return": own.gross,
+        "cumulative_return": own.gross.cumsum(),
+        "net_cumulative_return": own.net.cumsum(),
+        "equal_weight_cumulative_return": equal.gross.cumsum(),
     }
-    lengths = [window.stop - window.split for window in held]
-    rows = np.concatenate([np.arange(window.split, window.stop) for window in held])
-    returns, dates = inputs.curves.returns[rows], inputs.curves.dates[rows]
-    years, costs = years_between(dates, inputs.study.periods_per_year), inputs.engine.history.terms.costs
-    rates = costs.rates if costs else np.full(returns.shape[1], settings_of(inputs).cost)
-
-    def trade(weights: Floats) -> tuple[Floats, Floats, float]:
-        """Period returns before and after costs, and the turnover a year. The first purchase is not counted."""
-        gross = np.vecdot(np.repeat(weights, lengths, axis=0), returns) - inputs.benchmark_returns[rows]
-        net, trades = gross.copy(), np.abs(np.diff(weights, axis=0))
-        net[np.cumsum(lengths[:-1])] -= trades @ rates
-        return gross, net, trades.sum() / years
-
-    for strategy, alpha, mandate in _strategies(inputs):
-        keys, main = {"strategy": strategy, "alpha": alpha}, mandate.main_measure
-        own = pl.col("alpha").eq_missing(alpha) & pl.col("strategy").eq(strategy)
-        fits = inputs.tables["walk_forward_windows"].filter(own)
-        weights = inputs.tables["walk_forward_weights"].filter(own)["weight"].to_numpy().reshape(len(held), -1)
-        gross, net, turnover = trade(weights)
-        equal, equal_net, _ = trade(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
-        series = {"period_return": gross, "cumulative_return": gross.cumsum(), "net_cumulative_return": net.cumsum()}
-        curves.append(pl.DataFrame(keys | {"date": dates, **series, "equal_weight_cumulative_return": equal.cumsum()}))
-        row: dict[str, object] = {**keys, "measure": main.name, "measure_alpha": main.cdar_alpha, "windows": len(fits)}
-        row |= {"fallback_windows": (fits["status"] != "optimal").sum(), "turnover": turnover, "delivered_years": years}
-        row |= {name: np.average(fits[name], weights=lengths) for name in fits.columns if name.startswith("promised")}
-        for name, earned in {
-            "delivered": gross,
-            "net": net,
-            "equal_weight": equal,
-            "equal_weight_net": equal_net,
-        }.items():
-            row |= {f"{name}_reward": earned.sum() / years, f"{name}_risk": main.of(earned)}
-        found["walk_forward"].append(row)
-        if strategy == _followed(inputs.study):
-            found["walk_forward_limits"] += _limits(inputs, weights, gross)
-            if mandate.brake is not None:
-                found["walk_forward_brake"] += replay(
-                    mandate, np.repeat(weights, lengths, axis=0), returns, rates, years
-                )
-        if alpha is None:
-            found["walk_forward_coverage"] += coverage(inputs, strategy, weights)
-    return {name: frame(rows) for name, rows in found.items()} | {
-        "walk_forward_curve": pl.concat(curves, how="vertical_relaxed")
-    }
+    return Table(OutOfSamplePoint, pl.DataFrame(columns))
 
 
-def _limits(inputs: Inputs, weights: Floats, earned: Floats) -> Iterator[dict[str, object]]:
-    """From the weights of each fit, and the returns of the held periods."""
-    held, returns, benchmark = windows(inputs), inputs.curves.returns, inputs.benchmark_returns
-    fitted = [
-        returns[w.start : w.split] @ fit - benchmark[w.start : w.split] for w, fit in zip(held, weights, strict=True)
+def _limit_outcomes(inputs: FitInputs, test: _TestPeriods, weights: Floats, own: _Backtest) -> list[LimitOutcome]:
+    in_sample = [
+        inputs.curves.returns[window.train] @ fit - inputs.benchmark_returns[window.train]
+        for window, fit in zip(test.windows, weights, strict=True)
     ]
-    for measure, limit in inputs.study.mandate.caps.items():
-        yield {
-            "name": measure.name,
-            "alpha": measure.cdar_alpha,
-            "allowed": limit,
-            "promised_risk": np.average([*map(measure.of, fitted)], weights=[w.stop - w.split for w in held]),
-            "delivered_risk": (delivered := measure.of(earned)),
-            "is_breached": delivered > limit,
-        }
-
-
-def allocations_test(study: Study, rows: pl.DataFrame) -> pl.DataFrame:
-    """Of a walk-forward table, the rows of the strategy that the allocation follows."""
-    own = rows.filter(strategy=_followed(study))
-    return own if len(own) or study.mandate.confidence else rows.filter(alpha=study.mandate.alpha)
-
-
-def _followed(study: Study) -> str:
-    return "calibrated" if study.mandate.confidence else "mandate"
-
-
-def _strategies(inputs: Inputs) -> list[tuple[str, float | None, Mandate]]:
-    mandate = inputs.study.mandate
-    ratios = [("best_ratio", alpha, Mandate(alpha=alpha)) for alpha in inputs.study.grid]
-    is_one_of_them = mandate.goal == "max_ratio" and not mandate.limits and mandate.risk.cdar_alpha in inputs.study.grid
-    has_more = inputs.bootstrap.fit_paths or mandate.brake is not None or inputs.engine.region.is_whole
-    rules = [] if is_one_of_them and not has_more else ["mandate"]
-    if mandate.confidence and not reason_not_to_calibrate(inputs):
-        rules.append("calibrated")
-    return [*ratios, *((rule, None, mandate) for rule in rules)]
+    return [
+        LimitOutcome(
+            name=measure.name,
+            alpha=measure.cdar_alpha,
+            allowed=limit,
+            promised_risk=test.mean([measure.of(returns) for returns in in_sample]),
+            delivered_risk=measure.of(own.gross),
+            is_breached=measure.of(own.gross) > limit,
+        )
+        for measure, limit in inputs.mandate.caps.items()
+    ]

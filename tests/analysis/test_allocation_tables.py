@@ -12,7 +12,7 @@ ONE_MARKET = np.array([[0.3], [-0.11], [-0.01], [-0.08]])
 
 def tables(returns, **settings):
     inputs = inputs_of(returns, periods_per_year=4, **settings)
-    return allocated(inputs)
+    return allocated(inputs).frames()
 
 
 def prices(**settings):
@@ -53,5 +53,5 @@ def test_a_mandate_that_is_infeasible_on_paths_says_so():
 def test_a_fall_from_the_start_begins_a_period_before_the_first_date():
     inputs = inputs_of(np.array([[-0.1], [0.05], [0.2]]))
     fridays = replace(inputs.curves, dates=np.datetime64("2024-01-12") + 7 * np.arange(3))
-    episodes = allocated(replace(inputs, curves=fridays))["allocation_episodes"]
+    episodes = allocated(replace(inputs, curves=fridays)).episodes.frame
     assert episodes.select("peak", "periods", "days").rows() == [(dt.date(2024, 1, 5), 3, 21)]

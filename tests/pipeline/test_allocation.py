@@ -8,7 +8,7 @@ from pytest import approx
 
 from cdar_dagster.analysis.checks import percent_limits
 from tests.support import literal
-from tests.support.studies import inputs_of, query, random_returns, refresh, small_study
+from tests.support.studies import inputs_of, query, random_returns, refresh, run_of, small_study
 
 
 def test_with_no_mandate_it_is_the_best_ratio_portfolio(finished):
@@ -98,7 +98,7 @@ def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path
 
 def test_a_limit_written_in_percent_is_pointed_out():
     mandate = {"limits": [{"alpha": 1, "limit": 15}, {"alpha": 0, "limit": 0.05}], "shutdown_drawdown": 20}
-    assert percent_limits(inputs_of(random_returns(), mandate=mandate)) == [
+    assert percent_limits(run_of(inputs_of(random_returns(), mandate=mandate))) == [
         "The limit on MaxDD is 1,500% of capital. For 15%, write 0.15.",
         "The shut-down level is 2,000% of capital. For 20%, write 0.2.",
     ]

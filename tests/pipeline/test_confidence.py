@@ -8,6 +8,8 @@ from pytest import approx
 from cdar_dagster import Optimizer, Study
 from cdar_dagster.analysis import checks
 from cdar_dagster.pipeline.runs import current_run
+from cdar_dagster.results.allocation import Allocation, OutOfBagReturn
+from cdar_dagster.results.base import Table
 from cdar_dagster.risk.drawdowns import drawdowns
 from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
 
@@ -33,9 +35,10 @@ def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):
     assert tested.rows() == [("mandate", 2), ("calibrated", 2)]
 
     with current_run(Study.model_validate_json(run["settings"]).rooted(Path()), "") as stored:
-        inputs = stored.inputs(["allocation", "allocation_unseen", "allocation_outlook"])
-    doubled = {"allocation_unseen": inputs.tables["allocation_unseen"].with_columns(pl.col("period_return") * 2)}
-    assert "chance of only" in checks.broken_mandate(replace(inputs, tables=inputs.tables | doubled))[0]
+        loaded = stored.load([Allocation])
+    doubled = Table(OutOfBagReturn, loaded[Allocation].out_of_bag.frame.with_columns(pl.col("period_return") * 2))
+    wrong = loaded.with_results(replace(loaded[Allocation], out_of_bag=doubled))
+    assert "chance of only" in checks.broken_mandate(wrong)[0]
 
 
 def test_with_no_confidence_the_weights_stay_and_their_chance_is_the_true_one():
@@ -44,7 +47,7 @@ def test_with_no_confidence_the_weights_stay_and_their_chance_is_the_true_one():
     for _ in range(12):
         returns, limits = rng.normal(0.0005, 0.015, (260, 20)), [{"alpha": 1, "limit": 0.1}]
         inputs = inputs_of(returns, bounds=[0, 1], periods_per_year=52, mandate={"limits": limits})
-        tables = allocated(inputs)
+        tables = allocated(inputs).frames()
         weights, outlook = tables["allocation"]["weight"].to_numpy(), tables["allocation_outlook"].row(0, named=True)
         assert weights == approx(Optimizer(returns, 5, (0, 1)).max_reward({1: 0.1}).weights)
         fresh = rng.normal(0.0005 * weights.sum(), 0.015 * np.linalg.norm(weights), (2000, 52))

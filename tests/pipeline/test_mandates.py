@@ -1,6 +1,5 @@
 """Measures, whole lots, costs and a benchmark, from a study's settings to its tables, checks and report."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,11 @@ from pytest import approx
 from cdar_dagster import CompoundedMaxDD, EDaR, InputError, MixedCDaR, Optimizer, Study, Ulcer
 from cdar_dagster.analysis import checks
 from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.frontiers import EfficientFrontiers
 from tests.support import literal
 from tests.support.nights import Desk
-from tests.support.studies import allocated, inputs_of, query, random_returns, refresh, small_study
+from tests.support.studies import allocated, inputs_of, query, random_returns, refresh, result_of, run_of, small_study
 
 REFITS = {"walk_forward": {"window_months": 4, "refit_months": 3}, "bootstrap": {"block_days": 10, "refits": 2}}
 
@@ -84,9 +85,9 @@ def test_a_calibrated_and_braked_target_is_whole_lots_in_few_markets(tmp_path):
 
 def test_a_frontier_of_steps_is_bent_only_without_whole_numbers():
     steps = {"alpha": 1.0, "status": "optimal", "gap": 0.0, "risk_limit": [1.0, 2, 3], "reward": [1.0, 1, 2]}
-    tables = {"frontier": pl.DataFrame(steps)}
-    assert checks.bent_frontiers(inputs_of(random_returns(), tables))
-    assert not checks.bent_frontiers(inputs_of(random_returns(), tables, lot_sizes=0.1))
+    frontiers = result_of(EfficientFrontiers, frontier=steps)
+    assert checks.bent_frontiers(run_of(inputs_of(random_returns()), frontiers))
+    assert not checks.bent_frontiers(run_of(inputs_of(random_returns(), lot_sizes=0.1), frontiers))
 
 
 @pytest.mark.parametrize(
@@ -95,20 +96,22 @@ def test_a_frontier_of_steps_is_bent_only_without_whole_numbers():
 )
 def test_stored_weights_are_held_against_every_constraint(settings, name):
     inputs = inputs_of(random_returns(), bounds=[0, 1], **settings)
-    wrong = replace(inputs, tables={"allocation": pl.DataFrame({"weight": [0.3] * 4})})
+    wrong = run_of(
+        inputs, result_of(Allocation, allocation={"weight": [0.3] * 4}, allocation_summary={"status": "optimal"})
+    )
     assert checks.broken_mandate(wrong) == [f"The weights break {name}."]
 
 
 def test_parity_takes_its_shares_by_name():
     mandate = {"objective": "risk_parity", "measure": "ulcer", "shares": {"M0": 2, "M1": 1, "M2": 1, "M3": 1}}
-    tables = allocated(inputs_of(random_returns(), bounds=[0, 1], budget=1, mandate=mandate))
+    tables = allocated(inputs_of(random_returns(), bounds=[0, 1], budget=1, mandate=mandate)).frames()
     expected = Optimizer(random_returns(), 1, (0, 1), 1).risk_parity(Ulcer(), [2, 1, 1, 1]).weights
     assert tables["allocation"]["weight"].to_numpy() == approx(expected, abs=1e-5)
 
 
 def test_a_best_ratio_of_cash_is_doubted():
     inputs = inputs_of(np.c_[random_returns(), np.full(120, 1e-4)], bounds=[0, 1], budget=1)
-    [doubt] = checks.doubtful_answer(replace(inputs, tables=allocated(inputs)))
+    [doubt] = checks.doubtful_answer(run_of(inputs, allocated(inputs)))
     assert "'M4'" in doubt and "risk_free" in doubt
 
 

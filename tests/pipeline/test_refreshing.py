@@ -9,14 +9,14 @@ import duckdb
 import polars as pl
 import pytest
 
-from cdar_dagster import Optimizer, Study, build_definitions
+from cdar_dagster import Study, build_definitions
 from cdar_dagster.analysis import checks
+from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import begin_run, current_run
+from cdar_dagster.pipeline.runs import current_run, new_record
 from cdar_dagster.pipeline.stages import STAGES
-from cdar_dagster.store.layout import Layout
-from cdar_dagster.store.work import open_work
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
 from tests.support.studies import (
     QUIET,
     failure_of,
@@ -25,6 +25,7 @@ from tests.support.studies import (
     query,
     random_returns,
     refresh,
+    result_of,
     small_study,
     write_returns,
 )
@@ -50,8 +51,7 @@ def test_the_same_data_solves_nothing_and_adds_no_history(tmp_path, monkeypatch)
 def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch):
     def run_id(returns, **settings):
         study = Study.parse(small_study(tmp_path, returns, **settings))
-        with open_work(Layout(study.folder)) as work:
-            return begin_run(work, study, read_inputs(study), "")
+        return new_record(*read_inputs(study), "").run_id
 
     same, nudged = random_returns(), random_returns()
     nudged[60, 2] += 1e-12
@@ -112,9 +112,9 @@ def test_unusable_input_fails_its_check(tmp_path):
 
 
 def test_a_portfolio_over_its_limit_blocks_publishing(tmp_path, monkeypatch):
-    solve = Optimizer.frontier
+    solve = EngineOptimizer.frontier
     monkeypatch.setattr(
-        Optimizer, "frontier", lambda self, alpha, limits: solve(self, alpha, [1.01 * v for v in limits])
+        EngineOptimizer, "frontier", lambda self, alpha, limits: solve(self, alpha, [1.01 * v for v in limits])
     )
     result = refresh(small_study(tmp_path), succeeds=False)
     assert "above its limit" in checks_of(result)["portfolios_meet_limits"].description
@@ -126,11 +126,13 @@ def test_a_portfolio_over_its_limit_blocks_publishing(tmp_path, monkeypatch):
 
 def test_bent_frontiers_and_broken_bounds_and_old_data_are_found(finished):
     study = Study.parse(finished[0]).rooted(Path())
-    with current_run(study, "") as run:
-        inputs = run.inputs(["frontier", "weights"])
+    with current_run(study, "") as staged:
+        run = staged.load([EfficientFrontiers, OptimalPortfolios])
 
     def changed(table, **columns):
-        return replace(inputs, tables=inputs.tables | {table: inputs.tables[table].with_columns(**columns)})
+        frames = run[EfficientFrontiers].frames() | run[OptimalPortfolios].frames()
+        frames[table] = frames[table].with_columns(**columns)
+        return run.with_results(result_of(EfficientFrontiers, **frames), result_of(OptimalPortfolios, **frames))
 
     assert "not concave" in checks.bent_frontiers(changed("frontier", reward=pl.col("level") ** 2))[0]
     assert "falls" in checks.bent_frontiers(changed("frontier", reward=-pl.col("level")))[0]
@@ -138,7 +140,7 @@ def test_bent_frontiers_and_broken_bounds_and_old_data_are_found(finished):
     age = (dt.datetime.now(dt.UTC).date() - dt.date(2020, 6, 16)).days
     for allowed, stale in ((age + 1, False), (age - 1, True)):
         limited = study.model_copy(update={"source": study.source.model_copy(update={"max_age_days": allowed})})
-        assert bool(checks.stale_data(replace(inputs, study=limited))) == stale
+        assert bool(checks.stale_data(replace(run, inputs=replace(run.inputs, study=limited)))) == stale
 
 
 def test_stale_data_warns_and_still_publishes(tmp_path):

@@ -5,7 +5,10 @@ import pytest
 
 from cdar_dagster.report.formats import at_least, chance, money, years
 from cdar_dagster.report.verdict import verdict
-from tests.support.studies import inputs_of, random_returns
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import TargetDecision
+from cdar_dagster.results.validation import WalkForwardTest
+from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 LIMIT = {"limits": [{"alpha": 1, "limit": 0.15}]}
 SIZED = LIMIT | {"confidence": 0.9}
@@ -30,10 +33,11 @@ def said(mandate=SIZED, outlook=(), tested=(), deepest=0.1, capital=None, tables
         "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
         "walk_forward_limits": {"name": ["MaxDD"], "alpha": [1.0], "allowed": [0.15], "is_breached": [False]},
         "walk_forward_coverage": coverage[: 1 + sized],
-        "progress": {"asset": ["bootstrap_risk"], "skipped": ["Too little history."]},
     } | dict(tables)
-    inputs = inputs_of(random_returns(), {k: pl.DataFrame(v) for k, v in rows.items()}, mandate=mandate, **settings)
-    return verdict(replace(inputs, curves=replace(inputs.curves, capital=capital)))
+    inputs = inputs_of(random_returns(), mandate=mandate, **settings)
+    results = [result_of(kind, **rows) for kind in (Allocation, TargetDecision, WalkForwardTest)]
+    run = run_of(replace(inputs, curves=replace(inputs.curves, capital=capital)), *results)
+    return verdict(replace(run, skipped={"bootstrap_risk": "Too little history."}))
 
 
 def test_it_gives_the_limit_its_chance_and_the_unseen_reward():
@@ -96,7 +100,7 @@ def test_with_no_outlook_it_gives_the_reason_and_no_chance():
 
 
 def test_no_allocation_has_no_verdict():
-    assert said(tables={"allocation": []}) is None
+    assert said(tables={"allocation": [], "allocation_summary": {"status": ["infeasible"]}}) is None
 
 
 def test_figures_never_round_towards_comfort():

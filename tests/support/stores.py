@@ -3,26 +3,30 @@
 import numpy as np
 
 from cdar_dagster import Study
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import Curves, Notes
 from cdar_dagster.pipeline.runs import begin_run
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.store.work import open_work
+from cdar_dagster.store.staging import open_staging
 from tests.support.studies import weekdays
 
 
-def begin(folder, seed, periods=5):
-    returns = np.random.default_rng(seed).normal(size=(periods, 2))
-    inputs = Inputs(Study(out=str(folder)), Curves(weekdays(periods), ("A", "B"), returns, None, Notes()), {})
-    with open_work(Layout(folder)) as work:
-        return begin_run(work, inputs.study, inputs, "test")
+def made_up_curves(seed, periods=5, markets=2):
+    names = tuple(f"M{j}" for j in range(markets))
+    return Curves(weekdays(periods), names, np.random.default_rng(seed).normal(size=(periods, markets)), None, Notes())
+
+
+def begin(folder, seed, periods=5, markets=2):
+    inputs = FitInputs(Study(out=str(folder)), made_up_curves(seed, periods, markets))
+    with open_staging(Layout(folder)) as store:
+        return begin_run(store, inputs, None, "test").record.run_id
 
 
 def finish(folder, run_id, keep_runs=20):
-    with open_work(Layout(folder)) as work:
-        work.publish(run_id, f"report of {run_id}", keep_runs, {}, None)
+    with open_staging(Layout(folder)) as store:
+        store.publish(store.run(run_id), f"report of {run_id}", keep_runs, [])
     return run_id
 
 
-def publish(folder, seed, keep_runs=20, periods=5):
-    return finish(folder, begin(folder, seed, periods), keep_runs)
+def publish(folder, seed, keep_runs=20, periods=5, markets=2):
+    return finish(folder, begin(folder, seed, periods, markets), keep_runs)

@@ -11,9 +11,11 @@ import polars as pl
 
 from cdar_dagster import Study, build_definitions
 from cdar_dagster.analysis import allocation
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.store.work import merged
+from cdar_dagster.pipeline.runs import new_record
+from cdar_dagster.results.base import Table
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[2]
@@ -42,14 +44,24 @@ def small_study(folder, returns=None, names=None, **settings):
     return {"name": "small", "source": source, "out": str(folder / "out"), **grid, **settings}
 
 
-def inputs_of(returns, tables=None, **settings):
+def inputs_of(returns, **settings):
     markets = tuple(f"M{j}" for j in range(returns.shape[1]))
-    return Inputs(Study(**settings), Curves(weekdays(len(returns)), markets, returns, None, Notes()), tables or {})
+    return FitInputs.of(Study(**settings), Curves(weekdays(len(returns)), markets, returns, None, Notes()))
+
+
+def run_of(inputs, *results):
+    """A run that was never stored."""
+    return Run(new_record(inputs, None, ""), inputs).with_results(*results)
+
+
+def result_of(kind, **tables):
+    """A result from the columns that matter to a test, by SQL table. All others are null."""
+    return kind.read(lambda row: Table(row, pl.DataFrame(tables.get(row.table))))
 
 
 def allocated(inputs):
-    """The allocation's tables, with no Dagster and no store."""
-    return allocation.allocate(inputs, merged([allocation.fit(inputs, n) for n in allocation.fits_needed(inputs)]))
+    """The allocation, with no Dagster and no store."""
+    return allocation.allocate(inputs, [allocation.fit(inputs, number) for number in allocation.fits_needed(inputs)])
 
 
 def refresh(study, *, succeeds=True, instance=None):

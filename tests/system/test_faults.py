@@ -75,9 +75,9 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
             assert killer.stdout.readline().strip() == f"status {-signal.SIGKILL}"
 
         for function in (
-            "store.work Work._insert",  # inside a transaction
+            "store.staging StagingStore._insert",  # inside a transaction
             "optimize.solvers.engine Engine.solve",
-            "store.work Work.write",  # committed, but the database is not closed
+            "store.staging StagingStore.write",  # committed, but the database is not closed
             "store.snapshots _blank",  # a snapshot begun
             "store.snapshots _new_home",  # a whole snapshot, not yet linked
         ):

@@ -3,16 +3,17 @@ import datetime as dt
 import numpy as np
 import polars as pl
 import pytest
+from cdar_dagster.optimize.costs import TradingCosts
 from pytest import approx
 
 from cdar_dagster import InputError, Study
-from cdar_dagster.analysis.inputs import Inputs
-from cdar_dagster.curves.holdings import append_holdings, read_holdings
-from cdar_dagster.curves.read import read_curves
-from cdar_dagster.store import schema
+from cdar_dagster.curves.holdings import append_holdings
+from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.trading import Book, StatedWeight, TargetWeight
 from cdar_dagster.study import Holdings, Mandate
 from cdar_dagster.trading.book import book, require_known
-from cdar_dagster.trading.past import Past
+from cdar_dagster.trading.ledger import Ledger
 from cdar_dagster.validation.braking import replay
 from tests.support.studies import query, small_study
 
@@ -27,25 +28,24 @@ CURVES = """date,A,B,C
 HOLDINGS = "date,market,weight\n2024-01-01,A,1\n2024-01-01,B,0.5\n2024-01-03,A,2\n2024-01-03,B,1\n2024-01-04,B,3\n"
 
 
-def past(earlier=None, targets=()):
+def ledger(earlier=None, targets=()):
     log = {"published_at": pl.Datetime, "read_to": pl.Date, "market": pl.String, "weight": float}
-    parts, markets = (schema.typed(name, earlier and earlier[name]) for name in ("book_parts", "book_markets"))
     rows = pl.DataFrame(list(targets), log | {"expected_reward": float}, orient="row")
-    return Past(rows, pl.DataFrame(schema=log), parts, markets.with_columns(kind=pl.lit("holdings")))
+    return Ledger(Table(TargetWeight, rows), Table(StatedWeight), earlier or Book())
 
 
 def inputs(folder, curves=CURVES, holdings=HOLDINGS):
     (folder / "curves.csv").write_text(curves)
     (folder / "holdings.csv").write_text(holdings or "")
     held = {} if holdings is None else {"holdings": {"path": "holdings.csv"}}
-    study = Study(source={"path": "curves.csv", "values": "returns"}, **held).rooted(folder)
-    return Inputs.of(study, read_curves(study.source), {}, study.holdings and read_holdings(study.holdings))
+    return read_inputs(Study(source={"path": "curves.csv", "values": "returns"}, **held).rooted(folder))
 
 
 def test_by_hand_through_a_rebalance_a_sale_and_a_late_feed(tmp_path):
     # C is not held, and cuts the fit on the 3rd. A is sold on the 4th. B has no value yet for the 8th.
-    found = book(given := inputs(tmp_path), past())
-    assert len(given.curves.dates) == 3 and given.study.current_weights == {"B": 3}
+    given, holdings = inputs(tmp_path)
+    found = book(given, holdings, ledger()).frames()
+    assert len(given.curves.dates) == 3 and given.held == {"B": 3}
     assert found["book"].select(pl.col("date").dt.day(), "period_return", "drawdown", "underwater_days").rows() == [
         (2, approx(0.04), 0, 0),
         (3, approx(-0.04), approx(0.04), 1),
@@ -59,17 +59,18 @@ def test_by_hand_through_a_rebalance_a_sale_and_a_late_feed(tmp_path):
 
 
 def test_a_loss_stays_when_its_market_leaves_the_source(tmp_path):
-    before = book(inputs(tmp_path), past())
+    before = book(*inputs(tmp_path), ledger())
     without = pl.read_csv(CURVES.encode()).drop("A").write_csv()
-    require_known(given := inputs(tmp_path, without), past(before))
-    assert book(given, past(before))["book"].equals(before["book"])
+    given = inputs(tmp_path, without)
+    require_known(*given, ledger(before))
+    assert book(*given, ledger(before)).periods.frame.equals(before.periods.frame)
 
 
 def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_path):
     days = [(1, 1, 1.0), (2, 3, 2.0), (3, 2, 3.0)]  # the third was fitted to an older file
     targets = [(dt.datetime(2024, 2, n), dt.date(2024, 1, day), "A", weight, None) for n, day, weight in days]
-    found = book(inputs(tmp_path, holdings=None), past(targets=targets))
-    assert found["book"]["period_return"].to_list() == approx([0.02, -0.05, -0.03, -0.6, 0.9])
+    found = book(*inputs(tmp_path, holdings=None), ledger(targets=targets))
+    assert found.periods.frame["period_return"].to_list() == approx([0.02, -0.05, -0.03, -0.6, 0.9])
 
 
 @pytest.mark.parametrize(
@@ -85,9 +86,9 @@ def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_p
     ],
 )
 def test_wrong_holdings_are_refused(tmp_path, holdings, message):
-    earlier = past(book(inputs(tmp_path), past()))
+    earlier = ledger(book(*inputs(tmp_path), ledger()))
     with pytest.raises(InputError, match=message):
-        require_known(inputs(tmp_path, holdings=holdings), earlier)
+        require_known(*inputs(tmp_path, holdings=holdings), earlier)
 
 
 def test_rows_are_added_in_the_files_own_dialect(tmp_path):
@@ -112,7 +113,7 @@ def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
 def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
     returns, mandate = np.array([[-0.15], [-0.05], [0.1]]), Mandate(brake=0.5)
-    plain, braked = replay(mandate, np.ones((3, 1)), returns, rates=np.array([0.01]), years=1)
-    assert (plain["max_drawdown"], plain["net_reward"], plain["turnover"]) == approx((0.2, -0.1, 0))
-    assert (braked["max_drawdown"], braked["least_size"], braked["turnover"]) == approx((0.18, 0.2, 0.8))
-    assert braked["net_reward"] == approx(-0.18 + 0.02 - 0.003)
+    plain, braked = replay(mandate, np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1)
+    assert (plain.max_drawdown, plain.net_reward, plain.turnover) == approx((0.2, -0.1, 0))
+    assert (braked.max_drawdown, braked.least_size, braked.turnover) == approx((0.18, 0.2, 0.8))
+    assert braked.net_reward == approx(-0.18 + 0.02 - 0.003)

@@ -1,15 +1,15 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
-import polars as pl
 import pytest
 
 from cdar_dagster import Study
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.study import Guards
-from cdar_dagster.trading.guards import GUARDS, Change
+from cdar_dagster.trading.guards import GUARDS, Comparison
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
 
@@ -21,7 +21,11 @@ def run(returns, skip=0, weights=(1, 1, 1, 1), source=None, **settings):
     study = Study(source={"path": "curves.csv", "values": "returns", **(source or {})}, **settings)
     markets = tuple(f"M{j}" for j in range(returns.shape[1]))
     curves = align(Observations("", weekdays(len(returns))[skip:], markets, returns[skip:]), study.source, Notes())
-    return Inputs(study, curves, {"allocation": pl.DataFrame({"market": markets, "weight": weights[: len(markets)]})})
+    return SimpleNamespace(inputs=FitInputs(study, curves), weights=dict(zip(markets, weights, strict=False)))
+
+
+def compared(now, before):
+    return Comparison(now.inputs, before.inputs, now.weights, before.weights, frozenset(), Guards())
 
 
 def edited(rows, market, value):
@@ -54,17 +58,17 @@ def edited(rows, market, value):
     ],
 )
 def test_what_each_guard_stops(before, now, failed):
-    change = Change(now, before, frozenset(), Guards())
+    change = compared(now, before)
     assert [guard.name for guard in GUARDS if not guard.find(change).passed] == failed
 
 
 def test_a_threshold_can_be_set():
-    change = Change(run(edited(319, 1, 0.2)), run(RETURNS[:319]), frozenset(), Guards())
+    change = compared(run(edited(319, 1, 0.2)), run(RETURNS[:319]))
     assert not GUARDS[0].find(change).passed and GUARDS[0].find(replace(change, settings=Guards(outlier=50))).passed
 
 
 def test_the_feed_comes_back_whole_from_the_fitted_curves_and_its_differences():
-    curves = run(with_gap(SPARSE, slice(250), 3), source={"min_history_years": 0.5}).curves
+    curves = run(with_gap(SPARSE, slice(250), 3), source={"min_history_years": 0.5}).inputs.curves
     again = curves.fitted.changed(curves.feed.differences(curves.fitted))
     assert len(curves.markets) == 3 and again.markets == curves.feed.markets
     assert np.array_equal(again.returns, curves.feed.returns, equal_nan=True)

@@ -4,15 +4,16 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
+from cdar_dagster.results.validation import BootstrapFits
 from cdar_dagster.risk.episodes import episodes, longest_spell, underwater
-from cdar_dagster.risk.resampling import Draw, stationary_rows
-from cdar_dagster.validation import bootstrap
+from cdar_dagster.risk.resampling import Draw, stationary_indices
+from cdar_dagster.validation import bootstrap, stability
 from tests.support import literal
-from tests.support.studies import inputs_of, random_returns
+from tests.support.studies import inputs_of, random_returns, result_of
 
 
 def test_blocks_have_the_mean_length_and_every_row_is_as_likely():
-    rows = stationary_rows(np.random.default_rng(0), 50, (400, 500), 10)
+    rows = stationary_indices(np.random.default_rng(0), 50, (400, 500), 10)
     assert (np.diff(rows) % 50 != 1).mean() == approx(0.1 * 49 / 50, rel=0.02)
     assert np.bincount(rows.ravel()) / rows.size == approx(1 / 50, rel=0.06)
 
@@ -33,9 +34,8 @@ def test_the_chance_of_a_breach_in_a_game_of_coins():
         "max_underwater_days": 400,
     }
     tosses = np.tile([0.1, -0.1], 2000)
-    tables = {"allocation_unseen": pl.DataFrame({"period_return": tosses})}
-    inputs = inputs_of(tosses[:, None], tables, bootstrap=settings, mandate=mandate, periods_per_year=1)
-    found = bootstrap.allocation_risk(inputs)
+    inputs = inputs_of(tosses[:, None], bootstrap=settings, mandate=mandate, periods_per_year=1)
+    found = bootstrap.allocation_risk(inputs, tosses).frames()
     chances = {"MaxDD": 0.75, "AvDD": 0.25, "Warning level": 0.25, "Shut-down level": 0, "Days under water": 0.5}
     assert dict(found["bootstrap_breaches"].select("name", "probability").rows()) == approx(chances, abs=0.02)
     assert len(found["bootstrap_paths"]) == 4100 and found["bootstrap_paths"]["max_drawdown"].mean() == approx(
@@ -44,11 +44,8 @@ def test_the_chance_of_a_breach_in_a_game_of_coins():
 
 
 def test_twelve_months_under_water_are_within_a_limit_of_365_days():
-    tables = {"allocation_unseen": pl.DataFrame({"period_return": np.full(40, -0.01)})}
-    settings = {"horizon_years": 1, "paths": 5}
-    found = bootstrap.allocation_risk(
-        inputs_of(np.full((40, 1), -0.01), tables, bootstrap=settings, periods_per_year=12)
-    )
+    inputs = inputs_of(np.full((40, 1), -0.01), bootstrap={"horizon_years": 1, "paths": 5}, periods_per_year=12)
+    found = bootstrap.allocation_risk(inputs, np.full(40, -0.01)).frames()
     assert found["bootstrap_paths"]["longest_underwater_days"].to_list() == [365] * 5
     assert found["bootstrap_breaches"].filter(name="Days under water")["probability"].item() == 0
 
@@ -57,7 +54,7 @@ def test_resampling_keeps_markets_together():
     # Mirrored markets hedge each other exactly, but only if their rows move as one.
     noise = random_returns(markets=1, drift=0)
     inputs = inputs_of(np.c_[noise, -noise] + 0.0001, alphas=[1], bounds=[0.5, 1])
-    assert bootstrap.fit_resample(inputs, 1)["bootstrap_weights"]["weight"].to_list() == approx([1, 1])
+    assert stability.fit_resample(inputs, 1).weights.frame["weight"].to_list() == approx([1, 1])
 
 
 def test_the_seed_decides_the_paths():
@@ -69,8 +66,8 @@ def test_the_seed_decides_the_paths():
 
 def test_stability_by_hand():
     weights = pl.DataFrame({"alpha": [1.0] * 4 + [0.95] * 4, "weight": [1.0, 0, 0, 1, 1, 1, 2, 2]})
-    inputs = inputs_of(random_returns(markets=2), {"bootstrap_weights": weights}, alphas=[1, 0.95])
-    found = bootstrap.stability(inputs)["weight_stability"]
+    inputs = inputs_of(random_returns(markets=2), alphas=[1, 0.95])
+    found = stability.weight_stability(inputs, result_of(BootstrapFits, bootstrap_weights=weights)).by_alpha.frame
     assert found["mix_shift"].to_list() == [0.5, 0] and found["versus_maxdd"].to_list() == [None, -0.5]
     assert found["weight_sd"].to_list() == approx([0.5**0.5] * 2)
 

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from cdar_dagster.store.work import merged
+from cdar_dagster.results.validation import Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.validation import coverage, walk_forward
 from cdar_dagster.validation.windows import windows
-from tests.support.studies import inputs_of, random_returns
+from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 SETTINGS = {
     "walk_forward": {"window_months": 4, "refit_months": 2},
@@ -21,8 +21,8 @@ SETTINGS = {
 def test_later_data_moves_no_earlier_calibrated_weight():
     def weights(returns):
         inputs = inputs_of(returns, **SETTINGS)
-        fitted = merged([walk_forward.fit_window(inputs, window) for window in windows(inputs)[:3]])
-        return fitted["walk_forward_weights"].filter(strategy="calibrated")
+        fitted = WalkForwardFits.merge([walk_forward.fit_window(inputs, window) for window in windows(inputs)[:3]])
+        return fitted.weights.frame.filter(strategy="calibrated")
 
     returns = random_returns(periods=200)  # 1 July is row 130
     before, after = weights(returns), weights(np.r_[returns[:130], 3 * random_returns(9, periods=150)])
@@ -38,7 +38,7 @@ def test_spans_by_hand():
     returns[100], returns[230:250] = -0.1, -0.002
     mandate = {"limits": [{"alpha": 1, "limit": 0.05}, {"alpha": 0, "limit": 0.005}], "horizon_years": 1}
     inputs = inputs_of(returns, **SETTINGS | {"mandate": mandate, "periods_per_year": 80})
-    rows = pl.DataFrame(list(coverage.coverage(inputs, "mandate", np.ones((4, 1)))))
+    rows = pl.DataFrame(coverage.coverage(inputs, Strategy.MANDATE, np.ones((4, 1))))
     assert rows.select("name", "spans", "independent_spans", "held").rows() == [
         ("MaxDD", 3, 2, 2),
         ("AvDD", 3, 2, 1),
@@ -51,12 +51,12 @@ def test_spans_by_hand():
 def test_only_a_clear_shortfall_warns(held, warns):
     # Of 10 spans that each hold 9 times in 10, three or more fail 7% of the time, and four or more 1.3%.
     row = {"strategy": "calibrated", "name": "All limits", "spans": 20, "independent_spans": 10, "confidence": 0.9}
-    tables = {"walk_forward_coverage": pl.DataFrame([row | {"held": held, "held_share": held / 20}])}
-    assert bool(coverage.shortfalls(inputs_of(random_returns(), tables, **SETTINGS))) == warns
+    test = result_of(WalkForwardTest, walk_forward_coverage=[row | {"held": held, "held_share": held / 20}])
+    assert bool(coverage.shortfalls(run_of(inputs_of(random_returns(), **SETTINGS), test))) == warns
 
 
 def test_a_promise_that_was_not_tested_warns():
-    tables = {"walk_forward_coverage": pl.DataFrame({"strategy": ["mandate"], "name": ["All limits"]})}
+    test = result_of(WalkForwardTest, walk_forward_coverage={"strategy": ["mandate"], "name": ["All limits"]})
     settings = SETTINGS | {"mandate": SETTINGS["mandate"] | {"horizon_years": 0.3}}
-    [warning] = coverage.shortfalls(inputs_of(random_returns(periods=200), tables, **settings))
+    [warning] = coverage.shortfalls(run_of(inputs_of(random_returns(periods=200), **settings), test))
     assert "was not tested" in warning and "window_months" in warning

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
+from cdar_dagster.results.validation import WalkForwardFits
 from cdar_dagster.risk.resampling import Draw
-from cdar_dagster.store.work import merged
 from cdar_dagster.validation import walk_forward
 from cdar_dagster.validation.windows import windows
 from tests.support import literal
@@ -17,8 +17,16 @@ SETTINGS = {"walk_forward": {"window_months": 4, "refit_months": 2, "cost": 0.01
 MANDATE = {"limits": [{"alpha": 1, "limit": 0.05}]}
 
 
+def fitted(inputs):
+    return WalkForwardFits.merge([walk_forward.fit_window(inputs, window) for window in windows(inputs)])
+
+
 def fits(inputs):
-    return merged([walk_forward.fit_window(inputs, window) for window in windows(inputs)])
+    return fitted(inputs).frames()
+
+
+def outcomes(inputs):
+    return walk_forward.outcomes(inputs, fitted(inputs)).frames()
 
 
 @pytest.mark.parametrize(("expanding", "starts"), [(False, [1, 3, 5]), (True, [1, 1, 1])])
@@ -49,9 +57,7 @@ def test_later_data_changes_no_earlier_weight(bootstrap):
 def test_the_outcome_by_a_plain_loop():
     returns = random_returns(periods=200)
     inputs = inputs_of(returns, periods_per_year=250, **SETTINGS)
-    row = walk_forward.outcomes(inputs_of(returns, fits(inputs), periods_per_year=250, **SETTINGS))["walk_forward"].row(
-        1, named=True
-    )
+    row = outcomes(inputs)["walk_forward"].row(1, named=True)
 
     months = inputs.curves.dates.astype("datetime64[M]").astype(int) % 12 + 1
     earned, equal, promised, held = [], [], [], []
@@ -91,7 +97,7 @@ def test_every_limit_is_held_against_what_was_delivered():
     # One market at a weight of 1 gains 1% a day, but loses 2% on the first day and 10% on the last, of 113 held.
     returns = np.r_[-0.02, np.full(198, 0.01), -0.1][:, None]
     settings = SETTINGS | {"bounds": [1, 1], "mandate": {"limits": [{"alpha": 0, "limit": 0.01}, *MANDATE["limits"]]}}
-    found = walk_forward.outcomes(inputs_of(returns, fits(inputs_of(returns, **settings)), **settings))
+    found = outcomes(inputs_of(returns, **settings))
     first_fit = 43 / 113  # the share of the held periods, in May and June
     assert found["walk_forward_limits"].drop("alpha").rows() == [
         ("AvDD", 0.01, approx(first_fit * 0.03 / 87), approx(0.1 / 113), False),

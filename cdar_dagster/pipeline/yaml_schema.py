@@ -1,4 +1,4 @@
-"""The Component's attributes: a study's settings, any of which may be a template such as {{ env.LIMIT }}."""
+"""The JSON schema of the Component's YAML: a study's settings, any of which may be a template."""
 
 import re
 from typing import Any
@@ -27,11 +27,11 @@ class Attributes(BaseModel):
         schema = Study.model_json_schema()
         any_case = re.sub("[A-Z]", lambda letter: f"[{letter[0]}{letter[0].lower()}]", _SOLVERS)
         schema["properties"]["solver"] |= {"pattern": f"^({LAZY}|{any_case})$"}
-        return _opened(schema, schema.pop("$defs"))
+        return _with_templates(schema, schema.pop("$defs"))
 
 
-def _opened(schema: Schema, models: dict[str, Schema]) -> Schema:
-    """With templates allowed in every part of it."""
+def _with_templates(schema: Schema, models: dict[str, Schema]) -> Schema:
+    """The schema, with a template allowed in place of any value in it."""
     if "items" in schema:
         return schema | {"items": _or_template(schema["items"], models)}
     if "properties" in schema:
@@ -43,16 +43,18 @@ def _opened(schema: Schema, models: dict[str, Schema]) -> Schema:
 
 def _or_template(field: Schema, models: dict[str, Schema]) -> Schema:
     """As one schema of several types where it can be, since `dg check` cannot say what is wrong inside an `anyOf`."""
-    choices = [_opened(choice, models) for choice in _choices(field, models)]
+    choices = [_with_templates(choice, models) for choice in _choices(field, models)]
     if not any(choice == {"type": "string"} for choice in choices):
         choices.append(_TEMPLATE)
-    about, types = {key: field[key] for key in _ABOUT if key in field}, [choice["type"] for choice in choices]
+    about = {key: field[key] for key in _ABOUT if key in field}
+    types = [choice["type"] for choice in choices]
     if len(set(types)) < len(types) or any("enum" in choice or "const" in choice for choice in choices):
         return about | {"anyOf": choices}
     return {key: value for choice in choices for key, value in choice.items()} | about | {"type": types}
 
 
 def _choices(field: Schema, models: dict[str, Schema]) -> list[Schema]:
+    """The branches of a field's schema, with references resolved and unions flattened."""
     if "$ref" in field:
         return [models[field["$ref"].rpartition("/")[2]]]
     if "anyOf" in field:

@@ -1,6 +1,6 @@
 import polars as pl
 
-from cdar_dagster.report import gallery
+from cdar_dagster.report import figure_cache
 
 ROWS = pl.DataFrame({"risk": [0.1, 0.2]})
 
@@ -16,18 +16,18 @@ def test_a_figure_is_drawn_again_if_anything_that_it_is_made_from_changes(tmp_pa
         return rows["risk"].max()
 
     def draw(*recipe, **options):
-        return gallery.drawn(tmp_path, str, *recipe, **options)
+        return figure_cache.cached(tmp_path, str, *recipe, **options)
 
     assert draw(plot, ROWS) == draw(plot, ROWS.clone()) == str(0.1 + 0.2) and len(calls) == 1
     assert draw(plot, pl.DataFrame({"risk": [0.1, 0.2 + 1e-15]})) == str(0.1 + (0.2 + 1e-15))
     assert draw(plot, ROWS, scale=2) == str(2 * (0.1 + 0.2))
     assert draw(other, ROWS) == "0.2"
-    monkeypatch.setattr(gallery, "_versions", lambda: ("newer", "code"))
+    monkeypatch.setattr(figure_cache, "_versions", lambda: ("newer", "code"))
     assert draw(plot, ROWS) == str(0.1 + 0.2) and len(calls) == 4
 
 
 def test_old_figures_are_dropped_and_a_folder_that_cannot_be_written_is_no_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(gallery, "_KEPT", 2)
-    assert [gallery.drawn(tmp_path, str, abs, -number) for number in range(4)] == ["0", "1", "2", "3"]
+    monkeypatch.setattr(figure_cache, "_KEPT", 2)
+    assert [figure_cache.cached(tmp_path, str, abs, -number) for number in range(4)] == ["0", "1", "2", "3"]
     assert len(list(tmp_path.iterdir())) == 2
-    assert gallery.drawn(tmp_path / "no/such", str, abs, -5) == "5"
+    assert figure_cache.cached(tmp_path / "no/such", str, abs, -5) == "5"

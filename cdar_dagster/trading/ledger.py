@@ -1,11 +1,10 @@
-"""What earlier nights have left for this one."""
+"""The ledger: what earlier nights of a study have left for this one."""
 
 import hashlib
 from dataclasses import dataclass
 
-import polars as pl
-
-from cdar_dagster.analysis.inputs import Inputs
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.trading import Book, StatedWeight, TargetWeight
 from cdar_dagster.study import Source
 
 _PLACE = {"path", "table", "query", "sheet"}
@@ -14,14 +13,12 @@ _NOT_READING = _SPAN | {"deps", "max_age_days"}
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
-    """Of the same study and source. The two logs are in the order in which they were written."""
+class Ledger:
+    """Of one study and source. The two logs are in order of time."""
 
-    targets: pl.DataFrame
-    current_weights: pl.DataFrame
-    book_parts: pl.DataFrame
-    """Those of the last book."""
-    book_markets: pl.DataFrame
+    targets: Table[TargetWeight]
+    stated_weights: Table[StatedWeight]
+    last_book: Book
 
 
 def source_id(source: Source) -> str:
@@ -34,10 +31,7 @@ def reads_alike(one: Source, other: Source) -> bool:
     return one.model_dump(exclude=_NOT_READING) == other.model_dump(exclude=_NOT_READING)
 
 
-def spans_alike(one: Inputs, other: Inputs) -> bool:
+def spans_alike(one: Source, other: Source) -> bool:
+    """Whether both choose the start of the fit, and its markets, by the same rules."""
     rules = _SPAN - {"end"}
-    return one.study.source.model_dump(include=rules) == other.study.source.model_dump(include=rules)
-
-
-def last_entry(log: pl.DataFrame) -> pl.DataFrame:
-    return log.filter(pl.col("published_at") == pl.col("published_at").max())
+    return one.model_dump(include=rules) == other.model_dump(include=rules)

@@ -1,4 +1,4 @@
-"""Keeps drawn figures, so that a refresh draws only those whose data has changed."""
+"""A cache of drawn figures, so that a refresh draws only those whose data has changed."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ import polars as pl
 from cdar_dagster import disk
 from cdar_dagster.curves.model import Curves
 from cdar_dagster.package import code_version
+from cdar_dagster.report.canvas import as_png_uri, as_svg
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,18 +26,22 @@ if TYPE_CHECKING:
 _KEPT = 64  # those of two or three runs
 
 
-def drawn(
+def svg(study: Study, plot: Callable[..., Figure], *data: Any, **options: Any) -> str:
+    """`plot(*data, **options)` as an SVG element, from the study's cache."""
+    return cached(Layout(study.folder).figures, as_svg, plot, *data, **options)
+
+
+def png_uri(study: Study, plot: Callable[..., Figure], *data: Any) -> str:
+    """`plot(*data)` as a data URI, from the study's cache."""
+    return cached(Layout(study.folder).figures, as_png_uri, plot, *data)
+
+
+def cached(
     folder: Path, encode: Callable[[Figure], str], plot: Callable[..., Figure], *data: Any, **options: Any
 ) -> str:
     """`encode(plot(*data, **options))`, filed in `folder` under a hash of all that it is made from."""
-    recipe = (
-        _versions(),
-        encode.__name__,
-        plot.__module__,
-        plot.__name__,
-        *options,
-        *map(_content, (*data, *options.values())),
-    )
+    contents = [_content(value) for value in (*data, *options.values())]
+    recipe = (_versions(), encode.__name__, plot.__module__, plot.__name__, *options, *contents)
     path = folder / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
     with suppress(OSError):
         return path.read_text("utf-8")
@@ -45,12 +52,13 @@ def drawn(
 
 
 def _content(value: object) -> object:
+    """What stands for a value in the hash."""
     match value:
         case pl.DataFrame():
             return value.schema, value.write_csv()
         case Curves():
             return value.fingerprint()
-        case str() | int() | float():
+        case str() | int() | float() | None:
             return value
     raise TypeError(f"A figure cannot be filed under a {type(value).__name__}.")
 

@@ -1,0 +1,34 @@
+"""Loads the run that a results folder shows, for the commands that read it."""
+
+from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.errors import InputError, StoreError
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
+from cdar_dagster.results.trading import Book, TargetDecision
+from cdar_dagster.results.validation import WalkForwardTest
+from cdar_dagster.store import schema
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.query import open_results
+from cdar_dagster.store.reader import Reader
+from cdar_dagster.study import Study
+
+_PRINTED = (Allocation, EfficientFrontiers, RewardRisk, WalkForwardTest, Book, TargetDecision)
+
+
+def published_study(layout: Layout) -> Study:
+    """The run's settings, with its results where the folder is now, in case it was moved."""
+    with open_results(layout.folder) as db:
+        [(settings,)] = db.sql("SELECT settings FROM runs WHERE is_latest").fetchall()
+    return Study.model_validate_json(settings).model_copy(update={"out": str(layout.folder)})
+
+
+def published_run(layout: Layout) -> Run:
+    """The run, with the results that the terminal prints from."""
+    with open_results(layout.folder) as db:
+        if schema.format_version(db) < len(schema.migrations()):
+            raise InputError(f"The results in {layout.folder} are from an earlier release. Run `cdar run` first.")
+        store = Reader(db)
+        record = store.shown_run()
+        if record is None:
+            raise StoreError(f"{layout.results} holds no run. Refresh the study to publish it again.")
+        return load_run(store, record, _PRINTED)

@@ -1,0 +1,39 @@
+"""Plots of the book: its equity curve and its drawdown."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from cdar_dagster.report.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def equity(curve: pl.DataFrame) -> Figure:
+    """From the rows of `book`. A dashed line shows what the targets were expected to make."""
+    figure, axes = canvas("", "Cumulative return", height=2.8)
+    axes.plot(curve["date"].to_numpy(), curve["cumulative_return"], color=BLUE, linewidth=1.2, label="The book")
+    promised = curve.drop_nulls("expected_return")
+    if len(promised) > 1:
+        start = promised["cumulative_return"][0] - promised["period_return"][0]
+        expected = start + promised["expected_return"].cum_sum()
+        axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label="Expected")
+    over_time(axes)
+    legend(axes, "best")
+    return figure
+
+
+def drawdown(curve: pl.DataFrame, brake: float | None, warning: float, shutdown: float) -> Figure:
+    """From the rows of `book`, and the drawdown at which each level lies."""
+    figure, axes = canvas("", "Drawdown", height=2.8)
+    axes.fill_between(curve["date"].to_numpy(), -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)
+    levels = (brake, MUTED, "Brake starts"), (warning, AMBER, "Warning level"), (shutdown, RED, "Shut-down level")
+    for level, colour, label in levels:
+        if level is not None:
+            axes.axhline(-level, color=colour, linestyle="--", linewidth=1, label=label)
+    over_time(axes)
+    legend(axes, "lower left", solid=True)
+    return figure

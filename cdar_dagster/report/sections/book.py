@@ -1,0 +1,98 @@
+"""The book against its limits, and against what was promised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.report import book_figures
+from cdar_dagster.report.figure_cache import svg
+from cdar_dagster.report.formats import number, percent
+from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
+
+_FEWEST_TO_DRAW = 4
+_MARKETS_SHOWN = 8
+_MADE_FROM = {
+    BookKind.HOLDINGS: "The book is what your holdings made.",
+    BookKind.CURRENT_WEIGHTS: "No holdings are recorded, so the book is the current weights of each run. The first are "
+    "taken to have been held through the whole history.",
+    BookKind.TARGETS: "No holdings are recorded, so the book is each target, taken from its next period, at no cost.",
+}
+
+
+@dataclass(frozen=True)
+class LimitLine:
+    name: str
+    allowed: str
+    reached: str
+    is_passed: bool
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Over the periods in which a target with an expected reward stood."""
+
+    periods: int
+    expected: float
+    made: float
+
+
+@dataclass(frozen=True)
+class BookView:
+    made_from: str
+    summary: BookSummary
+    expectation: Expectation | None
+    lagging: list[BookMarket]
+    """Held markets that have no return for the last period."""
+    figures: tuple[str, str] | None
+    limits: list[LimitLine]
+    worst_markets: list[BookMarket]
+    has_more_markets: bool
+
+
+def view(run: Run) -> BookView | None:
+    """None until the book has a period."""
+    book = run[Book]
+    if not book.periods or not book.summary:
+        return None
+    last = book.periods[-1]
+    promised = [period for period in book.periods if period.expected_return is not None]
+    expected = sum(period.expected_return or 0 for period in promised)
+    made = sum(period.period_return for period in promised)
+    return BookView(
+        made_from=_MADE_FROM[book.summary.kind],
+        summary=book.summary,
+        expectation=Expectation(len(promised), expected, made) if promised else None,
+        lagging=[row for row in book.markets if row.weight and (row.last_date is None or row.last_date < last.date)],
+        figures=_figures(run) if len(book.periods) >= _FEWEST_TO_DRAW else None,
+        limits=_limits(run),
+        worst_markets=sorted(book.markets, key=lambda row: (-row.drawdown, row.market))[:_MARKETS_SHOWN],
+        has_more_markets=len(book.markets) > _MARKETS_SHOWN,
+    )
+
+
+def _figures(run: Run) -> tuple[str, str]:
+    mandate = run.study.mandate
+    curve = run[Book].periods.frame
+    brake = None if mandate.brake is None else mandate.brake * mandate.shutdown_drawdown
+    levels = brake, mandate.warning_drawdown, mandate.shutdown_drawdown
+    return svg(run.study, book_figures.equity, curve), svg(run.study, book_figures.drawdown, curve, *levels)
+
+
+def _limits(run: Run) -> list[LimitLine]:
+    mandate = run.study.mandate
+    periods = run[Book].periods
+    returns = np.array([period.period_return for period in periods])
+    last = periods[-1]
+
+    def line(name: str, allowed: float, reached: float) -> LimitLine:
+        return LimitLine(name, percent(allowed), percent(reached), reached > allowed)
+
+    most_days = mandate.max_underwater_days
+    days = last.underwater_days
+    return [
+        line("Drawdown now: warning level", mandate.warning_drawdown, last.drawdown),
+        line("Drawdown now: shut-down level", mandate.shutdown_drawdown, last.drawdown),
+        *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
+        LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
+    ]

@@ -1,0 +1,40 @@
+"""The allocation on the history that it was fitted to: its curve, risks, deepest drawdowns and limits."""
+
+from dataclasses import dataclass
+
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.report import figures
+from cdar_dagster.report.figure_cache import svg
+from cdar_dagster.results.allocation import Allocation, AllocationSummary, DrawdownEpisode, PricedLimit, RiskFigure
+from cdar_dagster.risk.measures import CompoundedMaxDD
+
+_EPISODES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class HistoryView:
+    summary: AllocationSummary
+    figure: str
+    risks: list[RiskFigure]
+    """Those that are fractions of capital."""
+    compounded_drawdown: float
+    deepest_episodes: list[DrawdownEpisode]
+    episode_count: int
+    limits: list[PricedLimit]
+
+
+def view(run: Run) -> HistoryView | None:
+    allocation = run[Allocation]
+    if not allocation.is_feasible:
+        return None
+    risks = {row.measure: row for row in allocation.risks}
+    compounded = risks.pop(CompoundedMaxDD().name)
+    return HistoryView(
+        summary=allocation.summary,
+        figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, wide=False),
+        risks=list(risks.values()),
+        compounded_drawdown=compounded.value,
+        deepest_episodes=sorted(allocation.episodes, key=lambda episode: -episode.depth)[:_EPISODES_SHOWN],
+        episode_count=len(allocation.episodes),
+        limits=list(allocation.limits),
+    )

@@ -1,0 +1,173 @@
+"""Typed rows and tables, and their conversion to and from the data frames that the store holds."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from functools import cached_property
+from types import NoneType, UnionType
+from typing import Any, ClassVar, Generic, Self, TypeVar, get_args, get_origin
+
+import numpy as np
+import polars as pl
+
+_DTYPES: dict[object, pl.DataType] = {
+    str: pl.String(),
+    float: pl.Float64(),
+    int: pl.Int64(),
+    bool: pl.Boolean(),
+    dt.date: pl.Date(),
+    dt.datetime: pl.Datetime("us"),
+    list[str]: pl.List(pl.String),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One row of a SQL table, with a field for each column. A run's tables leave out `run_id`."""
+
+    table: ClassVar[str]
+    """The name of the SQL table."""
+    sort_by: ClassVar[tuple[str, ...]] = ()
+    """The columns that put the rows in order as they are read. A database keeps no order of its own."""
+
+    def __post_init__(self) -> None:
+        """NumPy's scalars become Python's, so that a computed row is just like one that was read back."""
+        for name, value in vars(self).items():
+            if isinstance(value, np.generic):
+                object.__setattr__(self, name, value.item())
+
+
+R = TypeVar("R", bound=Row)
+
+
+class Table(Generic[R]):
+    """The rows of one SQL table. Iterate over it for typed rows; take its `frame` for bulk work."""
+
+    def __init__(self, kind: type[R], rows: Iterable[R] | pl.DataFrame = ()) -> None:
+        """From rows, or from a frame. Columns that a frame lacks are null."""
+        self.kind = kind
+        self._given = rows if isinstance(rows, pl.DataFrame) else tuple(rows)
+
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """With every column of the table, each of its own type."""
+        schema = frame_schema(self.kind)
+        if not isinstance(self._given, pl.DataFrame):
+            columns = {name: [getattr(row, name) for row in self._given] for name in schema}
+            return pl.DataFrame(columns, schema)
+        if self._given.is_empty():
+            return pl.DataFrame(schema=schema)
+        absent = {name: pl.lit(None) for name in schema if name not in self._given.columns}
+        return self._given.with_columns(**absent).cast(pl.Schema(schema)).select(*schema)
+
+    @cached_property
+    def _rows(self) -> tuple[R, ...]:
+        if not isinstance(self._given, pl.DataFrame):
+            return self._given
+        enums = {name: kind for name, kind in column_types(self.kind).items() if _is_enum(kind)}
+        return tuple(
+            self.kind(**row | {name: kind(row[name]) for name, kind in enums.items()})
+            for row in self.frame.iter_rows(named=True)
+        )
+
+    def __iter__(self) -> Iterator[R]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._given)
+
+    def __getitem__(self, position: int) -> R:
+        return self._rows[position]
+
+    def where(self, is_wanted: Callable[[R], object]) -> "Table[R]":
+        """The rows that pass a test."""
+        return Table(self.kind, filter(is_wanted, self))
+
+    def first(self) -> R | None:
+        return self[0] if self else None
+
+    def in_order(self, rankings: Mapping[str, Sequence[object]]) -> "Table[R]":
+        """Sorted by the row class's `sort_by`. A column in `rankings` follows that sequence, with other values last."""
+        keys = []
+        for name in self.kind.sort_by:
+            if ranking := rankings.get(name):
+                keys.append(pl.col(name).replace_strict(list(ranking), range(len(ranking)), default=None))
+            keys.append(pl.col(name))
+        if not keys or len(self) < 2:
+            return self
+        return Table(self.kind, self.frame.sort(keys, nulls_last=True, maintain_order=True))
+
+
+def concat(kind: type[R], tables: Iterable[Table[R]]) -> Table[R]:
+    """The rows of all the tables, one after another."""
+    frames = [table.frame for table in tables]
+    return Table(kind, pl.concat(frames)) if frames else Table(kind)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """All that one asset computes. Each field is a `Table`, or the row of a table that has at most one."""
+
+    @classmethod
+    def row_classes(cls) -> dict[str, type[Row]]:
+        """The row class of each field."""
+        return {name: _row_class(hint) for name, hint in _hints(cls).items()}
+
+    @classmethod
+    def read(cls, read_table: Callable[[type[Row]], Table[Any]]) -> Self:
+        """From a function that gives the table of any row class."""
+        values = {}
+        for name, hint in _hints(cls).items():
+            table = read_table(_row_class(hint))
+            values[name] = table if get_origin(hint) is Table else table.first()
+        return cls(**values)
+
+    @classmethod
+    def merge(cls, parts: Sequence[Self]) -> Self:
+        """One result with the rows of all the parts, in their order."""
+        tables = [part.tables() for part in parts]
+        return cls.read(lambda kind: concat(kind, (of_part[kind.table] for of_part in tables)))
+
+    def tables(self) -> dict[str, Table[Any]]:
+        """Every field as a table, by SQL name."""
+        tables = {}
+        for name, kind in self.row_classes().items():
+            value = getattr(self, name)
+            if not isinstance(value, Table):
+                value = Table(kind, [] if value is None else [value])
+            tables[kind.table] = value
+        return tables
+
+    def frames(self) -> dict[str, pl.DataFrame]:
+        """Every field as a frame, by SQL name."""
+        return {name: table.frame for name, table in self.tables().items()}
+
+
+def column_types(kind: type[Row]) -> dict[str, Any]:
+    """The Python type of each column's values, null aside."""
+    return {name: _without_none(hint) for name, hint in _hints(kind).items()}
+
+
+def frame_schema(kind: type[Row]) -> dict[str, pl.DataType]:
+    return {name: _DTYPES[str if _is_enum(hint) else hint] for name, hint in column_types(kind).items()}
+
+
+def _hints(kind: Any) -> dict[str, Any]:
+    """The annotation of each field of a data class."""
+    return {field.name: field.type for field in fields(kind)}
+
+
+def _without_none(hint: Any) -> Any:
+    if get_origin(hint) is not UnionType:
+        return hint
+    [kind] = [part for part in get_args(hint) if part is not NoneType]
+    return kind
+
+
+def _row_class(hint: Any) -> type[Row]:
+    return get_args(hint)[0] if get_origin(hint) is Table else _without_none(hint)
+
+
+def _is_enum(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, StrEnum)

@@ -1,0 +1,70 @@
+"""A run's own row, its progress, and the inputs that it read."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+from cdar_dagster.results.base import Row
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord(Row):
+    table = "runs"
+    sort_by = ("loaded_at",)
+
+    run_id: str
+    study: str
+    loaded_at: dt.datetime
+    finished_at: dt.datetime | None = None
+    dagster_run_id: str
+    code_version: str
+    input_fingerprint: str
+    settings: str
+    settings_fingerprint: str
+    first_date: dt.date
+    last_date: dt.date
+    periods: int
+    years: float
+    markets: list[str]
+    capital: float | None
+    remarks: str
+    warnings: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress(Row):
+    table = "progress"
+    sort_by = ("asset", "partition_key")
+
+    asset: str
+    partition_key: str
+    skipped: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurvePoint(Row):
+    table = "equity_curves"
+
+    date: dt.date
+    market: str
+    period_return: float
+    cumulative_return: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceDifference(Row):
+    table = "source_differences"
+    sort_by = ("date", "market")
+
+    date: dt.date
+    market: str
+    period_return: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holding(Row):
+    table = "book_holdings"
+    sort_by = ("date", "market")
+
+    date: dt.date
+    market: str
+    weight: float

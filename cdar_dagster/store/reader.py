@@ -1,0 +1,40 @@
+"""Typed reads from a results database, be it the staging store or a published snapshot."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+from duckdb import DuckDBPyConnection as Connection
+
+from cdar_dagster.results.base import R, Table
+from cdar_dagster.results.runs import RunRecord
+
+
+@dataclass(frozen=True)
+class Reader:
+    db: Connection
+
+    def table(self, kind: type[R], rankings: Mapping[str, Sequence[object]] | None = None, **equal: str) -> Table[R]:
+        """The rows whose columns have the values `equal`, sorted as `Table.in_order` sorts them.
+
+        No figure may rest on any other order: DuckDB moves rows about as it copies a large table. Ties keep the order
+        of storage, which only decides how short lists, such as that of the limits, are shown.
+        """
+        condition = " AND ".join(f"{column} = ?" for column in equal) or "true"
+        columns = "* EXCLUDE run_id" if "run_id" in equal and kind is not RunRecord else "*"
+        rows = self.frame(f"SELECT {columns} FROM history.{kind.table} WHERE {condition}", *equal.values())
+        return Table(kind, rows).in_order(rankings or {})
+
+    def run(self, run_id: str) -> RunRecord | None:
+        """None if that run is not kept."""
+        return self.table(RunRecord, run_id=run_id).first()
+
+    def shown_run(self) -> RunRecord | None:
+        """The run that the published results show."""
+        return self._first_run("finished_at IS NOT NULL ORDER BY loaded_at DESC")
+
+    def frame(self, query: str, *parameters: object) -> pl.DataFrame:
+        return pl.DataFrame(self.db.sql(query, params=parameters))
+
+    def _first_run(self, clauses: str, *parameters: object) -> RunRecord | None:
+        return Table(RunRecord, self.frame(f"FROM history.runs WHERE {clauses} LIMIT 1", *parameters)).first()

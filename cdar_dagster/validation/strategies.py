@@ -1,0 +1,54 @@
+"""The strategies that a walk-forward test compares, and the one that stands for the allocation."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import polars as pl
+
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.validation import Strategy, StrategyRow
+from cdar_dagster.study import Mandate, Study
+from cdar_dagster.validation.windows import reason_not_to_calibrate
+
+StrategyRowT = TypeVar("StrategyRowT", bound=StrategyRow)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One strategy in the test, with the mandate that it fits in each window."""
+
+    strategy: Strategy
+    alpha: float | None
+    mandate: Mandate
+
+    def rows_of(self, table: Table[StrategyRowT]) -> Table[StrategyRowT]:
+        is_own = pl.col("strategy").eq(self.strategy.value) & pl.col("alpha").eq_missing(self.alpha)
+        return Table(table.kind, table.frame.filter(is_own))
+
+
+def contenders(inputs: FitInputs) -> list[Contender]:
+    """Each α's best ratio; the mandate, unless it is just one of those; and the mandate sized for its confidence."""
+    mandate = inputs.mandate
+    grid = inputs.study.grid
+    found = [Contender(Strategy.BEST_RATIO, alpha, Mandate(alpha=alpha)) for alpha in grid]
+    is_a_best_ratio = mandate.goal == "max_ratio" and not mandate.limits and mandate.risk.cdar_alpha in grid
+    is_held_otherwise = inputs.bootstrap.fit_paths or mandate.brake is not None or inputs.engine.region.is_mixed_integer
+    if is_held_otherwise or not is_a_best_ratio:
+        found.append(Contender(Strategy.MANDATE, None, mandate))
+    if mandate.confidence and not reason_not_to_calibrate(inputs):
+        found.append(Contender(Strategy.CALIBRATED, None, mandate))
+    return found
+
+
+def followed_strategy(study: Study) -> Strategy:
+    """The strategy that the allocation follows."""
+    return Strategy.CALIBRATED if study.mandate.confidence else Strategy.MANDATE
+
+
+def followed_rows(study: Study, table: Table[StrategyRowT]) -> Table[StrategyRowT]:
+    """Of a walk-forward table, the rows that stand for the allocation. A plain best ratio has none of its own."""
+    own = Contender(followed_strategy(study), None, study.mandate).rows_of(table)
+    if own or study.mandate.confidence:
+        return own
+    return Contender(Strategy.BEST_RATIO, study.mandate.alpha, study.mandate).rows_of(table)
