@@ -1,14 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-ONE_STUDY := tests/pipeline/test_study.py::test_every_figure_follows_from_the_stored_weights_and_curves
-OLDER_TESTS := tests/system/test_io_managers.py tests/curves tests/store/test_examples.py tests/trading/test_book.py \
-	$(ONE_STUDY)
-QUICK_TESTS := tests/curves --ignore-glob="*/test_dialects.py" --ignore-glob="*/test_trades.py" \
-	tests/risk tests/analysis tests/report/test_verdict.py tests/cli/test_flags.py \
-	$(addprefix tests/optimize/test_,optimizer.py constraints.py measures.py) tests/validation/test_coverage.py \
-	tests/trading/test_guards.py tests/manual/test_messages.py $(ONE_STUDY)
+PYTEST_OPTIONS := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run ui quick test test-older lint bench
+.PHONY: run ui quick test test-system test-older lint bench
 
 run: .venv/ready  ## the sample study
 	$(BIN)/cdar run --max-drawdown 0.15 --confidence 0.9 --capital 1000000 --currency EUR
@@ -16,14 +10,17 @@ run: .venv/ready  ## the sample study
 ui: .venv/ready
 	$(BIN)/cdar ui
 
-quick: .venv/dev-ready  ## a broad subset of the tests, in under a minute
-	$(BIN)/pytest -n 2 --dist loadfile $(QUICK_TESTS)
+quick: .venv/dev-ready  ## the unit tests
+	$(BIN)/pytest $(PYTEST_OPTIONS) -m unit
 
-test: .venv/dev-ready
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+test: .venv/dev-ready  ## the unit and integration tests
+	$(BIN)/pytest $(PYTEST_OPTIONS) -m 'unit or integration'
 
-test-older: .venv-older/ready  ## what leans most on DuckDB and Polars, on the oldest versions that we allow
-	.venv-older/bin/pytest -n 2 --dist loadfile -p no:cacheprovider $(OLDER_TESTS)
+test-system: .venv/dev-ready  ## real servers, browsers and worker processes, and the released commits
+	$(BIN)/pytest $(PYTEST_OPTIONS) -m system
+
+test-older: .venv-older/ready  ## what leans most on CVXPY, DuckDB and Polars, on the oldest versions that we allow
+	.venv-older/bin/pytest $(PYTEST_OPTIONS) -p no:cacheprovider -m older
 
 lint: .venv/dev-ready
 	$(BIN)/ruff check .
@@ -48,9 +45,8 @@ bench: .venv-bench/ready  ## ARGS="FILE --values KIND ..." uses your curves; ARG
 	.venv-older/bin/python -m pip install --quiet --editable '.[dev]' --requirement .ci/older.txt
 	touch $@
 
-# skfolio brings cvxpy-base, which writes an older CVXPY over ours: hence a separate environment, and the repair.
+# skfolio brings cvxpy-base, which writes an older CVXPY over ours: hence a separate environment.
 .venv-bench/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python -m pip install --quiet --editable '.[bench,celery]'
-	.venv-bench/bin/python -m pip install --quiet --force-reinstall --no-deps 'cvxpy>=1.9,<2'
 	touch $@

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from cdar_dagster.cli import main
+from tests.support import released
 from tests.support.studies import CHECKOUT, refresh, small_study
 
 # Tests make their own Dagster instances, and never touch the developer's.
@@ -14,12 +15,29 @@ os.environ["PYTHONPATH"] = str(CHECKOUT / "tests/support/site")
 gc.set_threshold(100_000)
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
+KINDS = ("system", "integration", "unit")
+"""Every test has exactly one of these markers, by which the Makefile selects. The slowest is first."""
+
+
+def kinds_of(item):
+    return [kind for kind in KINDS if item.get_closest_marker(kind)]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    """Fail the collection of a test that has no kind, and so would never be run, or that has several."""
+    report = yield
+    wrong = [node.nodeid for node in report.result if isinstance(node, pytest.Item) and len(kinds_of(node)) != 1]
+    if wrong:
+        report.outcome = "failed"
+        report.longrepr = "\n".join([f"Mark each of these as exactly one of {', '.join(KINDS)}:", *wrong])
+        report.result = []
+    return report
+
 
 def pytest_collection_modifyitems(items):
-    """Start the slow tests first, so that they overlap with the rest."""
-    names = ["ui", "fan_out", "faults", "desk", "released", "publishing", "nights", "calibrated", "tutorial"]
-    places = {f"test_{name}.py": place for place, name in enumerate(names)}
-    items.sort(key=lambda item: places.get(item.path.name, len(places)))
+    """Start the slow kinds of test first, so that they overlap with the rest."""
+    items.sort(key=lambda item: KINDS.index(kinds_of(item)[0]))
 
 
 @pytest.fixture(scope="session")
@@ -27,6 +45,12 @@ def finished(tmp_path_factory):
     """A small study that has run, and the result of its job. Tests only read it."""
     study = small_study(tmp_path_factory.mktemp("finished"), alphas=[1, 0.95, 0.6, 0], levels=6)
     return study, refresh(study)
+
+
+@pytest.fixture
+def checkout(release, tmp_path_factory):
+    """The files of the released commit that the test's parameter `release` names."""
+    return released.unpack(release, tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture(autouse=True)

@@ -12,6 +12,8 @@ from kombu.transport.redis import Channel
 from cdar_dagster.errors import CdarError
 from cdar_dagster.executors import celery, watch
 
+pytestmark = pytest.mark.unit
+
 HOLDS, IDLE, NOBODY = {"one": {"id": "active"}}, {"one": {}}, None
 
 

@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.studies import CHECKOUT
 
+pytestmark = pytest.mark.unit
+
 ONLY_IN_A_CHECKOUT = re.compile(
     r"\b(docs|tests|benchmarks|examples)/|\w\.md\b|README|checkout|\bmake (run|ui|test|bench)|install (-e|'?\.)"
 )

@@ -10,6 +10,8 @@ from cdar_dagster.standalone.server import daemon_claim
 from cdar_dagster.store.layout import Layout
 from tests.support.studies import CHECKOUT, QUIET
 
+pytestmark = pytest.mark.integration
+
 IDS = [f"00000000-0000-4000-8000-{number:012}" for number in range(15)]
 
 

@@ -6,6 +6,7 @@ import sys
 from importlib import import_module
 
 import dagster as dg
+import pytest
 import sqlalchemy
 
 from cdar_dagster.executors.choice import executor_for
@@ -14,12 +15,14 @@ from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Execution
 from tests.support.studies import CHECKOUT, QUIET
 
+pytestmark = pytest.mark.integration
+
 
 def test_the_modules_that_steps_preload_exist():
     source = ast.parse((CHECKOUT / "cdar_dagster/executors/preload.py").read_text())  # importing it freezes the heap
     texts = [node.value for node in ast.walk(source) if isinstance(node, ast.Constant)]
-    names = [text for text in texts if text.startswith("dagster.")]
-    assert names and all(map(import_module, names))
+    names = [text for text in texts if text.startswith(("dagster.", "cdar_dagster.", "matplotlib."))]
+    assert any(name.startswith("dagster.") for name in names) and all(map(import_module, names))
 
 
 def test_no_process_is_started_to_capture_a_steps_output(tmp_path):

@@ -1,25 +1,54 @@
-"""The released commit, taken from git, so that tests can hold today's code to its promises."""
+"""The released commits, taken from git, so that tests can hold today's code to their promises."""
 
 import os
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import pytest
 
 from tests.support.studies import CHECKOUT
 
-RELEASED = "1a2f94a"
+
+@dataclass(frozen=True)
+class Release:
+    commit: str
+    store_format: int
+    example_pages: tuple[str, ...]
+    """The pages of its manual that have examples, the tutorial aside."""
+    has_tutorial: bool
+
+    def __str__(self):
+        return self.commit
 
 
-def unpack(folder):
-    """Skips the test where the history is not at hand, as in an archive of the source. In CI it fails instead."""
-    archive = subprocess.run(["git", "archive", RELEASED], cwd=CHECKOUT, capture_output=True)
+_FIRST_PAGES = ("README", "input", "operations", "python", "settings", "sql")
+_SECOND_PAGES = (
+    *("README", "cluster", "confidence", "formats", "input", "mandates"),
+    *("project", "python", "settings", "sql", "trades", "trading"),
+)
+RELEASES = (
+    Release("1a2f94a", store_format=3, example_pages=_FIRST_PAGES, has_tutorial=False),
+    Release("31c9086", store_format=6, example_pages=_SECOND_PAGES, has_tutorial=True),
+)
+each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
+
+
+def unpack(release, folder):
+    """Write the release's files into `folder`, and return it.
+
+    Skips the test where the history is not at hand, as in an archive of the source. In CI it fails instead.
+    """
+    archive = subprocess.run(["git", "archive", release.commit], cwd=CHECKOUT, capture_output=True)
     if archive.returncode and not os.environ.get("CI"):
-        pytest.skip(f"commit {RELEASED} is not in this checkout")
+        pytest.skip(f"commit {release} is not in this checkout")
+    assert archive.returncode == 0, archive.stderr
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return folder
 
 
 def run_in(folder, script, *arguments):
-    """With the package of `folder`."""
-    subprocess.run([sys.executable, "-c", script, *arguments], cwd=folder, check=True)
+    """Run Python with the package of `folder` in place of the installed one, and return what it printed."""
+    guard = "import os, cdar_dagster; assert os.path.samefile(cdar_dagster.__path__[0], 'cdar_dagster')\n"
+    command = [sys.executable, "-c", guard + script, *arguments]
+    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
