@@ -1,4 +1,4 @@
-"""Settings on top of settings: the flags over a file's, or a trial's over a study's."""
+"""Overrides settings: a config file's with the command's flags, or a study's with a trial's changes."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,33 +16,55 @@ _NOT_IN_A_TRIAL = ("name", "out", "keep_runs", "schedule", "sensor", "refresh_on
 
 
 def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Mappings merge key by key. Anything else, a list too, is replaced."""
-    found = dict(settings)
-    for name, value in changes.items():
-        both = isinstance(value, Mapping) and isinstance(found.get(name), Mapping)
-        found[name] = merged(found[name], value) if both else value
-    return found
+    """`settings` with `changes` laid over them. Mappings merge key by key. Anything else, a list too, is replaced."""
+    result = dict(settings)
+    for name, change in changes.items():
+        if isinstance(change, Mapping) and isinstance(result.get(name), Mapping):
+            result[name] = merged(result[name], change)
+        else:
+            result[name] = change
+    return result
 
 
 def with_flags(settings: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
-    """A flag sets the setting of its name, in a section or in the study. What is malformed is left for validation."""
+    """`settings` with each given flag in place of the setting of its name, in the study or in one of its sections.
+
+    Settings that are malformed are left as they are, for validation to report.
+    """
     given = {name: value for name, value in flags.items() if value not in (None, ())}
-    found = {**settings, **{name: value for name, value in given.items() if name in Study.model_fields}}
-    for section, model in _SECTIONS.items():
-        if isinstance(written := found.get(section) or {}, dict):
-            found[section] = written | {name: value for name, value in given.items() if name in model.model_fields}
-    if (limit := given.get("max_drawdown")) is not None:
-        if not 0 < limit <= 1:
-            raise InputError(f"--max-drawdown is a share of capital, up to 1: write 15% as 0.15, not {limit:g}.")
-        if isinstance(found["mandate"], dict) and isinstance(limits := found["mandate"].get("limits") or [], list):
-            others = [entry for entry in limits if not (isinstance(entry, dict) and entry.get("alpha") == 1)]
-            found["mandate"]["limits"] = [{"alpha": 1, "limit": limit}, *others]
-    return found
+    result = {**settings, **_fields_of(Study, given)}
+    for name, model in _SECTIONS.items():
+        section = result.get(name) or {}
+        if isinstance(section, dict):
+            result[name] = section | _fields_of(model, given)
+    if "max_drawdown" in given:
+        result["mandate"] = _with_max_drawdown(result["mandate"], given["max_drawdown"])
+    return result
 
 
 def trial_of(study: Study, changes: Mapping[str, Any], flags: Mapping[str, Any], root: Path) -> Study:
     """The study with other settings, and a folder of its own inside the study's. New paths start from `root`."""
-    if idle := [name for name in changes if name in _NOT_IN_A_TRIAL]:
-        raise InputError(f"`{idle[0]}` has no effect on a trial. Leave it out.")
-    trial = Study.parse(with_flags(merged(study.model_dump(mode="json"), changes), flags)).rooted(root)
+    for name in changes:
+        if name in _NOT_IN_A_TRIAL:
+            raise InputError(f"`{name}` has no effect on a trial. Leave it out.")
+    settings = merged(study.model_dump(mode="json"), changes)
+    trial = Study.parse(with_flags(settings, flags)).rooted(root)
     return trial.model_copy(update={"out": str(study.folder / "trial")})
+
+
+def _fields_of(model: type[Settings], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags that are named as a field of `model`."""
+    return {name: value for name, value in flags.items() if name in model.model_fields}
+
+
+def _with_max_drawdown(mandate: object, limit: float) -> object:
+    """The mandate's settings, with `limit` in place of any MaxDD limit. Malformed ones are returned as they are."""
+    if not 0 < limit <= 1:
+        raise InputError(f"--max-drawdown is a share of capital, up to 1: write 15% as 0.15, not {limit:g}.")
+    if not isinstance(mandate, dict):
+        return mandate
+    limits = mandate.get("limits") or []
+    if not isinstance(limits, list):
+        return mandate
+    others = [entry for entry in limits if not (isinstance(entry, dict) and entry.get("alpha") == 1)]
+    return mandate | {"limits": [{"alpha": 1, "limit": limit}, *others]}

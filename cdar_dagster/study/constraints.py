@@ -1,4 +1,4 @@
-"""Which weights are permitted, risk aside, and what their figures are reckoned against."""
+"""Settings that constrain the weights, risk limits aside, and the costs and benchmark that a reward is net of."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""What the allocation must do."""
+"""Settings for the mandate: the allocation's objective and risk limits, and the drawdown levels that are watched."""
 
 import datetime as dt
 from typing import Annotated, Literal, Self
@@ -9,8 +9,10 @@ from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
 from cdar_dagster.study.risks import Kind, Share, measure_of
 
+Objective = Literal["max_reward", "min_risk", "max_ratio", "max_utility", "risk_parity"]
 
-def _a_chance(value: float) -> float:
+
+def _check_confidence(value: float) -> float:
     if not 0.5 <= value < 1:
         raise ValueError(f"give the chance that the limits hold, from 0.5 to below 1, such as 0.9, not {value:g}")
     return value
@@ -28,13 +30,14 @@ class Limit(Settings):
 
     @property
     def risk(self) -> Measure:
+        """The risk measure that is limited."""
         return measure_of(self.measure, self.alpha, self.mix)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.alpha is not None and not hasattr(self.risk, "alpha"):
+    def _check_consistency(self) -> Self:
+        risk = self.risk  # raises if the settings name no measure
+        if self.alpha is not None and not hasattr(risk, "alpha"):
             raise ValueError(f"`{self.measure}` takes no `alpha`; drop it")
-        _ = self.risk
         return self
 
 
@@ -42,7 +45,7 @@ class Mandate(Settings):
     """What the allocation must do."""
 
     limits: tuple[Limit, ...] = ()
-    objective: Literal["max_reward", "min_risk", "max_ratio", "max_utility", "risk_parity"] | None = None
+    objective: Objective | None = None
     """By default `max_reward` if there are limits, and `max_ratio` if not."""
     measure: Kind = "cdar"
     """The objective's risk."""
@@ -56,7 +59,7 @@ class Mandate(Settings):
     """For `min_risk`."""
     risk_aversion: NonNegative | None = None
     """For `max_utility`: the λ of reward − λ × risk."""
-    confidence: Annotated[float, AfterValidator(_a_chance)] | None = None
+    confidence: Annotated[float, AfterValidator(_check_confidence)] | None = None
     """The chance that all limits hold together on periods not yet seen. With none, they hold on the history."""
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
     """For how long they must hold, from a fresh peak."""
@@ -69,35 +72,41 @@ class Mandate(Settings):
     """Count the book, and so its drawdown, from the first period after this date."""
 
     @property
-    def goal(self) -> str:
-        return self.objective or ("max_reward" if self.limits else "max_ratio")
+    def goal(self) -> Objective:
+        """The objective in force: `objective`, or its default."""
+        if self.objective:
+            return self.objective
+        return "max_reward" if self.limits else "max_ratio"
 
     @property
     def risk(self) -> Measure:
-        """The objective's."""
+        """The risk measure of the objective."""
         return measure_of(self.measure, self.alpha, self.mix)
 
     @property
     def main_measure(self) -> Measure:
-        """The one that describes the mandate's risk best: its objective's, or else its first limit's."""
-        return self.limits[0].risk if self.limits and self.goal == "max_reward" else self.risk
+        """The risk measure that describes the mandate best: the objective's or, for `max_reward`, the first limit's."""
+        if self.limits and self.goal == "max_reward":
+            return self.limits[0].risk
+        return self.risk
 
     @property
     def measures(self) -> tuple[Measure, ...]:
-        """Each that it names."""
+        """The distinct risk measures of the limits and the objective."""
         return tuple(dict.fromkeys([*self.caps, self.risk]))
 
     @property
     def caps(self) -> dict[Measure, float]:
+        """The limit on each limited risk measure, as a fraction of capital."""
         return {entry.risk: entry.limit for entry in self.limits}
 
     @property
     def promised(self) -> dict[Measure, float]:
-        """What a chance is the chance of: that the limits hold or, with none, the shut-down level."""
+        """The limits whose chance of holding is reported: `caps` or, with none, a MaxDD of `shutdown_drawdown`."""
         return self.caps or {MAXDD: self.shutdown_drawdown}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if len(self.caps) < len(self.limits):
             raise ValueError("two limits have the same alpha and measure; keep one")
         if self.risk.cdar_alpha is None and self.goal == "max_reward":

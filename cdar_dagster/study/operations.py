@@ -1,4 +1,4 @@
-"""When and where a study runs, and how it is presented. None of these settings changes a figure."""
+"""Settings for running a study: its guards, report, triggers and executor. None of them changes a figure."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Where a study's curves come from."""
+"""Settings for a study's input: where its curves and holdings are, and how to read them."""
 
 import datetime as dt
 import re
@@ -10,11 +10,33 @@ from cdar_dagster.study.base import NonNegative, Positive, Settings
 
 Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
 
-
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?(e[-+]?\d+)?")
+# These say how to read a file, so they mean nothing for the sample.
 _FILE_SETTINGS = (
-    *("values", "columns", "sheet", "date_column", "market_column", "one_market", "flow_columns"),
-    *("section", "missing", "date_order", "decimal", "encoding", "table", "query", "time_zone"),
+    "values",
+    "columns",
+    "sheet",
+    "date_column",
+    "market_column",
+    "one_market",
+    "flow_columns",
+    "section",
+    "missing",
+    "date_order",
+    "decimal",
+    "encoding",
+    "table",
+    "query",
+    "time_zone",
 )
+
+
+def _missing_code(written: object) -> float | str:
+    """A code for a missing value, in its normal form: a number as a float, `none` in lower case, other text trimmed."""
+    code = str(written).strip()
+    if _NUMBER.fullmatch(code):
+        return float(code.replace(",", "."))
+    return "none" if code.lower() == "none" else code
 
 
 class Holdings(Settings):
@@ -30,7 +52,7 @@ class Holdings(Settings):
     decimal: Literal["point", "comma"] | None = None
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.table and self.query:
             raise ValueError("give `table` or `query`, not both")
         return self
@@ -86,42 +108,43 @@ class Source(Settings):
     max_age_days: NonNegative | None = None
     """Warn when the last period is older than this."""
 
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _codes(cls, given: object) -> tuple[float | str, ...]:
-        """One code or several, with each number as a number."""
-        codes = [str(code).strip() for code in (given if isinstance(given, list | tuple) else [given])]
-        return tuple(
-            float(code.replace(",", "."))
-            if re.fullmatch(r"-?\d+([.,]\d+)?(e[-+]?\d+)?", code)
-            else "none"
-            if code.lower() == "none"
-            else code
-            for code in codes
-        )
-
     @property
     def paths(self) -> tuple[str, ...]:
+        """`path`, always as a tuple."""
         return (self.path,) if isinstance(self.path, str) else self.path
 
     @property
     def sheets(self) -> tuple[str, ...]:
-        return (self.sheet,) if isinstance(self.sheet, str) else self.sheet or ()
-
-    @field_validator("sheet")
-    @classmethod
-    def _one_way(cls, sheet: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
-        """A list of one is that name, so that both are the same source."""
-        return sheet if not isinstance(sheet, tuple) or len(sheet) > 1 else next(iter(sheet), None)
+        """`sheet`, always as a tuple."""
+        if self.sheet is None:
+            return ()
+        return (self.sheet,) if isinstance(self.sheet, str) else self.sheet
 
     @property
     def is_sample(self) -> bool:
+        """Whether the curves are the built-in sample, because no file is named."""
         return not self.paths
 
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _normalize_missing(cls, given: object) -> tuple[float | str, ...]:
+        """Accept one code or several."""
+        codes = given if isinstance(given, list | tuple) else [given]
+        return tuple(_missing_code(code) for code in codes)
+
+    @field_validator("sheet")
+    @classmethod
+    def _normalize_sheet(cls, sheet: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        """Turn a list of one sheet into its name, so that both ways of writing it are the same source."""
+        if isinstance(sheet, tuple) and len(sheet) <= 1:
+            return sheet[0] if sheet else None
+        return sheet
+
     @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if self.is_sample and (idle := [name for name in _FILE_SETTINGS if getattr(self, name)]):
-            raise ValueError(f"there is no file to read; name one (`path`), or leave out `{idle[0]}` for the sample")
+    def _check_consistency(self) -> Self:
+        given = [name for name in _FILE_SETTINGS if getattr(self, name)]
+        if self.is_sample and given:
+            raise ValueError(f"there is no file to read; name one (`path`), or leave out `{given[0]}` for the sample")
         if self.table and self.query:
             raise ValueError("give `table` or `query`, not both")
         if not self.is_sample and self.values is None:

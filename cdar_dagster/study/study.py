@@ -1,7 +1,6 @@
 """The settings of a whole study."""
 
 from collections.abc import Iterable
-from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,9 +16,17 @@ from cdar_dagster.study.validation import Bootstrap, WalkForward
 SAMPLE = "sample"
 """The name of the study that runs when no file or config is given."""
 PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
+# The settings that change how a study runs but none of its figures, in the form of pydantic's `exclude`.
 _OPERATIONAL: dict[str, Any] = {
-    **dict.fromkeys(["out", "keep_runs", "schedule", "sensor", "genetic_check", "execution", "report"], True),
-    **dict.fromkeys(["guards", "refresh_on_deps"], True),
+    "out": True,
+    "keep_runs": True,
+    "schedule": True,
+    "sensor": True,
+    "genetic_check": True,
+    "execution": True,
+    "report": True,
+    "guards": True,
+    "refresh_on_deps": True,
     "source": {"deps", "max_age_days"},
     "mandate": {"fresh_start"},
 }
@@ -33,7 +40,56 @@ class Levels(Settings):
 
 
 class Study(Constraints):
-    """What to solve, on which curves, and where the results go."""
+    """What to solve, on which curves, and where the results go.
+
+    A study is frozen, and holds the same settings as `cdar run --config` and the Component. Pass it to
+    `build_definitions`. Every argument is a keyword and has a default, and a section may be given as a dict.
+    Drawdowns, limits and costs are fractions of capital: 0.15 is 15%. A weight multiplies a market's returns.
+
+    Args:
+        name: Prefixes the asset keys and the jobs. Letters, digits and `_`, starting with a letter.
+        source: The curves: their `path`, what their `values` are, and how to read them. By default, the sample.
+        out: The results folder. By default `results/<name>`.
+        periods_per_year: How many periods make a year. By default, the dates tell.
+        holdings: The record of what was held when. It takes the place of `current_weights`.
+        mandate: The allocation's `objective` and risk `limits`, and the `confidence` (0.5 to below 1) that they hold
+            for `horizon_years`.
+        guards: How much may change since the last good run before the target is withheld, or False.
+        alphas: The α of each frontier, from 0 (AvDD) to 1 (MaxDD). By default the paper's eight.
+        levels: How many evenly spaced risk limits each frontier has, or a list of each `alpha` and its `limits`.
+        walk_forward: The walk-forward test, with its windows in months, or False.
+        bootstrap: The block bootstrap, with its blocks in calendar days, or False.
+        solver: "lazy", or the name of an installed CVXPY solver.
+        genetic_check: Whether to check the best ratio against a genetic search.
+        keep_runs: How many runs stay queryable, the latest included.
+        report: The report's `title`, `currency` and `url`.
+        execution: The `executor` that spreads the solves. By default the study runs in one process.
+        schedule: When to refresh: a `cron` line and its `timezone`.
+        refresh_on_deps: Whether to refresh when any of `source.deps` has been materialized.
+        sensor: True, or its timings in seconds, to refresh when the source's files change.
+        bounds: The lowest and highest weight of a market.
+
+    The other constraints are those that `Optimizer` takes under the same names: `budget`, `market_bounds`, `groups`,
+    `max_gross`, `margins`, `max_margin`, `current_weights`, `max_turnover`, `max_trade`, `max_markets`, `min_weight`,
+    `lot_sizes`, `time_limit` (in seconds), `trading_costs`, `risk_free` (a rate a year) and `benchmark`.
+
+    Raises:
+        InputError: If a setting is unknown, out of range or at odds with another, with one line for each. The error
+            is also a `pydantic.ValidationError`. No file is read until the study runs.
+
+    Example:
+        >>> from cdar_dagster import Study
+        >>> study = Study(
+        ...     name="trend",
+        ...     source={"path": "curves.csv", "values": "equity"},
+        ...     mandate={"limits": [{"alpha": 1, "limit": 0.15}], "confidence": 0.9},
+        ...     alphas=[1, 0.95],
+        ... )
+        >>> study.grid
+        {1.0: 14, 0.95: 14}
+        >>> study.folder.as_posix()
+        'results/trend'
+    """
 
     name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] = "study"
     """Prefixes the asset keys, and names the job `<name>_refresh`."""
@@ -75,6 +131,7 @@ class Study(Constraints):
 
     @property
     def folder(self) -> Path:
+        """The results folder: `out`, or its default."""
         return Path(self.out or Path("results", self.name))
 
     def rooted(self, root: Path) -> Self:
@@ -83,38 +140,50 @@ class Study(Constraints):
         def absolute(path: str | Path) -> str:
             return str(root.absolute() / Path(path).expanduser())
 
-        paths = {"path": tuple(map(absolute, self.source.paths)), "query_folder": absolute(self.source.query_folder)}
-        source = self.source.model_copy(update=paths if self.source.query else {"path": paths["path"]})
-        holdings = self.holdings and self.holdings.model_copy(
-            update={name: absolute(getattr(self.holdings, name)) for name in ("path", "query_folder")}
-        )
+        source = self.source.model_copy(update={"path": tuple(absolute(path) for path in self.source.paths)})
+        if source.query:
+            source = source.model_copy(update={"query_folder": absolute(source.query_folder)})
+        holdings = self.holdings
+        if holdings:
+            paths = {"path": absolute(holdings.path), "query_folder": absolute(holdings.query_folder)}
+            holdings = holdings.model_copy(update=paths)
         return self.model_copy(update={"source": source, "holdings": holdings, "out": absolute(self.folder)})
 
     def fit_settings(self, exclude: Iterable[str] = ()) -> str:
-        """As JSON, without those that change how a study runs but none of its figures."""
+        """The settings that can change a figure, as JSON, less those named in `exclude`. Runs are hashed from it."""
         return self.model_dump_json(exclude=_OPERATIONAL | dict.fromkeys(exclude, True))
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
+        self._check_alphas()
+        if self.holdings and self.current_weights is not None:
+            raise ValueError("`holdings` gives the current weights; drop `current_weights`")
+        self._check_sizing()
+        self._check_triggers()
+        return self
+
+    def _check_alphas(self) -> None:
         listed = self.alphas if isinstance(self.levels, int) else [entry.alpha for entry in self.levels]
         if listed and len(set(listed)) < len(listed):
             raise ValueError("an alpha is listed twice; list each once")
         if self.alphas and set(self.alphas) != set(self.grid):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
-        if self.holdings and self.current_weights is not None:
-            raise ValueError("`holdings` gives the current weights; drop `current_weights`")
-        for sizer, setting in product(("confidence", "brake"), ("max_turnover", "max_trade")):
-            if getattr(self.mandate, sizer) is not None and getattr(self, setting) is not None:
-                raise ValueError(f"`{sizer}` may have to sell more than `{setting}` allows; drop one of the two")
-        for sizer in ("confidence", "brake"):
-            if getattr(self.mandate, sizer) is not None and self.benchmark:
-                raise ValueError(
-                    f"`{sizer}` moves into cash, which adds risk against a `benchmark`; drop one of the two"
-                )
+
+    def _check_sizing(self) -> None:
+        """Refuse the settings that conflict with `confidence` or `brake`, which both scale the weights down."""
+        sizers = [name for name in ("confidence", "brake") if getattr(self.mandate, name) is not None]
+        trade_caps = [name for name in ("max_turnover", "max_trade") if getattr(self, name) is not None]
+        if sizers and trade_caps:
+            raise ValueError(f"`{sizers[0]}` may have to sell more than `{trade_caps[0]}` allows; drop one of the two")
+        if sizers and self.benchmark:
+            raise ValueError(
+                f"`{sizers[0]}` moves into cash, which adds risk against a `benchmark`; drop one of the two"
+            )
         if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:
             raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
+
+    def _check_triggers(self) -> None:
         if self.refresh_on_deps and not self.source.deps:
             raise ValueError("`refresh_on_deps` has nothing to wait for; give `source.deps`")
         if self.sensor and self.source.is_sample:
             raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")
-        return self

@@ -1,4 +1,4 @@
-"""How a study tests its answer on periods that the fit has not seen."""
+"""Settings for the out-of-sample tests: the walk-forward and the block bootstrap."""
 
 from typing import Annotated
 
