@@ -1,4 +1,4 @@
-"""Writing that outlasts a power cut."""
+"""Durable file writes: fsync and atomic replacement, so that a power cut leaves no half-written file."""
 
 import os
 from contextlib import suppress
@@ -17,14 +17,17 @@ def sync(path: Path) -> None:
 
 
 def sync_way_to(folder: Path) -> None:
-    """Sync the folders above one that may be new. Those that refuse are not ours, so nor are they new."""
+    """Sync every parent of `folder`, so that a newly made path to it survives a power cut.
+
+    A parent that refuses is passed over: it is not ours, so we did not just make it.
+    """
     for parent in folder.resolve().parents:
         with suppress(OSError):
             sync(parent)
 
 
 def replace(draft: Path, path: Path) -> None:
-    """Put a finished file or link in its place, all or nothing."""
+    """Move the finished file or link `draft` to `path`, atomically and durably."""
     if not draft.is_symlink():
         sync(draft)
     draft.replace(path)

@@ -1,4 +1,4 @@
-"""Facts about this installation."""
+"""The installed package's code version, and the data folders that ship with it."""
 
 import hashlib
 from functools import cache
@@ -9,7 +9,7 @@ _ROOT = Path(__file__).parent
 
 
 def bundled(name: str) -> Path:
-    """A top-level folder of the checkout. A wheel carries it inside the package."""
+    """The path of a data folder, such as `sql`: inside the package in a wheel, and beside it in a checkout."""
     packed = _ROOT / "_bundled" / name
     return packed if packed.exists() else _ROOT.parent / name
 

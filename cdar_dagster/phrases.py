@@ -1,10 +1,15 @@
-"""Pieces of messages."""
+"""Formats lists and counts for messages."""
 
 
 def listed(items: list[str], most: int = 6) -> str:
-    """The first few items, and a count of the rest."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    """The first `most` items and a count of the rest, as in `Gold, Oil and 3 more`."""
+    shown = ", ".join(items[:most])
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most:,} more"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """A count with its noun, as in `1 market` or `1,200 markets`."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"

@@ -1,14 +1,14 @@
-"""Serves Dagster's UI for one results folder, and its daemon if the instance is ours."""
+"""`cdar ui`: serves Dagster's UI for one results folder, and its daemon if the instance is ours."""
 
 import json
 import os
 import signal
 import socket
-import threading
 import time
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from types import FrameType
 
 import click
 
@@ -20,79 +20,103 @@ from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.work import open_work
 from cdar_dagster.study import SAMPLE, Study
 
-_TIDY_SECONDS, _LOG_BYTES = 600, 10_000_000
+_TIDY_EVERY_SECONDS = 600
+_MAX_LOG_BYTES = 10_000_000
 
 
 def serve(layout: Layout, port: int) -> None:
-    """Until interrupted. If no study has run in the folder yet, it shows the sample."""
-    try:
-        socket.create_server((HOST, port)).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}. Try another --port."
-        ) from None
+    """Serve the folder's last study until interrupted. If no study has run there yet, serve the sample."""
+    _require_free_port(port)
     with open_work(layout) as work:
         settings = json.loads(work.last_settings() or "{}") or {"name": SAMPLE}
-        remember(study := Study.parse(settings | {"out": str(layout.folder)}))
+        study = Study.parse(settings | {"out": str(layout.folder)})
+        remember(study)
     log = layout.private / "ui.log"
     log.write_text("")
     _tidy(layout, study, log)  # which also creates the instance
 
     click.echo(f"Starting Dagster on the study {study.name!r}. Its log is {log}.")
-    with daemon_claim(layout) as objection:
-        if objection:
-            click.echo(f"The UI is read-only and starts no daemon: it shows runs, and launches none. {objection}")
-        _follow(layout, study, port, log, read_only=bool(objection))
+    with daemon_claim(layout) as refusal:
+        if refusal:
+            click.echo(f"The UI is read-only and starts no daemon: it shows runs, and launches none. {refusal}")
+        _Supervisor(layout, study, port, log, read_only=bool(refusal)).run()
 
 
-def _follow(layout: Layout, study: Study, port: int, log: Path, *, read_only: bool) -> None:
-    """Keep a server on the folder's latest study."""
+class _Supervisor:
+    """Starts Dagster's server, and keeps it on the folder's latest study until it stops."""
 
-    # Dagster shuts down cleanly on SIGINT alone, so every request to stop is passed on as that.
-    def stop(*_: object) -> None:
-        stopping.set()
-        server.send_signal(signal.SIGINT)
+    def __init__(self, layout: Layout, study: Study, port: int, log: Path, *, read_only: bool) -> None:
+        self._layout = layout
+        self._study = study
+        self._port = port
+        self._log = log
+        self._read_only = read_only
+        self._is_stopping = False
+        self._server = start_server(layout, port, log, read_only=read_only)
 
-    stopping = threading.Event()
-    server = start_server(layout, port, log, read_only=read_only)
-    for request in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(request, stop)
-    while server.poll() is None and not _is_listening(port):
-        time.sleep(0.25)
-    if server.poll() is None:
-        click.echo(f"Open http://{HOST}:{port}. Press Ctrl-C to stop.")
+    def run(self) -> None:
+        """Block until the server has stopped. Raises `CdarError` if it failed without being asked to stop."""
+        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGTERM, self._stop)
+        while self._is_running() and not _is_listening(self._port):
+            time.sleep(0.25)
+        if self._is_running():
+            click.echo(f"Open http://{HOST}:{self._port}. Press Ctrl-C to stop.")
 
-    tidied = time.monotonic()
-    while server.poll() is None:
-        time.sleep(0.5)
-        with suppress(OSError, HTTPException, CdarError):  # tried again later; the server must not be left orphaned
-            if (latest := recall(layout)) != study:
-                if read_only:  # which refuses to reload
-                    server.send_signal(signal.SIGINT)
-                    server.wait()
-                    if stopping.is_set():
-                        break
-                    server = start_server(layout, port, log, read_only=True)
-                else:
-                    _reload(port)
-                click.echo(f"Now serving the study {latest.name!r} with the settings of its last `cdar run`.")
-                study = latest
-            if time.monotonic() > tidied + _TIDY_SECONDS:
-                tidied = time.monotonic()
-                _tidy(layout, study, log)
-    if server.returncode and not stopping.is_set():
-        raise CdarError(f"Dagster stopped with an error. See {log}.")
+        tidied_at = time.monotonic()
+        while self._is_running():
+            time.sleep(0.5)
+            # What fails here is tried again later, since raising would leave the server orphaned.
+            with suppress(OSError, HTTPException, CdarError):
+                self._switch_to_latest_study()
+                if time.monotonic() > tidied_at + _TIDY_EVERY_SECONDS:
+                    tidied_at = time.monotonic()
+                    _tidy(self._layout, self._study, self._log)
+        if self._server.returncode and not self._is_stopping:
+            raise CdarError(f"Dagster stopped with an error. See {self._log}.")
+
+    def _is_running(self) -> bool:
+        return self._server.poll() is None
+
+    def _stop(self, _signal_number: int, _frame: FrameType | None) -> None:
+        """Pass any request to stop on as SIGINT, the only signal on which Dagster shuts down cleanly."""
+        self._is_stopping = True
+        self._server.send_signal(signal.SIGINT)
+
+    def _switch_to_latest_study(self) -> None:
+        latest = recall(self._layout)
+        if latest == self._study:
+            return
+        if self._read_only:  # a read-only server refuses to reload, so it is restarted
+            self._server.send_signal(signal.SIGINT)
+            self._server.wait()
+            if self._is_stopping:
+                return
+            self._server = start_server(self._layout, self._port, self._log, read_only=True)
+        else:
+            _reload_workspace(self._port)
+        click.echo(f"Now serving the study {latest.name!r} with the settings of its last `cdar run`.")
+        self._study = latest
+
+
+def _require_free_port(port: int) -> None:
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(f"Cannot listen on port {port}: {reason}. Try another --port.") from None
 
 
 def _tidy(layout: Layout, study: Study, log: Path) -> None:
-    """Bound the disk that a server takes when it is left running."""
+    """Prune old runs and a long log, to bound the disk that a server takes when it is left running."""
     with open_instance(layout) as instance:
         forget_old_runs(instance, layout, study.keep_runs)
-    if log.stat().st_size > _LOG_BYTES:
+    if log.stat().st_size > _MAX_LOG_BYTES:
         os.truncate(log, 0)
 
 
-def _reload(port: int) -> None:
+def _reload_workspace(port: int) -> None:
+    """Ask the server to load the study's definitions again."""
     query = json.dumps({"query": "mutation { reloadWorkspace { __typename } }"})
     with closing(HTTPConnection(HOST, port, timeout=120)) as connection:
         connection.request("POST", "/graphql", query, {"Content-Type": "application/json"})

@@ -13,13 +13,22 @@ log = logging.getLogger(__name__)
 
 
 def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
+    """The executor that a study's `execution` settings ask for. With none, every step runs in the run's process."""
     if execution is None:
         return dg.in_process_executor
     if execution.executor == "multiprocess":
-        config: dict[str, object] = {"max_concurrent": execution.workers}
-        if "forkserver" in multiprocessing.get_all_start_methods():  # or each step would import everything again
-            config["start_method"] = {"forkserver": {"preload_modules": ["cdar_dagster.executors.preload"]}}
-        return dg.multiprocess_executor.configured(config)
+        return _multiprocess_executor(execution.workers)
+    return _celery_executor(execution.lost_after_seconds)
+
+
+def _multiprocess_executor(workers: int | None) -> dg.ExecutorDefinition:
+    config: dict[str, object] = {"max_concurrent": workers}
+    if "forkserver" in multiprocessing.get_all_start_methods():  # or each step would import everything again
+        config["start_method"] = {"forkserver": {"preload_modules": ["cdar_dagster.executors.preload"]}}
+    return dg.multiprocess_executor.configured(config)
+
+
+def _celery_executor(lost_after_seconds: float) -> dg.ExecutorDefinition:
     if not find_spec("dagster_celery"):
         raise InputError("execution: Celery is not installed. Run: pip install dagster-celery 'celery[redis]'")
 
@@ -31,6 +40,6 @@ def executor_for(execution: Execution | None) -> dg.ExecutorDefinition:
         log.warning(
             "With this dagster-celery, a run waits for ever for a lost worker (%s). Upgrade cdar-dagster.", error
         )
-        places = {"broker": {"env": "CELERY_BROKER_URL"}, "backend": {"env": "CELERY_RESULT_BACKEND"}}
-        return celery_executor.configured(places)
-    return watched_celery(execution.lost_after_seconds)
+        config = {"broker": {"env": "CELERY_BROKER_URL"}, "backend": {"env": "CELERY_RESULT_BACKEND"}}
+        return celery_executor.configured(config)
+    return watched_celery(lost_after_seconds)

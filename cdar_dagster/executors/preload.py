@@ -1,6 +1,7 @@
-"""Import this at the start of a process that will run steps, or fork those that do, to load all that they need.
+"""Preloads all that steps need. Import it at the start of a process that will run steps, or fork those that do.
 
-Imports make no garbage, yet searching what they make for some takes a third of their time. So it is set aside.
+Imports make no garbage, yet the garbage collector takes a third of their time. So it is off during the imports, and
+what they made is frozen out of later collections.
 """
 
 import gc
@@ -8,8 +9,12 @@ from contextlib import suppress
 from importlib import import_module
 
 _MODULES = (
-    *("cdar_dagster.pipeline.definitions", *(f"cdar_dagster.optimize.solvers.{name}" for name in ("full", "whole"))),
-    *("matplotlib.figure", "matplotlib.backends.backend_agg", "matplotlib.backends.backend_svg"),
+    "cdar_dagster.pipeline.definitions",
+    "cdar_dagster.optimize.solvers.full",
+    "cdar_dagster.optimize.solvers.whole",
+    "matplotlib.figure",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_svg",
 )
 # Private to Dagster. If they move, each step imports them for itself, which is only slower.
 _STORAGE = ("dagster._core.storage.event_log", "dagster._core.storage.runs", "dagster._core.storage.schedules")

@@ -14,8 +14,10 @@ _BUSY_SECONDS = 60
 
 
 class KeptEventLog(SqliteEventLogStorage):
+    """Keeps one SQLAlchemy engine for each shard: a run's file, or the index of all runs."""
+
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
-        self._kept_engines: dict[str, sqlalchemy.Engine] = {}
+        self._kept_engines: dict[str | None, sqlalchemy.Engine] = {}
         self._known_tables: set[str] = set()
         super().__init__(base_dir, inst_data)
 
@@ -23,7 +25,7 @@ class KeptEventLog(SqliteEventLogStorage):
     def from_config_value(cls, inst_data: Any, config_value: Any) -> Self:
         return cls(inst_data=inst_data, **config_value)
 
-    def run_connection(self, run_id: Any = None) -> AbstractContextManager[sqlalchemy.Connection]:
+    def run_connection(self, run_id: str | None = None) -> AbstractContextManager[sqlalchemy.Connection]:
         if run_id not in self._kept_engines:
             with super().run_connection(run_id) as first:  # creates the shard's tables
                 engine = sqlalchemy.create_engine(first.engine.url, connect_args={"timeout": _BUSY_SECONDS})
@@ -46,6 +48,9 @@ class KeptEventLog(SqliteEventLogStorage):
 
 
 def _sync_at_checkpoints(connection: sqlite3.Connection, _: object) -> None:
-    """Not at each event. With a write-ahead log, a power cut then loses the last events and corrupts nothing."""
+    """Make SQLite sync to disk at checkpoints, and not at each event.
+
+    This is done only with a write-ahead log, where a power cut then loses the last events and corrupts nothing.
+    """
     if connection.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
         connection.execute("PRAGMA synchronous = NORMAL")

@@ -1,9 +1,9 @@
-"""The Dagster instance that `cdar run` writes to and `cdar ui` shows."""
+"""Finds, opens and prunes the Dagster instance that `cdar run` writes to and `cdar ui` shows."""
 
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,38 +18,43 @@ from cdar_dagster.package import bundled
 from cdar_dagster.standalone.postgres import plain_outages, with_driver
 from cdar_dagster.store.layout import Layout
 
-_FEWEST_RUNS = 10  # a backfill, or another `cdar run`, may yet read a run that has just ended
+_MIN_KEPT_RUNS = 10  # a backfill, or another `cdar run`, may yet read a run that has just ended
 _EVENT_LOGS = "history/runs"
 _NO_CAPTURE = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
 _STORAGE_KEYS = {"storage", "event_log_storage", "run_storage", "schedule_storage", "instance_class"}
 
 
 def dagster_home(layout: Layout) -> Path:
-    """DAGSTER_HOME; else a `dagster_home` beside the results folder, as in the checkout; else one inside it."""
-    if chosen := os.environ.get("DAGSTER_HOME"):
+    """The instance's folder: DAGSTER_HOME; else a `dagster_home` beside the results folder; else one inside it."""
+    chosen = os.environ.get("DAGSTER_HOME")
+    if chosen:
         return Path(chosen).expanduser().absolute()
-    beside = layout.folder.parent / "dagster_home"
+    beside = layout.folder.parent / "dagster_home"  # as in the checkout
     return beside if (beside / "dagster.yaml").exists() else layout.private / "dagster_home"
 
 
 def is_ours(layout: Layout) -> bool:
     """Whether the instance was made for `cdar`, and so has no daemon, and no queued runs, of someone else's."""
-    home, template = dagster_home(layout).resolve(), bundled("dagster_home").resolve()
+    home = dagster_home(layout).resolve()
+    template = bundled("dagster_home").resolve()
     if home == template or home.is_relative_to(layout.private.resolve()):
         return True
-    return home == (layout.folder.parent / "dagster_home").resolve() and _settings(home) == _settings(template)
+    beside = (layout.folder.parent / "dagster_home").resolve()
+    return home == beside and _read_settings(home) == _read_settings(template)
 
 
 @contextmanager
 def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
+    """Open the results folder's instance, creating it if need be. Raises `StoreError` if it cannot be written."""
     home = dagster_home(layout)
     try:
         home.mkdir(parents=True, exist_ok=True)
         with plain_outages(home), FileLock(home / ".lock"):  # two first runs must not both create Dagster's tables
             if home.is_relative_to(layout.private) and not (home / "dagster.yaml").exists():
-                shutil.copyfile(bundled("dagster_home") / "dagster.yaml", home / ".draft")
-                (home / ".draft").replace(home / "dagster.yaml")
-            overrides = _faster_event_log(home) | _quiet_steps(home) | with_driver(_settings(home))
+                _write_default_settings(home)
+            settings = _read_settings(home)
+            # Overrides are never written to dagster.yaml, so the folder can move, and opens without this package.
+            overrides = _faster_event_log(home, settings) | _quiet_steps(settings) | with_driver(settings)
             instance = dg.DagsterInstance.local_temp(str(home), overrides)  # lasting, despite its name
         with plain_outages(home), instance:
             yield instance
@@ -59,45 +64,67 @@ def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
 
 
 def forget_old_runs(instance: dg.DagsterInstance, layout: Layout, keep: int) -> None:
-    """Bound the size of an instance that lives inside the results folder. Any other is its owner's to prune."""
-    if dagster_home(layout).is_relative_to(layout.private):
-        for run in instance.get_runs()[max(keep, _FEWEST_RUNS) :]:
-            if not run.is_finished:
-                continue
-            instance.delete_run(run.run_id)
-            shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
-            for shard in dagster_home(layout).glob(f"{_EVENT_LOGS}/{run.run_id}.db*"):
-                shard.unlink(missing_ok=True)
+    """Delete the finished runs older than the latest `keep`, if the instance lives inside the results folder.
+
+    Any other instance is its owner's to prune.
+    """
+    home = dagster_home(layout)
+    if not home.is_relative_to(layout.private):
+        return
+    kept = max(keep, _MIN_KEPT_RUNS)
+    for run in instance.get_runs()[kept:]:
+        if not run.is_finished:
+            continue
+        instance.delete_run(run.run_id)
+        shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
+        for shard in home.glob(f"{_EVENT_LOGS}/{run.run_id}.db*"):
+            shard.unlink(missing_ok=True)
 
 
-def _faster_event_log(home: Path) -> dict[str, Any]:
-    """Laid over dagster.yaml and never written to it, so the folder can move, and opens without this package."""
-    if _STORAGE_KEYS & _settings(home).keys():
+def _write_default_settings(home: Path) -> None:
+    draft = home / ".draft"
+    shutil.copyfile(bundled("dagster_home") / "dagster.yaml", draft)
+    draft.replace(home / "dagster.yaml")
+
+
+def _faster_event_log(home: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    """The override that selects `KeptEventLog`, unless dagster.yaml chooses a storage of its own."""
+    if _STORAGE_KEYS & settings.keys():
         return {}
     try:
         from cdar_dagster.standalone.event_log import KeptEventLog
     except ImportError:  # Dagster has moved the class that ours extends, so its own will do
         return {}
-    named = {"module": KeptEventLog.__module__, "class": KeptEventLog.__name__}
-    return {"event_log_storage": named | {"config": {"base_dir": str(home / _EVENT_LOGS)}}}
+    storage = {
+        "module": KeptEventLog.__module__,
+        "class": KeptEventLog.__name__,
+        "config": {"base_dir": str(home / _EVENT_LOGS)},
+    }
+    return {"event_log_storage": storage}
 
 
-def _quiet_steps(home: Path) -> dict[str, Any]:
-    """Unless dagster.yaml says otherwise, a step's process does not announce itself, and its output is not captured.
+def _quiet_steps(settings: dict[str, Any]) -> dict[str, Any]:
+    """The overrides that keep a step's process from announcing itself, and its output from being captured.
 
-    Steps print nothing, and for each, a capture starts four processes that answer Ctrl-C with tracebacks.
+    Steps print nothing, and for each, a capture starts four processes that answer Ctrl-C with tracebacks. What
+    dagster.yaml says of either is kept.
     """
-    settings = _settings(home)
-    quiet = {"python_logs": {"python_log_level": "INFO", **(settings.get("python_logs") or {})}}
+    python_logs = settings.get("python_logs") or {}
+    overrides = {"python_logs": {"python_log_level": "INFO", **python_logs}}
     if "compute_logs" not in settings and find_spec(_NO_CAPTURE["module"]):
-        quiet["compute_logs"] = _NO_CAPTURE
-    return quiet
+        overrides["compute_logs"] = _NO_CAPTURE
+    return overrides
 
 
-def _settings(home: Path) -> dict[str, Any]:
+def _read_settings(home: Path) -> dict[str, Any]:
+    """The content of the folder's dagster.yaml. Empty if there is none."""
     path = home / "dagster.yaml"
-    with suppress(yaml.YAMLError):
-        settings = (path.exists() and yaml.safe_load(path.read_bytes())) or {}
-        if isinstance(settings, dict):
-            return settings
-    raise InputError(f"{path} does not hold settings in YAML. Correct it, or set DAGSTER_HOME to another folder.")
+    if not path.exists():
+        return {}
+    try:
+        settings = yaml.safe_load(path.read_bytes()) or {}
+    except yaml.YAMLError:
+        settings = None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} does not hold settings in YAML. Correct it, or set DAGSTER_HOME to another folder.")
+    return settings

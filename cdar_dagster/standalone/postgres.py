@@ -1,4 +1,4 @@
-"""Opens an instance that is kept in Postgres, as it is written.
+"""Supports a Dagster instance that is kept in Postgres: names the right driver, and reports an outage in one line.
 
 dagster-postgres installs psycopg2 and works only with it, yet its default scheme means psycopg 3 to SQLAlchemy 2.1.
 """
@@ -15,44 +15,67 @@ import sqlalchemy
 
 from cdar_dagster.errors import InputError, StoreError
 
-_SCHEME, _BARE = "postgresql+psycopg2", "postgresql"
+_BARE_SCHEME = "postgresql"
+_PSYCOPG2_SCHEME = "postgresql+psycopg2"
 
 
 def with_driver(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The sections of a dagster.yaml that must name the driver, with it named. Workers get them from the run."""
-    named = {section: _named(value) for section, value in settings.items()}
-    return {section: value for section, value in named.items() if value != settings[section]}
+    """Overrides for a dagster.yaml: each section that leaves the Postgres driver unnamed, with psycopg2 named.
+
+    Workers get the overrides from the run.
+    """
+    sections = {name: _name_driver(section) for name, section in settings.items()}
+    return {name: section for name, section in sections.items() if section != settings[name]}
 
 
-def _named(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    database, url = value.get("postgres_db"), value.get("postgres_url")
+def _name_driver(section: object) -> object:
+    """A part of dagster.yaml, with the driver named in any Postgres connection inside it."""
+    if not isinstance(section, dict):
+        return section
+    database = section.get("postgres_db")
+    url = section.get("postgres_url")
     if not (database or url):
-        return {key: _named(inner) for key, inner in value.items()}
+        return {key: _name_driver(inner) for key, inner in section.items()}
     if not find_spec("dagster_postgres"):
         raise InputError("dagster.yaml keeps the runs in Postgres. Run: pip install dagster-postgres")
     os.environ.setdefault("PGCONNECT_TIMEOUT", "5")  # or a silent host is waited for without end
-    if isinstance(database, dict) and database.get("scheme", _BARE) == _BARE:
-        return value | {"postgres_db": database | {"scheme": _SCHEME}}
-    if isinstance(url, str) and url.startswith(f"{_BARE}://"):
-        return value | {"postgres_url": _SCHEME + url.removeprefix(_BARE)}
-    # A variable is not rewritten, because its password would then travel to the broker with each step.
-    variable = url.get("env", "") if isinstance(url, dict) else ""
-    is_bare = os.environ.get(variable, "").startswith(f"{_BARE}://")
-    if is_bare and sqlalchemy.URL.create(_BARE).get_driver_name() != "psycopg2":
-        raise InputError(f"Start {variable} with {_SCHEME}://, which is the driver that dagster-postgres needs.")
-    return value
+    if isinstance(database, dict) and database.get("scheme", _BARE_SCHEME) == _BARE_SCHEME:
+        return section | {"postgres_db": database | {"scheme": _PSYCOPG2_SCHEME}}
+    if isinstance(url, str) and _names_no_driver(url):
+        return section | {"postgres_url": _PSYCOPG2_SCHEME + url.removeprefix(_BARE_SCHEME)}
+    if isinstance(url, dict):
+        _require_driver_in_variable(url.get("env", ""))
+    return section
+
+
+def _names_no_driver(url: str) -> bool:
+    return url.startswith(f"{_BARE_SCHEME}://")
+
+
+def _require_driver_in_variable(variable: str) -> None:
+    """Refuse a URL in an environment variable that would get the wrong driver.
+
+    It is not rewritten, because its password would then travel to the broker with each step.
+    """
+    if not _names_no_driver(os.environ.get(variable, "")):
+        return
+    if sqlalchemy.URL.create(_BARE_SCHEME).get_driver_name() != "psycopg2":
+        raise InputError(
+            f"Start {variable} with {_PSYCOPG2_SCHEME}://, which is the driver that dagster-postgres needs."
+        )
 
 
 @contextmanager
 def plain_outages(home: Path) -> Iterator[None]:
-    """Dagster tries a server six times, logs each failure at length, and then raises them all."""
+    """Report a Postgres server that cannot be used as one `StoreError`.
 
-    def is_news(record: logging.LogRecord) -> bool:
+    Left alone, Dagster tries the server six times, logs each failure at length, and then raises them all.
+    """
+
+    def is_not_a_retry(record: logging.LogRecord) -> bool:
         return not str(record.msg).startswith("Retrying failed database connection")
 
-    logging.root.addFilter(is_news)
+    logging.root.addFilter(is_not_a_retry)
     try:
         yield
     except Exception as error:
@@ -64,4 +87,4 @@ def plain_outages(home: Path) -> Iterator[None]:
             f"Cannot use Dagster's Postgres: {reason}. Check the server, and `storage` in {home / 'dagster.yaml'}."
         ) from None
     finally:
-        logging.root.removeFilter(is_news)
+        logging.root.removeFilter(is_not_a_retry)

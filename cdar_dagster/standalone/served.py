@@ -13,5 +13,7 @@ from cdar_dagster.store.layout import Layout
 
 @dg.definitions
 def defs() -> dg.Definitions:
+    """The study's definitions, with its executor as the default, which backfills from the UI use."""
     study = recall(Layout(Path(os.environ["CDAR_OUT"])))
-    return dg.Definitions.merge(build_definitions(study), dg.Definitions(executor=executor_for(study.execution)))
+    default_executor = dg.Definitions(executor=executor_for(study.execution))
+    return dg.Definitions.merge(build_definitions(study), default_executor)
