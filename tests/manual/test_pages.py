@@ -12,7 +12,7 @@ from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store import schema
 from cdar_dagster.study.base import Settings
 from cdar_dagster.trading.guards import GUARDS
-from tests.support.pages import pages_of, run_examples
+from tests.support.pages import pages_of, pages_with_examples, run_examples
 from tests.support.studies import CHECKOUT
 
 PAGES = pages_of(CHECKOUT)
@@ -28,12 +28,21 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != "tutorial"])
+@pytest.mark.integration
+@pytest.mark.parametrize("page", pages_with_examples(CHECKOUT))
 def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
     monkeypatch.chdir(tmp_path)
-    run_examples(PAGES[page], cli, finished[0])
+    assert run_examples(PAGES[page], cli, finished[0])
 
 
+@pytest.mark.unit
+def test_no_page_with_examples_is_passed_over():
+    shows_an_example = re.compile(r"^\s*(```(python|sql|yaml)|cdar )", re.MULTILINE)
+    pages = {name for name, page in PAGES.items() if shows_an_example.search(page.read_text("utf-8"))}
+    assert {"README"} < pages == {"tutorial", *pages_with_examples(CHECKOUT)}
+
+
+@pytest.mark.unit
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_a_file_and_a_heading(page):
     for name, anchor in links(PAGES[page]):
@@ -42,12 +51,14 @@ def test_links_lead_to_a_file_and_a_heading(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
+@pytest.mark.unit
 def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
     assert set((CHECKOUT / "docs").glob("*.md")) <= {CHECKOUT / name for name, _ in links(PAGES["README"])}
     shown = {page.parent / name for page in PAGES.values() for name, _ in links(page)}
     assert set((CHECKOUT / "docs/images").glob("*.png")) <= shown
 
 
+@pytest.mark.unit
 @pytest.mark.parametrize(
     ("page", "names"),
     [
@@ -63,6 +74,7 @@ def test_a_reference_page_names_everything(page, names):
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
+@pytest.mark.unit
 def test_the_readme_gives_the_means_and_the_worst_books_of_the_measured_table():
     def percentages(page, row):
         return np.array(re.findall(row, PAGES[page].read_text("utf-8")), float)
@@ -73,6 +85,7 @@ def test_the_readme_gives_the_means_and_the_worst_books_of_the_measured_table():
     assert said == pytest.approx(np.array([mean[0], worst[0], mean[1], worst[1]]), abs=0.5)
 
 
+@pytest.mark.unit
 def test_the_architecture_lists_the_packages_that_there_are():
     layout = PAGES["architecture"].read_text("utf-8").split("\n## ")[0]
     first_cells = re.findall(r"^\| (`.*?) \|", layout, re.MULTILINE)
@@ -81,6 +94,7 @@ def test_the_architecture_lists_the_packages_that_there_are():
     assert set(re.findall(r"`(.*?)`", "".join(first_cells))) == packages | modules
 
 
+@pytest.mark.unit
 def test_the_architecture_names_only_files_that_exist():
     names = re.findall(r"`([\w.]+/[\w./]*|\w+\.py)`", PAGES["architecture"].read_text("utf-8"))
     assert [name for name in names if not (PACKAGE / name).exists() and not (CHECKOUT / name).exists()] == []

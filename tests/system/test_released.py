@@ -1,4 +1,4 @@
-"""What the released commit stored opens whole, whatever happens while it is migrated."""
+"""What each released commit stored opens whole, whatever happens while it is migrated."""
 
 import json
 import shutil
@@ -9,16 +9,21 @@ import sys
 import duckdb
 import pytest
 
-from tests.support import released
+from cdar_dagster import Study
+from cdar_dagster.store import schema
+from tests.support.released import each_release, run_in
 from tests.support.studies import CHECKOUT, query, refresh, small_study
 
-TWO_RUNS = """
+pytestmark = pytest.mark.system
+
+REFRESH_EACH = """
 import json, sys, matplotlib.figure
 from tests.support.studies import refresh
 matplotlib.figure.Figure.savefig = lambda _, buffer, format, **__: buffer.write("<svg/>" if format == "svg" else b"")
-for levels in (1, 2):
-    refresh(json.loads(sys.argv[1]) | {"levels": levels})
+for study in json.loads(sys.argv[1]):
+    refresh(study)
 """
+CDAR = "from cdar_dagster import cli; cli.main()"
 KILLED_MIGRATING = """
 import os, signal, sys, pathlib
 from cdar_dagster.store import layout, schema, work
@@ -37,9 +42,30 @@ cli.main()
 """
 
 
-@pytest.fixture(scope="module")
-def checkout(tmp_path_factory):
-    return released.unpack(tmp_path_factory.mktemp("released"))
+def fill_format_3(checkout, study, _folder):
+    run_in(checkout, REFRESH_EACH, json.dumps([study | {"levels": 2}, study]))
+
+
+def fill_format_6(checkout, study, folder):
+    """Its further tables need holdings, a brake, another measure, a late market, and a guard that is overruled."""
+    (folder / "first.csv").write_text("date,market,weight\n2020-01-10,M1,1\n")
+    limits = [{"alpha": 1, "limit": 0.05}, {"measure": "ulcer", "limit": 0.03}]
+    mandate = {"limits": limits, "confidence": 0.6, "horizon_years": 0.05, "brake": 0.5}
+    calibrated = study | {"levels": 2, "mandate": mandate, "holdings": {"path": str(folder / "first.csv")}}
+    withheld = study | {"current_weights": {"M0": 1}, "guards": {"outlier": 0.01}}
+    curves = folder / "curves.csv"
+    whole = curves.read_text()
+    header, first_day, *later_days = whole.splitlines(keepends=True)
+    without_last_market = first_day.rpartition(",")[0] + ",\n"
+    curves.write_text("".join([header, without_last_market, *later_days[:-5]]))
+    run_in(checkout, REFRESH_EACH, json.dumps([calibrated]))
+    curves.write_text(whole)
+    run_in(checkout, REFRESH_EACH, json.dumps([withheld]))
+    run_in(checkout, CDAR, "accept", "--out", study["out"])
+
+
+FILLERS = {3: fill_format_3, 6: fill_format_6}
+"""By store format: runs the released code until every table has rows. The latest allocation is the given study's."""
 
 
 def history(study):
@@ -47,33 +73,49 @@ def history(study):
     return {name: query(study, f"FROM history.{name}") for name in names if name != "format"}
 
 
+def released_rows(table, before):
+    """The part of a migrated table that holds what it held `before`: the same columns, of the same runs."""
+    if "run_id" in before.columns:
+        return table.filter(table["run_id"].is_in(before["run_id"].to_list())).select(before.columns)
+    return table.head(len(before)).select(before.columns)  # a log, which is only added to
+
+
 def killed(script, *arguments):
     done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=CHECKOUT)
     assert done.returncode == -signal.SIGKILL
 
 
-def test_a_released_store_migrates_with_all_its_runs_and_no_kill_loses_a_row(checkout, tmp_path, cli):
+@each_release
+def test_a_released_store_migrates_with_all_its_runs_and_no_kill_loses_a_row(release, checkout, tmp_path, cli):
     settings = {"walk_forward": {"window_months": 2, "refit_months": 2}, "bootstrap": {"block_days": 9, "refits": 2}}
     study = small_study(tmp_path, alphas=[1], levels=1, mandate={"limits": [{"alpha": 1, "limit": 0.05}]}, **settings)
-    released.run_in(checkout, TWO_RUNS, json.dumps(study))
+    FILLERS[release.store_format](checkout, study, tmp_path)
+    # Format 6 took the name `target`, so a user's own view of that name is renamed.
+    own_view, migrated_view = ("target", "target_yours") if release.store_format < 6 else ("mine", "mine")
     with duckdb.connect(tmp_path / "out/results.duckdb") as db:
-        db.execute("CREATE VIEW target AS SELECT 42; COMMENT ON VIEW target IS 'mine'")
-    before, weights = history(study), query(study, "FROM allocation")["weight"].to_list()
-    assert query(study, "FROM history.format").item() == 3 and all(map(len, before.values()))
-    (copy := tmp_path / "copy").mkdir()
+        db.execute(f"CREATE VIEW {own_view} AS SELECT 42; COMMENT ON VIEW {own_view} IS 'mine'")
+    before = history(study)
+    weights = query(study, "FROM allocation")["weight"].to_list()
+    assert query(study, "FROM history.format").item() == release.store_format
+    assert [name for name, rows in before.items() if rows.is_empty()] == []
+    assert all(Study.model_validate_json(stored) for stored in before["runs"]["settings"])
+    copy = tmp_path / "copy"
+    copy.mkdir()
     shutil.copyfile(tmp_path / "out/results.duckdb", copy / "results.duckdb")
 
-    killed(KILLED_MIGRATING, study["out"])
-    (tmp_path / "held.csv").write_text(held := "date,market,weight\n2020-01-10,M0,1\n")
+    if release.store_format < len(schema.migrations()):
+        killed(KILLED_MIGRATING, study["out"])
+    held = "date,market,weight\n2020-01-10,M0,1\n"
+    (tmp_path / "held.csv").write_text(held)
     study |= {"holdings": {"path": str(tmp_path / "held.csv")}}
     for each in (study, study | {"out": str(copy)}):
         refresh(each)
+        assert query(each, "FROM history.format").item() == len(schema.migrations())
         after = history(each)
         for name, rows in before.items():
-            kept = after[name].filter(after[name]["run_id"].is_in(rows["run_id"].to_list())).select(rows.columns)
-            assert kept.equals(rows), name
+            assert released_rows(after[name], rows).equals(rows), name
         assert query(each, "FROM target")["weight"].to_list() == pytest.approx(weights, abs=1e-9)
-        assert query(each, "FROM target_yours").item() == 42
+        assert query(each, f"FROM {migrated_view}").item() == 42
 
     killed(KILLED_ADOPTING, "adopt", "--out", study["out"])
     assert (tmp_path / "held.csv").read_text() == held
