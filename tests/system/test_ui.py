@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import Page, expect, sync_playwright
 
+from cdar_dagster import open_results
 from tests.support.processes import free_port, listening, needs, running, sql_session, wait_for
 from tests.support.studies import BIN, cdar, query, random_returns, small_study, write_returns
 
@@ -106,7 +107,8 @@ def test_the_run_of_cdar_run_is_listed(idle_site):
 def test_a_partition_shows_its_figures_and_an_asset_its_plot(idle_site):
     page = idle_site.page
     page.goto("/assets/small/optimal_portfolios?view=partitions&partition=cdar-0.95-level-02")
-    reward = query(idle_site.study, "SELECT reward FROM frontier WHERE alpha = 0.95 AND level = 2").item()
+    with open_results(idle_site.study["out"]) as db:  # `query` cannot open the file that the analyst holds
+        [(reward,)] = db.sql("SELECT reward FROM frontier WHERE alpha = 0.95 AND level = 2").fetchall()
     expect(page.get_by_text(str(reward)[:9]).first).to_be_visible()
     page.goto("/assets/small/efficient_frontiers?view=events")
     page.get_by_role("row", name="plot").get_by_text("Show Markdown").click()
