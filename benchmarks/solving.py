@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.contenders import PEERS, Problems, ours, warm_up
 from benchmarks.harness import Measured, measure, verdict
 from cdar_dagster import Optimizer
-from cdar_dagster.risk.resampling import stationary_rows
+from cdar_dagster.risk.resampling import stationary_indices
 from cdar_dagster.study import PAPER_ALPHAS
 
 SOLVERS = ("HIGHS", "CLARABEL")
@@ -141,7 +141,7 @@ def longer(_: Subject) -> bool:
 
 
 def _on_paths(returns: np.ndarray, count: int) -> Callable[[], object]:
-    paths = returns[stationary_rows(np.random.default_rng(0), len(returns), (count, len(returns)), 40)]
+    paths = returns[stationary_indices(np.random.default_rng(0), len(returns), (count, len(returns)), 40)]
     limit = sum(Optimizer(paths, years=1).risk_range(0.95)) / 2
     return lambda: Optimizer(paths, years=1).max_reward({0.95: limit}).reward
 

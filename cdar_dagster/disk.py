@@ -16,7 +16,7 @@ def sync(path: Path) -> None:
         os.close(handle)
 
 
-def sync_way_to(folder: Path) -> None:
+def sync_parents(folder: Path) -> None:
     """Sync every parent of `folder`, so that a newly made path to it survives a power cut.
 
     A parent that refuses is passed over: it is not ours, so we did not just make it.

@@ -7,7 +7,7 @@ import yaml
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import SAMPLE, Study
-from cdar_dagster.study.changes import merged, trial_of, with_flags
+from cdar_dagster.study.overrides import merged, trial_of, with_flags
 
 DEFAULT_OUT = "results"
 

@@ -17,7 +17,7 @@ from cdar_dagster.standalone.instance import forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import recall, remember
 from cdar_dagster.standalone.server import HOST, daemon_claim, start_server
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.store.work import open_work
+from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
 
 _TIDY_EVERY_SECONDS = 600
@@ -27,8 +27,9 @@ _MAX_LOG_BYTES = 10_000_000
 def serve(layout: Layout, port: int) -> None:
     """Serve the folder's last study until interrupted. If no study has run there yet, serve the sample."""
     _require_free_port(port)
-    with open_work(layout) as work:
-        settings = json.loads(work.last_settings() or "{}") or {"name": SAMPLE}
+    with open_staging(layout) as store:
+        last = store.last_begun_run()
+        settings = json.loads(last.settings) if last else {"name": SAMPLE}
         study = Study.parse(settings | {"out": str(layout.folder)})
         remember(study)
     log = layout.private / "ui.log"

@@ -10,8 +10,8 @@ from importlib import import_module
 
 _MODULES = (
     "cdar_dagster.pipeline.definitions",
-    "cdar_dagster.optimize.solvers.full",
-    "cdar_dagster.optimize.solvers.whole",
+    "cdar_dagster.optimize.solvers.full_model",
+    "cdar_dagster.optimize.solvers.mixed_integer",
     "matplotlib.figure",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_svg",

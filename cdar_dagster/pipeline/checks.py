@@ -67,7 +67,7 @@ def _held_share(run: Run) -> dict[str, float]:
     }
 
 
-CHECKS = (
+CHECKS = [
     Check(
         CURVES,
         "data_is_fresh",
@@ -156,7 +156,7 @@ CHECKS = (
         figures=_held_share,
         is_wanted=lambda study: bool(study.mandate.confidence and study.walk_forward),
     ),
-)
+]
 
 
 def require_blocking(run: Run) -> None:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoreError
+from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoreError, kind_of
 
 Context = dg.OpExecutionContext | dg.AssetExecutionContext
 
@@ -20,7 +20,7 @@ def plain_failures() -> Iterator[None]:
         yield
     except CdarError as error:
         is_temporary = isinstance(error, LockedError)
-        raise dg.Failure(str(error), metadata={"error": type(error).__name__}, allow_retries=is_temporary) from None
+        raise dg.Failure(str(error), metadata={"error": kind_of(error)}, allow_retries=is_temporary) from None
 
 
 @contextmanager

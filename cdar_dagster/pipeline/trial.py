@@ -22,7 +22,7 @@ from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, Targ
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
-from cdar_dagster.study.changes import trial_of
+from cdar_dagster.study.overrides import trial_of
 
 _CONFIG = {
     "max_drawdown": dg.Field(float, is_required=False, description="The limit on MaxDD: 0.15 is 15% of capital."),

@@ -54,7 +54,7 @@ def publish(layout: Layout, report: str | None) -> None:
 
     home = draft.parent.rename(_new_home(layout))
     disk.sync(layout.snapshots)
-    disk.sync_way_to(layout.snapshots)
+    disk.sync_parents(layout.snapshots)
     previous = _swap(layout, home / draft.name, carried)
     if report is not None:
         disk.replace(page, layout.report)

@@ -2,9 +2,12 @@ import datetime as dt
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from tests.support.studies import allocated, inputs_of, random_returns
+
+pytestmark = pytest.mark.unit
 
 # In one year it earns 10%, with a MaxDD of 20%.
 ONE_MARKET = np.array([[0.3], [-0.11], [-0.01], [-0.08]])

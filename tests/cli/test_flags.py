@@ -7,6 +7,7 @@ from cdar_dagster.cli.settings import study_from, trial_from
 from tests.support.exports import SHEET, workbook
 
 
+@pytest.mark.unit
 def test_no_flag_of_one_value_may_be_given_twice():
     checked = set()
     for name, command in cdar.commands.items():
@@ -18,11 +19,13 @@ def test_no_flag_of_one_value_may_be_given_twice():
     assert {"--values", "--bounds", "--out", "--port"} <= checked
 
 
+@pytest.mark.unit
 def test_nor_may_a_setting():
     with pytest.raises(InputError, match="levels more than once"):
         trial_from(study_from((), None), ("levels=3", "levels=4"), ())
 
 
+@pytest.mark.integration
 def test_sheet_repeats(tmp_path, cli):
     (tmp_path / "a.xlsx").write_bytes(workbook(X=[row[:2] for row in SHEET], Y=[row[::2] for row in SHEET]))
     _, output, _ = cli("preview", tmp_path / "a.xlsx", "--values=percent", "--sheet=X", "--sheet", "Y", "--csv")

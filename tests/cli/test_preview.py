@@ -2,11 +2,14 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support.studies import cdar, metadata_of, refresh, small_study
 
 TEXT = "My export\nDatum;Zürich;B\n15.01.2024;1,5;2\n16.01.2024;;-1\n17.01.2024;-0,5;3\n"
 
 
+@pytest.mark.integration
 def test_it_says_what_was_read_and_done(tmp_path, cli):
     (tmp_path / "a.csv").write_text(TEXT, "utf-8")
     status, output, _ = cli("preview", tmp_path / "a.csv", "--values", "percent")
@@ -20,6 +23,7 @@ def test_it_says_what_was_read_and_done(tmp_path, cli):
         assert fact in output
 
 
+@pytest.mark.integration
 def test_the_same_notes_reach_the_asset_and_the_report(tmp_path):
     study = small_study(tmp_path, source={"values": "percent"})
     (tmp_path / "curves.csv").write_text(TEXT, "utf-8")
@@ -27,6 +31,7 @@ def test_the_same_notes_reach_the_asset_and_the_report(tmp_path):
     assert "skipped 1 row above" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.unit
 def test_locale_and_time_zone_change_nothing(tmp_path):
     (tmp_path / "a.csv").write_text(TEXT.replace(".2024", ".2024 23:30+00:00"), "utf-8")
     foreign = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "TZ": "Asia/Tokyo"}
@@ -38,6 +43,7 @@ def test_locale_and_time_zone_change_nothing(tmp_path):
     ]
 
 
+@pytest.mark.integration
 def test_previewing_loads_no_heavy_library():
     script = "import sys, cdar_dagster.cli.preview, cdar_dagster.curves.read; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()

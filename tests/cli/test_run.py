@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.studies import cdar, random_returns, write_returns
 
+pytestmark = pytest.mark.integration
+
 
 def test_the_sample_from_an_empty_folder(tmp_path):
     done = cdar("run", cwd=tmp_path)

@@ -5,6 +5,8 @@ from pytest import approx
 
 from tests.support.exports import CLEAN, DATES, assert_clean, said
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 @pytest.mark.parametrize("mark", ["", "NA", "n/a", "#N/A", "NaN", "null", ".", "-"])
 def test_a_missing_day_is_flat_and_a_level_carries_forward(read, mark):

@@ -8,6 +8,8 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 from tests.support.exports import DATES, said
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 @pytest.fixture
 def read_table(tmp_path):

@@ -7,6 +7,8 @@ import pytest
 
 from tests.support.exports import DATES, dates_as
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 @pytest.mark.parametrize(
     "written",

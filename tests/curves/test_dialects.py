@@ -13,6 +13,8 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 from tests.support.exports import as_dates_across, as_month_grid, as_pairs, as_sections
 
+pytestmark = [pytest.mark.integration, pytest.mark.older]
+
 DATE_STYLES = [
     "%Y-%m-%d",
     "%d/%m/%Y",

@@ -14,6 +14,8 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 from tests.support.exports import CLEAN, DATES, SHEET, VALUES, assert_clean, said, workbook, zipped
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 BODY = CLEAN.split("\n", 1)[1]
 SAME = {
     "gzip": gzip.compress(CLEAN.encode()),

@@ -7,6 +7,8 @@ import pytest
 from cdar_dagster import InputError
 from tests.support.exports import said
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 ROWS = ["2024-01-12,1000,1000", "2024-01-15,1010,", "2024-01-16,1505,500", "2024-01-17,,-200", "2024-01-18,1312,0"]
 ACCOUNT = "Date,Equity,Cash flow\n" + "\n".join(ROWS) + "\n"
 SETTINGS = {"values": "equity", "flow_columns": ["Cash flow"]}

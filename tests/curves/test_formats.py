@@ -16,6 +16,8 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 from tests.support.exports import DATES, SHEET, assert_clean, said, zipped
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 RECORDS = [dict(zip(SHEET[0], [str(row[0]), *row[1:]], strict=True)) for row in SHEET[1:]]
 TABLE = "<table>" + "".join("<tr>" + "".join(f"<td>{cell}" for cell in row) for row in SHEET) + "</table>"
 

@@ -5,6 +5,8 @@ from pytest import approx
 
 from tests.support.exports import lines, said
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 def column(*cells):
     return lines([["Date", "A"], *([f"2024-01-{15 + day}", cell] for day, cell in enumerate(cells))])

@@ -8,6 +8,8 @@ from cdar_dagster import InputError
 from cdar_dagster.curves import limits
 from tests.support.exports import CLEAN, DATES, SHEET, dates_as, workbook, zipped
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 @pytest.mark.parametrize(
     ("content", "settings", "message"),

@@ -4,12 +4,15 @@ import datetime as dt
 
 import numpy as np
 import polars as pl
+import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.curves.sample import reference_rates, trend_returns
 from cdar_dagster.study import Source
+
+pytestmark = [pytest.mark.unit, pytest.mark.older]
 
 
 def test_the_sample_spans_the_papers_window_and_credits_its_source():

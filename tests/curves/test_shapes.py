@@ -12,6 +12,8 @@ from cdar_dagster import InputError
 from cdar_dagster.cli.commands import preview
 from tests.support.exports import CLEAN, DATES, assert_clean, lines, said, workbook
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 GRID = [["Year", *MONTHS, "YTD"], [2022, *[1] * 11, -2, 9.3], [2023, 2, 3, *[""] * 10, 5.1]]
 IN_GRID = [0.01] * 11 + [-0.02, 0.02, 0.03]

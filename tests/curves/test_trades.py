@@ -13,6 +13,8 @@ from pytest import approx
 from cdar_dagster import InputError
 from tests.support.exports import said, workbook
 
+pytestmark = [pytest.mark.integration, pytest.mark.older]
+
 # A trade's number, symbol, side, times, P&L and running total; then entry, exit, long and short.
 WORDINGS = [
     "Trade #|Symbol|Type|Date/Time|Open Time|Close Time|Net P&L USD|Cumulative P&L|Entry|Exit|long|short",

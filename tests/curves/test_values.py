@@ -8,6 +8,8 @@ from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
 from tests.support.studies import weekdays
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize(

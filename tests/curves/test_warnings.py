@@ -5,6 +5,8 @@ import pytest
 
 from tests.support.exports import CLEAN, said
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 STEPS = np.random.default_rng(0).normal(0, 0.01, 200)
 
 

@@ -18,8 +18,10 @@ from pytest import approx
 
 from cdar_dagster import InputError
 from cdar_dagster.study import Source
-from cdar_dagster.trading.past import source_id
+from cdar_dagster.trading.ledger import source_id
 from tests.support.exports import DATES, SHEET, assert_clean, said, workbook, zipped
+
+pytestmark = [pytest.mark.unit, pytest.mark.older]
 
 
 def styled_xlsx(rows, number_format):

@@ -63,7 +63,7 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
     ("page", "names"),
     [
         ("settings", [name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields]),
-        ("sql", [*schema.run_tables(), *schema.records()]),
+        ("sql", [*schema.run_tables(), *schema.log_tables()]),
         ("trading", [guard.name for guard in GUARDS]),
         ("operations", [each.name for each in (*STAGES, *CHECKS)]),
         ("python", cdar_dagster.__all__),

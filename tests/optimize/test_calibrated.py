@@ -13,6 +13,8 @@ from cdar_dagster.risk.sizing import Promise, simulate_outlook
 from tests.support import literal
 from tests.support.studies import random_returns
 
+pytestmark = pytest.mark.integration
+
 WEEKS = 52
 
 

@@ -9,6 +9,8 @@ from pytest import approx
 from cdar_dagster import InputError
 from tests.support.mandates import MEASURES, Mandate
 
+pytestmark = pytest.mark.integration
+
 BOOK = Mandate(np.random.RandomState(3).normal(0.002, 0.015, (1, 312, 4)), 6, budget=1)
 LOTS = np.array([0.05, 0.1, 0.02, 0.05])
 

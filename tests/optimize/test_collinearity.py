@@ -4,7 +4,7 @@ from pytest import approx
 
 from cdar_dagster import Optimizer
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.unit, pytest.mark.filterwarnings("error::UserWarning")]
 
 RETURNS = np.random.default_rng(1).normal(0.001, 0.01, (120, 4))
 NOISE = np.random.default_rng(2).normal(size=120)

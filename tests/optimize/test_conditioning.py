@@ -8,6 +8,8 @@ from pytest import approx
 from cdar_dagster import Optimizer
 from tests.support import literal
 
+pytestmark = pytest.mark.unit
+
 
 def returns(seed):
     return np.random.default_rng(seed).normal(0.0008, 0.01, (60, 5))

@@ -9,7 +9,7 @@ from cdar_dagster import InfeasibleError, InputError, Optimizer, SolverError, Un
 from tests.support import literal
 from tests.support.studies import random_returns, weekdays
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+pytestmark = [pytest.mark.unit, pytest.mark.older, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 # Three markets that never lose, and earn 3, 2 and 0.5 a year: every optimum below can be found by hand.
 STEADY = pl.DataFrame({"A": [1.5, 1.5], "B": [1.0, 1.0], "C": [0.25, 0.25]})

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 from cdar_dagster.optimize.costs import TradingCosts
+
+pytestmark = pytest.mark.unit
 
 
 def test_purchases_and_sales_cost_their_markets_rates_in_any_shape():

@@ -5,6 +5,8 @@ from pytest import approx
 
 from cdar_dagster import InputError, Optimizer
 
+pytestmark = pytest.mark.unit
+
 RETURNS = np.random.default_rng(0).normal(0.001, 0.01, (100, 2))
 DAYS = pd.date_range("2023-01-02", periods=100)
 HOURS = pd.date_range("2023-10-27", periods=100, freq="h", tz="Europe/London")

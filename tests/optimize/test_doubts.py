@@ -5,7 +5,7 @@ import pytest
 
 from cdar_dagster import Optimizer
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.unit, pytest.mark.filterwarnings("error::UserWarning")]
 
 RETURNS = np.random.default_rng(0).normal(0.001, 0.01, (252, 3))
 NOISE = np.random.default_rng(1).normal(size=252)

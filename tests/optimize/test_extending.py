@@ -7,6 +7,8 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import pytest
+
 import cdar_dagster
 from cdar_dagster import Optimizer
 from cdar_dagster.optimize.settings import OptimizerSettings
@@ -72,6 +74,7 @@ assert Optimizer(returns[:, :5], 5, (0, 1)).calibrated(mandate.caps).chance >= 0
 """
 
 
+@pytest.mark.integration
 def test_a_measure_takes_one_class_and_one_registration(tmp_path):
     package = shutil.copytree(Path(cdar_dagster.__file__).parent, tmp_path / "cdar_dagster")
     (package / "risk/measures/recent.py").write_text(NEW_MEASURE, "utf-8")
@@ -84,6 +87,7 @@ def test_a_measure_takes_one_class_and_one_registration(tmp_path):
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.unit
 def test_every_argument_of_the_optimizer_is_a_setting_with_the_same_default():
     parameters = inspect.signature(Optimizer).parameters
     arguments = {name: each.default for name, each in parameters.items() if name not in ("returns", "years")}
@@ -91,6 +95,7 @@ def test_every_argument_of_the_optimizer_is_a_setting_with_the_same_default():
     assert Constraints.model_fields.keys() <= arguments.keys()
 
 
+@pytest.mark.unit
 def test_the_optimizer_passes_every_argument_on(monkeypatch):
     monkeypatch.setattr("cdar_dagster.optimize.optimizer.build_engine", lambda returns, years, settings: settings)
     arguments = {each.name: object() for each in fields(OptimizerSettings)}

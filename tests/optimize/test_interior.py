@@ -14,6 +14,8 @@ from cdar_dagster.risk.measures import AVDD, MAXDD, CDaR
 from tests.support import literal
 from tests.support.studies import random_returns
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.fixture
 def answers(monkeypatch):

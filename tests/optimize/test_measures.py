@@ -7,6 +7,8 @@ from pytest import approx
 from cdar_dagster import CompoundedMaxDD, EDaR, InputError, MixedCDaR, Optimizer
 from tests.support.mandates import MEASURES, RETURNS, Mandate
 
+pytestmark = [pytest.mark.unit, pytest.mark.older]
+
 ONE, MANY = Mandate(RETURNS[None, :36], 3, budget=1), Mandate(RETURNS.reshape(3, 20, 5), 20 / 12, budget=1)
 each_measure = pytest.mark.parametrize("measure", MEASURES, ids=lambda measure: type(measure).__name__)
 

@@ -14,6 +14,8 @@ from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted
 from cdar_dagster.optimize.solvers import mixed_integer
 from tests.support.mandates import MEASURES, RETURNS, Mandate
 
+pytestmark = [pytest.mark.integration, pytest.mark.older]
+
 SMALL = Mandate(RETURNS[None, :24, 1:4], 2, budget=1)
 RULES = {"max_markets": 2, "min_weight": 0.3, "lot_sizes": np.array([0.2, 0.1, 0.25])}
 

@@ -9,7 +9,7 @@ from pytest import approx
 from cdar_dagster import CompoundedMaxDD, InfeasibleError, NoRewardError
 from tests.support.mandates import MEASURES, Mandate
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 CLOSE = {"rel": 1e-5, "abs": 1e-7}
 

@@ -7,7 +7,7 @@ from cdar_dagster.optimize.solvers import cutting_planes
 from tests.support import literal
 from tests.support.studies import random_returns
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+pytestmark = [pytest.mark.unit, pytest.mark.older, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 ALPHAS = (1, 0.999, 0.95, 0.63, 0)  # with 120 periods the tails are 0, 0.12, 6, 44.4 and 120
 

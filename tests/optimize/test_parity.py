@@ -7,6 +7,8 @@ from pytest import approx
 from cdar_dagster import CompoundedMaxDD, InfeasibleError, InputError, Optimizer, Ulcer
 from tests.support.mandates import MEASURES, RETURNS, risk_of
 
+pytestmark = pytest.mark.unit
+
 SHARES = np.array([1, 2, 3, 4, 5]) / 15
 
 

@@ -10,6 +10,8 @@ from pytest import approx
 from cdar_dagster import EDaR, Optimizer, Ulcer
 from tests.support.mandates import RETURNS
 
+pytestmark = pytest.mark.unit
+
 MEASURES = {"ulcer": Ulcer(), "edar": EDaR(0.9), "cdar": 0.9}
 LIMITS = {"ulcer": 0.012, "edar": 0.031, "cdar": 0.029}
 RECORDED = {

@@ -13,7 +13,7 @@ from cdar_dagster.optimize.genetic_search import searched_ratio
 from tests.support import literal
 from tests.support.studies import random_returns
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 def random_problem(rng):

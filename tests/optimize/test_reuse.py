@@ -11,6 +11,8 @@ from pytest import approx
 
 from cdar_dagster import Optimizer
 
+pytestmark = pytest.mark.unit
+
 RETURNS = np.random.default_rng(1).normal(0.004, 0.01, (60, 4))
 
 

@@ -8,6 +8,8 @@ from cdar_dagster import NoRewardError, Optimizer
 from tests.support import literal
 from tests.support.mandates import RETURNS
 
+pytestmark = pytest.mark.unit
+
 BENCHMARK = np.random.RandomState(8).normal(0.003, 0.01, 60)
 
 

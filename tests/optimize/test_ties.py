@@ -4,7 +4,7 @@ from pytest import approx
 
 from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, Ulcer
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # made-up returns look odd on purpose
+pytestmark = [pytest.mark.unit, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 RETURNS = np.random.default_rng(0).normal(0.001, 0.01, (60, 4))
 MEASURES = [1, 0.9, 0, Ulcer(), EDaR(0.9), CompoundedMaxDD()]

@@ -10,6 +10,8 @@ from cdar_dagster.analysis.checks import percent_limits
 from tests.support import literal
 from tests.support.studies import inputs_of, query, random_returns, refresh, run_of, small_study
 
+pytestmark = pytest.mark.integration
+
 
 def test_with_no_mandate_it_is_the_best_ratio_portfolio(finished):
     study, _ = finished

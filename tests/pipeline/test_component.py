@@ -10,6 +10,7 @@ from cdar_dagster.definitions import defs as checkout
 from tests.support.projects import dg_cli, make_project
 
 
+@pytest.mark.system
 def test_dg_lists_scaffolds_and_checks_it_in_another_project(tmp_path):
     make_project(tmp_path, carry={"bounds": [0, 1], "levels": [{"alpha": 0.95, "limits": [0.05]}]})
     assert "cdar_dagster.DrawdownStudyComponent" in dg_cli(tmp_path, "list", "components")
@@ -18,6 +19,7 @@ def test_dg_lists_scaffolds_and_checks_it_in_another_project(tmp_path):
     assert "All definitions loaded successfully" in dg_cli(tmp_path, "check", "defs")
 
 
+@pytest.mark.integration
 @pytest.mark.parametrize(
     ("attributes", "place"),
     [
@@ -33,6 +35,7 @@ def test_the_schema_that_dg_checks_points_at_the_wrong_setting(attributes, place
     assert [list(error.path) for error in validator.iter_errors(attributes)] == ([place] if place else [])
 
 
+@pytest.mark.integration
 def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, monkeypatch):
     source = {"path": "{{ env.CURVES }}/missing.csv", "values": "returns", "deps": ["warehouse/pnl"]}
     make_project(tmp_path, trend={"source": source}, carry={"source": source})
@@ -52,6 +55,7 @@ def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, m
     assert str(tmp_path / "data/missing.csv") in skipped.skip_message
 
 
+@pytest.mark.integration
 def test_the_checkouts_sample_has_the_papers_grid_and_described_assets():
     graph = checkout().resolve_asset_graph()
     portfolios = graph.get(dg.AssetKey(["sample", "optimal_portfolios"]))
@@ -60,6 +64,7 @@ def test_the_checkouts_sample_has_the_papers_grid_and_described_assets():
     assert all(node.description and node.kinds and node.group_name != "default" for node in graph.asset_nodes)
 
 
+@pytest.mark.integration
 def test_building_definitions_imports_no_solver_and_no_plotting():
     script = "import sys, cdar_dagster.definitions as project; project.defs(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer, Study
@@ -12,6 +13,8 @@ from cdar_dagster.results.allocation import Allocation, OutOfBagReturn
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.drawdowns import drawdowns
 from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
+
+pytestmark = pytest.mark.integration
 
 
 def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):

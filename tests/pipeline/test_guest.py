@@ -13,6 +13,8 @@ from cdar_dagster.store import schema
 from tests.support.projects import make_project
 from tests.support.studies import QUIET, query, random_returns, small_study
 
+pytestmark = pytest.mark.integration
+
 AUTOMATED = {"dagster/from_automation_condition": "true"}
 
 

@@ -16,6 +16,8 @@ from tests.support import literal
 from tests.support.nights import Desk
 from tests.support.studies import allocated, inputs_of, query, random_returns, refresh, result_of, run_of, small_study
 
+pytestmark = pytest.mark.integration
+
 REFITS = {"walk_forward": {"window_months": 4, "refit_months": 3}, "bootstrap": {"block_days": 10, "refits": 2}}
 
 

@@ -2,9 +2,12 @@ import csv
 import html
 import io
 
+import pytest
 from markdown_it import MarkdownIt
 
 from tests.support.studies import metadata_of, query, random_returns, refresh, small_study
+
+pytestmark = pytest.mark.integration
 
 NAMES = ['O\'Neil "A"; --', "<b>x</b>", "$a_b$", "a|b", "=1+1", "日経225", "[red]:smile:"]
 

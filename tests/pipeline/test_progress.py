@@ -2,6 +2,8 @@ import pytest
 
 from cdar_dagster.pipeline import progress
 
+pytestmark = pytest.mark.unit
+
 
 @pytest.mark.parametrize(
     ("seconds_a_task", "total", "told"),

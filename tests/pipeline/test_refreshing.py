@@ -30,6 +30,8 @@ from tests.support.studies import (
     write_returns,
 )
 
+pytestmark = pytest.mark.integration
+
 
 def checks_of(result):
     return {check.check_name: check for check in result.get_asset_check_evaluations()}

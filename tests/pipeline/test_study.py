@@ -6,6 +6,8 @@ from pytest import approx
 from tests.support import literal
 from tests.support.studies import materialize, metadata_of, query, random_returns, refresh, small_study
 
+pytestmark = pytest.mark.integration
+
 
 def test_stored_frontiers_match_the_papers_lp(finished):
     study, _ = finished
@@ -17,6 +19,7 @@ def test_stored_frontiers_match_the_papers_lp(finished):
         assert row["reward"] == approx(expected, rel=1e-6)
 
 
+@pytest.mark.older
 def test_every_figure_follows_from_the_stored_weights_and_curves(finished):
     study, _ = finished
     returns = query(

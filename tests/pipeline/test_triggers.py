@@ -7,6 +7,8 @@ from cdar_dagster import InputError, build_definitions
 from cdar_dagster.pipeline import triggers
 from tests.support.studies import small_study
 
+pytestmark = pytest.mark.integration
+
 
 def test_the_sensor_starts_one_run_for_each_settled_change(tmp_path, monkeypatch):
     sensor = build_definitions(small_study(tmp_path, sensor={"settle_seconds": 60})).resolve_sensor_def(

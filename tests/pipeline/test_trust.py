@@ -1,10 +1,13 @@
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 from cdar_dagster.risk.resampling import Draw
 from tests.support import literal
 from tests.support.studies import inputs_of, metadata_of, query, random_returns, refresh, small_study
+
+pytestmark = pytest.mark.integration
 
 TABLES = (
     "walk_forward",

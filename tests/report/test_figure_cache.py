@@ -1,6 +1,9 @@
 import polars as pl
+import pytest
 
 from cdar_dagster.report import figure_cache
+
+pytestmark = pytest.mark.unit
 
 ROWS = pl.DataFrame({"risk": [0.1, 0.2]})
 

@@ -3,9 +3,13 @@ import html
 import re
 from pathlib import Path
 
+import pytest
+
 from cdar_dagster.cli.summary import show_summary
 from cdar_dagster.store.layout import Layout
 from tests.support.studies import query, refresh, small_study
+
+pytestmark = pytest.mark.integration
 
 
 def page_of(study):

@@ -10,6 +10,8 @@ from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
+pytestmark = pytest.mark.unit
+
 LIMIT = {"limits": [{"alpha": 1, "limit": 0.15}]}
 SIZED = LIMIT | {"confidence": 0.9}
 OUTLOOK = {"confidence": 0.9, "horizon_years": 1.0, "history_spans": 11.66, "scale": 1.0, "chance": 0.904}

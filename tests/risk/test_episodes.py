@@ -1,8 +1,11 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 from cdar_dagster import CompoundedMaxDD, Ulcer
 from cdar_dagster.risk.episodes import Episode, episodes, underwater
+
+pytestmark = pytest.mark.unit
 
 
 def test_episodes_by_hand():

@@ -4,6 +4,8 @@ import pytest
 from cdar_dagster.risk.drawdowns import cdar, drawdowns, threshold
 from tests.support import literal
 
+pytestmark = pytest.mark.unit
+
 DEPTHS = np.array([0.0, 11, 12, 20])
 
 

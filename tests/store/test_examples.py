@@ -4,6 +4,8 @@ from pytest import approx
 from tests.support import literal
 from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study, write_returns
 
+pytestmark = [pytest.mark.integration, pytest.mark.older]
+
 EXAMPLES = CHECKOUT / "sql/examples"
 
 

@@ -13,6 +13,8 @@ from cdar_dagster.store import schema
 from tests.support.processes import sql_session
 from tests.support.stores import begin, finish, publish
 
+pytestmark = pytest.mark.integration
+
 LATEST = "SELECT DISTINCT run_id FROM equity_curves"
 
 

@@ -4,11 +4,14 @@ import shutil
 import subprocess
 
 import dagster as dg
+import pytest
 from pytest import approx
 
 from tests.support.processes import running, wait_for
 from tests.support.projects import dg_cli, environment
 from tests.support.studies import BIN, CHECKOUT, query
+
+pytestmark = pytest.mark.system
 
 
 def test_one_upstream_materialization_reaches_the_asset_downstream_of_the_target(tmp_path):

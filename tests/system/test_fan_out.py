@@ -19,6 +19,8 @@ from tests.support.processes import needs, running, wait_for
 from tests.support.servers import INITDB, postgres, redis
 from tests.support.studies import BIN, CHECKOUT, QUIET, cdar, materialize, metadata_of, query, refresh, small_study
 
+pytestmark = pytest.mark.system
+
 SETTINGS = {
     "walk_forward": {"window_months": 2, "refit_months": 1},
     "bootstrap": {"block_days": 10, "paths": 20, "refits": 3},

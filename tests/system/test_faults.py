@@ -31,6 +31,8 @@ from tests.support.studies import (
     write_returns,
 )
 
+pytestmark = pytest.mark.system
+
 # Runs the study once for each named function, in a forked child that kills itself when that function returns.
 KILLER = """
 import importlib, json, os, signal, sys

@@ -7,11 +7,14 @@ from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 
 import dagster as dg
+import pytest
 
 from cdar_dagster import Study
 from cdar_dagster.standalone.last_study import remember
 from tests.support.processes import free_port, running, wait_for
 from tests.support.studies import BIN
+
+pytestmark = pytest.mark.system
 
 
 def ask(port, query):

@@ -8,7 +8,11 @@ from polars.testing import assert_frame_equal
 from cdar_dagster import build_definitions
 from tests.support.studies import QUIET, query, small_study
 
-pytestmark = pytest.mark.skipif(not pl.__version__.startswith("1."), reason="`make test-older` runs it")
+pytestmark = [
+    pytest.mark.system,
+    pytest.mark.older,
+    pytest.mark.skipif(not pl.__version__.startswith("1."), reason="`make test-older` runs it"),
+]
 
 
 def test_they_store_and_load_assets_on_both_sides_of_a_study(tmp_path):

@@ -26,13 +26,13 @@ for study in json.loads(sys.argv[1]):
 CDAR = "from cdar_dagster import cli; cli.main()"
 KILLED_MIGRATING = """
 import os, signal, sys, pathlib
-from cdar_dagster.store import layout, schema, work
+from cdar_dagster.store import layout, schema, staging
 class Dying:
     def __init__(self, db): self.begin, self.execute = db.begin, db.execute
     def commit(self): os.kill(os.getpid(), signal.SIGKILL)
 migrate = schema.migrate
 schema.migrate = lambda db, version: migrate(Dying(db), version)
-work.open_work(layout.Layout(pathlib.Path(sys.argv[1]))).__enter__()
+staging.open_staging(layout.Layout(pathlib.Path(sys.argv[1]))).__enter__()
 """
 KILLED_ADOPTING = """
 import os, signal, sys

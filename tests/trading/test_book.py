@@ -3,11 +3,11 @@ import datetime as dt
 import numpy as np
 import polars as pl
 import pytest
-from cdar_dagster.optimize.costs import TradingCosts
 from pytest import approx
 
 from cdar_dagster import InputError, Study
 from cdar_dagster.curves.holdings import append_holdings
+from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.pipeline.nights import read_inputs
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Book, StatedWeight, TargetWeight
@@ -16,6 +16,8 @@ from cdar_dagster.trading.book import book, require_known
 from cdar_dagster.trading.ledger import Ledger
 from cdar_dagster.validation.braking import replay
 from tests.support.studies import query, small_study
+
+pytestmark = pytest.mark.older
 
 CURVES = """date,A,B,C
 2024-01-01,0.5,0.5,0.5
@@ -41,6 +43,7 @@ def inputs(folder, curves=CURVES, holdings=HOLDINGS):
     return read_inputs(Study(source={"path": "curves.csv", "values": "returns"}, **held).rooted(folder))
 
 
+@pytest.mark.unit
 def test_by_hand_through_a_rebalance_a_sale_and_a_late_feed(tmp_path):
     # C is not held, and cuts the fit on the 3rd. A is sold on the 4th. B has no value yet for the 8th.
     given, holdings = inputs(tmp_path)
@@ -58,6 +61,7 @@ def test_by_hand_through_a_rebalance_a_sale_and_a_late_feed(tmp_path):
     ]
 
 
+@pytest.mark.unit
 def test_a_loss_stays_when_its_market_leaves_the_source(tmp_path):
     before = book(*inputs(tmp_path), ledger())
     without = pl.read_csv(CURVES.encode()).drop("A").write_csv()
@@ -66,6 +70,7 @@ def test_a_loss_stays_when_its_market_leaves_the_source(tmp_path):
     assert book(*given, ledger(before)).periods.frame.equals(before.periods.frame)
 
 
+@pytest.mark.unit
 def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_path):
     days = [(1, 1, 1.0), (2, 3, 2.0), (3, 2, 3.0)]  # the third was fitted to an older file
     targets = [(dt.datetime(2024, 2, n), dt.date(2024, 1, day), "A", weight, None) for n, day, weight in days]
@@ -73,6 +78,7 @@ def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_p
     assert found.periods.frame["period_return"].to_list() == approx([0.02, -0.05, -0.03, -0.6, 0.9])
 
 
+@pytest.mark.unit
 @pytest.mark.parametrize(
     ("holdings", "message"),
     [
@@ -91,6 +97,7 @@ def test_wrong_holdings_are_refused(tmp_path, holdings, message):
         require_known(*inputs(tmp_path, holdings=holdings), earlier)
 
 
+@pytest.mark.unit
 def test_rows_are_added_in_the_files_own_dialect(tmp_path):
     (path := tmp_path / "held.csv").write_bytes(b"Market;Weight;Note;Date\r\nA;0,5;first;31.01.2024")
     settings, day = Holdings(path=str(path)), dt.date(2024, 2, 1)
@@ -100,6 +107,7 @@ def test_rows_are_added_in_the_files_own_dialect(tmp_path):
         append_holdings(settings, day, {"A": 1.0})
 
 
+@pytest.mark.integration
 def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, holdings={"path": "held.csv"})
     (tmp_path / "study.yaml").write_text(str(study))
@@ -110,6 +118,7 @@ def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     assert query(study, "SELECT trade FROM allocation")["trade"].to_list() == approx([0] * 4)
 
 
+@pytest.mark.unit
 def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
     returns, mandate = np.array([[-0.15], [-0.05], [0.1]]), Mandate(brake=0.5)

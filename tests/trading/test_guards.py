@@ -13,6 +13,8 @@ from cdar_dagster.trading.guards import GUARDS, Comparison
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
 
+pytestmark = pytest.mark.unit
+
 RETURNS = random_returns(periods=320)
 SPARSE = np.where(np.random.default_rng(0).random(RETURNS.shape) < 0.7, np.nan, RETURNS)
 

@@ -9,6 +9,8 @@ from pytest import approx
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 
+pytestmark = pytest.mark.integration
+
 RETURNS = random_returns(periods=210)
 RETURNS[199] = 0.02  # so that the first night ends on a peak
 GOOD, FIRST_NIGHT = RETURNS[:200], dt.date(2020, 10, 6)

@@ -11,6 +11,8 @@ from cdar_dagster.validation import bootstrap, stability
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns, result_of
 
+pytestmark = pytest.mark.integration
+
 
 def test_blocks_have_the_mean_length_and_every_row_is_as_likely():
     rows = stationary_indices(np.random.default_rng(0), 50, (400, 500), 10)

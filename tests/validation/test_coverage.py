@@ -10,6 +10,8 @@ from cdar_dagster.validation import coverage, walk_forward
 from cdar_dagster.validation.windows import windows
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
+pytestmark = pytest.mark.unit
+
 SETTINGS = {
     "walk_forward": {"window_months": 4, "refit_months": 2},
     "bootstrap": {"block_days": 10},

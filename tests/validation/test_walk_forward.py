@@ -13,6 +13,8 @@ from cdar_dagster.validation.windows import windows
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns
 
+pytestmark = pytest.mark.integration
+
 SETTINGS = {"walk_forward": {"window_months": 4, "refit_months": 2, "cost": 0.01}, "alphas": [1, 0.9]}
 MANDATE = {"limits": [{"alpha": 1, "limit": 0.05}]}
 
