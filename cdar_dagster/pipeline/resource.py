@@ -16,8 +16,8 @@ class DrawdownResults(dg.ConfigurableResource):
 
     Example:
         >>> with DrawdownResults(out="results").get_connection() as db:
-        ...     db.sql("SELECT count(*) FROM target").fetchone()
-        (4,)
+        ...     db.sql("SELECT count(*) FROM target").fetchall()
+        [(4,)]
     """
 
     out: str = Field(description="The study's results folder.")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _PALE = "#b4c7de"
 _RULES = {"mandate": "plain", "calibrated": "sized"}
+_LEVEL_COLOURS = {"Warning level": AMBER, "Shut-down level": RED}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 
 
@@ -51,9 +52,9 @@ def drawdown_chances(paths: pl.DataFrame, breaches: pl.DataFrame) -> Figure:
     depths = np.linspace(0, 1.05 * max(*paths["max_drawdown"], *levels["allowed"]), 200)
     chances = 1 - np.sort(paths["max_drawdown"]).searchsorted(depths, side="right") / len(paths)
     axes.plot(depths, chances, color=BLUE)
-    for row, colour in zip(levels.iter_rows(named=True), (INK, AMBER, RED)[-len(levels) :], strict=True):
-        label = "MaxDD limit" if row["name"] == "MaxDD" else row["name"]
-        axes.axvline(row["allowed"], color=colour, linestyle="--", linewidth=1, label=label)
+    for name, allowed in levels.select("name", "allowed").iter_rows():
+        label = "MaxDD limit" if name == "MaxDD" else name
+        axes.axvline(allowed, color=_LEVEL_COLOURS.get(name, INK), linestyle="--", linewidth=1, label=label)
     axes.set_xlim(left=0)
     in_percent(axes.xaxis, axes.yaxis)
     legend(axes, "upper right", solid=True)

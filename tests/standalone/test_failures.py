@@ -5,7 +5,7 @@ import pytest
 
 from cdar_dagster import CdarError, InputError, NoRewardError, StoreError, Study
 from cdar_dagster.errors import LockedError, kind_of, rebuild
-from cdar_dagster.pipeline.runs import plain_failures
+from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.standalone.failures import first_failure
 from tests.support.studies import QUIET
 

@@ -16,7 +16,10 @@ from tests.support.studies import query, random_returns, refresh, small_study
 
 pytestmark = pytest.mark.integration
 
-SHORT_LISTS = {"allocation_limits", "allocation_risk", "bootstrap_breaches", "walk_forward_coverage"}
+SHORT_LISTS = {
+    *("allocation_limits", "allocation_risk", "bootstrap_breaches"),
+    *("walk_forward_coverage", "walk_forward_limits"),
+}
 """Their order decides only how they are shown."""
 
 
