@@ -140,6 +140,10 @@ class OutOfDateError(StoreError):
     """A step's upstream assets have not been computed for the current curves and settings."""
 
 
+class AttentionError(CdarError):
+    """The night was published, and a person must look at it."""
+
+
 def kind_of(error: CdarError) -> str:
     """The name under which an error crosses Dagster's event log: that of its nearest class in this module.
 

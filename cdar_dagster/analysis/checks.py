@@ -16,7 +16,7 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, Status
 from cdar_dagster.risk.drawdowns import Floats, measure_name
-from cdar_dagster.risk.measures import CDaR, Measure
+from cdar_dagster.risk.measures import MAXDD, CDaR, Measure
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.risk.sizing import simulate_outlook
 
@@ -31,8 +31,10 @@ def percent_limits(run: Run) -> list[str]:
     """Limits above 1, which were probably written in percent."""
     mandate = run.study.mandate
     limits = {f"limit on {measure.name}": limit for measure, limit in mandate.caps.items()}
-    limits["warning level"] = mandate.warning_drawdown
-    limits["shut-down level"] = mandate.shutdown_drawdown
+    if mandate.states("warning_drawdown"):
+        limits["warning level"] = run.study.warning_level
+    if run.study.shutdown_level != mandate.caps.get(MAXDD):
+        limits["shut-down level"] = run.study.shutdown_level
     return [
         f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
         for name, limit in limits.items()
@@ -42,7 +44,12 @@ def percent_limits(run: Run) -> list[str]:
 
 def age_days(run: Run) -> int:
     """The calendar days since the last period."""
-    return (dt.datetime.now(dt.UTC).date() - run.record.last_date).days
+    return (dt.datetime.now(dt.UTC).date() - _last_date(run)).days
+
+
+def _last_date(run: Run) -> dt.date:
+    """That of the fit or, where the run repeats an earlier fit, that of the source."""
+    return run.inputs.curves.feed.dates[-1].item() if run.record.fit_run_id else run.record.last_date
 
 
 def stale_data(run: Run) -> list[str]:
@@ -50,7 +57,7 @@ def stale_data(run: Run) -> list[str]:
     age = age_days(run)
     if allowed is None or age <= allowed:
         return []
-    return [f"The last period, {run.record.last_date}, is {age} days old; the study allows {allowed:g}."]
+    return [f"The last period, {_last_date(run)}, is {age} days old; the study allows {allowed:g}."]
 
 
 def broken_limits(run: Run) -> list[str]:
@@ -107,7 +114,8 @@ def broken_mandate(run: Run) -> list[str]:
         return []
     weights = np.array([position.weight for position in allocation.positions])
     if allocation.outlook and allocation.outlook.is_calibrated:
-        return _broken_promise(inputs, allocation) + _broken_constraints(inputs, weights, allocation.outlook.scale)
+        is_scaled = allocation.outlook.scale < 1
+        return _broken_promise(inputs, allocation) + broken_constraints(inputs, weights, is_scaled=is_scaled)
     return _breaches(inputs, mandate_optimizer(inputs).evaluate(weights), inputs.mandate.caps)
 
 
@@ -149,13 +157,12 @@ def _breaches(inputs: FitInputs, portfolio: Portfolio, limits: dict[Measure, flo
         for measure, limit in limits.items()
         if portfolio.risk(measure) > limit * (1 + TOLERANCE) + rounding
     ]
-    return problems + _broken_constraints(inputs, portfolio.weights)
+    return problems + broken_constraints(inputs, portfolio.weights)
 
 
-def _broken_constraints(inputs: FitInputs, weights: Floats, scale: float = 1.0) -> list[str]:
-    """Weights that were scaled down need meet only those constraints that an empty book meets."""
+def broken_constraints(inputs: FitInputs, weights: Floats, *, is_scaled: bool = False) -> list[str]:
+    """The bounds and constraints that weights break. Those scaled down need meet only what an empty book meets."""
     region = inputs.engine.region
-    is_scaled = scale < 1
     lower = np.minimum(region.lower, 0) if is_scaled else region.lower
     upper = np.maximum(region.upper, 0) if is_scaled else region.upper
     is_outside = (weights < lower - TOLERANCE) | (weights > upper + TOLERANCE)

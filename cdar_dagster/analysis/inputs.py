@@ -83,11 +83,6 @@ class FitInputs:
     def resampler(self) -> Resampler:
         return Resampler(len(self.curves.dates), self.years, self.bootstrap.seed, self.bootstrap.block_days)
 
-    @property
-    def replay_costs(self) -> TradingCosts:
-        """What trades cost when the past is replayed: `trading_costs` if given, and else `walk_forward.cost`."""
-        return self.engine.history.terms.costs or TradingCosts.uniform(self.walk_forward.cost, len(self.curves.markets))
-
     @cached_property
     def engine(self) -> Engine:
         """The solver on the whole history, under all of the study's constraints."""
@@ -144,6 +139,15 @@ class FitInputs:
     def contracts(self, weights: Mapping[str, float]) -> dict[str, int | None]:
         """How many lots each weight is; None for a market with no lot size."""
         return dict(zip(weights, self.engine.region.lots.contracts(weights), strict=True))
+
+
+def replay_costs(study: Study, markets: tuple[str, ...]) -> TradingCosts:
+    """What trades cost in the walk-forward test and in an account's book: `trading_costs`, or `walk_forward.cost`."""
+    usual = (study.walk_forward or WalkForward()).cost
+    stated = study.trading_costs
+    if not isinstance(stated, dict):
+        return TradingCosts.uniform(usual if stated is None else stated, len(markets))
+    return TradingCosts(np.array([stated.get(market, usual) for market in markets], float), np.zeros(len(markets)))
 
 
 def with_warnings(work: Callable[[], T]) -> tuple[T, list[str]]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.curves.limits import MAX_CELLS
+from cdar_dagster.curves.size_limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.portfolio import Portfolio

@@ -1,4 +1,4 @@
-"""The allocation's outlook: what its fits to resamples say of periods not yet seen."""
+"""Estimates the chance that the limits hold on unseen periods, and sizes the allocation for a `confidence`."""
 
 from dataclasses import replace
 from functools import partial
@@ -24,7 +24,7 @@ USUAL_CONFIDENCE = 0.9
 def promise_of(inputs: FitInputs) -> Promise:
     """What the mandate promises, at the usual confidence if it asks for none."""
     mandate = inputs.mandate
-    return Promise(mandate.promised, mandate.confidence or USUAL_CONFIDENCE, mandate.horizon_years)
+    return Promise(inputs.study.promised, mandate.confidence or USUAL_CONFIDENCE, mandate.horizon_years)
 
 
 def reason_not_to_resample(inputs: FitInputs) -> str | None:

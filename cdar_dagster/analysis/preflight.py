@@ -1,4 +1,4 @@
-"""Holds a study's settings against its curves, before anything is stored or solved."""
+"""Checks that a study's settings can be fitted to its curves, before anything is stored or solved."""
 
 from dataclasses import replace
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,9 +12,12 @@ import click
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.process import long_work
 from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
-from cdar_dagster.errors import CdarError, InfeasibleError, InputError, UnboundedError
+from cdar_dagster.errors import AttentionError, CdarError, InfeasibleError, InputError, UnboundedError
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Values
+
+_NEEDS_A_PERSON = 3
+"""The exit status that says "published, and a person must look"."""
 
 _READING = (
     click.argument("files", nargs=-1, metavar="[FILE]..."),
@@ -62,6 +66,11 @@ def _layout(out: str | None) -> Layout:
     return Layout(Path(out or DEFAULT_OUT).expanduser().absolute())
 
 
+def _exit_if(needs_a_person: bool) -> None:
+    if needs_a_person:
+        sys.exit(_NEEDS_A_PERSON)
+
+
 class _Command(click.Command):
     """Refuses a flag that takes one value and is given twice, of which Click would keep the last."""
 
@@ -92,11 +101,12 @@ def run(**flags: Any) -> None:
     with long_work(), terminal.progress() as on_work:
         from cdar_dagster.standalone.launch import refresh
 
-        refresh(study, on_work, terminal.warn)
+        with suppress(AttentionError):  # the night is published, and the summary says what it needs
+            refresh(study, on_work, terminal.warn)
 
     from cdar_dagster.cli.summary import show_summary
 
-    show_summary(Layout(study.folder))
+    _exit_if(show_summary(Layout(study.folder)))
 
 
 @cdar.command("try")
@@ -120,11 +130,23 @@ def try_(config: Path | None, out: str | None, **flags: Any) -> None:
 
 @cdar.command()
 @_OUT
-def accept(out: str | None) -> None:
-    """Make the withheld allocation the target: you have looked, and its data is right."""
+def status(out: str | None) -> None:
+    """Show the account: its drawdown, room, size and orders. Exits with 3 if a person must look."""
+    from cdar_dagster.cli.published import published_run
+    from cdar_dagster.cli.status import show_status
+
+    _exit_if(show_status(published_run(_layout(out))))
+
+
+@cdar.command()
+@click.argument("run_id", metavar="[RUN]", required=False)
+@click.option("--rebook", type=click.DateTime(["%Y-%m-%d"]), help="Also book the days from this one on again.")
+@_OUT
+def accept(run_id: str | None, rebook: dt.datetime | None, out: str | None) -> None:
+    """Overrule the guards: you have looked, and the data is right. With RUN, accept that run and no other."""
     from cdar_dagster.cli.trading import accept_target
 
-    accept_target(_layout(out))
+    _exit_if(accept_target(_layout(out), run_id, rebook.date() if rebook else None))
 
 
 @cdar.command()
@@ -146,7 +168,7 @@ def preview(as_csv: bool, **flags: Any) -> None:
     from cdar_dagster.curves.read import read_curves
 
     study = study_from(**flags)
-    curves = read_curves(study.source)
+    curves = read_curves(study.source, study.renamed)
     if as_csv:
         rows = curves.long().drop("cumulative_return").sort("date", "market")
         terminal.print_csv(rows.columns, rows.iter_rows())
@@ -184,7 +206,7 @@ def ui(out: str | None, port: int) -> None:
 
 
 def main() -> None:
-    """Exit with 0 on success, 2 for bad input or settings and 1 for any other failure."""
+    """Exit with 0 on success, 2 for bad input or settings, 3 if a person must look, and 1 for any other failure."""
     terminal.use_utf8()
     try:
         cdar()

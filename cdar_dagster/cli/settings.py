@@ -1,4 +1,4 @@
-"""Makes one study of a config file and the flags."""
+"""Builds a `Study` from the config file and the command's flags."""
 
 from pathlib import Path
 from typing import Any

@@ -1,8 +1,5 @@
 """What `cdar run` prints when it has finished."""
 
-import shutil
-import sys
-import textwrap
 from pathlib import Path
 
 import click
@@ -10,42 +7,42 @@ import click
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.published import published_run
+from cdar_dagster.cli.status import show_status
 from cdar_dagster.phrases import counted
 from cdar_dagster.report.formats import number, percent
-from cdar_dagster.report.verdict import Verdict, verdict
+from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk, Status
+from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.trading.target import notices
-
-_WIDEST = 120
+from cdar_dagster.trading.notices import banners
 
 
-def show_summary(layout: Layout) -> None:
+def show_summary(layout: Layout) -> bool:
+    """An account gets its status, and any other study its verdict. Returns whether an account needs a person."""
     run = published_run(layout)
-    for notice in notices(run):
-        click.secho(_wrapped(notice) + "\n", fg="red", bold=True)
+    needs_a_person = False
+    if run.study.account and run[TargetDecision].night.status is not NightStatus.TRIAL:
+        needs_a_person = show_status(run)
+    else:
+        _show_study(run)
+    click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
+    return needs_a_person
+
+
+def _show_study(run: Run) -> None:
+    for banner in banners(run):
+        click.secho(terminal.wrapped(banner) + "\n", fg="red", bold=True)
     if said := verdict(run):
-        _show_verdict(said)
+        click.secho(terminal.wrapped(said.headline), bold=True)
+        terminal.print_points(said.points)
     curves = run.inputs.curves
     span = f"{len(curves.dates):,} periods, {curves.dates[0]} to {curves.dates[-1]}"
     click.echo("\n".join([f"\n{counted(len(curves.markets), 'market')}, {span}.", *curves.notes.remarks]))
+    for note in (run[TargetDecision].night.notes or "").splitlines():
+        click.echo(terminal.wrapped(note))
     _show_best_ratios(run)
     _show_infeasible_levels(run)
-    click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
-
-
-def _show_verdict(said: Verdict) -> None:
-    click.secho(_wrapped(said.headline), bold=True)
-    margin = max(map(len, said.points)) + 2
-    for label, text in said.points.items():
-        click.echo(_wrapped(label.ljust(margin) + text, margin))
-
-
-def _wrapped(text: str, margin: int = 0) -> str:
-    """Wrapped on a terminal. In a log it stays one line, so that a search finds it."""
-    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
-    return textwrap.fill(text, width, subsequent_indent=" " * margin, break_on_hyphens=False)
 
 
 def _show_best_ratios(run: Run) -> None:

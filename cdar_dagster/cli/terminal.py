@@ -2,8 +2,10 @@
 
 import csv
 import io
+import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Number
 from time import monotonic
@@ -14,6 +16,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 _LINE_SECONDS = 10
+_WIDEST = 120
 
 
 def use_utf8() -> None:
@@ -21,6 +24,19 @@ def use_utf8() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+
+
+def wrapped(text: str, margin: int = 0) -> str:
+    """Wrapped on a terminal. In a log it stays one line, so that a search finds it."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST) if sys.stdout.isatty() else sys.maxsize
+    return textwrap.fill(text, width, subsequent_indent=" " * margin, break_on_hyphens=False)
+
+
+def print_points(points: Mapping[str, str]) -> None:
+    """A paragraph beside each label."""
+    margin = max(map(len, points)) + 2
+    for label, text in points.items():
+        click.echo(wrapped(label.ljust(margin) + text, margin))
 
 
 def warn(text: str) -> None:

@@ -1,28 +1,44 @@
-"""What `cdar accept` and `cdar adopt` do."""
+"""`cdar accept` releases a withheld target, and `cdar adopt` appends the target to the holdings file."""
 
 import datetime as dt
+from contextlib import suppress
 
 import click
 
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.published import published_run, published_study
+from cdar_dagster.cli.status import show_status
 from cdar_dagster.curves.holdings import append_holdings
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import AttentionError, InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.trading.target import notices
+from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.notices import banners
 
 
-def accept_target(layout: Layout) -> None:
+def accept_target(layout: Layout, run_id: str | None, rebook_from: dt.date | None) -> bool:
+    """Returns whether the account still needs a person."""
     from cdar_dagster.standalone.launch import accept
 
-    accept(published_study(layout))
+    seen = published_run(layout)
+    with suppress(AttentionError):
+        accept(published_study(layout), seen.record, run_id or seen.id, rebook_from, terminal.warn)
     run = published_run(layout)
     night = run[TargetDecision].night
     click.echo(f"Accepted: {night.reason}\nThe target is now as of {night.target_as_of}.")
-    for notice in notices(run):
-        terminal.warn(notice)
+    if run.study.account:
+        click.echo()
+        return show_status(run)
+    for banner in banners(run):
+        terminal.warn(banner)
+    return False
+
+
+def _last_date(run: Run) -> dt.date:
+    """The data's last date. A row that is dated in the future does not count."""
+    return Comparison(run, None, today=dt.datetime.now(dt.UTC).date()).feed.dates[-1].item()
 
 
 def adopt_target(layout: Layout, date: dt.date | None) -> None:
@@ -31,11 +47,15 @@ def adopt_target(layout: Layout, date: dt.date | None) -> None:
     target = run.target
     if not holdings:
         raise InputError("The study keeps no holdings. Add `holdings: {path: holdings.csv}`, and run it again.")
+    if run.study.folder.resolve() != layout.folder.resolve():
+        raise InputError(
+            f"These results were made in {run.study.folder}, so their holdings are not known here. Run first."
+        )
     if not target:
-        raise InputError(f"There is no target to adopt. {' '.join(notices(run))}")
-    for notice in notices(run):
-        terminal.warn(notice)
-    date = date or run.inputs.curves.feed.dates[-1].item()
+        raise InputError(f"There is no target to adopt. {' '.join(banners(run))}")
+    for banner in banners(run):
+        terminal.warn(banner)
+    date = date or _last_date(run)
     as_of = target[0].as_of
     if date < as_of:
         raise InputError(f"The target is as of {as_of}, so it cannot have been held from {date}. Give a later --date.")

@@ -1,4 +1,4 @@
-"""The values that reading produces: `Observations` as they are written, and aligned `Curves` of returns."""
+"""The data classes of reading: raw `Observations`, aligned `Curves` of returns, and the reader's `Notes`."""
 
 import hashlib
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,9 @@ import polars as pl
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
+
+EQUITY = "account.equity"
+"""The name under which an account's real returns stand beside the markets'."""
 
 # Each frequency's name, and the most days between two of its periods.
 _FREQUENCIES = (("daily", 4), ("weekly", 10), ("fortnightly", 20), ("monthly", 45), ("quarterly", 135))
@@ -59,7 +62,7 @@ class Curves:
     ) -> "Curves":
         """From the rows of `long` and of `Feed.differences`, each in any order."""
         fitted = Feed.from_rows(rows, markets)
-        uncut = fitted.changed(differences) if len(differences) else None
+        uncut = fitted.changed(differences).trimmed() if len(differences) else None
         return cls(fitted.dates, markets, fitted.returns, capital, notes, uncut)
 
     @property
@@ -82,6 +85,11 @@ class Curves:
         columns = [j for j, name in enumerate(self.markets) if name != market]
         markets = tuple(self.markets[j] for j in columns)
         return replace(self, markets=markets, returns=self.returns[:, columns], uncut=self.feed)
+
+    def with_feed(self, feed: Feed) -> "Curves":
+        """The same fitted returns, beside another reading of the source."""
+        is_same = feed.markets == self.markets and np.array_equal(feed.dates, self.dates)
+        return replace(self, uncut=None if is_same and np.array_equal(feed.returns, self.returns) else feed)
 
     def years(self, periods_per_year: float | None) -> float:
         """The time that the periods cover, by their dates unless `periods_per_year` is given."""
@@ -108,6 +116,26 @@ class Curves:
                 "cumulative_return": self.returns.cumsum(axis=0).ravel(order="F"),
             }
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Equity:
+    """An account's real value, as returns."""
+
+    rows: pl.DataFrame
+    """date and period_return. The date of a level's first value is there too, with no return."""
+    capital: float | None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def feed(self) -> Feed:
+        """As the one market `EQUITY`."""
+        return Feed.from_rows(self.rows.with_columns(market=pl.lit(EQUITY)), (EQUITY,))
+
+    def with_base(self, feed: Feed) -> Feed:
+        """A feed that has these returns, with a return of 0 on the date of the first value."""
+        base = self.rows.filter(pl.col("period_return").is_null())
+        return feed.changed(base.with_columns(market=pl.lit(EQUITY), period_return=0.0))
 
 
 def frequency(dates: np.ndarray) -> str:

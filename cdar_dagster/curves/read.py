@@ -1,25 +1,32 @@
 """Reads a study's source: `formats` give a file's sheets, `shapes` their dated rows, and `alignment` the returns."""
 
+import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
+import polars as pl
 
 from cdar_dagster.curves.alignment.cash_flows import net_of_flows
 from cdar_dagster.curves.alignment.daily import daily_observations
 from cdar_dagster.curves.alignment.data_quality import quality_warnings
 from cdar_dagster.curves.alignment.join import outer_join
-from cdar_dagster.curves.alignment.returns import align
+from cdar_dagster.curves.alignment.returns import align, whole_feed
 from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.files import find_files, is_optional
 from cdar_dagster.curves.formats.detection import open_sheets
 from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
-from cdar_dagster.curves.model import Curves, Notes, Observations
+from cdar_dagster.curves.model import EQUITY, Curves, Equity, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.shapes.column_roles import assign_roles
 from cdar_dagster.curves.shapes.detection import dated_rows
 from cdar_dagster.curves.shapes.sheet_selection import select_sheets
 from cdar_dagster.curves.shapes.trade_list import clean_and_reconcile
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, LockedError
+from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 _INNER_SUFFIXES = (".csv", ".tsv", ".txt", ".json")
@@ -39,16 +46,65 @@ class _SheetObservations:
     among_others: Observations
 
 
-def read_curves(source: Source) -> Curves:
-    """The source's aligned period returns, with notes on how they were read. Unusable input raises `InputError`."""
+def read_curves(source: Source, renamed: Mapping[str, str] | None = None) -> Curves:
+    """The source's aligned period returns, with notes on how they were read. Unusable input raises `InputError`.
+
+    `renamed` gives the new name of each market that has had another.
+    """
     if source.is_sample:
         return sample_curves(source)
     notes = Notes()
-    sheets = _read_files(find_files(source), source, notes)
-    observations = net_of_flows(outer_join(sheets, source, notes), notes)
+    observations = _observe(source, renamed or {}, notes)
     curves = align(observations, source, notes)
     notes.warnings.extend(quality_warnings(observations, curves, source))
     return curves
+
+
+def read_feed(source: Source, renamed: Mapping[str, str]) -> Feed:
+    """All of the source's returns, even where they could not be aligned for a fit."""
+    if source.is_sample:
+        return sample_curves(source).feed
+    notes = Notes()
+    return whole_feed(_observe(source, renamed, notes), source, notes)[0]
+
+
+def read_equity(source: Source) -> Equity:
+    """An account's real returns. Raises `InputError` unless the source holds just one curve."""
+    notes = Notes()
+    try:
+        feed, capital = whole_feed(_observe(source, {}, notes), source, notes, with_base=True)
+    except LockedError:
+        raise
+    except InputError as error:
+        raise InputError(f"{EQUITY}: {error}") from None
+    if len(feed.markets) != 1:
+        raise InputError(
+            f"{EQUITY} must be one curve, but holds {listed([repr(market) for market in feed.markets])}. "
+            "Name the account's value in its `columns`, and any deposits in its `flow_columns`."
+        )
+    is_wanted = feed.dates >= np.datetime64(source.start or dt.date.min)
+    rows = pl.DataFrame({"date": feed.dates[is_wanted], "period_return": feed.returns[is_wanted, 0]}, nan_to_null=True)
+    return Equity(rows, capital, [f"{EQUITY}: {warning}" for warning in notes.warnings])
+
+
+def _observe(source: Source, renamed: Mapping[str, str], notes: Notes) -> Observations:
+    sheets = _read_files(find_files(source), source, notes)
+    return _with_new_names(net_of_flows(outer_join(sheets, source, notes), notes), renamed)
+
+
+def _with_new_names(observed: Observations, renamed: Mapping[str, str]) -> Observations:
+    """A source may keep a market's earlier rows under its old name. They are joined to those under the new one."""
+    written = Feed(observed.dates, observed.markets, observed.values)
+    merged = written.renamed(renamed)
+    for old in renamed.keys() & set(observed.markets):
+        own = written.on(observed.dates, (old,))
+        is_at_odds = (~np.isnan(own) & (own != merged.on(observed.dates, (renamed[old],)))).ravel()
+        if is_at_odds.any():
+            raise InputError(
+                f"{observed.origin}: {old!r} and {renamed[old]!r} have different values on "
+                f"{observed.dates[is_at_odds][0]}, so they are not one market. Mend `account.renamed`."
+            )
+    return replace(observed, markets=merged.markets, values=merged.returns)
 
 
 def _read_files(paths: list[Path], source: Source, notes: Notes) -> list[Observations]:

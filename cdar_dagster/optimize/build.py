@@ -8,7 +8,7 @@ import numpy as np
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.optimize import constraints as rules
-from cdar_dagster.optimize.aliases import Returns
+from cdar_dagster.optimize.argument_types import Returns
 from cdar_dagster.optimize.arguments import (
     LAZY,
     checked_integer,

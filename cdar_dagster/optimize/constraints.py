@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from cdar_dagster.optimize.aliases import OwnConstraints
+from cdar_dagster.optimize.argument_types import OwnConstraints
 from cdar_dagster.risk.drawdowns import Floats
 
 if TYPE_CHECKING:

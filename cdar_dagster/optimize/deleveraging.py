@@ -1,4 +1,4 @@
-"""Deleveraging: a share of some weights that still meets the integer constraints, such as lots."""
+"""Scales weights down, rounding so that lots and other integer constraints still hold."""
 
 from __future__ import annotations
 

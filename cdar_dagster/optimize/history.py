@@ -1,4 +1,4 @@
-"""The history of returns that is optimised on, in the form that solvers and portfolios share."""
+"""`History`: the cumulative and expected returns that solvers and portfolios share."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cdar_dagster.errors import InfeasibleError, InputError
 from cdar_dagster.optimize import objectives, ratio
-from cdar_dagster.optimize.aliases import (
+from cdar_dagster.optimize.argument_types import (
     Bounds,
     ByMarket,
     Group,

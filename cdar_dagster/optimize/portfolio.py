@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cdar_dagster.optimize.aliases import Risk
+from cdar_dagster.optimize.argument_types import Risk
 from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.drawdowns import Floats, threshold

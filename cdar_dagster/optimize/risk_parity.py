@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from cdar_dagster.errors import InputError, UnboundedError
-from cdar_dagster.optimize.aliases import ByMarket
+from cdar_dagster.optimize.argument_types import ByMarket
 from cdar_dagster.optimize.arguments import sizes_per_market, warn_caller
 from cdar_dagster.optimize.constraints import Custom, SumRange
 from cdar_dagster.optimize.objectives import safest

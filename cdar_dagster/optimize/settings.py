@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from cdar_dagster.optimize.aliases import Bounds, ByMarket, Group, MarketBounds, OwnConstraints, Range
+from cdar_dagster.optimize.argument_types import Bounds, ByMarket, Group, MarketBounds, OwnConstraints, Range
 from cdar_dagster.optimize.arguments import LAZY
 
 DEFAULT_BOUNDS = (0.2, 0.8)

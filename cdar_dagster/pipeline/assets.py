@@ -8,9 +8,11 @@ import dagster as dg
 from cdar_dagster.analysis.grid import cells
 from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.pipeline import metadata, steps
+from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import WAIT_FOR_WRITER, no_other_retries, plain_failures, require_live
 from cdar_dagster.pipeline.fan_out import fanned_out
 from cdar_dagster.pipeline.nights import begin, read_inputs
+from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.pipeline.specs import CURVES, NO_CONFIG, ONE_RUN, PORTFOLIOS, asset_key, identity, table_metadata
 from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks
 from cdar_dagster.store.layout import Layout
@@ -32,7 +34,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
 
     @dg.asset(
         **identity(study, CURVES, "Each market's return in each period, as a fraction of capital.", "data"),
-        deps=[dg.AssetKey.from_user_string(upstream) for upstream in study.source.deps],
+        deps=[dg.AssetKey.from_user_string(upstream) for upstream in study.deps],
         kinds={"polars", "duckdb"},
         metadata=table_metadata(study, CURVES, {}),
         config_schema=NO_CONFIG,
@@ -42,25 +44,26 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         retry_policy=WAIT_FOR_WRITER,
     )
     def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        with no_other_retries(), plain_failures():
+        with no_other_retries(), plain_failures(), failing_safe(study, context):
             try:
-                inputs, holdings = read_inputs(study)
+                read = read_inputs(study, Launch.on(context.instance, context.run.run_id))
                 with open_staging(Layout(study.folder)) as store:
                     require_live(context)
-                    run_id = begin(store, inputs, holdings, context.run.run_id).record.run_id
+                    run = begin(store, read).load()
+                described = metadata.curves(run.inputs)
             except LockedError:
                 raise  # which says nothing of the input
             except InputError as error:
                 yield dg.AssetCheckResult(passed=False, description=metadata.plain(str(error)))
                 raise
-        if study.holdings and holdings is not None and holdings.is_empty():
+        if study.holdings and read.holdings is not None and read.holdings.is_empty():
             context.log.warning(f"{study.holdings.path} has no holdings yet. `cdar adopt` adds the target to it.")
-        warnings = inputs.curves.notes.warnings
+        warnings = read.inputs.curves.notes.warnings
         for warning in warnings:
             context.log.warning(warning)
         yield dg.MaterializeResult(
-            metadata=metadata.curves(inputs),
-            data_version=dg.DataVersion(run_id),
+            metadata=described,
+            data_version=dg.DataVersion(run.id),
             check_results=[dg.AssetCheckResult(passed=True, metadata={"warnings": len(warnings)})],
         )
 
@@ -81,7 +84,7 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
 
     @dg.asset(**spec, config_schema=NO_CONFIG, output_required=False)
     def computed(context: dg.OpExecutionContext) -> Iterator[dg.MaterializeResult]:
-        with plain_failures():
+        with plain_failures(), failing_safe(study, context):
             if planned := steps.plan_step(stage, study, context):
                 parts = steps.solve(stage, planned, context.log.info)
                 yield steps.save(stage, planned, parts, context)

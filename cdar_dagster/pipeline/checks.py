@@ -1,6 +1,6 @@
-"""The registry of asset checks, and the steps that run them. The check on the input runs as that is read."""
+"""The registry of checks on the research assets. The check on the input runs as that is read."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -9,17 +9,11 @@ import dagster as dg
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import CdarError
-from cdar_dagster.pipeline.failures import plain_failures, skipped_if_early
 from cdar_dagster.pipeline.metadata import plain
-from cdar_dagster.pipeline.nights import read_ledger
-from cdar_dagster.pipeline.runs import current_run
-from cdar_dagster.pipeline.specs import CURVES, NO_CONFIG, asset_key
-from cdar_dagster.pipeline.stages import STAGES, results_of
+from cdar_dagster.pipeline.specs import CURVES
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.validation import Strategy, WalkForwardTest
 from cdar_dagster.study import Study
-from cdar_dagster.trading import levels
-from cdar_dagster.trading.book import book
 from cdar_dagster.validation import coverage
 
 _PROBLEMS_SHOWN = 5
@@ -125,30 +119,6 @@ CHECKS = [
         severity=Severity.BLOCKING,
     ),
     Check(
-        "allocation",
-        "below_warning_level",
-        "The book's current drawdown is within `mandate.warning_drawdown`.",
-        levels.past_warning_level,
-        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": run.study.mandate.warning_drawdown},
-    ),
-    Check(
-        "allocation",
-        "below_shutdown_level",
-        "The book's current drawdown is within `mandate.shutdown_drawdown`.",
-        levels.past_shutdown_level,
-        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": run.study.mandate.shutdown_drawdown},
-    ),
-    Check(
-        "allocation",
-        "not_too_long_under_water",
-        "The book has been under water for no longer than `mandate.max_underwater_days`.",
-        levels.too_long_under_water,
-        figures=lambda run: {
-            "underwater_days": levels.standing(run).underwater_days,
-            "allowed": run.study.mandate.max_underwater_days,
-        },
-    ),
-    Check(
         "walk_forward",
         "limits_held_as_promised",
         "On later periods, the calibrated rule's limits held about as often as `mandate.confidence` promises.",
@@ -166,54 +136,17 @@ def require_blocking(run: Run) -> None:
             raise CdarError(f"The check {check.name} failed. {problems[0]}")
 
 
-def study_checks(study: Study) -> list[dg.AssetChecksDefinition]:
-    wanted = [check for check in CHECKS if check.is_wanted(study)]
-    assets = dict.fromkeys(check.asset for check in wanted)
-    return [_checks_on(study, asset, [check for check in wanted if check.asset == asset]) for asset in assets]
-
-
-def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDefinition:
-    """One step for all of an asset's checks."""
-    sources = [name for stage in STAGES if stage.name == asset for name in (asset, *stage.needs)]
-    specs = [
-        dg.AssetCheckSpec(
-            check.name,
-            asset=asset_key(study, asset),
-            description=check.description,
-            blocking=check.severity is Severity.BLOCKING,
-        )
-        for check in group
-    ]
-
-    @dg.multi_asset_check(name=f"{study.name}__{asset}_checks", specs=specs, can_subset=True, config_schema=NO_CONFIG)
-    def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
-        with plain_failures(), skipped_if_early(context.op_execution_context):
-            with current_run(study, context.run.run_id) as staged:
-                staged.require(sources)
-                run = staged.load(results_of(sources))
-                if asset == "allocation":
-                    run = run.with_results(book(run.inputs, run.holdings, read_ledger(staged.store, study)))
-            for check, spec in zip(group, specs, strict=True):
-                if spec.key in context.selected_asset_check_keys:
-                    yield _result(check, spec, run, context.log.warning)
-
-    return evaluate
-
-
-def _result(check: Check, spec: dg.AssetCheckSpec, run: Run, warn: Callable[[str], None]) -> dg.AssetCheckResult:
+def check_result(check: Check, key: dg.AssetKey, run: Run) -> dg.AssetCheckResult:
     found = check.problems(run)
     problems = " ".join(found[:_PROBLEMS_SHOWN])
-    is_warning = check.severity is Severity.WARNING
     metadata: dict[str, float | str] = {"problem_count": len(found), **check.figures(run)}
     if problems:
         metadata["problems"] = problems
-        if is_warning:
-            warn(problems)
     return dg.AssetCheckResult(
         check_name=check.name,
-        asset_key=spec.asset_key,
+        asset_key=key,
         passed=not problems,
         description=plain(problems) or None,
         metadata=metadata,
-        severity=dg.AssetCheckSeverity.WARN if is_warning else dg.AssetCheckSeverity.ERROR,
+        severity=dg.AssetCheckSeverity.WARN if check.severity is Severity.WARNING else dg.AssetCheckSeverity.ERROR,
     )

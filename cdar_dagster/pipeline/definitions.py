@@ -10,9 +10,11 @@ from cdar_dagster.analysis.grid import cells
 from cdar_dagster.executors.choice import executor_for
 from cdar_dagster.optimize.arguments import checked_solver
 from cdar_dagster.pipeline.assets import study_assets
-from cdar_dagster.pipeline.checks import study_checks
-from cdar_dagster.pipeline.publish import ACCEPT_TAG, published
+from cdar_dagster.pipeline.book_checks import book_checks
+from cdar_dagster.pipeline.check_steps import study_checks
+from cdar_dagster.pipeline.publish import published
 from cdar_dagster.pipeline.resource import DrawdownResults
+from cdar_dagster.pipeline.specs import job_name
 from cdar_dagster.pipeline.trial import trial_job
 from cdar_dagster.pipeline.triggers import on_change, on_deps, on_schedule
 from cdar_dagster.study import Study
@@ -53,7 +55,6 @@ def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".
         job_name(study, "accept"),
         selection=assets[-1:],
         description="Makes the withheld allocation the target. Launch it once you have seen that its data is right.",
-        run_tags={ACCEPT_TAG: "true"},
         executor_def=dg.in_process_executor,
     )
     sensors = [] if study.source.is_sample else [on_change(study, job)]
@@ -61,16 +62,12 @@ def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".
         sensors.append(on_deps(study, job))
     return dg.Definitions(
         assets=assets,
-        asset_checks=study_checks(study),
+        asset_checks=[*study_checks(study), book_checks(study)],
         jobs=[job, accept, trial_job(study, job_name(study, "try"), Path(root).absolute())],
         resources={f"{study.name}_results": DrawdownResults(out=str(study.folder))},
         schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
         sensors=sensors,
     )
-
-
-def job_name(study: Study, verb: str = "refresh") -> str:
-    return f"{study.name}_{verb}"
 
 
 def _whole_grid(study: Study) -> dict[str, str]:

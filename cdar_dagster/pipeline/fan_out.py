@@ -7,6 +7,7 @@ import dagster as dg
 
 from cdar_dagster.executors.watch import REPEATABLE_TAG
 from cdar_dagster.pipeline import progress, steps
+from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, require_live
 from cdar_dagster.pipeline.specs import NO_CONFIG
 from cdar_dagster.pipeline.stages import Stage
@@ -30,7 +31,7 @@ def fanned_out(
         config_schema=NO_CONFIG,
     )
     def plan(context: dg.OpExecutionContext) -> Iterator[dg.Output[steps.Plan] | dg.DynamicOutput[Chunk]]:
-        with plain_failures():
+        with plain_failures(), failing_safe(study, context):
             planned = steps.plan_step(stage, study, context)
         if planned is None:
             return
@@ -42,7 +43,7 @@ def fanned_out(
     @dg.op(name=f"{prefix}_solve", config_schema=NO_CONFIG, tags={REPEATABLE_TAG: "true"})
     def solve(context: dg.OpExecutionContext, planned: steps.Plan, chunk: Any) -> Any:
         places, tasks = zip(*chunk, strict=True)
-        with plain_failures():
+        with plain_failures(), failing_safe(study, context):
             require_live(context)  # nobody would save the answer
             parts = steps.solve(stage, planned, context.log.info, tasks)
         context.log.info(progress.sentence(len(parts), len(planned.tasks), unit))  # so that the shares add up
@@ -51,7 +52,7 @@ def fanned_out(
     @dg.op(name=f"{prefix}_save", out=dg.Out(dg.Nothing), config_schema=NO_CONFIG)
     def save(context: dg.OpExecutionContext, planned: steps.Plan, chunks: Any) -> Iterator[dg.MaterializeResult]:
         parts = dict(placed for chunk in chunks for placed in chunk)
-        with plain_failures():
+        with plain_failures(), failing_safe(study, context):
             yield steps.save(stage, planned, [parts[place] for place in sorted(parts)], context)
 
     @dg.graph_asset(ins={name: dg.AssetIn(dep, dagster_type=dg.Nothing) for name, dep in upstream.items()}, **spec)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
-from cdar_dagster.trading.target import notices
+from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.strategies import followed_rows
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def curves(inputs: FitInputs) -> Metadata:
         "periods": len(read.dates),
         "span": f"{read.dates[0]} to {read.dates[-1]}, {frequency(read.dates)}",
         "notes": dg.MetadataValue.md("\n".join(notes) or "Nothing was skipped or filled."),
-        "plot": _plot(inputs.study, figures.market_curves, read),
+        "plot": _plot(inputs.study, figures.market_curves, replace(read, uncut=None)),
     }
 
 
@@ -87,7 +87,7 @@ def walk_forward(run: Run) -> Metadata:
 
 def report(run: Run) -> Metadata:
     """A browser follows no link from a web page to a file, so the verdict is shown in the UI itself."""
-    lines = [f"**{plain(notice)}**" for notice in notices(run)]
+    lines = [f"**{plain(notice)}**" for notice in banners(run)]
     if said := verdict(run):
         lines.append(f"**{plain(said.headline)}**")
         lines += [f"**{label}.** {plain(text)}" for label, text in said.points.items()]
@@ -111,7 +111,8 @@ def book(run: Run) -> Metadata:
 def target(run: Run) -> Metadata:
     night = run[TargetDecision].night
     facts = {"as_of": str(night.target_as_of), "brake": night.brake, "status": night.status.value}
-    return table(run.target.frame.select("market", "weight")) | facts
+    orders = _markdown(run[TargetDecision].orders.frame.head(_MOST_WEIGHTS))
+    return table(run.target.frame.select("market", "weight")) | facts | {"orders": orders}
 
 
 def plain(text: str) -> str:

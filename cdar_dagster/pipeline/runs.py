@@ -1,25 +1,29 @@
-"""Ties a Dagster step to its run in the store.
+"""Finds or begins the stored run that a Dagster step works on.
 
 Rows are filed under a hash of the curves, the settings and the code that made them. So a step finds work
 that is already done, and can never pick up rows that came from other data.
 """
 
 import hashlib
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import dagster as dg
 import polars as pl
 
 from cdar_dagster.analysis.grid import cells
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.curves.model import Equity
 from cdar_dagster.errors import OutOfDateError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline.specs import CURVES, PORTFOLIOS
+from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.runs import CurvePoint, Holding, RunRecord, SourceDifference
+from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, Progress, RunRecord, SourceDifference
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
@@ -61,17 +65,34 @@ class StagedRun:
             )
 
 
-def new_record(inputs: FitInputs, holdings: pl.DataFrame | None, dagster_run_id: str) -> RunRecord:
-    """The row of the run that these inputs, just read, belong to."""
+@dataclass(frozen=True)
+class Launch:
+    """The Dagster run that reads a study's inputs."""
+
+    dagster_run_id: str = ""
+    dagster_home: str | None = None
+    """The folder of its instance, so that `cdar accept` can tell the same one."""
+
+    @classmethod
+    def on(cls, instance: dg.DagsterInstance, dagster_run_id: str) -> Self:
+        return cls(dagster_run_id, None if instance.is_ephemeral else instance.root_directory)
+
+
+def new_run(
+    inputs: FitInputs, launch: Launch, holdings: pl.DataFrame | None = None, equity: Equity | None = None
+) -> Run:
+    """The run that these inputs, just read, belong to. It is not stored yet."""
     study = inputs.study
     curves = inputs.curves
     fingerprint = curves.fingerprint()
-    held = "" if holdings is None else holdings.write_csv()
-    return RunRecord(
-        run_id=_hash(fingerprint, code_version(), study.fit_settings(exclude=["source"]), held),
+    held_weights = json.dumps(inputs.held, sort_keys=True)
+    tables = [rows.write_csv() for rows in (holdings, equity.rows if equity else None) if rows is not None]
+    record = RunRecord(
+        run_id=_hash(fingerprint, code_version(), study.fit_settings(exclude=["source"]), held_weights, *tables),
         study=study.name,
         loaded_at=utc_now(),
-        dagster_run_id=dagster_run_id,
+        dagster_run_id=launch.dagster_run_id,
+        dagster_home=launch.dagster_home,
         code_version=code_version(),
         input_fingerprint=fingerprint,
         settings=study.model_dump_json(),
@@ -84,22 +105,29 @@ def new_record(inputs: FitInputs, holdings: pl.DataFrame | None, dagster_run_id:
         capital=curves.capital,
         remarks="\n".join(curves.notes.remarks),
         warnings="\n".join(curves.notes.warnings),
+        held_weights=held_weights,
+        equity_capital=equity.capital if equity else None,
     )
+    return Run(record, inputs, holdings, equity)
 
 
-def begin_run(store: StagingStore, inputs: FitInputs, holdings: pl.DataFrame | None, dagster_run_id: str) -> StagedRun:
-    """Store the curves and the holdings, under the id of the run that they belong to."""
-    curves = inputs.curves
+def begin_run(store: StagingStore, run: Run) -> StagedRun:
+    """Store a new run's inputs. One that repeats an earlier fit gets all that run's research."""
+    curves = run.inputs.curves
 
     def source_tables() -> Iterator[Table[Any]]:
-        yield Table(CurvePoint, curves.long())
+        if not run.record.fit_run_id:
+            yield Table(CurvePoint, curves.long())
         if curves.uncut:
             yield Table(SourceDifference, curves.uncut.differences(curves.fitted))
-        if holdings is not None:
-            yield Table(Holding, holdings)
+        if run.holdings is not None:
+            yield Table(Holding, run.holdings)
+        if run.equity:
+            yield Table(EquityReturn, run.equity.rows)
 
-    record = store.begin_run(new_record(inputs, holdings, dagster_run_id), source_tables)
-    return StagedRun(inputs.study, store, record)
+    research = [kind.table for stage in STAGES for kind in stage.result.row_classes().values()]
+    record = store.begin_run(run.record, source_tables, [CurvePoint.table, Progress.table, *research])
+    return StagedRun(run.study, store, record)
 
 
 @contextmanager

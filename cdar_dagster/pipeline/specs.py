@@ -35,6 +35,10 @@ def asset_key(study: Study, name: str) -> dg.AssetKey:
     return dg.AssetKey([study.name, name])
 
 
+def job_name(study: Study, verb: str = "refresh") -> str:
+    return f"{study.name}_{verb}"
+
+
 def identity(study: Study, name: str, description: str, theme: Theme) -> dict[str, Any]:
     """The arguments that name and describe an asset, for `dg.asset` or `dg.AssetSpec`."""
     return {

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -13,7 +14,7 @@ from cdar_dagster.pipeline import metadata, progress
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
 from cdar_dagster.pipeline.runs import StagedRun, current_run
 from cdar_dagster.pipeline.specs import PORTFOLIOS
-from cdar_dagster.pipeline.stages import Stage, Tasks, results_of
+from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks, results_of
 from cdar_dagster.results.base import Result
 from cdar_dagster.results.frontiers import OptimalPortfolios
 from cdar_dagster.study import Study
@@ -78,6 +79,15 @@ def partitions(stage: Stage, planned: Plan, parts: list[Any]) -> dict[str, Resul
     if parts and isinstance(stage.compute, Tasks) and stage.compute.collect:
         return dict.fromkeys(planned.keys, stage.compute.collect(planned.run, parts))
     return {key: stage.result.merge(parts) for key in planned.keys}
+
+
+def solve_all(staged: StagedRun, log: Callable[[str, str], None]) -> None:
+    """Compute every stage in this process, outside Dagster. `log` takes a stage's name, and how far it has got."""
+    keys = [cell.key for cell in cells(staged.study)]
+    for stage in STAGES:
+        planned = plan(stage, staged, keys)
+        finished = partitions(stage, planned, solve(stage, planned, partial(log, stage.name)))
+        staged.store.write(staged.record.run_id, stage.name, finished, planned.skipped)
 
 
 def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:

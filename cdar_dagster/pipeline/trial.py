@@ -1,21 +1,20 @@
 """A trial: the whole study under other settings, in one step and a folder of its own. It gives no target."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from cdar_dagster.analysis.checks import infeasible_mandate
-from cdar_dagster.analysis.grid import cells
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.failures import plain_failures
-from cdar_dagster.pipeline.nights import begin, read_inputs
-from cdar_dagster.pipeline.stages import STAGES, results_of, stage_names
+from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.pipeline.runs import Launch, begin_run
+from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_report
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
@@ -36,15 +35,12 @@ def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str
 
     Raises what a blocking check finds and, once the report is written, that the mandate is infeasible.
     """
-    inputs, holdings = read_inputs(trial)
+    read = read_inputs(trial, Launch(dagster_run_id))
     layout = Layout(trial.folder)
     night = [Book(), TargetDecision(night=TargetStatus(status=NightStatus.TRIAL))]
     with open_staging(layout) as store:
-        staged = begin(store, inputs, holdings, dagster_run_id)
-        for stage in STAGES:
-            planned = steps.plan(stage, staged, [cell.key for cell in cells(trial)])
-            parts = steps.solve(stage, planned, partial(log, stage.name))
-            store.write(staged.record.run_id, stage.name, steps.partitions(stage, planned, parts), planned.skipped)
+        staged = begin_run(store, read)
+        steps.solve_all(staged, log)
         run = staged.load(results_of(stage_names())).with_results(*night)
         require_blocking(run)
         store.publish(run.record, render_report(run), trial.keep_runs, night)

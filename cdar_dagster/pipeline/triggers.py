@@ -29,7 +29,7 @@ def on_schedule(schedule: Schedule, study: Study, job: Any) -> dg.ScheduleDefini
 
 
 def on_deps(study: Study, job: Any) -> dg.SensorDefinition:
-    deps = [dg.AssetKey.from_user_string(name) for name in study.source.deps]
+    deps = [dg.AssetKey.from_user_string(name) for name in study.deps]
     curves = dg.AssetKey([study.name, "equity_curves"])
 
     @dg.sensor(

@@ -16,6 +16,10 @@ def equity(curve: pl.DataFrame) -> Figure:
     """From the rows of `book`. A dashed line shows what the targets were expected to make."""
     figure, axes = canvas("", "Cumulative return", height=2.8)
     axes.plot(curve["date"].to_numpy(), curve["cumulative_return"], color=BLUE, linewidth=1.2, label="The book")
+    if (curve["model_return"] != curve["period_return"]).any():
+        axes.plot(
+            curve["date"].to_numpy(), curve["model_return"].cum_sum(), color=AMBER, linewidth=1, label="The model"
+        )
     promised = curve.drop_nulls("expected_return")
     if len(promised) > 1:
         start = promised["cumulative_return"][0] - promised["period_return"][0]

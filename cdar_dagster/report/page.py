@@ -13,8 +13,9 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.package import code_version
 from cdar_dagster.report import formats
-from cdar_dagster.report.sections import book, frontiers, history, holdings, opening, validation, weight_tables
+from cdar_dagster.report.sections import book, frontiers, history, opening, validation, weight_tables, weights
 from cdar_dagster.risk.drawdowns import measure_name
+from cdar_dagster.trading.notices import banners
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Section:
 SECTIONS = [
     Section("opening.html", opening.view),
     Section("book.html", book.view),
-    Section("holdings.html", holdings.view),
+    Section("weights.html", weights.view),
     Section("terms.html", lambda run: run.study),
     Section("history.html", history.view),
     Section("validation.html", validation.view),
@@ -46,6 +47,18 @@ def render_report(run: Run) -> str:
         view = section.view(run)
         if view is not None:
             sections.append(Markup(environment.get_template(section.template).render(view=view)))
+    return _page(environment, run, sections)
+
+
+def render_banners(run: Run) -> str:
+    """The page with nothing on it but what needs a person."""
+    paragraphs = [
+        Markup('<p class="failure"><strong>{}</strong></p>').format(_with_code(text)) for text in banners(run)
+    ]
+    return _page(_environment(run), run, paragraphs)
+
+
+def _page(environment: jinja2.Environment, run: Run, sections: list[Markup]) -> str:
     return environment.get_template("report.html").render(
         sections=sections,
         issued=dt.datetime.now(dt.UTC).date(),

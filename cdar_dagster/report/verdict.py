@@ -1,6 +1,6 @@
 """The allocation and what to expect of it, in a client's words. The report and the terminal both open with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.report.formats import at_least, chance, money, number, percent, share, years
-from cdar_dagster.results.allocation import Allocation, AllocationOutlook, Position
+from cdar_dagster.results.allocation import Allocation, AllocationOutlook
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.results.validation import Outcome, Strategy, WalkForwardTest
@@ -51,17 +51,19 @@ def verdict(run: Run) -> Verdict | None:
 
 def _label_of_weights(run: Run) -> str:
     """Only the target is to be held."""
-    night = run[TargetDecision].night
-    usual = "Before the brake" if night.brake < 1 else "Hold"
-    return {NightStatus.WITHHELD: "Withheld", NightStatus.TRIAL: "Weights"}.get(night.status, usual)
+    status = run[TargetDecision].night.status
+    if status.is_good:
+        return "Hold"
+    return "Withheld" if status is NightStatus.WITHHELD else "Weights"
 
 
 def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
     if not outlook:
         return "These weights fit the past. Their chance of staying within a limit from now on is not known."
-    promised = run.study.mandate.promised
+    promised = run.study.promised
     reward = outlook.reward
     horizon = years(outlook.horizon_years)
+    weights = "these weights" if run[TargetDecision].night.brake == 1 else "the weights, at full size,"
     against = f", against {run.study.benchmark}" if run.study.benchmark else ""
     costs = "before costs" if run.study.trading_costs is None else "after trading costs"
     if set(promised) == {MAXDD}:
@@ -69,18 +71,22 @@ def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
     else:
         aim = f"stay within {_limits(run)}"
     return (
-        f"Over {horizon}, there is {_about(outlook.chance)} chance that these weights {aim}{against}. "
+        f"Over {horizon}, there is {_about(outlook.chance)} chance that {weights} {aim}{against}. "
         f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year{against}, {costs}."
     )
 
 
 def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
-    held = [position for position in by_size(run[Allocation]) if abs(position.weight) > _NO_WEIGHT]
-    weights = [f"{position.market} {number(position.weight, 3)}" for position in held]
+    night = run[TargetDecision].night
+    shown = {row.market: row.weight for row in run.target} if night.status.is_good else {}
+    shown = shown or run[Allocation].weights
+    weights = [f"{market} {number(shown[market], 3)}" for market in by_size(shown) if abs(shown[market]) > _NO_WEIGHT]
     if weights:
         yield f"{listed(weights, _LARGEST)}. A weight of 1 holds a market's curve as it was given."
     else:
         yield "Nothing but cash."
+    if night.status.is_good and night.brake < 1:
+        yield f"That is the target, which the brake holds at {night.brake:.0%} of full size."
     if run[Allocation].summary.status is Status.NO_REWARD:
         yield "No permitted portfolio earned on this history."
     if outlook and outlook.scale < 1:
@@ -98,7 +104,7 @@ def _limit(run: Run) -> Iterator[str]:
         yield "No limit was set, so the level at which the account would be shut down stands in."
     if run.study.benchmark:
         yield f"Every figure is of the weights less the benchmark, {run.study.benchmark}."
-    for measure, limit in mandate.promised.items():
+    for measure, limit in run.study.promised.items():
         allowed = _of_capital(run, limit) if measure.is_homogeneous else share(limit)
         yield f"The {measure.meaning} ({measure.name}) should stay within {allowed}."
 
@@ -108,7 +114,7 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if not outlook:
         yield f"Not estimated. {run.skipped.get('bootstrap_risk')}"
         return
-    holds = "all limits hold together" if len(mandate.promised) > 1 else "the limit holds"
+    holds = "all limits hold together" if len(run.study.promised) > 1 else "the limit holds"
     yield (
         f"There is {_about(outlook.chance)} chance that {holds} over {years(outlook.horizon_years)}, starting "
         "at a peak. It is estimated on unseen days: those that were left out when weights were fitted."
@@ -118,7 +124,7 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     elif outlook.safe_size is None:
         return
     elif outlook.safe_size < 1:
-        ask = "" if mandate.limits else f"--max-drawdown {mandate.shutdown_drawdown:g} "
+        ask = "" if mandate.limits else f"--max-drawdown {run.study.shutdown_level:g} "
         yield (
             f"For 9 times in 10, hold {at_least(outlook.safe_size)} of each weight and the rest in cash, or ask "
             f"for weights made for that chance with `{ask}--confidence 0.9`."
@@ -205,7 +211,7 @@ def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     equity = np.array([[point.cumulative_return for point in run[Allocation].curve]])
     passed = [
         f"their {measure.meaning} was {percent(reached)}, against {share(limit)}"
-        for measure, limit in run.study.mandate.promised.items()
+        for measure, limit in run.study.promised.items()
         if (reached := measure.by_path(equity)[0]) > limit * (1 + TOLERANCE)
     ]
     if passed:
@@ -213,9 +219,9 @@ def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         yield f"Held through all {history}, these weights would have passed a limit: {'; '.join(passed)}."
 
 
-def by_size(allocation: Allocation) -> list[Position]:
-    """The largest weight first. Those that differ only by rounding stay in the order of the source."""
-    return sorted(allocation.positions, key=lambda position: -round(abs(position.weight), 6))
+def by_size(weights: Mapping[str, float]) -> list[str]:
+    """The markets, the largest weight first. Those that differ only by rounding stay in the order of the source."""
+    return sorted(weights, key=lambda market: -round(abs(weights[market]), 6))
 
 
 def _main_measure(run: Run) -> Measure:
@@ -223,7 +229,7 @@ def _main_measure(run: Run) -> Measure:
 
 
 def _limits(run: Run) -> str:
-    return "the limits" if len(run.study.mandate.promised) > 1 else "the limit"
+    return "the limits" if len(run.study.promised) > 1 else "the limit"
 
 
 def _about(value: float) -> str:

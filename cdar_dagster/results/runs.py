@@ -28,6 +28,19 @@ class RunRecord(Row):
     capital: float | None
     remarks: str
     warnings: str
+    fit_run_id: str | None = None
+    held_weights: str | None = None
+    equity_capital: float | None = None
+    dagster_home: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Publication(Row):
+    table = "publication"
+
+    publication_id: str
+    previous_id: str | None
+    shown_run_id: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +70,15 @@ class SourceDifference(Row):
 
     date: dt.date
     market: str
+    period_return: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EquityReturn(Row):
+    table = "account_equity"
+    sort_by = ("date",)
+
+    date: dt.date
     period_return: float | None
 
 

@@ -1,4 +1,4 @@
-"""The tables of a night's trading: the book, the guards' findings, the target, and the logs that outlast runs."""
+"""The tables of a night's trading: the book, the guards' findings, the target's status and the orders."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -14,6 +14,11 @@ class BookKind(StrEnum):
     CURRENT_WEIGHTS = "current_weights"
     TARGETS = "targets"
 
+    @property
+    def is_stated(self) -> bool:
+        """Whether the user says so. A book of targets takes each to have been traded."""
+        return self is not BookKind.TARGETS
+
 
 class NightStatus(StrEnum):
     """What became of a run's allocation."""
@@ -23,12 +28,15 @@ class NightStatus(StrEnum):
     """A guard failed, and a person overruled it."""
     WITHHELD = "withheld"
     INFEASIBLE = "infeasible"
+    FAILED = "failed"
+    """A step failed, so the night kept the last fit."""
     OVERTAKEN = "overtaken"
     """Curves that were read later had been published already."""
     TRIAL = "trial"
 
     @property
-    def gives_target(self) -> bool:
+    def is_good(self) -> bool:
+        """Whether the night may bring a new mix, and a larger size."""
         return self in (NightStatus.PUBLISHED, NightStatus.ACCEPTED)
 
 
@@ -43,6 +51,9 @@ class BookPeriod(Row):
     drawdown: float
     underwater_days: int
     expected_return: float | None
+    model_return: float | None
+    cost: float | None
+    is_final: bool | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +91,7 @@ class BookSummary(Row):
     drawdown: float | None = None
     max_drawdown: float | None = None
     underwater_days: int | None = None
+    model_gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,7 +106,7 @@ class Book(Result):
 
     @property
     def drawdown(self) -> float:
-        """At the last period; 0 until there is one."""
+        """At the last period; until there is one, where the account starts."""
         return (self.summary and self.summary.drawdown) or 0.0
 
     @property
@@ -111,6 +123,10 @@ class TargetStatus(Row):
     brake: float = 1.0
     target_as_of: dt.date | None = None
     compared_with: str | None = None
+    attention: str | None = None
+    notes: str | None = None
+    warning_drawdown: float | None = None
+    shutdown_drawdown: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,62 +142,23 @@ class GuardFinding(Row):
     problem: str | None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class TargetDecision(Result):
-    """Whether a run gave a target, and what the guards found."""
-
-    night: TargetStatus
-    findings: Table[GuardFinding] = Table(GuardFinding)
-
-
 @dataclass(frozen=True, kw_only=True)
-class LoggedWeight(Row):
-    """One market's row of a log entry. The rows of an entry share their `published_at`."""
+class Order(Row):
+    table = "target_orders"
+    sort_by = ("market",)
 
-    sort_by = ("published_at", "market")
-
-    published_at: dt.datetime
-    read_to: dt.date
     market: str
+    held: float | None
     weight: float
-    study: str
-    source_id: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class TargetWeight(LoggedWeight):
-    table = "target_log"
-
-    as_of: dt.date
-    brake: float
-    expected_reward: float | None
-    run_id: str
+    trade: float | None
+    amount: float | None
     contracts: int | None
 
 
-@dataclass(frozen=True, kw_only=True)
-class StatedWeight(LoggedWeight):
-    table = "current_weights_log"
-
-
-@dataclass(frozen=True, kw_only=True)
-class Acceptance(Row):
-    table = "target_acceptances"
-    sort_by = ("accepted_at", "guard")
-
-    accepted_at: dt.datetime
-    accepted_by: str
-    guard: str
-    problem: str
-    study: str
-    dagster_run_id: str
-    run_id: str
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class LogEntries(Result):
-    """The rows that a night adds to the logs."""
+class TargetDecision(Result):
+    """Whether a run gave a target, what the guards found, and what to trade."""
 
-    target: Table[TargetWeight] = Table(TargetWeight)
-    stated: Table[StatedWeight] = Table(StatedWeight)
-    acceptances: Table[Acceptance] = Table(Acceptance)
+    night: TargetStatus
+    findings: Table[GuardFinding] = Table(GuardFinding)
+    orders: Table[Order] = Table(Order)

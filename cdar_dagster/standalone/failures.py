@@ -28,6 +28,11 @@ def first_failure(events: Sequence[dg.DagsterEvent]) -> CdarError:
     return CdarError(_STOPPED)
 
 
+def was_stopped(error: CdarError) -> bool:
+    """Whether the error says that someone interrupted the run."""
+    return str(error).startswith("The run was stopped")
+
+
 def underlying(error: "SerializableErrorInfo") -> "SerializableErrorInfo":
     """The exception that Dagster wrapped in one of its own, or `error` itself if it wraps none."""
     return error.cause or error

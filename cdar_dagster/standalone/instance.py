@@ -44,9 +44,12 @@ def is_ours(layout: Layout) -> bool:
 
 
 @contextmanager
-def open_instance(layout: Layout) -> Iterator[dg.DagsterInstance]:
-    """Open the results folder's instance, creating it if need be. Raises `StoreError` if it cannot be written."""
-    home = dagster_home(layout)
+def open_instance(layout: Layout, home: Path | None = None) -> Iterator[dg.DagsterInstance]:
+    """Open the instance in `home`, or else the results folder's, creating it if need be.
+
+    Raises `StoreError` if it cannot be written.
+    """
+    home = home or dagster_home(layout)
     try:
         home.mkdir(parents=True, exist_ok=True)
         with plain_outages(home), FileLock(home / ".lock"):  # two first runs must not both create Dagster's tables

@@ -1,4 +1,4 @@
-"""Opens a database file in a DuckDB that is running already. Starting one takes five times as long."""
+"""Opens a database file for writing by attaching it to a running DuckDB, five times as fast as starting one."""
 
 import os
 import uuid

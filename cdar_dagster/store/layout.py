@@ -19,7 +19,7 @@ class Layout:
 
     @property
     def kept(self) -> Path:
-        """Old snapshots that hold the only copy of something a user made."""
+        """Old snapshots that hold the only copy of something: what a user made, or nights that a restore undid."""
         return self.folder / "kept"
 
     @property
@@ -31,6 +31,11 @@ class Layout:
     def staging(self) -> Path:
         """The database that assets write to."""
         return self.private / "work.duckdb"
+
+    @property
+    def synced(self) -> Path:
+        """Says which published file the staging store was last seen to match."""
+        return self.private / "synced"
 
     @property
     def study(self) -> Path:

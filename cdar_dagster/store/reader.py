@@ -31,7 +31,14 @@ class Reader:
 
     def shown_run(self) -> RunRecord | None:
         """The run that the published results show."""
-        return self._first_run("finished_at IS NOT NULL ORDER BY loaded_at DESC")
+        return self._first_run("run_id IN (SELECT shown_run_id FROM history.publication)")
+
+    def last_entry(self, log: type[R], study: str) -> Table[R]:
+        """The rows that a study added to a log last."""
+        last = f"(SELECT max(published_at) FROM history.{log.table} WHERE study = ?)"
+        return Table(
+            log, self.frame(f"FROM history.{log.table} WHERE study = ? AND published_at = {last}", study, study)
+        )
 
     def frame(self, query: str, *parameters: object) -> pl.DataFrame:
         return pl.DataFrame(self.db.sql(query, params=parameters))

@@ -74,7 +74,7 @@ def run_tables() -> list[str]:
 
 def log_tables() -> list[str]:
     """The tables that are only ever added to, and never pruned."""
-    return [name for name in tables() if name not in ("format", *run_tables())]
+    return [name for name in tables() if name not in ("format", "publication", *run_tables())]
 
 
 def columns(view: str) -> tuple[Column, ...]:

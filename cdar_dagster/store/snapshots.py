@@ -8,11 +8,12 @@ import datetime as dt
 import logging
 import os
 import shutil
-import tempfile
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import duckdb
+from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster import disk
 from cdar_dagster.store import schema, user_objects
@@ -25,8 +26,11 @@ _COPY_ATTEMPTS = 5
 _CARRIED = "carried"
 
 
-def publish(layout: Layout, report: str | None) -> None:
-    """Publish the staging store's finished runs and, if given, a report."""
+def publish(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection], None], report: str | None) -> None:
+    """Publish these runs of the staging store and its logs, as `finish` changes them, and a report if one is given.
+
+    The publish happens at the instant when the link moves. Until then, nothing has changed for anyone.
+    """
     draft = layout.scratch / "snapshot" / layout.results.name
     draft.parent.mkdir()
     carried = _start_from_published(layout, draft)
@@ -34,21 +38,20 @@ def publish(layout: Layout, report: str | None) -> None:
         shutil.copyfile(_blank(layout), draft)
     with schema.connect(draft) as db:
         db.execute(f"ATTACH {schema.literal(layout.staging)} AS staging (READ_ONLY)")
-        db.begin()
-        finished = db.sql("SELECT run_id FROM staging.history.runs WHERE finished_at IS NOT NULL").fetchall()
         # Not a subquery, through which DuckDB would shuffle the rows that people then query with no ORDER BY.
-        is_finished = f"list_contains([{', '.join(schema.literal(run_id) for (run_id,) in finished)}], run_id)"
-        for table in schema.run_tables():
-            db.execute(f"INSERT INTO history.{table} BY NAME FROM staging.history.{table} WHERE {is_finished}")
-        for table in schema.log_tables():
-            db.execute(f"INSERT INTO history.{table} BY NAME FROM staging.history.{table}")
+        is_kept = f"list_contains([{', '.join(map(schema.literal, run_ids))}], run_id)"
+        statements = [
+            *(f"INSERT INTO history.{t} BY NAME FROM staging.history.{t} WHERE {is_kept}" for t in schema.run_tables()),
+            *(f"INSERT INTO history.{t} BY NAME FROM staging.history.{t}" for t in schema.log_tables()),
+        ]
+        db.begin()
+        db.execute(";".join(statements))
+        finish(db)
         db.commit()
         db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
     (draft.parent / _CARRIED).write_text(carried or "")
-    page = layout.scratch / layout.report.name
     if report is not None:
-        page.write_text(report, encoding="utf-8")
-        disk.sync(page)  # a full disk must show before the link moves
+        (draft.parent / layout.report.name).write_text(report, encoding="utf-8")
     for path in (*draft.parent.iterdir(), draft.parent):
         disk.sync(path)
 
@@ -56,47 +59,44 @@ def publish(layout: Layout, report: str | None) -> None:
     disk.sync(layout.snapshots)
     disk.sync_parents(layout.snapshots)
     previous = _swap(layout, home / draft.name, carried)
-    if report is not None:
-        disk.replace(page, layout.report)
+    show_report(layout, home)
     # The previous snapshot stays for one more refresh: a reader may have just followed the link to it.
     for old in set(layout.snapshots.iterdir()) - {home, previous}:
         _retire(layout, old)
 
 
+def show_report(layout: Layout, home: Path) -> None:
+    """Move a snapshot's report from its folder to its place, unless that has been done."""
+    waiting = home / layout.report.name
+    if waiting.exists():
+        disk.replace(waiting, layout.report)
+
+
+def stamp(layout: Layout) -> str:
+    """Changes whenever the published file does, or another takes its place."""
+    source = layout.results.resolve()
+    # Older DuckDB releases put their log beside the link.
+    paths = source, _write_ahead_log(source), _write_ahead_log(layout.results)
+    found = [(path, path.stat()) for path in paths if path.exists()]
+    return repr([(str(path), status.st_mtime_ns, status.st_ctime_ns, status.st_size) for path, status in found])
+
+
 def copy_published(layout: Layout, target: Path) -> bool:
     """Copy the published file with all that has been committed to it, whoever holds it open."""
     source = layout.results.resolve()
-    logs = (
-        _write_ahead_log(source),
-        _write_ahead_log(layout.results),
-    )  # older DuckDB releases put theirs beside the link
-
-    def stamps() -> list[tuple[int, int]]:
-        return [(path.stat().st_mtime_ns, path.stat().st_size) for path in (source, *logs) if path.exists()]
-
     for _ in range(_COPY_ATTEMPTS):
         with suppress(FileNotFoundError, PermissionError):
-            before = stamps()
+            before = stamp(layout)
             _write_ahead_log(target).unlink(missing_ok=True)
             shutil.copyfile(source, target)
-            for path in filter(Path.exists, logs):
+            for path in filter(Path.exists, (_write_ahead_log(source), _write_ahead_log(layout.results))):
                 shutil.copyfile(path, _write_ahead_log(target))
-            if stamps() == before:
+            if stamp(layout) == before:
                 return True
     return False
 
 
-def check_version(layout: Layout) -> int:
-    """The published file's format version, or 0. A newer one than this release knows is refused."""
-    with tempfile.TemporaryDirectory(dir=layout.scratch) as folder, suppress(duckdb.Error):
-        copy = Path(folder, layout.results.name)
-        if copy_published(layout, copy):
-            with duckdb.connect(copy, read_only=True) as db:
-                return schema.checked_version(db, layout.results)
-    return 0
-
-
-def _create_tables_and_views(db: duckdb.DuckDBPyConnection) -> None:
+def _create_tables_and_views(db: Connection) -> None:
     schema.migrate(db, 0)
     schema.add_views_and_comments(db)
 

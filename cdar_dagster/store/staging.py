@@ -2,33 +2,27 @@
 
 import datetime as dt
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+import uuid
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import duckdb
-import polars as pl
+from duckdb import DuckDBPyConnection as Connection
 from filelock import FileLock
 
-from cdar_dagster import disk
 from cdar_dagster.errors import StoreError
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.runs import Progress, RunRecord
-from cdar_dagster.store import schema, snapshots
+from cdar_dagster.results.runs import Progress, Publication, RunRecord
+from cdar_dagster.store import recovery, schema, snapshots
 from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.reader import Reader
+from cdar_dagster.store.writing import PublishChanges, delete_runs, insert
 
 # Runs that were begun and never published are kept for a while, since they may still be going.
 _UNFINISHED_RUNS = 5
-
-
-class _ArrowStream:
-    """Hides that a frame is Polars's, for which DuckDB would want PyArrow."""
-
-    def __init__(self, frame: pl.DataFrame) -> None:
-        self.__arrow_c_stream__ = frame.__arrow_c_stream__
 
 
 @dataclass(frozen=True)
@@ -38,18 +32,24 @@ class StagingStore(Reader):
     _layout: Layout
     _close: Callable[[], None]
 
-    def begin_run(self, record: RunRecord, source_tables: Callable[[], Iterable[Table[Any]]]) -> RunRecord:
-        """Record that a run's curves were read. A run that is already known keeps its rows."""
-        snapshots.check_version(self._layout)
-        with self._transaction():
+    def begin_run(
+        self, record: RunRecord, source_tables: Callable[[], Iterable[Table[Any]]], fit_tables: Iterable[str] = ()
+    ) -> RunRecord:
+        """Record that a run's inputs were read. A run that is already known keeps its rows.
+
+        A new one gets `source_tables`, and a copy of the rows that its `fit_run_id` has in `fit_tables`.
+        """
+        with _transaction(self.db):
             if known := self.run(record.run_id):
-                record = replace(record, finished_at=known.finished_at)
+                record = replace(record, finished_at=known.finished_at, fit_run_id=known.fit_run_id)
                 self.db.execute("DELETE FROM history.runs WHERE run_id = ?", [record.run_id])
             else:
                 for table in source_tables():
-                    self._insert(table, record.run_id)
-            self._insert(Table(RunRecord, [record]))
-            self._prune("finished_at IS NULL", _UNFINISHED_RUNS)
+                    insert(self.db, table, record.run_id)
+                if record.fit_run_id:
+                    self._copy_rows(fit_tables, record.fit_run_id, record.run_id)
+            insert(self.db, Table(RunRecord, [record]))
+            delete_runs(self.db, self._run_ids("finished_at IS NULL")[_UNFINISHED_RUNS:])
         return record
 
     def find_run(self, settings_fingerprint: str, dagster_run_id: str) -> RunRecord | None:
@@ -61,72 +61,80 @@ class StagingStore(Reader):
         """The run whose curves were read last, whether or not it was published."""
         return self._first_run("true ORDER BY loaded_at DESC")
 
-    def is_latest(self, record: RunRecord) -> bool:
-        """Whether no published run read its curves later than this one."""
-        shown = self.shown_run()
-        return shown is None or shown.loaded_at <= record.loaded_at
+    def run_begun_by(self, dagster_run_id: str) -> RunRecord | None:
+        return self._first_run("dagster_run_id = ? ORDER BY loaded_at DESC", dagster_run_id)
 
-    def last_booked_run(self, study: str, source_id: str) -> RunRecord | None:
-        """The last run that published a book from this source."""
-        booked = "run_id IN (SELECT run_id FROM history.book_summary WHERE source_id = ?)"
-        return self._first_run(f"study = ? AND {booked} ORDER BY finished_at DESC", study, source_id)
+    def last_logged_at(self) -> dt.datetime:
+        """When a night or a target was last logged. There must be one."""
+        logs = "SELECT published_at FROM history.night_log UNION ALL SELECT published_at FROM history.target_log"
+        return self.frame(f"SELECT max(published_at) FROM ({logs})").item()
+
+    def is_latest(self, record: RunRecord) -> bool:
+        """Whether this run is on show, or no published run of its study read its curves later."""
+        shown = self.shown_run()
+        if shown and shown.run_id == record.run_id:
+            return True
+        return not self._run_ids(
+            "finished_at IS NOT NULL AND study = ? AND loaded_at > ?", record.study, record.loaded_at
+        )
 
     def finished_partitions(self, run_id: str, asset: str) -> set[str]:
         return {row.partition_key for row in self.table(Progress, run_id=run_id, asset=asset)}
 
     def write(self, run_id: str, asset: str, partitions: Mapping[str, Result], skipped: str | None = None) -> None:
         """Add each partition's result, unless another process has added that partition already."""
-        with self._transaction():
+        with _transaction(self.db):
             if self.run(run_id) is None:
                 raise StoreError("Newer runs have displaced this one. Refresh the study again.")
             finished = self.finished_partitions(run_id, asset)
             new = {key: result for key, result in partitions.items() if key not in finished}
             if results := list(new.values()):
                 for table in type(results[0]).merge(results).tables().values():
-                    self._insert(table, run_id)
+                    insert(self.db, table, run_id)
             progress = [Progress(asset=asset, partition_key=key, skipped=skipped) for key in new]
-            self._insert(Table(Progress, progress), run_id)
+            insert(self.db, Table(Progress, progress), run_id)
 
     def publish(
-        self, record: RunRecord, report: str, keep_runs: int, results: Iterable[Result], spared: str | None = None
+        self, record: RunRecord, report: str, keep_runs: int, results: Iterable[Result], spared: Collection[str] = ()
     ) -> None:
-        """Publish a complete run. If curves that were read later are out already, it only joins the history.
+        """Publish a complete run, whole or not at all, and close the store.
 
-        The tables of `results` replace the run's own rows, or are added to the logs. The run `spared` is not pruned.
+        If curves that were read later are out already, the run only joins the history. The tables of `results`
+        replace the run's own rows, or are added to the logs. The runs `spared` are not pruned.
         """
+        before = self.table(Publication).first()
         is_latest = self.is_latest(record)
-        with self._transaction():
-            for result in results:
-                for name, table in result.tables().items():
-                    if name in schema.log_tables():
-                        self._insert(table)
-                    else:
-                        self.db.execute(f"DELETE FROM history.{name} WHERE run_id = ?", [record.run_id])
-                        self._insert(table, record.run_id)
-            last_finished = self._first_run("finished_at IS NOT NULL ORDER BY finished_at DESC")
-            if last_finished is None or last_finished.run_id != record.run_id:
-                self.db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [utc_now(), record.run_id])
-            self._prune(f"finished_at IS NOT NULL AND study = {schema.literal(record.study)}", keep_runs, spared)
+        publication = Publication(
+            publication_id=uuid.uuid4().hex,
+            previous_id=before.publication_id if before else None,
+            shown_run_id=before.shown_run_id if before and not is_latest else record.run_id,
+        )
+        is_repeat = before is not None and before.shown_run_id == record.run_id
+        finished_at = record.finished_at if is_repeat and record.finished_at else utc_now()
+        changes = PublishChanges(record.run_id, list(results), finished_at, publication)
+
+        is_published = "(finished_at IS NOT NULL OR run_id = ?)"
+        of_study = self._run_ids(f"{is_published} AND study = ?", record.run_id, record.study)
+        pruned = set(of_study[keep_runs:]) - {*spared, publication.shown_run_id}
+        kept = set(self._run_ids(is_published, record.run_id)) - pruned
         self._close()  # the snapshot attaches this file
-        snapshots.publish(self._layout, report if is_latest else None)
+        snapshots.publish(self._layout, kept, changes.apply, report if is_latest else None)
+        # It is published now. If the staging store cannot follow, it catches up when it is next opened.
+        with suppress(OSError, duckdb.Error):
+            with attached(self._layout.staging) as db, _transaction(db):
+                changes.apply(db)
+                delete_runs(db, pruned)
+            recovery.note_in_step(self._layout, publication)
 
-    def _prune(self, condition: str, keep: int, spared: str | None = None) -> None:
-        stale = self.frame(f"SELECT run_id FROM history.runs WHERE {condition} ORDER BY loaded_at DESC OFFSET {keep}")
-        for run_id in set(stale["run_id"]) - {spared}:
-            for table in schema.run_tables():
-                self.db.execute(f"DELETE FROM history.{table} WHERE run_id = ?", [run_id])
+    def _run_ids(self, condition: str, *parameters: object) -> list[str]:
+        """Of the runs that meet a condition, the last read first."""
+        query = f"SELECT run_id FROM history.runs WHERE {condition} ORDER BY loaded_at DESC"
+        return self.frame(query, *parameters)["run_id"].to_list()
 
-    def _insert(self, table: Table[Any], run_id: str | None = None) -> None:
-        if table:
-            rows = table.frame.with_columns(run_id=pl.lit(run_id)) if run_id else table.frame
-            self.db.register("incoming", _ArrowStream(rows))
-            self.db.execute(f"INSERT INTO history.{table.kind.table} BY NAME FROM incoming")
-
-    @contextmanager
-    def _transaction(self) -> Iterator[None]:
-        self.db.begin()
-        yield  # an error closes the connection, which rolls back
-        self.db.commit()
+    def _copy_rows(self, tables: Iterable[str], from_run: str, to_run: str) -> None:
+        rows = f"SELECT * REPLACE ({schema.literal(to_run)} AS run_id)"
+        of_run = f"WHERE run_id = {schema.literal(from_run)}"
+        self.db.execute(";".join(f"INSERT INTO history.{t} {rows} FROM history.{t} {of_run}" for t in tables))
 
 
 @contextmanager
@@ -134,15 +142,15 @@ def open_staging(layout: Layout) -> Iterator[StagingStore]:
     """Wait for the lock, and open the staging store. The system frees the lock if its holder dies."""
     try:
         layout.private.mkdir(parents=True, exist_ok=True)
-        with FileLock(layout.private / "lock"):
+        with FileLock(layout.private / "lock"), ExitStack() as held:
             shutil.rmtree(layout.scratch, ignore_errors=True)
             layout.scratch.mkdir(exist_ok=True)
-            if not layout.staging.exists():
-                _create(layout)
-            with ExitStack() as held:
-                db = held.enter_context(attached(layout.staging))
-                schema.migrate(db, schema.checked_version(db, layout.staging))
-                yield StagingStore(db, layout, held.close)
+            db = held.enter_context(_migrated(layout)) if layout.staging.exists() else None
+            if db is None or not recovery.is_in_step(layout, db):
+                held.close()
+                recovery.follow_published(layout)
+                db = held.enter_context(_migrated(layout))
+            yield StagingStore(db, layout, held.close)
     except (OSError, duckdb.Error) as error:
         cause = str(error).splitlines()[0].rstrip(".")
         raise StoreError(
@@ -151,14 +159,18 @@ def open_staging(layout: Layout) -> Iterator[StagingStore]:
         ) from error
 
 
-def _create(layout: Layout) -> None:
-    """Start from the published history, if there is any: `results.duckdb` alone is a whole backup."""
-    draft = layout.scratch / layout.staging.name
-    if not snapshots.check_version(layout) or not snapshots.copy_published(layout, draft):
-        draft.unlink(missing_ok=True)
-    schema.connect(draft).close()
-    layout.staging.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-    disk.replace(draft, layout.staging)
+@contextmanager
+def _migrated(layout: Layout) -> Iterator[Connection]:
+    with attached(layout.staging) as db:
+        schema.migrate(db, schema.checked_version(db, layout.staging))
+        yield db
+
+
+@contextmanager
+def _transaction(db: Connection) -> Iterator[None]:
+    db.begin()
+    yield  # an error closes the connection, which rolls back
+    db.commit()
 
 
 def utc_now() -> dt.datetime:

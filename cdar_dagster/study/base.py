@@ -1,12 +1,22 @@
 """The base class of all settings, and the field types that they share."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    WithJsonSchema,
+    model_serializer,
+)
 
 from cdar_dagster.errors import InputError
-from cdar_dagster.study.mistakes import SettingsError, explain
+from cdar_dagster.study.errors import SettingsError, explain
 
 
 def _check_ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -42,6 +52,9 @@ class Settings(BaseModel):
         json_schema_extra=_keep_summary_only,
     )
 
+    derived_defaults: ClassVar[tuple[str, ...]] = ()
+    """The settings that follow another unless they are stated. A dump leaves them out, so that they stay unstated."""
+
     def __init__(self, /, **settings: Any) -> None:
         """Validate the settings. Raises an `InputError` that is also a `pydantic.ValidationError`."""
         try:
@@ -53,6 +66,17 @@ class Settings(BaseModel):
     # Without this mark, pydantic would validate every mapping through `__init__`, where a key that is no string, as
     # YAML allows, is a TypeError.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def states(self, name: str) -> bool:
+        """Whether a setting was written, and is not just its default."""
+        return name in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _without_derived_defaults(self, dump: SerializerFunctionWrapHandler) -> Any:
+        if not isinstance(self, Settings):  # pydantic tries each branch of a union, such as `Guards | False`
+            return dump(self)
+        unstated = [name for name in self.derived_defaults if not self.states(name)]
+        return {name: value for name, value in dump(self).items() if name not in unstated}
 
     @classmethod
     def parse(cls, settings: Mapping[str, object]) -> Self:

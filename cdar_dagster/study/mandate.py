@@ -1,7 +1,7 @@
 """Settings for the mandate: the allocation's objective and risk limits, and the drawdown levels that are watched."""
 
 import datetime as dt
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -10,6 +10,11 @@ from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
 from cdar_dagster.study.risks import Kind, Share, measure_of
 
 Objective = Literal["max_reward", "min_risk", "max_ratio", "max_utility", "risk_parity"]
+
+USUAL_SHUTDOWN = 0.20
+"""The shut-down level of a mandate with no limit on MaxDD."""
+WARNING_SHARE = 0.75
+"""The warning level, as a share of the shut-down level."""
 
 
 def _check_confidence(value: float) -> float:
@@ -41,8 +46,19 @@ class Limit(Settings):
         return self
 
 
+def _default_shutdown(earlier_fields: dict[str, Any]) -> float:
+    on_maxdd = [entry.limit for entry in earlier_fields.get("limits", ()) if entry.risk == MAXDD]
+    return on_maxdd[0] if on_maxdd and on_maxdd[0] > 0 else USUAL_SHUTDOWN
+
+
+def default_warning(shutdown: float) -> float:
+    return round(WARNING_SHARE * shutdown, 12)
+
+
 class Mandate(Settings):
     """What the allocation must do."""
+
+    derived_defaults = ("shutdown_drawdown", "warning_drawdown")
 
     limits: tuple[Limit, ...] = ()
     objective: Objective | None = None
@@ -63,8 +79,12 @@ class Mandate(Settings):
     """The chance that all limits hold together on periods not yet seen. With none, they hold on the history."""
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
     """For how long they must hold, from a fresh peak."""
-    warning_drawdown: Positive = 0.15
-    shutdown_drawdown: Positive = 0.20
+    shutdown_drawdown: Positive = Field(default_factory=_default_shutdown)
+    """The account is lost past this drawdown. By default the limit on MaxDD or, with none, 0.2."""
+    warning_drawdown: Positive = Field(
+        default_factory=lambda earlier_fields: default_warning(earlier_fields.get("shutdown_drawdown", USUAL_SHUTDOWN))
+    )
+    """By default three quarters of the shut-down level."""
     max_underwater_days: Positive = 365
     brake: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level."""
@@ -99,11 +119,6 @@ class Mandate(Settings):
     def caps(self) -> dict[Measure, float]:
         """The limit on each limited risk measure, as a fraction of capital."""
         return {entry.risk: entry.limit for entry in self.limits}
-
-    @property
-    def promised(self) -> dict[Measure, float]:
-        """The limits whose chance of holding is reported: `caps` or, with none, a MaxDD of `shutdown_drawdown`."""
-        return self.caps or {MAXDD: self.shutdown_drawdown}
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -13,7 +13,7 @@ class Guards(Settings):
     outlier: Positive = 2
     """A new return, in multiples of its market's largest before."""
     restated: NonNegative = 0.1
-    """A change in a market's past, in multiples of its usual move."""
+    """A change in a market's past, in multiples of its usual move. Its last five periods may settle by one."""
     lost_periods: Annotated[int, Field(ge=0)] = 0
     """The periods that are gone."""
     stale_periods: Annotated[int, Field(ge=0)] = 2

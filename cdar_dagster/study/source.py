@@ -106,7 +106,7 @@ class Source(Settings):
     deps: tuple[str, ...] = ()
     """The keys of the assets that make this source, such as `warehouse/daily_pnl`."""
     max_age_days: NonNegative | None = None
-    """Warn when the last period is older than this."""
+    """Withhold a new target when the last period is older than this."""
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -119,6 +119,16 @@ class Source(Settings):
         if self.sheet is None:
             return ()
         return (self.sheet,) if isinstance(self.sheet, str) else self.sheet
+
+    def reads_like(self, other: Self) -> bool:
+        """Whether both make the same curves of the same numbers, wherever those are and whichever dates are kept."""
+        aside = {"path", "table", "query", "query_folder", "start", "end", "deps", "max_age_days"}
+        return self.model_dump(exclude=aside) == other.model_dump(exclude=aside)
+
+    def spans_like(self, other: Self) -> bool:
+        """Whether both choose the start of the fit, and its markets, by the same rules."""
+        rules = {"span", "start", "min_history_years"}
+        return self.model_dump(include=rules) == other.model_dump(include=rules)
 
     @property
     def is_sample(self) -> bool:

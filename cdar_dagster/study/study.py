@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.measures import MAXDD, Measure
+from cdar_dagster.study.account import AccountSettings
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
 from cdar_dagster.study.constraints import Constraints
-from cdar_dagster.study.mandate import Mandate
+from cdar_dagster.study.mandate import Mandate, default_warning
 from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor
 from cdar_dagster.study.source import Holdings, Source
 from cdar_dagster.study.validation import Bootstrap, WalkForward
@@ -54,6 +57,7 @@ class Study(Constraints):
         holdings: The record of what was held when. It takes the place of `current_weights`.
         mandate: The allocation's `objective` and risk `limits`, and the `confidence` (0.5 to below 1) that they hold
             for `horizon_years`.
+        account: True, or its settings, if the target is traded. Its size then follows the room that is left.
         guards: How much may change since the last good run before the target is withheld, or False.
         alphas: The α of each frontier, from 0 (AvDD) to 1 (MaxDD). By default the paper's eight.
         levels: How many evenly spaced risk limits each frontier has, or a list of each `alpha` and its `limits`.
@@ -69,13 +73,15 @@ class Study(Constraints):
         sensor: True, or its timings in seconds, to refresh when the source's files change.
         bounds: The lowest and highest weight of a market.
 
-    The other constraints are those that `Optimizer` takes under the same names: `budget`, `market_bounds`, `groups`,
-    `max_gross`, `margins`, `max_margin`, `current_weights`, `max_turnover`, `max_trade`, `max_markets`, `min_weight`,
-    `lot_sizes`, `time_limit` (in seconds), `trading_costs`, `risk_free` (a rate a year) and `benchmark`.
+    The other constraints mean what they do for `Optimizer`, but markets go by name, every bound is a number, and
+    `benchmark` names a column of the source. They are `budget`, `market_bounds`, `groups`, `max_gross`, `margins`,
+    `max_margin`, `current_weights`, `max_turnover`, `max_trade`, `max_markets`, `min_weight`, `lot_sizes`,
+    `time_limit` (in seconds), `trading_costs`, `risk_free` (a rate a year) and `benchmark`.
 
     Raises:
         InputError: If a setting is unknown, out of range or at odds with another, with one line for each. The error
-            is also a `pydantic.ValidationError`. No file is read until the study runs.
+            is also a `pydantic.ValidationError`. `build_definitions` checks the solver and the schedule, and no file is
+            read until the study runs.
 
     Example:
         >>> from cdar_dagster import Study
@@ -101,6 +107,8 @@ class Study(Constraints):
     holdings: Holdings | None = None
     """What was held when. Its last date's rows take the place of `current_weights`."""
     mandate: Mandate = Mandate()
+    account: Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None = None
+    """Says that the target is traded. `true` takes every default."""
     guards: Annotated[Guards | Literal[False], switch(Guards)] = Guards()
     alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
     """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
@@ -134,20 +142,71 @@ class Study(Constraints):
         """The results folder: `out`, or its default."""
         return Path(self.out or Path("results", self.name))
 
+    @property
+    def account_rule(self) -> Account:
+        """The one rule that `account` and the mandate's `shutdown_drawdown` and `brake` fill in."""
+        mandate = self.mandate
+        account = self.account
+        if not account:
+            return Account(mandate.shutdown_drawdown, brake=mandate.brake, band=0)
+        return Account(
+            max_drawdown=account.max_drawdown or mandate.shutdown_drawdown,
+            drawdown=account.drawdown,
+            brake=account.brake if mandate.brake is None else mandate.brake,
+            band=account.band,
+        )
+
+    @property
+    def shutdown_level(self) -> float:
+        """The drawdown past which the account is lost."""
+        return self.account_rule.max_drawdown
+
+    @property
+    def warning_level(self) -> float:
+        if self.mandate.states("warning_drawdown"):
+            return self.mandate.warning_drawdown
+        return default_warning(self.shutdown_level)
+
+    @property
+    def promised(self) -> dict[Measure, float]:
+        """The limits whose chance of holding is reported: the mandate's or, with none, the shut-down level."""
+        return self.mandate.caps or {MAXDD: self.shutdown_level}
+
+    @property
+    def is_live(self) -> bool:
+        """Whether money follows the book: there is an account, or a brake."""
+        return bool(self.account) or self.mandate.brake is not None
+
+    @property
+    def deps(self) -> tuple[str, ...]:
+        """The keys of the assets that make the source, and the account's value."""
+        equity = self.account.equity if self.account else None
+        return (*self.source.deps, *(equity.deps if equity else ()))
+
+    @property
+    def renamed(self) -> dict[str, str]:
+        """The new name of each market that has been renamed."""
+        return self.account.renamed if self.account else {}
+
     def rooted(self, root: Path) -> Self:
         """The same study, with relative paths taken from `root`."""
 
         def absolute(path: str | Path) -> str:
             return str(root.absolute() / Path(path).expanduser())
 
-        source = self.source.model_copy(update={"path": tuple(absolute(path) for path in self.source.paths)})
-        if source.query:
-            source = source.model_copy(update={"query_folder": absolute(source.query_folder)})
+        def rooted_source(source: Source) -> Source:
+            source = source.model_copy(update={"path": tuple(absolute(path) for path in source.paths)})
+            return source.model_copy(update={"query_folder": absolute(source.query_folder)}) if source.query else source
+
+        account = self.account
+        if account and account.equity:
+            account = account.model_copy(update={"equity": rooted_source(account.equity)})
         holdings = self.holdings
         if holdings:
             paths = {"path": absolute(holdings.path), "query_folder": absolute(holdings.query_folder)}
             holdings = holdings.model_copy(update=paths)
-        return self.model_copy(update={"source": source, "holdings": holdings, "out": absolute(self.folder)})
+        places = {"source": rooted_source(self.source), "holdings": holdings, "account": account}
+        return self.model_copy(update=places | {"out": absolute(self.folder)})
 
     def fit_settings(self, exclude: Iterable[str] = ()) -> str:
         """The settings that can change a figure, as JSON, less those named in `exclude`. Runs are hashed from it."""
@@ -158,6 +217,7 @@ class Study(Constraints):
         self._check_alphas()
         if self.holdings and self.current_weights is not None:
             raise ValueError("`holdings` gives the current weights; drop `current_weights`")
+        self._check_account()
         self._check_sizing()
         self._check_triggers()
         return self
@@ -169,21 +229,34 @@ class Study(Constraints):
         if self.alphas and set(self.alphas) != set(self.grid):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
 
+    def _check_account(self) -> None:
+        """Refuse a thing that `account` and `mandate` both state, with two values."""
+        account = self.account
+        mandate = self.mandate
+        if not account:
+            return
+        is_level_twice = account.max_drawdown is not None and mandate.states("shutdown_drawdown")
+        if is_level_twice and account.max_drawdown != mandate.shutdown_drawdown:
+            raise ValueError("`account.max_drawdown` and `mandate.shutdown_drawdown` differ; drop one of the two")
+        if account.states("brake") and mandate.brake is not None and account.brake != mandate.brake:
+            raise ValueError("`account.brake` and `mandate.brake` differ; drop one of the two")
+
     def _check_sizing(self) -> None:
         """Refuse the settings that conflict with `confidence` or `brake`, which both scale the weights down."""
         sizers = [name for name in ("confidence", "brake") if getattr(self.mandate, name) is not None]
+        if self.account and self.account.brake is not None:
+            sizers.append("account.brake")
         trade_caps = [name for name in ("max_turnover", "max_trade") if getattr(self, name) is not None]
+        fix = "set it to null" if sizers == ["account.brake"] else "drop one of the two"
         if sizers and trade_caps:
-            raise ValueError(f"`{sizers[0]}` may have to sell more than `{trade_caps[0]}` allows; drop one of the two")
+            raise ValueError(f"`{sizers[0]}` may have to sell more than `{trade_caps[0]}` allows; {fix}")
         if sizers and self.benchmark:
-            raise ValueError(
-                f"`{sizers[0]}` moves into cash, which adds risk against a `benchmark`; drop one of the two"
-            )
+            raise ValueError(f"`{sizers[0]}` moves into cash, which adds risk against a `benchmark`; {fix}")
         if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:
             raise ValueError("`confidence` fits to resamples of its own; drop `bootstrap.fit_paths`")
 
     def _check_triggers(self) -> None:
-        if self.refresh_on_deps and not self.source.deps:
+        if self.refresh_on_deps and not self.deps:
             raise ValueError("`refresh_on_deps` has nothing to wait for; give `source.deps`")
         if self.sensor and self.source.is_sample:
             raise ValueError("the sample has no files for a `sensor` to watch; give `source.path`")

@@ -1,1 +1,1 @@
-"""From a run to a trade: the book that was held, the guards on the data, and the target."""
+"""The account's nightly loop: book the day, guard the inputs, and turn the last good mix into a target and orders."""

@@ -1,11 +1,11 @@
-"""Checks of the book against the mandate's warning and shut-down levels. Each returns its problems, in words."""
+"""Checks of the book against its warning and shut-down levels. Each returns its problems, in words."""
 
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import Book, BookKind
+from cdar_dagster.results.trading import Book, BookKind, TargetDecision
 
 _SUBJECTS = {
     BookKind.HOLDINGS: "The book is",
@@ -25,8 +25,10 @@ class Standing:
 
 
 def standing(run: Run) -> Standing:
-    """Until a target has been held for a period, the allocation's own history stands in for the book."""
+    """Without an account, the allocation's own history stands in until a target has been held for a period."""
     book = run[Book].summary
+    if book and run.study.account:
+        return Standing("The account is", book.drawdown or 0.0, float(book.underwater_days or 0))
     if book and (book.last_date or book.kind is not BookKind.TARGETS):
         return Standing(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
     own = run[Allocation].summary
@@ -34,12 +36,22 @@ def standing(run: Run) -> Standing:
     return Standing(subject, own.current_drawdown or 0.0, float(own.current_underwater_days or 0))
 
 
+def warning_level(run: Run) -> float:
+    """The level that was in force. While the study's limits are in doubt, that is the last trusted one."""
+    return run[TargetDecision].night.warning_drawdown or run.study.warning_level
+
+
+def shutdown_level(run: Run) -> float:
+    """The level that was in force, as for `warning_level`."""
+    return run[TargetDecision].night.shutdown_drawdown or run.study.shutdown_level
+
+
 def past_warning_level(run: Run) -> list[str]:
-    return _deeper_than(standing(run), run.study.mandate.warning_drawdown, "warning level")
+    return _deeper_than(standing(run), warning_level(run), "warning level")
 
 
 def past_shutdown_level(run: Run) -> list[str]:
-    return _deeper_than(standing(run), run.study.mandate.shutdown_drawdown, "shut-down level")
+    return _deeper_than(standing(run), shutdown_level(run), "shut-down level")
 
 
 def too_long_under_water(run: Run) -> list[str]:

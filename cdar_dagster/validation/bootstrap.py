@@ -1,4 +1,4 @@
-"""The allocation's risk on bootstrap paths: other years that the same markets could have."""
+"""The allocation's risk on paths resampled from its out-of-bag returns, and how often each limit breaks."""
 
 import numpy as np
 import polars as pl
@@ -45,8 +45,8 @@ def allocation_risk(inputs: FitInputs, out_of_bag: Floats) -> BootstrapRisk:
 
     breaches = [
         *(breach(measure.name, measure.cdar_alpha, limit, risks[measure]) for measure, limit in mandate.caps.items()),
-        breach("Warning level", 1.0, mandate.warning_drawdown, risks[MAXDD]),
-        breach("Shut-down level", 1.0, mandate.shutdown_drawdown, risks[MAXDD]),
+        breach("Warning level", 1.0, inputs.study.warning_level, risks[MAXDD]),
+        breach("Shut-down level", 1.0, inputs.study.shutdown_level, risks[MAXDD]),
         breach("Days under water", None, mandate.max_underwater_days, underwater_days),
     ]
     by_path = {

@@ -33,7 +33,8 @@ def contenders(inputs: FitInputs) -> list[Contender]:
     grid = inputs.study.grid
     found = [Contender(Strategy.BEST_RATIO, alpha, Mandate(alpha=alpha)) for alpha in grid]
     is_a_best_ratio = mandate.goal == "max_ratio" and not mandate.limits and mandate.risk.cdar_alpha in grid
-    is_held_otherwise = inputs.bootstrap.fit_paths or mandate.brake is not None or inputs.engine.region.is_mixed_integer
+    is_braked = inputs.study.account_rule.brake is not None
+    is_held_otherwise = inputs.bootstrap.fit_paths or is_braked or inputs.engine.region.is_mixed_integer
     if is_held_otherwise or not is_a_best_ratio:
         found.append(Contender(Strategy.MANDATE, None, mandate))
     if mandate.confidence and not reason_not_to_calibrate(inputs):

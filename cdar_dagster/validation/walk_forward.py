@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.frontiers import weight_rows
-from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.inputs import FitInputs, replay_costs
 from cdar_dagster.analysis.mandate import CONFLICT, mandate_optimizer, solve_or_least_risk
 from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.errors import InfeasibleError
@@ -99,7 +99,7 @@ class _TestPeriods:
         self.returns = inputs.curves.returns[periods]
         self.benchmark = inputs.benchmark_returns[periods]
         self.years = years_between(self.dates, inputs.study.periods_per_year)
-        self.costs = inputs.replay_costs
+        self.costs = replay_costs(inputs.study, inputs.curves.markets)
 
     def by_period(self, weights: Floats) -> Floats:
         """The weights (periods, m) held in each period, from those (windows, m) of each window."""
@@ -136,8 +136,9 @@ def outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> WalkForwardTest:
             spans += coverage(inputs, contender.strategy, weights)
         if contender.strategy is followed_strategy(inputs.study):
             limits = _limit_outcomes(inputs, test, weights, own)
-            if contender.mandate.brake is not None:
-                brakes = replay(contender.mandate, test.by_period(weights), test.returns, test.costs, test.years)
+            rule = inputs.study.account_rule
+            if rule.brake is not None:
+                brakes = replay(rule, test.by_period(weights), test.returns, test.costs, test.years)
     return WalkForwardTest(
         outcomes=Table(Outcome, summaries),
         curves=concat(OutOfSamplePoint, curves),

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from cdar_dagster import InputError
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from tests.support.exports import CLEAN, DATES, SHEET, dates_as, workbook, zipped
 
 pytestmark = [pytest.mark.unit, pytest.mark.older]
@@ -77,6 +77,6 @@ def test_settings_settle_what_was_refused(read):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: zipped(a=data)])
 def test_too_large_a_file(read, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MAX_BYTES", 5000)
+    monkeypatch.setattr(size_limits, "MAX_BYTES", 5000)
     with pytest.raises(InputError, match="over the limit"):
         read(pack(CLEAN.encode() + b"\n" * 5000))

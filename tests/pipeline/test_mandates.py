@@ -10,6 +10,7 @@ from pytest import approx
 from cdar_dagster import CompoundedMaxDD, EDaR, InputError, MixedCDaR, Optimizer, Study, Ulcer
 from cdar_dagster.analysis import checks
 from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers
 from tests.support import literal
@@ -132,4 +133,4 @@ def test_a_best_ratio_of_cash_is_doubted():
 )
 def test_what_cannot_be_meant_is_refused_before_anything_is_solved(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
-        read_inputs(Study.parse(small_study(tmp_path, **settings)))
+        read_inputs(Study.parse(small_study(tmp_path, **settings)), Launch())

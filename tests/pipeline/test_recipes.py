@@ -10,7 +10,8 @@ from cdar_dagster.report.page import SECTIONS, Section
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Result, Row
 from cdar_dagster.store import schema
-from cdar_dagster.trading.guards import GUARDS, Finding, Guard
+from cdar_dagster.trading.finding import Finding
+from cdar_dagster.trading.guards import GUARDS, Guard
 from tests.support.studies import metadata_of, query, random_returns, refresh, small_study
 
 pytestmark = pytest.mark.integration
@@ -88,7 +89,7 @@ def test_an_asset_with_a_table_and_a_section_of_the_report(tmp_path, register, m
 
 def test_a_guard(tmp_path, register):
     def new_periods(both):
-        gained = len(both.now.curves.dates) - len(both.before.curves.dates)
+        gained = len(both.feed.dates) - len(both.feed_before.dates)
         return Finding(size=gained, allowed=1, problem=f"{gained} periods came at once.")
 
     register(GUARDS, Guard("one_period_a_night", "No more than one period is new.", new_periods))

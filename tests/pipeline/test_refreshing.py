@@ -14,7 +14,7 @@ from cdar_dagster.analysis import checks
 from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import current_run, new_record
+from cdar_dagster.pipeline.runs import Launch, current_run
 from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
 from tests.support.studies import (
@@ -53,7 +53,7 @@ def test_the_same_data_solves_nothing_and_adds_no_history(tmp_path, monkeypatch)
 def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch):
     def run_id(returns, **settings):
         study = Study.parse(small_study(tmp_path, returns, **settings))
-        return new_record(*read_inputs(study), "").run_id
+        return read_inputs(study, Launch()).id
 
     same, nudged = random_returns(), random_returns()
     nudged[60, 2] += 1e-12

@@ -189,7 +189,8 @@ def test_a_store_of_each_older_format_is_migrated_whole(tmp_path, monkeypatch, v
         schema.migrate(db, 0)
         db.execute(f"ATTACH '{tmp_path}/new/results.duckdb' AS source (READ_ONLY)")
         for table in ("runs", "equity_curves"):
-            db.execute(f"INSERT INTO history.{table} FROM source.history.{table}")
+            columns = ", ".join(db.sql(f"FROM history.{table}").columns)
+            db.execute(f"INSERT INTO history.{table} SELECT {columns} FROM source.history.{table}")
     publish(tmp_path / "old", 2)
     curves = f"FROM history.equity_curves WHERE run_id = '{old}' ORDER BY ALL"
     assert rows(tmp_path / "old", curves) == rows(tmp_path / "new", curves) != []

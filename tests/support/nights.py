@@ -17,6 +17,7 @@ class Desk:
     folder: Path
     traded: list = field(default_factory=list)
     """The target, each time that the asset downstream of it ran."""
+    instance: dg.DagsterInstance = field(default_factory=dg.DagsterInstance.ephemeral)
 
     def study(self, **settings):
         source = {"path": str(self.folder / "warehouse.duckdb"), "table": "pnl", "values": "pnl", "capital": 1000}
@@ -38,7 +39,7 @@ class Desk:
 
         own = dg.Definitions([orders], jobs=[dg.define_asset_job("nightly")])
         job = dg.Definitions.merge(build_definitions(self.study(**settings)), own).resolve_job_def("nightly")
-        result = job.execute_in_process(QUIET, raise_on_error=False)
+        result = job.execute_in_process(QUIET, self.instance, raise_on_error=False)
         checks = result.get_asset_check_evaluations()
         return result, {check.check_name: check.description.replace("\\", "") for check in checks if not check.passed}
 

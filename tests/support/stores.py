@@ -5,7 +5,7 @@ import numpy as np
 from cdar_dagster import Study
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.pipeline.runs import begin_run
+from cdar_dagster.pipeline.runs import Launch, begin_run, new_run
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from tests.support.studies import weekdays
@@ -19,7 +19,7 @@ def made_up_curves(seed, periods=5, markets=2):
 def begin(folder, seed, periods=5, markets=2):
     inputs = FitInputs(Study(out=str(folder)), made_up_curves(seed, periods, markets))
     with open_staging(Layout(folder)) as store:
-        return begin_run(store, inputs, None, "test").record.run_id
+        return begin_run(store, new_run(inputs, Launch("test"))).record.run_id
 
 
 def finish(folder, run_id, keep_runs=20):

@@ -12,9 +12,8 @@ import polars as pl
 from cdar_dagster import Study, build_definitions
 from cdar_dagster.analysis import allocation
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.pipeline.runs import new_record
+from cdar_dagster.pipeline.runs import Launch, new_run
 from cdar_dagster.results.base import Table
 
 BIN = Path(sys.executable).parent
@@ -51,7 +50,7 @@ def inputs_of(returns, **settings):
 
 def run_of(inputs, *results):
     """A run that was never stored."""
-    return Run(new_record(inputs, None, ""), inputs).with_results(*results)
+    return new_run(inputs, Launch()).with_results(*results)
 
 
 def result_of(kind, **tables):

@@ -4,12 +4,14 @@ import shutil
 import subprocess
 
 import dagster as dg
+import duckdb
 import pytest
+from playwright.sync_api import sync_playwright
 from pytest import approx
 
-from tests.support.processes import running, wait_for
+from tests.support.processes import free_port, needs, running, wait_for
 from tests.support.projects import dg_cli, environment
-from tests.support.studies import BIN, CHECKOUT, query
+from tests.support.studies import BIN, CHECKOUT, cdar, query
 
 pytestmark = pytest.mark.system
 
@@ -32,5 +34,66 @@ def test_one_upstream_materialization_reaches_the_asset_downstream_of_the_target
         assert {run.job_name for run in wait_for(settled, "four runs", 300)} >= {"trend_refresh", "carry_refresh"}
         orders = instance.get_latest_materialization_event(dg.AssetKey("orders")).asset_materialization.metadata
         assert len(instance.get_runs()) == 4
-    target = dict(query({"out": tmp_path / "results/trend"}, "SELECT market, weight FROM target").rows())
+    target = dict(query({"out": tmp_path / "results/trend"}, "SELECT market, 1e6 * weight FROM target").rows())
     assert len(target) == 3 and {market: entry.value for market, entry in orders.items()} == approx(target)
+
+
+@needs("chromium")
+def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_path):
+    shutil.copytree(CHECKOUT / "docs/desk", tmp_path, dirs_exist_ok=True)
+    shutil.rmtree(tmp_path / "desk/defs/carry")
+    (tmp_path / "home").mkdir()
+    dg_cli(tmp_path, "launch", "--assets", "warehouse/daily_pnl")
+    results = {"out": tmp_path / "results/trend"}
+    port = free_port()
+    options = {"cwd": tmp_path, "env": environment(tmp_path), "stdout": subprocess.DEVNULL}
+    with (
+        running(BIN / "dg", "dev", "--port", port, "--host", "127.0.0.1", **options),
+        dg.DagsterInstance.from_config(str(tmp_path / "home")) as instance,
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=shutil.which("chromium")) as browser,
+    ):
+
+        def orders_after(count):
+            """Waits for that many runs of `orders`, and gives the last one's total amount."""
+
+            def made():
+                records = instance.fetch_materializations(dg.AssetKey("orders"), limit=9).records
+                return len(records) >= count and records
+
+            records = wait_for(made, f"order {count}", 300)
+            assert len(records) == count
+            return sum(entry.value for entry in records[0].asset_materialization.metadata.values())
+
+        def crash(day, loss):
+            with duckdb.connect(tmp_path / "warehouse.duckdb") as db:
+                db.execute(
+                    f"INSERT INTO daily_pnl SELECT DISTINCT DATE '{day}', book, strategy, -{loss} FROM daily_pnl"
+                )
+            instance.report_runless_asset_event(dg.AssetMaterialization(["warehouse", "daily_pnl"]))
+
+        def size():
+            return query(results, "SELECT DISTINCT brake FROM target").item()
+
+        full_size = orders_after(1)
+        crash("2025-01-01", round(0.08e12 / full_size))  # 8% of capital, where 10% is allowed
+        cut = orders_after(2)
+        assert 0.5 <= size() < 0.85 and cut == approx((size() - 1) * full_size)
+        alerts = tmp_path / "alerts.log"
+        wait_for(lambda: alerts.exists() and "cdar accept" in alerts.read_text("utf-8"), "the alert")
+
+        page = browser.new_page(base_url=f"http://127.0.0.1:{port}")
+        page.set_default_timeout(90_000)
+        page.goto("/jobs")
+        page.get_by_text("trend_accept", exact=True).click()
+        page.get_by_role("button", name="Materialize all").click()
+        wait_for(lambda: instance.get_runs(dg.RunsFilter(job_name="trend_accept")), "the accept job")
+        page.goto("about:blank")  # an open page polls the server, which slows the runs
+        assert orders_after(3) < 0 and size() == approx(0.2, abs=0.001)
+        assert query(results, "SELECT status FROM target_status").item() == "accepted"
+
+        crash("2025-01-02", -3_000_000)  # a gain, which does not count while it is in doubt
+        wait_for(lambda: alerts.read_text("utf-8").count("trend_refresh") == 2, "the second alert", 300)
+        assert size() == approx(0.2, abs=0.001)
+        assert cdar("accept", "--out", results["out"]).returncode == 0
+        assert orders_after(4) > 0 and size() == 1

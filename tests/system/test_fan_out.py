@@ -117,7 +117,7 @@ def test_a_cluster_outlives_a_worker_and_a_lost_run_writes_nothing(in_process, t
 
         # With no worker the run is lost, but its first task stays in Redis for one that starts later.
         os.killpg(workers[survivor].pid, signal.SIGKILL)
-        work = Layout(Path(study["out"])).work
+        work = Layout(Path(study["out"])).staging
         before = work.read_bytes()
         configured(study, tmp_path, levels=4, execution=CELERY | {"lost_after_seconds": 0.1})
         status, _, errors = cli("run", "--config", config)

@@ -15,7 +15,7 @@ import duckdb
 import pytest
 
 from cdar_dagster.curves.formats import database
-from cdar_dagster.pipeline import assets, publish, steps
+from cdar_dagster.pipeline import assets, nights, steps
 from tests.support.processes import running, sql_session
 from tests.support.studies import (
     BIN,
@@ -177,7 +177,7 @@ def test_a_publish_is_on_the_disk_before_it_shows_and_no_step_of_an_ended_run_wr
     assert materialize(study, "equity_curves").success
     assert is_refused("risk_ranges", steps, "solve", instance.report_run_canceling)
     assert materialize(study, *(stage.name for stage in assets.STAGES)).success
-    assert is_refused("results", publish, "render_report", instance.report_run_canceled)
+    assert is_refused("results", nights, "render_report", instance.report_run_canceled)
 
     synced, old = [], (out / "results.duckdb").resolve()
 
@@ -214,9 +214,9 @@ def test_a_locked_warehouse_is_waited_for(tmp_path, short_waits, monkeypatch, cl
         assert status == 2 and "elsewhere. Trying again in 1 seconds" in errors
         assert errors.endswith("Error: warehouse.duckdb is open for writing elsewhere. Close it there and run again.\n")
 
-        def read_then_let_go(settings, read=assets.read_inputs):
+        def read_then_let_go(*given, read=assets.read_inputs):
             with writer:
-                return read(settings)
+                return read(*given)
 
         monkeypatch.setattr(assets, "read_inputs", read_then_let_go)
         result = materialize(study, "equity_curves")
@@ -226,7 +226,7 @@ def test_a_locked_warehouse_is_waited_for(tmp_path, short_waits, monkeypatch, cl
 
 @pytest.mark.parametrize("fault", [assets.InputError("Bad."), ZeroDivisionError(), KeyboardInterrupt()], ids=repr)
 def test_nothing_but_a_lock_is_retried(tmp_path, short_waits, monkeypatch, fault):
-    def fail(_):
+    def fail(*_):
         raise fault
 
     monkeypatch.setattr(assets, "read_inputs", fail)

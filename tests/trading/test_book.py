@@ -1,3 +1,5 @@
+"""The book, by hand."""
+
 import datetime as dt
 
 import numpy as np
@@ -5,19 +7,16 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from cdar_dagster import InputError, Study
+from cdar_dagster import InputError
 from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.optimize.costs import TradingCosts
-from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.results.base import Table
-from cdar_dagster.results.trading import Book, StatedWeight, TargetWeight
-from cdar_dagster.study import Holdings, Mandate
-from cdar_dagster.trading.book import book, require_known
-from cdar_dagster.trading.ledger import Ledger
+from cdar_dagster.risk.account import Account
+from cdar_dagster.study import Holdings
 from cdar_dagster.validation.braking import replay
+from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
 
-pytestmark = pytest.mark.older
+pytestmark = [pytest.mark.integration, pytest.mark.older]
 
 CURVES = """date,A,B,C
 2024-01-01,0.5,0.5,0.5
@@ -30,55 +29,64 @@ CURVES = """date,A,B,C
 HOLDINGS = "date,market,weight\n2024-01-01,A,1\n2024-01-01,B,0.5\n2024-01-03,A,2\n2024-01-03,B,1\n2024-01-04,B,3\n"
 
 
-def ledger(earlier=None, targets=()):
-    log = {"published_at": pl.Datetime, "read_to": pl.Date, "market": pl.String, "weight": float}
-    rows = pl.DataFrame(list(targets), log | {"expected_reward": float}, orient="row")
-    return Ledger(Table(TargetWeight, rows), Table(StatedWeight), earlier or Book())
-
-
-def inputs(folder, curves=CURVES, holdings=HOLDINGS):
+def night(folder, curves=CURVES, holdings=HOLDINGS, **settings):
     (folder / "curves.csv").write_text(curves)
     (folder / "holdings.csv").write_text(holdings or "")
-    held = {} if holdings is None else {"holdings": {"path": "holdings.csv"}}
-    return read_inputs(Study(source={"path": "curves.csv", "values": "returns"}, **held).rooted(folder))
+    fund = Fund(folder, {"holdings": {"path": "holdings.csv"}} if holdings is not None else {})
+    fund.run(**settings)
+    return fund
 
 
-@pytest.mark.unit
 def test_by_hand_through_a_rebalance_a_sale_and_a_late_feed(tmp_path):
     # C is not held, and cuts the fit on the 3rd. A is sold on the 4th. B has no value yet for the 8th.
-    given, holdings = inputs(tmp_path)
-    found = book(given, holdings, ledger()).frames()
-    assert len(given.curves.dates) == 3 and given.held == {"B": 3}
-    assert found["book"].select(pl.col("date").dt.day(), "period_return", "drawdown", "underwater_days").rows() == [
+    fund = night(tmp_path)
+    assert fund.sql("SELECT periods, held_weights FROM runs").row(0) == (3, '{"B": 3.0}')
+    assert fund.sql("SELECT day(date), period_return, drawdown, underwater_days FROM book").rows() == [
         (2, approx(0.04), 0, 0),
         (3, approx(-0.04), approx(0.04), 1),
         (4, approx(-0.05), approx(0.09), 2),
         (5, approx(0.03), approx(0.06), 3),
     ]
-    assert found["book_markets"].drop("last_date").rows() == [
+    assert fund.sql("SELECT market, weight, cumulative_return, drawdown FROM book_markets").rows() == [
         ("A", 0, approx(-0.05), approx(0.07)),
         ("B", 3, approx(0.03), approx(-0.01)),
     ]
 
 
-@pytest.mark.unit
-def test_a_loss_stays_when_its_market_leaves_the_source(tmp_path):
-    before = book(*inputs(tmp_path), ledger())
+def test_an_accounts_book_pays_for_each_trade_but_the_first_and_starts_under_water(tmp_path):
+    # The trades before the 4th are 1 + 0.5, and before the 5th 2 + 2.
+    fund = night(tmp_path, account={"drawdown": 0.05}, trading_costs=0.01)
+    assert fund.sql("SELECT cost, period_return, drawdown FROM book").to_numpy() == approx(
+        np.array([[0, 0.04, 0.01], [0, -0.04, 0.05], [0.015, -0.065, 0.115], [0.04, -0.01, 0.125]])
+    )
+    assert fund.size == approx(1 - 0.125 / 0.2)
+    night(tmp_path, account={"drawdown": 0.05}, trading_costs=0.001)
+    assert fund.drawdown == approx(0.125)
+
+
+def test_a_loss_stays_when_its_market_leaves_the_source_or_its_holdings_leave_the_file(tmp_path):
+    before = night(tmp_path).returns
     without = pl.read_csv(CURVES.encode()).drop("A").write_csv()
-    given = inputs(tmp_path, without)
-    require_known(*given, ledger(before))
-    assert book(*given, ledger(before)).periods.frame.equals(before.periods.frame)
+    assert night(tmp_path, without).returns == before
+    assert night(tmp_path, CURVES, "date,market,weight\n2024-01-04,B,3\n").returns == before
 
 
-@pytest.mark.unit
+def test_a_corrected_holding_and_a_late_return_change_their_days_and_are_logged(tmp_path):
+    night(tmp_path)
+    fund = night(tmp_path, CURVES.replace("0.3,,", "0.3,0.01,"), HOLDINGS.replace("01,B,0.5", "01,B,1"))
+    assert fund.returns == approx([0.06, -0.03, -0.05, 0.03, 0.03])
+    changes = fund.sql("SELECT day(date), market, weight FROM book_log WHERE reason = 'reweighted' ORDER BY ALL")
+    assert changes.rows() == [(2, "B", 1), (3, "B", 1)]
+
+
 def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_path):
-    days = [(1, 1, 1.0), (2, 3, 2.0), (3, 2, 3.0)]  # the third was fitted to an older file
-    targets = [(dt.datetime(2024, 2, n), dt.date(2024, 1, day), "A", weight, None) for n, day, weight in days]
-    found = book(*inputs(tmp_path, holdings=None), ledger(targets=targets))
-    assert found.periods.frame["period_return"].to_list() == approx([0.02, -0.05, -0.03, -0.6, 0.9])
+    lines = CURVES.splitlines(keepends=True)
+    for days, weight in [(2, 1), (4, 2), (3, 3), (6, 3)]:  # the third is fitted to an older file
+        curves = pl.read_csv("".join(lines[: days + 1]).encode()).select("date", "A").write_csv()
+        fund = night(tmp_path, curves, None, bounds=[weight, weight], guards=False)
+    assert fund.returns == approx([-0.05, -0.01, -0.6, 0.9])
 
 
-@pytest.mark.unit
 @pytest.mark.parametrize(
     ("holdings", "message"),
     [
@@ -92,12 +100,12 @@ def test_a_target_that_is_published_late_changes_nothing_that_has_happened(tmp_p
     ],
 )
 def test_wrong_holdings_are_refused(tmp_path, holdings, message):
-    earlier = ledger(book(*inputs(tmp_path), ledger()))
+    if "before" in message:
+        night(tmp_path)
     with pytest.raises(InputError, match=message):
-        require_known(*inputs(tmp_path, holdings=holdings), earlier)
+        night(tmp_path, holdings=holdings)
 
 
-@pytest.mark.unit
 def test_rows_are_added_in_the_files_own_dialect(tmp_path):
     (path := tmp_path / "held.csv").write_bytes(b"Market;Weight;Note;Date\r\nA;0,5;first;31.01.2024")
     settings, day = Holdings(path=str(path)), dt.date(2024, 2, 1)
@@ -107,7 +115,6 @@ def test_rows_are_added_in_the_files_own_dialect(tmp_path):
         append_holdings(settings, day, {"A": 1.0})
 
 
-@pytest.mark.integration
 def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, holdings={"path": "held.csv"})
     (tmp_path / "study.yaml").write_text(str(study))
@@ -118,11 +125,12 @@ def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     assert query(study, "SELECT trade FROM allocation")["trade"].to_list() == approx([0] * 4)
 
 
-@pytest.mark.unit
 def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
-    returns, mandate = np.array([[-0.15], [-0.05], [0.1]]), Mandate(brake=0.5)
-    plain, braked = replay(mandate, np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1)
+    returns = np.array([[-0.15], [-0.05], [0.1]])
+    plain, braked = replay(
+        Account(0.2, brake=0.5, band=0), np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1
+    )
     assert (plain.max_drawdown, plain.net_reward, plain.turnover) == approx((0.2, -0.1, 0))
     assert (braked.max_drawdown, braked.least_size, braked.turnover) == approx((0.18, 0.2, 0.8))
     assert braked.net_reward == approx(-0.18 + 0.02 - 0.003)

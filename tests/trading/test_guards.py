@@ -1,5 +1,4 @@
-from dataclasses import replace
-from types import SimpleNamespace
+import datetime as dt
 
 import numpy as np
 import pytest
@@ -8,26 +7,37 @@ from cdar_dagster import Study
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.study import Guards
-from cdar_dagster.trading.guards import GUARDS, Comparison
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.guards import run_guards
+from cdar_dagster.trading.mix import Mix
 from tests.support.nights import with_gap
-from tests.support.studies import random_returns, weekdays
+from tests.support.studies import random_returns, result_of, run_of, weekdays
 
 pytestmark = pytest.mark.unit
 
+TODAY = dt.date(2021, 3, 25)  # two days after the last of RETURNS
 RETURNS = random_returns(periods=320)
 SPARSE = np.where(np.random.default_rng(0).random(RETURNS.shape) < 0.7, np.nan, RETURNS)
 
 
-def run(returns, skip=0, weights=(1, 1, 1, 1), source=None, **settings):
+def run(returns, skip=0, weights=(1, 1, 1, 1), source=None, last_date=None, **settings):
     study = Study(source={"path": "curves.csv", "values": "returns", **(source or {})}, **settings)
     markets = tuple(f"M{j}" for j in range(returns.shape[1]))
-    curves = align(Observations("", weekdays(len(returns))[skip:], markets, returns[skip:]), study.source, Notes())
-    return SimpleNamespace(inputs=FitInputs(study, curves), weights=dict(zip(markets, weights, strict=False)))
+    dates = weekdays(len(returns))
+    dates[-1] = last_date or dates[-1]
+    curves = align(Observations("", dates[skip:], markets, returns[skip:]), study.source, Notes())
+    tables = {"allocation": {"market": markets, "weight": weights[: len(markets)]}}
+    return run_of(FitInputs(study, curves), result_of(Allocation, allocation_summary={"status": "optimal"}, **tables))
 
 
-def compared(now, before):
-    return Comparison(now.inputs, before.inputs, now.weights, before.weights, frozenset(), Guards())
+def failed_guards(before, now, today=TODAY):
+    mix = Mix(before[Allocation].weights, before.record.last_date, None, "an earlier run", before)
+    return [found.guard for found in run_guards(Comparison(now, before, mix, today=today)) if not found.passed]
+
+
+def limited(limit, **more):
+    return {"mandate": {"limits": [{"alpha": 1, "limit": limit}]}, **more}
 
 
 def edited(rows, market, value):
@@ -57,16 +67,50 @@ def edited(rows, market, value):
         pytest.param(
             run(SPARSE[:300], source={"span": "all"}), run(SPARSE, source={"span": "all"}), [], id="lists of trades"
         ),
+        pytest.param(run(RETURNS), run(edited(319, 1, RETURNS[319, 1] - 0.003)), [], id="yesterday settles"),
+        pytest.param(run(RETURNS), run(edited(319, 1, RETURNS[319, 1] - 0.01)), ["history_not_restated"], id="too far"),
+        pytest.param(run(RETURNS), run(edited(314, 1, RETURNS[314, 1] - 0.003)), ["history_not_restated"], id="late"),
+        pytest.param(run(RETURNS[:319]), run(RETURNS, last_date="2080-03-23"), ["dates_are_plausible"], id="2080"),
+        pytest.param(run(RETURNS[:99]), run(RETURNS[:100], last_date="2021-01-05"), ["dates_are_plausible"], id="gap"),
+        pytest.param(run(RETURNS), run(RETURNS, source={"max_age_days": 1}), ["feed_is_fresh"], id="an old feed"),
+        pytest.param(run(RETURNS), run(RETURNS, source={"max_age_days": 2}), [], id="a fresh feed"),
+        pytest.param(run(RETURNS), run(RETURNS, current_weights={"M0": 69}), ["holdings_are_plausible"], id="69"),
+        pytest.param(run(RETURNS), run(RETURNS, current_weights={"M0": 2.5}), [], id="a large holding"),
+        pytest.param(run(RETURNS, **limited(0.15)), run(RETURNS, **limited(1.5)), ["limits_are_steady"], id="1.5"),
+        pytest.param(run(RETURNS, **limited(0.05)), run(RETURNS, **limited(0.5)), [], id="research tries a limit"),
+        *(
+            pytest.param(run(RETURNS, **before), run(RETURNS, **now), failed, id=name)
+            for name, before, now, failed in [
+                ("0.5", limited(0.05, account=True), limited(0.5, account=True), ["limits_are_steady"]),
+                ("0.015", limited(0.15, account=True), limited(0.015, account=True), ["limits_are_steady"]),
+                ("0.2", limited(0.15, account=True), limited(0.2, account=True), []),
+                ("a start", {"account": {"drawdown": 0.08}}, {"account": True}, ["limits_are_steady"]),
+            ]
+        ),
     ],
 )
 def test_what_each_guard_stops(before, now, failed):
-    change = compared(now, before)
-    assert [guard.name for guard in GUARDS if not guard.find(change).passed] == failed
+    assert failed_guards(before, now) == failed
 
 
 def test_a_threshold_can_be_set():
-    change = compared(run(edited(319, 1, 0.2)), run(RETURNS[:319]))
-    assert not GUARDS[0].find(change).passed and GUARDS[0].find(replace(change, settings=Guards(outlier=50))).passed
+    before = run(RETURNS[:319])
+    assert failed_guards(before, run(edited(319, 1, 0.2))) == ["no_outlier"]
+    assert failed_guards(before, run(edited(319, 1, 0.2), guards={"outlier": 50})) == []
+
+
+@pytest.mark.parametrize("span", ["common", "all"])
+def test_a_monthly_reporter_is_stale_only_once_it_has_missed_its_reports(span):
+    months = weekdays(320).astype("datetime64[M]")
+    month_ends = np.flatnonzero(months[1:] != months[:-1])
+
+    def reported(periods, until=320):
+        """Each month's figure comes eight days late."""
+        is_out = np.isin(np.arange(periods), month_ends[(month_ends + 8 < periods) & (month_ends < until)])
+        return run(with_gap(RETURNS[:periods], ~is_out, 3), source={"span": span})
+
+    assert not any(failed_guards(reported(periods - 1), reported(periods)) for periods in range(270, 320))
+    assert failed_guards(reported(319, until=270), reported(320, until=270)) == ["no_stale_market"]
 
 
 def test_the_feed_comes_back_whole_from_the_fitted_curves_and_its_differences():

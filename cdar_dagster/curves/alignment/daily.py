@@ -14,9 +14,9 @@ from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Timestamps, read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed

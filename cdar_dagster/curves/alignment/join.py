@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from cdar_dagster.curves.alignment.returns import LEVELS
-from cdar_dagster.curves.limits import check_cells
 from cdar_dagster.curves.model import Notes, Observations
+from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source

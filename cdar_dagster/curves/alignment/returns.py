@@ -1,6 +1,6 @@
 """Converts equity, prices, P&L or percentages to period returns, and cuts them to the span that is fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -68,6 +68,20 @@ def align(joined: Observations, source: Source, notes: Notes) -> Curves:
         raise InputError(f"{joined.origin}: a return is too large to compute. Check the numbers and --capital.")
     equals_feed = is_complete and feed.returns.shape == returns.shape
     return Curves(panel.dates[span], panel.markets, returns, capital, notes, uncut=None if equals_feed else feed)
+
+
+def whole_feed(
+    joined: Observations, source: Source, notes: Notes, *, with_base: bool = False
+) -> tuple[Feed, float | None]:
+    """Every return up to `source.end`, however few dates the markets share; and the capital, as `align` gives it.
+
+    `with_base` keeps the date of a level's first value, with no return.
+    """
+    panel, capital = _to_returns(joined, source, notes)
+    if with_base and panel.base_rows:
+        panel.returns[panel.first_rows, np.arange(len(panel.markets))] = np.nan
+        panel = replace(panel, base_rows=0)
+    return _feed(panel, _end_row(panel.dates, source)), capital
 
 
 def _to_returns(joined: Observations, source: Source, notes: Notes) -> tuple[_Panel, float | None]:

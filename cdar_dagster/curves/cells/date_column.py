@@ -67,7 +67,9 @@ def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> t
         if found:
             return _choose(origin, found).column, style
     if wanted:
-        raise NoTableError(f"{origin}: no column holds dates. Check --date-column {wanted!r}.")
+        raise NoTableError(
+            f"{origin}: no column holds dates. Check --date-column {wanted!r}; it must hold such as 2024-01-31."
+        )
     raise NoTableError(
         f"{origin}: no column holds dates. They must run down one, such as 2024-01-31; see --date-column."
     )

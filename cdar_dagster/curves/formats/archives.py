@@ -5,7 +5,7 @@ import io
 import zipfile
 from pathlib import Path
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.errors import InputError
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
@@ -29,13 +29,13 @@ def _gunzip(origin: str, data: bytes) -> bytes:
     with gzip.open(io.BytesIO(data)) as file:
         while chunk := file.read(_CHUNK_BYTES):
             content.write(chunk)
-            limits.check_bytes(origin, content.tell())
+            size_limits.check_bytes(origin, content.tell())
     return content.getvalue()
 
 
 def _unzip(origin: str, data: bytes) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        limits.check_bytes(origin, sum(member.file_size for member in archive.infolist()))
+        size_limits.check_bytes(origin, sum(member.file_size for member in archive.infolist()))
         if _WORKBOOK_MEMBERS & set(archive.namelist()):
             return data
         names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]

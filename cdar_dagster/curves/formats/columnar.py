@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Sheet
@@ -25,7 +25,7 @@ def _read(origin: str, data: bytes, source: Source, name: str, scan: Callable[..
     try:
         rows = scan(io.BytesIO(data))
         height = rows.select(pl.len()).collect().item()
-        limits.check_cells(origin, height, len(rows.collect_schema()))
+        size_limits.check_cells(origin, height, len(rows.collect_schema()))
         return [table_from_frame(origin, rows.collect(), source)]
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).splitlines()[0]

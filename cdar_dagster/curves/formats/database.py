@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.formats.time_zones import check_utc_days
 from cdar_dagster.curves.model import Notes
@@ -74,9 +74,9 @@ def _fetch_rows(path: Path, source: Source) -> pl.DataFrame:
             raise InputError(f"{path.name}: `source.query` returns no table. Write a SELECT.")
         schema = zip(relation.columns, relation.types, strict=True)
         columns = [_column_sql(position, name, str(sql_type)) for position, (name, sql_type) in enumerate(schema, 1)]
-        first_row_over_limit = limits.MAX_CELLS // len(columns) + 1
+        first_row_over_limit = size_limits.MAX_CELLS // len(columns) + 1
         frame = pl.DataFrame(relation.limit(first_row_over_limit).project(", ".join(columns)))
-        limits.check_cells(path.name, *frame.shape)
+        size_limits.check_cells(path.name, *frame.shape)
         return frame
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_patterns import ISO_DATE, DateStyle, looks_dated
 from cdar_dagster.curves.cells.number_patterns import looks_numeric
@@ -121,7 +121,7 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
 def _text_frame(origin: str, rows: list[list[str]], rows_so_far: int) -> pl.DataFrame:
     """Rows padded to one width, as trimmed text with null for an empty cell."""
     width = max(map(len, rows), default=0) or 1
-    limits.check_cells(origin, rows_so_far, width)
+    size_limits.check_cells(origin, rows_so_far, width)
     padded = [row + [""] * (width - len(row)) for row in rows]
     frame = pl.DataFrame(padded, schema={str(column): pl.String for column in range(width)}, orient="row")
     return frame.select(pl.all().str.strip_chars().replace("", None))

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats.archives import unpacked
 from cdar_dagster.curves.formats.columnar import read_feather, read_parquet
 from cdar_dagster.curves.formats.database import database_table, is_database
@@ -58,7 +58,7 @@ def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
 
 def _read_file(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     origin = path.name
-    limits.check_bytes(origin, path.stat().st_size)
+    size_limits.check_bytes(origin, path.stat().st_size)
     data = path.read_bytes()
     refuse_unsupported_binary(origin, data)
     data = unpacked(origin, data)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.formats.encoding import as_utf8
 from cdar_dagster.curves.formats.workbooks import cell_text
@@ -29,7 +29,7 @@ def read_json(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     if not records:
         raise NoTableError(f'{origin}: the JSON holds no records. Write it as [{{"date": "2024-01-31", "A": 1.5}}, …].')
     names = dict.fromkeys(name for record in records for name in record)
-    limits.check_sparsity(origin, len(records), len(names), filled=sum(map(len, records)))
+    size_limits.check_sparsity(origin, len(records), len(names), filled=sum(map(len, records)))
     columns = {name: pl.Series([record.get(name) for record in records], dtype=pl.String) for name in names}
     return [table_from_frame(origin, pl.DataFrame(columns), source)]
 

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.text import as_text
@@ -90,7 +90,7 @@ def grid_from_cells(file: str, sheet: str, cells: Iterable[Cell]) -> Grid:
     columns = _kept_indices(filled["column"], first=filled["column"].to_numpy().min())
     height = len(rows)
     width = len(columns)
-    limits.check_sparsity(origin, height, width, len(filled))
+    size_limits.check_sparsity(origin, height, width, len(filled))
 
     # The cells are scattered into one long series, column after column, which is then cut up.
     offsets = columns.searchsorted(filled["column"]) * height + rows.searchsorted(filled["row"])

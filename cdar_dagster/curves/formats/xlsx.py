@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats import xlsx_xml
 from cdar_dagster.curves.formats.workbooks import (
     UNCALCULATED,
@@ -74,7 +74,7 @@ def _fastexcel_grid(origin: str, book: "fastexcel.ExcelReader", sheet: str) -> G
     numbers = load("float")
     booleans = load("boolean")
     height, width = texts.shape
-    limits.check_cells(origin, height, width)
+    size_limits.check_cells(origin, height, width)
     columns = [_merge_readings(*readings) for readings in zip(texts, numbers, booleans, strict=True)]
     lines = np.arange(1, height + 1)
     return Grid(origin, pl.DataFrame(columns), lines, widths=np.full(height, width), sheet=sheet)

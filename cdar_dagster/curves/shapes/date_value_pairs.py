@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves import limits
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import is_date_header
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
@@ -183,7 +183,7 @@ def _join_on_dates(tables: list[Table]) -> Table:
         joined_rows.append([row_of.setdefault(key, len(row_of)) for key in keys])
     origin = tables[0].origin
     height = len(row_of)
-    limits.check_cells(origin, height, sum(table.body.width for table in tables))
+    size_limits.check_cells(origin, height, sum(table.body.width for table in tables))
 
     header_depth = max(len(table.header) for table in tables)
     columns = [pl.Series([date for date, _ in row_of])]

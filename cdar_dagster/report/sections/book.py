@@ -9,14 +9,14 @@ from cdar_dagster.report import book_figures
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
+from cdar_dagster.trading.levels import shutdown_level, warning_level
 
 _FEWEST_TO_DRAW = 4
 _MARKETS_SHOWN = 8
 _MADE_FROM = {
     BookKind.HOLDINGS: "The book is what your holdings made.",
-    BookKind.CURRENT_WEIGHTS: "No holdings are recorded, so the book is the current weights of each run. The first are "
-    "taken to have been held through the whole history.",
-    BookKind.TARGETS: "No holdings are recorded, so the book is each target, taken from its next period, at no cost.",
+    BookKind.CURRENT_WEIGHTS: "No holdings are recorded, so the book is the current weights of each run.",
+    BookKind.TARGETS: "No holdings are recorded, so the book is each target, taken from its next period.",
 }
 
 
@@ -60,7 +60,7 @@ def view(run: Run) -> BookView | None:
     expected = sum(period.expected_return or 0 for period in promised)
     made = sum(period.period_return for period in promised)
     return BookView(
-        made_from=_MADE_FROM[book.summary.kind],
+        made_from=_made_from(run, book.summary.kind),
         summary=book.summary,
         expectation=Expectation(len(promised), expected, made) if promised else None,
         lagging=[row for row in book.markets if row.weight and (row.last_date is None or row.last_date < last.date)],
@@ -71,11 +71,20 @@ def view(run: Run) -> BookView | None:
     )
 
 
+def _made_from(run: Run, kind: BookKind) -> str:
+    if run.equity:
+        return "The book is the account's real value, net of flows. The markets' parts are the model's."
+    if not run.study.account:
+        is_backdated = kind is BookKind.CURRENT_WEIGHTS
+        backdated = " The first are taken to have been held through the whole history." if is_backdated else ""
+        return f"{_MADE_FROM[kind]}{backdated} It is before costs."
+    return f"{_MADE_FROM[kind]} It is after costs."
+
+
 def _figures(run: Run) -> tuple[str, str]:
-    mandate = run.study.mandate
     curve = run[Book].periods.frame
-    brake = None if mandate.brake is None else mandate.brake * mandate.shutdown_drawdown
-    levels = brake, mandate.warning_drawdown, mandate.shutdown_drawdown
+    brake = run.study.account_rule.brake
+    levels = brake * shutdown_level(run) if brake else None, warning_level(run), shutdown_level(run)
     return svg(run.study, book_figures.equity, curve), svg(run.study, book_figures.drawdown, curve, *levels)
 
 
@@ -91,8 +100,8 @@ def _limits(run: Run) -> list[LimitLine]:
     most_days = mandate.max_underwater_days
     days = last.underwater_days
     return [
-        line("Drawdown now: warning level", mandate.warning_drawdown, last.drawdown),
-        line("Drawdown now: shut-down level", mandate.shutdown_drawdown, last.drawdown),
+        line("Drawdown now: warning level", warning_level(run), last.drawdown),
+        line("Drawdown now: shut-down level", shutdown_level(run), last.drawdown),
         *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
         LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
     ]

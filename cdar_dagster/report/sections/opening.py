@@ -4,19 +4,27 @@ from dataclasses import dataclass
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.report.account import account_lines
 from cdar_dagster.report.verdict import Verdict, verdict
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.trading import levels
-from cdar_dagster.trading.target import notices
+from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.coverage import shortfalls
+
+
+def _past_a_level(run: Run) -> list[str]:
+    """The deeper level that the book has passed. A live study's banner has named the shut-down level already."""
+    if shutdown := levels.past_shutdown_level(run):
+        return [] if any("shut-down level" in banner for banner in banners(run)) else shutdown
+    return levels.past_warning_level(run)
+
 
 _ALERTS = (
     checks.percent_limits,
     checks.doubtful_answer,
     shortfalls,
-    levels.past_shutdown_level,
-    levels.past_warning_level,
+    _past_a_level,
     levels.too_long_under_water,
 )
 
@@ -24,6 +32,8 @@ _ALERTS = (
 @dataclass(frozen=True)
 class OpeningView:
     notices: list[str]
+    notes: list[str]
+    account: dict[str, str]
     accepted: str | None
     """What the guards had found, if a person overruled them."""
     alerts: list[str]
@@ -40,10 +50,12 @@ def view(run: Run) -> OpeningView:
         caveat = (
             "What follows is the allocation that was withheld. It rests on the data in doubt: do not trade from it."
         )
-    elif night.brake < 1:
-        caveat = "What follows is the allocation at full size, before the brake."
+    elif night.status is NightStatus.FAILED:
+        caveat = "What follows is the last fit, at full size: do not trade from it."
     return OpeningView(
-        notices=notices(run),
+        notices=banners(run),
+        notes=(night.notes or "").splitlines(),
+        account=account_lines(run) if run.study.account and night.status is not NightStatus.TRIAL else {},
         accepted=night.reason if night.status is NightStatus.ACCEPTED else None,
         alerts=[alert for check in _ALERTS for alert in check(run)],
         caveat=caveat,

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.drawdowns import Floats
@@ -70,9 +71,12 @@ class Measure:
         """The α of a plain CDaR, MaxDD or AvDD, and None for any other measure. The SQL column `alpha` holds it."""
         return None
 
-    def of(self, returns: Floats) -> float:
-        """The risk of one series of period returns (N,), both as fractions of capital."""
-        return float(self.by_path(returns.cumsum()[None])[0])
+    def of(self, returns: ArrayLike) -> float:
+        """The risk of one series of period returns (N,), both as fractions of capital. Raises `InputError`."""
+        series = np.asarray(returns, float)
+        if series.ndim != 1 or not series.size or not np.isfinite(series).all():
+            raise InputError(f"{self.name} takes one series of period returns, with no missing value.")
+        return float(self.by_path(series.cumsum()[None])[0])
 
     def by_path(self, equity: Floats) -> Floats:
         """The risk (paths,) of each path of cumulative returns (paths, N), on its own."""

@@ -7,10 +7,10 @@ from cdar_dagster import DrawdownResults
     group_name="trading", deps=[dg.AssetKey(["trend", "target"])], automation_condition=dg.AutomationCondition.eager()
 )
 def orders(trend_results: DrawdownResults) -> dg.MaterializeResult:
-    """What to send to the broker. It runs only when there is a new, good target."""
+    """What to send to the broker, in money. It runs once for each change of the target, a cut on a bad night too."""
     with trend_results.get_connection() as db:
-        weights = dict(db.sql("SELECT market, weight FROM target").fetchall())
-    return dg.MaterializeResult(metadata=weights)
+        amounts = dict(db.sql("SELECT market, amount FROM target_orders WHERE trade <> 0").fetchall())
+    return dg.MaterializeResult(metadata=amounts)
 
 
 automation = dg.AutomationConditionSensorDefinition(

@@ -14,5 +14,5 @@ attributes:
   mandate:
     limits: [{alpha: 1, limit: 0.1}]
     confidence: 0.9
-    brake: 0.5
+  account: true
   walk_forward: {window_months: 24, refit_months: 12}

@@ -67,6 +67,8 @@ def explain(error: ValidationError, model: type[BaseModel], settings: Mapping[st
     """
     complaints: dict[str, _Complaint] = {}
     for detail in error.errors():
+        if detail["type"] == "default_factory_not_called":  # which only follows from another complaint
+            continue
         path, value = _locate(detail["loc"], settings)
         complaint = _Complaint(path, _reword(detail, value, model), is_wrong_type=detail["type"].endswith("_type"))
         earlier = complaints.get(path)
@@ -98,6 +100,8 @@ def _reword(detail: ErrorDetails, value: object, model: type[BaseModel]) -> str:
         return f"no such setting; {_suggestion(model, detail['loc'])}"
     if detail["type"] == "missing":
         return f"`{detail['loc'][-1]}` is missing" if isinstance(value, Mapping) else "give two numbers"
+    if detail["type"] == "model_type":
+        return f"give its settings by name, not {value!r}"
     message = detail["msg"].removeprefix("Value error, ").replace("tuple", "list").replace("Tuple", "List")
     if detail["type"] == "value_error" or isinstance(value, Mapping | list | tuple):
         return message
@@ -112,6 +116,9 @@ def _suggestion(model: type[BaseModel], location: Location) -> str:
         field = model.model_fields.get(str(key))
         if field:
             model = next(_models_in(field.annotation), model)
+    for section, field in model.model_fields.items():
+        if any(unknown in inner.model_fields for inner in _models_in(field.annotation)):
+            return f"it goes under `{section}`"
     nearest = get_close_matches(str(unknown), model.model_fields, n=1)
     if nearest:
         return f"the nearest is `{nearest[0]}`"

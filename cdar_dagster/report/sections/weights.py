@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.verdict import by_size
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import Book, BookMarket, NightStatus, TargetDecision
+from cdar_dagster.results.trading import NightStatus, Order, TargetDecision
 from cdar_dagster.risk.measures import Measure
 
-_HEADINGS = {NightStatus.WITHHELD: "The withheld allocation", NightStatus.TRIAL: "The trial's weights"}
+_HEADINGS = {
+    NightStatus.WITHHELD: "The withheld allocation",
+    NightStatus.FAILED: "The last fit's allocation",
+    NightStatus.TRIAL: "The trial's weights",
+}
 
 
 @dataclass(frozen=True)
@@ -26,29 +30,35 @@ class Line:
 
 
 @dataclass(frozen=True)
-class HoldingsView:
+class WeightsView:
     heading: str
     shows_target: bool
     shows_trades: bool
     measures: list[Measure]
     lines: list[Line]
     total_risks: list[float]
-    sold: list[BookMarket]
+    sold: list[Order]
     """Markets that are held, but not fitted."""
 
 
-def view(run: Run) -> HoldingsView | None:
+def view(run: Run) -> WeightsView | None:
     allocation = run[Allocation]
     if not allocation.is_feasible:
         return None
-    night = run[TargetDecision].night
-    shows_trades = run.inputs.held is not None and night.status is not NightStatus.WITHHELD
+    decision = run[TargetDecision]
+    is_target = decision.night.status.is_good
+    orders = {order.market: order for order in decision.orders} if is_target else {}
+    says_what_is_held = run.holdings is not None or run.study.current_weights is not None
+    is_trial = decision.night.status is NightStatus.TRIAL
+    shows_trades = (is_target and (says_what_is_held or bool(run.study.account))) or (is_trial and says_what_is_held)
     measures = sorted(run.study.mandate.measures, key=lambda measure: -(measure.cdar_alpha or 0))
     parts = {(row.measure, row.market): row.contribution for row in allocation.contributions}
-    targets = {row.market: row for row in run.target} if night.status.gives_target else {}
+    targets = {row.market: row for row in run.target} if is_target else {}
     largest = max(abs(position.weight) for position in allocation.positions)
     lines = []
-    for position in by_size(allocation):
+    positions = {position.market: position for position in allocation.positions}
+    for position in map(positions.__getitem__, by_size(allocation.weights)):
+        order = orders.get(position.market)
         wanted = targets.get(position.market) or position
         lines.append(
             Line(
@@ -57,15 +67,15 @@ def view(run: Run) -> HoldingsView | None:
                 bar=abs(position.weight) / largest if largest else 0.0,
                 target=wanted.weight,
                 contracts=wanted.contracts,
-                held=position.current_weight or 0.0,
+                held=(order.held if order else position.current_weight) or 0.0,
                 reward=position.reward,
                 risk_parts=[parts[measure.name, position.market] for measure in measures],
             )
         )
-    unfitted = [row for row in run[Book].markets if row.weight and row.market not in allocation.weights]
-    return HoldingsView(
-        heading=_HEADINGS.get(night.status, "What to hold") + (", and the trades" if shows_trades else ""),
-        shows_target=night.brake < 1 and night.status.gives_target,
+    unfitted = [order for order in orders.values() if order.held and order.market not in positions]
+    return WeightsView(
+        heading=_HEADINGS.get(decision.night.status, "What to hold") + (", and the trades" if shows_trades else ""),
+        shows_target=any(line.target != line.weight for line in lines),
         shows_trades=shows_trades,
         measures=measures,
         lines=lines,

@@ -1,0 +1,96 @@
+"""Tells Dagster of a published night: its assets, its guards' results, and a target that it has not heard of."""
+
+from collections.abc import Iterator
+
+import dagster as dg
+
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.pipeline import metadata
+from cdar_dagster.pipeline.nights import Published
+from cdar_dagster.pipeline.specs import asset_key
+from cdar_dagster.results.trading import NightStatus, TargetDecision
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.trading.guards import GUARDS, Guard
+
+_TARGET_ID = "target_id"
+
+
+def materializations(published: Published, instance: dg.DagsterInstance) -> Iterator[dg.MaterializeResult]:
+    run = published.run
+
+    def made(name: str, facts: metadata.Metadata, version: str = run.id) -> dg.MaterializeResult:
+        key = asset_key(run.study, name)
+        facts = facts | {"run_id": run.id}
+        return dg.MaterializeResult(asset_key=key, metadata=facts, data_version=dg.DataVersion(version))
+
+    yield made("results", {"path": dg.MetadataValue.path(Layout(run.study.folder).results)})
+    if run[TargetDecision].night.status is not NightStatus.FAILED:
+        yield made("report", metadata.report(run))
+    yield made("book", metadata.book(run))
+    if run.target_id and _is_news(published, instance):
+        yield made("target", metadata.target(run) | {_TARGET_ID: run.target_id}, run.target_id)
+
+
+def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
+    """One change of the weights gives one materialization, and so one run of the assets that trade.
+
+    A change is also news on a later night, if this instance missed it: through a crash, or since it was made elsewhere.
+    """
+    run = published.run
+    if published.has_new_weights:
+        return True
+    event = instance.get_latest_materialization_event(asset_key(run.study, "target"))
+    if event is None or event.asset_materialization is None:
+        return run[TargetDecision].night.status.is_good and not instance.is_ephemeral
+    heard = event.asset_materialization.metadata.get(_TARGET_ID)
+    return heard is not None and heard.value != run.target_id
+
+
+def guard_results(run: Run) -> Iterator[dg.AssetCheckResult]:
+    if run.study.guards:
+        yield from (_guard_result(guard, run) for guard in GUARDS)
+
+
+def _guard_result(guard: Guard, run: Run) -> dg.AssetCheckResult:
+    decision = run[TargetDecision]
+    key = asset_key(run.study, "target")
+    found = decision.findings.where(lambda finding: finding.guard == guard.name).first()
+    if found is None:
+        return dg.AssetCheckResult(
+            passed=decision.night.status.is_good,
+            asset_key=key,
+            check_name=guard.name,
+            description="This guard did not run: there is no earlier night of this data to compare with.",
+            metadata={"size": 0.0},
+        )
+    is_accepted = not found.passed and decision.night.status is NightStatus.ACCEPTED
+    problem = f"Accepted. {found.problem}" if is_accepted else found.problem
+    facts: metadata.Metadata = {"size": found.size, "allowed": found.allowed}
+    if found.market:
+        facts["market"] = found.market
+    if found.date:
+        facts["date"] = str(found.date)
+    return dg.AssetCheckResult(
+        passed=found.passed or is_accepted,
+        asset_key=key,
+        check_name=guard.name,
+        description=problem and metadata.plain(problem),
+        metadata=facts,
+    )
+
+
+def report_outside_run(instance: dg.DagsterInstance, result: dg.MaterializeResult | dg.AssetCheckResult) -> None:
+    """Record a result that no step of the present run may yield."""
+    assert result.asset_key is not None
+    if isinstance(result, dg.MaterializeResult):
+        instance.report_runless_asset_event(dg.AssetMaterialization(result.asset_key, metadata=result.metadata))
+        return
+    evaluation = dg.AssetCheckEvaluation(
+        asset_key=result.asset_key,
+        check_name=str(result.check_name),
+        passed=result.passed,
+        metadata=result.metadata,
+        severity=result.severity,
+        description=result.description,
+    )
+    instance.report_runless_asset_event(evaluation)

@@ -1,0 +1,124 @@
+"""The checks on the book, and the last step of a run: it fails if the night needs a person.
+
+That step comes after the publish and beside the assets that trade, so a cut target still reaches them.
+"""
+
+from collections.abc import Iterator
+
+import dagster as dg
+
+from cdar_dagster.analysis.checks import infeasible_mandate
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.errors import AttentionError, InfeasibleError
+from cdar_dagster.pipeline.announcements import report_outside_run
+from cdar_dagster.pipeline.checks import Check, Severity, check_result
+from cdar_dagster.pipeline.failures import plain_failures
+from cdar_dagster.pipeline.nights import last_night
+from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key
+from cdar_dagster.results.trading import TargetDecision
+from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.staging import open_staging
+from cdar_dagster.study import Study
+from cdar_dagster.trading import levels
+
+
+def _attention(run: Run) -> list[str]:
+    attention = run[TargetDecision].night.attention
+    return [attention] if attention else []
+
+
+_LEVELS = [
+    Check(
+        "book",
+        "below_warning_level",
+        "The book's current drawdown is within the warning level.",
+        levels.past_warning_level,
+        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": levels.warning_level(run)},
+    ),
+    Check(
+        "book",
+        "below_shutdown_level",
+        "The book's current drawdown is within the shut-down level.",
+        levels.past_shutdown_level,
+        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": levels.shutdown_level(run)},
+    ),
+    Check(
+        "book",
+        "not_too_long_under_water",
+        "The book has been under water for no longer than `mandate.max_underwater_days`.",
+        levels.too_long_under_water,
+        figures=lambda run: {
+            "underwater_days": levels.standing(run).underwater_days,
+            "allowed": run.study.mandate.max_underwater_days,
+        },
+    ),
+]
+BOOK_CHECKS = [
+    *_LEVELS,
+    Check(
+        "book",
+        "nobody_is_needed",
+        "The night needs no person. If it does, the run fails once the night is published.",
+        _attention,
+        severity=Severity.ERROR,
+        is_wanted=lambda study: bool(study.account),
+    ),
+]
+
+
+def step_name(study: Study) -> str:
+    return f"{study.name}__book_checks"
+
+
+def book_checks(study: Study) -> dg.AssetChecksDefinition:
+    book = asset_key(study, "book")
+    specs = [
+        dg.AssetCheckSpec(
+            check.name,
+            asset=asset_key(study, asset),
+            description=check.description,
+            additional_deps=[] if asset == "book" else [book],
+        )
+        for asset, check in _placed(study)
+    ]
+
+    @dg.multi_asset_check(name=step_name(study), specs=specs, can_subset=True, config_schema=NO_CONFIG)
+    def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
+        selected = context.selected_asset_check_keys
+        is_after_publish = any(key.asset_key == book for key in selected)
+        with plain_failures():
+            with open_staging(Layout(study.folder)) as store:
+                run = last_night(store, study)
+            if run is None:
+                return
+            for result, spec in zip(book_results(run, study), specs, strict=True):
+                if spec.key in selected:
+                    yield result
+                elif is_after_publish:
+                    report_outside_run(context.instance, result)
+            if is_after_publish:
+                for problem in (problem for check in _LEVELS for problem in check.problems(run)):
+                    context.log.warning(problem)
+                require_nobody_needed(run)
+
+    return evaluate
+
+
+def book_results(run: Run, study: Study) -> list[dg.AssetCheckResult]:
+    """The result of each of the study's checks on the book."""
+    return [check_result(check, asset_key(study, asset), run) for asset, check in _placed(study)]
+
+
+def require_nobody_needed(run: Run) -> None:
+    """Fail a night that is published already, so that alerts fire. Without an account, only an infeasible one does."""
+    attention = run[TargetDecision].night.attention
+    if run.study.account and attention:
+        raise AttentionError(attention)
+    for problem in infeasible_mandate(run):
+        raise InfeasibleError(f"{problem} {attention} The rest of the study is in {Layout(run.study.folder).report}.")
+
+
+def _placed(study: Study) -> list[tuple[str, Check]]:
+    """Each check with its asset. The levels are on `allocation` too, since programs know them by those keys."""
+    on_book = [("book", check) for check in BOOK_CHECKS if check.is_wanted(study)]
+    return [*on_book, *(("allocation", check) for check in _LEVELS)]

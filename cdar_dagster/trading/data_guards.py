@@ -1,0 +1,216 @@
+"""The guards on the curves: outliers, restated or lost history, changed markets, and stale or misdated feeds."""
+
+import numpy as np
+
+from cdar_dagster.curves.model import EQUITY
+from cdar_dagster.phrases import counted, listed
+from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.finding import Finding, worst
+from cdar_dagster.trading.mix import SLACK_PERIODS
+
+_LONGEST_GAPS = 3
+_GRACE_DAYS = 7
+"""A new date may follow the last by `_LONGEST_GAPS` times the longest gap before, and this many days more."""
+_SPARSE_SHARE = 0.25
+"""A market that lacks over this share of the dates in its life reports less often than the others."""
+
+
+def nothing_to_compare(both: Comparison) -> Finding:
+    """With an account that has a target, a night must share some returns with the last trusted one."""
+    is_blind = bool(both.now.study.account and both.now.target and not both.has_overlap)
+    problem = (
+        "Nothing in this data can be compared with the last trusted night, so no guard could run. "
+        "If markets were renamed, say so in `account.renamed`."
+    )
+    return Finding(int(is_blind), 0, problem=problem)
+
+
+def outlier(both: Comparison) -> Finding:
+    """The new or changed return that is largest beside its market's past."""
+    sizes = both.outlier_sizes
+    if not sizes.any():
+        return Finding(0, both.settings.outlier)
+    row, j = np.unravel_index(sizes.argmax(), sizes.shape)
+    market = both.markets[j]
+    date = both.dates[row].item()
+    value = both.new[row, j]
+    if both.extreme_moves[j] > both.moves.largest[j]:
+        beside = f"{sizes[row, j]:,.1f} times what the mix would make if each market had its largest move"
+    else:
+        beside = (
+            f"{abs(value) / both.moves.usual[j]:,.0f} times its usual move, and "
+            f"{abs(value) / both.moves.largest[j]:,.1f} times its largest before"
+        )
+    return Finding(
+        sizes[row, j], both.settings.outlier, market, date, f"{market} moved {value:+.2%} on {date}: {beside}."
+    )
+
+
+def restated(both: Comparison) -> Finding:
+    """The market whose past has changed most. Its last few periods may change by more than its older ones."""
+    older = _restated_among(both, ~both.is_settling, both.settings.restated)
+    recent = _restated_among(both, both.is_settling, both.settling_allowance)
+    return older if recent.passed or not older.passed else recent
+
+
+def _restated_among(both: Comparison, periods: np.ndarray, allowed: float) -> Finding:
+    sizes = both.restatements(periods)
+    if not sizes.any():
+        return Finding(0, allowed)
+    j = sizes.argmax()
+    row = np.abs(both.shifts[:, j] * periods[:, j]).argmax()
+    market = both.markets[j]
+    date = both.dates[row].item()
+    others = int(np.count_nonzero(both.shifts)) - 1
+    problem = f"{market}'s return of {date} was restated from {both.old[row, j]:+.3%} to {both.new[row, j]:+.3%}"
+    problem += f", and so were {counted(others, 'other')}." if others else "."
+    return Finding(sizes[j], allowed, market, date, problem)
+
+
+def lost(both: Comparison) -> Finding:
+    """Periods gone from the source, or cut from the fit. A rolling window may drop as many as it gains."""
+    is_known = ~np.isnan(both.new)
+    is_gone = ~np.isnan(both.old) & ~is_known
+    may_drop = _may_drop(both.feed.dates, both.feed_before.dates)
+    for columns in (~both.is_equity, both.is_equity):  # each has a file, and so a window, of its own
+        is_before_start = ~np.logical_or.accumulate(is_known[:, columns].any(axis=1))
+        if is_gone[is_before_start][:, columns].any(axis=1).sum() <= may_drop:
+            is_gone[np.ix_(is_before_start, columns)] = False
+    if not is_gone.any():
+        return _cut_from_fit(both)
+    j = is_gone.sum(axis=0).argmax()
+    market = both.markets[j]
+    dates = both.dates[is_gone[:, j]]
+    problem = f"{market} has lost {counted(len(dates), 'period')} from the source, {dates[0]} to {dates[-1]}."
+    return Finding(len(dates), both.settings.lost_periods, market, dates[0].item(), problem)
+
+
+def _cut_from_fit(both: Comparison) -> Finding:
+    if both.before is None or not both.now.study.source.spans_like(both.before.study.source):
+        return Finding(0, both.settings.lost_periods)
+    now = both.now.inputs.curves
+    before = both.before.inputs.curves
+    cut = int(before.dates.searchsorted(now.dates[0]))
+    if cut <= _may_drop(np.union1d(now.dates, both.feed.dates), before.dates):
+        return Finding(0, both.settings.lost_periods)
+    first_rows = np.isnan(now.feed.on(now.feed.dates, now.markets)).argmin(axis=0)
+    youngest = now.markets[first_rows.argmax()]
+    problem = (
+        f"{youngest} starts on {now.dates[0]}, which cuts the history from {len(before.dates):,} periods to "
+        f"{len(now.dates):,}. Set `source.min_history_years` to leave young markets out."
+    )
+    return Finding(cut, both.settings.lost_periods, youngest, now.dates[0].item(), problem)
+
+
+def _may_drop(dates: np.ndarray, dates_before: np.ndarray) -> int:
+    """How many periods a rolling window may lose from its start."""
+    gained = np.count_nonzero(dates > dates_before[-1])
+    return int(gained + SLACK_PERIODS) if gained else 0
+
+
+def markets_changed(both: Comparison) -> Finding:
+    """Markets that joined or left the fit. Where a setting on the span has changed, only the source's count."""
+    if both.before is None:
+        return Finding(0, 0)
+    new_names = both.now.study.renamed
+    fitted_now, fitted_before = (
+        [new_names.get(market, market) for market in run.record.markets] for run in (both.now, both.before)
+    )
+    is_same_rule = both.now.study.source.spans_like(both.before.study.source)
+    known = set(fitted_before if is_same_rule else both.feed_before.markets)
+    in_source = set(both.feed.markets)
+    kept = in_source & set(fitted_now) if is_same_rule else in_source
+    added = [market for market in fitted_now if market not in known]
+    dropped = [market for market in fitted_before if market not in kept]
+    if not added and not dropped:
+        return Finding(0, 0)
+    date = both.feed.dates[-1].item()
+    said = [f"{listed(markets)} {verb} the fit" for markets, verb in ((added, "joined"), (dropped, "left")) if markets]
+    return Finding(len(added) + len(dropped), 0, [*added, *dropped][0], date, f"By {date}, {' and '.join(said)}.")
+
+
+def stale(both: Comparison) -> Finding:
+    """A market that has fallen further behind the others: with no values, or with ones that no longer move."""
+    least = both.settings.stale_periods
+    is_new = ~np.isnan(both.new[:, ~both.is_equity]).all(axis=1)
+    is_old = ~np.isnan(both.old[:, ~both.is_equity]).all(axis=1)
+    dates = both.dates[is_new]
+
+    def silence(market: str, streaks: np.ndarray, streaks_before: np.ndarray, allowed: float, verb: str) -> Finding:
+        count = int(streaks[-1])
+        if count <= streaks_before[-1]:  # a person has accepted that much, and it has not grown
+            return Finding(0, least)
+        since = dates[-count].item()
+        problem = f"{market} has {verb} for {counted(count, 'period')}, since {since}, while others go on."
+        return Finding(count, max(allowed, least), market, since, problem)
+
+    findings = []
+    for market, new, old in zip(both.markets, both.new[is_new].T, both.old[is_old].T, strict=True):
+        late = _streaks(np.isnan(new))
+        usual_gap = _usual_lateness(late, has_own_span=both.now.study.source.span == "all")
+        findings.append(silence(market, late, _streaks(np.isnan(old)), usual_gap, "had no value"))
+        if market != EQUITY:  # which stands still whenever nothing is held
+            flat = _streaks(~(np.abs(new) > 0))
+            usual_flat = 2 * flat[: -flat[-1]].max(initial=0) + SLACK_PERIODS
+            findings.append(silence(market, flat, _streaks(~(np.abs(old) > 0)), usual_flat, "not moved"))
+    return worst(Finding(0, least), *findings)
+
+
+def _usual_lateness(late: np.ndarray, *, has_own_span: bool) -> float:
+    """From a market's streaks of missing values, how many periods it may be behind without being stale."""
+    earlier = late[: len(late) - late[-1]]
+    life = earlier[np.argmax(earlier > 0) :] if earlier.any() else earlier
+    if not len(life):
+        return 0
+    if np.mean(life > 0) > _SPARSE_SHARE and np.count_nonzero(life == 1) > 1:
+        return 2 * life.max()  # a monthly figure comes up to a month after its date
+    # Under the common span any lateness cuts the fit. Otherwise it is judged as gaps in a list of trades must be.
+    return float(np.quantile(earlier, 0.99)) if has_own_span else 0
+
+
+def _streaks(flags: np.ndarray) -> np.ndarray:
+    """At each period, how many flags in a row end there. Those before the market's first period do not count."""
+    steps = np.arange(1, len(flags) + 1)
+    return np.where(np.logical_and.accumulate(flags), 0, steps - np.maximum.accumulate(np.where(flags, 0, steps)))
+
+
+def future_date(both: Comparison) -> Finding:
+    """A date that cannot have come yet. Its size is the days past the last that can."""
+    last = both.now.feed.dates[-1]
+    days_ahead = max(int((last - both.last_possible_date).astype(int)), 0)
+    return Finding(days_ahead, 0, date=last.item(), problem=f"A row is dated {last}, which is in the future. Mend it.")
+
+
+def misdated(both: Comparison) -> Finding:
+    """A date in the future, or a new one that comes far longer after the last than any before it did."""
+    future = future_date(both)
+    before = both.feed_before.dates
+    if not future.passed or len(before) < 2:
+        return future
+    dates = np.r_[before[-1:], both.feed.dates[both.feed.dates > before[-1]]]
+    gaps = np.diff(dates).astype(int)
+    if not len(gaps):
+        return future
+    longest = int(np.diff(before).astype(int).max())
+    date = dates[gaps.argmax() + 1].item()
+    problem = (
+        f"A row is dated {date}, {gaps.max():,} days after the one before. The longest gap so far was {longest:,}."
+    )
+    return Finding(gaps.max(), _LONGEST_GAPS * longest + _GRACE_DAYS, date=date, problem=problem)
+
+
+def too_old(both: Comparison) -> Finding:
+    """The age in days of the source's last period, or of the account's, against its own `max_age_days`."""
+    run = both.now
+    feeds = [("The source", run.study.source, run.inputs.curves.feed)]
+    if run.equity and run.study.account and run.study.account.equity:
+        feeds.append((EQUITY, run.study.account.equity, run.equity.feed))
+    findings = []
+    for name, source, feed in feeds:
+        dates = feed.until(both.last_possible_date).dates
+        if source.max_age_days is not None and len(dates):
+            last = dates[-1].item()
+            age = (both.today - last).days
+            problem = f"{name} ends on {last}, {age:,} days ago, and `max_age_days` allows {source.max_age_days:g}."
+            findings.append(Finding(age, source.max_age_days, date=last, problem=problem))
+    return worst(*findings) if findings else Finding(0, 0)

@@ -1,0 +1,25 @@
+"""What a guard returns."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The worst that a guard found, in the guard's own unit."""
+
+    size: float
+    allowed: float
+    market: str | None = None
+    date: dt.date | None = None
+    problem: str | None = None
+    """What to say if the size is too large."""
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.size <= self.allowed)
+
+
+def worst(*findings: Finding) -> Finding:
+    """One that failed, if any did; and of those the one that is furthest past, or nearest to, what is allowed."""
+    return max(findings, key=lambda found: (not found.passed, found.size - found.allowed))

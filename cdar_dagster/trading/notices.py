@@ -1,0 +1,90 @@
+"""What a night has to say, in words: why it gave no new target, what needs a person, and what else to know."""
+
+import datetime as dt
+
+from cdar_dagster.analysis.checks import TOLERANCE
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.feed import Feed
+from cdar_dagster.phrases import listed
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.logs import TargetWeight
+from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
+from cdar_dagster.trading.book import Origin
+from cdar_dagster.trading.comparison import Comparison
+
+SHORT_ID = 8
+"""How many characters of a run's id are shown, and enough for `cdar accept`."""
+
+
+def reason(status: NightStatus, failure: str | None, problems: list[str], rebook_from: dt.date | None) -> str | None:
+    """Why there is no new mix, or what was accepted. `problems` are those that the guards found."""
+    if status is NightStatus.OVERTAKEN:
+        return "Curves that were read later are published already."
+    said = list(problems)
+    if status is NightStatus.INFEASIBLE:
+        said.insert(0, "The mandate is infeasible.")
+    if failure:
+        said.insert(0, f"The run failed. {failure}")
+    if rebook_from:
+        said.append(rebooked(rebook_from))
+    return " ".join(said) or None
+
+
+def rebooked(start: dt.date) -> str:
+    return f"The days from {start} on were booked again."
+
+
+def attention(run_id: str, night: TargetStatus, book: Book, before: Table[TargetWeight], feed: Feed) -> list[str]:
+    """Why a person must look at the night. `before` is the target that stood until then."""
+    said = []
+    if night.status in (NightStatus.WITHHELD, NightStatus.INFEASIBLE, NightStatus.FAILED):
+        if not night.target_as_of:
+            fate = "stays empty"
+        elif before and night.brake < before[0].brake:
+            fate = f"the brake has cut the one of {night.target_as_of} to {night.brake:.0%} of full size"
+        else:
+            fate = f"stays as of {night.target_as_of}"
+        said.append(f"The target is withheld, and {fate}. {night.reason}")
+    if night.status is NightStatus.WITHHELD:
+        said.append(f"Mend the data or, if it is right, run `cdar accept`. This run is {run_id[:SHORT_ID]}.")
+    if night.shutdown_drawdown and book.drawdown > night.shutdown_drawdown * (1 + TOLERANCE):
+        subject = "The book" if all(period.is_final for period in book.periods) else "On the data in doubt, the book"
+        level = f"{night.shutdown_drawdown:.1%}"
+        said.append(f"{subject} is {book.drawdown:.1%} under water, past the shut-down level of {level}.")
+    if night.brake == 0:
+        said.append("The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`.")
+    unpriced = [market for market in book.held_markets if market not in feed.markets]
+    if unpriced and book.summary and book.summary.kind.is_stated:
+        said.append(f"{listed(unpriced)}: held, but not in the source, so the book cannot see it. Record its sale.")
+    return said
+
+
+def notes(both: Comparison, origin: Origin) -> list[str]:
+    """What to know of the night, though it needs no action."""
+    study = both.now.study
+    said = []
+    if not study.guards:
+        said.append("The guards are off, so nothing was compared with an earlier night.")
+    elif not both.has_overlap and not study.source.is_sample:
+        said.append(
+            "There is no earlier night of this data to compare with, so the guards could not check its returns."
+        )
+    if study.mandate.fresh_start != origin.fresh_start:
+        said.append(
+            f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
+        )
+    return said
+
+
+def banners(run: Run) -> list[str]:
+    """What someone who trades must know before reading on. For an account, a smaller size is no news."""
+    night = run[TargetDecision].night
+    if night.status is NightStatus.TRIAL:
+        return ["This is a trial. It is not the target, and it has changed nothing that is published."]
+    said = [night.attention] if night.attention and (run.study.is_live or not night.status.is_good) else []
+    if 0 < night.brake < 1 and night.status.is_good and not run.study.account:
+        said.append(
+            f"The book is {run[Book].drawdown:.1%} under water, so the brake cuts the target to {night.brake:.0%} "
+            "of the allocation."
+        )
+    return said

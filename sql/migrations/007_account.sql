@@ -1,0 +1,104 @@
+CREATE TABLE history.publication (  -- One row: the publish that this file holds.
+    publication_id VARCHAR NOT NULL,  -- New with every publish.
+    previous_id VARCHAR,  -- That of the publish before it.
+    shown_run_id VARCHAR NOT NULL  -- The run that the views in main show.
+);
+
+CREATE TABLE history.night_log (  -- Every night of every study, for good. A refresh with nothing new adds no row.
+    published_at TIMESTAMP NOT NULL,  -- When the night was published, in UTC.
+    study VARCHAR NOT NULL,
+    run_id VARCHAR NOT NULL,  -- The night's run, which may have been pruned since.
+    status VARCHAR NOT NULL,  -- As in target_status.
+    is_trusted BOOLEAN NOT NULL,  -- Whether its data passed the guards or was accepted. Later nights are held against it.
+    drawdown DOUBLE NOT NULL,  -- The book's, that night.
+    brake DOUBLE NOT NULL,  -- The share of the mix that the target held.
+    fresh_start DATE,  -- The fresh start that was in force.
+    record_start TIMESTAMP,  -- Log entries before this time are of other data, and not in the book; null if all are.
+    attention VARCHAR  -- Why a person had to look, if one had to.
+);
+
+CREATE TABLE history.mix_log (  -- Every mix, for good: the weights at full size, which the brake turns into a target.
+    published_at TIMESTAMP NOT NULL,  -- When it became the mix, in UTC.
+    study VARCHAR NOT NULL,
+    run_id VARCHAR NOT NULL,  -- The run that fitted it, which may have been pruned since.
+    as_of DATE NOT NULL,
+    market VARCHAR NOT NULL,
+    weight DOUBLE NOT NULL,  -- The allocation's weight, or as near to the mix before as account.band allows.
+    expected_reward DOUBLE  -- What the whole allocation was expected to earn a year, where that was estimated.
+);
+
+CREATE TABLE history.book_log (  -- Every booked day, for good. Of the rows for one date and market, the last counts.
+    published_at TIMESTAMP NOT NULL,  -- When it was booked, in UTC.
+    study VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    market VARCHAR NOT NULL,  -- The market; or account.equity, for the account's real return.
+    weight DOUBLE NOT NULL,  -- The weight held in that period.
+    market_return DOUBLE,
+    cost DOUBLE NOT NULL,  -- The cost of trading to that weight, as a fraction of capital.
+    reason VARCHAR NOT NULL  -- booked; settled, for a late or corrected return; reweighted, for a holding; or rebooked.
+);
+
+CREATE TABLE history.account_equity (  -- The account's real returns, as they were read from account.equity.
+    run_id VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    period_return DOUBLE  -- The return of the period, less deposits and withdrawals; null for the first value.
+);
+
+CREATE TABLE history.target_orders (  -- What to trade now, to get from what is held to the target.
+    run_id VARCHAR NOT NULL,
+    market VARCHAR NOT NULL,
+    held DOUBLE,  -- The weight held; null, like the trade, while that holding is in doubt.
+    weight DOUBLE NOT NULL,  -- The target's weight.
+    trade DOUBLE,  -- weight minus held.
+    amount DOUBLE,  -- trade times the capital, where that is known.
+    contracts BIGINT  -- trade over the market's lot size, where it has one.
+);
+
+ALTER TABLE history.runs ADD COLUMN fit_run_id VARCHAR;  -- Between an account's refits, the run whose fit this one repeats.
+ALTER TABLE history.runs ADD COLUMN held_weights VARCHAR;  -- As JSON, the current weights that the fit measured trades from.
+ALTER TABLE history.runs ADD COLUMN equity_capital DOUBLE;  -- The capital behind account.equity.
+ALTER TABLE history.runs ADD COLUMN dagster_home VARCHAR;  -- The folder of the Dagster instance that read these curves.
+ALTER TABLE history.target_status ADD COLUMN attention VARCHAR;  -- Why a person must look; null if nobody need.
+ALTER TABLE history.target_status ADD COLUMN notes VARCHAR;  -- What else to know of the night, a line each.
+ALTER TABLE history.target_status ADD COLUMN warning_drawdown DOUBLE;  -- The warning level that was in force.
+ALTER TABLE history.target_status ADD COLUMN shutdown_drawdown DOUBLE;  -- The shut-down level that was in force.
+ALTER TABLE history.book ADD COLUMN model_return DOUBLE;  -- What the weights made, after cost. account.equity outranks it.
+ALTER TABLE history.book ADD COLUMN cost DOUBLE;  -- The cost of the trades before the period; 0 without account.
+ALTER TABLE history.book ADD COLUMN is_final BOOLEAN;  -- False for a day that is in doubt, and so not in book_log yet.
+ALTER TABLE history.book_summary ADD COLUMN model_gap DOUBLE;  -- The real return less the model's, while both are known.
+
+COMMENT ON COLUMN history.target_status.status IS 'published; accepted, despite a guard; withheld, by one; infeasible; failed; overtaken; or trial.';
+COMMENT ON COLUMN history.target_status.brake IS 'The share of the mix that the target holds.';
+COMMENT ON COLUMN history.target_status.compared_with IS 'The last trusted run of the study; null if there was nothing to compare with.';
+COMMENT ON COLUMN history.target_log.weight IS 'The weight to hold: the mix''s, times brake.';
+COMMENT ON COLUMN history.target_log.brake IS 'The share of the mix that the brake left; 1 where it is off.';
+COMMENT ON COLUMN history.target_acceptances.guard IS 'The name of the guard''s asset check; or rebooked, for cdar accept --rebook.';
+COMMENT ON TABLE history.target_guards IS 'Each guard''s worst finding, against the last trusted run of the study.';
+COMMENT ON COLUMN history.source_differences.period_return IS 'The source''s return, where the fit has none or another; null where the source has none.';
+
+-- The latest run stays on show. The id follows from the content, so a snapshot and its staging store get the same.
+INSERT INTO history.publication
+SELECT concat_ws(' ', max(finished_at) OVER (), (SELECT max(published_at) FROM history.target_log)), NULL, run_id
+FROM history.runs WHERE finished_at IS NOT NULL ORDER BY loaded_at DESC LIMIT 1;
+
+-- Each study's last good run is what its next night is held against. Before targets were kept, any run was good.
+INSERT INTO history.night_log BY NAME
+SELECT finished_at AS published_at, study, run_id, 'published' AS status, true AS is_trusted,
+    coalesce(book_summary.drawdown, 0) AS drawdown, coalesce(target_status.brake, 1) AS brake
+FROM history.runs LEFT JOIN history.target_status USING (run_id) LEFT JOIN history.book_summary USING (run_id)
+LEFT JOIN (SELECT run_id, max(published_at) AS targeted_at FROM history.target_log GROUP BY run_id) USING (run_id)
+WHERE finished_at IS NOT NULL AND (targeted_at IS NOT NULL OR target_status.status IS NULL)
+QUALIFY row_number() OVER (PARTITION BY study ORDER BY targeted_at DESC NULLS LAST, loaded_at DESC) = 1;
+
+-- The standing target's allocation is the mix.
+INSERT INTO history.mix_log BY NAME
+SELECT published_at, study, run_id, as_of, market, expected_reward / nullif(brake, 0) AS expected_reward,
+    coalesce(allocation.weight, standing.weight / nullif(brake, 0), 0) AS weight
+FROM (FROM history.target_log QUALIFY published_at = max(published_at) OVER (PARTITION BY study)) AS standing
+LEFT JOIN history.allocation USING (run_id, market)
+WHERE allocation.weight IS NOT NULL OR standing.weight <> 0;
+
+-- That run's book is booked.
+INSERT INTO history.book_log BY NAME
+SELECT published_at, study, date, market, weight, market_return, 0 AS cost, 'booked' AS reason
+FROM history.night_log JOIN history.book_parts USING (run_id);

@@ -1,0 +1,268 @@
+"""What a fund needs of its account, each by hand."""
+
+import datetime as dt
+import shutil
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster import InputError, Study
+from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.pipeline import nights
+from tests.support.accounts import Fund, calm_returns, then
+from tests.support.nights import with_gap
+from tests.support.studies import random_returns, weekdays
+
+pytestmark = pytest.mark.integration
+
+CALM = calm_returns()  # to Tuesday 2020-03-24
+PINNED = {"bounds": [0.5, 0.5], "trading_costs": 0}
+"""So a return of 1% in every market is 1.5% in the book."""
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    monkeypatch.setattr(nights, "render_report", lambda _: "")
+
+
+def opened(folder, account=(), **settings):
+    fund = Fund(folder, PINNED | {"account": {"max_drawdown": 0.15, **dict(account)}} | settings)
+    fund.night(CALM)
+    return fund
+
+
+def limit_of(value):
+    return {"limits": [{"alpha": 1, "limit": value}]}
+
+
+@pytest.mark.parametrize(
+    ("settings", "levels", "brake"),
+    [
+        ({}, (0.15, 0.2), None),
+        ({"mandate": limit_of(0.05)}, (0.0375, 0.05), None),
+        ({"mandate": limit_of(0.05) | {"shutdown_drawdown": 0.1, "brake": 0.5}, "account": True}, (0.075, 0.1), 0.5),
+        ({"mandate": limit_of(0.05) | {"warning_drawdown": 0.01}, "account": True}, (0.01, 0.05), 0),
+        ({"mandate": limit_of(0.05), "account": {"max_drawdown": 0.08, "brake": None}}, (0.06, 0.08), None),
+    ],
+)
+def test_the_levels_follow_the_limit_and_stay_so_when_stored(settings, levels, brake):
+    study = Study(**settings)
+    for each in (study, Study.model_validate_json(study.model_dump_json())):
+        assert ((each.warning_level, each.shutdown_level), each.account_rule.brake) == (approx(levels), brake)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"account": {"max_drawdown": 0.1}, "mandate": {"shutdown_drawdown": 0.2}}, "differ; drop one"),
+        ({"account": {"brake": None}, "mandate": {"brake": 0.5}}, "differ; drop one"),
+        ({"account": {"renamed": {"A": "B", "B": "C"}}}, "map each to its latest name"),
+        ({"account": {"equity": {"columns": ["NAV"]}}}, "`path` is missing"),
+        ({"account": True, "benchmark": "M0"}, "`account.brake` moves into cash.*set it to null"),
+    ],
+)
+def test_settings_at_odds_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        Study.parse(settings)
+
+
+@pytest.mark.parametrize(
+    ("brake", "size"),
+    [
+        (0, 0.8),  # each loss counts as 2 × 1%, so the book is 3% of 15% down
+        (0.5, 0.6),  # the same 3%, counted from 7.5%
+    ],
+)
+def test_a_doubted_crash_cuts_at_once_and_fully_once_it_is_accepted(tmp_path, brake, size):
+    fund = opened(tmp_path, {"brake": brake})
+    fund.night(then(CALM, -0.08))
+    assert (fund.status, fund.size, fund.drawdown) == ("withheld", approx(size, abs=0.01), approx(0.12))
+    assert fund.sql("FROM book_log").is_empty() and not fund.sql("SELECT is_final FROM book").item()
+    fund.accept()
+    assert fund.size == approx(0.2 / (1 - brake)) and fund.sql("SELECT is_final FROM book").item()
+
+
+def test_one_typo_takes_at_most_half_and_is_undone_once_it_is_mended(tmp_path):
+    fund = opened(tmp_path, {"max_drawdown": 0.005})
+    fund.night(then(CALM, [-0.5, 0, 0]))
+    assert fund.size == 0.5
+    fund.night(then(CALM, [0.005, 0, 0]))
+    assert (fund.status, fund.size, fund.returns) == ("published", 1, approx([0.0025]))
+
+
+def test_a_doubted_gain_hides_no_loss(tmp_path):
+    fund = opened(tmp_path)
+    fund.night(then(CALM, [0.5, -0.018, -0.018], -0.018))
+    assert (fund.status, fund.size) == ("withheld", approx(1 - (0.018 + 0.027) / 0.15))
+
+
+def test_a_large_correction_of_yesterday_waits_for_a_person_and_an_older_one_for_a_rebooking(tmp_path):
+    fund = opened(tmp_path)
+    week = then(CALM, *[0.001, -0.001] * 4)
+    fund.night(week)
+    week[-1, 0] = -0.015
+    fund.night(week)
+    assert fund.failed_guards == ["history_not_restated"]
+    fund.accept()
+    assert fund.returns[-1] == approx(-0.0085)
+
+    week[60, 0] = 0.011
+    fund.night(week)
+    fund.accept()
+    assert fund.returns[0] == approx(0.0015)
+    fund.accept(rebook_from=dt.date(2020, 3, 25))
+    assert fund.returns[0] == approx(0.0065)
+    assert fund.sql("SELECT market FROM book_log WHERE reason = 'rebooked'").rows() == [("M0",)]
+    assert fund.sql("SELECT accepted_by FROM target_acceptances WHERE guard = 'rebooked'").item() == "tester"
+
+
+def test_a_fresh_start_is_recorded_and_erases_no_day(tmp_path):
+    fund = opened(tmp_path)
+    bled = then(CALM, -0.018, -0.018)
+    fund.night(bled, mandate={"fresh_start": "2020-04-01"})
+    assert fund.size == approx(0.64) and "not in force yet" in fund.sql("SELECT notes FROM target_status").item()
+    fund.night(bled, mandate={"fresh_start": "2020-03-26"})
+    assert (fund.size, fund.returns, len(fund.sql("FROM book_log"))) == (1, [], 6)
+    assert fund.sql("FROM night_log ORDER BY published_at")["fresh_start"][-1] == dt.date(2020, 3, 26)
+
+
+@pytest.mark.parametrize("change", ["moved", "decimal", "capital", "pruned"])
+def test_a_typo_is_caught_wherever_the_data_came_from(tmp_path, change):
+    (tmp_path / "old").mkdir()
+    fund = Fund(tmp_path / "old", PINNED | {"keep_runs": 1})
+    fund.night(CALM)
+    source = {"decimal": {"decimal": "point"}, "capital": {"capital": 5e5}}.get(change, {})
+    if change == "moved":
+        fund.folder = shutil.move(fund.folder, tmp_path / "new")
+    if change == "pruned":
+        fund.night(then(CALM, 0.001), max_gross=1)
+        fund.night(then(CALM, 0.001), source={"decimal": "point"}, max_gross=1)
+    fund.night(then(CALM, 0.001, [0.5, 0, 0]), source=source)
+    assert (fund.status, fund.failed_guards) == ("withheld", ["no_outlier"])
+
+
+@pytest.mark.parametrize(("account", "status"), [(True, "withheld"), (False, "published")])
+def test_with_nothing_to_compare_it_says_so_and_an_account_holds_back(tmp_path, account, status):
+    fund = Fund(tmp_path, {"account": account})
+    for names in (["A", "B", "C"], ["X", "Y", "Z"]):
+        fund.night(CALM, names)
+        assert "could not check" in fund.sql("SELECT notes FROM target_status").item()
+    assert fund.status == status and set(fund.target) == (set("ABC") if account else set("XYZ"))
+
+
+def test_a_date_in_the_future_cannot_be_accepted(tmp_path):
+    fund = opened(tmp_path)
+    fund.write(then(CALM, 0.001), dates=np.r_[weekdays(60), np.datetime64("2080-03-25")])
+    fund.run()
+    with pytest.raises(InputError, match="2080-03-25, which is in the future"):
+        fund.accept()
+
+
+def write_nav(fund, rows):
+    lines = [f"{weekdays(99)[period]},{value},{flow}" for period, value, flow in rows]
+    (fund.folder / "nav.csv").write_text("\n".join(["date,NAV,Flows", *lines]))
+
+
+def test_the_real_value_outranks_the_model_and_the_model_fills_in_until_it_comes(tmp_path):
+    fund = Fund(tmp_path, PINNED | {"account": {"max_drawdown": 0.15, "equity": {"path": "nav.csv"}}})
+    fund.settings["account"]["equity"]["flow_columns"] = ["Flows"]
+    nav = [(57, 1000, 0), (58, 1010, 0), (59, 980, 0)]
+    write_nav(fund, nav)
+    fund.night(CALM)
+    assert (fund.returns, fund.size) == (approx([0.01, -0.03]), approx(0.8))
+
+    # The model makes 0.8 × 1.5% a day. The account loses 0.5% on the first, behind a deposit; the second is not in yet.
+    write_nav(fund, [*nav, (60, 1475, 500)])
+    fund.night(then(CALM, 0.01, 0.01))
+    assert (fund.status, fund.returns) == ("published", approx([0.01, -0.03, -0.005, 0.012]))
+    assert fund.sql("SELECT model_gap FROM book_summary").item() == approx(-0.017)
+
+    write_nav(fund, [*nav, (60, 1475, 500), (61, 147.6, 0)])
+    fund.night(then(CALM, 0.01, 0.01))
+    assert fund.failed_guards == ["no_outlier"] and 0.38 < fund.size < 0.8
+    write_nav(fund, [*nav[1:], (60, 1475, 500), (61, 1476, 0), (62, 1476, 0)])
+    fund.night(then(CALM, 0.01, 0.01, 0.001), account={"equity": {"capital": 1000}})
+    assert (fund.status, fund.returns) == ("published", approx([0.01, -0.03, -0.005, 0.001, 0]))
+
+
+def test_a_monthly_value_counts_no_day_twice(tmp_path):
+    fund = opened(tmp_path)
+    write_nav(fund, [(61, 1000, 0), (64, 990, 0)])
+    fund.night(then(CALM, *[0.002] * 6), account={"equity": {"path": "nav.csv", "columns": ["NAV"]}})
+    assert fund.returns == approx([0.003, 0.003, 0, 0, -0.01, 0.003])
+
+
+def test_orders_in_weights_money_and_contracts(tmp_path):
+    (tmp_path / "held.csv").write_text("date,market,weight\n2020-03-24,M0,0.5\n2020-03-24,M1,0.2\n")
+    fund = opened(tmp_path, holdings={"path": "held.csv"}, lot_sizes=0.1, source={"capital": 2e6})
+    fund.night(then(CALM, -0.018, -0.018))  # 2.52% down, so 0.832 × 5 lots round down to 4
+    assert fund.sql("SELECT market, held, weight, trade, amount, contracts FROM target_orders").rows() == [
+        ("M0", 0.5, approx(0.4), approx(-0.1), approx(-2e5), -1),
+        ("M1", 0.2, approx(0.4), approx(0.2), approx(4e5), 2),
+        ("M2", 0, approx(0.4), approx(0.4), approx(8e5), 4),
+    ]
+    (tmp_path / "held.csv").write_text("date,market,weight\n2020-03-24,M0,50\n2020-03-24,M1,0.2\n")
+    fund.run()
+    assert fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == [None, approx(0.2), approx(0.4)]
+    assert fund.drawdown == approx(0.036 * 0.6)
+
+
+def test_a_night_between_refits_solves_nothing_and_a_refit_moves_to_the_edge_of_the_band(tmp_path, monkeypatch):
+    returns = random_returns(periods=140)
+    fund = Fund(tmp_path, {"account": {"brake": None}, "guards": {"weights_moved": 1}, "keep_runs": 1})
+    fund.night(returns[:110])  # 2 June
+    first = fund.target
+    with monkeypatch.context() as patch:
+        patch.delattr(Engine, "solve")
+        fund.write(returns[9:130], dates=weekdays(130)[9:])  # a rolling window, to 30 June
+        assert not fund.run().has_new_weights
+    assert (fund.status, len(fund.returns), len(fund.sql("FROM frontier"))) == ("published", 20, 1)
+    assert fund.sql("SELECT count(*) FROM target_orders WHERE trade <> 0").item() == 0
+
+    fund.write(returns[10:131], dates=weekdays(131)[10:])
+    fund.run()
+    fitted = fund.sql("FROM allocation")["weight"].to_numpy()
+    width = 0.15 * fitted.mean()
+    expected = np.clip(list(first.values()), fitted - width, fitted + width)
+    assert list(fund.target.values()) == approx(expected) and fund.status == "published"
+    assert expected != approx(fitted) and expected != approx(list(first.values()))
+
+
+def test_the_band_keeps_a_budget(tmp_path):
+    returns = random_returns(periods=140)
+    fund = Fund(tmp_path, {"account": {"brake": None}, "guards": False, "bounds": [0, 1], "budget": 1})
+    fund.night(returns[:60])
+    first = fund.target
+    fund.night(returns)
+    assert sum(fund.target.values()) == approx(1) and fund.target != approx(first)
+    assert list(fund.target.values()) != approx(fund.sql("FROM allocation")["weight"].to_list())
+
+
+@pytest.mark.parametrize("keeps_old_rows", [False, True])
+def test_a_renamed_strategy_keeps_its_record(tmp_path, keeps_old_rows):
+    fund = opened(tmp_path)
+    bled = then(CALM, -0.018, -0.018)
+    fund.night(bled[:-1])
+    if keeps_old_rows:
+        columns = np.c_[with_gap(bled, slice(61), 0), with_gap(bled, slice(61, None), 0)[:, 0]]
+        fund.night(columns, ["New", "M1", "M2", "M0"], account={"renamed": {"M0": "New"}})
+    else:
+        fund.night(bled, ["New", "M1", "M2"], account={"renamed": {"M0": "New"}})
+    earned = [-0.027, -0.027 * 0.82]
+    assert (fund.status, fund.returns, set(fund.target)) == ("published", approx(earned), {"New", "M1", "M2"})
+    assert fund.sql("SELECT DISTINCT round(held, 9) FROM target_orders").item() == 0.41
+
+    fund.night(bled, ["New", "M1", "M2"])  # the setting has done its work
+    assert (fund.status, fund.returns) == ("published", approx(earned))
+    assert fund.sql("SELECT cumulative_return FROM book_markets WHERE market = 'New'").item() == approx(sum(earned) / 3)
+
+
+def test_a_retired_strategy_is_sold_and_its_loss_stays_when_its_curve_is_gone(tmp_path):
+    fund = opened(tmp_path, {"band": 0.5})
+    bled = then(CALM, [0, 0, -0.018], 0.001, 0.001)
+    fund.night(bled[:-2])
+    fund.night(bled[:-1], market_bounds={"M2": [0, 0]})
+    assert fund.status == "published" and fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == [0, 0, -0.5]
+    fund.night(bled[:, :2])
+    assert (fund.status, fund.attention, fund.returns) == ("published", None, approx([-0.009, 0.0015, 0.001]))

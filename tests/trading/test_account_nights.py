@@ -1,0 +1,116 @@
+"""An account's bad nights through the real job and the real command: who is told, and what reaches the orders."""
+
+import json
+
+import dagster as dg
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster.analysis import checks
+from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.pipeline import announcements, nights
+from tests.support.accounts import Fund, calm_returns, then
+from tests.support.nights import Desk
+from tests.support.studies import failure_of, small_study
+
+pytestmark = pytest.mark.integration
+
+CALM = calm_returns()
+BLED = then(CALM, -0.018, -0.018)
+PINNED = {"bounds": [0.5, 0.5], "trading_costs": 0}
+ACCOUNT = PINNED | {"account": {"max_drawdown": 0.15, "refit": "night"}}
+CUT = dict.fromkeys(["M0", "M1", "M2"], 0.5 * (1 - 0.054 / 0.15))
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
+
+
+def targets_heard(desk):
+    return len(desk.instance.fetch_materializations(dg.AssetKey(["desk", "target"]), limit=9).records)
+
+
+def test_one_change_gives_one_order_and_a_cut_reaches_it_although_the_run_fails(desk):
+    for returns in (CALM, CALM, then(CALM, -0.001)):
+        assert desk.night(returns, **ACCOUNT)[0].success and len(desk.traded) == 1
+    result, failed = desk.night(then(CALM, -0.001, -0.08), **ACCOUNT)
+    assert not result.success and "the brake has cut" in failure_of(result)
+    assert set(failed) == {"no_outlier", "nobody_is_needed", "below_warning_level"}
+    assert len(desk.traded) == 2 and desk.traded[1] == desk.target() and desk.target()["M0"] < 0.41
+    places = {check.asset_key.path[-1] for check in result.get_asset_check_evaluations() if "level" in check.check_name}
+    assert places == {"book", "allocation"}
+
+
+def test_a_target_that_dagster_missed_is_announced_by_the_next_refresh(desk, monkeypatch):
+    desk.night(CALM, **ACCOUNT)
+    with monkeypatch.context() as patch:
+        patch.setattr(announcements, "materializations", lambda *_: 1 / 0)
+        desk.night(BLED, **ACCOUNT)
+    assert len(desk.traded) == 1 and desk.target() == approx(CUT)
+    for _ in range(2):
+        desk.night(BLED, **ACCOUNT)
+    assert desk.traded[1:] == [approx(CUT)]
+
+
+def break_solver(patch):
+    patch.setattr(Engine, "solve", lambda *_: 1 / 0)
+
+
+def break_report(patch):
+    patch.setattr(nights, "render_report", lambda _: 1 / 0)
+
+
+def fail_a_blocking_check(patch):
+    patch.setattr(checks, "broken_constraints", lambda *_, **__: ["Out of bounds."])
+
+
+@pytest.mark.parametrize("fault", [break_solver, break_report, fail_a_blocking_check])
+def test_a_failed_step_still_books_and_cuts(desk, monkeypatch, fault):
+    settings = PINNED | {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}}
+    desk.night(CALM, **settings)
+    with monkeypatch.context() as patch:
+        fault(patch)
+        assert not desk.night(BLED, **settings)[0].success
+    assert desk.sql("SELECT status FROM target_status").item() == "failed" and "The run failed" in desk.report()
+    assert desk.target() == approx(CUT) and targets_heard(desk) == 2
+    assert desk.night(BLED, **settings)[0].success and targets_heard(desk) == 2
+
+
+def test_the_command_exits_with_3_and_prints_the_account(tmp_path, cli):
+    study = small_study(tmp_path, CALM, alphas=[1], levels=1, bootstrap=False, source={"capital": 1e6}, **ACCOUNT)
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    out = "--out", study["out"]
+
+    def night(returns):
+        Fund(tmp_path).write(returns)
+        return cli("run", "--config", tmp_path / "study.yaml")
+
+    status, output, _ = night(CALM)
+    assert status == 0 and "Nothing needs a person" in output and "Best reward/risk" not in output
+    status, output, _ = night(BLED)
+    assert status == 0 and output.startswith(cli("status", *out)[1])
+    for line in ("5.4% (54,000), of 15% allowed", "9.6% (96,000)", "64% of the mix", "0.500   0.320  −0.180  −180,000"):
+        assert line in output
+
+    young = np.c_[then(BLED, -0.018), np.r_[np.full(62, np.nan), 0.01]]
+    status, output, _ = night(young)
+    assert status == 3 and "The run failed" in output and "52% of the mix" in output
+    assert "no weights to accept" in cli("accept", *out)[2]
+
+    status, output, _ = night(then(BLED, -0.018, [0.5, 0, 0]))
+    assert status == 3 == cli("status", *out)[0]
+    assert "nothing was accepted" in cli("accept", "0123abcd", *out)[2]
+    seen = output.partition("(run ")[2][:8]
+    assert [cli("accept", seen, *out)[0], cli("accept", seen, *out)[0], cli("status", *out)[0]] == [0, 0, 0]
+
+
+def test_without_an_account_the_terminal_and_the_report_show_the_braked_weights_and_their_trades(tmp_path, cli):
+    settings = {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}, "holdings": {"path": "held.csv"}}
+    study = small_study(tmp_path, BLED, alphas=[1], levels=1, bootstrap=False, **PINNED, **settings)
+    (tmp_path / "held.csv").write_text("date,market,weight\n" + "".join(f"2020-03-24,M{j},0.4\n" for j in range(3)))
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    status, output, _ = cli("run", "--config", tmp_path / "study.yaml")
+    assert status == 0 and "M0 0.356, M1 0.356" in output  # 1 − 4.32% / 15% of 0.5
+    assert "<td>0.400</td><td>−0.044</td>" in (tmp_path / "out/report.html").read_text("utf-8")
