@@ -29,7 +29,7 @@ from cdar_dagster.study import Study
 from cdar_dagster.trading.ledger import Ledger, is_other_research, read_ledger
 from cdar_dagster.trading.log_entries import log_entries
 from cdar_dagster.trading.mix import is_refit_due
-from cdar_dagster.trading.night import Approval, Night
+from cdar_dagster.trading.night import Approval, Failure, Night
 from cdar_dagster.trading.notices import SHORT_ID
 from cdar_dagster.trading.positions import require_known
 
@@ -79,7 +79,10 @@ def begin(store: StagingStore, read: Run) -> StagedRun:
 
 
 def publish_night(
-    staged: StagedRun, before_writing: Callable[[], None], approval: Approval | None = None, failure: str | None = None
+    staged: StagedRun,
+    before_writing: Callable[[], None],
+    approval: Approval | None = None,
+    failure: Failure | None = None,
 ) -> Published:
     """Decide a complete run's night and publish it. `before_writing` may still stop it, by raising."""
     store = staged.store
@@ -153,23 +156,21 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
         fit = ledger.mix.run if ledger.mix else None
         if last is None or fit is None:
             return None
-        fitted = Study.model_validate_json((store.run(fit.id) or fit.record).settings)
-        fit = load_run(store, fit.record, study=fitted)
+        fit = load_run(store, fit.record)  # under its own settings
         if feed is None or not len(feed.dates):
             feed = last.inputs.curves.feed.renamed(study.renamed)
         if study.account and study.account.equity:
             equity = equity or last.equity
 
-        def tonight(held: pl.DataFrame | None) -> Run:
-            return _with_fit_of(fit, _with_tonights_settings(fitted, study), feed, Notes(), launch, held, equity)
-
-        run = tonight(holdings)
-        if study.holdings and (holdings is None or not _are_known(run, ledger)):
-            run = tonight(last.holdings)
+        settings = _with_tonights_settings(fit.study, study)
+        run = _with_fit_of(fit, settings, feed, Notes(), launch, holdings, equity)
+        lacks_holdings = bool(study.holdings) and (holdings is None or not _are_known(run, ledger))
+        if lacks_holdings:
+            run = _with_fit_of(fit, settings, feed, Notes(), launch, last.holdings, equity)
         begun = store.run_begun_by(launch.dagster_run_id)
         if begun:  # so that the failed run, if it is taken up again, still counts as the later one
             run = replace(run, record=replace(run.record, loaded_at=begun.loaded_at - _TICK))
-        return publish_night(begin_run(store, run), before_writing, failure=failure)
+        return publish_night(begin_run(store, run), before_writing, failure=Failure(failure, lacks_holdings))
 
 
 def last_night(store: StagingStore, study: Study) -> Run | None:

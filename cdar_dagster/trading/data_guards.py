@@ -109,7 +109,10 @@ def _may_drop(dates: np.ndarray, dates_before: np.ndarray) -> int:
 
 
 def markets_changed(both: Comparison) -> Finding:
-    """Markets that joined or left the fit. Where a setting on the span has changed, only the source's count."""
+    """Markets that joined or left the fit. Where a setting on the span has changed, only the source's count.
+
+    One that was retired, with bounds of 0, and is no longer held may leave.
+    """
     if both.before is None:
         return Finding(0, 0)
     new_names = both.now.study.renamed
@@ -121,7 +124,8 @@ def markets_changed(both: Comparison) -> Finding:
     in_source = set(both.feed.markets)
     kept = in_source & set(fitted_now) if is_same_rule else in_source
     added = [market for market in fitted_now if market not in known]
-    dropped = [market for market in fitted_before if market not in kept]
+    retired = {market for market, bounds in both.before.study.market_bounds.items() if not any(bounds)} - both.held
+    dropped = [market for market in fitted_before if market not in kept | retired]
     if not added and not dropped:
         return Finding(0, 0)
     date = both.feed.dates[-1].item()

@@ -45,6 +45,13 @@ class Approval:
     """Book the days from this date on again, at the source's present values."""
 
 
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+    lacks_holdings: bool = False
+    """Whether the holdings could not be used, so that the run has the last that could."""
+
+
 @dataclass(frozen=True, eq=False)
 class Night:
     """One night of a study. Each property is a step of the decision, in order."""
@@ -56,8 +63,8 @@ class Night:
     """In UTC, and later than every entry of the ledger."""
     is_latest: bool = True
     """False if curves that were read later are published already. The night then changes nothing."""
-    failure: str | None = None
-    """Why tonight's research failed, if it did. The run then has the last mix's fit."""
+    failure: Failure | None = None
+    """If a step has failed. The run then has the last mix's fit."""
     approval: Approval | None = None
 
     # The guards
@@ -243,10 +250,13 @@ class Night:
             return Table(Order)
         log = concat(TargetWeight, [self.ledger.targets, self.new_target])
         held: dict[str, float | None] = dict(orders.held_before_orders(self.run, log, self.read_to))
-        if self.doubts(guards.HOLDINGS):
+        target = {row.market: row.weight for row in self.target}
+        if self.failure and self.failure.lacks_holdings:
+            held = dict.fromkeys([*target, *held])
+        elif self.doubts(guards.HOLDINGS):
             largest = largest_plausible_holding(self.comparison)
             held = {market: None if abs(weight or 0) > largest else weight for market, weight in held.items()}
-        return orders.orders({row.market: row.weight for row in self.target}, held, self.run.capital, self.lots)
+        return orders.orders(target, held, self.run.capital, self.lots)
 
     # What is published
 
@@ -256,7 +266,9 @@ class Night:
         target = self.target or self.run.target
         row = TargetStatus(
             status=self.status,
-            reason=notices.reason(self.status, self.failure, problems, self.rebook_from),
+            reason=notices.reason(
+                self.status, self.failure.reason if self.failure else None, problems, self.rebook_from
+            ),
             brake=self.size,
             target_as_of=target[0].as_of if target else None,
             compared_with=self.ledger.reference.id if self.ledger.reference and self.comparison.has_overlap else None,

@@ -48,6 +48,8 @@ class Killed(BaseException):
 class Model:
     sizes: dict = field(default_factory=dict)
     """By the period on whose night it was set."""
+    known_sizes: dict = field(default_factory=dict)
+    """The same, as of the last night on which the holdings could be read."""
     booked: dict = field(default_factory=dict)
     """Each final period's market returns."""
     frozen: set = field(default_factory=set)
@@ -64,8 +66,8 @@ class Model:
     def returns(self, source):
         """Of each period since the first target."""
         earned, held = [], None
-        for period in range(min(self.sizes, default=len(source)) + 1, len(source)):
-            size = self.sizes[max(night for night in self.sizes if night < period)]
+        for period in range(min(self.known_sizes, default=len(source)) + 1, len(source)):
+            size = self.known_sizes[max(night for night in self.known_sizes if night < period)]
             row = self.booked[period] if period in self.frozen else source[period]
             earned.append(size * MIX @ row - (0 if held is None else COST * abs(size - held) * MIX.sum()))
             held = size
@@ -260,6 +262,8 @@ class Life(RuleBasedStateMachine):
         source = self.as_read() / self.capital
         is_trusted = not model.doubts and self.fault not in DOUBTED
         held, size = model.size, fund.size
+        if self.fault != "unreadable holdings":
+            model.known_sizes = dict(model.sizes)
 
         # Rules 3 and 4: every doubt withholds, and tells someone.
         assert fund.status == status, fund.attention
@@ -287,7 +291,9 @@ class Life(RuleBasedStateMachine):
         if published:
             assert published.has_new_weights == (size != held or names != model.names)
         model.names = names
-        if size != held and self.fault != "holding of 69":
+        if "holding" in self.fault:
+            assert fund.sql("SELECT trade FROM target_orders WHERE market = 'C'").item() is None
+        elif size != held:
             trades = fund.sql("SELECT trade FROM target_orders ORDER BY weight, abs(trade)")["trade"].to_list()
             assert trades == approx((size - (held or 0)) * MIX)
         if size != held:
