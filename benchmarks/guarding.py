@@ -15,40 +15,52 @@ from benchmarks.books import read_books
 from benchmarks.harness import verdict
 from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
-from cdar_dagster.study import Guards
-from cdar_dagster.trading.guards import GUARDS, Comparison, outlier
+from cdar_dagster.pipeline.runs import Launch, new_run
+from cdar_dagster.results.allocation import Allocation, AllocationSummary, Position
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.frontiers import Status
+from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.data_guards import outlier
+from cdar_dagster.trading.guards import GUARDS
+from cdar_dagster.trading.mix import next_mix
 
 _FIRST_NIGHT, _TRIALS = 252, 200
 
 
-def best_ratio(past: FitInputs) -> dict[str, float]:
-    weights = Optimizer(past.curves.returns, past.years).max_ratio(0.95).weights
-    return dict(zip(past.curves.markets, weights, strict=True))
+def night(past: FitInputs, *, fitted: bool = False) -> Run:
+    """With the best ratio as its allocation, or with none."""
+    weights = Optimizer(past.curves.returns, past.years).max_ratio(0.95).weights if fitted else []
+    positions = [Position(market=m, weight=w, reward=0) for m, w in zip(past.curves.markets, weights, strict=False)]
+    summary = AllocationSummary(objective="max_ratio", status=Status.OPTIMAL, explanation="")
+    return new_run(past, Launch()).with_results(Allocation(positions=Table(Position, positions), summary=summary))
 
 
 def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
     total, failures, withheld, moves = len(book.curves.dates), Counter(), 0, []
-    before, weights_before = book.during(slice(_FIRST_NIGHT)), {}
+    before = night(book.during(slice(_FIRST_NIGHT)))
     for periods in range(_FIRST_NIGHT + 1, total + 1):
-        now = book.during(slice(periods))
-        weights = best_ratio(now) if periods >= total - fitted_nights else {}
-        both = Comparison(now, before, weights if weights_before else {}, weights_before, frozenset(), Guards())
+        now = night(book.during(slice(periods)), fitted=periods >= total - fitted_nights)
+        mix = next_mix(before, None) if before[Allocation].positions else None
+        both = Comparison(now, before, mix, today=now.record.last_date)
         findings = {guard.name: guard.find(both) for guard in GUARDS}
         failed = [guard for guard, found in findings.items() if not found.passed]
         failures.update(failed)
         withheld += bool(failed)
-        before, weights_before = now, weights
+        before = now
         moves.append(findings["weights_are_steady"].size)
 
     rng, caught = np.random.default_rng(0), 0
     for periods in rng.integers(_FIRST_NIGHT, total, _TRIALS).tolist():
-        before, now = (book.during(slice(periods + more)) for more in (0, 1))
-        returns, market = now.curves.returns.copy(), rng.integers(len(book.curves.markets))
+        right = book.during(slice(periods + 1))
+        returns, market = right.curves.returns.copy(), rng.integers(len(book.curves.markets))
         sizes = np.abs(returns[:-1, market])
         returns[-1, market] = 100 * np.median(sizes[sizes > 0] if sizes.any() else np.abs(returns))
-        wrong = replace(now, curves=replace(now.curves, returns=returns))
-        caught += not outlier(Comparison(wrong, before, {}, {}, frozenset(), Guards())).passed
+        wrong = night(replace(right, curves=replace(right.curves, returns=returns)))
+        caught += not outlier(
+            Comparison(wrong, night(book.during(slice(periods))), today=wrong.record.last_date)
+        ).passed
     nights = total - _FIRST_NIGHT
     print(f"{name}: {nights:,} nights, {dict(failures)}; the largest move in the weights was {max(moves):.0%}")
     quiet = verdict("withheld", f"{withheld / nights:.2%}", "1%", withheld <= nights / 100)

@@ -42,8 +42,6 @@ def follow_published(layout: Layout) -> None:
     published = _copy_of_published(layout, copy)
     if not layout.staging.exists():
         if published is None:
-            for damaged in layout.scratch.glob(f"{copy.name}*"):
-                damaged.unlink()
             schema.connect(copy).close()
         _install(layout, copy)
         return
@@ -64,13 +62,18 @@ def follow_published(layout: Layout) -> None:
 
 def _copy_of_published(layout: Layout, copy: Path) -> Publication | None:
     """Copy and migrate the published file, and say which publish it holds. One of a newer format is refused."""
-    with suppress(duckdb.Error):
-        if snapshots.copy_published(layout, copy):
-            with attached(copy) as db:
-                if version := schema.checked_version(db, layout.results):
-                    schema.migrate(db, version)
-                    return _publication(db)
-    return None
+    publication = None
+    try:
+        with suppress(duckdb.Error):
+            if snapshots.copy_published(layout, copy):
+                with attached(copy) as db:
+                    schema.migrate(db, schema.checked_version(db, layout.results))
+                    publication = _publication(db)
+    finally:
+        if publication is None:
+            for unusable in copy.parent.glob(f"{copy.name}*"):
+                unusable.unlink()
+    return publication
 
 
 def _install(layout: Layout, copy: Path) -> None:

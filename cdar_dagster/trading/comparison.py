@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class Comparison:
     mix: Mix | None = None
     held: frozenset[str] = frozenset()
     """The markets that are held, or in the standing target."""
-    today: dt.date = dt.date.max
+    today: dt.date = field(kw_only=True)
 
     @property
     def settings(self) -> Guards:

@@ -71,11 +71,11 @@ def next_mix(run: Run, last: Mix | None) -> Mix:
         return mix
     markets = run.record.markets
     held = np.array([last.weights[market] for market in markets])
-    weights = _buffered(run.inputs, held, np.array([mix.weights[market] for market in markets]), band)
+    weights = buffered(run.inputs, held, np.array([mix.weights[market] for market in markets]), band)
     return replace(mix, weights=dict(zip(markets, weights.tolist(), strict=True)))
 
 
-def _buffered(inputs: FitInputs, held: Floats, fitted: Floats, band: float) -> Floats:
+def buffered(inputs: FitInputs, held: Floats, fitted: Floats, band: float) -> Floats:
     """The weights nearest to those `held` that are all within `band` times the mean weight of those `fitted`.
 
     Each weight goes to the edge of its own band. If that breaks a constraint, such as a budget, all go the same part

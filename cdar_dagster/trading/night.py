@@ -79,7 +79,7 @@ class Night:
         stated = latest(self.run.holdings) if self.run.holdings is not None else self.run.study.current_weights
         held = {market for market, weight in (stated or {}).items() if weight}
         held |= {row.market for row in self.standing if row.weight}
-        return Comparison(self.run, self.ledger.reference, self.ledger.mix, frozenset(held), self.now.date())
+        return Comparison(self.run, self.ledger.reference, self.ledger.mix, frozenset(held), today=self.now.date())
 
     @cached_property
     def findings(self) -> Table[GuardFinding]:

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import dagster as dg
 import duckdb
+import numpy as np
 import pytest
 from pytest import approx
 
 from cdar_dagster import InputError, Optimizer, build_definitions, open_results
 from cdar_dagster.store import schema
 from tests.support.projects import make_project
-from tests.support.studies import QUIET, query, random_returns, small_study
+from tests.support.studies import QUIET, query, random_returns, small_study, write_returns
 
 pytestmark = pytest.mark.integration
 
@@ -59,9 +60,11 @@ def test_eager_assets_reach_the_target_with_no_failed_run(tmp_path):
                     tags = AUTOMATED | (grid if partitioned else {})
                     made = dg.materialize(assets, QUIET, instance, selection=selection, tags=tags)
                     targets += any(e.asset_key.path[1] == "target" for e in made.get_asset_materialization_events())
+            if tick == 5:
+                write_returns(tmp_path / "curves.csv", np.vstack([random_returns(), np.full(4, -0.01)]))
             if tick in (0, 5):
                 dg.materialize(assets, QUIET, instance, selection=["loaded"])
-    assert targets >= 2 and len(query(study, "FROM target")) == 4
+    assert targets == 2 and len(query(study, "FROM target")) == 4
 
 
 def test_materialized_deps_start_one_refresh(tmp_path):

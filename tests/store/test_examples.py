@@ -56,7 +56,8 @@ def test_orders_today(twice):
 
 
 def test_book_drawdown(twice):
-    depth = literal.drawdowns(3 * random_returns(1, markets=6, drift=0.0007)[:, :2] @ [0.5, -1])[-1]
+    # The second set of curves rewrites no booked day.
+    depth = literal.drawdowns(3 * random_returns(0, markets=6, drift=0.0007)[:, :2] @ [0.5, -1])[-1]
     found = example(twice[0], "book_drawdown")
     assert depth > 0 and (found["book_drawdown"][0], found["market_part"].sum()) == approx((depth, depth))
 

@@ -11,8 +11,9 @@ import pytest
 
 from cdar_dagster import Study
 from cdar_dagster.store import schema
-from tests.support.released import each_release, run_in
-from tests.support.studies import CHECKOUT, query, refresh, small_study
+from tests.support.accounts import then
+from tests.support.released import RELEASES, each_release, run_in
+from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study
 
 pytestmark = pytest.mark.system
 
@@ -120,3 +121,31 @@ def test_a_released_store_migrates_with_all_its_runs_and_no_kill_loses_a_row(rel
     killed(KILLED_ADOPTING, "adopt", "--out", study["out"])
     assert (tmp_path / "held.csv").read_text() == held
     assert cli("adopt", "--out", study["out"])[0] == 0 and (tmp_path / "held.csv").read_text().count("\n") == 6
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 6], ids=lambda each: each.commit)
+def test_a_released_store_keeps_its_book_its_log_and_its_guards_memory(release, checkout, tmp_path):
+    returns = then(random_returns(), -0.01, -0.015, -0.01, -0.005)
+    mandate = {"shutdown_drawdown": 0.2, "brake": 0.1}
+    settings = {"alphas": [1], "levels": 1, "bootstrap": False, "mandate": mandate, "keep_runs": 1}
+    for periods in (120, 121, 123):
+        study = small_study(tmp_path, returns[:periods], **settings)
+        run_in(checkout, REFRESH_EACH, json.dumps([study]))
+    book = "SELECT date, period_return, drawdown FROM book ORDER BY date"
+    log = "SELECT published_at, market, weight FROM target_log ORDER BY ALL"
+    before = query(study, book), query(study, log)
+    for copy in ("released", "today"):
+        shutil.copytree(tmp_path / "out", tmp_path / copy, symlinks=True)
+
+    small_study(tmp_path, then(returns[:123], [0.5, 0, 0, 0]), **settings)
+    refresh(study)
+    assert query(study, "SELECT guard FROM target_guards WHERE NOT passed").item() == "no_outlier"
+    assert query(study, book).head(3).equals(before[0]) and query(study, log).equals(before[1])
+
+    small_study(tmp_path, returns, **settings)
+    released, today = (study | {"out": str(tmp_path / copy)} for copy in ("released", "today"))
+    run_in(checkout, REFRESH_EACH, json.dumps([released]))
+    refresh(today)
+    target = "SELECT weight, brake FROM target ORDER BY market"
+    assert query(today, target).to_numpy() == pytest.approx(query(released, target).to_numpy(), abs=1e-12)
+    assert query(today, target)["brake"][0] < 0.8
