@@ -31,7 +31,7 @@ from cdar_dagster.trading.log_entries import log_entries
 from cdar_dagster.trading.mix import is_refit_due
 from cdar_dagster.trading.night import Approval, Failure, Night
 from cdar_dagster.trading.notices import SHORT_ID
-from cdar_dagster.trading.positions import require_known
+from cdar_dagster.trading.positions import require_usable_holdings
 
 _TICK = dt.timedelta(microseconds=1)
 _TONIGHTS_SETTINGS = {"source", "holdings", "current_weights", "account", "guards", "out", "keep_runs", "report"}
@@ -68,7 +68,7 @@ def begin(store: StagingStore, read: Run) -> StagedRun:
     if read.holdings is None and not read.study.account:
         return begin_run(store, read)
     ledger = read_ledger(store, read)
-    require_known(read, ledger)
+    require_usable_holdings(read, ledger)
     fit = ledger.mix.run if ledger.mix else None
     if fit and fit.record.code_version == code_version() and not is_refit_due(read.inputs, fit.inputs):
         curves = read.inputs.curves
@@ -164,7 +164,7 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
 
         settings = _with_tonights_settings(fit.study, study)
         run = _with_fit_of(fit, settings, feed, Notes(), launch, holdings, equity)
-        lacks_holdings = bool(study.holdings) and (holdings is None or not _are_known(run, ledger))
+        lacks_holdings = bool(study.holdings) and (holdings is None or not _has_usable_holdings(run, ledger))
         if lacks_holdings:
             run = _with_fit_of(fit, settings, feed, Notes(), launch, last.holdings, equity)
         begun = store.run_begun_by(launch.dagster_run_id)
@@ -202,9 +202,9 @@ def _with_tonights_settings(fitted: Study, tonight: Study) -> Study:
     return Study.parse(settings)
 
 
-def _are_known(run: Run, ledger: Ledger) -> bool:
+def _has_usable_holdings(run: Run, ledger: Ledger) -> bool:
     try:
-        require_known(run, ledger)
+        require_usable_holdings(run, ledger)
     except InputError:
         return False
     return True

@@ -20,6 +20,8 @@ from cdar_dagster.results.trading import BookKind
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.trading.positions import Positions
 
+_MOST_UNMOVED_VALUES = 2
+
 
 @dataclass(frozen=True, eq=False)
 class BookedDays:
@@ -80,9 +82,17 @@ class BookedDays:
         return Feed(self.dates, self.markets, self.returns).on(self.dates, (EQUITY,))[:, 0]
 
     @property
+    def is_frozen(self) -> np.ndarray:
+        """The periods since the account's value last moved, if it has repeated that value too often to be believed."""
+        real = self.real_returns
+        moves = np.flatnonzero(np.abs(real) > 0)
+        is_since = np.arange(len(real)) > (moves[-1] if len(moves) else len(real))
+        return is_since & (np.count_nonzero(real[is_since] == 0) > _MOST_UNMOVED_VALUES)
+
+    @property
     def is_real(self) -> np.ndarray:
         """The periods that the account's own returns cover. Its first value is only their base."""
-        known = np.flatnonzero(~np.isnan(self.real_returns))
+        known = np.flatnonzero(~np.isnan(self.real_returns) & ~self.is_frozen)
         is_covered = np.zeros(len(self.dates), bool)
         if len(known):
             first = known[0] + (self.real_returns[known[0]] == 0)
@@ -112,7 +122,7 @@ def extended(
     """The booked days with all that tonight's feed and positions add to them.
 
     `costs` are by `markets_to_book`. A booked return that still equals its value in `correctable` takes the feed's.
-    From `rebook_from` on, every return does.
+    From `rebook_from` on, every return does, and every trade is costed again.
     """
     markets = markets_to_book(booked, feed, positions)
     dates = np.union1d(booked.dates, feed.dates)
@@ -124,7 +134,8 @@ def extended(
     weights = np.where(is_open[:, None], positions.weights_on(dates, markets), before.weights)
 
     read = feed.on(dates, markets)
-    may_change = np.isnan(before.returns) | (before.returns == correctable.on(dates, markets))
+    is_missing = np.isnan(before.returns) | np.outer(before.is_frozen, before.is_equity)
+    may_change = is_missing | (before.returns == correctable.on(dates, markets))
     returns = np.where(may_change & ~np.isnan(read), read, before.returns)
     if rebook_from:
         is_asked = (dates >= np.datetime64(rebook_from)) & (dates >= feed.dates[0]) & (dates <= feed.dates[-1])
@@ -134,15 +145,18 @@ def extended(
     is_in_cash = is_held & ~weights.any(axis=1)
     is_period = is_booked | has_return | is_in_cash
     days = BookedDays(dates[is_period], markets, weights[is_period], returns[is_period], before.costs[is_period])
-    return _with_costs(days, before.on(days.dates, markets), is_booked[is_period], costs)
+    return _with_costs(days, before.on(days.dates, markets), is_booked[is_period], costs, rebook_from)
 
 
-def _with_costs(days: BookedDays, before: BookedDays, is_booked: np.ndarray, costs: TradingCosts) -> BookedDays:
-    """A trade that is booked keeps its cost."""
+def _with_costs(
+    days: BookedDays, before: BookedDays, is_booked: np.ndarray, costs: TradingCosts, rebook_from: dt.date | None
+) -> BookedDays:
+    """A trade that is booked keeps its cost, unless its day is booked again."""
     trades = _trades(days.weights)
     booked_trades = np.zeros_like(trades)
     booked_trades[is_booked] = _trades(before.weights[is_booked])
-    is_as_booked = is_booked[:, None] & (trades == booked_trades)
+    is_kept = is_booked & (days.dates < np.datetime64(rebook_from or dt.date.max))
+    is_as_booked = is_kept[:, None] & (trades == booked_trades)
     return replace(days, costs=np.where(is_as_booked, before.costs, costs.by_market(trades)))
 
 
@@ -175,8 +189,8 @@ def bookings(
     is_settled = differ(before.returns, after.returns) & matters
     is_asked = (days.dates >= np.datetime64(rebook_from or dt.date.max))[:, None]
     reasons = np.select(
-        [is_new, is_reweighted, is_asked],
-        [BookingReason.BOOKED.value, BookingReason.REWEIGHTED.value, BookingReason.REBOOKED.value],
+        [is_new, is_asked, is_reweighted],
+        [BookingReason.BOOKED.value, BookingReason.REBOOKED.value, BookingReason.REWEIGHTED.value],
         BookingReason.SETTLED.value,
     )
     cells = (is_new | is_reweighted | is_settled).nonzero()

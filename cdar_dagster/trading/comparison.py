@@ -24,6 +24,13 @@ _MOST_USUAL_MOVES = 40
 _TIME_ZONE_DAYS = np.timedelta64(2, "D")
 
 
+def last_possible_date(run: Run, today: dt.date) -> np.datetime64:
+    """A period in progress may bear its closing date, so this lies a period ahead."""
+    dates = run.inputs.curves.feed.dates
+    period = np.median(np.diff(dates)) if len(dates) > 2 else _TIME_ZONE_DAYS
+    return np.datetime64(today) + max(period, _TIME_ZONE_DAYS)
+
+
 @dataclass(frozen=True, eq=False)
 class Moves:
     """For each market, how often it has moved, and its usual (median) and largest absolute move."""
@@ -61,10 +68,7 @@ class Comparison:
 
     @cached_property
     def last_possible_date(self) -> np.datetime64:
-        """A period in progress may bear its closing date, so this lies a period ahead."""
-        dates = self.now.inputs.curves.feed.dates
-        period = np.median(np.diff(dates)) if len(dates) > 2 else _TIME_ZONE_DAYS
-        return np.datetime64(self.today) + max(period, _TIME_ZONE_DAYS)
+        return last_possible_date(self.now, self.today)
 
     @cached_property
     def feed(self) -> Feed:
@@ -152,13 +156,21 @@ class Comparison:
         shifts = np.where(among, self.shifts, 0)
         return np.maximum(np.abs(shifts).max(axis=0, initial=0), np.abs(shifts.sum(axis=0)))
 
+    @property
+    def changed_capital(self) -> tuple[float, float] | None:
+        """The capital behind the account's value, before and now, if that has changed."""
+        was, capital = (run.equity.capital if run and run.equity else None for run in (self.before, self.now))
+        return (was, capital) if was and capital and was != capital else None
+
     @cached_property
     def correctable(self) -> Feed:
         """The trusted returns that tonight's may replace in the book; NaN for all others.
 
-        They are the settling ones. But a market whose older history changed too was rebuilt, not corrected.
+        They are the settling ones. But a market whose older history changed too was rebuilt, not corrected; and so was
+        the account's value if its capital changed.
         """
         is_rebuilt = self.restatements(~self.is_settling) > self.settings.restated
+        is_rebuilt |= self.is_equity & (self.changed_capital is not None)
         return Feed(self.dates, self.markets, np.where(self.is_settling & ~is_rebuilt, self.old, np.nan))
 
     @cached_property

@@ -64,6 +64,9 @@ def _restated_among(both: Comparison, periods: np.ndarray, allowed: float) -> Fi
     others = int(np.count_nonzero(both.shifts)) - 1
     problem = f"{market}'s return of {date} was restated from {both.old[row, j]:+.3%} to {both.new[row, j]:+.3%}"
     problem += f", and so were {counted(others, 'other')}." if others else "."
+    if both.now.study.is_live and not both.is_settling[row, j]:
+        first = both.dates[both.shifts.any(axis=1).argmax()]
+        problem += f" Booked days keep their numbers, unless it is accepted with `--rebook {first}`."
     return Finding(sizes[j], allowed, market, date, problem)
 
 
@@ -148,25 +151,36 @@ def stale(both: Comparison) -> Finding:
         problem = f"{market} has {verb} for {counted(count, 'period')}, since {since}, while others go on."
         return Finding(count, max(allowed, least), market, since, problem)
 
+    based = both.now.equity.with_base(both.feed) if both.now.equity else both.feed
     findings = []
-    for market, new, old in zip(both.markets, both.new[is_new].T, both.old[is_old].T, strict=True):
+    for market, new, old in zip(both.markets, based.on(dates, both.markets).T, both.old[is_old].T, strict=True):
         late = _streaks(np.isnan(new))
-        usual_gap = _usual_lateness(late, has_own_span=both.now.study.source.span == "all")
+        fewest_gaps = 1 if market == EQUITY else 2
+        usual_gap = _usual_lateness(late, fewest_gaps, has_own_span=both.now.study.source.span == "all")
         findings.append(silence(market, late, _streaks(np.isnan(old)), usual_gap, "had no value"))
-        if market != EQUITY:  # which stands still whenever nothing is held
+        # The account's value stands still while nothing is held, and between its reports.
+        if market != EQUITY or (both.held and _last_value(new) == 0):
             flat = _streaks(~(np.abs(new) > 0))
             usual_flat = 2 * flat[: -flat[-1]].max(initial=0) + SLACK_PERIODS
             findings.append(silence(market, flat, _streaks(~(np.abs(old) > 0)), usual_flat, "not moved"))
     return worst(Finding(0, least), *findings)
 
 
-def _usual_lateness(late: np.ndarray, *, has_own_span: bool) -> float:
-    """From a market's streaks of missing values, how many periods it may be behind without being stale."""
+def _last_value(returns: np.ndarray) -> float | None:
+    known = returns[~np.isnan(returns)]
+    return known[-1] if len(known) else None
+
+
+def _usual_lateness(late: np.ndarray, fewest_gaps: int, *, has_own_span: bool) -> float:
+    """From a market's streaks of missing values, how many periods it may be behind without being stale.
+
+    It takes `fewest_gaps` to show that it reports less often than the others.
+    """
     earlier = late[: len(late) - late[-1]]
     life = earlier[np.argmax(earlier > 0) :] if earlier.any() else earlier
     if not len(life):
         return 0
-    if np.mean(life > 0) > _SPARSE_SHARE and np.count_nonzero(life == 1) > 1:
+    if np.mean(life > 0) > _SPARSE_SHARE and np.count_nonzero(life == 1) >= fewest_gaps:
         return 2 * life.max()  # a monthly figure comes up to a month after its date
     # Under the common span any lateness cuts the fit. Otherwise it is judged as gaps in a list of trades must be.
     return float(np.quantile(earlier, 0.99)) if has_own_span else 0

@@ -28,7 +28,7 @@ HOLDINGS = Guard(
 )
 LIMITS = Guard(
     "limits_are_steady",
-    "No limit is newly above 1. With an account or a brake, none has more than doubled or halved.",
+    "No limit is newly above 1. With an account or a brake, none has jumped, and the rule is no weaker.",
     position_guards.limit_jumped,
     needs_overlap=False,
 )

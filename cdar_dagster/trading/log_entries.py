@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import Acceptance, LogEntries, LoggedNight, MixWeight
-from cdar_dagster.trading import bookkeeping, notices
+from cdar_dagster.trading import bookkeeping
 from cdar_dagster.trading.night import Night
 
 
@@ -65,8 +65,8 @@ def _acceptances(night: Night) -> Table[Acceptance]:
     if night.approval is None:
         return Table(Acceptance)
     accepted = {finding.guard: finding.problem or "" for finding in night.failed}
-    if night.rebook_from:
-        accepted["rebooked"] = notices.rebooked(night.rebook_from)
+    if night.rebooking:
+        accepted["rebooked"] = night.rebooking
     rows = [
         Acceptance(
             accepted_at=night.now,

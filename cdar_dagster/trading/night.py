@@ -113,7 +113,7 @@ class Night:
 
     @property
     def limits(self) -> Study:
-        """The study whose limits hold tonight: while its own are in doubt, the last trusted one."""
+        """The study whose limits and costs hold tonight: while its own are in doubt, the last trusted one."""
         reference = self.ledger.reference
         return reference.study if reference and self.doubts(guards.LIMITS) else self.run.study
 
@@ -159,7 +159,7 @@ class Night:
         if self.run.equity and EQUITY not in self.booked.markets:
             feed = self.run.equity.with_base(feed)
         markets = bookkeeping.markets_to_book(self.booked, feed, self.positions)
-        study = self.run.study
+        study = self.limits
         costs = replay_costs(study, markets) if study.account else TradingCosts.uniform(0, len(markets))
         correctable = self.comparison.correctable
         return bookkeeping.extended(self.booked, feed, self.positions, costs, correctable, self.rebook_from)
@@ -167,6 +167,15 @@ class Night:
     @property
     def rebook_from(self) -> dt.date | None:
         return self.approval.rebook_from if self.approval else None
+
+    @cached_property
+    def rebooking(self) -> str | None:
+        """What booking the days again has changed, if a person asked for that."""
+        if not self.rebook_from:
+            return None
+        changed = self.days.dates[bookkeeping.changed_dates(self.booked, self.days)]
+        count = np.count_nonzero(np.isin(changed, self.booked.dates) & (changed >= np.datetime64(self.rebook_from)))
+        return f"The days from {self.rebook_from} on were booked again, which changed {count or 'none'} of them."
 
     @cached_property
     def origin(self) -> Origin:
@@ -266,9 +275,7 @@ class Night:
         target = self.target or self.run.target
         row = TargetStatus(
             status=self.status,
-            reason=notices.reason(
-                self.status, self.failure.reason if self.failure else None, problems, self.rebook_from
-            ),
+            reason=notices.reason(self.status, self.failure.reason if self.failure else None, problems, self.rebooking),
             brake=self.size,
             target_as_of=target[0].as_of if target else None,
             compared_with=self.ledger.reference.id if self.ledger.reference and self.comparison.has_overlap else None,
@@ -277,6 +284,7 @@ class Night:
             shutdown_drawdown=self.limits.shutdown_level,
         )
         attention = notices.attention(self.run.id, row, self.book, self.standing, self.comparison.feed)
+        attention += notices.rounded_to_nothing(self.target, self.mix)
         row = replace(row, attention=" ".join(attention) or None)
         return TargetDecision(night=row, findings=self.findings, orders=self.orders)
 

@@ -1,7 +1,5 @@
 """What a night has to say, in words: why it gave no new target, what needs a person, and what else to know."""
 
-import datetime as dt
-
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
@@ -11,12 +9,13 @@ from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
 from cdar_dagster.trading.book import Origin
 from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.mix import Mix
 
 SHORT_ID = 8
 """How many characters of a run's id are shown, and enough for `cdar accept`."""
 
 
-def reason(status: NightStatus, failure: str | None, problems: list[str], rebook_from: dt.date | None) -> str | None:
+def reason(status: NightStatus, failure: str | None, problems: list[str], rebooking: str | None) -> str | None:
     """Why there is no new mix, or what was accepted. `problems` are those that the guards found."""
     if status is NightStatus.OVERTAKEN:
         return "Curves that were read later are published already."
@@ -25,13 +24,9 @@ def reason(status: NightStatus, failure: str | None, problems: list[str], rebook
         said.insert(0, "The mandate is infeasible.")
     if failure:
         said.insert(0, f"The run failed. {failure}")
-    if rebook_from:
-        said.append(rebooked(rebook_from))
+    if rebooking:
+        said.append(rebooking)
     return " ".join(said) or None
-
-
-def rebooked(start: dt.date) -> str:
-    return f"The days from {start} on were booked again."
 
 
 def attention(run_id: str, night: TargetStatus, book: Book, before: Table[TargetWeight], feed: Feed) -> list[str]:
@@ -57,6 +52,18 @@ def attention(run_id: str, night: TargetStatus, book: Book, before: Table[Target
     if unpriced and book.summary and book.summary.kind.is_stated:
         said.append(f"{listed(unpriced)}: held, but not in the source, so the book cannot see it. Record its sale.")
     return said
+
+
+def rounded_to_nothing(target: Table[TargetWeight], mix: Mix | None) -> list[str]:
+    """A book that holds nothing cannot recover, though its size is above 0."""
+    if not (target and mix and 0 < target[0].brake < 1 and any(mix.weights.values())):
+        return []
+    if any(row.weight for row in target):
+        return []
+    return [
+        f"At {target[0].brake:.0%} of full size, whole lots or least positions leave nothing to hold, so the book "
+        "cannot recover. Use smaller ones, a later `brake`, or `mandate.fresh_start`."
+    ]
 
 
 def notes(both: Comparison, origin: Origin) -> list[str]:

@@ -1,8 +1,11 @@
 """The guards on all that is not a curve: the holdings, the limits, and the move in the weights."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
+from cdar_dagster.analysis.inputs import replay_costs
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.risk.measures import MAXDD
@@ -59,21 +62,45 @@ def limit_jumped(both: Comparison) -> Finding:
     before = _limits(both.before.study) if both.before else {}
     if both.before and _had_usual_level(both.before.study, study):
         before[_SHUTDOWN] = now[_SHUTDOWN]
+    is_live = study.is_live or bool(both.before and both.before.study.is_live)
     findings = [Finding(1, _LIMIT_FACTOR)]
     for name, limit in now.items():
         was = before.get(name)
         if limit > 1 >= (was or 0) and (both.before or study.account):
             problem = f"The {name} is {limit:g}, which is {limit:,.0%} of capital."
             findings.append(Finding(limit, 1, problem=problem))
-        elif study.is_live and was and limit:
+        elif is_live and was and limit:
             problem = f"The {name} went from {was:g} to {limit:g}."
             findings.append(Finding(max(limit / was, was / limit), _LIMIT_FACTOR, problem=problem))
-    if both.before and both.before.study.account and study.account:
-        was = both.before.study.account.drawdown
-        if study.account.drawdown != was:
-            problem = f"`account.drawdown`, where the book began, went from {was:g} to {study.account.drawdown:g}."
-            findings.append(Finding(abs(study.account.drawdown - was), 0, problem=problem))
+    if changes := list(_account_changes(both)):
+        findings.append(Finding(len(changes), 0, problem=" ".join(changes)))
     return worst(*findings)
+
+
+def _account_changes(both: Comparison) -> Iterator[str]:
+    """The edits that weaken an account's rule or move its book, and so need a person however small they are."""
+    if not both.before or not both.before.study.account:
+        return
+    before = both.before.study
+    now = both.now.study
+    if not now.account:
+        yield "`account` is gone from the settings."
+        return
+    was = before.account_rule
+    rule = now.account_rule
+    if was.brake is not None and (rule.brake is None or rule.brake > was.brake):
+        yield f"The brake went from {was.brake:g} to {'none' if rule.brake is None else f'{rule.brake:g}'}."
+    if rule.drawdown != was.drawdown:
+        yield f"`account.drawdown`, where the book began, went from {was.drawdown:g} to {rule.drawdown:g}."
+    for measure in before.mandate.caps:
+        if measure not in now.mandate.caps:
+            yield f"The limit on {measure.name} is gone."
+    if both.changed_capital:
+        old, new = both.changed_capital
+        yield f"The `capital` of `account.equity`, by default its first value, went from {old:,.0f} to {new:,.0f}."
+    costs_before, costs = (replay_costs(study, both.markets).rates.max(initial=0) for study in (before, now))
+    if costs > _LIMIT_FACTOR * costs_before:
+        yield f"The highest trading cost went from {costs_before:g} to {costs:g}."
 
 
 _SHUTDOWN = "shut-down level"

@@ -18,6 +18,7 @@ from cdar_dagster.results.base import Table, concat
 from cdar_dagster.results.logs import StatedWeight
 from cdar_dagster.results.trading import BookKind
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.trading.comparison import last_possible_date
 from cdar_dagster.trading.ledger import Ledger, source_id
 
 
@@ -101,8 +102,8 @@ def newly_stated(run: Run, ledger: Ledger, read_to: dt.date, now: dt.datetime) -
     return Table(StatedWeight, rows)
 
 
-def require_known(run: Run, ledger: Ledger) -> None:
-    """Refuse holdings that would give a book with a hole in it."""
+def require_usable_holdings(run: Run, ledger: Ledger) -> None:
+    """Refuse holdings that would give a book with a hole in it, or orders from weights that are not held."""
     if not run.study.holdings or run.holdings is None:
         return
     name = Path(run.study.holdings.path).name
@@ -113,6 +114,10 @@ def require_known(run: Run, ledger: Ledger) -> None:
             f"{name} holds {listed([repr(market) for market in unknown])}, but the markets are "
             f"{listed([repr(market) for market in markets], 8)}. Mend the name, or add that market to the source."
         )
+    if len(run.holdings):
+        last = run.holdings["date"][-1]
+        if last > last_possible_date(run, run.record.loaded_at.date()).item():
+            raise InputError(f"{name} has a row dated {last}, which is in the future. Mend it.")
     before = ledger.reference.holdings if ledger.reference else None
     if run.holdings.is_empty() and before is not None and len(before):
         raise InputError(f"{name} is missing or empty, but had holdings before. Restore it; write 0 for what was sold.")

@@ -53,6 +53,11 @@ class Fund:
         columns = {"date": weekdays(len(values)) if dates is None else dates, **dict(zip(names, values.T, strict=True))}
         pl.DataFrame(columns, nan_to_null=True).write_csv(self.folder / file)
 
+    def write_nav(self, rows):
+        """From each period's number, value and flow."""
+        lines = [f"{weekdays(99)[period]},{value},{flow}" for period, value, flow in rows]
+        (self.folder / "nav.csv").write_text("\n".join(["date,NAV,Flows", *lines]))
+
     def run(self, **changes):
         return run_night(self.study(**changes))
 
@@ -106,3 +111,14 @@ def calm_returns(periods=60, markets=3, seed=0):
 def then(returns, *rows):
     """With more periods. A number stands for the same return in every market."""
     return np.vstack([returns, *(np.broadcast_to(row, returns.shape[1]) for row in rows)])
+
+
+CALM = calm_returns()  # to Tuesday 2020-03-24
+PINNED = {"bounds": [0.5, 0.5], "trading_costs": 0}
+"""So a return of 1% in every market is 1.5% in the book."""
+
+
+def opened(folder, account=(), **settings):
+    fund = Fund(folder, PINNED | {"account": {"max_drawdown": 0.15, **dict(account)}} | settings)
+    fund.night(CALM)
+    return fund

@@ -10,26 +10,16 @@ from pytest import approx
 from cdar_dagster import InputError, Study
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline import nights
-from tests.support.accounts import Fund, calm_returns, then
+from tests.support.accounts import CALM, PINNED, Fund, opened, then
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
 
 pytestmark = pytest.mark.integration
 
-CALM = calm_returns()  # to Tuesday 2020-03-24
-PINNED = {"bounds": [0.5, 0.5], "trading_costs": 0}
-"""So a return of 1% in every market is 1.5% in the book."""
-
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
     monkeypatch.setattr(nights, "render_report", lambda _: "")
-
-
-def opened(folder, account=(), **settings):
-    fund = Fund(folder, PINNED | {"account": {"max_drawdown": 0.15, **dict(account)}} | settings)
-    fund.night(CALM)
-    return fund
 
 
 def limit_of(value):
@@ -159,36 +149,31 @@ def test_a_date_in_the_future_cannot_be_accepted(tmp_path):
         fund.accept()
 
 
-def write_nav(fund, rows):
-    lines = [f"{weekdays(99)[period]},{value},{flow}" for period, value, flow in rows]
-    (fund.folder / "nav.csv").write_text("\n".join(["date,NAV,Flows", *lines]))
-
-
 def test_the_real_value_outranks_the_model_and_the_model_fills_in_until_it_comes(tmp_path):
     fund = Fund(tmp_path, PINNED | {"account": {"max_drawdown": 0.15, "equity": {"path": "nav.csv"}}})
     fund.settings["account"]["equity"]["flow_columns"] = ["Flows"]
     nav = [(57, 1000, 0), (58, 1010, 0), (59, 980, 0)]
-    write_nav(fund, nav)
+    fund.write_nav(nav)
     fund.night(CALM)
     assert (fund.returns, fund.size) == (approx([0.01, -0.03]), approx(0.8))
 
     # The model makes 0.8 × 1.5% a day. The account loses 0.5% on the first, behind a deposit; the second is not in yet.
-    write_nav(fund, [*nav, (60, 1475, 500)])
+    fund.write_nav([*nav, (60, 1475, 500)])
     fund.night(then(CALM, 0.01, 0.01))
     assert (fund.status, fund.returns) == ("published", approx([0.01, -0.03, -0.005, 0.012]))
     assert fund.sql("SELECT model_gap FROM book_summary").item() == approx(-0.017)
 
-    write_nav(fund, [*nav, (60, 1475, 500), (61, 147.6, 0)])
+    fund.write_nav([*nav, (60, 1475, 500), (61, 147.6, 0)])
     fund.night(then(CALM, 0.01, 0.01))
     assert fund.failed_guards == ["no_outlier"] and 0.38 < fund.size < 0.8
-    write_nav(fund, [*nav[1:], (60, 1475, 500), (61, 1476, 0), (62, 1476, 0)])
+    fund.write_nav([*nav[1:], (60, 1475, 500), (61, 1476, 0), (62, 1476, 0)])
     fund.night(then(CALM, 0.01, 0.01, 0.001), account={"equity": {"capital": 1000}})
     assert (fund.status, fund.returns) == ("published", approx([0.01, -0.03, -0.005, 0.001, 0]))
 
 
 def test_a_monthly_value_counts_no_day_twice(tmp_path):
     fund = opened(tmp_path)
-    write_nav(fund, [(61, 1000, 0), (64, 990, 0)])
+    fund.write_nav([(61, 1000, 0), (64, 990, 0)])
     fund.night(then(CALM, *[0.002] * 6), account={"equity": {"path": "nav.csv", "columns": ["NAV"]}})
     assert fund.returns == approx([0.003, 0.003, 0, 0, -0.01, 0.003])
 
