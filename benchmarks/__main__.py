@@ -17,6 +17,7 @@ SUITES = {
     "longer": solving.longer,
     "paths": solving.many_paths,
     "calibrated": solving.calibrated,
+    "survival": solving.survival,
     "mandates": mandates.mandates,
     "reading": reading.reading,
     "cluster": cluster.scale_out,

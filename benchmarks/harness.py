@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -38,6 +40,11 @@ def measure(
 def verdict(what: str, figure: str, target: str, met: bool) -> bool:
     print(f"  => {what}: {figure} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
     return met
+
+
+def print_table(table: pl.DataFrame) -> None:
+    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=160, float_precision=3, tbl_formatting="MARKDOWN"):
+        print(table, flush=True)
 
 
 def _run(prepare: Callable[..., Callable[[], Any]], arguments: tuple[Any, ...], repeats: int) -> Measured:

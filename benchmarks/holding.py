@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.books import read_books
-from benchmarks.harness import verdict
+from benchmarks.harness import print_table, verdict
 from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.risk.drawdowns import drawdowns
@@ -56,8 +56,8 @@ def holding(books: Path) -> bool:
 
     table = pl.concat(found).select("book", pl.exclude("book")).sort("years", maintain_order=True)
     means = table.drop("book", "spans").group_by("years", maintain_order=True).mean()
-    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=120, float_precision=3, tbl_formatting="MARKDOWN"):
-        print(table, means, sep="\n")
+    print_table(table)
+    print_table(means)
     met = []
     for years, breached in means.select("years", "breached").iter_rows():
         most = _MOST_BREACHED[years]

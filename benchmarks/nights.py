@@ -14,13 +14,13 @@ import polars as pl
 from benchmarks.books import read_books
 from benchmarks.harness import verdict
 from cdar_dagster import Optimizer, Study, open_results
+from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.pipeline import nights, steps
 from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.account import AccountSettings
-from cdar_dagster.trading.mix import buffered
 from cdar_dagster.trading.night import Approval
 
 _WINDOW_YEARS = 5

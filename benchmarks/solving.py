@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.contenders import PEERS, Problems, ours, warm_up
 from benchmarks.harness import Measured, measure, verdict
-from cdar_dagster import Optimizer
+from cdar_dagster import Account, Optimizer
 from cdar_dagster.risk.resampling import stationary_indices
 from cdar_dagster.study import PAPER_ALPHAS
 
@@ -156,6 +156,21 @@ def calibrated(subject: Subject) -> bool:
     """One calibrated allocation, against skfolio's mean LP."""
     one, found = subject.skfolio[1].seconds / len(subject.problems), measure(_calibrating, subject.returns, repeats=5)
     print("One calibrated allocation, {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
+    return verdict("time", f"{found.seconds:.2f} s", f"{one:.2f} s", found.seconds <= one)
+
+
+def _surviving(returns: np.ndarray) -> Callable[[], object]:
+    optimizer = Optimizer(returns, len(returns) / 252)
+    limit = sum(optimizer.risk_range(1)) / 2
+    safe = optimizer.calibrated({1: limit})
+    return lambda: safe.survival(Account(limit), years=5)
+
+
+def survival(subject: Subject) -> bool:
+    """The chance of keeping an account for five years, against skfolio's mean LP."""
+    one = subject.skfolio[1].seconds / len(subject.problems)
+    found = measure(_surviving, subject.returns, repeats=5)
+    print("Survival over five years, {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
     return verdict("time", f"{found.seconds:.2f} s", f"{one:.2f} s", found.seconds <= one)
 
 

@@ -23,11 +23,14 @@ if TYPE_CHECKING:
     from cdar_dagster.pipeline.component import DrawdownStudyComponent
     from cdar_dagster.pipeline.definitions import build_definitions
     from cdar_dagster.pipeline.resource import DrawdownResults
+    from cdar_dagster.risk.account import Account, AccountPath
     from cdar_dagster.risk.measures import CompoundedMaxDD, EDaR, Measure, MixedCDaR, Ulcer
     from cdar_dagster.store.query import open_results
     from cdar_dagster.study import Study
 
 __all__ = [
+    "Account",
+    "AccountPath",
     "CalibratedPortfolio",
     "CdarError",
     "CompoundedMaxDD",
@@ -53,6 +56,7 @@ __all__ = [
 # Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
 _HOMES = {
     **dict.fromkeys(["CompoundedMaxDD", "EDaR", "Measure", "MixedCDaR", "Ulcer"], "risk.measures"),
+    **dict.fromkeys(["Account", "AccountPath"], "risk.account"),
     "CalibratedPortfolio": "optimize.calibration",
     "DrawdownResults": "pipeline.resource",
     "DrawdownStudyComponent": "pipeline.component",

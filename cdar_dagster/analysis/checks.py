@@ -106,6 +106,13 @@ def doubtful_answer(run: Run) -> list[str]:
     return problems
 
 
+def expected_loss(run: Run) -> list[str]:
+    outlook = run[Allocation].outlook
+    if outlook is None or outlook.reward >= 0:
+        return []
+    return [f"On unseen days these weights lost {-outlook.reward:.1%} a year, so expect a loss. Cash would do better."]
+
+
 def broken_mandate(run: Run) -> list[str]:
     """What the allocation breaks, recomputed from its stored weights."""
     inputs = run.inputs
@@ -114,7 +121,7 @@ def broken_mandate(run: Run) -> list[str]:
         return []
     weights = np.array([position.weight for position in allocation.positions])
     if allocation.outlook and allocation.outlook.is_calibrated:
-        is_scaled = allocation.outlook.scale < 1
+        is_scaled = allocation.outlook.scale < 1 or run.study.has_trade_limits
         return _broken_promise(inputs, allocation) + broken_constraints(inputs, weights, is_scaled=is_scaled)
     return _breaches(inputs, mandate_optimizer(inputs).evaluate(weights), inputs.mandate.caps)
 
@@ -168,6 +175,8 @@ def broken_constraints(inputs: FitInputs, weights: Floats, *, is_scaled: bool = 
     is_outside = (weights < lower - TOLERANCE) | (weights > upper + TOLERANCE)
     problems = [f"{inputs.curves.markets[j]} is outside its bounds." for j in is_outside.nonzero()[0]]
     for constraint in region.constraints:
+        if is_scaled and constraint.limits_trades:  # which a cut for safety overrides
+            continue
         excused = constraint.excess(np.zeros_like(weights)) if is_scaled else 0.0
         if constraint.excess(weights) > TOLERANCE + excused:
             problems.append(f"The weights break {constraint.name}.")

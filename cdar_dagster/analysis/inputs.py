@@ -79,9 +79,11 @@ class FitInputs:
         """The walk-forward test's settings, or the defaults where it is turned off."""
         return self.study.walk_forward or WalkForward()
 
-    @property
+    @cached_property
     def resampler(self) -> Resampler:
-        return Resampler(len(self.curves.dates), self.years, self.bootstrap.seed, self.bootstrap.block_days)
+        settings = self.bootstrap
+        block_days = settings.block_days if settings.states("block_days") else None
+        return Resampler.of(self.curves.returns, self.years, settings.seed, block_days)
 
     @cached_property
     def engine(self) -> Engine:

@@ -14,8 +14,10 @@ from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOfBagReturn
 from cdar_dagster.results.base import Table
+from cdar_dagster.risk.account import Account
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.sizing import Outlook, Promise, reason_unsupported, simulate_outlook
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, reason_for_no_survival, simulate_lives, survival
 from cdar_dagster.study import Mandate
 
 USUAL_CONFIDENCE = 0.9
@@ -44,14 +46,22 @@ def reason_for_no_outlook(inputs: FitInputs) -> str | None:
 
 def resample_weights(inputs: FitInputs, number: int) -> Floats:
     """The mandate's weights (m,) on one resample; those of the least risk, where it is infeasible there."""
-    return calibration.fit_resample(inputs.engine, inputs.resampler, number, partial(_weights, inputs.mandate))
+    return calibration.fit_resample(
+        _resampled_engine(inputs), inputs.resampler, number, partial(_weights, inputs.mandate)
+    )
 
 
 def calibrated(inputs: FitInputs, resample_fits: Floats | None = None) -> CalibratedPortfolio:
     """The mandate sized for its confidence, from all `resample_weights` (resamples, m), fitted here if not given."""
     if resample_fits is None:
-        resample_fits = calibration.fit_resamples(inputs.engine, inputs.resampler, partial(_weights, inputs.mandate))
+        fit = partial(_weights, inputs.mandate)
+        resample_fits = calibration.fit_resamples(_resampled_engine(inputs), inputs.resampler, fit)
     return calibration.calibrate(inputs.engine, inputs.resampler, resample_fits, promise_of(inputs))
+
+
+def _resampled_engine(inputs: FitInputs) -> Engine:
+    """With a confidence, trade limits bind the move to the calibrated weights, and not the fits that they come from."""
+    return inputs.engine.without_trade_limits() if inputs.mandate.confidence else inputs.engine
 
 
 def _weights(mandate: Mandate, engine: Engine) -> Floats:
@@ -94,4 +104,14 @@ def _summary(inputs: FitInputs, out_of_bag: Floats, simulated: Outlook, scale: f
         reward=out_of_bag.sum() / inputs.years,
         poor_reward=float(np.quantile(simulated.rewards, 0.1)),
         typical_drawdown=float(np.median(simulated.max_drawdowns)),
+        five_year_chance=None if inputs.study.account else _unbraked_survival(inputs, out_of_bag),
     )
+
+
+def _unbraked_survival(inputs: FitInputs, out_of_bag: Floats) -> float | None:
+    """The chance that the weights, held at full size from a peak, stay above the shut-down level in the long run."""
+    resampler = inputs.resampler
+    if reason_for_no_survival(resampler, LONG_RUN_YEARS):
+        return None
+    account = Account(inputs.study.shutdown_level, brake=None)
+    return survival(simulate_lives(account, resampler, out_of_bag, LONG_RUN_YEARS), resampler, LONG_RUN_YEARS)

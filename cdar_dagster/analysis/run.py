@@ -16,6 +16,7 @@ from cdar_dagster.curves.model import Curves, Equity, Notes
 from cdar_dagster.results.base import R, Result, Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, Progress, RunRecord, SourceDifference
+from cdar_dagster.results.validation import Strategy
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 
@@ -84,7 +85,7 @@ def load_run(store: Reader, record: RunRecord, kinds: Iterable[type[Result]] = (
     study = study or Study.model_validate_json(record.settings)
     holdings = read_table(store, record, study, Holding).frame if study.holdings else None
     inputs = FitInputs.of(study, _stored_curves(store, record, study), None if holdings is None else latest(holdings))
-    if record.fit_run_id and record.held_weights:
+    if record.held_weights:
         inputs = replace(inputs, held=json.loads(record.held_weights))
     real_returns = read_table(store, record, study, EquityReturn) if study.account else None
     return Run(
@@ -110,7 +111,7 @@ def read_table(store: Reader, record: RunRecord, study: Study, kind: type[R]) ->
         "alpha": [*study.grid],
         "measure_alpha": [*study.grid],
         "measure": [measure.name for measure in measures],
-        "strategy": ["best_ratio", "mandate", "calibrated"],
+        "strategy": [strategy.value for strategy in Strategy],
     }
     return store.table(kind, rankings, run_id=record.run_id)
 

@@ -2,11 +2,12 @@
 
 import click
 
-from cdar_dagster.analysis.checks import stale_data
+from cdar_dagster.analysis.checks import expected_loss, stale_data
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.report.account import account_lines
 from cdar_dagster.report.formats import money, number
+from cdar_dagster.report.prospects import account_headline, account_points
 from cdar_dagster.results.trading import Order, TargetDecision
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.notices import SHORT_ID
@@ -19,11 +20,13 @@ def show_status(run: Run) -> bool:
     night = run[TargetDecision].night
     last_date = run.inputs.curves.feed.dates[-1]
     click.secho(f"{run.study.report.title or run.study.name}, to {last_date} (run {run.id[:SHORT_ID]})", bold=True)
-    terminal.print_points(account_lines(run))
+    if run.study.account:
+        click.secho(terminal.wrapped(account_headline(run)), bold=True)
+    terminal.print_points(account_lines(run) | account_points(run))
     _show_orders(run)
     for note in (night.notes or "").splitlines():
         click.echo(terminal.wrapped(note))
-    for warning in (*levels.past_warning_level(run), *levels.too_long_under_water(run)):
+    for warning in (*expected_loss(run), *levels.past_warning_level(run), *levels.too_long_under_water(run)):
         click.echo(terminal.wrapped(warning))
     attention = night.attention or " ".join(stale_data(run))
     if attention:

@@ -1,16 +1,20 @@
 """Calibration: weights whose limits hold on unseen periods. They are the mean of fits to resamples, sized down."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.errors import InfeasibleError, InputError
+from cdar_dagster.optimize.arguments import checked_number
 from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted, scales_exactly
 from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.optimize.trade_limits import broken_trade_limits, step_towards
+from cdar_dagster.risk import survival
+from cdar_dagster.risk.account import Account
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.out_of_bag import RESAMPLES, out_of_bag_returns, resample_indices
 from cdar_dagster.risk.resampling import Resampler
@@ -49,6 +53,42 @@ class CalibratedPortfolio(Portfolio):
     """The period returns (N,) of these weights, after costs, as the fits that left each period out judge them."""
     _outlook: Outlook = field(repr=False, kw_only=True)
     """The figures of these weights on the paths that they were sized on."""
+    _resampler: Resampler = field(repr=False, kw_only=True)
+
+    def survival(self, account: Account, years: float = 1) -> float:
+        """The chance of keeping an account for some years, from its `drawdown`, with these weights as its full size.
+
+        The account's rule is followed through years that are simulated as for `chance`, and pays any `trading_costs`
+        for its changes of size. Falls within a period are not seen.
+
+        Args:
+            account: Its limits, its rule, and where it stands.
+            years: The horizon, up to five times as long as the history.
+
+        Returns:
+            A chance from 0 to below 1: it never claims more certainty than the history can support.
+
+        Raises:
+            InputError: If the horizon is under a period, or too long for the history.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Account, Optimizer
+            >>> returns = np.random.RandomState(1).normal(0.002, 0.02, (260, 3))
+            >>> safe = Optimizer(returns, years=5).calibrated({1: 0.1})
+            >>> braked, unbraked = Account(0.1, drawdown=0.05), Account(0.1, drawdown=0.05, brake=None)
+            >>> safe.survival(braked, years=5) > 0.9 > 0.7 > safe.survival(unbraked, years=5)
+            True
+        """
+        if not isinstance(account, Account):
+            raise InputError(f"survival takes an Account, such as Account(max_drawdown=0.15), not {account!r}.")
+        years = checked_number(years, "years", least=0)
+        if reason := survival.reason_for_no_survival(self._resampler, years):
+            raise InputError(reason)
+        costs = self._history.terms.costs
+        cost = float(costs.of_trades(self.weights)) if costs else 0.0
+        lives = survival.simulate_lives(account, self._resampler, self._out_of_bag_returns, years, cost=cost)
+        return survival.survival(lives, self._resampler, years)
 
 
 def fit_resample(engine: Engine, resampler: Resampler, number: int, fit: Fit) -> Floats:
@@ -73,13 +113,17 @@ def net_out_of_bag_returns(history: History, resampler: Resampler, fits: Floats,
 def calibrate(engine: Engine, resampler: Resampler, fits: Floats, promise: Promise) -> CalibratedPortfolio:
     """The largest share of the mean of `fits` (resamples, m) that keeps the promise. Raises `InfeasibleError`.
 
-    The engine's history has one path and no benchmark.
+    The engine's history has one path and no benchmark, and the fits took no account of its trade limits. Those bind the
+    move to that portfolio; if the promise needs a further cut, that overrides them.
     """
-    with explained(engine):
-        full_size = nearest_permitted(engine, fits.mean(axis=0))
-        if scales_exactly(engine):
-            return _sized_exactly(engine, resampler, fits, promise, full_size)
-        return _sized_by_bisection(engine, resampler, fits, promise, full_size)
+    free = engine.without_trade_limits()
+    sized = _sized_exactly if scales_exactly(free) else _sized_by_bisection
+    with explained(free):
+        wanted = sized(free, resampler, fits, promise, nearest_permitted(free, fits.mean(axis=0)))
+        if not broken_trade_limits(engine, wanted.weights):
+            return wanted
+        limited = sized(free, resampler, fits, promise, step_towards(engine, wanted.weights))
+    return replace(limited, scale=wanted.scale * limited.scale)
 
 
 def _sized_exactly(
@@ -98,6 +142,7 @@ def _sized_exactly(
         unseen_reward=scale * float(returns.sum()) / resampler.years,
         _out_of_bag_returns=scale * returns,
         _outlook=outlook.scaled(scale),
+        _resampler=resampler,
     )
 
 
@@ -119,6 +164,7 @@ def _sized_by_bisection(
             unseen_reward=float(returns.sum()) / resampler.years,
             _out_of_bag_returns=returns,
             _outlook=outlook,
+            _resampler=resampler,
         )
 
     largest = at_scale(1.0)

@@ -34,9 +34,7 @@ def deleveraged(engine: Engine, weights: Floats, share: float) -> Floats:
     wanted = share * weights + 0.0  # + 0.0 clears −0.0
     if not engine.region.is_mixed_integer or share == 1:
         return wanted
-    constraints = tuple(
-        rule if rule.is_mixed_integer else _part_met_by_cash(rule) for rule in engine.region.constraints
-    )
+    constraints = tuple(rule if rule.is_mixed_integer else part_met_by_cash(rule) for rule in engine.region.constraints)
     furthest = wanted * _ROUNDING_ROOM
     region = replace(
         engine.region, lower=np.minimum(furthest, 0), upper=np.maximum(furthest, 0), constraints=constraints
@@ -57,7 +55,7 @@ def nearest_permitted(engine: Engine, weights: Floats) -> Floats:
     return replace(engine, history=history).solve(Program()).weights
 
 
-def _part_met_by_cash(rule: Constraint) -> Constraint:
+def part_met_by_cash(rule: Constraint) -> Constraint:
     """A constraint without those of its parts that an empty book breaks, such as a budget's floor."""
     import cvxpy as cp
 

@@ -41,6 +41,7 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.settings import DEFAULT_BOUNDS, DEFAULT_TIME_LIMIT, OptimizerSettings
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import RiskLimits
+from cdar_dagster.optimize.trade_limits import broken_trade_limits
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import reason_unsupported
@@ -79,25 +80,33 @@ class EngineOptimizer:
             return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
 
     def calibrated(
-        self, limits: Limits, confidence: float = 0.9, horizon_years: float = 1, seed: int = 0
+        self,
+        limits: Limits,
+        confidence: float = 0.9,
+        horizon_years: float = 1,
+        seed: int = 0,
+        block_days: float | None = None,
     ) -> CalibratedPortfolio:
         """Weights for which all of `limits` hold on periods not yet seen, with a given chance.
 
         They are the mean of `max_reward` on 16 resamples, sized down on the periods that each resample left out.
         That may take them under their lower bounds or the budget; whatever an empty book meets still holds.
+        `max_turnover` and `max_trade` bind the move to them, but a cut for safety overrides those, with a warning.
 
         Args:
             limits: From each α or measure to the highest risk allowed, as a fraction of capital. At least one.
             confidence: The chance that all limits hold together, from 0.5 to below 1.
             horizon_years: For how long they must hold, from a fresh peak.
             seed: An integer, 0 or more, that decides the resamples and the simulated paths.
+            block_days: The mean length of the resampled blocks, in calendar days. By default 60, or more if the
+                returns are smooth.
 
         Returns:
             A portfolio that also has its `scale`, its `chance`, and the `unseen_reward` to expect.
 
         Raises:
-            InputError: If the history is too short for that chance and horizon, or the optimiser has several paths, a
-                `benchmark`, `max_turnover` or `max_trade`.
+            InputError: If the history is too short for that chance and horizon, or the optimiser has several paths or
+                a `benchmark`.
             InfeasibleError: If the constraints conflict, or the trading costs alone pass a limit.
 
         Example:
@@ -112,11 +121,19 @@ class EngineOptimizer:
         engine = self._engine
         promise = checked_promise(limits, confidence, horizon_years)
         _require_calibratable(engine)
-        resampler = Resampler(engine.history.periods, engine.history.years, checked_integer(seed, "seed", least=0))
+        history = engine.history
+        resampler = Resampler.of(
+            history.returns[0, :, : len(history.markets)],
+            history.years,
+            checked_integer(seed, "seed", least=0),
+            None if block_days is None else checked_number(block_days, "block_days", least=0),
+        )
         if reason := reason_unsupported(resampler, promise):
             raise InputError(reason)
-        fits = fit_resamples(engine, resampler, partial(_most_reward_or_least_risk, limits=promise.limits))
-        portfolio = calibrate(engine, resampler, fits, promise)
+        fit = partial(_most_reward_or_least_risk, limits=promise.limits)
+        portfolio = calibrate(engine, resampler, fit_resamples(engine.without_trade_limits(), resampler, fit), promise)
+        if broken := broken_trade_limits(engine, portfolio.weights):
+            warn_caller(f"A cut for safety overrides {' and '.join(broken)}.")
         return replace(portfolio, solve_seconds=time.perf_counter() - started)
 
     def min_risk(self, alpha: Risk, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
@@ -413,8 +430,6 @@ class Optimizer(EngineOptimizer):
 
 
 def _require_calibratable(engine: Engine) -> None:
-    if any(rule.limits_trades for rule in engine.region.constraints):
-        raise InputError("calibrated may have to sell more than max_turnover or max_trade allows. Drop them.")
     if engine.history.has_benchmark:
         raise InputError("calibrated sizes down into cash, which adds risk against a benchmark. Drop one.")
     if len(engine.history.cumulative) > 1:

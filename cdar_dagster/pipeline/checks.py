@@ -111,6 +111,12 @@ CHECKS = [
     ),
     Check(
         "allocation",
+        "reward_is_expected",
+        "The reward to expect on unseen periods is not below zero.",
+        checks.expected_loss,
+    ),
+    Check(
+        "allocation",
         "allocation_meets_limits",
         "Recomputed from its stored weights, the allocation meets the mandate's limits and its bounds. "
         "With a confidence, its limits hold that often on fresh paths.",

@@ -26,7 +26,7 @@ from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
-from cdar_dagster.trading.ledger import Ledger, is_other_research, read_ledger
+from cdar_dagster.trading.ledger import Ledger, is_other_research, mix_before, read_ledger
 from cdar_dagster.trading.log_entries import log_entries
 from cdar_dagster.trading.mix import is_refit_due
 from cdar_dagster.trading.night import Approval, Failure, Night
@@ -65,17 +65,22 @@ def read_inputs(study: Study, launch: Launch) -> Run:
 
 def begin(store: StagingStore, read: Run) -> StagedRun:
     """Begin the run of inputs that were just read. Between an account's refits, it repeats the fit of the mix."""
-    if read.holdings is None and not read.study.account:
+    study = read.study
+    if read.holdings is None and not study.is_live:
         return begin_run(store, read)
+    launch = Launch(read.record.dagster_run_id, read.record.dagster_home)
+    loaded_at = read.record.loaded_at
+    is_braked = study.account_rule.brake is not None
+    if is_braked and study.has_trade_limits and (mix := mix_before(store, study, read.record.last_date)):
+        # Measured from the braked holdings, they would drag the mix down, to be braked again.
+        read = new_run(FitInputs.of(study, read.inputs.curves, mix), launch, read.holdings, read.equity)
     ledger = read_ledger(store, read)
     require_usable_holdings(read, ledger)
     fit = ledger.mix.run if ledger.mix else None
     if fit and fit.record.code_version == code_version() and not is_refit_due(read.inputs, fit.inputs):
         curves = read.inputs.curves
-        launch = Launch(read.record.dagster_run_id, read.record.dagster_home)
-        repeated = _with_fit_of(fit, read.study, curves.feed, curves.notes, launch, read.holdings, read.equity)
-        read = replace(repeated, record=replace(repeated.record, loaded_at=read.record.loaded_at))
-    return begin_run(store, read)
+        read = _with_fit_of(fit, study, curves.feed, curves.notes, launch, read.holdings, read.equity)
+    return begin_run(store, replace(read, record=replace(read.record, loaded_at=loaded_at)))
 
 
 def publish_night(

@@ -144,8 +144,8 @@ STAGES = [
         result=WalkForwardFits,
         compute=Tasks(
             "windows",
-            plan=lambda run: windows.windows(run.inputs),
-            solve=lambda run, window: walk_forward.fit_window(run.inputs, window),
+            plan=lambda run: walk_forward.fits_needed(run.inputs),
+            solve=lambda run, task: walk_forward.fit_window(run.inputs, *task),
         ),
         reason_to_skip=lambda run: windows.reason_to_skip(run.inputs),
         lineage={

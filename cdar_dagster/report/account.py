@@ -12,14 +12,16 @@ def account_lines(run: Run) -> dict[str, str]:
     book = run[Book]
     night = run[TargetDecision].night
     limit = levels.shutdown_level(run)
-    drawdown = f"{_of_capital(run, book.drawdown)}, of {share(limit)} allowed."
+    allowed = f", of {share(limit)} allowed" if run.study.account_rule.floor == "trailing" else " from the peak"
+    drawdown = f"{_of_capital(run, book.drawdown)}{allowed}."
+    room = limit - book.drawdown if night.room is None else night.room
     if not book.periods:
         drawdown += " No period has been booked yet."
     elif days := book.periods[-1].underwater_days:
         drawdown += f" {counted(days, 'day')} under water."
     if doubted := sum(not period.is_final for period in book.periods):
         drawdown += f" This counts {counted(doubted, 'period')} in doubt, as read."
-    lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, max(limit - book.drawdown, 0))}."}
+    lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, max(room, 0))}."}
     if night.target_as_of:
         lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."
         if any(row.contracts is not None for row in run.target) and night.brake < 1:

@@ -30,7 +30,7 @@ def equity(curve: pl.DataFrame) -> Figure:
     return figure
 
 
-def drawdown(curve: pl.DataFrame, brake: float | None, warning: float, shutdown: float) -> Figure:
+def drawdown(curve: pl.DataFrame, brake: float | None, warning: float | None, shutdown: float | None) -> Figure:
     """From the rows of `book`, and the drawdown at which each level lies."""
     figure, axes = canvas("", "Drawdown", height=2.8)
     axes.fill_between(curve["date"].to_numpy(), -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)

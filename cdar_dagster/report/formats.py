@@ -40,6 +40,20 @@ def chance(value: float) -> str:
     return f"{math.floor(100 * value + 1e-9)}%"
 
 
+def about(value: float) -> str:
+    """A probability with its article, to stand before the word "chance"."""
+    text = chance(value)
+    article = "an" if text.startswith(("8", "11", "18", "over", "under")) else "a"
+    return f"about {article} {text}" if text[0].isdigit() else f"{article} {text}"
+
+
+def duration(days: float) -> str:
+    """A time that is only roughly known, in the unit that suits it."""
+    if days < 45:
+        return counted(max(round(days), 1), "day")
+    return counted(round(days / 30.44), "month") if days < 700 else f"{days / 365.25:.1f} years"
+
+
 def money(amount: float, currency: str | None = None) -> str:
     """A code stands apart from its amount, and a symbol does not. Cents show only on small amounts."""
     unit = f"{currency}\N{NO-BREAK SPACE}" if currency and currency[-1].isalpha() else currency or ""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PALE = "#b4c7de"
-_RULES = {"mandate": "plain", "calibrated": "sized"}
+_RULES = {"mandate": "plain", "calibrated": "sized", "account": "account"}
 _LEVEL_COLOURS = {"Warning level": AMBER, "Shut-down level": RED}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 

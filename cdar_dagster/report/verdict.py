@@ -8,13 +8,14 @@ import numpy as np
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.report.formats import at_least, chance, money, number, percent, share, years
+from cdar_dagster.report.formats import about, at_least, money, number, percent, share, years
+from cdar_dagster.report.prospects import account_headline, account_points
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.results.validation import Outcome, Strategy, WalkForwardTest
 from cdar_dagster.risk.measures import MAXDD, Measure
-from cdar_dagster.validation.strategies import followed_rows
+from cdar_dagster.validation.strategies import fitted_strategy, followed_rows, replayed_refit_months
 from cdar_dagster.validation.windows import reason_not_to_calibrate
 
 _LARGEST = 5
@@ -40,12 +41,15 @@ def verdict(run: Run) -> Verdict | None:
         _label_of_weights(run): _hold(run, outlook),
         "Limit": _limit(run),
         "Chance": _chance(run, outlook),
+        "Five years": _five_years(run, outlook),
         "Reward": _reward(run, outlook),
         "Record": _record(run, tested),
         "Equal weights": _equal_weights(run, tested),
         "Not foreseen": _not_foreseen(run, outlook),
     }
     points = {label: text for label, said in sentences.items() if (text := " ".join(said))}
+    if run.study.account and run[TargetDecision].night.status is not NightStatus.TRIAL:
+        return Verdict(account_headline(run), account_points(run) | points)
     return Verdict(_headline(run, outlook), points)
 
 
@@ -71,7 +75,7 @@ def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
     else:
         aim = f"stay within {_limits(run)}"
     return (
-        f"Over {horizon}, there is {_about(outlook.chance)} chance that {weights} {aim}{against}. "
+        f"Over {horizon}, there is {about(outlook.chance)} chance that {weights} {aim}{against}. "
         f"Expect them to {'lose' if reward < 0 else 'earn'} about {percent(abs(reward))} a year{against}, {costs}."
     )
 
@@ -115,8 +119,9 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         yield f"Not estimated. {run.skipped.get('bootstrap_risk')}"
         return
     holds = "all limits hold together" if len(run.study.promised) > 1 else "the limit holds"
+    there = "At full size, there" if run.study.account else "There"
     yield (
-        f"There is {_about(outlook.chance)} chance that {holds} over {years(outlook.horizon_years)}, starting "
+        f"{there} is {about(outlook.chance)} chance that {holds} over {years(outlook.horizon_years)}, starting "
         "at a peak. It is estimated on unseen days: those that were left out when weights were fitted."
     )
     if outlook.is_calibrated:
@@ -133,12 +138,20 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         yield "That is at least 9 times in 10, at full size."
 
 
+def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
+    if outlook and outlook.five_year_chance is not None:
+        level = share(run.study.shutdown_level)
+        yield f"Held at full size, they have {about(outlook.five_year_chance)} chance of never falling {level}."
+        if not run.study.benchmark:
+            yield "To keep an account that long, set `account`."
+
+
 def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     fitted = percent(run[Allocation].summary.reward)
     if not outlook:
         yield f"Not estimated. The weights made {fitted} a year on the history that they were fitted to; expect less."
         return
-    yield f"{_estimate(run, outlook.reward)} a year on unseen days."
+    yield f"{_estimate(run, outlook.reward)} a year on unseen days{', at full size' if run.study.account else ''}."
     horizon = outlook.horizon_years
     poor = _estimate(run, outlook.poor_reward)
     if horizon == 1:
@@ -154,7 +167,8 @@ def _record(run: Run, tested: Outcome | None) -> Iterator[str]:
         return
     free = "" if run.study.max_turnover is None and run.study.max_trade is None else ", with no limit on trades"
     yield f"The method was replayed through the past, each time knowing only earlier days{free}."
-    yield from _coverage(run, tested.strategy)
+    yield from _coverage(run, fitted_strategy(run.study) if run.study.account else tested.strategy)
+    yield from _rule_replayed(run)
     yield (
         f"Over all {years(tested.delivered_years)}, after costs, it made {percent(tested.net_reward)} a year, "
         f"and its {_main_measure(run).meaning} was {percent(tested.net_risk)}."
@@ -165,10 +179,25 @@ def _record(run: Run, tested: Outcome | None) -> Iterator[str]:
         for limit in run[WalkForwardTest].limits
         if limit.is_breached or (limit.name == _main_measure(run).name and limit.allowed < tested.net_risk)
     ]
-    if breached:
+    if breached and not run.study.account:
         longer = tested.strategy is Strategy.CALIBRATED and tested.delivered_years > horizon
         aside = f", which is longer than the {years(horizon)} that the chance covers" if longer else ""
         yield f"After costs, {' and '.join(breached)} went past the limit in that time{aside}."
+
+
+def _rule_replayed(run: Run) -> Iterator[str]:
+    study = run.study
+    if not study.account:
+        months = run.inputs.walk_forward.refit_months
+        yield f"It was refitted every {counted(months, 'month')}; a target that is refitted nightly trades far more."
+        return
+    cadence = "quarter" if replayed_refit_months(study) == 3 else "month"
+    caveat = "" if cadence == study.account.refit else f" (you refit every {study.account.refit}, which trades more)"
+    is_lost = any(row.is_braked and row.passed_shutdown for row in run[WalkForwardTest].brake)
+    yield (
+        f"Following the account's rule, with a refit every {cadence}{caveat}, its band and a period's lag, the account "
+        f"was {'lost, and held nothing from then on' if is_lost else 'kept'}."
+    )
 
 
 def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
@@ -230,13 +259,6 @@ def _main_measure(run: Run) -> Measure:
 
 def _limits(run: Run) -> str:
     return "the limits" if len(run.study.promised) > 1 else "the limit"
-
-
-def _about(value: float) -> str:
-    """A chance, with its article."""
-    text = chance(value)
-    article = "an" if text.startswith(("8", "11", "18", "over", "under")) else "a"
-    return f"about {article} {text}" if text[0].isdigit() else f"{article} {text}"
 
 
 def _of_capital(run: Run, limit: float) -> str:

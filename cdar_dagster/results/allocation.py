@@ -107,6 +107,7 @@ class AllocationOutlook(Row):
     reward: float
     poor_reward: float
     typical_drawdown: float
+    five_year_chance: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

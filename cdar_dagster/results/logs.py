@@ -33,6 +33,7 @@ class LoggedNight(Row):
     drawdown: float
     brake: float
     fresh_start: dt.date | None
+    rule_since: dt.date | None
     record_start: dt.datetime | None
     attention: str | None
 

@@ -127,6 +127,8 @@ class TargetStatus(Row):
     notes: str | None = None
     warning_drawdown: float | None = None
     shutdown_drawdown: float | None = None
+    room: float | None = None
+    is_lost: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,10 +157,28 @@ class Order(Row):
     contracts: int | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class AccountOutlook(Row):
+    table = "account_outlook"
+    sort_by = ("years",)
+
+    years: float
+    drawdown: float
+    survival: float
+    reward: float
+    new_peak_days: float | None
+    too_long_under_water: float
+    small_share: float
+    small_days: float
+    target_chance: float | None
+    target_days: float | None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TargetDecision(Result):
-    """Whether a run gave a target, what the guards found, and what to trade."""
+    """Whether a run gave a target, what the guards found, what to trade, and what lies ahead."""
 
     night: TargetStatus
     findings: Table[GuardFinding] = Table(GuardFinding)
     orders: Table[Order] = Table(Order)
+    outlook: Table[AccountOutlook] = Table(AccountOutlook)

@@ -17,6 +17,8 @@ class Strategy(StrEnum):
     BEST_RATIO = "best_ratio"
     MANDATE = "mandate"
     CALIBRATED = "calibrated"
+    ACCOUNT = "account"
+    """The allocation's own rule, at the account's refits, with its band and its brake."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,33 +1,215 @@
-"""The rule that keeps an account: hold less as its drawdown nears the level at which it is lost."""
+"""The rule that keeps an account: hold less as the room above its floor shrinks (Grossman and Zhou, 1993).
 
+The same functions size tonight's target, replay the past and run on simulated years. Each takes one account's numbers,
+or arrays of many.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.risk.drawdowns import Floats
+
+Floor = Literal["trailing", "static", "locked"]
+TradeCost = Callable[[int, Floats, Floats], Floats | float]
+"""From a period's number, the sizes held until then and those held in it, to the cost of the trade."""
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Account:
-    """An account's limit, and how its size follows the room that is left (Grossman and Zhou, 1993)."""
+    """An account's limits, and the rule that sizes it by the room that is left above its floor.
+
+    Every figure is an uncompounded fraction of capital: 0.15 is 15%. The account's start is its first peak.
+
+    Args:
+        max_drawdown: It is lost once it falls by more than this, measured as `floor` says.
+        drawdown: How far under its peak it stands now.
+        floor: "trailing" measures the fall from the peak, and "static" from the start. "locked" trails the peak until
+            the floor reaches the start, and stays there.
+        daily_loss: It is also lost if one period takes this much. By default there is no such limit.
+        profit_target: The gain from the start at which it has passed. This changes no size.
+        brake: The size falls from this share of `max_drawdown`, linearly to 0 at the floor. None keeps full size.
+        band: The size changes only once it is off by more than this share of itself.
+
+    Raises:
+        InputError: If a figure is out of its range.
+
+    Example:
+        >>> from cdar_dagster import Account
+        >>> path = Account(max_drawdown=0.1).replay([-0.05, -0.02, 0.04])
+        >>> path.sizes.round(2).tolist(), path.drawdowns.round(3).tolist(), path.lost
+        ([1.0, 0.5, 0.4], [0.05, 0.06, 0.044], False)
+    """
 
     max_drawdown: float
-    """The account is lost past this fall, as a fraction of capital."""
     drawdown: float = 0.0
-    """How far under its peak it starts."""
+    floor: Floor = "trailing"
+    daily_loss: float | None = None
+    profit_target: float | None = None
     brake: float | None = 0.0
-    """The share of `max_drawdown` from which the size falls, linearly to 0 at the limit. None keeps full size."""
     band: float = 0.15
-    """The size changes only once it is off by more than this share of itself."""
+
+    def __post_init__(self) -> None:
+        for name in ("max_drawdown", "daily_loss", "profit_target"):
+            value = getattr(self, name)
+            if (value is not None or name == "max_drawdown") and not (_is_between(value, 0, math.inf) and value):
+                raise InputError(f"{name} must be a fraction of capital above 0, such as 0.15, not {value!r}.")
+        for name in ("drawdown", "brake", "band"):
+            value = getattr(self, name)
+            if (value is not None or name != "brake") and not _is_between(value, 0, 1):
+                raise InputError(f"{name} must be a fraction from 0 to below 1, such as 0.1, not {value!r}.")
+        if self.floor not in get_args(Floor):
+            raise InputError(f"floor must be one of {', '.join(get_args(Floor))}, not {self.floor!r}.")
+
+    def replay(self, full_size_returns: ArrayLike) -> "AccountPath":
+        """Follow the rule through some periods, from where the account stands. Trades cost nothing.
+
+        Args:
+            full_size_returns: What the portfolio makes at full size in each period (N,).
+
+        Returns:
+            The size, return and drawdown of each period. Once the account is lost, it holds nothing.
+
+        Raises:
+            InputError: If that is not one series of numbers.
+        """
+        try:
+            returns = np.asarray(full_size_returns, float)
+        except (TypeError, ValueError):
+            returns = np.zeros(0)
+        if returns.ndim != 1 or not returns.size or not np.isfinite(returns).all():
+            raise InputError("replay takes one series of period returns, such as `returns @ portfolio.weights`.")
+        return follow(self, returns[None]).path(0)
+
+
+@dataclass(frozen=True, eq=False)
+class AccountPath:
+    """An account's life, from `Account.replay`. Each array has a value for each period (N,).
+
+    Attributes:
+        sizes: The share of full size that was held. It rests on earlier periods alone.
+        returns: What the account made, as a fraction of capital.
+        drawdowns: How far under its peak it stood at the period's end.
+        lost: Whether it passed its floor or its daily loss.
+
+    Example:
+        >>> from cdar_dagster import Account
+        >>> path = Account(max_drawdown=0.1, daily_loss=0.04).replay([0.01, -0.04, 0.02])
+        >>> path.returns.tolist(), path.lost
+        ([0.01, -0.04, 0.0], True)
+    """
+
+    sizes: Floats
+    returns: Floats
+    drawdowns: Floats
+    lost: bool
+
+
+@dataclass(frozen=True)
+class State:
+    """Where an account stands. `equity` and `peak` are gains since its start."""
+
+    equity: float
+    peak: float
+    size: float
+    is_lost: bool = False
+
+    @classmethod
+    def opening(cls, account: Account) -> "State":
+        room = room_of(account, -account.drawdown, 0.0)
+        is_lost = bool(is_past_floor(room))
+        return cls(-account.drawdown, 0.0, 0.0 if is_lost else float(size_for(account, room)), is_lost)
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """Many lives of an account, as arrays (paths, periods)."""
+
+    sizes: Floats
+    returns: Floats
+    is_lost: np.ndarray
+    """By the end of each period."""
+    start: State
 
     @property
-    def brake_drawdown(self) -> float:
-        """The drawdown from which the brake acts."""
-        return self.max_drawdown * (1 if self.brake is None else self.brake)
+    def equity(self) -> Floats:
+        return self.start.equity + self.returns.cumsum(axis=1)
 
-    def size_at(self, drawdown: float) -> float:
-        """The share of full size, from 0 to 1, that the room left allows."""
-        if self.brake is None:
-            return 1.0
-        room = self.max_drawdown - drawdown
-        return min(max(room / (self.max_drawdown * (1 - self.brake)), 0.0), 1.0)
+    @property
+    def drawdowns(self) -> Floats:
+        equity = self.equity
+        depths = np.maximum(np.maximum.accumulate(equity, axis=1), self.start.peak) - equity
+        return np.where(depths > _ROUNDING, depths, 0.0)
 
-    def resized(self, held: float, wanted: float) -> float:
-        """The size to hold next: `wanted`, unless that is within the band around the size `held`."""
-        return wanted if abs(wanted - held) > self.band * held else held
+    def path(self, number: int) -> AccountPath:
+        lost = bool(self.is_lost[number, -1])
+        return AccountPath(self.sizes[number], self.returns[number], self.drawdowns[number], lost)
+
+
+def room_of(account: Account, equity: Floats | float, peak: Floats | float) -> Floats:
+    """How far the account stands above its floor."""
+    highest = {"trailing": math.inf, "locked": account.max_drawdown, "static": 0.0}[account.floor]
+    return account.max_drawdown - (np.minimum(peak, highest) - equity)
+
+
+def full_size_room(account: Account) -> float:
+    """The room below which the brake acts."""
+    return 0.0 if account.brake is None else account.max_drawdown * (1 - account.brake)
+
+
+def size_for(account: Account, room: Floats | float) -> Floats:
+    """The share of full size, from 0 to 1, that this much room allows."""
+    if account.brake is None:
+        return np.ones_like(room)
+    return np.minimum(np.maximum(np.divide(room, full_size_room(account)), 0.0), 1.0)
+
+
+def resized(account: Account, held: Floats | float, wanted: Floats | float) -> Floats:
+    """The size to hold next: `wanted`, unless that is within the band around the size `held`."""
+    return np.where(np.abs(wanted - held) > account.band * held, wanted, held)
+
+
+def is_past_floor(room: Floats | float) -> np.ndarray:
+    return np.less(room, -_ROUNDING)
+
+
+def is_daily_loss(account: Account, period_return: Floats | float) -> np.ndarray:
+    return np.less_equal(period_return, _ROUNDING - (account.daily_loss or math.inf))
+
+
+def follow(account: Account, returns: Floats, start: State | None = None, cost: TradeCost | None = None) -> Lives:
+    """Run the rule through full-size `returns` (paths, periods). Each size rests on the periods before its own."""
+    start = start or State.opening(account)
+    by_period = np.ascontiguousarray(returns.T)
+    sizes = np.empty(by_period.shape)
+    earned = np.empty(by_period.shape)
+    has_been_lost = np.empty(by_period.shape, bool)
+
+    equity = np.full(len(returns), start.equity)
+    peak = np.full(len(returns), start.peak)
+    is_lost = np.full(len(returns), start.is_lost)
+    held = size = np.full(len(returns), start.size)
+    for period, full_size in enumerate(by_period):
+        net = size * full_size - (cost(period, held, size) if cost else 0.0)
+        equity += net
+        peak = np.maximum(peak, equity)
+        room = room_of(account, equity, peak)
+        is_lost |= is_past_floor(room) | is_daily_loss(account, net)
+        sizes[period] = size
+        earned[period] = net
+        has_been_lost[period] = is_lost
+        held = size
+        size = np.where(is_lost, 0.0, resized(account, held, size_for(account, room)))
+    return Lives(sizes.T, earned.T + 0.0, has_been_lost.T, start)  # + 0.0 clears −0.0
+
+
+def _is_between(value: object, least: float, limit: float) -> bool:
+    return isinstance(value, Real) and least <= float(value) < limit

@@ -45,8 +45,12 @@ def episodes(depths: Floats) -> list[Episode]:
 
 def longest_spell(depths: Floats) -> np.ndarray:
     """The most periods from a peak to its recovery or to the end, along the last axis of drawdowns (..., N)."""
-    steps = np.arange(1, depths.shape[-1] + 1)
     is_under_water = depths > 0
-    last_peaks = np.maximum.accumulate(np.where(is_under_water, 0, steps), axis=-1)
-    takes_another_period = is_under_water & (steps < len(steps))  # the period of recovery counts too
-    return (steps - last_peaks + takes_another_period).max(axis=-1)
+    can_recover = np.arange(depths.shape[-1]) < depths.shape[-1] - 1  # the period of recovery counts too
+    return (streaks(is_under_water) + (is_under_water & can_recover)).max(axis=-1)
+
+
+def streaks(flags: np.ndarray) -> np.ndarray:
+    """At each period, along the last axis, how many flags in a row end there."""
+    steps = np.arange(1, flags.shape[-1] + 1, dtype=np.int32)
+    return steps - np.maximum.accumulate(np.where(flags, 0, steps), axis=-1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import DAYS_PER_YEAR
 
 BLOCK_DAYS = 60
+"""The mean length of a block, unless the returns are smooth enough to need more."""
+_KEPT_VARIANCE = 0.9
+_HIGHEST_AUTOCORRELATION = 0.95
 _FEWEST_PERIODS = 30
 _FEWEST_BLOCKS = 4
 _JUMP_MULTIPLIER = np.uint64(2862933555777941757)
@@ -24,6 +28,7 @@ class Draw(IntEnum):
     RESAMPLE = 4
     SIZE = 5
     CHECK = 6
+    SURVIVAL = 7
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,13 @@ class Resampler:
     seed: int
     block_days: float = BLOCK_DAYS
 
+    @classmethod
+    def of(cls, returns: Floats, years: float, seed: int, block_days: float | None = None) -> Self:
+        """For the markets' returns (N, m), which choose the length of a block unless that is given."""
+        if block_days is None:
+            block_days = max(BLOCK_DAYS, block_for(returns) * DAYS_PER_YEAR * years / len(returns))
+        return cls(len(returns), years, seed, block_days)
+
     @property
     def per_year(self) -> float:
         return self.periods / self.years
@@ -43,6 +55,18 @@ class Resampler:
     def block(self) -> float:
         """The mean length of a block, in periods."""
         return max(self.block_days / DAYS_PER_YEAR * self.periods / self.years, 1.0)
+
+    @property
+    def variance_correction(self) -> float:
+        """The factor on a path's variance that makes up for blocks longer than the usual.
+
+        Moves are taken around the history's own mean, so a run of b of them has about (2b − 1) / N too little variance.
+        """
+        usual = Resampler(self.periods, self.years, self.seed).block
+        if self.block <= usual:
+            return 1.0
+        longest = self.periods / _FEWEST_BLOCKS
+        return (self.periods - 2 * min(usual, longest) + 1) / (self.periods - 2 * min(self.block, longest) + 1)
 
     @property
     def fewest_periods(self) -> int:
@@ -58,6 +82,29 @@ class Resampler:
     def rows(self, draw: Draw, number: int, paths: int = 1) -> np.ndarray:
         """Indices (paths, N) into the rows of the returns, each path as long as the history."""
         return stationary_indices(self.generator(draw, number), self.periods, (paths, self.periods), self.block)
+
+
+def block_for(returns: Floats) -> float:
+    """The mean block, in periods, with which a resample keeps nine tenths of the markets' long-run variance.
+
+    Their sum, at equal risk, is taken as AR(1). With an autocorrelation ρ, its long-run variance is (1 + ρ) / (1 − ρ)
+    times a period's; a bootstrap that goes on with the chance p has ρp in place of ρ. Unlike a rule that picks a lag,
+    this is smooth in the data, so one more day makes no trades.
+    """
+    swings = returns.std(axis=0)
+    is_moving = swings > 1e-9 * np.abs(returns).mean(axis=0)
+    moves = (returns[:, is_moving] / swings[is_moving]).sum(axis=1)
+    moves -= moves.mean()
+    count = len(moves)
+    if moves @ moves < 1e-12 * count:
+        return 1.0
+    sample = moves[1:] @ moves[:-1] / (moves @ moves)
+    autocorrelation = min(sample + (1 + 3 * sample) / count, _HIGHEST_AUTOCORRELATION)  # with Kendall's correction
+    kept_variance = _KEPT_VARIANCE * (1 + autocorrelation) / (1 - autocorrelation)
+    if kept_variance <= 1:
+        return 1.0
+    goes_on = (kept_variance - 1) / (kept_variance + 1) / autocorrelation
+    return float(min(1 / (1 - goes_on), count / _FEWEST_BLOCKS))
 
 
 def stationary_indices(rng: np.random.Generator, periods: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:

@@ -46,10 +46,12 @@ class Outlook:
     """The largest share of the portfolio, up to 1, that keeps every limit."""
     rewards: Floats
     max_drawdowns: Floats
+    highest_chance: float
+    """The most certainty that the history can support."""
 
     def chance(self, size: float = 1.0) -> float:
         """The share of the paths on which every limit holds, with `size` times the portfolio."""
-        return float(np.mean(self.max_scales >= size * (1 - _SCALE_TOLERANCE)))
+        return min(float(np.mean(self.max_scales >= size * (1 - _SCALE_TOLERANCE))), self.highest_chance)
 
     def size(self, confidence: float) -> float:
         """The largest size, up to 1, whose chance is `confidence` or more."""
@@ -60,7 +62,7 @@ class Outlook:
         """The outlook, on the same paths, of the share `size` of the portfolio, from 0 to 1."""
         is_breached = self.max_scales < size
         max_scales = np.divide(self.max_scales, size, out=np.ones(len(self.max_scales)), where=is_breached)
-        return Outlook(max_scales, size * self.rewards, size * self.max_drawdowns)
+        return Outlook(max_scales, size * self.rewards, size * self.max_drawdowns, self.highest_chance)
 
 
 def simulate_outlook(resampler: Resampler, returns: Floats, promise: Promise, draw: Draw = Draw.SIZE) -> Outlook:
@@ -74,7 +76,14 @@ def simulate_outlook(resampler: Resampler, returns: Floats, promise: Promise, dr
         max_scales.append(np.min(by_limit, axis=0))
         rewards.append(paths.mean(axis=1) * resampler.per_year)
         max_drawdowns.append(MAXDD.by_path(equity))
-    return Outlook(np.concatenate(max_scales), np.concatenate(rewards), np.concatenate(max_drawdowns))
+    highest = highest_chance(resampler, promise.horizon_years)
+    return Outlook(np.concatenate(max_scales), np.concatenate(rewards), np.concatenate(max_drawdowns), highest)
+
+
+def highest_chance(resampler: Resampler, horizon_years: float) -> float:
+    """The most certainty that a history can support for a horizon, to three places."""
+    longest_odds = min(_RAREST_BREACH * resampler.years / horizon_years, resampler.periods)
+    return math.floor(1000 * (1 - 1 / longest_odds)) / 1000
 
 
 def reason_unsupported(resampler: Resampler, promise: Promise) -> str | None:
@@ -93,8 +102,7 @@ def reason_unsupported(resampler: Resampler, promise: Promise) -> str | None:
         )
     if horizon * resampler.per_year < 0.5:  # which rounds to no periods
         return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."
-    longest_odds = min(_RAREST_BREACH * years / horizon, resampler.periods)
-    highest = math.floor(1000 * (1 - 1 / longest_odds)) / 1000  # to three places, as the message gives it
+    highest = highest_chance(resampler, horizon)
     if promise.confidence > highest:
         return (
             f"{years:.3g} years ({resampler.periods:,} periods) cannot support a confidence of {promise.confidence:g} "

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from cdar_dagster.risk.account import Floor
 from cdar_dagster.study.base import NonNegative, Positive, Settings
 from cdar_dagster.study.source import Source
 
@@ -22,6 +23,13 @@ class AccountSettings(Settings):
     """How far under its peak it stood when the book began."""
     equity: Source | None = None
     """Its real value, read as a `source` is. It outranks the model's book."""
+    floor: Floor = "trailing"
+    """The fall is measured from the peak; `static`, from the start; or `locked`, from the peak until the floor reaches
+    the start."""
+    daily_loss: Positive | None = None
+    """It is also lost if one period takes this much."""
+    profit_target: Positive | None = None
+    """The gain from the start whose chance is reported."""
     brake: Annotated[float, Field(ge=0, lt=1)] | None = 0
     """Cut the target once the drawdown passes this share of `max_drawdown`, to nothing at that level."""
     band: Annotated[NonNegative, Field(lt=1)] = 0.15

@@ -152,6 +152,9 @@ class Study(Constraints):
         return Account(
             max_drawdown=account.max_drawdown or mandate.shutdown_drawdown,
             drawdown=account.drawdown,
+            floor=account.floor,
+            daily_loss=account.daily_loss,
+            profit_target=account.profit_target,
             brake=account.brake if mandate.brake is None else mandate.brake,
             band=account.band,
         )
@@ -176,6 +179,10 @@ class Study(Constraints):
     def is_live(self) -> bool:
         """Whether money follows the book: there is an account, or a brake."""
         return bool(self.account) or self.mandate.brake is not None
+
+    @property
+    def has_trade_limits(self) -> bool:
+        return self.max_turnover is not None or self.max_trade is not None
 
     @property
     def deps(self) -> tuple[str, ...]:
@@ -246,10 +253,7 @@ class Study(Constraints):
         sizers = [name for name in ("confidence", "brake") if getattr(self.mandate, name) is not None]
         if self.account and self.account.brake is not None:
             sizers.append("account.brake")
-        trade_caps = [name for name in ("max_turnover", "max_trade") if getattr(self, name) is not None]
         fix = "set it to null" if sizers == ["account.brake"] else "drop one of the two"
-        if sizers and trade_caps:
-            raise ValueError(f"`{sizers[0]}` may have to sell more than `{trade_caps[0]}` allows; {fix}")
         if sizers and self.benchmark:
             raise ValueError(f"`{sizers[0]}` moves into cash, which adds risk against a `benchmark`; {fix}")
         if self.mandate.confidence and self.bootstrap and self.bootstrap.fit_paths:

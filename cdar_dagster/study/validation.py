@@ -21,9 +21,11 @@ class WalkForward(Settings):
 class Bootstrap(Settings):
     """Reshuffle the history in blocks of whole rows."""
 
+    derived_defaults = ("block_days",)
+
     seed: Annotated[int, Field(ge=0)] = 0
     block_days: Positive = 60
-    """The mean length of a block, in calendar days."""
+    """The mean length of a block, in calendar days. Unless it is stated, smooth returns get a longer one."""
     paths: Annotated[int, Field(ge=1)] = 1000
     """How many paths the allocation's risk is measured on."""
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 3

@@ -1,7 +1,7 @@
 """The book's tables: its curve and drawdown, and each market's part, from the booked days."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -13,24 +13,10 @@ from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import Book, BookMarket, BookPart, BookPeriod, BookSummary
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.episodes import underwater
 from cdar_dagster.trading.bookkeeping import BookedDays
 from cdar_dagster.trading.ledger import source_id
 from cdar_dagster.trading.positions import Positions
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where the book is counted from."""
-
-    fresh_start: dt.date | None
-    """Periods up to this date stay booked, but are not counted."""
-    drawdown: float
-    """How far under its peak the account stood then."""
-
-    def drawdowns(self, period_returns: Floats) -> Floats:
-        """At the start, and after each period."""
-        return underwater(np.r_[-self.drawdown, period_returns])
+from cdar_dagster.trading.standing import Origin
 
 
 def book_tables(
@@ -43,11 +29,13 @@ def book_tables(
     targets: Table[TargetWeight],
 ) -> Book:
     """`provisional` are the dates that are in doubt."""
-    summary = BookSummary(kind=positions.kind, source_id=source_id(run.study.source), drawdown=origin.drawdown or None)
+    summary = BookSummary(
+        kind=positions.kind, source_id=source_id(run.study.source), drawdown=origin.rule.drawdown or None
+    )
     if not days.markets:
         return Book(summary=summary)
     is_base = (np.arange(len(days.dates)) == 0) & ~days.is_real & ~days.weights.any(axis=1) & (days.real_returns == 0)
-    is_counted = ~is_base & (days.dates > np.datetime64(origin.fresh_start or dt.date.min))
+    is_counted = ~is_base & origin.is_counted(days.dates)
     earned = days.period_returns[is_counted]
     is_compared = (days.is_real & (np.cumsum(days.weights.any(axis=1)) > 0))[is_counted]
     counted = days.on(days.dates[is_counted], tuple(market for market in days.markets if market != EQUITY))

@@ -4,6 +4,7 @@ import numpy as np
 
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.phrases import counted, listed
+from cdar_dagster.risk.episodes import streaks
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.finding import Finding, worst
 from cdar_dagster.trading.mix import SLACK_PERIODS
@@ -143,9 +144,9 @@ def stale(both: Comparison) -> Finding:
     is_old = ~np.isnan(both.old[:, ~both.is_equity]).all(axis=1)
     dates = both.dates[is_new]
 
-    def silence(market: str, streaks: np.ndarray, streaks_before: np.ndarray, allowed: float, verb: str) -> Finding:
-        count = int(streaks[-1])
-        if count <= streaks_before[-1]:  # a person has accepted that much, and it has not grown
+    def silence(market: str, tonight: np.ndarray, before: np.ndarray, allowed: float, verb: str) -> Finding:
+        count = int(tonight[-1])
+        if count <= before[-1]:  # a person has accepted that much, and it has not grown
             return Finding(0, least)
         since = dates[-count].item()
         problem = f"{market} has {verb} for {counted(count, 'period')}, since {since}, while others go on."
@@ -188,8 +189,7 @@ def _usual_lateness(late: np.ndarray, fewest_gaps: int, *, has_own_span: bool) -
 
 def _streaks(flags: np.ndarray) -> np.ndarray:
     """At each period, how many flags in a row end there. Those before the market's first period do not count."""
-    steps = np.arange(1, len(flags) + 1)
-    return np.where(np.logical_and.accumulate(flags), 0, steps - np.maximum.accumulate(np.where(flags, 0, steps)))
+    return np.where(np.logical_and.accumulate(flags), 0, streaks(flags))
 
 
 def future_date(both: Comparison) -> Finding:

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.analysis.run import Run, last_entry, load_run
+from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import R, Table
 from cdar_dagster.results.logs import Booking, LoggedNight, MixWeight, StatedWeight, TargetWeight
 from cdar_dagster.store.reader import Reader
-from cdar_dagster.study import Source
+from cdar_dagster.study import Source, Study
 from cdar_dagster.trading.mix import Mix
 
 _PLACE = {"path", "table", "query", "sheet"}
@@ -45,7 +46,7 @@ def read_ledger(store: Reader, run: Run) -> Ledger:
         if run_id == run.id:
             return run
         record = store.run(run_id) if run_id else None
-        return load_run(store, record) if record else None
+        return load_run(store, record, [Allocation]) if record else None
 
     def log(kind: type[R]) -> Table[R]:
         rows = store.table(kind, study=study.name).frame
@@ -67,6 +68,12 @@ def read_ledger(store: Reader, run: Run) -> Ledger:
         bookings=log(Booking),
         record_start=last_night.record_start,
     )
+
+
+def mix_before(store: Reader, study: Study, date: dt.date) -> dict[str, float]:
+    """The weights of the last mix that was fitted to data ending before this date."""
+    earlier = store.table(MixWeight, study=study.name).frame.filter(pl.col("as_of") < date)
+    return {row.market: row.weight for row in _renamed(last_entry(Table(MixWeight, earlier)), study.renamed)}
 
 
 def is_other_research(run: Run, ledger: Ledger) -> bool:

@@ -28,7 +28,7 @@ def standing(run: Run) -> Standing:
     """Without an account, the allocation's own history stands in until a target has been held for a period."""
     book = run[Book].summary
     if book and run.study.account:
-        return Standing("The account is", book.drawdown or 0.0, float(book.underwater_days or 0))
+        return Standing("The account is", used_room(run), float(book.underwater_days or 0))
     if book and (book.last_date or book.kind is not BookKind.TARGETS):
         return Standing(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
     own = run[Allocation].summary
@@ -44,6 +44,14 @@ def warning_level(run: Run) -> float:
 def shutdown_level(run: Run) -> float:
     """The level that was in force, as for `warning_level`."""
     return run[TargetDecision].night.shutdown_drawdown or run.study.shutdown_level
+
+
+def used_room(run: Run) -> float:
+    """The fall that the floor measures: the drawdown, unless the floor does not trail the peak."""
+    room = run[TargetDecision].night.room
+    if room is None or run.study.account_rule.floor == "trailing":
+        return run[Book].drawdown
+    return max(shutdown_level(run) - room, 0.0)
 
 
 def past_warning_level(run: Run) -> list[str]:

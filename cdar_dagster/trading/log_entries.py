@@ -35,6 +35,7 @@ def _logged_night(night: Night) -> LoggedNight | None:
         drawdown=night.book.drawdown,
         brake=night.size,
         fresh_start=night.origin.fresh_start,
+        rule_since=night.origin.rule_since,
         record_start=night.ledger.record_start,
         attention=night.decision.night.attention,
     )

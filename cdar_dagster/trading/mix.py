@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdar_dagster.analysis.checks import broken_constraints
+from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import differ
@@ -41,9 +41,15 @@ class Mix:
         """That share of the weights, in the order of the source."""
         if self.run is None:
             return {market: size * weight for market, weight in self.weights.items()}
-        markets = [new_names.get(market, market) for market in self.run.record.markets]
-        full_size = np.array([self.weights.get(market, 0.0) for market in markets])
-        return dict(zip(markets, deleveraged(self.run.inputs.engine, full_size, size).tolist(), strict=True))
+        weights = deleveraged(self.run.inputs.engine.without_trade_limits(), self.in_order_of_fit(new_names), size)
+        return dict(zip(self._markets(new_names), weights.tolist(), strict=True))
+
+    def in_order_of_fit(self, new_names: Mapping[str, str]) -> Floats:
+        """The weights (m,), by the markets of `run`."""
+        return np.array([self.weights.get(market, 0.0) for market in self._markets(new_names)])
+
+    def _markets(self, new_names: Mapping[str, str]) -> list[str]:
+        return [new_names.get(market, market) for market in (self.run.record.markets if self.run else self.weights)]
 
 
 def is_refit_due(tonight: FitInputs, fitted: FitInputs) -> bool:
@@ -75,30 +81,16 @@ def next_mix(run: Run, last: Mix | None) -> Mix:
     return replace(mix, weights=dict(zip(markets, weights.tolist(), strict=True)))
 
 
-def buffered(inputs: FitInputs, held: Floats, fitted: Floats, band: float) -> Floats:
-    """The weights nearest to those `held` that are all within `band` times the mean weight of those `fitted`.
-
-    Each weight goes to the edge of its own band. If that breaks a constraint, such as a budget, all go the same part
-    of the way; and if that does too, all of it.
-    """
-    width = band * np.abs(fitted).mean()
-    to_edges = np.clip(held, fitted - width, fitted + width)
-    farthest = np.abs(fitted - held).max()
-    in_step = held + (1 - width / farthest) * (fitted - held) if farthest > width else held
-    for weights in (inputs.engine.region.lots.rounded(to_edges), in_step):
-        if not broken_constraints(inputs, weights, is_scaled=inputs.mandate.confidence is not None):
-            return weights
-    return fitted
-
-
 def fits_alike(one: Study, other: Study) -> bool:
     """Whether two studies ask for the same research, wherever their data is and whatever is held."""
     not_asked = "source", "holdings", "current_weights", "account"
-    rules = [replace(study.account_rule, drawdown=0) for study in (one, other)]
+    rules = [replace(study.account_rule, drawdown=0, profit_target=None) for study in (one, other)]
+    cadences = [study.account.refit if study.account else None for study in (one, other)]
     return (
         one.fit_settings(not_asked) == other.fit_settings(not_asked)
         and one.source.reads_like(other.source)
         and rules[0] == rules[1]
+        and cadences[0] == cadences[1]
     )
 
 

@@ -20,19 +20,29 @@ from cdar_dagster.optimize.lots import Lots
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table, concat
 from cdar_dagster.results.logs import StatedWeight, TargetWeight
-from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, Order, TargetDecision, TargetStatus
-from cdar_dagster.risk.account import Account
+from cdar_dagster.results.trading import (
+    AccountOutlook,
+    Book,
+    GuardFinding,
+    NightStatus,
+    Order,
+    TargetDecision,
+    TargetStatus,
+)
+from cdar_dagster.risk.account import Account, resized
 from cdar_dagster.study import Study
 from cdar_dagster.trading import bookkeeping, guards, notices, orders, positions
-from cdar_dagster.trading.book import Origin, book_tables
+from cdar_dagster.trading.book import book_tables
 from cdar_dagster.trading.bookkeeping import BookedDays
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.data_guards import future_date
 from cdar_dagster.trading.doubted_size import size_in_doubt
 from cdar_dagster.trading.ledger import Ledger, source_id
 from cdar_dagster.trading.mix import Mix, next_mix
+from cdar_dagster.trading.outlook import account_outlook
 from cdar_dagster.trading.position_guards import largest_plausible_holding
 from cdar_dagster.trading.positions import Positions
+from cdar_dagster.trading.standing import Origin, Standing
 
 
 @dataclass(frozen=True)
@@ -183,7 +193,28 @@ class Night:
         fresh_start = self.run.study.mandate.fresh_start
         if fresh_start and fresh_start > self.read_to:
             fresh_start = self.ledger.last_night.fresh_start if self.ledger.last_night else None
-        return Origin(fresh_start, self.rule.drawdown)
+        return Origin(self.rule, fresh_start, self._rule_since() if self.run.study.account else None)
+
+    def _rule_since(self) -> dt.date:
+        """A new limit does not judge the days that were booked before it."""
+        reference = self.ledger.reference
+        last_night = self.ledger.last_night
+        if (
+            reference
+            and last_night
+            and last_night.rule_since
+            and _limits(reference.study.account_rule) == _limits(self.rule)
+        ):
+            return last_night.rule_since
+        return self.booked.dates[-1].item() if len(self.booked.dates) else self._first_night()
+
+    def _first_night(self) -> dt.date:
+        return self.ledger.targets[0].read_to if self.ledger.targets else self.read_to
+
+    @cached_property
+    def account(self) -> Standing:
+        """Where the account stands on the days as they were read."""
+        return self.origin.standing(self.days)
 
     @cached_property
     def book(self) -> Book:
@@ -202,16 +233,19 @@ class Night:
     def size(self) -> float:
         """The share of the mix to hold."""
         if self.is_trusted or not len(self.days.dates):
-            wanted = self.rule.size_at(self.book.drawdown)
+            wanted = self.account.wanted_size(self.rule)
         else:
-            wanted = size_in_doubt(self.rule, self.origin, self.booked, self.days, self.comparison.doubts)
+            wanted = size_in_doubt(self.origin, self.booked, self.days, self.comparison.doubts)
         if not self.standing:
             return wanted
         held = self.standing[0].brake
         if not self.is_latest:
             return held
-        resized = self.rule.resized(held, wanted)
-        return resized if self.status.is_good else min(resized, held)
+        size = float(resized(self.rule, held, wanted))
+        if size <= held or not self.status.is_good or self.mix is None:
+            return min(size, held)
+        traded = orders.held_before_orders(self.run, self.ledger.targets, self.read_to)
+        return orders.growth_within_trade_limits(self.run.study, self.mix.weights, traded, held, size)
 
     @cached_property
     def lots(self) -> Lots:
@@ -267,6 +301,13 @@ class Night:
             held = {market: None if abs(weight or 0) > largest else weight for market, weight in held.items()}
         return orders.orders(target, held, self.run.capital, self.lots)
 
+    @cached_property
+    def outlook(self) -> Table[AccountOutlook]:
+        """None is told without an account, or while the night's inputs are in doubt."""
+        if not self.run.study.account or not self.is_trusted or self.mix is None:
+            return Table(AccountOutlook)
+        return account_outlook(self.run.study, self.rule, self.mix, self.account.state(self.size), self.book)
+
     # What is published
 
     @cached_property
@@ -279,20 +320,26 @@ class Night:
             brake=self.size,
             target_as_of=target[0].as_of if target else None,
             compared_with=self.ledger.reference.id if self.ledger.reference and self.comparison.has_overlap else None,
-            notes="\n".join(notices.notes(self.comparison, self.origin)) or None,
+            notes="\n".join(notices.notes(self.comparison, self.origin, self.orders)) or None,
             warning_drawdown=self.limits.warning_level,
             shutdown_drawdown=self.limits.shutdown_level,
+            room=self.account.room,
+            is_lost=self.account.state(self.size).is_lost if self.is_trusted else None,
         )
-        attention = notices.attention(self.run.id, row, self.book, self.standing, self.comparison.feed)
+        attention = notices.attention(self.comparison, row, self.book, self.standing, self.account)
         attention += notices.rounded_to_nothing(self.target, self.mix)
         row = replace(row, attention=" ".join(attention) or None)
-        return TargetDecision(night=row, findings=self.findings, orders=self.orders)
+        return TargetDecision(night=row, findings=self.findings, orders=self.orders, outlook=self.outlook)
 
     @property
     def needed_runs(self) -> set[str]:
         """The runs that outlive `keep_runs`: this, the last trusted one and the mix's. Later nights rest on them."""
         reference = None if self.is_trusted else self.ledger.reference
         return {self.run.id, *([reference.id] if reference else []), *([self.mix.run_id] if self.mix else [])}
+
+
+def _limits(rule: Account) -> tuple[object, ...]:
+    return rule.max_drawdown, rule.floor, rule.daily_loss
 
 
 def _held_weights(target: list[TargetWeight] | Table[TargetWeight]) -> dict[str, float]:

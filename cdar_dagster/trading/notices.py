@@ -2,14 +2,14 @@
 
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.curves.feed import Feed
 from cdar_dagster.phrases import listed
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
-from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
-from cdar_dagster.trading.book import Origin
+from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision, TargetStatus
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.mix import Mix
+from cdar_dagster.trading.orders import broken_trade_limits
+from cdar_dagster.trading.standing import Origin, Standing
 
 SHORT_ID = 8
 """How many characters of a run's id are shown, and enough for `cdar accept`."""
@@ -29,7 +29,9 @@ def reason(status: NightStatus, failure: str | None, problems: list[str], rebook
     return " ".join(said) or None
 
 
-def attention(run_id: str, night: TargetStatus, book: Book, before: Table[TargetWeight], feed: Feed) -> list[str]:
+def attention(
+    both: Comparison, night: TargetStatus, book: Book, before: Table[TargetWeight], account: Standing
+) -> list[str]:
     """Why a person must look at the night. `before` is the target that stood until then."""
     said = []
     if night.status in (NightStatus.WITHHELD, NightStatus.INFEASIBLE, NightStatus.FAILED):
@@ -41,14 +43,16 @@ def attention(run_id: str, night: TargetStatus, book: Book, before: Table[Target
             fate = f"stays as of {night.target_as_of}"
         said.append(f"The target is withheld, and {fate}. {night.reason}")
     if night.status is NightStatus.WITHHELD:
-        said.append(f"Mend the data or, if it is right, run `cdar accept`. This run is {run_id[:SHORT_ID]}.")
-    if night.shutdown_drawdown and book.drawdown > night.shutdown_drawdown * (1 + TOLERANCE):
-        subject = "The book" if all(period.is_final for period in book.periods) else "On the data in doubt, the book"
-        level = f"{night.shutdown_drawdown:.1%}"
-        said.append(f"{subject} is {book.drawdown:.1%} under water, past the shut-down level of {level}.")
+        said.append(f"Mend the data or, if it is right, run `cdar accept`. This run is {both.now.id[:SHORT_ID]}.")
+    subject = "The book" if all(period.is_final for period in book.periods) else "On the data in doubt, the book"
+    if night.shutdown_drawdown and account.room < -TOLERANCE * night.shutdown_drawdown:
+        fall = night.shutdown_drawdown - account.room
+        said.append(f"{subject} is {fall:.1%} under water, past the shut-down level of {night.shutdown_drawdown:.1%}.")
+    elif account.lost_on:
+        said.append(f"{subject} passed its floor or its daily loss on {account.lost_on}, so the account is lost.")
     if night.brake == 0:
         said.append("The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`.")
-    unpriced = [market for market in book.held_markets if market not in feed.markets]
+    unpriced = [market for market in book.held_markets if market not in both.feed.markets]
     if unpriced and book.summary and book.summary.kind.is_stated:
         said.append(f"{listed(unpriced)}: held, but not in the source, so the book cannot see it. Record its sale.")
     return said
@@ -66,7 +70,7 @@ def rounded_to_nothing(target: Table[TargetWeight], mix: Mix | None) -> list[str
     ]
 
 
-def notes(both: Comparison, origin: Origin) -> list[str]:
+def notes(both: Comparison, origin: Origin, orders: Table[Order]) -> list[str]:
     """What to know of the night, though it needs no action."""
     study = both.now.study
     said = []
@@ -80,6 +84,9 @@ def notes(both: Comparison, origin: Origin) -> list[str]:
         said.append(
             f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
         )
+    trades = [order.trade or 0.0 for order in orders]
+    if broken := broken_trade_limits(study, trades):
+        said.append(f"These orders pass {' and '.join(broken)}, which a cut for safety or a missed trade overrides.")
     return said
 
 

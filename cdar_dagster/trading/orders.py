@@ -1,17 +1,21 @@
 """The orders: the trades from what is held to the target, in weights, money and contracts."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run, last_entry
 from cdar_dagster.curves.holdings import latest
 from cdar_dagster.optimize.lots import Lots
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import Order
+from cdar_dagster.study import Study
+
+_GROWTH_STEPS = 1001
 
 
 def held_before_orders(run: Run, targets: Table[TargetWeight], read_to: dt.date) -> Mapping[str, float]:
@@ -56,3 +60,28 @@ def orders(
         amount = trade * capital if capital else None
         rows.append(Order(market=market, held=now, weight=weight, trade=trade, amount=amount, contracts=contracts))
     return Table(Order, rows)
+
+
+def broken_trade_limits(study: Study, trades: Sequence[float]) -> list[str]:
+    """The names of those that these trades pass."""
+    sizes = [abs(trade) for trade in trades]
+    reached = {
+        "`max_turnover`": (sum(sizes), study.max_turnover),
+        "`max_trade`": (max(sizes, default=0), study.max_trade),
+    }
+    return [name for name, (size, cap) in reached.items() if cap is not None and size > cap + TOLERANCE]
+
+
+def growth_within_trade_limits(
+    study: Study, mix: Mapping[str, float], held: Mapping[str, float], size: float, wanted: float
+) -> float:
+    """The largest size from `size` up to `wanted` whose trades keep the limits. Only a cut overrides them."""
+
+    def is_within(tried: float) -> bool:
+        trades = [tried * mix.get(market, 0) - held.get(market, 0) for market in {**mix, **held}]
+        return not broken_trade_limits(study, trades)
+
+    if is_within(wanted):
+        return wanted
+    candidates = np.linspace(wanted, size, _GROWTH_STEPS).tolist()
+    return next(filter(is_within, candidates), size)

@@ -108,6 +108,8 @@ _SHUTDOWN = "shut-down level"
 
 def _limits(study: Study) -> dict[str, float]:
     limits = {f"limit on {measure.name}": limit for measure, limit in study.mandate.caps.items()}
+    if daily_loss := study.account_rule.daily_loss:
+        limits["daily loss"] = daily_loss
     return limits | {_SHUTDOWN: study.shutdown_level}
 
 

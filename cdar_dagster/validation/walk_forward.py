@@ -26,28 +26,37 @@ from cdar_dagster.results.validation import (
 )
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
-from cdar_dagster.validation.braking import replay
+from cdar_dagster.validation import account_replay
 from cdar_dagster.validation.coverage import coverage
 from cdar_dagster.validation.strategies import Contender, contenders, followed_strategy
 from cdar_dagster.validation.windows import Window, reason_to_skip, windows
 
 
-def fit_window(inputs: FitInputs, window: Window) -> WalkForwardFits:
-    """Every contender's weights, from the window's training periods alone. Empty if the constraints conflict."""
+def fits_needed(inputs: FitInputs) -> list[tuple[Window, list[Contender]]]:
+    """Each window, with the contenders that are refitted there."""
+    needed: dict[Window, list[Contender]] = {}
+    for contender in contenders(inputs):
+        for window in windows(inputs, contender.refit_months):
+            needed.setdefault(window, []).append(contender)
+    return list(needed.items())
+
+
+def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> WalkForwardFits:
+    """These contenders' weights, from the window's training periods alone. Empty if the constraints conflict."""
     dates = inputs.curves.dates
     past = inputs.during(window.train)
     relaxed = past.optimizer_on(np.arange(len(past.curves.dates)), relaxed=True)
     fits = []
     weights = []
-    for contender in contenders(inputs):
+    for contender in fitted:
         try:
-            if contender.strategy is Strategy.CALIBRATED:
+            if contender.is_calibrated:
                 sized = calibrated(past)
                 status = Status.OPTIMAL
                 portfolio = past.optimizer.evaluate(sized.weights)
                 reward = sized.unseen_reward
             else:
-                optimizer = mandate_optimizer(past) if contender.strategy is Strategy.MANDATE else relaxed
+                optimizer = relaxed if contender.strategy is Strategy.BEST_RATIO else mandate_optimizer(past)
                 solved = solve_or_least_risk(optimizer, contender.mandate)
                 status = solved.status
                 portfolio = past.optimizer.evaluate(solved.portfolio.weights)
@@ -89,10 +98,11 @@ class _Backtest:
 
 
 class _TestPeriods:
-    """The test periods of all windows, joined."""
+    """The test periods of all a contender's windows, joined."""
 
-    def __init__(self, inputs: FitInputs) -> None:
-        self.windows = windows(inputs)
+    def __init__(self, inputs: FitInputs, contender: Contender) -> None:
+        self.rule = inputs.study.account_rule if contender.strategy is Strategy.ACCOUNT else None
+        self.windows = windows(inputs, contender.refit_months)
         self.lengths = [window.test_periods for window in self.windows]
         periods = np.concatenate([np.arange(window.split, window.stop) for window in self.windows])
         self.dates = inputs.curves.dates[periods]
@@ -105,8 +115,15 @@ class _TestPeriods:
         """The weights (periods, m) held in each period, from those (windows, m) of each window."""
         return np.repeat(weights, self.lengths, axis=0)
 
+    def full_size_returns(self, weights: Floats) -> Floats:
+        return np.vecdot(self.by_period(weights), self.returns) - self.benchmark
+
     def backtest(self, weights: Floats) -> _Backtest:
-        gross = np.vecdot(self.by_period(weights), self.returns) - self.benchmark
+        gross = self.full_size_returns(weights)
+        if self.rule:
+            mix = self.by_period(weights)
+            life = account_replay.replay(self.rule, mix, gross, self.costs)
+            return _Backtest(life.sizes[0] * gross, life.returns[0], account_replay.turnover(life, mix, self.years))
         trades = np.diff(weights, axis=0)
         refits = np.cumsum(self.lengths[:-1])
         net = gross.copy()
@@ -120,25 +137,28 @@ class _TestPeriods:
 
 def outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> WalkForwardTest:
     """Each contender's test periods as one curve, its figures, and how the mandate's limits held."""
-    test = _TestPeriods(inputs)
     summaries = []
     curves = []
     limits: list[LimitOutcome] = []
     spans: list[Coverage] = []
     brakes: list[BrakeOutcome] = []
     for contender in contenders(inputs):
+        test = _TestPeriods(inputs, contender)
         weights = contender.rows_of(fitted.weights).frame["weight"].to_numpy().reshape(len(test.windows), -1)
+        if contender.strategy is Strategy.ACCOUNT:
+            weights = account_replay.banded_mixes(inputs, weights)
         own = test.backtest(weights)
         equal = test.backtest(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
         summaries.append(_outcome(test, contender, contender.rows_of(fitted.fits), own, equal))
         curves.append(_curve(test, contender, own, equal))
-        if contender.strategy is not Strategy.BEST_RATIO:
+        if contender.strategy in (Strategy.MANDATE, Strategy.CALIBRATED):
             spans += coverage(inputs, contender.strategy, weights)
         if contender.strategy is followed_strategy(inputs.study):
             limits = _limit_outcomes(inputs, test, weights, own)
             rule = inputs.study.account_rule
-            if rule.brake is not None:
-                brakes = replay(rule, test.by_period(weights), test.returns, test.costs, test.years)
+            if inputs.study.is_live:
+                full_size = test.full_size_returns(weights)
+                brakes = account_replay.brake_outcomes(rule, test.by_period(weights), full_size, test.costs, test.years)
     return WalkForwardTest(
         outcomes=Table(Outcome, summaries),
         curves=concat(OutOfSamplePoint, curves),

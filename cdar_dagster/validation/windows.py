@@ -30,12 +30,16 @@ class Window:
         return self.stop - self.split
 
 
-def windows(inputs: FitInputs) -> list[Window]:
-    """By the calendar from the first date, so that later data never moves an earlier window."""
+def windows(inputs: FitInputs, every_months: int | None = None) -> list[Window]:
+    """By the calendar from the first date, so that later data never moves an earlier window.
+
+    They are `walk_forward.refit_months` apart, unless another time is given.
+    """
     settings = inputs.walk_forward
+    every_months = every_months or settings.refit_months
     dates = inputs.curves.dates
-    starts = _refit_periods(dates, 0, settings.refit_months)
-    splits = _refit_periods(dates, settings.window_months, settings.refit_months)
+    starts = _refit_periods(dates, 0, every_months)
+    splits = _refit_periods(dates, settings.window_months, every_months)
     found = [
         Window(0 if settings.expanding else start, split, stop)
         for start, (split, stop) in zip(starts, pairwise([*splits, len(dates)]), strict=True)

@@ -13,6 +13,7 @@ CREATE TABLE history.night_log (  -- Every night of every study, for good. A ref
     drawdown DOUBLE NOT NULL,  -- The book's, that night.
     brake DOUBLE NOT NULL,  -- The share of the mix that the target held.
     fresh_start DATE,  -- The fresh start that was in force.
+    rule_since DATE,  -- After this date the account's limits have been what they are, so a later breach loses it.
     record_start TIMESTAMP,  -- Log entries before this time are of other data, and not in the book; null if all are.
     attention VARCHAR  -- Why a person had to look, if one had to.
 );
@@ -54,6 +55,23 @@ CREATE TABLE history.target_orders (  -- What to trade now, to get from what is 
     contracts BIGINT  -- trade over the market's lot size, where it has one.
 );
 
+CREATE TABLE history.account_outlook (  -- From where the account stands, what to expect of it, following the target.
+    run_id VARCHAR NOT NULL,
+    years DOUBLE NOT NULL,  -- The horizon.
+    drawdown DOUBLE NOT NULL,  -- How far under its peak the account stands now.
+    survival DOUBLE NOT NULL,  -- The chance of keeping it for that long.
+    reward DOUBLE NOT NULL,  -- The mean return a year, after the cost of resizing. A lost account earns no more.
+    new_peak_days DOUBLE,  -- The median time until it is at a peak; null if that is longer than the horizon.
+    too_long_under_water DOUBLE NOT NULL,  -- The chance of passing mandate.max_underwater_days.
+    small_share DOUBLE NOT NULL,  -- The share of its life that it spends under a quarter of full size.
+    small_days DOUBLE NOT NULL,  -- The longest spell at such a size, on the worst path in ten.
+    target_chance DOUBLE,  -- The chance of reaching account.profit_target before it is lost.
+    target_days DOUBLE  -- The median time that this takes, where it happens.
+);
+
+ALTER TABLE history.allocation_outlook ADD COLUMN five_year_chance DOUBLE;  -- That these weights, with no brake, stay above the shut-down level for five years; null with account.
+ALTER TABLE history.target_status ADD COLUMN room DOUBLE;  -- How far the book stands above its floor.
+ALTER TABLE history.target_status ADD COLUMN is_lost BOOLEAN;  -- Whether the account has passed its floor or its daily loss.
 ALTER TABLE history.runs ADD COLUMN fit_run_id VARCHAR;  -- Between an account's refits, the run whose fit this one repeats.
 ALTER TABLE history.runs ADD COLUMN held_weights VARCHAR;  -- As JSON, the current weights that the fit measured trades from.
 ALTER TABLE history.runs ADD COLUMN equity_capital DOUBLE;  -- The capital behind account.equity.
@@ -67,6 +85,10 @@ ALTER TABLE history.book ADD COLUMN cost DOUBLE;  -- The cost of the trades befo
 ALTER TABLE history.book ADD COLUMN is_final BOOLEAN;  -- False for a day that is in doubt, and so not in book_log yet.
 ALTER TABLE history.book_summary ADD COLUMN model_gap DOUBLE;  -- The real return less the model's, while both are known.
 
+COMMENT ON COLUMN history.walk_forward_windows.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
+COMMENT ON COLUMN history.walk_forward_weights.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
+COMMENT ON COLUMN history.walk_forward.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
+COMMENT ON COLUMN history.walk_forward_curve.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
 COMMENT ON COLUMN history.target_status.status IS 'published; accepted, despite a guard; withheld, by one; infeasible; failed; overtaken; or trial.';
 COMMENT ON COLUMN history.target_status.brake IS 'The share of the mix that the target holds.';
 COMMENT ON COLUMN history.target_status.compared_with IS 'The last trusted run of the study; null if there was nothing to compare with.';

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 import pytest
+from cdar_dagster.validation.braking import replay
 from pytest import approx
 
 from cdar_dagster import InputError
@@ -12,7 +13,6 @@ from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.risk.account import Account
 from cdar_dagster.study import Holdings
-from cdar_dagster.validation.braking import replay
 from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
 

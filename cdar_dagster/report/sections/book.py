@@ -9,7 +9,7 @@ from cdar_dagster.report import book_figures
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.formats import number, percent
 from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
-from cdar_dagster.trading.levels import shutdown_level, warning_level
+from cdar_dagster.trading.levels import shutdown_level, used_room, warning_level
 
 _FEWEST_TO_DRAW = 4
 _MARKETS_SHOWN = 8
@@ -83,8 +83,10 @@ def _made_from(run: Run, kind: BookKind) -> str:
 
 def _figures(run: Run) -> tuple[str, str]:
     curve = run[Book].periods.frame
-    brake = run.study.account_rule.brake
-    levels = brake * shutdown_level(run) if brake else None, warning_level(run), shutdown_level(run)
+    rule = run.study.account_rule
+    levels = [rule.brake * shutdown_level(run) if rule.brake else None, warning_level(run), shutdown_level(run)]
+    if rule.floor != "trailing":  # then no level lies at a fixed drawdown
+        levels = [None] * len(levels)
     return svg(run.study, book_figures.equity, curve), svg(run.study, book_figures.drawdown, curve, *levels)
 
 
@@ -100,8 +102,8 @@ def _limits(run: Run) -> list[LimitLine]:
     most_days = mandate.max_underwater_days
     days = last.underwater_days
     return [
-        line("Drawdown now: warning level", warning_level(run), last.drawdown),
-        line("Drawdown now: shut-down level", shutdown_level(run), last.drawdown),
+        line("Drawdown now: warning level", warning_level(run), used_room(run)),
+        line("Drawdown now: shut-down level", shutdown_level(run), used_room(run)),
         *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
         LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
     ]

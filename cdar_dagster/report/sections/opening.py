@@ -23,6 +23,7 @@ def _past_a_level(run: Run) -> list[str]:
 _ALERTS = (
     checks.percent_limits,
     checks.doubtful_answer,
+    checks.expected_loss,
     shortfalls,
     _past_a_level,
     levels.too_long_under_water,

@@ -21,6 +21,7 @@ _STRATEGY_NAMES = {
     Strategy.BEST_RATIO: "Best ratio",
     Strategy.MANDATE: "Plain fit",
     Strategy.CALIBRATED: "Sized for the chance",
+    Strategy.ACCOUNT: "The account's rule",
 }
 _PAPERS_ALPHA = 0.95
 """The paper expects this CDaR to be steadier than MaxDD."""
@@ -41,6 +42,7 @@ class WalkForwardView:
 
 @dataclass(frozen=True)
 class BootstrapView:
+    block_days: float
     path_count: int
     median_drawdown: float
     rare_drawdown: float
@@ -92,6 +94,7 @@ def _bootstrap(run: Run) -> BootstrapView:
     risk = run[BootstrapRisk]
     depths = sorted(path.max_drawdown for path in risk.paths)
     return BootstrapView(
+        block_days=run.inputs.resampler.block_days,
         path_count=len(depths),
         median_drawdown=(depths[len(depths) // 2] + depths[(len(depths) - 1) // 2]) / 2,
         rare_drawdown=depths[int(0.95 * (len(depths) - 1) + 0.5)],

@@ -1,0 +1,74 @@
+"""What lies ahead of the account, in a client's words: the chance of keeping it, and what that will be like."""
+
+from collections.abc import Iterator
+
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.report.formats import about, chance, duration, percent, share, years
+from cdar_dagster.results.trading import AccountOutlook, TargetDecision
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, SMALL_SIZE
+
+
+def account_headline(run: Run) -> str:
+    """The chance from where the account stands; or why none is told."""
+    decision = run[TargetDecision]
+    shown = _horizons(run)
+    if decision.night.is_lost:
+        return "The account is lost, so there is no chance to tell."
+    if not shown:
+        if any(not finding.passed for finding in decision.findings) and not decision.night.status.is_good:
+            return "The chance of keeping the account is not told while its inputs are in doubt."
+        reason = run.skipped.get("bootstrap_risk") or "There is too little history."
+        return f"The chance of keeping the account is not known. {reason}"
+    first, *longer = shown
+    start = f"From {percent(first.drawdown)} under its peak" if first.drawdown else "From its peak"
+    later = "".join(f", and {chance(row.survival)} for {years(row.years)}" for row in longer)
+    return (
+        f"{start}, and following the target, there is {about(first.survival)} chance of keeping the account for "
+        f"{years(first.years)}{later}. Expect it to {'lose' if first.reward < 0 else 'earn'} about "
+        f"{percent(abs(first.reward))} a year, after costs."
+    )
+
+
+def account_points(run: Run) -> dict[str, str]:
+    """A short paragraph under each label; none where no chance is told."""
+    shown = _horizons(run)
+    if not shown or run[TargetDecision].night.is_lost:
+        return {}
+    points = {"Ahead": _ahead(run, shown[-1]), "Profit target": _profit_target(run, shown[-1])}
+    return {label: text for label, sentences in points.items() if (text := " ".join(sentences))}
+
+
+def _horizons(run: Run) -> list[AccountOutlook]:
+    """The mandate's and the long run, the shorter first."""
+    wanted = run.study.mandate.horizon_years, LONG_RUN_YEARS
+    return [row for row in run[TargetDecision].outlook if row.years in wanted]
+
+
+def _ahead(run: Run, row: AccountOutlook) -> Iterator[str]:
+    horizon = years(row.years)
+    if row.new_peak_days is None:
+        yield f"A new peak is likely to take over {horizon}."
+    elif row.new_peak_days:
+        yield f"A new peak is likely within {duration(row.new_peak_days)}."
+    most_days = run.study.mandate.max_underwater_days
+    yield f"Over {horizon}, there is {about(row.too_long_under_water)} chance of over {most_days:,g} days under water."
+    if row.small_days:
+        yield (
+            f"It spends {percent(row.small_share, 0)} of the time under {share(SMALL_SIZE)} of full size; one time in "
+            f"ten, {duration(row.small_days)} or more on end."
+        )
+    elif run.study.account_rule.brake is not None:
+        yield f"Nine times in ten, it never falls under {share(SMALL_SIZE)} of full size."
+    yield "Closing values hide falls within a day, so a limit that is watched during the day is passed more often."
+
+
+def _profit_target(run: Run, row: AccountOutlook) -> Iterator[str]:
+    target = run.study.account_rule.profit_target
+    if target is None or row.target_chance is None:
+        return
+    if row.target_days == 0:
+        yield f"It has reached {share(target)}."
+        return
+    yield f"There is {about(row.target_chance)} chance of reaching {share(target)} first, within {years(row.years)}."
+    if row.target_days:
+        yield f"Where it does, half of the time that takes under {duration(row.target_days)}."

@@ -1,0 +1,48 @@
+"""The account's outlook: from where it stands tonight, the chance of keeping it, following the target."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from cdar_dagster.analysis.inputs import replay_costs
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.trading import AccountOutlook, Book
+from cdar_dagster.risk.account import Account, State
+from cdar_dagster.risk.out_of_bag import rescaled
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, prospects, reason_for_no_survival, simulate_lives
+from cdar_dagster.study import Study
+from cdar_dagster.trading.mix import Mix
+
+_USUAL_HORIZONS = (1.0, 3.0, LONG_RUN_YEARS)
+
+
+def account_outlook(study: Study, rule: Account, mix: Mix, state: State, book: Book) -> Table[AccountOutlook]:
+    """A row for the mandate's horizon and each usual one that the mix's history can support."""
+    if mix.run is None or not mix.run[Allocation].out_of_bag:
+        return Table(AccountOutlook)
+    inputs = mix.run.inputs
+    resampler = inputs.resampler
+    wanted = sorted({study.mandate.horizon_years, *_USUAL_HORIZONS})
+    horizons = [years for years in wanted if not reason_for_no_survival(resampler, years)]
+    if not horizons:
+        return Table(AccountOutlook)
+
+    allocation = mix.run[Allocation]
+    weights = mix.in_order_of_fit(study.renamed)
+    of_allocation = inputs.portfolio_returns(np.array(list(allocation.weights.values())))
+    returns = rescaled(
+        allocation.out_of_bag.frame["period_return"].to_numpy(), of_allocation, inputs.portfolio_returns(weights)
+    )
+    cost = float(replay_costs(inputs.study, inputs.curves.markets).of_trades(weights))
+    lives = simulate_lives(rule, resampler, returns, horizons[-1], state, cost)
+    days = book.periods[-1].underwater_days if book.periods else 0
+    rows = [
+        AccountOutlook(
+            years=years,
+            drawdown=book.drawdown,
+            **asdict(prospects(rule, lives, resampler, years, days, study.mandate.max_underwater_days)),
+        )
+        for years in horizons
+    ]
+    return Table(AccountOutlook, rows)
