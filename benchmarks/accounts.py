@@ -1,6 +1,6 @@
 """How many five-year accounts are kept: `python -m benchmarks.accounts books.yaml`.
 
-The books and their fits are those of `benchmarks.holding`. Each fit's returns are divided by its limit, which is then 1.
+The books and their fits are those of `benchmarks.holding`. Each fit's returns are divided by its limit.
 An account opens each quarter, at a peak, and follows the newest fit for five years or until it is lost. There are no
 costs. Rewards are a year, over the limit.
 """

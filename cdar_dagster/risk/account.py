@@ -193,10 +193,10 @@ def follow(account: Account, returns: Floats, start: State | None = None, cost: 
     earned = np.empty(by_period.shape)
     has_been_lost = np.empty(by_period.shape, bool)
 
-    equity = np.full(len(returns), start.equity)
-    peak = np.full(len(returns), start.peak)
+    equity = np.full(len(returns), start.equity, float)
+    peak = np.full(len(returns), start.peak, float)
     is_lost = np.full(len(returns), start.is_lost)
-    held = size = np.full(len(returns), start.size)
+    held = size = np.full(len(returns), start.size, float)
     for period, full_size in enumerate(by_period):
         net = size * full_size - (cost(period, held, size) if cost else 0.0)
         equity += net

@@ -5,7 +5,6 @@ import datetime as dt
 import numpy as np
 import polars as pl
 import pytest
-from cdar_dagster.validation.braking import replay
 from pytest import approx
 
 from cdar_dagster import InputError
@@ -13,6 +12,7 @@ from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.risk.account import Account
 from cdar_dagster.study import Holdings
+from cdar_dagster.validation.account_replay import brake_outcomes
 from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
 
@@ -127,8 +127,8 @@ def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
 
 def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
-    returns = np.array([[-0.15], [-0.05], [0.1]])
-    plain, braked = replay(
+    returns = np.array([-0.15, -0.05, 0.1])
+    plain, braked = brake_outcomes(
         Account(0.2, brake=0.5, band=0), np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1
     )
     assert (plain.max_drawdown, plain.net_reward, plain.turnover) == approx((0.2, -0.1, 0))
