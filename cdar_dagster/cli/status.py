@@ -26,7 +26,8 @@ def show_status(run: Run) -> bool:
     _show_orders(run)
     for note in (night.notes or "").splitlines():
         click.echo(terminal.wrapped(note))
-    for warning in (*expected_loss(run), *levels.past_warning_level(run), *levels.too_long_under_water(run)):
+    loss = expected_loss(run) if night.status.is_good else []  # otherwise the fit is not the target's
+    for warning in (*loss, *levels.past_warning_level(run), *levels.too_long_under_water(run)):
         click.echo(terminal.wrapped(warning))
     attention = night.attention or " ".join(stale_data(run))
     if attention:

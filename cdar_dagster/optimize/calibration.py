@@ -43,7 +43,7 @@ class CalibratedPortfolio(Portfolio):
         >>> returns = np.random.RandomState(1).normal(0.002, 0.02, (260, 3))
         >>> safe = Optimizer(returns, years=5).calibrated({1: 0.1})
         >>> round(safe.scale, 2), round(safe.chance, 2), round(safe.unseen_reward, 2)
-        (0.79, 0.9, 0.19)
+        (0.7, 0.9, 0.17)
     """
 
     scale: float

@@ -115,7 +115,7 @@ class EngineOptimizer:
             >>> optimizer = Optimizer(np.random.RandomState(1).normal(0.002, 0.02, (260, 3)), years=5)
             >>> safe = optimizer.calibrated({1: 0.1}, confidence=0.9)
             >>> safe.weights.round(2).tolist(), round(safe.chance, 2)
-            ([0.37, 0.57, 0.45], 0.9)
+            ([0.33, 0.51, 0.4], 0.9)
         """
         started = time.perf_counter()
         engine = self._engine

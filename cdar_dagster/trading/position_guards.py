@@ -90,6 +90,10 @@ def _account_changes(both: Comparison) -> Iterator[str]:
     rule = now.account_rule
     if was.brake is not None and (rule.brake is None or rule.brake > was.brake):
         yield f"The brake went from {was.brake:g} to {'none' if rule.brake is None else f'{rule.brake:g}'}."
+    if rule.floor != was.floor:
+        yield f"`account.floor` went from {was.floor} to {rule.floor}."
+    if was.daily_loss and not rule.daily_loss:
+        yield "`account.daily_loss` is gone."
     if rule.drawdown != was.drawdown:
         yield f"`account.drawdown`, where the book began, went from {was.drawdown:g} to {rule.drawdown:g}."
     for measure in before.mandate.caps:

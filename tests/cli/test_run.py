@@ -50,7 +50,7 @@ def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
         (["run", "--max-drawdown", 15], None, "write 15% as 0.15"),
         (["run", "--max-drawdown", 0.1, "--confidence", 90], None, "such as 0.9, not 90"),
         (["run", "--max-drawdown", 0.1, "--confidence", 0.9999], None, "cannot support a confidence"),
-        (["run", "--max-drawdown", 0.1, "--confidence", 0.9], "max_trade: 1", "more than `max_trade` allows"),
+        (["run", "--max-drawdown", 0.1, "--confidence", 0.9], "max_trade: 1", "need current_weights"),
         (
             ["run", "--max-drawdown", 0.1, "--confidence", 0.9],
             "bootstrap: {fit_paths: 5}",

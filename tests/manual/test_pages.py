@@ -79,10 +79,9 @@ def test_the_readme_gives_the_means_and_the_worst_books_of_the_measured_table():
     def percentages(page, row):
         return np.array(re.findall(row, PAGES[page].read_text("utf-8")), float)
 
-    *books, mean = 100 - percentages("confidence", r"\| \**([\d.]+)%\** \((\d+)%\) " * 2).reshape(-1, 2, 2)
-    worst = np.min(books, axis=0)
+    *books, mean = 100 - percentages("account", r"\| \**([\d.]+)%\** \((\d+)%\) ")
     said = percentages("README", r"\| \**(\d+)%\** \| (\d+)% \|")
-    assert said == pytest.approx(np.array([mean[0], worst[0], mean[1], worst[1]]), abs=0.5)
+    assert said == pytest.approx(np.array([mean, np.min(books, axis=0)]), abs=0.5)
 
 
 @pytest.mark.unit

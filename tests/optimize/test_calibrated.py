@@ -127,7 +127,7 @@ def test_sizing_down_passes_the_floors_and_keeps_the_caps():
     small = optimizer.calibrated({1: 0.01, 0: 0.004})
     assert small.weights.sum() == approx(small.scale) and small.weights.max() < 0.2 and small.chance == approx(0.9)
     whole = optimizer.calibrated({1: 0.9})
-    assert (whole.scale, whole.chance) == (1, 1) and whole.weights[:2].sum() <= 0.45 + 1e-9
+    assert (whole.scale, whole.chance) == (1, 0.992) and whole.weights[:2].sum() <= 0.45 + 1e-9
 
 
 def test_the_seed_decides_the_weights():
@@ -148,10 +148,28 @@ def test_the_seed_decides_the_weights():
         ({}, {"horizon_years": 4}, "it takes 6 years, and there are 5"),
         ({}, {"confidence": 0.999}, "Ask for 0.991 or less"),
         ({"years": 0.5}, {"horizon_years": 0.1}, "it takes 158 periods"),
-        ({"current_weights": 0.5, "max_trade": 0.1}, {}, "max_trade"),
         ({"returns": np.array([random_returns()] * 2)}, {}, "its own paths"),
     ],
 )
 def test_what_cannot_be_promised_is_refused(settings, request_, message):
     with pytest.raises(InputError, match=message):
         Optimizer(**{"returns": random_returns(), "years": 5} | settings).calibrated(**{"limits": {1: 0.1}} | request_)
+
+
+@pytest.mark.parametrize("limit", [{"max_trade": 0.05}, {"max_turnover": 0.1}])
+def test_a_trade_limit_binds_the_move_to_the_calibrated_weights(limit):
+    returns = random_returns(periods=260, drift=0.002)
+    free = Optimizer(returns, 5, bounds=(0, 1)).calibrated({1: 0.1})
+    held = 0.3 * free.weights
+    step = Optimizer(returns, 5, bounds=(0, 1), current_weights=held, **limit).calibrated({1: 0.1})
+    trades = step.weights - held
+    assert (trades.max() if "max_trade" in limit else trades.sum()) == approx(*limit.values())
+    assert trades / trades.sum() == approx(free.weights / free.weights.sum())
+    assert step.chance > free.chance
+
+
+def test_a_cut_for_safety_overrides_a_trade_limit_and_says_so():
+    optimizer = Optimizer(random_returns(periods=260, drift=0.002), 5, (0, 1), current_weights=1, max_trade=0.05)
+    with pytest.warns(UserWarning, match="A cut for safety overrides max_trade"):
+        safe = optimizer.calibrated({1: 0.05})
+    assert safe.weights.max() < 0.9 and safe.chance == approx(0.9, abs=0.002)

@@ -54,7 +54,6 @@ def test_averaged_weights_at_full_size_are_still_permitted():
     ("mandate", "more", "words"),
     [
         (replace(BOOK, benchmark=BOOK.returns[0, :, 0]), {}, "benchmark"),
-        (replace(BOOK, current_weights=np.full(4, 0.25)), {"max_turnover": 0.1}, "max_turnover"),
         (replace(BOOK, returns=BOOK.returns.reshape(2, -1, 4)), {}, "paths"),
     ],
 )

@@ -105,7 +105,7 @@ def _run_line(line, cli):
     program, *arguments = shlex.split(line, comments=True)
     if program == "cdar":
         status, output, errors = cli(*arguments)
-        assert status == 0, errors
+        assert status == (3 if line.endswith("# exits with 3") else 0), errors
         return output + errors
     if program == "python":
         runpy.run_path(*arguments)

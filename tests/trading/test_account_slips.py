@@ -106,6 +106,7 @@ def test_lots_that_leave_nothing_to_hold_need_a_person(tmp_path):
         ({"account": False}, "`account` is gone"),
         ({"account": {"brake": None}}, "The brake went from 0 to none"),
         ({"account": {"brake": 0.99}}, "The brake went from 0 to 0.99"),
+        ({"account": {"floor": "static"}}, "went from trailing to static"),
         ({"mandate": {"limits": [{"alpha": 0.95, "limit": 0.15}]}}, "The limit on MaxDD is gone"),
     ],
 )

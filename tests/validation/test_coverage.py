@@ -7,7 +7,6 @@ from pytest import approx
 
 from cdar_dagster.results.validation import Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.validation import coverage, walk_forward
-from cdar_dagster.validation.windows import windows
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 pytestmark = pytest.mark.unit
@@ -23,7 +22,8 @@ SETTINGS = {
 def test_later_data_moves_no_earlier_calibrated_weight():
     def weights(returns):
         inputs = inputs_of(returns, **SETTINGS)
-        fitted = WalkForwardFits.merge([walk_forward.fit_window(inputs, window) for window in windows(inputs)[:3]])
+        first_three = walk_forward.fits_needed(inputs)[:3]
+        fitted = WalkForwardFits.merge([walk_forward.fit_window(inputs, *each) for each in first_three])
         return fitted.weights.frame.filter(strategy="calibrated")
 
     returns = random_returns(periods=200)  # 1 July is row 130

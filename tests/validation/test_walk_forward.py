@@ -9,7 +9,6 @@ from cdar_dagster import Optimizer
 from cdar_dagster.results.validation import WalkForwardFits
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.validation import walk_forward
-from cdar_dagster.validation.windows import windows
 from tests.support import literal
 from tests.support.studies import inputs_of, random_returns
 
@@ -20,7 +19,7 @@ MANDATE = {"limits": [{"alpha": 1, "limit": 0.05}]}
 
 
 def fitted(inputs):
-    return WalkForwardFits.merge([walk_forward.fit_window(inputs, window) for window in windows(inputs)])
+    return WalkForwardFits.merge([walk_forward.fit_window(inputs, *each) for each in walk_forward.fits_needed(inputs)])
 
 
 def fits(inputs):
