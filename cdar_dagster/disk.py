@@ -1,6 +1,7 @@
 """Durable file writes: fsync and atomic replacement, so that a power cut leaves no half-written file."""
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,9 +12,20 @@ def sync(path: Path) -> None:
         return  # Windows cannot open a folder
     handle = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
     try:
-        os.fsync(handle)
+        _flush(handle)
     finally:
         os.close(handle)
+
+
+def _flush(handle: int) -> None:
+    """On macOS, fsync leaves the data in the drive's own cache. Some of its file systems have nothing stronger."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(handle, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(handle)
 
 
 def sync_parents(folder: Path) -> None:

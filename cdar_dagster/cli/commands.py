@@ -13,7 +13,7 @@ from cdar_dagster.cli import terminal
 from cdar_dagster.cli.process import long_work
 from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
 from cdar_dagster.errors import AttentionError, CdarError, InfeasibleError, InputError, UnboundedError
-from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.layout import Layout, is_url
 from cdar_dagster.study import Values
 
 _NEEDS_A_PERSON = 3
@@ -49,6 +49,9 @@ _SOLVING = (
     click.option("--currency", metavar="CODE", help="What the report's amounts are in, such as USD."),
 )
 _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}).")
+_OUT_OR_URL = click.option(
+    "--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}), or a remote's URL."
+)
 
 
 def _with(*options: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -63,7 +66,14 @@ def _with(*options: Callable[..., Any]) -> Callable[[Callable[..., None]], Calla
 
 
 def _layout(out: str | None) -> Layout:
+    if is_url(out):
+        raise InputError("This command needs a results folder on this disk. Give --out one, and not a URL.")
     return Layout(Path(out or DEFAULT_OUT).expanduser().absolute())
+
+
+def _place(out: str | None) -> str:
+    """A remote's URL, or a folder's absolute path."""
+    return str(out) if is_url(out) else str(_layout(out).folder)
 
 
 def _exit_if(needs_a_person: bool) -> None:
@@ -129,34 +139,34 @@ def try_(config: Path | None, out: str | None, **flags: Any) -> None:
 
 
 @cdar.command()
-@_OUT
+@_OUT_OR_URL
 def status(out: str | None) -> None:
     """Show the account: its drawdown, room, size and orders. Exits with 3 if a person must look."""
     from cdar_dagster.cli.published import published_run
     from cdar_dagster.cli.status import show_status
 
-    _exit_if(show_status(published_run(_layout(out))))
+    _exit_if(show_status(published_run(_place(out))))
 
 
 @cdar.command()
 @click.argument("run_id", metavar="[RUN]", required=False)
 @click.option("--rebook", type=click.DateTime(["%Y-%m-%d"]), help="Also book the days from this one on again.")
-@_OUT
+@_OUT_OR_URL
 def accept(run_id: str | None, rebook: dt.datetime | None, out: str | None) -> None:
     """Overrule the guards: you have looked, and the data is right. With RUN, accept that run and no other."""
     from cdar_dagster.cli.trading import accept_target
 
-    _exit_if(accept_target(_layout(out), run_id, rebook.date() if rebook else None))
+    _exit_if(accept_target(_place(out), run_id, rebook.date() if rebook else None))
 
 
 @cdar.command()
 @click.option("--date", type=click.DateTime(["%Y-%m-%d"]), help="It earns after this day (default: the data's last).")
-@_OUT
+@_OUT_OR_URL
 def adopt(date: dt.datetime | None, out: str | None) -> None:
     """Record that you now hold the target, by adding it to the holdings file."""
     from cdar_dagster.cli.trading import adopt_target
 
-    adopt_target(_layout(out), date.date() if date else None)
+    adopt_target(_place(out), date.date() if date else None)
 
 
 @cdar.command()
@@ -182,13 +192,13 @@ def preview(as_csv: bool, **flags: Any) -> None:
 
 @cdar.command()
 @click.argument("query")
-@_OUT
+@_OUT_OR_URL
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 def sql(query: str, out: str | None, as_csv: bool) -> None:
     """Query the results. QUERY is SQL, or - to read it from standard input."""
     from cdar_dagster.store.query import open_results, plain_sql_errors
 
-    with open_results(_layout(out).folder) as db, plain_sql_errors():
+    with open_results(_place(out)) as db, plain_sql_errors():
         result = db.sql(sys.stdin.read() if query == "-" else query)
         if result is not None:
             show = terminal.print_csv if as_csv else terminal.print_table

@@ -1,5 +1,10 @@
 """Loads the run that a results folder shows, for the commands that read it."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 from cdar_dagster.analysis.run import Run, load_run
 from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.results.allocation import Allocation
@@ -7,12 +12,25 @@ from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
 from cdar_dagster.store import schema
-from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.layout import Layout, is_url
+from cdar_dagster.store.mirror import Mirrored
 from cdar_dagster.store.query import open_results
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
+from cdar_dagster.study.operations import checked_url
 
 _PRINTED = (Allocation, EfficientFrontiers, RewardRisk, WalkForwardTest, Book, TargetDecision)
+
+
+@contextmanager
+def folder_for(place: str) -> Iterator[Layout]:
+    """The folder to work in, with the remote that it mirrors. For a URL it is a temporary one."""
+    if is_url(place):
+        with tempfile.TemporaryDirectory() as folder:
+            yield Layout(Path(folder), checked_url(place))
+    else:
+        mirrored = Mirrored.read(Layout(Path(place)))
+        yield Layout(Path(place), mirrored.url if mirrored else None)
 
 
 def published_study(layout: Layout) -> Study:
@@ -22,13 +40,13 @@ def published_study(layout: Layout) -> Study:
     return Study.model_validate_json(settings).model_copy(update={"out": str(layout.folder)})
 
 
-def published_run(layout: Layout) -> Run:
-    """The run, with the results that the terminal prints from."""
-    with open_results(layout.folder) as db:
+def published_run(place: str | Path) -> Run:
+    """The run in a folder or a remote, with the results that the terminal prints from."""
+    with open_results(place) as db:
         if schema.format_version(db) < len(schema.migrations()):
-            raise InputError(f"The results in {layout.folder} are from an earlier release. Run `cdar run` first.")
+            raise InputError(f"The results in {place} are from an earlier release. Run `cdar run` first.")
         store = Reader(db)
         record = store.shown_run()
         if record is None:
-            raise StoreError(f"{layout.results} holds no run. Refresh the study to publish it again.")
+            raise StoreError(f"{place} holds no run. Refresh the study to publish it again.")
         return load_run(store, record, _PRINTED)

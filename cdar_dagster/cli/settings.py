@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from cdar_dagster.errors import InputError
+from cdar_dagster.store.layout import is_url
 from cdar_dagster.study import SAMPLE, Study
 from cdar_dagster.study.overrides import merged, trial_of, with_flags
 
@@ -30,7 +31,7 @@ def study_from(files: tuple[str, ...], config: Path | None, out: str | None = No
         written["name"] = SAMPLE
     settings = with_flags(written, flags | _paths(files))
     if out or not settings.get("out"):
-        settings["out"] = str(Path(out or DEFAULT_OUT).expanduser().absolute())
+        settings["out"] = out if is_url(out) else str(Path(out or DEFAULT_OUT).expanduser().absolute())
     return Study.parse(settings).rooted(config.parent if config else Path())
 
 

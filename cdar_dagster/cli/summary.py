@@ -20,7 +20,7 @@ from cdar_dagster.trading.notices import banners
 
 def show_summary(layout: Layout) -> bool:
     """An account gets its status, and any other study its verdict. Returns whether an account needs a person."""
-    run = published_run(layout)
+    run = published_run(layout.folder)
     needs_a_person = False
     if run.study.account and run[TargetDecision].night.status is not NightStatus.TRIAL:
         needs_a_person = show_status(run)

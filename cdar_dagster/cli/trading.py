@@ -7,25 +7,30 @@ import click
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
-from cdar_dagster.cli.published import published_run, published_study
+from cdar_dagster.cli.published import folder_for, published_run
 from cdar_dagster.cli.status import show_status
+from cdar_dagster.curves import lasting_holdings
 from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.errors import AttentionError, InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.trading import TargetDecision
+from cdar_dagster.store import mirror
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.staging import open_staging
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.notices import banners
 
 
-def accept_target(layout: Layout, run_id: str | None, rebook_from: dt.date | None) -> bool:
+def accept_target(place: str, run_id: str | None, rebook_from: dt.date | None) -> bool:
     """Returns whether the account still needs a person."""
     from cdar_dagster.standalone.launch import accept
 
-    seen = published_run(layout)
-    with suppress(AttentionError):
-        accept(published_study(layout), seen.record, run_id or seen.id, rebook_from, terminal.warn)
-    run = published_run(layout)
+    seen = published_run(place)
+    with folder_for(place) as layout:
+        study = seen.study.model_copy(update={"out": str(layout.folder), "remote": layout.remote})
+        with suppress(AttentionError):
+            accept(study, seen.record, run_id or seen.id, rebook_from, terminal.warn)
+        run = published_run(layout.folder)
     night = run[TargetDecision].night
     click.echo(f"Accepted: {night.reason}\nThe target is now as of {night.target_as_of}.")
     if run.study.account:
@@ -41,16 +46,12 @@ def _last_date(run: Run) -> dt.date:
     return Comparison(run, None, today=dt.datetime.now(dt.UTC).date()).feed.dates[-1].item()
 
 
-def adopt_target(layout: Layout, date: dt.date | None) -> None:
-    run = published_run(layout)
+def adopt_target(place: str, date: dt.date | None) -> None:
+    run = published_run(place)
     holdings = run.study.holdings
     target = run.target
     if not holdings:
         raise InputError("The study keeps no holdings. Add `holdings: {path: holdings.csv}`, and run it again.")
-    if run.study.folder.resolve() != layout.folder.resolve():
-        raise InputError(
-            f"These results were made in {run.study.folder}, so their holdings are not known here. Run first."
-        )
     if not target:
         raise InputError(f"There is no target to adopt. {' '.join(banners(run))}")
     for banner in banners(run):
@@ -59,10 +60,28 @@ def adopt_target(layout: Layout, date: dt.date | None) -> None:
     as_of = target[0].as_of
     if date < as_of:
         raise InputError(f"The target is as of {as_of}, so it cannot have been held from {date}. Give a later --date.")
-    if append_holdings(holdings, date, {row.market: row.weight for row in target}):
+
+    weights = {row.market: row.weight for row in target}
+    with folder_for(place) as layout:
+        if layout.remote and not (holdings.table or holdings.query):
+            where = layout.remote
+            is_added = _adopt_in_remote(layout, date, weights)
+        elif layout.remote or run.study.folder.resolve() == layout.folder.resolve():
+            where = holdings.path
+            is_added = append_holdings(holdings, date, weights)
+        else:
+            raise InputError(
+                f"These results were made in {run.study.folder}, so their holdings are not known here. Run first."
+            )
+    if is_added:
         click.echo(
-            f"Added the target as of {as_of} to {holdings.path}: {counted(len(target), 'market')}, earning after "
+            f"Added the target as of {as_of} to {where}: {counted(len(target), 'market')}, earning after "
             f"{date}. The next run takes it into the book."
         )
     else:
-        click.echo(f"{holdings.path} holds the target as of {as_of} already.")
+        click.echo(f"{where} holds the target as of {as_of} already.")
+
+
+def _adopt_in_remote(layout: Layout, date: dt.date, weights: dict[str, float]) -> bool:
+    with open_staging(layout, pull=True), mirror.changing_holdings(layout):
+        return lasting_holdings.adopt(layout.holdings, date, weights)

@@ -15,7 +15,7 @@ import click
 from cdar_dagster.errors import CdarError, InputError
 from cdar_dagster.standalone.instance import forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import recall, remember
-from cdar_dagster.standalone.server import HOST, daemon_claim, start_server
+from cdar_dagster.standalone.server import HOST, daemon_claim, interrupt, start_server
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
@@ -80,16 +80,15 @@ class _Supervisor:
         return self._server.poll() is None
 
     def _stop(self, _signal_number: int, _frame: FrameType | None) -> None:
-        """Pass any request to stop on as SIGINT, the only signal on which Dagster shuts down cleanly."""
         self._is_stopping = True
-        self._server.send_signal(signal.SIGINT)
+        interrupt(self._server)
 
     def _switch_to_latest_study(self) -> None:
         latest = recall(self._layout)
         if latest == self._study:
             return
         if self._read_only:  # a read-only server refuses to reload, so it is restarted
-            self._server.send_signal(signal.SIGINT)
+            interrupt(self._server)
             self._server.wait()
             if self._is_stopping:
                 return

@@ -64,6 +64,21 @@ def latest(holdings: pl.DataFrame) -> dict[str, float]:
     return dict(current.select("market", "weight").iter_rows())
 
 
+def dated_rows(date: dt.date, weights: Mapping[str, float]) -> pl.DataFrame:
+    return pl.DataFrame({"date": date, "market": list(weights), "weight": list(weights.values())})
+
+
+def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], where: str) -> bool:
+    """Whether these weights differ from the last of the record. If so, their date must be later."""
+    if latest(before) == weights:
+        return False
+    if len(before) and before["date"][-1] >= date:
+        raise InputError(
+            f"{where} already has holdings of {before['date'][-1]}. Give a later --date, or correct those."
+        )
+    return True
+
+
 def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, float]) -> bool:
     """Add a date's rows atomically, in the file's own CSV dialect. False if these weights are held already."""
     path = Path(settings.path).resolve()
@@ -74,18 +89,13 @@ def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, flo
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name(f".{path.name}.lock")):
             before = read_holdings(settings)
-            if latest(before) == weights:
+            if not is_news(before, date, weights, path.name):
                 return False
-            if len(before) and before["date"][-1] >= date:
-                raise InputError(
-                    f"{path.name} already has holdings of {before['date'][-1]}. Give a later --date, or delete those."
-                )
             draft.write_bytes(_content_with_rows(path, date, weights))
 
             # The draft replaces the file only if it reads back as the old rows and the new.
-            added = pl.DataFrame({"date": date, "market": list(weights), "weight": list(weights.values())})
             read_back = read_holdings(settings.model_copy(update={"path": str(draft)}))
-            if not read_back.equals(pl.concat([before, added])):
+            if not read_back.equals(pl.concat([before, dated_rows(date, weights)])):
                 raise _cannot_append(path)
             if path.exists():
                 shutil.copymode(path, draft)

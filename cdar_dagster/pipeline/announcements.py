@@ -1,6 +1,7 @@
 """Tells Dagster of a published night: its assets, its guards' results, and a target that it has not heard of."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import dagster as dg
 
@@ -10,9 +11,13 @@ from cdar_dagster.pipeline.nights import Published
 from cdar_dagster.pipeline.specs import asset_key
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.study import Study
 from cdar_dagster.trading.guards import GUARDS, Guard
 
+SHELL_TAG = "cdar/launch"
+"""Marks a run that `cdar run` launched."""
 _TARGET_ID = "target_id"
+_RECENT_RESULTS = 25
 
 
 def materializations(published: Published, instance: dg.DagsterInstance) -> Iterator[dg.MaterializeResult]:
@@ -44,6 +49,22 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
         return run[TargetDecision].night.status.is_good and not instance.is_ephemeral
     heard = event.asset_materialization.metadata.get(_TARGET_ID)
     return heard is not None and heard.value != run.target_id
+
+
+def has_heard_of_target(study: Study, instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """Whether this instance has an earlier target of the study.
+
+    Research from a shell may use one name in several folders, so one that is still in its own folder does not count.
+    """
+    if instance.get_latest_materialization_event(asset_key(study, "target")) is None:
+        return False
+    if study.is_live or study.remote or SHELL_TAG not in run.tags:
+        return True
+    here = Layout(study.folder).results
+    records = instance.fetch_materializations(asset_key(study, "results"), limit=_RECENT_RESULTS).records
+    made = [record.asset_materialization for record in records]
+    paths = {Path(str(each.metadata["path"].value)) for each in made if each and "path" in each.metadata}
+    return not any(path != here and path.exists() for path in paths)
 
 
 def guard_results(run: Run) -> Iterator[dg.AssetCheckResult]:

@@ -12,10 +12,9 @@ from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import WAIT_FOR_WRITER, no_other_retries, plain_failures, require_live
 from cdar_dagster.pipeline.fan_out import fanned_out
 from cdar_dagster.pipeline.nights import begin, read_inputs
-from cdar_dagster.pipeline.runs import Launch
+from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.pipeline.specs import CURVES, NO_CONFIG, ONE_RUN, PORTFOLIOS, asset_key, identity, table_metadata
 from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks
-from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
 
@@ -47,7 +46,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         with no_other_retries(), plain_failures(), failing_safe(study, context):
             try:
                 read = read_inputs(study, Launch.on(context.instance, context.run.run_id))
-                with open_staging(Layout(study.folder)) as store:
+                with open_staging(layout_of(study)) as store:
                     require_live(context)
                     run = begin(store, read).load()
                 described = metadata.curves(run.inputs)

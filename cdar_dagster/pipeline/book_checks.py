@@ -14,7 +14,8 @@ from cdar_dagster.pipeline.announcements import report_outside_run
 from cdar_dagster.pipeline.checks import Check, Severity, check_result
 from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.nights import last_night
-from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key
+from cdar_dagster.pipeline.runs import layout_of
+from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
@@ -86,8 +87,9 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
     def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
         selected = context.selected_asset_check_keys
         is_after_publish = any(key.asset_key == book for key in selected)
+        follows_publish = context.job_def.has_node_named(publish_step_name(study))
         with plain_failures():
-            with open_staging(Layout(study.folder)) as store:
+            with open_staging(layout_of(study), pull=not follows_publish) as store:
                 run = last_night(store, study)
             if run is None:
                 return

@@ -64,7 +64,7 @@ def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".
         assets=assets,
         asset_checks=[*study_checks(study), book_checks(study)],
         jobs=[job, accept, trial_job(study, job_name(study, "try"), Path(root).absolute())],
-        resources={f"{study.name}_results": DrawdownResults(out=str(study.folder))},
+        resources={f"{study.name}_results": DrawdownResults(out=study.remote or str(study.folder), study=study.name)},
         schedules=[on_schedule(study.schedule, study, job)] if study.schedule else [],
         sensors=sensors,
     )

@@ -12,20 +12,21 @@ from cdar_dagster.analysis.preflight import vetted
 from cdar_dagster.analysis.run import Run, load_run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
+from cdar_dagster.curves.lasting_holdings import read_lasting_holdings
 from cdar_dagster.curves.model import Equity, Notes
 from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.phrases import listed
 from cdar_dagster.pipeline.checks import require_blocking
-from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, new_run
+from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
 from cdar_dagster.results.logs import LoggedNight
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
-from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
+from cdar_dagster.trading.guards import RECORD
 from cdar_dagster.trading.ledger import Ledger, is_other_research, mix_before, read_ledger
 from cdar_dagster.trading.log_entries import log_entries
 from cdar_dagster.trading.mix import is_refit_due
@@ -34,7 +35,10 @@ from cdar_dagster.trading.notices import SHORT_ID
 from cdar_dagster.trading.positions import require_usable_holdings
 
 _TICK = dt.timedelta(microseconds=1)
-_TONIGHTS_SETTINGS = {"source", "holdings", "current_weights", "account", "guards", "out", "keep_runs", "report"}
+_TONIGHTS_SETTINGS = {
+    *("source", "holdings", "current_weights", "account", "guards"),
+    *("out", "remote", "keep_runs", "report"),
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Published:
 
 def read_inputs(study: Study, launch: Launch) -> Run:
     """The source, the holdings and the account's value as they are now. Raises `InputError` if they cannot be used."""
+    _pull(study)
     curves = read_curves(study.source, study.renamed)
     if study.benchmark and (study.benchmark not in curves.markets or len(curves.markets) == 1):
         raise InputError(
@@ -88,8 +93,13 @@ def publish_night(
     before_writing: Callable[[], None],
     approval: Approval | None = None,
     failure: Failure | None = None,
+    *,
+    had_target: bool = False,
 ) -> Published:
-    """Decide a complete run's night and publish it. `before_writing` may still stop it, by raising."""
+    """Decide a complete run's night and publish it. `before_writing` may still stop it, by raising.
+
+    `had_target` says that the study is known from elsewhere to have had one.
+    """
     store = staged.store
     run = staged.load(results_of(stage_names()))
     if not failure:
@@ -100,7 +110,8 @@ def publish_night(
         now = max(now, store.last_logged_at() + _TICK)
     if is_other_research(run, ledger):
         ledger = Ledger(record_start=now)
-    night = Night(run, ledger, now, store.is_latest(run.record), failure, approval)
+    is_record_lost = had_target and not store.has_target(run.study.name)
+    night = Night(run, ledger, now, store.is_latest(run.record), failure, approval, is_record_lost)
     decided = replace(run.with_results(night.book, night.decision), target=night.new_target or run.target)
     report = _report_or_banners(decided) if failure else render_report(decided)
     results = [night.book, night.decision, log_entries(night)]
@@ -125,7 +136,7 @@ def accept_night(
             f"The results show the run {shown.run_id[:SHORT_ID]}, not {run_id}, so nothing was accepted. "
             "Look at that one with `cdar status`."
         )
-    seen = Study.model_validate_json(shown.settings).model_copy(update={"out": study.out})
+    seen = Study.model_validate_json(shown.settings).model_copy(update={"out": study.out, "remote": study.remote})
     staged = StagedRun(seen, store, shown)
     decision = staged.load([TargetDecision])[TargetDecision]
     status = decision.night.status if decision.night else None
@@ -138,7 +149,8 @@ def accept_night(
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
         return Published(last_night(store, seen) or staged.load(), has_new_weights=False)
-    return publish_night(staged, before_writing, approval)
+    had_target = any(finding.guard == RECORD.name and not finding.passed for finding in decision.findings)
+    return publish_night(staged, before_writing, approval, had_target=had_target)
 
 
 def keep_account(study: Study, launch: Launch, failure: str, before_writing: Callable[[], None]) -> Published | None:
@@ -147,6 +159,7 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
     Of the source, the holdings and the account's value, any that cannot be used stays as it was last read.
     None if there is no mix yet, and so nothing to brake.
     """
+    _pull(study)
     feed = equity = holdings = None
     with suppress(InputError):
         feed = read_feed(study.source, study.renamed)
@@ -155,7 +168,7 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
     with suppress(InputError):
         equity = _read_equity(study)
 
-    with open_staging(Layout(study.folder)) as store:
+    with open_staging(layout_of(study)) as store:
         last = last_night(store, study)
         ledger = read_ledger(store, replace(last, inputs=replace(last.inputs, study=study))) if last else Ledger()
         fit = ledger.mix.run if ledger.mix else None
@@ -215,10 +228,23 @@ def _has_usable_holdings(run: Run, ledger: Ledger) -> bool:
     return True
 
 
+def _pull(study: Study) -> None:
+    """A night starts from the remote's latest state."""
+    if study.remote:
+        with open_staging(layout_of(study), pull=True):
+            pass
+
+
 def _read_holdings(study: Study) -> pl.DataFrame | None:
     if not study.holdings:
         return None
-    rows = read_holdings(study.holdings).with_columns(pl.col("market").replace(study.renamed))
+    layout = layout_of(study)
+    if study.remote:
+        with open_staging(layout):  # for its lock
+            rows = read_lasting_holdings(study.holdings, layout.holdings)
+    else:
+        rows = read_holdings(study.holdings)
+    rows = rows.with_columns(pl.col("market").replace(study.renamed))
     return rows.group_by("date", "market", maintain_order=True).sum()
 
 

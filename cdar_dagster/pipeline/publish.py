@@ -11,8 +11,8 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.pipeline import announcements, book_checks
 from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, require_live, skipped_if_early
-from cdar_dagster.pipeline.nights import Published, accept_night, publish_night
-from cdar_dagster.pipeline.runs import current_run
+from cdar_dagster.pipeline.nights import Published, accept_night, last_night, publish_night
+from cdar_dagster.pipeline.runs import current_run, layout_of
 from cdar_dagster.pipeline.specs import (
     DATES,
     NO_CONFIG,
@@ -21,11 +21,11 @@ from cdar_dagster.pipeline.specs import (
     asset_key,
     identity,
     job_name,
+    publish_step_name,
     table_metadata,
 )
 from cdar_dagster.pipeline.stages import STAGES, stage_names
 from cdar_dagster.results.trading import NightStatus, TargetDecision
-from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
 from cdar_dagster.trading.guards import GUARDS
@@ -45,10 +45,6 @@ _TARGET_LINEAGE = {
 }
 
 
-def step_name(study: Study) -> str:
-    return f"{study.name}__publish"
-
-
 def published(study: Study) -> dg.AssetsDefinition:
     """The four assets, with the guards as checks on `target`."""
     guards = [
@@ -57,7 +53,7 @@ def published(study: Study) -> dg.AssetsDefinition:
     ]
 
     @dg.multi_asset(
-        name=step_name(study),
+        name=publish_step_name(study),
         specs=_specs(study),
         check_specs=guards,
         config_schema=NO_CONFIG | _ACCEPT_CONFIG,
@@ -66,6 +62,10 @@ def published(study: Study) -> dg.AssetsDefinition:
     )
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         with plain_failures(), skipped_if_early(context):
+            selected = {key.name for key in context.selected_asset_check_keys}
+            if not context.selected_asset_keys:
+                yield from (result for result in _last_guard_results(study) if result.check_name in selected)
+                return
             # By the job's name, since a job that is launched in the UI does not get its run tags.
             is_accepting = context.run.job_name == job_name(study, "accept")
             night = _accept(study, context) if is_accepting else _refresh(study, context)
@@ -76,7 +76,8 @@ def published(study: Study) -> dg.AssetsDefinition:
             for made in announcements.materializations(night, context.instance):
                 if made.asset_key in context.selected_asset_keys:
                     yield made
-            selected = {key.name for key in context.selected_asset_check_keys}
+                elif made.asset_key == asset_key(study, "target"):
+                    announcements.report_outside_run(context.instance, made)
             yield from (result for result in announcements.guard_results(night.run) if result.check_name in selected)
             if not context.job_def.has_node_named(book_checks.step_name(study)):
                 book_checks.require_nobody_needed(night.run)
@@ -129,7 +130,17 @@ def _refresh(study: Study, context: dg.AssetExecutionContext) -> Published:
                 f"{study.folder} showed the study {shown.study!r}, which stays in its history. "
                 "Give each study its own `out` to see both."
             )
-        return publish_night(staged, lambda: require_live(context))
+        had_target = announcements.has_heard_of_target(study, context.instance, context.run)
+        return publish_night(staged, lambda: require_live(context), had_target=had_target)
+
+
+def _last_guard_results(study: Study) -> Iterator[dg.AssetCheckResult]:
+    """Checks alone publish nothing: they say what the guards found on the last night."""
+    with open_staging(layout_of(study), pull=True) as store:
+        run = last_night(store, study)
+    if run is None:
+        raise InputError(f"No night is published, so there is nothing to check. Run the job {job_name(study)}.")
+    return announcements.guard_results(run)
 
 
 def _accept(study: Study, context: dg.AssetExecutionContext) -> Published:
@@ -139,7 +150,7 @@ def _accept(study: Study, context: dg.AssetExecutionContext) -> Published:
     except ValueError:
         raise InputError(f"`rebook` must be a date such as 2024-01-31, not {config['rebook']!r}.") from None
     approval = Approval(_login(), context.run.run_id, rebook_from)
-    with open_staging(Layout(study.folder)) as store:
+    with open_staging(layout_of(study), pull=True) as store:
         return accept_night(store, study, config.get("run"), approval, lambda: require_live(context))
 
 

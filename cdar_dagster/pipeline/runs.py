@@ -78,6 +78,10 @@ class Launch:
         return cls(dagster_run_id, None if instance.is_ephemeral else instance.root_directory)
 
 
+def layout_of(study: Study) -> Layout:
+    return Layout(study.folder, study.remote)
+
+
 def new_run(
     inputs: FitInputs, launch: Launch, holdings: pl.DataFrame | None = None, equity: Equity | None = None
 ) -> Run:
@@ -133,7 +137,7 @@ def begin_run(store: StagingStore, run: Run) -> StagedRun:
 @contextmanager
 def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) -> Iterator[StagedRun]:
     """The run that this Dagster run works on, or the run `run_id`. This holds the store's lock, so solve outside it."""
-    with open_staging(Layout(study.folder)) as store:
+    with open_staging(layout_of(study)) as store:
         record = store.run(run_id) if run_id else store.find_run(_settings_fingerprint(study), dagster_run_id)
         if record is None:
             raise StoreError(

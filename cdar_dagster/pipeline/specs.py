@@ -70,3 +70,7 @@ def table_metadata(study: Study, table: str, lineage: Lineage) -> dict[str, obje
 def _column_dep(study: Study, source: str) -> dg.TableColumnDep:
     asset, column = source.split(".")
     return dg.TableColumnDep(asset_key(study, asset), column)
+
+
+def publish_step_name(study: Study) -> str:
+    return f"{study.name}__publish"

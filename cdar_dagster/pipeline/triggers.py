@@ -9,6 +9,7 @@ import dagster as dg
 
 from cdar_dagster.curves.files import content_digest, watched_files
 from cdar_dagster.errors import CdarError, InputError
+from cdar_dagster.pipeline import retries, upstream
 from cdar_dagster.study import Schedule, Sensor, Study
 
 
@@ -30,7 +31,6 @@ def on_schedule(schedule: Schedule, study: Study, job: Any) -> dg.ScheduleDefini
 
 def on_deps(study: Study, job: Any) -> dg.SensorDefinition:
     deps = [dg.AssetKey.from_user_string(name) for name in study.deps]
-    curves = dg.AssetKey([study.name, "equity_curves"])
 
     @dg.sensor(
         name=f"{study.name}_deps_materialized",
@@ -41,30 +41,33 @@ def on_deps(study: Study, job: Any) -> dg.SensorDefinition:
     )
     def deps_materialized(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         instance = context.instance
-        made = [record for dep in deps for record in instance.fetch_materializations(dep, limit=1).records]
+        made = upstream.latest_materializations(instance, deps).values()
         newest = max((record.storage_id for record in made), default=0)
-        if newest <= int(context.cursor or 0):
-            return dg.SkipReason("None of the source's assets has been materialized since the last refresh.")
-        for run_id in {record.run_id for record in made}:
-            run = instance.get_run_by_id(run_id)
-            if run and not run.is_finished:
-                return dg.SkipReason(f"Waiting for the run {run_id[:8]} to end.")
-            if run and (failed := _failed_blocking_check(instance, run_id, deps)):
-                return dg.SkipReason(f"The blocking check {failed} failed upstream.")
+        is_new = newest > int(context.cursor or 0)
+        request = retries.first_try(study, str(newest)) if is_new else retries.further_try(instance, study, str(newest))
+        if not isinstance(request, dg.RunRequest):
+            return request or dg.SkipReason("None of the source's assets has been materialized since the last refresh.")
+        if obstacle := next(upstream.obstacles(instance, deps, _known_checks(context)), None):
+            return dg.SkipReason(obstacle)
+        for run_id in upstream.runs_that_read_since(instance, study, newest):
+            if upstream.has_published(instance, study, run_id):
+                context.update_cursor(str(newest))
+                return dg.SkipReason("The study has read its source since, and published.")
+            if (run := instance.get_run_by_id(run_id)) and not run.is_finished:
+                return dg.SkipReason(f"Waiting for the run {run_id[:8]}, which has read the source, to end.")
         context.update_cursor(str(newest))
-        if any(read.storage_id > newest for read in instance.fetch_materializations(curves, limit=1).records):
-            return dg.SkipReason("The study has read its source since.")
-        return dg.RunRequest(run_key=str(newest))
+        return request
 
     return deps_materialized
 
 
-def _failed_blocking_check(instance: dg.DagsterInstance, run_id: str, deps: list[dg.AssetKey]) -> str | None:
-    for entry in instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION):
-        check = entry.get_dagster_event().asset_check_evaluation_data
-        if check.asset_key in deps and check.blocking and not check.passed and check.severity.value == "ERROR":
-            return check.check_name
-    return None
+def _known_checks(context: dg.SensorEvaluationContext) -> dict[dg.AssetCheckKey, bool]:
+    """Whether each check of this code location is blocking."""
+    repository = context.repository_def
+    if repository is None:
+        return {}
+    definitions = (*repository.assets_defs_by_key.values(), *repository.asset_checks_defs_by_key.values())
+    return {spec.key: spec.blocking for definition in definitions for spec in definition.check_specs}
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,21 @@ class _Watched:
     """When the stamps took these values; None once the content has been looked at."""
     digest: str | None = None
     """Of the content that the last run was started for."""
+    cause: str | None = None
+    """That run's key."""
 
     def as_cursor(self) -> str:
         return json.dumps(asdict(self))
+
+
+def _further_try(
+    context: dg.SensorEvaluationContext, study: Study, cause: str | None
+) -> dg.RunRequest | dg.SkipReason | None:
+    try:
+        instance = context.instance
+    except dg.DagsterInvariantViolationError:  # a user's test may call the sensor with none
+        return None
+    return retries.further_try(instance, study, cause) if cause else None
 
 
 def on_change(study: Study, job: Any) -> dg.SensorDefinition:
@@ -101,15 +116,17 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
                 context.update_cursor(replace(state, stamps=stamps, since=time.time()).as_cursor())
                 return dg.SkipReason("The files were touched; waiting for them to settle.")
             if state.since is None:
-                return dg.SkipReason("The files have not changed.")
+                return _further_try(context, study, state.cause) or dg.SkipReason("The files have not changed.")
             if time.time() - state.since < settings.settle_seconds:
                 return dg.SkipReason("Waiting for the files to settle.")
             digest = content_digest(study.source)
         except (CdarError, OSError) as error:
             return dg.SkipReason(str(error))
-        context.update_cursor(replace(state, since=None, digest=digest).as_cursor())
         if digest == state.digest:
+            context.update_cursor(replace(state, since=None).as_cursor())
             return dg.SkipReason("The files were touched, but their content is the same.")
-        return dg.RunRequest(run_key=f"{digest[:16]}-{state.since}")
+        cause = f"{digest[:16]}-{state.since}"
+        context.update_cursor(replace(state, since=None, digest=digest, cause=cause).as_cursor())
+        return retries.first_try(study, cause)
 
     return source_changed

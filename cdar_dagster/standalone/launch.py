@@ -10,10 +10,10 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.errors import AttentionError, CdarError, StoreError
-from cdar_dagster.pipeline import publish
+from cdar_dagster.pipeline.announcements import SHELL_TAG
 from cdar_dagster.pipeline.definitions import build_definitions
 from cdar_dagster.pipeline.fail_safe import fail_safe
-from cdar_dagster.pipeline.specs import job_name
+from cdar_dagster.pipeline.specs import job_name, publish_step_name
 from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.results.trading import TargetStatus
 from cdar_dagster.standalone.failures import first_failure, was_stopped
@@ -27,13 +27,12 @@ from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 
 _QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-_LAUNCH_TAG = "cdar/launch"
 
 
 def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) -> None:
     """Materialize every asset. Raises the error of the first step that fails."""
     layout = Layout(study.folder)
-    tags = {_LAUNCH_TAG: uuid.uuid4().hex}  # finds the run in the instance before its id is known
+    tags = {SHELL_TAG: uuid.uuid4().hex}  # finds the run in the instance before its id is known
     with open_instance(layout) as instance:
         with following(instance, tags, on_work, on_warning):
             result = _execute(study, instance, tags)
@@ -59,7 +58,7 @@ def accept(
     config = {"run": run_id} | ({"rebook": str(rebook_from)} if rebook_from else {})
     job = build_definitions(study).resolve_job_def(job_name(study, "accept"))
     with open_instance(layout, home) as instance:
-        run_config = _QUIET | {"ops": {publish.step_name(study): {"config": config}}}
+        run_config = _QUIET | {"ops": {publish_step_name(study): {"config": config}}}
         result = job.execute_in_process(run_config, instance, raise_on_error=False)
     if not result.success:
         raise first_failure(result.all_events)

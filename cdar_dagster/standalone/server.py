@@ -1,6 +1,7 @@
 """Starts the Dagster processes that serve a results folder's study."""
 
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -49,8 +50,16 @@ def start_server(layout: Layout, port: int, log: Path, *, read_only: bool) -> su
     command = _console_script("dagster-webserver", "--read-only") if read_only else _console_script("dg", "dev")
     command += ["--workspace", str(workspace), "--host", HOST, "--port", str(port), "--log-level", "warning"]
     environment = os.environ | {"DAGSTER_HOME": str(dagster_home(layout)), "CDAR_OUT": str(layout.folder)}
+    own_group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)  # on Windows, only such a group can be signalled
     with log.open("a") as output:
-        return subprocess.Popen(command, env=environment, cwd=layout.private, stdout=output, stderr=output)
+        return subprocess.Popen(
+            command, env=environment, cwd=layout.private, stdout=output, stderr=output, creationflags=own_group
+        )
+
+
+def interrupt(server: subprocess.Popen[bytes]) -> None:
+    """Ask Dagster to shut down cleanly: by SIGINT or, on Windows, which cannot send that, by Ctrl-Break."""
+    server.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
 
 
 def _console_script(name: str, *arguments: str) -> list[str]:

@@ -3,19 +3,29 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+RESULTS = "results.duckdb"
+REPORT = "report.html"
+
+
+def is_url(place: object) -> bool:
+    """Whether it names a remote, and not a folder."""
+    return isinstance(place, str) and "://" in place
+
 
 @dataclass(frozen=True)
 class Layout:
     folder: Path
+    remote: str | None = None
+    """The URL of the place that the folder mirrors."""
 
     @property
     def results(self) -> Path:
         """A link to the latest snapshot."""
-        return self.folder / "results.duckdb"
+        return self.folder / RESULTS
 
     @property
     def report(self) -> Path:
-        return self.folder / "report.html"
+        return self.folder / REPORT
 
     @property
     def kept(self) -> Path:
@@ -36,6 +46,16 @@ class Layout:
     def synced(self) -> Path:
         """Says which published file the staging store was last seen to match."""
         return self.private / "synced"
+
+    @property
+    def mirrored(self) -> Path:
+        """Says which commit of which remote the folder holds."""
+        return self.private / "remote.json"
+
+    @property
+    def holdings(self) -> Path:
+        """With a remote, the holdings that travel with the results."""
+        return self.private / "holdings"
 
     @property
     def study(self) -> Path:

@@ -10,7 +10,10 @@ import duckdb
 
 from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.store import schema, snapshots
-from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.layout import Layout, is_url
+from cdar_dagster.store.mirror import Mirrored
+from cdar_dagster.store.remote import Remote
+from cdar_dagster.study.operations import checked_url
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -22,14 +25,15 @@ def open_results(folder: str | os.PathLike[str]) -> Iterator[Connection]:
     It shows one whole run, blocks no refresh, and works even while someone holds the file for writing.
 
     Args:
-        folder: The study's `out` folder, which holds `results.duckdb`.
+        folder: The study's `out` folder, which holds `results.duckdb`; or the URL of its `remote`. A folder that
+            mirrors a remote shows the remote's latest state.
 
     Returns:
         A context manager that gives the connection, and closes it on leaving.
 
     Raises:
-        InputError: Nothing has been published in that folder.
-        StoreError: The file is damaged, or a newer release wrote it.
+        InputError: Nothing has been published there.
+        StoreError: The file is damaged, a newer release wrote it, or the remote cannot be reached.
 
     Example:
         >>> with open_results("results") as db:
@@ -37,11 +41,65 @@ def open_results(folder: str | os.PathLike[str]) -> Iterator[Connection]:
         >>> len(target)
         4
     """
-    layout = Layout(Path(folder).expanduser())
+    with _latest(folder) as layout, _read_only(layout) as db:
+        yield db
+
+
+@contextmanager
+def open_study_results(place: str, study: str) -> Iterator[Connection]:
+    """As `open_results`, but it shows that study's latest run, even if another has published there since."""
+    with _latest(place) as layout, ExitStack() as stack:
+        db = stack.enter_context(_read_only(layout))
+        if db.sql("SELECT study FROM runs WHERE is_latest").fetchall() != [(study,)]:
+            copy = Layout(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+            snapshots.copy_published(layout, copy.results)
+            if not _show_study(copy.results, study):
+                raise InputError(f"The study {study!r} has no results in {place}. Refresh it first.")
+            db = stack.enter_context(_read_only(copy))
+        yield db
+
+
+def _show_study(copy: Path, study: str) -> bool:
+    """False if the file has no run of it."""
+    with schema.connect(copy) as db:
+        schema.migrate(db, schema.checked_version(db, copy))
+        db.execute("DROP VIEW IF EXISTS history.latest")
+        runs = f"FROM history.runs WHERE study = {schema.literal(study)}"
+        db.execute(f"CREATE VIEW history.latest AS SELECT run_id {runs} ORDER BY loaded_at DESC LIMIT 1")
+        return bool(db.sql(runs).fetchall())
+
+
+@contextmanager
+def _latest(place: str | os.PathLike[str]) -> Iterator[Layout]:
+    """A folder with the latest results: the one given or, if a remote has later ones, a temporary one."""
+    local = None if is_url(place) else _with_results(Layout(Path(place).expanduser()))
+    mirrored = Mirrored.read(local) if local else None
+    if local and not mirrored:
+        yield local
+        return
+    remote = Remote(mirrored.url if mirrored else checked_url(str(place)))
+    head = remote.head()
+    if local and mirrored and head and head.snapshot == mirrored.commit.snapshot and local.results.exists():
+        yield local
+        return
+    if head is None or head.snapshot is None:
+        raise InputError(f"There are no results in {remote.url}. Check the URL, or refresh the study first.")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Layout(Path(folder))
+        remote.download(head, copy.results)
+        yield copy
+
+
+def _with_results(layout: Layout) -> Layout:
     if layout.folder.is_file():
         raise InputError(f"{layout.folder} is a file. Give --out the results folder that holds it.")
-    if not layout.results.exists():
+    if not layout.results.exists() and not layout.mirrored.exists():
         raise InputError(f"There are no results in {layout.folder}. Run `cdar run` first, or give --out.")
+    return layout
+
+
+@contextmanager
+def _read_only(layout: Layout) -> Iterator[Connection]:
     with ExitStack() as stack:
         try:
             db = duckdb.connect(layout.results.resolve(), read_only=True)

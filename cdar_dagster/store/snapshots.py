@@ -10,6 +10,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
@@ -26,13 +27,25 @@ _COPY_ATTEMPTS = 5
 _CARRIED = "carried"
 
 
-def publish(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection], None], report: str | None) -> None:
-    """Publish these runs of the staging store and its logs, as `finish` changes them, and a report if one is given.
+@dataclass(frozen=True)
+class Draft:
+    """A snapshot that is not published yet. Its report, if it has one, lies beside it."""
 
-    The publish happens at the instant when the link moves. Until then, nothing has changed for anyone.
-    """
-    draft = layout.scratch / "snapshot" / layout.results.name
-    draft.parent.mkdir()
+    database: Path
+    carried: str | None = None
+    """The digest of the user's objects that it took over from the published file."""
+
+
+def new_draft(layout: Layout) -> Draft:
+    """With an empty folder."""
+    folder = layout.scratch / "snapshot"
+    folder.mkdir()
+    return Draft(folder / layout.results.name)
+
+
+def build(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection], None], report: str | None) -> Draft:
+    """From these runs of the staging store and its logs, as `finish` changes them, and a report if one is given."""
+    draft = new_draft(layout).database
     carried = _start_from_published(layout, draft)
     if carried is None:
         shutil.copyfile(_blank(layout), draft)
@@ -49,16 +62,22 @@ def publish(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection
         finish(db)
         db.commit()
         db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
-    (draft.parent / _CARRIED).write_text(carried or "")
     if report is not None:
         (draft.parent / layout.report.name).write_text(report, encoding="utf-8")
-    for path in (*draft.parent.iterdir(), draft.parent):
+    return Draft(draft, carried)
+
+
+def install(layout: Layout, draft: Draft) -> None:
+    """Publish a draft in its folder, at the instant when the link moves. Until then, nothing has changed there."""
+    folder = draft.database.parent
+    (folder / _CARRIED).write_text(draft.carried or "")
+    for path in (*folder.iterdir(), folder):
         disk.sync(path)
 
-    home = draft.parent.rename(_new_home(layout))
+    home = folder.rename(_new_home(layout))
     disk.sync(layout.snapshots)
     disk.sync_parents(layout.snapshots)
-    previous = _swap(layout, home / draft.name, carried)
+    previous = _swap(layout, home / draft.database.name, draft.carried)
     show_report(layout, home)
     # The previous snapshot stays for one more refresh: a reader may have just followed the link to it.
     for old in set(layout.snapshots.iterdir()) - {home, previous}:

@@ -14,8 +14,9 @@ from filelock import FileLock
 
 from cdar_dagster.errors import StoreError
 from cdar_dagster.results.base import Result, Table
+from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.runs import Progress, Publication, RunRecord
-from cdar_dagster.store import recovery, schema, snapshots
+from cdar_dagster.store import mirror, recovery, schema, snapshots
 from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.reader import Reader
@@ -69,6 +70,10 @@ class StagingStore(Reader):
         logs = "SELECT published_at FROM history.night_log UNION ALL SELECT published_at FROM history.target_log"
         return self.frame(f"SELECT max(published_at) FROM ({logs})").item()
 
+    def has_target(self, study: str) -> bool:
+        """Whether the study has ever had one here."""
+        return bool(self.last_entry(TargetWeight, study))
+
     def is_latest(self, record: RunRecord) -> bool:
         """Whether this run is on show, or no published run of its study read its curves later."""
         shown = self.shown_run()
@@ -118,7 +123,8 @@ class StagingStore(Reader):
         pruned = set(of_study[keep_runs:]) - {*spared, publication.shown_run_id}
         kept = set(self._run_ids(is_published, record.run_id)) - pruned
         self._close()  # the snapshot attaches this file
-        snapshots.publish(self._layout, kept, changes.apply, report if is_latest else None)
+        draft = snapshots.build(self._layout, kept, changes.apply, report if is_latest else None)
+        mirror.publish(self._layout, draft)
         # It is published now. If the staging store cannot follow, it catches up when it is next opened.
         with suppress(OSError, duckdb.Error):
             with attached(self._layout.staging) as db, _transaction(db):
@@ -138,13 +144,18 @@ class StagingStore(Reader):
 
 
 @contextmanager
-def open_staging(layout: Layout) -> Iterator[StagingStore]:
-    """Wait for the lock, and open the staging store. The system frees the lock if its holder dies."""
+def open_staging(layout: Layout, *, pull: bool = False) -> Iterator[StagingStore]:
+    """Wait for the lock, and open the staging store. The system frees the lock if its holder dies.
+
+    With `pull`, the folder first takes the latest state of its remote, if it has one. Only a run's start may do that.
+    """
     try:
         layout.private.mkdir(parents=True, exist_ok=True)
         with FileLock(layout.private / "lock"), ExitStack() as held:
             shutil.rmtree(layout.scratch, ignore_errors=True)
             layout.scratch.mkdir(exist_ok=True)
+            if pull:
+                mirror.pull(layout)
             db = held.enter_context(_migrated(layout)) if layout.staging.exists() else None
             if db is None or not recovery.is_in_step(layout, db):
                 held.close()

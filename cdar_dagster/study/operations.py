@@ -1,9 +1,11 @@
 """Settings for running a study: its guards, report, triggers and executor. None of them changes a figure."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import Field
 
+from cdar_dagster.errors import InputError
 from cdar_dagster.study.base import NonNegative, Positive, Settings
 
 
@@ -60,3 +62,12 @@ class Execution(Settings):
     """For `multiprocess`: the most steps at once. By default, one a core."""
     lost_after_seconds: Positive = 120
     """For `celery`: a step is lost when no worker has answered for it for this long."""
+
+
+def checked_url(url: str) -> str:
+    """A remote's URL, without a closing slash. It is stored and logged, so it may hold no secret."""
+    if not re.match(r"[a-z][a-z0-9+]*://.", url):
+        raise InputError("a remote is a URL, such as s3://bucket/trend or file:///mnt/shared/trend")
+    if re.search(r"[?#]|::|://[^/]*:.*@", url):
+        raise InputError("a remote's URL may hold no password, query or chain; give keys in the environment")
+    return url.rstrip("/")

@@ -12,7 +12,7 @@ from cdar_dagster.study.source import Source
 from cdar_dagster.study.study import Study
 
 _SECTIONS: dict[str, type[Settings]] = {"source": Source, "mandate": Mandate, "report": Report}
-_NOT_IN_A_TRIAL = ("name", "out", "keep_runs", "schedule", "sensor", "refresh_on_deps", "execution", "guards")
+_NOT_IN_A_TRIAL = ("name", "out", "remote", "keep_runs", "schedule", "sensor", "refresh_on_deps", "execution", "guards")
 
 
 def merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def trial_of(study: Study, changes: Mapping[str, Any], flags: Mapping[str, Any],
             raise InputError(f"`{name}` has no effect on a trial. Leave it out.")
     settings = merged(study.model_dump(mode="json"), changes)
     trial = Study.parse(with_flags(settings, flags)).rooted(root)
-    return trial.model_copy(update={"out": str(study.folder / "trial")})
+    return trial.model_copy(update={"out": str(study.folder / "trial"), "remote": None})
 
 
 def _fields_of(model: type[Settings], flags: Mapping[str, Any]) -> dict[str, Any]:

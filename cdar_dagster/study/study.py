@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from cdar_dagster.risk.account import Account
 from cdar_dagster.risk.measures import MAXDD, Measure
@@ -12,7 +12,7 @@ from cdar_dagster.study.account import AccountSettings
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
 from cdar_dagster.study.constraints import Constraints
 from cdar_dagster.study.mandate import Mandate, default_warning
-from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor
+from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor, checked_url
 from cdar_dagster.study.source import Holdings, Source
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
@@ -22,6 +22,7 @@ PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
 # The settings that change how a study runs but none of its figures, in the form of pydantic's `exclude`.
 _OPERATIONAL: dict[str, Any] = {
     "out": True,
+    "remote": True,
     "keep_runs": True,
     "schedule": True,
     "sensor": True,
@@ -53,6 +54,7 @@ class Study(Constraints):
         name: Prefixes the asset keys and the jobs. Letters, digits and `_`, starting with a letter.
         source: The curves: their `path`, what their `values` are, and how to read them. By default, the sample.
         out: The results folder. By default `results/<name>`.
+        remote: An fsspec URL, such as `s3://bucket/trend`, where the results outlive the disk.
         periods_per_year: How many periods make a year. By default, the dates tell.
         holdings: The record of what was held when. It takes the place of `current_weights`.
         mandate: The allocation's `objective` and risk `limits`, and the `confidence` (0.5 to below 1) that they hold
@@ -102,6 +104,8 @@ class Study(Constraints):
     source: Source = Source()
     out: str | None = None
     """The results folder; by default `results/<name>`."""
+    remote: Annotated[str, AfterValidator(checked_url)] | None = None
+    """Where the results outlive the disk: any fsspec URL."""
     periods_per_year: Positive | None = None
     """By default, the dates tell."""
     holdings: Holdings | None = None
@@ -222,6 +226,8 @@ class Study(Constraints):
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         self._check_alphas()
+        if self.out and "://" in self.out:
+            raise ValueError("`out` is a folder on this disk; give a URL as `remote`")
         if self.holdings and self.current_weights is not None:
             raise ValueError("`holdings` gives the current weights; drop `current_weights`")
         self._check_account()

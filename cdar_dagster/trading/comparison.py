@@ -59,6 +59,7 @@ class Comparison:
     mix: Mix | None = None
     held: frozenset[str] = frozenset()
     """The markets that are held, or in the standing target."""
+    is_record_lost: bool = False
     today: dt.date = field(kw_only=True)
 
     @property

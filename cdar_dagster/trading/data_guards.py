@@ -26,6 +26,15 @@ def nothing_to_compare(both: Comparison) -> Finding:
     return Finding(int(is_blind), 0, problem=problem)
 
 
+def record_lost(both: Comparison) -> Finding:
+    problem = (
+        f"Dagster has an earlier target of this study, but {both.now.study.remote or both.now.study.folder} has no "
+        "record of it, so the guards and the brake have lost their memory. Keep `out` on a disk that lasts, or set "
+        "`remote`, and restore the results there. Accepting starts a new record."
+    )
+    return Finding(int(both.is_record_lost), 0, problem=problem)
+
+
 def outlier(both: Comparison) -> Finding:
     """The new or changed return that is largest beside its market's past."""
     sizes = both.outlier_sizes

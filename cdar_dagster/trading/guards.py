@@ -32,6 +32,12 @@ LIMITS = Guard(
     position_guards.limit_jumped,
     needs_overlap=False,
 )
+RECORD = Guard(
+    "record_is_kept",
+    "If Dagster has an earlier target of the study, the results have a record of one.",
+    data_guards.record_lost,
+    needs_overlap=False,
+)
 GUARDS = [
     Guard(
         "no_outlier", "No new return is over `guards.outlier` times its market's largest before.", data_guards.outlier
@@ -62,6 +68,7 @@ GUARDS = [
     Guard("feed_is_fresh", "No feed is older than its `max_age_days`.", data_guards.too_old, needs_overlap=False),
     HOLDINGS,
     LIMITS,
+    RECORD,
     Guard(
         "can_be_compared",
         "With an account that has a target, the data shares some returns with the last trusted night.",

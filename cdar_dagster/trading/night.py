@@ -76,6 +76,8 @@ class Night:
     failure: Failure | None = None
     """If a step has failed. The run then has the last mix's fit."""
     approval: Approval | None = None
+    is_record_lost: bool = False
+    """Whether the study has had a target of which the ledger knows nothing."""
 
     # The guards
 
@@ -89,7 +91,9 @@ class Night:
         stated = latest(self.run.holdings) if self.run.holdings is not None else self.run.study.current_weights
         held = {market for market, weight in (stated or {}).items() if weight}
         held |= {row.market for row in self.standing if row.weight}
-        return Comparison(self.run, self.ledger.reference, self.ledger.mix, frozenset(held), today=self.now.date())
+        reference = self.ledger.reference
+        today = self.now.date()
+        return Comparison(self.run, reference, self.ledger.mix, frozenset(held), self.is_record_lost, today=today)
 
     @cached_property
     def findings(self) -> Table[GuardFinding]:

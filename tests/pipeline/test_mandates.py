@@ -15,15 +15,21 @@ from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers
 from tests.support import literal
 from tests.support.nights import Desk
-from tests.support.studies import allocated, inputs_of, query, random_returns, refresh, result_of, run_of, small_study
+from tests.support.studies import (
+    allocated,
+    failed,
+    inputs_of,
+    query,
+    random_returns,
+    refresh,
+    result_of,
+    run_of,
+    small_study,
+)
 
 pytestmark = pytest.mark.integration
 
 REFITS = {"walk_forward": {"window_months": 4, "refit_months": 3}, "bootstrap": {"block_days": 10, "refits": 2}}
-
-
-def failed(result):
-    return {check.check_name for check in result.get_asset_check_evaluations() if not check.passed}
 
 
 def test_every_measure_costs_a_rate_and_a_benchmark_at_once(tmp_path):

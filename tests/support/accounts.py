@@ -9,8 +9,7 @@ import polars as pl
 
 from cdar_dagster import InputError, Study, open_results
 from cdar_dagster.pipeline import nights, steps
-from cdar_dagster.pipeline.runs import Launch
-from cdar_dagster.store.layout import Layout
+from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.overrides import merged
 from cdar_dagster.trading.night import Approval
@@ -27,7 +26,7 @@ def run_night(study):
     """As the refresh job does: if the inputs cannot be used, a live study still keeps its account."""
     try:
         read = nights.read_inputs(study, Launch())
-        with open_staging(Layout(study.folder)) as store:
+        with open_staging(layout_of(study)) as store:
             staged = nights.begin(store, read)
             if staged.missing("allocation"):
                 steps.solve_all(staged, carry_on)
@@ -67,7 +66,7 @@ class Fund:
 
     def accept(self, run_id=None, rebook_from=None):
         study = self.study()
-        with open_staging(Layout(study.folder)) as store:
+        with open_staging(layout_of(study)) as store:
             return nights.accept_night(store, study, run_id, Approval("tester", "", rebook_from), carry_on)
 
     def sql(self, text):

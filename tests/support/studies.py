@@ -83,6 +83,10 @@ def materialize(study, *names, first=None, last=None, instance=None):
     )
 
 
+def failed(result):
+    return {check.check_name for check in result.get_asset_check_evaluations() if not check.passed}
+
+
 def failure_of(result):
     return result.get_step_failure_events()[0].step_failure_data.error.message
 

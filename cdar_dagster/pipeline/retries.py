@@ -1,0 +1,33 @@
+"""A sensor's refresh, and its further tries if it fails with nothing published."""
+
+import time
+
+import dagster as dg
+
+from cdar_dagster.pipeline.upstream import has_published
+from cdar_dagster.study import Study
+
+_CAUSE_TAG = "cdar/cause"
+_WAIT_SECONDS = (0, 600, 3600)
+"""Before each further try."""
+
+
+def first_try(study: Study, cause: str) -> dg.RunRequest:
+    """`cause` names what the sensor saw, and is never the same twice."""
+    return dg.RunRequest(run_key=cause, tags={_CAUSE_TAG: f"{study.name}:{cause}"})
+
+
+def further_try(instance: dg.DagsterInstance, study: Study, cause: str) -> dg.RunRequest | dg.SkipReason | None:
+    """None if there is no failure to mend. A run that was canceled, or that fails for a person to look, is none."""
+    tags = first_try(study, cause).tags
+    tries = instance.get_run_records(dg.RunsFilter(tags=tags))
+    if not tries or tries[0].dagster_run.status is not dg.DagsterRunStatus.FAILURE:
+        return None
+    last = tries[0]
+    if has_published(instance, study, last.dagster_run.run_id):
+        return None
+    if len(tries) > len(_WAIT_SECONDS):
+        return dg.SkipReason(f"The refresh has failed {len(tries)} times. Mend the cause, and launch it by hand.")
+    if time.time() < (last.end_time or 0) + _WAIT_SECONDS[len(tries) - 1]:
+        return dg.SkipReason("The refresh failed, and will be tried again.")
+    return dg.RunRequest(run_key=f"{cause}-try-{len(tries) + 1}", tags=tags)

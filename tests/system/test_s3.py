@@ -1,0 +1,156 @@
+"""An account whose every run has a new, empty folder, and whose results are on a real S3 server."""
+
+import http.server
+import itertools
+import json
+import os
+import re
+import subprocess
+import threading
+import uuid
+
+import dagster as dg
+import fsspec
+import pytest
+from pytest import approx
+
+from cdar_dagster import StoreError, build_definitions, open_results
+from cdar_dagster.store.remote import Remote
+from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
+from tests.support.processes import free_port, running
+from tests.support.s3 import SECRET, client_environment, relay, s3_server
+from tests.support.studies import BIN, failure_of, refresh
+
+pytestmark = pytest.mark.system
+
+
+@pytest.fixture(scope="module")
+def port():
+    with s3_server() as port:
+        yield port
+
+
+class Containers:
+    def __init__(self, root, port):
+        self.port = port
+        self.folders = (root / f"container{number}" for number in itertools.count())
+        self.store = fsspec.filesystem("s3", skip_instance_cache=True, use_listings_cache=False)
+        bucket = f"bucket-{uuid.uuid4().hex}"
+        self.store.mkdir(bucket)
+        self.url = f"s3://{bucket}/trend"
+
+    def new(self, returns, **changes):
+        """A study's settings, in a new folder that has only those and the curves."""
+        folder = next(self.folders)
+        folder.mkdir()
+        Fund(folder).write(returns)
+        places = {"source": {"path": str(folder / "curves.csv"), "values": "returns"}, "out": str(folder / "out")}
+        study = SMALL | PINNED | places | {"account": {"max_drawdown": 0.15}, "remote": self.url} | changes
+        (folder / "study.yaml").write_text(json.dumps(study))
+        return study
+
+    def command(self, returns):
+        return [BIN / "cdar", "run", "--config", self.new(returns)["out"].removesuffix("out") + "study.yaml"]
+
+    def sql(self, text):
+        with open_results(self.url) as db:
+            return db.sql(text).fetchall()
+
+
+@pytest.fixture
+def containers(tmp_path, port, monkeypatch):
+    for name, value in client_environment(port).items():
+        monkeypatch.setenv(name, value)
+    return Containers(tmp_path, port)
+
+
+def test_the_guards_the_brake_and_the_holdings_outlive_the_disk(containers, cli, tmp_path):
+    url = containers.url
+    holdings = {"holdings": {"path": str(tmp_path / "nowhere/held.csv")}}
+    refresh(containers.new(CALM, **holdings))
+    assert f"to {url}: 3 markets" in cli("adopt", "--out", url)[1]
+    refresh(containers.new(then(CALM, -0.018), **holdings))
+    assert containers.sql("SELECT DISTINCT held, round(weight, 3) FROM target_orders") == [(0.5, 0.41)]
+
+    study = containers.new(then(CALM, -0.018, [0.9, 0, 0]), **holdings)
+    refresh(study, succeeds=False)
+    status, said, _ = cli("status", "--out", url)
+    assert status == 3 and "M0 moved +90.00%" in said
+    assert cli("accept", "--out", url)[0] == 0
+    assert "accepted" in cli("sql", "SELECT status FROM target_status", "--out", study["out"])[1]
+    with build_definitions(containers.new(CALM)).resources["fund_results"].get_connection() as db:
+        assert db.sql("SELECT DISTINCT weight FROM target").fetchall() == [(0.5,)]
+
+    assert b"The account" in containers.store.cat_file(f"{url}/report.html")
+    assert len(containers.store.ls(f"{url}/commits")) == len(containers.store.ls(f"{url}/snapshots")) == 3
+    assert not any(SECRET.encode() in containers.store.cat_file(path) for path in containers.store.find(url))
+
+
+@pytest.mark.parametrize(
+    ("holds_back", "is_published"),
+    [
+        (lambda sent: len(sent) > 300_000, False),
+        (lambda sent: re.search(rb"PUT \S*/commits/", sent), False),
+        (lambda sent: re.search(rb"(?i)x-amz-copy-source", sent), True),
+    ],
+    ids=["in the upload", "before the commit", "after the commit"],
+)
+def test_a_kill_leaves_one_whole_state_and_the_next_run_goes_on(containers, holds_back, is_published):
+    refresh(containers.new(CALM))
+    with (
+        relay(containers.port, holds_back) as (port, reached),
+        running(*containers.command(then(CALM, -0.018)), env=os.environ | client_environment(port)) as process,
+    ):
+        assert reached.wait(120)
+        process.kill()
+    assert containers.sql("SELECT DISTINCT brake FROM target") == [(approx(0.82 if is_published else 1),)]
+
+    refresh(containers.new(then(CALM, -0.018, -0.018)))
+    assert containers.sql("SELECT drawdown FROM book_summary") == [(approx(0.027 * (1.82 if is_published else 2)),)]
+    assert len(containers.store.ls(f"{containers.url}/snapshots")) == (3 if is_published else 2)
+
+
+def test_of_two_racing_runs_neither_loses_the_other_s_work(containers):
+    refresh(containers.new(CALM))
+    commands = [containers.command(then(CALM, *[-0.018] * days)) for days in (1, 2)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with running(*commands[0], **pipes) as first, running(*commands[1], **pipes) as second:
+        errors = [process.communicate()[1] for process in (first, second)]
+    has_lost = ["Another run has written" in said for said in errors]
+    assert [process.returncode == 1 for process in (first, second)] == has_lost and not all(has_lost)
+    assert containers.sql("SELECT count(*) FROM night_log") == [(3 - sum(has_lost),)]
+
+
+def test_the_store_s_conditional_write_decides_a_race_that_the_listing_misses(containers, monkeypatch):
+    one, other = Remote(containers.url), Remote(containers.url)
+    base = one.head_for_writing()
+    one.commit(base, {"a.csv": "first"})
+    monkeypatch.setattr(other, "_numbers", lambda: [base.number])
+    with pytest.raises(StoreError, match="Another run has written"):
+        other.commit(base, {"a.csv": "second"})
+    assert one.head().holdings == {"a.csv": "first"}
+
+
+class Refusing(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        body = f"<Error><Code>AccessDenied</Code><Message>Not with {SECRET}</Message></Error>".encode()
+        self.send_response(403)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.mark.parametrize(("fault", "said"), [("down", "Cannot use"), ("refusing", "refused"), ("bucket", "not found")])
+def test_a_store_that_does_not_answer_is_not_taken_for_an_empty_one(containers, monkeypatch, tmp_path, fault, said):
+    study = containers.new(CALM, **({"remote": "s3://no-such-bucket/trend"} if fault == "bucket" else {}))
+    with http.server.HTTPServer(("127.0.0.1", 0), Refusing) as server, dg.DagsterInstance.ephemeral() as instance:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        port = {"down": free_port(), "refusing": server.server_port, "bucket": containers.port}[fault]
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+        result = refresh(study, succeeds=False, instance=instance)
+        server.shutdown()
+        assert said in failure_of(result) and SECRET not in repr(instance.all_logs(result.run_id))
+    assert not list(tmp_path.rglob("results.duckdb"))
