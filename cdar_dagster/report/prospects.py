@@ -7,6 +7,8 @@ from cdar_dagster.report.formats import about, chance, duration, percent, share,
 from cdar_dagster.results.trading import AccountOutlook, TargetDecision
 from cdar_dagster.risk.survival import LONG_RUN_YEARS, SMALL_SIZE
 
+_MOSTLY_KEPT = 0.5
+
 
 def account_headline(run: Run) -> str:
     """The chance from where the account stands; or why none is told."""
@@ -21,10 +23,13 @@ def account_headline(run: Run) -> str:
         return f"The chance of keeping the account is not known. {reason}"
     first, *longer = shown
     start = f"From {percent(first.drawdown)} under its peak" if first.drawdown else "From its peak"
-    later = "".join(f", and {chance(row.survival)} for {years(row.years)}" for row in longer)
+    later = "".join(f", and {_bounded(row)} for {years(row.years)}" for row in longer)
+    is_bound = any(_is_bound(row) for row in shown)
+    limit = " The history is too short to show more." if is_bound else ""
+    first_chance = f"a chance of {_bounded(first)}" if _is_bound(first) else f"{about(first.survival)} chance"
     return (
-        f"{start}, and following the target, there is {about(first.survival)} chance of keeping the account for "
-        f"{years(first.years)}{later}. Expect it to {'lose' if first.reward < 0 else 'earn'} about "
+        f"{start}, and following the target, there is {first_chance} of keeping the account for "
+        f"{years(first.years)}{later}.{limit} Expect it to {'lose' if first.reward < 0 else 'earn'} about "
         f"{percent(abs(first.reward))} a year, after costs."
     )
 
@@ -36,6 +41,15 @@ def account_points(run: Run) -> dict[str, str]:
         return {}
     points = {"Ahead": _ahead(run, shown[-1]), "Profit target": _profit_target(run, shown[-1])}
     return {label: text for label, sentences in points.items() if (text := " ".join(sentences))}
+
+
+def _is_bound(row: AccountOutlook) -> bool:
+    """Whether the figure that is shown is only a lower bound. "Over 99%" says so already."""
+    return row.is_capped and chance(row.survival)[0].isdigit()
+
+
+def _bounded(row: AccountOutlook) -> str:
+    return ("at least " if _is_bound(row) else "") + chance(row.survival)
 
 
 def _horizons(run: Run) -> list[AccountOutlook]:
@@ -54,11 +68,11 @@ def _ahead(run: Run, row: AccountOutlook) -> Iterator[str]:
     yield f"Over {horizon}, there is {about(row.too_long_under_water)} chance of over {most_days:,g} days under water."
     if row.small_days:
         yield (
-            f"It spends {percent(row.small_share, 0)} of the time under {share(SMALL_SIZE)} of full size; one time in "
-            f"ten, {duration(row.small_days)} or more on end."
+            f"While it is kept, it spends {percent(row.small_share, 0)} of the time under {share(SMALL_SIZE)} of full "
+            f"size; one time in ten, {duration(row.small_days)} or more on end."
         )
-    elif run.study.account_rule.brake is not None:
-        yield f"Nine times in ten, it never falls under {share(SMALL_SIZE)} of full size."
+    elif run.study.account_rule.brake is not None and row.survival >= _MOSTLY_KEPT:
+        yield f"Nine times in ten, it stays above {share(SMALL_SIZE)} of full size while it is kept."
     yield "Closing values hide falls within a day, so a limit that is watched during the day is passed more often."
 
 

@@ -15,6 +15,8 @@ from cdar_dagster.results.frontiers import Status
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.results.validation import Outcome, Strategy, WalkForwardTest
 from cdar_dagster.risk.measures import MAXDD, Measure
+from cdar_dagster.risk.sizing import highest_chance
+from cdar_dagster.risk.survival import LONG_RUN_YEARS
 from cdar_dagster.validation.strategies import fitted_strategy, followed_rows, replayed_refit_months
 from cdar_dagster.validation.windows import reason_not_to_calibrate
 
@@ -124,6 +126,8 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         f"{there} is {about(outlook.chance)} chance that {holds} over {years(outlook.horizon_years)}, starting "
         "at a peak. It is estimated on unseen days: those that were left out when weights were fitted."
     )
+    if outlook.chance == highest_chance(run.inputs.resampler, outlook.horizon_years):
+        yield "That is a lower bound: the history is too short to show more."
     if outlook.is_calibrated:
         yield f"You asked for {share(outlook.confidence)}."
     elif outlook.safe_size is None:
@@ -142,6 +146,8 @@ def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if outlook and outlook.five_year_chance is not None:
         level = share(run.study.shutdown_level)
         yield f"Held at full size, they have {about(outlook.five_year_chance)} chance of never falling {level}."
+        if outlook.five_year_chance == highest_chance(run.inputs.resampler, LONG_RUN_YEARS):
+            yield "The history is too short to show more."
         if not run.study.benchmark:
             yield "To keep an account that long, set `account`."
 
@@ -194,9 +200,10 @@ def _rule_replayed(run: Run) -> Iterator[str]:
     cadence = "quarter" if replayed_refit_months(study) == 3 else "month"
     caveat = "" if cadence == study.account.refit else f" (you refit every {study.account.refit}, which trades more)"
     is_lost = any(row.is_braked and row.passed_shutdown for row in run[WalkForwardTest].brake)
+    cause = "its floor or its daily loss" if study.account.daily_loss else "its floor"
     yield (
         f"Following the account's rule, with a refit every {cadence}{caveat}, its band and a period's lag, the account "
-        f"was {'lost, and held nothing from then on' if is_lost else 'kept'}."
+        + (f"passed {cause}, and held nothing from then on." if is_lost else "was kept.")
     )
 
 

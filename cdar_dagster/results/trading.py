@@ -165,6 +165,7 @@ class AccountOutlook(Row):
     years: float
     drawdown: float
     survival: float
+    is_capped: bool
     reward: float
     new_peak_days: float | None
     too_long_under_water: float

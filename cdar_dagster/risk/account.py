@@ -212,4 +212,4 @@ def follow(account: Account, returns: Floats, start: State | None = None, cost: 
 
 
 def _is_between(value: object, least: float, limit: float) -> bool:
-    return isinstance(value, Real) and least <= float(value) < limit
+    return isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) < limit

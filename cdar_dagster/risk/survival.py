@@ -25,6 +25,8 @@ class Prospects:
     """What to expect of an account over one horizon."""
 
     survival: float
+    is_capped: bool
+    """Whether `survival` is only the most certainty that the history can support."""
     reward: float
     """The mean return a year. An account that is lost earns no more."""
     new_peak_days: float | None
@@ -82,10 +84,12 @@ def prospects(
         has_passed = lives.start.peak >= account.profit_target and not lives.start.is_lost
         to_target = np.zeros(1) if has_passed else _periods_until((lives.equity >= account.profit_target) & is_kept)
         reached = to_target[np.isfinite(to_target)]
-        target_chance = 1.0 if has_passed else min(len(reached) / len(to_target), highest_chance(resampler, years))
+        target_chance = 1.0 if has_passed else min(len(reached) / len(to_target), highest_chance(resampler, 1))
         target_days = _median_days(reached, period_days)
+    kept = survival(lives, resampler, years)
     return Prospects(
-        survival=survival(lives, resampler, years),
+        survival=kept,
+        is_capped=kept == highest_chance(resampler, years),
         reward=float(lives.returns.mean()) * resampler.per_year,
         new_peak_days=_median_days(to_peak, period_days),
         too_long_under_water=float(np.mean(np.floor(spell_days.max(axis=1)) > most_days)),

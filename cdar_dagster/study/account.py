@@ -48,6 +48,12 @@ class AccountSettings(Settings):
             raise ValueError("`path` is missing")
         return {"values": "equity", **given}
 
+    @field_validator("brake", mode="before")
+    @classmethod
+    def _false_is_none(cls, given: Any) -> Any:
+        """Read as a number it would be 0, the strongest brake."""
+        return None if given is False else given
+
     @model_validator(mode="after")
     def _check_renames(self) -> Self:
         if chained := sorted(set(self.renamed) & set(self.renamed.values())):

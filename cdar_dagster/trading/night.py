@@ -324,7 +324,7 @@ class Night:
             brake=self.size,
             target_as_of=target[0].as_of if target else None,
             compared_with=self.ledger.reference.id if self.ledger.reference and self.comparison.has_overlap else None,
-            notes="\n".join(notices.notes(self.comparison, self.origin, self.orders)) or None,
+            notes="\n".join(notices.notes(self.comparison, self.origin, self.account, self.orders, self.size)) or None,
             warning_drawdown=self.limits.warning_level,
             shutdown_drawdown=self.limits.shutdown_level,
             room=self.account.room,

@@ -6,6 +6,7 @@ from cdar_dagster.phrases import listed
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision, TargetStatus
+from cdar_dagster.risk.account import resized
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.mix import Mix
 from cdar_dagster.trading.orders import broken_trade_limits
@@ -51,7 +52,8 @@ def attention(
     elif account.lost_on:
         said.append(f"{subject} passed its floor or its daily loss on {account.lost_on}, so the account is lost.")
     if night.brake == 0:
-        said.append("The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`.")
+        also = ", and clear `account.drawdown`" if both.now.study.account_rule.drawdown else ""
+        said.append(f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{also}.")
     unpriced = [market for market in book.held_markets if market not in both.feed.markets]
     if unpriced and book.summary and book.summary.kind.is_stated:
         said.append(f"{listed(unpriced)}: held, but not in the source, so the book cannot see it. Record its sale.")
@@ -70,7 +72,7 @@ def rounded_to_nothing(target: Table[TargetWeight], mix: Mix | None) -> list[str
     ]
 
 
-def notes(both: Comparison, origin: Origin, orders: Table[Order]) -> list[str]:
+def notes(both: Comparison, origin: Origin, account: Standing, orders: Table[Order], size: float) -> list[str]:
     """What to know of the night, though it needs no action."""
     study = both.now.study
     said = []
@@ -84,6 +86,14 @@ def notes(both: Comparison, origin: Origin, orders: Table[Order]) -> list[str]:
         said.append(
             f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
         )
+    if account.excused_on and size:
+        said.append(
+            f"The book was past its floor or its daily loss on {account.excused_on}, before these limits were set. "
+            "The account counts as kept. If it was lost then, set `mandate.fresh_start`."
+        )
+    wanted = account.wanted_size(origin.rule)
+    if study.has_trade_limits and resized(origin.rule, size, wanted) > size:
+        said.append(f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth.")
     trades = [order.trade or 0.0 for order in orders]
     if broken := broken_trade_limits(study, trades):
         said.append(f"These orders pass {' and '.join(broken)}, which a cut for safety or a missed trade overrides.")

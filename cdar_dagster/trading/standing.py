@@ -19,6 +19,8 @@ class Standing:
     """How far it is above its floor."""
     lost_on: dt.date | None
     """The first period in which it passed its floor or its daily loss."""
+    excused_on: dt.date | None
+    """The last period in which it did so before those limits were set."""
 
     def wanted_size(self, rule: Account) -> float:
         return 0.0 if self.lost_on else float(size_for(rule, self.room))
@@ -53,7 +55,11 @@ class Origin:
         peaks = equity + self.drawdowns(returns)
         rooms = room_of(self.rule, equity, peaks)
         is_breach = is_past_floor(rooms[1:]) | is_daily_loss(self.rule, returns)
-        breaches = dates[is_breach & (dates > np.datetime64(self.rule_since or dt.date.max))]
+        is_judged = dates > np.datetime64(self.rule_since or dt.date.max)
         return Standing(
-            float(equity[-1]), float(peaks[-1]), float(rooms[-1]), breaches[0].item() if len(breaches) else None
+            equity=float(equity[-1]),
+            peak=float(peaks[-1]),
+            room=float(rooms[-1]),
+            lost_on=min(dates[is_breach & is_judged].tolist(), default=None),
+            excused_on=max(dates[is_breach & ~is_judged].tolist(), default=None) if self.rule_since else None,
         )

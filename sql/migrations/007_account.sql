@@ -60,6 +60,7 @@ CREATE TABLE history.account_outlook (  -- From where the account stands, what t
     years DOUBLE NOT NULL,  -- The horizon.
     drawdown DOUBLE NOT NULL,  -- How far under its peak the account stands now.
     survival DOUBLE NOT NULL,  -- The chance of keeping it for that long.
+    is_capped BOOLEAN NOT NULL,  -- Whether survival is only the most certainty that the history can support.
     reward DOUBLE NOT NULL,  -- The mean return a year, after the cost of resizing. A lost account earns no more.
     new_peak_days DOUBLE,  -- The median time until it is at a peak; null if that is longer than the horizon.
     too_long_under_water DOUBLE NOT NULL,  -- The chance of passing mandate.max_underwater_days.

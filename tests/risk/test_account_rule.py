@@ -78,6 +78,7 @@ def test_a_size_rests_on_earlier_periods_alone():
         {"daily_loss": -0.05},
         {"profit_target": "10%"},
         {"brake": 1},
+        {"brake": False},
         {"band": 15},
     ],
 )

@@ -155,3 +155,10 @@ def test_the_chance_falls_with_the_drawdown_and_the_years(monthly):
 def test_a_horizon_that_the_history_cannot_tell_is_refused(monthly, years, said):
     with pytest.raises(InputError, match=said):
         monthly.calibrated({1: 0.05}).survival(Account(0.05), years)
+
+
+def test_the_chance_of_a_profit_target_never_falls_with_the_years():
+    account = Account(0.1, profit_target=0.01)
+    short = Resampler(300, 1.2, seed=0)
+    lives = follow(account, np.full((10, 1250), 0.001))
+    assert len({prospects(account, lives, short, years, 0, 365).target_chance for years in (1, 3, 5)}) == 1

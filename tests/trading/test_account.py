@@ -30,6 +30,7 @@ def limit_of(value):
     ("settings", "levels", "brake"),
     [
         ({}, (0.15, 0.2), None),
+        ({"account": {"brake": False}}, (0.15, 0.2), None),
         ({"mandate": limit_of(0.05)}, (0.0375, 0.05), None),
         ({"mandate": limit_of(0.05) | {"shutdown_drawdown": 0.1, "brake": 0.5}, "account": True}, (0.075, 0.1), 0.5),
         ({"mandate": limit_of(0.05) | {"warning_drawdown": 0.01}, "account": True}, (0.01, 0.05), 0),

@@ -55,6 +55,7 @@ def test_a_new_daily_loss_does_not_judge_earlier_days(tmp_path):
     fund.night(then(CALM, -0.014))
     fund.night(then(CALM, -0.014, 0), account={"daily_loss": 0.02})
     assert fund.attention is None
+    assert "on 2020-03-25, before these limits were set" in fund.sql("SELECT notes FROM target_status").item()
 
 
 @pytest.mark.usefixtures("no_report")
@@ -93,7 +94,7 @@ def test_growth_keeps_a_trade_limit_and_a_cut_overrides_it(tmp_path):
 
     fund.night(then(CALM, -0.018, -0.018, 0.018, 0.018, 0.018), current_weights=dict.fromkeys(held, 0.32))
     assert fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == approx([0.03] * 3, abs=0.002)
-    assert fund.sql("SELECT notes FROM target_status").item() is None
+    assert fund.sql("SELECT notes FROM target_status").item().endswith("the trade limits slow any growth.")
 
 
 @pytest.mark.usefixtures("no_report")
@@ -123,3 +124,4 @@ def test_the_verdict_opens_with_the_chance_from_here(tmp_path, cli):
         assert "From 4.0% under its peak, and following the target, there is" in said
         for words in ("for 5 years", "A new peak is likely", "days under water", "of reaching 10%", "Closing values"):
             assert words in said
+        assert "at least 91% for 5 years. The history is too short" in said  # 1 − 5 / (25 × 2.3)

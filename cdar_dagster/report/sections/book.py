@@ -101,9 +101,10 @@ def _limits(run: Run) -> list[LimitLine]:
 
     most_days = mandate.max_underwater_days
     days = last.underwater_days
+    fall = "Drawdown now" if run.study.account_rule.floor == "trailing" else "Fall towards the floor"
     return [
-        line("Drawdown now: warning level", warning_level(run), used_room(run)),
-        line("Drawdown now: shut-down level", shutdown_level(run), used_room(run)),
+        line(f"{fall}: warning level", warning_level(run), used_room(run)),
+        line(f"{fall}: shut-down level", shutdown_level(run), used_room(run)),
         *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
         LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
     ]
