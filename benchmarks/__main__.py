@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import cluster, grid, mandates, pipeline, reading, solving
+from benchmarks import cluster, grid, mandates, pipeline, reading, shapes, solving
 from cdar_dagster import CdarError
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
@@ -19,6 +19,8 @@ SUITES = {
     "calibrated": solving.calibrated,
     "survival": solving.survival,
     "mandates": mandates.mandates,
+    "shapes": shapes.shapes,
+    "few_markets": shapes.few_markets,
     "reading": reading.reading,
     "cluster": cluster.scale_out,
 }

@@ -39,6 +39,10 @@ class LockedError(InputError):
     """A database is locked by its writer. The lock is temporary, so the step is retried."""
 
 
+class RisklessMixError(InputError):
+    """Risk parity has no risk to share. On one window or resample of many, that fails no study."""
+
+
 class InfeasibleError(CdarError):
     """No portfolio meets the limits and constraints.
 

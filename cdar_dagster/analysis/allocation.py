@@ -16,6 +16,7 @@ from cdar_dagster.analysis.mandate import (
 )
 from cdar_dagster.analysis.shadow_prices import priced_limits
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize.calibration import TOO_COARSE
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import (
     Allocation,
@@ -84,7 +85,10 @@ def _calibrated(inputs: FitInputs, resampled: list[ResampleFit]) -> Allocation:
         return _infeasible(inputs, error)
     doubts = [each.doubts for each in resampled if each.doubts]
     common_doubt = max(doubts) if len(doubts) > len(resampled) / 2 else ""
-    allocation = _described(inputs, Fit.of_most_reward(sized), common_doubt, resample_fits)
+    if not sized.scale and inputs.engine.region.is_mixed_integer:
+        allocation = _described(inputs, Fit(Status.OPTIMAL, sized), TOO_COARSE, resample_fits)
+    else:
+        allocation = _described(inputs, Fit.of_most_reward(sized), common_doubt, resample_fits)
     return outlook.with_calibrated_outlook(inputs, allocation, sized)
 
 
@@ -105,6 +109,7 @@ def _described(inputs: FitInputs, solved: Fit, doubts: str, resample_fits: Float
         status=solved.status,
         explanation=explain_solution(inputs, solved.status),
         reward=on_history.reward,
+        growth=on_history.growth,
         leverage=solved.portfolio.leverage,
         gap=solved.portfolio.gap,
         doubts=doubts or None,

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.grid import Cell
+from cdar_dagster.analysis.grid import RANGE_SEARCHES, Cell, time_share
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize import objectives
+from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.program import EQUAL
 from cdar_dagster.results.base import Table
@@ -27,16 +29,18 @@ from cdar_dagster.results.frontiers import (
     Status,
 )
 from cdar_dagster.risk.drawdowns import problem_type
+from cdar_dagster.risk.measures import CDaR
 
 _TIED_RATIOS = 100 * EQUAL
 
 
 def risk_range(inputs: FitInputs, alpha: float) -> RiskRanges:
     """The least feasible risk at one α, and the risk at which reward stops growing."""
-    least = saturation = None
-    with suppress(InfeasibleError):  # the constraints conflict; the allocation says which
-        least, saturation = inputs.optimizer.risk_range(alpha)
-    row = RiskRange(problem=problem_type(alpha), alpha=alpha, least_risk=least, saturation_risk=saturation)
+    engine = inputs.engine.hurried(time_share(inputs.study, RANGE_SEARCHES))
+    row = RiskRange(problem=problem_type(alpha), alpha=alpha, least_risk=None, saturation_risk=None)
+    with suppress(InfeasibleError), explained(engine):  # the constraints conflict; the allocation says which
+        safest, least, saturation = objectives.safest_and_range(engine, CDaR(alpha))
+        row = replace(row, least_risk=least, saturation_risk=saturation, gap=safest.gap)
     return RiskRanges(ranges=Table(RiskRange, [row]))
 
 
@@ -50,8 +54,28 @@ def optimal_portfolios(inputs: FitInputs, ranges: RiskRanges, wanted: Sequence[C
         for cell in wanted
         if span.least_risk is not None and (limit := limits[cell.level]) * (1 + EQUAL) >= span.least_risk
     }
-    solved = dict(zip(feasible, inputs.optimizer.frontier(alpha, feasible.values()), strict=True))
+    if feasible and inputs.engine.region.is_mixed_integer:
+        feasible, solved = _whole_frontier(inputs, span, feasible)
+        limits |= {cell.level: limit for cell, limit in feasible.items()}
+    else:
+        solved = dict(zip(feasible, inputs.optimizer.frontier(alpha, feasible.values()), strict=True))
     return {cell: _solution(cell, limits.get(cell.level), span.least_risk, solved.get(cell)) for cell in wanted}
+
+
+def _whole_frontier(
+    inputs: FitInputs, span: RiskRange, limits: dict[Cell, float]
+) -> tuple[dict[Cell, float], dict[Cell, Portfolio]]:
+    """The searches start from a safest portfolio, which meets every limit. So the limits that were solved come too.
+
+    A search that runs out of time may not find the range's least risk again. The limits below its own are then raised.
+    """
+    measure = CDaR(span.alpha)
+    engine = inputs.engine.hurried(time_share(inputs.study, len(limits)))
+    with explained(engine):
+        with engine.clock.share(1 / (len(limits) + 1)):
+            least = objectives.safest(engine, measure).risk(measure)
+        limits = {cell: limit if limit * (1 + EQUAL) >= least else least for cell, limit in limits.items()}
+        return limits, dict(zip(limits, objectives.frontier(engine, measure, list(limits.values())), strict=True))
 
 
 def _risk_limits(inputs: FitInputs, span: RiskRange) -> dict[int, float]:

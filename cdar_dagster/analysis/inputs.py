@@ -94,6 +94,10 @@ class FitInputs:
     def optimizer(self) -> EngineOptimizer:
         return EngineOptimizer(self.engine)
 
+    def hurried(self, share: float) -> FitInputs:
+        """The same, with that share of `time_limit` for each call."""
+        return replace(self, given_engine=self.engine.hurried(share))
+
     def build_engine(self) -> tuple[Engine, list[str]]:
         """A new engine, and the optimiser's warnings about the data. Raises `InputError` for unusable settings."""
         returns = CheckedReturns(self.curves.returns, self.curves.markets)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.size_limits import MAX_CELLS
-from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
+from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError, RisklessMixError
 from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.frontiers import Status
@@ -44,6 +44,8 @@ def solve_mandate(optimizer: EngineOptimizer, mandate: Mandate) -> Fit:
     match mandate.goal:
         case "max_reward":
             return Fit.of_most_reward(optimizer.max_reward(limits))
+        case "max_growth":
+            return Fit.of_most_reward(optimizer.max_growth(limits))
         case "min_risk":
             return Fit(Status.OPTIMAL, optimizer.min_risk(risk, mandate.min_reward, limits=limits))
         case "risk_parity":
@@ -63,7 +65,7 @@ def solve_or_least_risk(optimizer: EngineOptimizer, mandate: Mandate) -> Fit:
     """
     try:
         return solve_mandate(optimizer, mandate)
-    except InfeasibleError:
+    except (InfeasibleError, RisklessMixError):
         return Fit(Status.INFEASIBLE, optimizer.min_risk(mandate.main_measure))
 
 
@@ -73,6 +75,7 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
     risk = mandate.risk.name
     aim = {
         "max_reward": "The most reward",
+        "max_growth": "The greatest compound growth",
         "min_risk": f"The least {risk}",
         "max_ratio": f"The best ratio of reward to {risk}" if status is Status.OPTIMAL else f"The least {risk}",
         "max_utility": f"The most reward less {mandate.risk_aversion} × {risk}",

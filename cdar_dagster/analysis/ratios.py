@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from cdar_dagster.analysis.frontiers import weight_rows
+from cdar_dagster.analysis.grid import RATIO_SEARCHES, time_share
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.results.base import Table, concat
@@ -53,7 +54,7 @@ def _ratios(point: FrontierPoint, risk_free: float) -> Ratios:
 
 def _best_ratio(inputs: FitInputs, alpha: float) -> RewardRisk:
     try:
-        best = inputs.optimizer.max_ratio(alpha)
+        best = inputs.hurried(time_share(inputs.study, RATIO_SEARCHES)).optimizer.max_ratio(alpha)
     except InfeasibleError:  # or nothing earns
         return RewardRisk()
     row = BestRatio(
@@ -66,6 +67,7 @@ def _best_ratio(inputs: FitInputs, alpha: float) -> RewardRisk:
         max_drawdown=best.risk(1),
         avg_drawdown=best.risk(0),
         leverage=best.leverage,
+        gap=best.gap,
     )
     weights = weight_rows(best, problem=row.problem, alpha=alpha)
     return RewardRisk(best=Table(BestRatio, [row]), best_weights=Table(BestRatioWeight, weights))
@@ -81,6 +83,7 @@ def _measure_frontier(inputs: FitInputs, measure: Measure) -> RewardRisk:
             measure=measure.name,
             level=level,
             reward=portfolio.reward,
+            growth=portfolio.growth,
             risk=portfolio.risk(measure),
             reward_risk=portfolio.ratio(measure),
             gap=portfolio.gap,

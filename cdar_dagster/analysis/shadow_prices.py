@@ -89,7 +89,8 @@ def _mandate_limits(inputs: FitInputs, portfolio: Portfolio) -> Iterator[_Limit]
         return replace(inputs, study=study, given_engine=inputs.engine)
 
     for cap in mandate.limits:
-        looser = cap.model_copy(update={"limit": cap.limit + POINT})
+        is_refused = cap.risk.refusal_of(cap.limit + POINT)
+        looser = cap if is_refused else cap.model_copy(update={"limit": cap.limit + POINT})
         limits = tuple(looser if other is cap else other for other in mandate.limits)
         yield _Limit(cap.risk.name, cap.limit, portfolio.risk(cap.risk), with_mandate(limits=limits), cap.risk)
     if mandate.min_reward is not None:

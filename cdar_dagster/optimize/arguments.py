@@ -52,8 +52,11 @@ def checked_measure(risk: object) -> Measure:
     return risk if isinstance(risk, Measure) else CDaR(checked_alpha(risk))
 
 
-def checked_limit(limit: object) -> float:
-    return checked_number(limit, "A risk limit", least=0)
+def checked_limit(measure: Measure, limit: object) -> float:
+    checked = checked_number(limit, "A risk limit", least=0)
+    if refusal := measure.refusal_of(checked):
+        raise InputError(refusal)
+    return checked
 
 
 def checked_limits(limits: object) -> dict[Measure, float]:
@@ -61,7 +64,7 @@ def checked_limits(limits: object) -> dict[Measure, float]:
         return {}
     if not isinstance(limits, Mapping):
         raise InputError(f"limits must map alpha to a limit, such as {{0.95: 0.06}}, not {limits!r}.")
-    return {checked_measure(risk): checked_limit(limit) for risk, limit in limits.items()}
+    return {checked_measure(risk): checked_limit(checked_measure(risk), limit) for risk, limit in limits.items()}
 
 
 def checked_promise(limits: object, confidence: object, horizon_years: object) -> Promise:

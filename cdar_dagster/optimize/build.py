@@ -21,6 +21,7 @@ from cdar_dagster.optimize.arguments import (
     warn_caller,
 )
 from cdar_dagster.optimize.bounds import checked_bounds, checked_range
+from cdar_dagster.optimize.clock import Clock
 from cdar_dagster.optimize.collinearity import with_exact_duplicates
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.optimize.frames import CheckedReturns, as_benchmark, as_paths
@@ -54,7 +55,7 @@ def build_engine(returns: Returns | CheckedReturns, years: float | None, setting
         history=History.of(paths, years, markets, terms, benchmark),
         region=region,
         full_solver=checked_solver(settings.solver),
-        time_limit=checked_number(settings.time_limit, "time_limit", least=0),
+        clock=Clock(checked_number(settings.time_limit, "time_limit", least=0)),
     )
 
 
@@ -128,7 +129,7 @@ def _integer_constraints(
 
 
 def _big_m_bounds(convex: Region, setting: str) -> tuple[Floats, Floats]:
-    """How far short and long each weight can go, by the bounds, the budget and the gross exposure."""
+    """How far short and long each weight can go, by the bounds and the constraints."""
     lower = np.minimum(convex.lower, 0)
     upper = np.maximum(convex.upper, 0)
     for rule in convex.constraints:
@@ -137,6 +138,12 @@ def _big_m_bounds(convex: Region, setting: str) -> tuple[Floats, Floats]:
         elif isinstance(rule, rules.AbsoluteSumCap) and rule.setting == "max_gross":
             lower = np.maximum(lower, -rule.cap)
             upper = np.minimum(upper, rule.cap)
+    if max(-lower.min(), upper.max()) > _LARGEST_BIG_M:
+        from cdar_dagster.optimize.solvers.extents import extents
+
+        lowest, highest = extents(convex.without_trade_limits())
+        lower = np.maximum(lower, np.minimum(lowest, 0))
+        upper = np.minimum(upper, np.maximum(highest, 0))
     if max(-lower.min(), upper.max()) > _LARGEST_BIG_M:
         raise InputError(f"{setting} needs to know how large a weight can be. Give real bounds, or max_gross.")
     return lower, upper

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from cdar_dagster.errors import InfeasibleError, InputError
+from cdar_dagster.errors import InfeasibleError, InputError, UnboundedError
 from cdar_dagster.optimize.arguments import checked_number
-from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted, scales_exactly
+from cdar_dagster.optimize.constraints import AbsoluteSumCap
+from cdar_dagster.optimize.deleveraging import deleveraged, exact_sums, nearest_permitted, scales_exactly, tracking_lots
 from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -23,7 +25,13 @@ from cdar_dagster.risk.sizing import Outlook, Promise, simulate_outlook
 Fit = Callable[[Engine], Floats]
 """A rule that chooses weights (m,) on an engine."""
 
+TOO_COARSE = (
+    "No whole portfolio was found that keeps the limits with this confidence, so it holds nothing. "
+    "Use smaller lots or least positions, or a range for an exact budget."
+)
 _BISECTIONS = 12
+_CLOSE_ENOUGH = 0.9
+"""The nearest whole portfolio stands for the averaged weights if it holds this share of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +41,7 @@ class CalibratedPortfolio(Portfolio):
     Its `reward` and `risk` are still those on the history, which flatters them.
 
     Attributes:
-        scale: The share, from 0 to 1, of the averaged weights that is held. The rest is cash.
+        scale: The share, from 0 to 1, of the averaged weights that is really held. The rest is cash.
         chance: The chance that all limits hold together over the horizon. It is at least the confidence asked for.
         unseen_reward: The return a year, as a fraction of capital, on periods that each fit had not seen.
 
@@ -92,8 +100,18 @@ class CalibratedPortfolio(Portfolio):
 
 
 def fit_resample(engine: Engine, resampler: Resampler, number: int, fit: Fit) -> Floats:
-    """The weights (m,) that `fit` chooses on one of the `RESAMPLES`, with the integer constraints relaxed."""
-    return fit(engine.relaxed().on_periods(resample_indices(resampler, number)))
+    """The weights (m,) that `fit` chooses on one of the `RESAMPLES`, with the integer constraints relaxed.
+
+    A resample has fewer distinct periods, so some mix may never fall on it. It then gets the history's own leverage.
+    """
+    relaxed = engine.relaxed()
+    resampled = relaxed.on_periods(resample_indices(resampler, number))
+    try:
+        return fit(resampled)
+    except UnboundedError:
+        on_history = fit(relaxed)
+    cap = AbsoluteSumCap("max_gross", np.abs(on_history).sum(), np.ones_like(on_history), 0 * on_history, "")
+    return fit(replace(resampled, region=replace(relaxed.region, constraints=(*relaxed.region.constraints, cap))))
 
 
 def fit_resamples(engine: Engine, resampler: Resampler, fit: Fit) -> Floats:
@@ -119,7 +137,7 @@ def calibrate(engine: Engine, resampler: Resampler, fits: Floats, promise: Promi
     free = engine.without_trade_limits()
     sized = _sized_exactly if scales_exactly(free) else _sized_by_bisection
     with explained(free):
-        wanted = sized(free, resampler, fits, promise, nearest_permitted(free, fits.mean(axis=0)))
+        wanted = sized(free, resampler, fits, promise, fits.mean(axis=0))
         if not broken_trade_limits(engine, wanted.weights):
             return wanted
         limited = sized(free, resampler, fits, promise, step_towards(engine, wanted.weights))
@@ -147,34 +165,56 @@ def _sized_exactly(
 
 
 def _sized_by_bisection(
-    engine: Engine, resampler: Resampler, fits: Floats, promise: Promise, full_size: Floats
+    engine: Engine, resampler: Resampler, fits: Floats, promise: Promise, wanted: Floats
 ) -> CalibratedPortfolio:
-    """With rounding or costs, each size that is tried needs a simulation of its own."""
+    """With whole numbers or costs, each size that is tried needs a simulation of its own.
 
-    def at_scale(scale: float) -> CalibratedPortfolio:
-        weights = deleveraged(engine, full_size, scale)
-        returns = net_out_of_bag_returns(engine.history, resampler, fits, weights)
-        outlook = simulate_outlook(resampler, returns, promise)
-        return CalibratedPortfolio(
-            weights=weights,
-            solve_seconds=0.0,
-            _history=engine.history,
-            scale=scale,
-            chance=outlook.chance(),
-            unseen_reward=float(returns.sum()) / resampler.years,
-            _out_of_bag_returns=returns,
-            _outlook=outlook,
-            _resampler=resampler,
-        )
+    Whole portfolios come two ways: the nearest permitted one is cut a lot at a time, and lots track each size of the
+    `wanted` weights. Of those that keep the promise, the one that earns most on unseen periods is taken.
+    """
+    judged: dict[bytes, CalibratedPortfolio] = {}
 
-    largest = at_scale(1.0)
-    if largest.chance >= promise.confidence:
-        return largest
-    best = at_scale(0.0)
-    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
-        larger = at_scale(best.scale + step)
-        if larger.chance >= promise.confidence:
-            best = larger
+    def judge(weights: Floats) -> CalibratedPortfolio:
+        if weights.tobytes() not in judged:
+            returns = net_out_of_bag_returns(engine.history, resampler, fits, weights)
+            outlook = simulate_outlook(resampler, returns, promise)
+            judged[weights.tobytes()] = CalibratedPortfolio(
+                weights=weights,
+                solve_seconds=0.0,
+                _history=engine.history,
+                scale=min(float(np.abs(weights).sum() / np.abs(wanted).sum()), 1.0) if wanted.any() else 1.0,
+                chance=outlook.chance(),
+                unseen_reward=float(returns.sum()) / resampler.years,
+                _out_of_bag_returns=returns,
+                _outlook=outlook,
+                _resampler=resampler,
+            )
+        return judged[weights.tobytes()]
+
+    def largest_kept(at_scale: Callable[[float], Floats]) -> CalibratedPortfolio:
+        best = judge(np.zeros_like(wanted))
+        scale = 0.0
+        for done, step in enumerate(0.5 ** np.arange(1, _BISECTIONS + 1)):
+            with engine.clock.share(1 / (_BISECTIONS - done)):
+                larger = judge(at_scale(scale + step))
+            if larger.chance >= promise.confidence:
+                best = larger
+                scale += step
+        return best
+
+    with engine.clock.share(1 / 3):
+        full_size = nearest_permitted(engine, wanted)
+    nearest = judge(full_size)
+    is_kept = nearest.chance >= promise.confidence
+    if is_kept and nearest.scale >= _CLOSE_ENOUGH:
+        return replace(nearest, scale=1.0)
+    found = [nearest] if is_kept else []
+    if not is_kept and not exact_sums(engine):
+        with engine.clock.share(1 / 2):
+            found.append(largest_kept(partial(deleveraged, engine, full_size)))
+    if engine.region.lots.sizes.any():
+        found.append(largest_kept(lambda scale: tracking_lots(engine, scale * wanted)))
+    best = max(found, key=lambda portfolio: portfolio.unseen_reward)
     if best.chance < promise.confidence:
         raise InfeasibleError("The trading costs alone pass a limit, at any size. Raise the limit.")
     return best

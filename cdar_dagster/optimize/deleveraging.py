@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdar_dagster.optimize.constraints import Constraint, Custom
+from cdar_dagster.optimize.constraints import Constraint, Custom, SumRange
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.optimize.history import History, Terms
+from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import Program
+from cdar_dagster.optimize.whole_portfolios import EXACT_SUM, Granularity
 from cdar_dagster.risk.drawdowns import Floats
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _ROUNDING_ROOM = 1 + 1e-12
 """Lets an exact number of lots stand, which floating point might round down."""
+_MET = 2 * EXACT_SUM
 
 
 def scales_exactly(engine: Engine) -> bool:
@@ -27,27 +30,67 @@ def scales_exactly(engine: Engine) -> bool:
 
 
 def deleveraged(engine: Engine, weights: Floats, share: float) -> Floats:
-    """`share × weights`, rounded towards 0 by as little as any integer constraints need.
+    """`share × weights`. Whole ones are cut a lot at a time, until they have no more than that share of their risk.
 
-    The rounding keeps every other constraint that an empty book meets.
+    The cut keeps every other constraint that an empty book meets.
     """
-    wanted = share * weights + 0.0  # + 0.0 clears −0.0
     if not engine.region.is_mixed_integer or share == 1:
-        return wanted
-    constraints = tuple(rule if rule.is_mixed_integer else part_met_by_cash(rule) for rule in engine.region.constraints)
-    furthest = wanted * _ROUNDING_ROOM
-    region = replace(
-        engine.region, lower=np.minimum(furthest, 0), upper=np.maximum(furthest, 0), constraints=constraints
-    )
+        return share * weights + 0.0  # + 0.0 clears −0.0
+    part = Granularity.of(engine).stepped_down(weights, share)
+    if _is_known_to_meet_constraints(engine, part):
+        return part
+    furthest = part * _ROUNDING_ROOM
+    region = replace(with_cash_permitted(engine.region), lower=np.minimum(furthest, 0), upper=np.maximum(furthest, 0))
     # On one period in which each position earns its size, the most reward is the largest book.
-    history = History.of(np.sign(wanted)[None, None], 1, engine.history.markets, Terms())
+    history = History.of(np.sign(part)[None, None], 1, engine.history.markets, Terms())
     return replace(engine, history=history, region=region).solve(Program()).weights
+
+
+def tracking_lots(engine: Engine, wanted: Floats) -> Floats:
+    """The whole lots that track these weights best. They keep every constraint that an empty book meets."""
+    region = with_cash_permitted(engine.region)
+    nearest = _tracked(engine, wanted, region)
+    if _is_known_to_meet_constraints(engine, nearest):
+        return nearest
+    return nearest_permitted(replace(engine, region=region), nearest)
+
+
+def exact_sums(engine: Engine) -> list[SumRange]:
+    """The budget or groups that lots of unequal sizes must meet exactly, which few whole portfolios do."""
+    sizes = engine.region.lots.sizes
+    if not sizes.all() or len(set(sizes)) < 2:
+        return []
+    return [rule for rule in engine.region.constraints if isinstance(rule, SumRange) and rule.low == rule.high]
+
+
+def _tracked(engine: Engine, wanted: Floats, region: Region) -> Floats:
+    granularity = Granularity.of(engine)
+    weights = granularity.tracking(wanted, region.lower, region.upper)
+    for rule in exact_sums(engine):
+        if rule.excess(wanted) < _MET:
+            weights = granularity.balanced(weights, rule, region.lower, region.upper)
+    return with_cash_permitted(region).snapped(weights, engine.units.weight)
+
+
+def with_cash_permitted(region: Region) -> Region:
+    """The region without the bounds, and the parts of constraints, that an empty book breaks."""
+    constraints = tuple(rule if rule.is_mixed_integer else part_met_by_cash(rule) for rule in region.constraints)
+    return Region(np.minimum(region.lower, 0), np.maximum(region.upper, 0), constraints)
+
+
+def _is_known_to_meet_constraints(engine: Engine, weights: Floats) -> bool:
+    """Only a solver can tell for a caller's own."""
+    return all(not isinstance(rule, Custom) and rule.excess(weights) < _MET for rule in engine.region.constraints)
 
 
 def nearest_permitted(engine: Engine, weights: Floats) -> Floats:
     """The permitted weights that take the least trading to reach from an average of relaxed fits."""
     if not engine.region.is_mixed_integer:
         return weights
+    if exact_sums(engine):
+        tracked = _tracked(engine, weights, engine.region)
+        if engine.region.is_within_bounds(tracked) and _is_known_to_meet_constraints(engine, tracked):
+            return tracked
     # On one period with no returns and equal costs, the most reward is the least trading.
     width = len(weights)
     terms = Terms(costs=TradingCosts(rates=np.ones(width), held=weights))

@@ -5,26 +5,33 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from cdar_dagster.errors import CdarError, InfeasibleError, SolverError
+from cdar_dagster.errors import CdarError, InfeasibleError, SolverError, UnboundedError
 from cdar_dagster.optimize.constraints import Constraint, Custom
 from cdar_dagster.optimize.objectives import safest
 from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import Infeasible, Program, RiskLimits
+from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Infeasible, Program, RiskLimits
 from cdar_dagster.risk.measures import Measure
+
+_RISKLESS = "Some mix of these markets earns with no drawdown, so no risk limit caps it. Add bounds or `max_gross`."
 
 
 @contextmanager
 def explained(engine: Engine, limits: RiskLimits | None = None, min_reward: float | None = None) -> Iterator[None]:
-    """Run one request from a cold start. If it is infeasible, raise an error that says why."""
+    """Run one request from a cold start, and on the clock. If it is infeasible, raise an error that says why."""
     engine.reset()
-    try:
-        yield
-    except Infeasible:
-        engine.reset()
-        raise _cause(engine, limits or {}, min_reward) from None
-    finally:
-        engine.reset()
+    with engine.clock.share():
+        try:
+            yield
+        except Infeasible:
+            engine.reset()
+            raise _cause(engine, limits or {}, min_reward) from None
+        except UnboundedError as error:
+            if limits and str(error) == UNBOUNDED_MESSAGE:
+                raise UnboundedError(_RISKLESS) from None
+            raise
+        finally:
+            engine.reset()
 
 
 def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> CdarError:
@@ -34,12 +41,14 @@ def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> Cdar
             f"No weights meet these together: {'; '.join(conflicts)}. Relax one of them.", conflicts=conflicts
         )
     for measure, others in _alone_then_together(limits):
-        least = safest(engine, measure, limits=others).risk(measure)
+        found = safest(engine, measure, limits=others)
+        least = found.risk(measure)
         if least > limits[measure]:
             names = tuple(f"{each.name} ≤ {100 * limits[each]:.6g}%" for each in (*others, measure))
             given = f" with {' and '.join(names[:-1])}" if others else ""
+            how = "known" if found.gap else "feasible"
             return InfeasibleError(
-                f"{names[-1]} cannot be met: the least feasible {measure.name}{given} is {100 * least:.6g}%. "
+                f"{names[-1]} cannot be met: the least {how} {measure.name}{given} is {100 * least:.6g}%. "
                 "Raise the limit, or relax the bounds and constraints.",
                 alpha=measure if measure.cdar_alpha is None else measure.cdar_alpha,
                 least_risk=least,

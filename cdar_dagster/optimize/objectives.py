@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdar_dagster.errors import SolverError, UnboundedError
+from cdar_dagster.optimize.growth import short_of_ruin
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits
@@ -24,6 +25,7 @@ _REWARD_TIE = 1e-7
 _CURVED_REWARD_TIE = 1e-3
 """A curved frontier starts upright, so there the solver's own slack in risk buys this much reward."""
 _RISK_TIE = 1e-5
+_FEW_MARKETS = 12
 
 
 def safest(
@@ -37,7 +39,7 @@ def least_risk(engine: Engine, measure: Measure, min_reward: float | None, limit
     """Of the portfolios of the least risk, the one that earns most."""
     first = safest(engine, measure, min_reward, limits)
     risk = first.risk(measure)
-    if first.gap or not _is_worth_breaking_ties(engine, risk):
+    if not _is_worth_breaking_ties(engine, measure, first):
         return first
     with suppress(Infeasible, SolverError, UnboundedError):
         richer = engine.solve(Program({**limits, measure: risk}))
@@ -75,15 +77,23 @@ def frontier(engine: Engine, measure: Measure, limits: list[float]) -> list[Port
     """The portfolio of the most reward at each limit."""
     if not limits:
         return []
-    ceiling = reward_ceiling(engine)
-    return [most_reward(engine, {measure: limit}, ceiling) for limit in limits]
+    with engine.clock.share(1 / (len(limits) + 1)):
+        ceiling = reward_ceiling(engine)
+    portfolios = []
+    for done, limit in enumerate(limits):
+        with engine.clock.share(1 / (len(limits) - done)):
+            portfolios.append(most_reward(engine, {measure: limit}, ceiling))
+    return portfolios
 
 
 def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfolio]:
     """The frontier at limits spread evenly over the `risk_range`."""
-    first, low, high = _safest_and_range(engine, measure)
+    with engine.clock.share(2 / (levels + 2)):
+        first, low, high = safest_and_range(engine, measure)
     limits = np.linspace(low, high, levels).tolist()
-    breaks_ties = _is_worth_breaking_ties(engine, low)
+    if engine.region.is_mixed_integer:  # each search starts from the choice of the one before, which is feasible
+        return frontier(engine, measure, limits)
+    breaks_ties = _is_worth_breaking_ties(engine, measure, first)
     engine.reset()
     if breaks_ties:
         return frontier(engine, measure, limits)
@@ -93,7 +103,7 @@ def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfol
 
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
     """The least feasible risk, and the least risk at which the greatest reward is reached."""
-    _, low, high = _safest_and_range(engine, measure)
+    _, low, high = safest_and_range(engine, measure)
     return low, high
 
 
@@ -104,23 +114,41 @@ def _greatest_reward(engine: Engine) -> float:
         return math.inf
 
 
-def _safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
+def safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
     """A portfolio of the least risk, and the two ends of the `risk_range`."""
-    greatest = _greatest_reward(engine)
-    if greatest == math.inf:
+    with engine.clock.share(1 / 3):
+        greatest = _greatest_reward(engine)
+    if greatest == math.inf and measure.is_homogeneous:
         raise UnboundedError(
             "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
         )
-    top = _safest_at_reward(engine, measure, greatest, {}).risk(measure)
+    top = short_of_ruin(engine, measure, {}).get(measure)
+    if top is None:
+        with engine.clock.share(1 / 2):
+            top = _safest_at_reward(engine, measure, greatest, {}).risk(measure)
     first = safest(engine, measure)
     bottom = first.risk(measure)
     return first, min(bottom, top), max(bottom, top)
 
 
-def _is_worth_breaking_ties(engine: Engine, least: float) -> bool:
+def _is_worth_breaking_ties(engine: Engine, measure: Measure, first: Portfolio) -> bool:
     """Whether to solve again at the least risk: if that is quick, or where ties are the rule."""
-    are_ties_likely = not least or engine.history.terms.expected_returns is not None
-    return engine.has_warm_start or are_ties_likely
+    if first.gap:
+        return False
+    history = engine.history
+    if not first.risk(measure) or history.terms.expected_returns is not None:
+        return True
+    if engine.region.is_mixed_integer:
+        return len(history.markets) <= _FEW_MARKETS or _has_idle_market(engine, measure, first)
+    return engine.has_warm_start
+
+
+def _has_idle_market(engine: Engine, measure: Measure, portfolio: Portfolio) -> bool:
+    """Whether some market stood still in the falls that make up the risk, so that its weight may be free to grow."""
+    iterate = engine.history.iterate(portfolio.weights)
+    times = np.concatenate([part.tangent(iterate).times for _, part in measure.parts])
+    falls = iterate.levels[iterate.peaks[times]] - iterate.levels[times]
+    return not falls[:, : len(portfolio.weights)].any(axis=0).all()
 
 
 def _safest_at_reward(engine: Engine, measure: Measure, reward: float, limits: RiskLimits) -> Portfolio:
@@ -136,16 +164,17 @@ def _any_of_most_reward(engine: Engine, limits: RiskLimits) -> Portfolio:
     """Any portfolio of the most reward, even where one limit alone is the least feasible risk itself."""
     try:
         return engine.solve(Program(limits))
-    except (Infeasible, SolverError):
+    except (Infeasible, SolverError) as error:
         if len(limits) != 1:
             raise
+        failure = error
     [(measure, limit)] = limits.items()
     least = least_risk(engine, measure, None, {})
     risk = least.risk(measure)
     is_exact = measure.is_linear and not engine.full_solver and engine.region.standard_form(engine.history) is not None
     slack = EQUAL if is_exact else _INEXACT_SLACK
     if risk > limit * (1 + slack):
-        raise Infeasible
+        raise failure if least.gap else Infeasible
     if risk >= limit * (1 - _LARGEST_SLACK):
         return least
     if engine.region.is_mixed_integer:  # the time ran out first, and nothing is known of how much more could be earned

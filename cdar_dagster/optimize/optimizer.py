@@ -11,7 +11,7 @@ from numbers import Integral
 from numpy.typing import ArrayLike
 
 from cdar_dagster.errors import InfeasibleError, InputError
-from cdar_dagster.optimize import objectives, ratio
+from cdar_dagster.optimize import growth, objectives, ratio
 from cdar_dagster.optimize.argument_types import (
     Bounds,
     ByMarket,
@@ -35,7 +35,7 @@ from cdar_dagster.optimize.arguments import (
     warn_caller,
 )
 from cdar_dagster.optimize.build import build_engine
-from cdar_dagster.optimize.calibration import CalibratedPortfolio, calibrate, fit_resamples
+from cdar_dagster.optimize.calibration import TOO_COARSE, CalibratedPortfolio, calibrate, fit_resamples
 from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.settings import DEFAULT_BOUNDS, DEFAULT_TIME_LIMIT, OptimizerSettings
@@ -43,6 +43,7 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import RiskLimits
 from cdar_dagster.optimize.trade_limits import broken_trade_limits
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import Measure
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import reason_unsupported
 
@@ -78,6 +79,31 @@ class EngineOptimizer:
         checked = checked_limits(limits)
         with explained(engine, checked):
             return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
+
+    def max_growth(self, limits: Limits | None = None) -> Portfolio:
+        """The portfolio of the greatest compound growth (Kelly's) within all of `limits`, on the history.
+
+        With no limit it takes very deep falls, and is far too large for returns that are only estimated.
+
+        Args:
+            limits: From each α or measure to the highest risk allowed, as a fraction of capital.
+
+        Returns:
+            The portfolio whose `growth` is highest.
+
+        Raises:
+            InfeasibleError: If no weights meet the limits, or all that do lose the whole capital.
+            UnboundedError: If nothing caps a mix that never loses.
+
+        Example:
+            >>> from cdar_dagster import Optimizer
+            >>> even_money_bet = [[0.1], [0.1], [-0.1], [0.1], [-0.1]]  # won three times in five, so stake 20%
+            >>> Optimizer(even_money_bet, years=1, bounds=(0, None)).max_growth().weights.round(3).tolist()
+            [2.0]
+        """
+        checked = checked_limits(limits)
+        with explained(self._engine, checked):
+            return growth.most_growth(self._engine, checked)
 
     def calibrated(
         self,
@@ -132,6 +158,8 @@ class EngineOptimizer:
             raise InputError(reason)
         fit = partial(_most_reward_or_least_risk, limits=promise.limits)
         portfolio = calibrate(engine, resampler, fit_resamples(engine.without_trade_limits(), resampler, fit), promise)
+        if not portfolio.scale and engine.region.is_mixed_integer:
+            warn_caller(TOO_COARSE)
         if broken := broken_trade_limits(engine, portfolio.weights):
             warn_caller(f"A cut for safety overrides {' and '.join(broken)}.")
         return replace(portfolio, solve_seconds=time.perf_counter() - started)
@@ -157,8 +185,10 @@ class EngineOptimizer:
         """
         floor = None if min_reward is None else checked_number(min_reward, "min_reward")
         checked = checked_limits(limits)
+        measure = checked_measure(alpha)
         with explained(self._engine, checked, floor):
-            return objectives.least_risk(self._engine, checked_measure(alpha), floor, checked)
+            least = objectives.least_risk(self._engine, measure, floor, checked)
+        return least if measure.is_homogeneous else growth.require_solvent(least)
 
     def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
         """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
@@ -187,8 +217,11 @@ class EngineOptimizer:
             ([0.26, 0.8, 0.66], 3.24)
         """
         checked = checked_limits(limits)
+        measure = checked_measure(alpha)
         with explained(self._engine, checked):
-            best = ratio.best_ratio(self._engine, checked_measure(alpha), checked)
+            capped = growth.short_of_ruin(self._engine, measure, checked)
+            best = ratio.best_ratio(self._engine, measure, capped)
+        _warn_if_held_back(best, measure, checked, capped)
         if doubt := ratio.cash_warning(self._engine, best):
             warn_caller(doubt)
         return best
@@ -214,8 +247,12 @@ class EngineOptimizer:
         """
         price = checked_number(risk_aversion, "risk_aversion", least=0)
         checked = checked_limits(limits)
+        measure = checked_measure(alpha)
         with explained(self._engine, checked):
-            return ratio.most_utility(self._engine, checked_measure(alpha), price, checked)
+            capped = growth.short_of_ruin(self._engine, measure, checked)
+            best = ratio.most_utility(self._engine, measure, price, capped)
+        _warn_if_held_back(best, measure, checked, capped)
+        return best
 
     def risk_parity(self, alpha: Risk, shares: ByMarket | None = None, *, limits: Limits | None = None) -> Portfolio:
         """Long weights in which each market has an equal part of the risk, or its part of `shares`.
@@ -252,7 +289,7 @@ class EngineOptimizer:
         with explained(engine):
             along_mix = risk_parity.along_parity_mix(engine, measure, budgets)
         checked = checked_limits(limits)
-        with explained(along_mix, checked):
+        with risk_parity.blaming_the_mix(), explained(along_mix, checked):
             weights = risk_parity.largest_multiple(along_mix, checked)
         return Portfolio(weights, time.perf_counter() - started, engine.history)
 
@@ -303,7 +340,7 @@ class EngineOptimizer:
         engine = self._engine
         measure = checked_measure(alpha)
         if isinstance(levels, Iterable):
-            limits = [checked_limit(limit) for limit in levels]
+            limits = [checked_limit(measure, limit) for limit in levels]
             with explained(engine, {measure: min(limits, default=0.0)}):
                 return objectives.frontier(engine, measure, limits)
         if not isinstance(levels, Integral) or levels < 1:
@@ -359,7 +396,7 @@ class Optimizer(EngineOptimizer):
         max_markets: The most weights that are not 0.
         min_weight: The least size of a weight that is not 0, by market.
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
-        time_limit: The most seconds for each search over whole numbers. A portfolio's `gap` is what was left.
+        time_limit: The most seconds that a call searches over whole numbers. A portfolio's `gap` is what was left.
         trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
             spread evenly over the periods.
         risk_free: A rate a year, which a ratio takes off the reward.
@@ -427,6 +464,14 @@ class Optimizer(EngineOptimizer):
             benchmark=benchmark,
         )
         super().__init__(build_engine(returns, years, settings))
+
+
+def _warn_if_held_back(best: Portfolio, measure: Measure, asked: RiskLimits, capped: RiskLimits) -> None:
+    if measure not in asked and measure in capped and best.risk(measure) >= capped[measure] * (1 - 1e-6):
+        warn_caller(
+            f"{measure.name} stops at 100% while the summed reward grows on, so this was held back from ruin at a "
+            f"fall of {capped[measure]:.1%}. Give a limit, or ask for `max_growth`."
+        )
 
 
 def _require_calibratable(engine: Engine) -> None:

@@ -73,6 +73,15 @@ class Portfolio:
         return float(self._history.rewards @ self._iterate.weights)
 
     @property
+    def growth(self) -> float:
+        """The compound return a year, with gains and losses reinvested. It is −1 if the capital was lost."""
+        gains = np.diff(self._iterate.equity, axis=1)
+        if gains.min() <= -1:
+            return -1.0
+        drag = (gains - np.log1p(gains)).sum() / (len(gains) * self._history.years)
+        return float(np.expm1(self.reward - drag))
+
+    @property
     def leverage(self) -> float:
         """The sum of the absolute weights."""
         return float(np.abs(self.weights).sum())

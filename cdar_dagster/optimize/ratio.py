@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdar_dagster.errors import NoRewardError, UnboundedError
+from cdar_dagster.optimize.growth import NEAR_RUIN
 from cdar_dagster.optimize.objectives import most_reward, reward_ceiling, safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
@@ -22,7 +23,8 @@ _LEAST_RISK_UNITS = 10
 """For that cut-off, the least risk counts as at least so many units."""
 # A compounded risk ends at 1, which is ruin.
 _ALL_BUT_RUIN = 1 - 1e-9
-_NEAR_RUIN = 0.99
+_STEP_SHARE = 0.5
+"""Of the time that is left, what one step of Dinkelbach's method may take."""
 _RATIO_TIE = 100 * EQUAL
 _UTILITY_TIE = 10 * EQUAL
 _CASH_LOSSES = 0.02
@@ -80,7 +82,7 @@ def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -
     cap = cut_off if measure.is_homogeneous else min(cut_off, _ALL_BUT_RUIN)
     best = _dinkelbach(engine, measure, {measure: cap, **limits})
     risk = best.risk(measure)
-    is_near_ruin = not measure.is_homogeneous and risk >= _NEAR_RUIN
+    is_near_ruin = not measure.is_homogeneous and risk >= NEAR_RUIN
     if risk < cut_off / 2 and not is_near_ruin:
         return best
 
@@ -102,7 +104,8 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
     """
     history = engine.history
     risk_free = history.terms.risk_free
-    best = engine.solve(Program(limits, measure=measure))
+    with engine.clock.share(_STEP_SHARE):
+        best = engine.solve(Program(limits, measure=measure))
     gross_reward = np.abs(history.rewards) @ np.abs(history.lifted(best.weights))
     if best.reward - risk_free <= EQUAL * gross_reward:
         earns = f"beats the risk-free rate of {risk_free:.2%}" if risk_free else "earns"
@@ -114,7 +117,8 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
         ratio = best.ratio(measure)
         if ratio is None:  # earning with no drawdown beats any ratio
             return best
-        candidate = most_utility(engine, measure, ratio, limits, seeks_ratio=True)
+        with engine.clock.share(_STEP_SHARE):
+            candidate = most_utility(engine, measure, ratio, limits, seeks_ratio=True)
         gain = candidate.reward - risk_free - ratio * candidate.risk(measure)
         if gain <= EQUAL * (best.reward - risk_free):
             return replace(best, gap=candidate.gap)

@@ -24,8 +24,6 @@ def account_lines(run: Run) -> dict[str, str]:
     lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, max(room, 0))}."}
     if night.target_as_of:
         lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."
-        if any(row.contracts is not None for row in run.target) and night.brake < 1:
-            lines["Size"] += " Each weight is rounded down to whole lots."
     else:
         lines["Size"] = "There is no target yet."
     if book.summary and book.summary.model_gap is not None:

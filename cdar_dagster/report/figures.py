@@ -10,6 +10,7 @@ import polars as pl
 from cdar_dagster.curves.model import Curves
 from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, canvas, in_percent, legend, over_time, styled
 from cdar_dagster.risk.drawdowns import measure_name
+from cdar_dagster.risk.measures import CompoundedMaxDD
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +78,10 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
 
 def measure_frontier(name: str, points: pl.DataFrame) -> Figure:
     figure, axes = canvas(name, REWARD)
-    axes.plot(points["risk"], points["reward"], "o-", color=BLUE, markersize=3.5)
+    axes.plot(points["risk"], points["reward"], "o-", color=BLUE, markersize=3.5, label="Summed")
+    if name == CompoundedMaxDD().name:
+        axes.plot(points["risk"], points["growth"], "s--", color=SERIES[1], markersize=3.5, label="Compound growth")
+        axes.legend()
     in_percent(axes.xaxis, axes.yaxis)
     return figure
 

@@ -45,6 +45,7 @@ def verdict(run: Run) -> Verdict | None:
         "Chance": _chance(run, outlook),
         "Five years": _five_years(run, outlook),
         "Reward": _reward(run, outlook),
+        "Growth": _growth(run),
         "Record": _record(run, tested),
         "Equal weights": _equal_weights(run, tested),
         "Not foreseen": _not_foreseen(run, outlook),
@@ -164,6 +165,14 @@ def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         yield f"One year in ten is worse than {poor}."
     else:
         yield f"One span of {years(horizon)} in ten is worse than {poor} a year."
+
+
+def _growth(run: Run) -> Iterator[str]:
+    mandate = run.study.mandate
+    growth = run[Allocation].summary.growth
+    is_compounded = not all(measure.is_homogeneous for measure in mandate.measures)
+    if growth is not None and (is_compounded or mandate.goal == "max_growth"):
+        yield f"With gains reinvested, the weights grew {percent(growth)} a year on the history, which flatters them."
 
 
 def _record(run: Run, tested: Outcome | None) -> Iterator[str]:

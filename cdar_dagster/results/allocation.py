@@ -28,6 +28,7 @@ class AllocationSummary(Row):
     status: Status
     explanation: str
     reward: float | None = None
+    growth: float | None = None
     leverage: float | None = None
     longest_underwater_days: int | None = None
     current_drawdown: float | None = None

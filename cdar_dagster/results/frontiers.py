@@ -41,6 +41,7 @@ class RiskRange(AlphaRow):
 
     least_risk: float | None
     saturation_risk: float | None
+    gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -133,6 +134,7 @@ class BestRatio(AlphaRow):
     max_drawdown: float
     avg_drawdown: float
     leverage: float
+    gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +167,7 @@ class MeasurePoint(Row):
     risk: float
     reward_risk: float | None
     gap: float
+    growth: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -43,6 +43,7 @@ class WindowFit(StrategyRow):
     promised_reward: float
     promised_risk: float
     leverage: float
+    gap: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,8 @@ from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
 from cdar_dagster.study.risks import Kind, Share, measure_of
 
-Objective = Literal["max_reward", "min_risk", "max_ratio", "max_utility", "risk_parity"]
+Objective = Literal["max_reward", "min_risk", "max_ratio", "max_utility", "max_growth", "risk_parity"]
+_WITHOUT_RISK = ("max_reward", "max_growth")
 
 USUAL_SHUTDOWN = 0.20
 """The shut-down level of a mandate with no limit on MaxDD."""
@@ -43,6 +44,8 @@ class Limit(Settings):
         risk = self.risk  # raises if the settings name no measure
         if self.alpha is not None and not hasattr(risk, "alpha"):
             raise ValueError(f"`{self.measure}` takes no `alpha`; drop it")
+        if refusal := risk.refusal_of(self.limit):
+            raise ValueError(refusal)
         return self
 
 
@@ -105,8 +108,8 @@ class Mandate(Settings):
 
     @property
     def main_measure(self) -> Measure:
-        """The risk measure that describes the mandate best: the objective's or, for `max_reward`, the first limit's."""
-        if self.limits and self.goal == "max_reward":
+        """The risk measure that describes the mandate best: the objective's or, if it has none, the first limit's."""
+        if self.limits and self.goal in _WITHOUT_RISK:
             return self.limits[0].risk
         return self.risk
 
@@ -124,8 +127,8 @@ class Mandate(Settings):
     def _check_consistency(self) -> Self:
         if len(self.caps) < len(self.limits):
             raise ValueError("two limits have the same alpha and measure; keep one")
-        if self.risk.cdar_alpha is None and self.goal == "max_reward":
-            raise ValueError("`max_reward` takes no `measure`; give another `objective`, or put it on a limit")
+        if self.risk.cdar_alpha is None and self.goal in _WITHOUT_RISK:
+            raise ValueError(f"`{self.goal}` takes no `measure`; give another `objective`, or put it on a limit")
         if self.shares is not None and self.goal != "risk_parity":
             raise ValueError("`shares` needs `objective: risk_parity`")
         if self.min_reward is not None and self.goal != "min_risk":

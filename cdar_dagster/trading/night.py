@@ -318,13 +318,14 @@ class Night:
     def decision(self) -> TargetDecision:
         problems = [finding.problem or "" for finding in self.failed]
         target = self.target or self.run.target
+        notes = notices.notes(self.comparison, self.origin, self.account, self.orders, self.size)
         row = TargetStatus(
             status=self.status,
             reason=notices.reason(self.status, self.failure.reason if self.failure else None, problems, self.rebooking),
             brake=self.size,
             target_as_of=target[0].as_of if target else None,
             compared_with=self.ledger.reference.id if self.ledger.reference and self.comparison.has_overlap else None,
-            notes="\n".join(notices.notes(self.comparison, self.origin, self.account, self.orders, self.size)) or None,
+            notes="\n".join([*notes, *notices.share_really_held(self.target, self.mix)]) or None,
             warning_drawdown=self.limits.warning_level,
             shutdown_drawdown=self.limits.shutdown_level,
             room=self.account.room,

@@ -72,6 +72,15 @@ def rounded_to_nothing(target: Table[TargetWeight], mix: Mix | None) -> list[str
     ]
 
 
+def share_really_held(target: Table[TargetWeight], mix: Mix | None) -> list[str]:
+    """Where whole numbers make it other than the size."""
+    full_size = sum(map(abs, mix.weights.values())) if mix else 0
+    if not target or not full_size:
+        return []
+    held = sum(abs(row.weight) for row in target) / full_size
+    return [f"In whole numbers, the target holds {held:.0%} of the mix."] if target[0].brake - held > 0.01 else []
+
+
 def notes(both: Comparison, origin: Origin, account: Standing, orders: Table[Order], size: float) -> list[str]:
     """What to know of the night, though it needs no action."""
     study = both.now.study

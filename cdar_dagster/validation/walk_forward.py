@@ -31,6 +31,9 @@ from cdar_dagster.validation.coverage import coverage
 from cdar_dagster.validation.strategies import Contender, contenders, followed_strategy
 from cdar_dagster.validation.windows import Window, reason_to_skip, windows
 
+_TIME_SHARE = 1 / 6
+"""Of `time_limit`, for a strategy's searches over whole numbers in all windows together."""
+
 
 def fits_needed(inputs: FitInputs) -> list[tuple[Window, list[Contender]]]:
     """Each window, with the contenders that are refitted there."""
@@ -45,6 +48,8 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
     """These contenders' weights, from the window's training periods alone. Empty if the constraints conflict."""
     dates = inputs.curves.dates
     past = inputs.during(window.train)
+    if inputs.engine.region.is_mixed_integer:
+        past = past.hurried(_TIME_SHARE / len(windows(inputs)))
     relaxed = past.optimizer_on(np.arange(len(past.curves.dates)), relaxed=True)
     fits = []
     weights = []
@@ -55,12 +60,14 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
                 status = Status.OPTIMAL
                 portfolio = past.optimizer.evaluate(sized.weights)
                 reward = sized.unseen_reward
+                gap = sized.gap
             else:
                 optimizer = relaxed if contender.strategy is Strategy.BEST_RATIO else mandate_optimizer(past)
                 solved = solve_or_least_risk(optimizer, contender.mandate)
                 status = solved.status
                 portfolio = past.optimizer.evaluate(solved.portfolio.weights)
                 reward = portfolio.reward
+                gap = solved.portfolio.gap
         except InfeasibleError:
             return WalkForwardFits()
         fit = WindowFit(
@@ -75,6 +82,7 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
             promised_reward=reward,
             promised_risk=portfolio.risk(contender.mandate.main_measure),
             leverage=portfolio.leverage,
+            gap=gap,
         )
         fits.append(fit)
         rows = weight_rows(portfolio, strategy=fit.strategy.value, alpha=fit.alpha, test_start=fit.test_start)

@@ -71,6 +71,11 @@ CREATE TABLE history.account_outlook (  -- From where the account stands, what t
 );
 
 ALTER TABLE history.allocation_outlook ADD COLUMN five_year_chance DOUBLE;  -- That these weights, with no brake, stay above the shut-down level for five years; null with account.
+ALTER TABLE history.risk_ranges ADD COLUMN gap DOUBLE;  -- By what share a better whole-number answer may exist; 0 is proven best.
+ALTER TABLE history.best_ratio ADD COLUMN gap DOUBLE;  -- By what share a better whole-number answer may exist; 0 is proven best.
+ALTER TABLE history.walk_forward_windows ADD COLUMN gap DOUBLE;  -- By what share a better whole-number answer may exist; 0 is proven best.
+ALTER TABLE history.allocation_summary ADD COLUMN growth DOUBLE;  -- The compound return a year; -1 if the capital was lost.
+ALTER TABLE history.measure_frontier ADD COLUMN growth DOUBLE;  -- The compound return a year; -1 if the capital was lost.
 ALTER TABLE history.target_status ADD COLUMN room DOUBLE;  -- How far the book stands above its floor.
 ALTER TABLE history.target_status ADD COLUMN is_lost BOOLEAN;  -- Whether the account has passed its floor or its daily loss.
 ALTER TABLE history.runs ADD COLUMN fit_run_id VARCHAR;  -- Between an account's refits, the run whose fit this one repeats.
@@ -90,6 +95,7 @@ COMMENT ON COLUMN history.walk_forward_windows.strategy IS 'best_ratio, at this 
 COMMENT ON COLUMN history.walk_forward_weights.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
 COMMENT ON COLUMN history.walk_forward.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
 COMMENT ON COLUMN history.walk_forward_curve.strategy IS 'best_ratio, at this alpha; or mandate, calibrated or account, whose alpha is null.';
+COMMENT ON COLUMN history.allocation_summary.objective IS 'max_reward, min_risk, max_ratio, max_utility, max_growth or risk_parity.';
 COMMENT ON COLUMN history.target_status.status IS 'published; accepted, despite a guard; withheld, by one; infeasible; failed; overtaken; or trial.';
 COMMENT ON COLUMN history.target_status.brake IS 'The share of the mix that the target holds.';
 COMMENT ON COLUMN history.target_status.compared_with IS 'The last trusted run of the study; null if there was nothing to compare with.';

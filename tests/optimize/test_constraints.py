@@ -39,9 +39,9 @@ def test_each_constraint_by_hand_on_the_fast_path(settings, weights, caplog):
     assert not caplog.records
 
 
-def test_a_constraint_that_is_not_linear_takes_the_full_lp(caplog):
-    portfolio = Optimizer(STEADY, 1, (0, 9), constraints=lambda x: [cp.norm(x) <= 1]).max_reward({1: 1})
-    assert portfolio.weights == approx(np.array([3, 2, 0.5]) / 13.25**0.5, abs=1e-4)
+def test_a_constraint_that_is_no_second_order_cone_takes_the_full_lp(caplog):
+    portfolio = Optimizer(STEADY, 1, (None, None), constraints=lambda x: [cp.sum(cp.exp(x)) <= 5.5]).max_reward({1: 1})
+    assert portfolio.weights == approx(np.log([3, 2, 0.5]), abs=1e-4)
     assert "not linear" in caplog.text
 
 
@@ -167,3 +167,14 @@ def test_a_solver_that_cannot_do_it_is_its_own_error():
 def test_bad_constraints(settings, message):
     with pytest.raises(InputError, match=message):
         Optimizer(STEADY, 1, **settings)
+
+
+@pytest.mark.parametrize("cap", [0.008, 0.01, 0.1])
+@pytest.mark.parametrize("alpha", [1, 0.8])
+def test_a_cap_on_volatility_is_solved_on_cuts_as_on_the_full_model(caplog, cap, alpha):
+    returns = np.random.default_rng(0).normal(0.003, 0.02, (120, 8))
+    root = np.linalg.cholesky(np.cov(returns.T)).T
+    settings = {"bounds": (0, 1), "budget": 1, "constraints": lambda x: [cp.norm(root @ x) <= cap]}
+    found, full = (Optimizer(returns, 10, **settings, solver=name).max_ratio(alpha) for name in ("lazy", "CLARABEL"))
+    assert found.ratio(alpha) == approx(full.ratio(alpha), rel=1e-6)
+    assert np.linalg.norm(root @ found.weights) <= cap * (1 + 1e-7) and not caplog.text

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cdar_dagster import InfeasibleError, MixedCDaR, Optimizer, UnboundedError
+from cdar_dagster import InfeasibleError, MixedCDaR, Optimizer, Ulcer, UnboundedError
 from cdar_dagster.optimize.solvers import hybrid
 from cdar_dagster.optimize.solvers.interior import predictor_corrector
 from cdar_dagster.optimize.solvers.interior.newton import NewtonSystem
 from cdar_dagster.optimize.solvers.interior.problem import Problem
+from cdar_dagster.optimize.solvers.interior.solve import solve_interior
 from cdar_dagster.optimize.solvers.program import Program
 from cdar_dagster.risk.measures import AVDD, MAXDD, CDaR
 from tests.support import literal
@@ -122,3 +123,13 @@ def test_the_ends_of_a_frontier_and_what_lies_beyond_them(always):
     assert caught.value.least_risk == approx(exact.risk_range(0.9)[0])
     with pytest.raises(UnboundedError):
         Optimizer(returns, 1, None).max_utility(0.9, 0.01)
+
+
+@pytest.mark.parametrize(("seed", "more"), [(0, {}), (1, {"min_reward": 0.3}), (2, {"limits": {1: 0.2}})])
+def test_the_least_ulcer_of_many_free_weights_is_the_full_model_s(monkeypatch, seed, more):
+    returns = np.random.default_rng(seed).normal(0.001, 0.03, (300, 60))
+    full = Optimizer(returns, 5, (-1, 1), 1, solver="CLARABEL").min_risk(Ulcer(), **more)
+    solved = []
+    monkeypatch.setattr(hybrid, "solve_interior", lambda *given: solved.append(solve_interior(*given)) or solved[-1])
+    found = Optimizer(returns, 5, (-1, 1), 1).min_risk(Ulcer(), **more)
+    assert solved and found.risk(Ulcer()) == approx(full.risk(Ulcer()), rel=1e-6)

@@ -67,9 +67,9 @@ def test_an_average_goes_to_the_nearest_permitted_weights():
 
 
 @pytest.mark.parametrize(
-    ("share", "expected"), [(0.5, [0.3, -0.2, 0, 0, 0.4]), (0.45, [0.2, 0, 0, 0, 0.3]), (0, [0, 0, 0, 0, 0])]
+    ("share", "expected"), [(0.5, [0.3, -0.2, 0, 0, 0.4]), (0.45, [0.2, 0, 0, 0, 0.4]), (0, [0, 0, 0, 0, 0])]
 )
-def test_a_share_is_rounded_towards_cash(share, expected):
+def test_a_share_is_cut_in_whole_positions(share, expected):
     engine = Optimizer(RETURNS, 5, (-1, 1), 1, min_weight=0.2, lot_sizes=0.1)._engine
     assert deleveraged(engine, np.array([0.6, -0.4, 0, 0, 0.8]), share) == approx(expected)
 

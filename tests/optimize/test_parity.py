@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import CompoundedMaxDD, InfeasibleError, InputError, Optimizer, Ulcer
+from tests.support.accounts import Fund, calm_returns
 from tests.support.mandates import MEASURES, RETURNS, risk_of
 
 pytestmark = pytest.mark.unit
@@ -67,10 +68,36 @@ def test_a_limit_that_the_budget_breaks_is_infeasible():
         ({"groups": [{"name": "g", "markets": [0, 1], "max": 0}], "budget": 1}, "every market long"),
         ({"shares": [1, 1, 1, 1, 0]}, "shares"),
         ({"returns": np.c_[RETURNS, np.full(60, 0.001)]}, "no risk to share"),
-        ({"returns": np.c_[RETURNS, np.zeros(60)]}, "no risk to share"),
         ({"returns": np.c_[RETURNS, -RETURNS[:, 0]]}, "no risk to share"),
     ],
 )
 def test_what_it_cannot_be_used_with_is_refused_by_name(settings, words):
     with pytest.raises(InputError, match=words):
         parity(bounds=(0, 1), **settings)
+
+
+def test_a_limit_that_only_the_mix_breaks_is_blamed_on_the_mix():
+    optimizer = Optimizer(RETURNS, 5, (0, 1), budget=1)
+    least, of_mix = optimizer.min_risk(1).risk(1), optimizer.risk_parity(0.95).risk(1)
+    with pytest.raises(InfeasibleError, match="by the parity mix: .* Other weights may have less") as refusal:
+        optimizer.risk_parity(0.95, limits={1: (least + of_mix) / 2})
+    assert refusal.value.least_risk == approx(of_mix, rel=1e-5) and "the parity mix" in refusal.value.conflicts
+
+
+@pytest.mark.parametrize("floor", [0, 0.05])
+def test_a_market_that_has_not_started_shares_no_risk(floor):
+    with pytest.warns(UserWarning, match="never moved"):
+        found = Optimizer(np.c_[np.zeros(60), RETURNS], 5, (floor, 1), budget=1).risk_parity(0.95)
+    others = Optimizer(RETURNS, 5, (floor, 1), budget=1 - floor).risk_parity(0.95)
+    assert found.weights == approx(np.r_[floor, others.weights], abs=1e-5)
+
+
+def test_windows_before_a_market_starts_or_first_falls_fail_no_study(tmp_path):
+    returns = calm_returns(300)
+    returns[:120, 2] = 0
+    returns[120:135, 2] = 0.001
+    schedule = {"window_months": 3, "refit_months": 3}
+    fund = Fund(tmp_path, {"mandate": {"objective": "risk_parity"}, "walk_forward": schedule})
+    fund.night(returns)
+    statuses = fund.sql("SELECT status FROM walk_forward_windows WHERE strategy = 'mandate' ORDER BY test_start")
+    assert statuses["status"].to_list() == ["optimal", "infeasible", "optimal", "optimal"]

@@ -95,6 +95,9 @@ class Mandate:
     def reward(self, x):
         return np.mean(np.sum(self.gains(x), axis=1)) / self.years
 
+    def log_growth(self, x):
+        return np.mean(np.sum(np.log1p(self.gains(x)), axis=1)) / self.years
+
     def risk(self, x, measure):
         return risk_of(np.array(self.gains(x)), measure)
 
@@ -103,8 +106,8 @@ class Mandate:
             (low - 1e-9 <= x).all() and (x <= high + 1e-9).all() for low, high in self._boxes()
         )
 
-    def best(self, limits, measure=None, gain=1, price=0, min_reward=None):
-        """The most gain × reward − price × risk, or −∞ if nothing is feasible."""
+    def best(self, limits, measure=None, gain=1, price=0, min_reward=None, compounds=False):
+        """The most gain × reward − price × risk, or of `log_growth` if it `compounds`; −∞ if nothing is feasible."""
         x, cost = cp.Variable(self.returns.shape[2]), cp.Variable()
         low, high = cp.Parameter(x.size), cp.Parameter(x.size)
         gains = self.gains(x, cost)
@@ -120,6 +123,8 @@ class Mandate:
             risk = _modelled(gains, each, rows)
             rows.append(risk <= (-np.log1p(-limit) if isinstance(each, CompoundedMaxDD) else limit))
         objective = gain * reward - (price * _modelled(gains, measure, rows) if price else 0)
+        if compounds:
+            objective = sum(cp.sum(cp.log1p(path)) for path in gains) / len(gains) / self.years
         problem, found = cp.Problem(cp.Maximize(100 * objective), rows), [-np.inf]
         for low.value, high.value in self._boxes():
             point = low.value
@@ -132,7 +137,8 @@ class Mandate:
                 and all(self.risk(point, each) <= limit + 1e-12 for each, limit in limits.items())
             ):
                 continue
-            found.append(gain * self.reward(point) - (price * self.risk(point, measure) if price else 0))
+            utility = gain * self.reward(point) - (price * self.risk(point, measure) if price else 0)
+            found.append(self.log_growth(point) if compounds else utility)
         return max(found)
 
     def _has_size(self, x):

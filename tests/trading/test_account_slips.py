@@ -97,6 +97,8 @@ def test_holdings_correct_the_days_of_a_mistyped_current_weight(tmp_path):
 def test_lots_that_leave_nothing_to_hold_need_a_person(tmp_path):
     fund = opened(tmp_path, lot_sizes=0.5)
     fund.night(then(CALM, -0.018))
+    assert 0 < sum(fund.target.values()) <= 1 and "In whole numbers" in fund.sql("FROM target_status")["notes"].item()
+    fund.night(then(CALM, *[-0.018] * 12))
     assert not any(fund.target.values()) and "leave nothing to hold" in fund.attention
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdar_dagster.errors import UnboundedError
 from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.solvers.clarabel_model import ClarabelModel
 from cdar_dagster.optimize.solvers.highs import TOLERANCE, HighsModel, Rows
 from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Answer, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
@@ -57,7 +58,7 @@ class CuttingPlaneSolver:
         self.form = form
         self.units = units
         self.measures = measures
-        self.model = HighsModel(form.scaled(units.weight))
+        self.model = (ClarabelModel if form.cone_sizes else HighsModel)(form.scaled(units.weight))
         self._width = len(history.rewards)
         self._parts: list[list[_Part]] = []
 
@@ -133,12 +134,19 @@ class CuttingPlaneSolver:
             if risks[measure] > allowed * (1 + _GAP / _sharpness(measure)):
                 for part, tangent in zip(parts, tangents, strict=True):
                     rows = self._as_rows(part, part.measure.cuts(iterate, tangent, part.block_count))
-                    is_violated = np.vecdot(rows.values, point[rows.columns]) > rows.rhs + 2 * TOLERANCE
+                    rhs = 0.0 if is_ray else rows.rhs
+                    is_violated = np.vecdot(rows.values, point[rows.columns]) > rhs + 2 * TOLERANCE
                     if is_violated.any():
                         violated.append(
                             Rows(rows.columns[is_violated], rows.values[is_violated], rows.rhs[is_violated])
                         )
         return violated, risks
+
+    @property
+    def highs(self) -> HighsModel:
+        """The model, for what only a linear form allows."""
+        assert isinstance(self.model, HighsModel)
+        return self.model
 
     def _add_part(self, measure: Measure, share: float) -> _Part:
         block_count = _block_count(self.history, measure)

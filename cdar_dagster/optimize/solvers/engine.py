@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cdar_dagster.errors import InputError, SolverError, UnboundedError
+from cdar_dagster.optimize.clock import Clock
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.region import Region
@@ -42,8 +43,7 @@ class Engine:
     region: Region
     full_solver: str | None
     """CVXPY's name for a solver of the full model, if the caller has chosen one."""
-    time_limit: float
-    """The most seconds for each mixed-integer search."""
+    clock: Clock
     _solvers: dict[tuple[Units, tuple[Measure, ...]], HybridSolver] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -57,6 +57,10 @@ class Engine:
     def relaxed(self) -> Engine:
         """An engine without the integer constraints."""
         return replace(self, region=self.region.relaxed())
+
+    def hurried(self, share: float) -> Engine:
+        """An engine whose calls get that share of the time limit."""
+        return replace(self, clock=Clock(share * self.clock.time_limit))
 
     def without_trade_limits(self) -> Engine:
         """An engine without the limits on turnover and on single trades."""
@@ -102,7 +106,9 @@ class Engine:
 
     def solve(self, program: Program) -> Portfolio:
         """The optimal portfolio. Raises `Infeasible`, `UnboundedError` or `SolverError`."""
-        if self.without_wide_bounds and not self.region.is_mixed_integer:  # a second search would double the time limit
+        if (
+            self.without_wide_bounds and not self.region.is_mixed_integer
+        ):  # a second search would halve the time of each
             with suppress(Infeasible, SolverError, UnboundedError):
                 portfolio = self.without_wide_bounds.solve(program)
                 if self.region.is_within_bounds(portfolio.weights):
@@ -128,7 +134,7 @@ class Engine:
         if self.full_solver:
             return solve_full_model(self.history, self.region, units, program, self.full_solver)
         try:
-            return self._default_solver(units, program.measures).solve(program, self.time_limit)
+            return self._default_solver(units, program.measures).solve(program, self.clock.seconds_left)
         except Stalled as stall:
             reason = str(stall)
         self.reset()
@@ -141,8 +147,9 @@ class Engine:
         return answer
 
     def _default_solver(self, units: Units, measures: tuple[Measure, ...]) -> HybridSolver:
-        """The solver that is kept for these units and measures. Raises `Stalled` if the region is not linear."""
+        """The solver that is kept for these units and measures. Raises `Stalled` if none can take the region."""
         from cdar_dagster.optimize.solvers.hybrid import HybridSolver
+        from cdar_dagster.optimize.solvers.standard_form import to_conic_form
 
         if solver := self._solvers.get((units, measures)):
             return solver
@@ -150,6 +157,8 @@ class Engine:
         if form is None:
             if self.region.is_mixed_integer:
                 raise InputError("max_markets, min_weight and lot_sizes take only linear constraints. Drop one.")
+            form = to_conic_form(*self.region.model(self.history))
+        if form is None:
             raise Stalled("a constraint is not linear")
         solver = HybridSolver(self.history, form, units, measures)
         self._solvers[units, measures] = solver

@@ -99,7 +99,7 @@ class HighsModel:
                 raise Infeasible
             if status == _Status.kOptimal:
                 self._solution = self._highs.getSolution()
-                return np.array(self._solution.col_value), False
+                return self.point, False
             if status == _Status.kUnbounded:
                 _, has_ray, ray = self._highs.getPrimalRay()
                 if has_ray:
@@ -110,6 +110,11 @@ class HighsModel:
     @property
     def objective(self) -> float:
         return self._highs.getObjectiveValue()
+
+    @property
+    def point(self) -> Floats:
+        """The last optimum."""
+        return np.array(self._solution.col_value)
 
     def drop_idle_cuts(self) -> None:
         """Delete the cuts that have long been slack. Call it after an optimum, and before cuts are added."""

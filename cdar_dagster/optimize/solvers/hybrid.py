@@ -9,6 +9,7 @@ from cdar_dagster.optimize.solvers.interior.solve import break_even_free_weights
 from cdar_dagster.optimize.solvers.mixed_integer import solve_mixed_integer
 from cdar_dagster.optimize.solvers.program import Answer, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
+from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import Measure
 
 _WARM_START_GAIN = 1.6
@@ -24,6 +25,7 @@ class HybridSolver:
         self._form = form
         self._units = units
         self._cutting_planes = CuttingPlaneSolver(history, form, units, measures)
+        self._best_choices: list[Floats] = []
         self._last_free: float = 0
         """How many free weights the last answer had, as the choice of method sees it.
 
@@ -39,7 +41,7 @@ class HybridSolver:
     def solve(self, program: Program, time_limit: float) -> Answer:
         """The optimum. Raises `Infeasible`, `UnboundedError`, `SolverError` or `Stalled`."""
         if len(self._form.integer_columns):
-            return solve_mixed_integer(self._cutting_planes, program, time_limit)
+            return solve_mixed_integer(self._cutting_planes, program, time_limit, self._best_choices)
         break_even = break_even_free_weights(self._history, self._form, program)
         if break_even == math.inf and self.prefers_interior_point:
             # The interior-point method cannot take this program. It stays the choice for the next.

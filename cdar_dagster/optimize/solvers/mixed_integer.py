@@ -1,11 +1,13 @@
 """Mixed-integer programs, by outer approximation on cutting planes.
 
-The relaxed LP is finished first. HiGHS then searches the integers on its cuts alone, which bounds the optimum. Each
+The relaxed LP is finished first, and a dive from it gives a first portfolio. HiGHS then searches the integers on the
+cuts alone, which bounds the optimum. Each
 choice that it makes is fixed, and that LP is finished too, which gives a true portfolio and more cuts. This repeats
 until the bound meets the best portfolio, or the time is up.
 """
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +20,9 @@ from cdar_dagster.risk.drawdowns import Floats
 _PROVEN_GAP = 1e-7
 """A relative gap this small proves the best portfolio optimal."""
 _LEAST_OBJECTIVE_SIZE = 1e-6
-_SAME_CHOICE = 1e-12
+_WHOLE = 1e-7
+_MOST_DIVES = 64
+_REMEMBERED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,63 +34,99 @@ class _Candidate:
     answer: Answer
 
 
-def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: float) -> Answer:
-    """The best answer found in `seconds`, with its gap. Raises `Infeasible`, or `SolverError` if time ran out first."""
+def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: float, earlier: list[Floats]) -> Answer:
+    """The best answer found in `seconds`, with its gap. Raises `Infeasible`, or `SolverError` if time ran out first.
+
+    `earlier` has the best choices of earlier searches. The last few are tried first, and this one's is added.
+    """
     deadline = time.monotonic() + seconds
     program = replace(program, seeks_ratio=False)
-    integers = solver.model.form.integer_columns
+    model = solver.highs
+    integers = model.form.integer_columns
     relaxed = solver.solve(program)
-    bound = solver.model.objective
+    bound = model.objective
     size = _objective_size(solver, program, relaxed)
     tolerance = _PROVEN_GAP * size
 
+    tried: set[bytes] = set()
     incumbent = None
     best = np.inf
-    tried: set[bytes] = set()
-    while best - bound > tolerance:
-        seconds_left = deadline - time.monotonic()
-        if seconds_left <= 0:
-            break
-        points, proven = solver.model.branch_and_bound(seconds_left, cutoff=best - tolerance / 2)
+
+    def is_new(choice: Floats, point: Floats | None = None) -> bool:
+        """Try a choice, unless it has been tried."""
+        nonlocal incumbent, best
+        if choice.tobytes() in tried:
+            return False
+        tried.add(choice.tobytes())
+        candidate = _solve_with_fixed(solver, program, point, choice)
+        if candidate and candidate.objective < best:
+            incumbent = candidate
+            best = candidate.objective
+        return True
+
+    if seconds:
+        for choice in (*_dive(solver, program), *earlier[-_REMEMBERED:]):
+            is_new(choice)
+    is_exhausted = False
+    while best - bound > tolerance and (seconds_left := deadline - time.monotonic()) > 0:
+        points, proven = model.branch_and_bound(seconds_left, cutoff=best - tolerance / 2)
         bound = max(bound, proven)
-        has_new_choice = False
-        for point in points:
-            choice = point[integers].round() + 0.0  # + 0.0 clears −0.0
-            if choice.tobytes() in tried:
-                continue
-            tried.add(choice.tobytes())
-            has_new_choice = True
-            candidate = _solve_with_fixed(solver, program, point, choice)
-            if candidate and candidate.objective < best:
-                incumbent = candidate
-                best = candidate.objective
-        if not has_new_choice:
+        choices = [point[integers].round() + 0.0 for point in points]  # + 0.0 clears −0.0
+        if not sum(map(is_new, choices, points)):
+            is_exhausted = time.monotonic() < deadline
             # A finished search that makes the best choice again has beaten it only by its own tolerance.
-            if incumbent and points and time.monotonic() < deadline:
-                is_best_again = np.abs(points[0][integers] - incumbent.choice).max() < _SAME_CHOICE
-                bound = best if is_best_again else bound
+            if incumbent and points and is_exhausted and np.array_equal(choices[0], incumbent.choice):
+                bound = best
             break
 
+    if incumbent is None and (bound == np.inf or is_exhausted):
+        raise Infeasible
+    if incumbent is None and seconds:
+        is_new(np.zeros(len(integers)))
     if incumbent is None:
-        if bound == np.inf or time.monotonic() < deadline:
-            raise Infeasible
-        raise SolverError(f"No whole-number portfolio was found in {seconds:g} seconds. Raise `time_limit`.")
+        raise SolverError("No whole-number portfolio was found in the time. Raise `time_limit`.")
+    earlier.append(incumbent.choice)
     gap = (best - bound) / max(size, abs(best)) if best - bound > tolerance else 0.0
     return replace(incumbent.answer, gap=gap)
+
+
+def _dive(solver: CuttingPlaneSolver, program: Program) -> list[Floats]:
+    """A quick choice, if one is found: round up the column that is nearest to that, or else down, and solve again."""
+    model = solver.highs
+    integers = model.form.integer_columns
+    try:
+        for _ in range(_MOST_DIVES):
+            values = model.point[integers]
+            fractions = values - np.floor(values + _WHOLE)
+            if fractions.max() < _WHOLE:
+                return [values.round() + 0.0]
+            place = fractions.argmax()
+            for value in (np.ceil(values[place]), np.floor(values[place])):
+                model.set_bounds(integers[[place]], [value], [value])
+                with suppress(Infeasible):
+                    solver.solve(program)
+                    break
+            else:
+                break
+        return []
+    finally:
+        model.set_bounds(integers, model.form.lower[integers], model.form.upper[integers])
 
 
 def _objective_size(solver: CuttingPlaneSolver, program: Program, relaxed: Answer) -> float:
     """What a gap is a share of. Reward and priced risk may cancel, so it is at least the reward's term."""
     gain, _ = solver.units.objective(program)
     reward = float(solver.history.rewards @ relaxed.weights)
-    return max(abs(solver.model.objective), gain * abs(reward) / solver.units.reward, _LEAST_OBJECTIVE_SIZE)
+    return max(abs(solver.highs.objective), gain * abs(reward) / solver.units.reward, _LEAST_OBJECTIVE_SIZE)
 
 
-def _solve_with_fixed(solver: CuttingPlaneSolver, program: Program, point: Floats, choice: Floats) -> _Candidate | None:
+def _solve_with_fixed(
+    solver: CuttingPlaneSolver, program: Program, point: Floats | None, choice: Floats
+) -> _Candidate | None:
     """Add the cuts that `point` violates, and solve with the integer columns at `choice`; None if infeasible."""
-    model = solver.model
+    model = solver.highs
     integers = model.form.integer_columns
-    cuts, _ = solver.separate(program, point)
+    cuts = [] if point is None else solver.separate(program, point)[0]
     for rows in cuts:
         model.add_cuts(rows)
     model.set_bounds(integers, choice, choice)

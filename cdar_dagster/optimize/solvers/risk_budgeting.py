@@ -29,7 +29,7 @@ def solve_risk_budgets(history: History, cone: StandardForm, measure: Measure, s
     least_risk = Program(reward_weight=0, risk_weight=1, measure=measure)
 
     # Each weight is its first knot, plus how far it goes along each of its chords.
-    model = solver.model
+    model = solver.highs
     chords = model.add_columns(width * _CHORDS) + np.arange(width * _CHORDS)
     weight_less_chords = np.r_[1.0, -np.ones(_CHORDS)]
     first_knots = np.array(

@@ -26,6 +26,8 @@ class StandardForm:
     lower: Floats
     upper: Floats
     integer_columns: np.ndarray
+    cone_sizes: tuple[int, ...] = ()
+    """If any, the last rows are second-order cones of these sizes, each of which holds `rhs − matrix @ v`."""
 
     def count_free(self, weights: Floats) -> int:
         """How many of the weights are free: strictly between their bounds."""
@@ -45,21 +47,38 @@ class StandardForm:
 
 def to_standard_form(weights: cp.Variable, constraints: list[cp.Constraint]) -> StandardForm | None:
     """The constraints as CVXPY compiles them, with any parameters at their present values; None if not linear."""
-    labels = np.arange(1.0, weights.size + 1)  # as costs, these show which column each weight has become
-    problem = cp.Problem(cp.Minimize(labels @ weights), constraints)
-    if not problem.is_lp():
+    problem = _labelled(weights, constraints)
+    return _from_data(problem.get_problem_data(cp.HIGHS, ignore_dpp=True)[0]) if problem.is_lp() else None
+
+
+def to_conic_form(weights: cp.Variable, constraints: list[cp.Constraint]) -> StandardForm | None:
+    """The same for continuous constraints that second-order cones can state; None for any others."""
+    problem = _labelled(weights, constraints)
+    if problem.is_mixed_integer():
         return None
-    data = problem.get_problem_data(cp.HIGHS, ignore_dpp=True)[0]
+    data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)[0]
+    cones = data["dims"]
+    if cones.zero + cones.nonneg + sum(cones.soc) != len(data["b"]):
+        return None
+    return replace(_from_data(data), cone_sizes=tuple(cones.soc))
+
+
+def _labelled(weights: cp.Variable, constraints: list[cp.Constraint]) -> cp.Problem:
+    labels = np.arange(1.0, weights.size + 1)  # as costs, these show which column each weight has become
+    return cp.Problem(cp.Minimize(labels @ weights), constraints)
+
+
+def _from_data(data: dict[str, Any]) -> StandardForm:
     costs, matrix, rhs = _conic_parts(data)
     weights_first = np.argsort(np.where(costs > 0, costs, np.inf), kind="stable")
 
     unbounded = np.full(len(costs), np.inf)
-    lower = -unbounded if data["lower_bounds"] is None else data["lower_bounds"].copy()
-    upper = unbounded if data["upper_bounds"] is None else data["upper_bounds"].copy()
-    booleans = data["bool_vars_idx"]
+    lower = -unbounded if data.get("lower_bounds") is None else data["lower_bounds"].copy()
+    upper = unbounded if data.get("upper_bounds") is None else data["upper_bounds"].copy()
+    booleans = data.get("bool_vars_idx", [])
     lower[booleans] = 0
     upper[booleans] = 1
-    is_integer = np.isin(weights_first, [*booleans, *data["int_vars_idx"]])
+    is_integer = np.isin(weights_first, [*booleans, *data.get("int_vars_idx", [])])
     return StandardForm(
         matrix=matrix[:, weights_first],
         rhs=rhs,

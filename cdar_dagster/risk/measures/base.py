@@ -104,6 +104,10 @@ class Measure:
         """About what share of the periods counts towards the risk."""
         return 1.0
 
+    def refusal_of(self, limit: float) -> str | None:
+        """Why this is no limit on the measure, if it is none."""
+        return None
+
     def to_convex_scale(self, risk: float) -> float:
         """A risk on the scale on which it is convex in the weights."""
         return risk

@@ -16,7 +16,7 @@ from cdar_dagster.risk.measures.cuts import Cuts, Iterate, Tangent, peak_times, 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_RUIN = -0.999
+RUIN = -0.999
 """Below this return the logarithm goes on as its tangent, so that an iterate that is ruined can still be cut off."""
 _BISECTIONS = 29
 
@@ -41,6 +41,10 @@ class CompoundedMaxDD(Measure):
     is_homogeneous = False
     is_linear = False
     tail_share = 0.0
+
+    def refusal_of(self, limit: float) -> str | None:
+        hint = f"For {limit:g}%, write {limit / 100:g}."
+        return f"A limit on {self.name} must be below 1, which is ruin. {hint}" if limit >= 1 else None
 
     def to_convex_scale(self, risk: float) -> float:
         return -math.log1p(-risk) if risk < 1 else math.inf
@@ -112,6 +116,6 @@ class CompoundedMaxDD(Measure):
 def _log_drawdowns(iterate: Iterate) -> tuple[Floats, Floats]:
     """At each time: the drawdown of the summed logarithms, and the logarithm's slope. A ray is linearised at 0."""
     gains = np.diff(iterate.equity, axis=1, prepend=0)
-    touching = np.zeros_like(gains) if iterate.is_ray else np.maximum(gains, _RUIN)
+    touching = np.zeros_like(gains) if iterate.is_ray else np.maximum(gains, RUIN)
     logs = np.log1p(touching) + (gains - touching) / (1 + touching)
     return drawdowns(logs.cumsum(axis=1)).ravel(), 1 / (1 + touching.ravel())

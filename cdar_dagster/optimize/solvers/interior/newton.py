@@ -39,7 +39,7 @@ class NewtonSystem:
             self._allocate(is_rough)
         self._stiffness = stiffness
         ties = stiffness[: problem.periods]
-        floor_stiffness = stiffness[problem.periods : 2 * problem.periods]
+        floor_stiffness = stiffness[problem.periods : 2 * problem.periods] + problem.curvature
 
         # With its z gone, a tail pulls d towards its ζ. Shifting d by those pulls leaves each ζ as one more column.
         pulls = [self._pull(tail) for tail in problem.tails]

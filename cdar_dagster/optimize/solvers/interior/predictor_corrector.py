@@ -91,7 +91,7 @@ def optimum(problem: Problem) -> Floats:
     for _ in range(MAX_STEPS):
         residuals = _residuals(problem, state)
         gap = float(state.slacks @ state.duals)
-        size = max(abs(float(problem.costs @ state.point)), _LEAST_OBJECTIVE_SIZE)
+        size = max(abs(float(problem.gradient(state.point) @ state.point)), _LEAST_OBJECTIVE_SIZE)
         error = _error(problem, state, residuals, gap, size)
         if error < 1:
             return state.point
@@ -105,7 +105,10 @@ def optimum(problem: Problem) -> Floats:
         is_rough = is_rough and gap > _ROUGH_GAP * size and idle_steps < _MAX_ROUGH_IDLE_STEPS
         newton.factor(state.duals / state.slacks, is_rough=is_rough)
         step = _step(newton, state, residuals)
-        state = state.moved(step, *state.step_lengths(step, _STEP_TO_BOUNDARY))
+        primal, dual = state.step_lengths(step, _STEP_TO_BOUNDARY)
+        if problem.curvature:  # which ties the dual residual to the point
+            primal = dual = min(primal, dual)
+        state = state.moved(step, primal, dual)
     raise Stalled("the interior-point method did not converge")
 
 
@@ -113,7 +116,9 @@ def _residuals(problem: Problem, state: _State) -> _Residuals:
     return _Residuals(
         inequalities=problem.floors + state.slacks - problem.apply(state.point),
         equations=problem.targets - problem.equations @ state.point,
-        dual=problem.costs - problem.apply_transposed(state.duals) - state.multipliers @ problem.equations,
+        dual=problem.gradient(state.point)
+        - problem.apply_transposed(state.duals)
+        - state.multipliers @ problem.equations,
     )
 
 
@@ -129,7 +134,8 @@ def _start(problem: Problem, newton: NewtonSystem) -> _State:
     """The least-squares point, moved well inside."""
     newton.factor(np.ones(len(problem.floors)), is_rough=True)
     point, _, activities = newton.solve(problem.floors, np.zeros(problem.size), problem.targets)
-    _, multipliers, duals = newton.solve(np.zeros(len(activities)), problem.costs, np.zeros_like(problem.targets))
+    slopes = problem.gradient(np.ones(problem.size))
+    _, multipliers, duals = newton.solve(np.zeros(len(activities)), slopes, np.zeros_like(problem.targets))
     slacks = activities - problem.floors
     slacks = slacks + max(-_START_SHIFT * slacks.min(), 0) + _START_SLACK
     duals = duals + max(-_START_SHIFT * duals.min(), 0) + _START_DUAL

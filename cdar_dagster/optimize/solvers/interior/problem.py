@@ -5,7 +5,7 @@ drawdowns d, then each tail's excesses z. The rows of A are, in order:
 
     d[k] − d[k − 1] + r[k]·x ≥ 0,  d ≥ 0,  for each tail z + ζ − d ≥ 0 and z ≥ 0,  and those on u alone.
 
-MaxDD is a tail with no z, and AvDD needs no tail.
+MaxDD is a tail with no z, and AvDD needs no tail. For the least Ulcer index, the mean of d² is added to the cost.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from cdar_dagster.optimize.solvers.interior.tridiagonal import difference, diffe
 from cdar_dagster.optimize.solvers.program import Program, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats, tail_size
-from cdar_dagster.risk.measures import Measure
+from cdar_dagster.risk.measures import Measure, Ulcer
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Problem:
 
     Attributes:
         costs, floors, equations, targets: c, b, E and f.
+        curvature: The second derivative of the cost in each drawdown.
         size, core_size, width: The lengths of v, of u, and of the weights that u starts with.
         depths: The place of d in v.
         returns: The period returns (periods, width) of those weights, with the paths laid end to end.
@@ -65,6 +66,8 @@ class Problem:
 
         measures = [each for each in program.measures if program.price(each) or each in program.limits]
         cap_count = len(program.limits) + (program.min_reward is not None)
+        self.curvature = 2 / self.periods if isinstance(program.measure, Ulcer) else 0.0
+        measures = [each for each in measures if not isinstance(each, Ulcer)]
         tails = self._lay_out(measures, cap_count)
         risks = {measure: self._risk_coefficients(measure, tails) for measure in measures}
         rewards = history.rewards * (units.weight / units.reward)
@@ -155,6 +158,14 @@ class Problem:
         others.resize((others.shape[0], self.core_size))
         rows = sparse.vstack([identity[has_lower], -identity[has_upper], others], format="csr")
         return rows, np.r_[lower[has_lower], -upper[has_upper], -rhs]
+
+    def gradient(self, point: Floats) -> Floats:
+        """That of the cost."""
+        if not self.curvature:
+            return self.costs
+        slopes = self.costs.copy()
+        slopes[self.depths] += self.curvature * point[self.depths]
+        return slopes
 
     def apply(self, point: Floats, gains: Floats | None = None) -> Floats:
         """A v. `gains` are the returns times its weights, where they are at hand."""

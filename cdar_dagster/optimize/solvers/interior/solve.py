@@ -10,13 +10,15 @@ from cdar_dagster.optimize.solvers.interior.predictor_corrector import optimum
 from cdar_dagster.optimize.solvers.interior.problem import Problem
 from cdar_dagster.optimize.solvers.program import EQUAL, Answer, Infeasible, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
-from cdar_dagster.risk.measures import Measure
+from cdar_dagster.risk.measures import Measure, Ulcer
 from cdar_dagster.risk.measures.cuts import Iterate
 
 _ON_BOUND = 1e-8
 """A weight that is this near a bound, as a share of the largest weight, is put on it."""
 _RESOLUTION = 1e-6
 """The least weight or risk, in its unit, and the least relative difference, that this method is trusted to tell."""
+_LEAST_ULCER = 1e-3
+"""The same for the Ulcer index, whose square is what it minimises."""
 _LIMIT_TOLERANCE = 10 * EQUAL
 _MOST_CELLS = 40_000_000
 """The most periods × markets. The method holds three copies of the returns, which come to 1 GB here."""
@@ -35,7 +37,7 @@ def break_even_free_weights(history: History, form: StandardForm, program: Progr
     sizes alone, never on a clock, so that every machine makes the same one.
     """
     width = len(history.markets)
-    if not program.measures or len(form.integer_columns) or history.periods * width > _MOST_CELLS:
+    if not program.measures or len(form.integer_columns) or form.cone_sizes or history.periods * width > _MOST_CELLS:
         return np.inf
     if not all(_is_supported(measure, program) for measure in program.measures):
         return np.inf
@@ -48,7 +50,9 @@ def break_even_free_weights(history: History, form: StandardForm, program: Progr
 
 
 def _is_supported(measure: Measure, program: Program) -> bool:
-    """Whether a measure is a mix of CDaRs, which is all that `Problem` can state, with no infinite limit."""
+    """Whether `Problem` can state it: a mix of CDaRs with no infinite limit, or the Ulcer index as the whole aim."""
+    if isinstance(measure, Ulcer):
+        return program.price(measure) > 0 and not program.reward_weight and measure not in program.limits
     is_mix_of_cdars = measure.is_linear and all(part.cdar_alpha is not None for _, part in measure.parts)
     return is_mix_of_cdars and np.isfinite(program.limits.get(measure, 0))
 
@@ -62,6 +66,8 @@ def solve_interior(history: History, form: StandardForm, units: Units, program: 
             return safest
         raise
     iterate = Iterate(history.cumulative, answer.weights)
+    if isinstance(program.measure, Ulcer) and program.measure.value(iterate) < _LEAST_ULCER * units.risk:
+        raise Stalled("the interior-point method cannot tell this Ulcer index from 0")
     for measure, limit in program.limits.items():
         if measure.value(iterate) > limit * (1 + _LIMIT_TOLERANCE) + EQUAL * units.risk:
             raise Stalled("the interior-point method passed a limit")
