@@ -4,20 +4,21 @@ import datetime as dt
 from contextlib import suppress
 
 import click
+import numpy as np
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.published import folder_for, published_run
 from cdar_dagster.cli.status import show_status
-from cdar_dagster.curves import lasting_holdings
 from cdar_dagster.curves.holdings import append_holdings
+from cdar_dagster.curves.lasting_holdings import LastingHoldings
 from cdar_dagster.errors import AttentionError, InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store import mirror
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
-from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.comparison import Comparison, last_possible_date
 from cdar_dagster.trading.notices import banners
 
 
@@ -60,12 +61,14 @@ def adopt_target(place: str, date: dt.date | None) -> None:
     as_of = target[0].as_of
     if date < as_of:
         raise InputError(f"The target is as of {as_of}, so it cannot have been held from {date}. Give a later --date.")
+    if np.datetime64(date) > last_possible_date(run, dt.datetime.now(dt.UTC).date()):
+        raise InputError(f"{date} is in the future. Give the --date on which you traded.")
 
     weights = {row.market: row.weight for row in target}
     with folder_for(place) as layout:
         if layout.remote and not (holdings.table or holdings.query):
             where = layout.remote
-            is_added = _adopt_in_remote(layout, date, weights)
+            is_added = _adopt_in_remote(layout, run.study.name, date, weights)
         elif layout.remote or run.study.folder.resolve() == layout.folder.resolve():
             where = holdings.path
             is_added = append_holdings(holdings, date, weights)
@@ -82,6 +85,6 @@ def adopt_target(place: str, date: dt.date | None) -> None:
         click.echo(f"{where} holds the target as of {as_of} already.")
 
 
-def _adopt_in_remote(layout: Layout, date: dt.date, weights: dict[str, float]) -> bool:
+def _adopt_in_remote(layout: Layout, study: str, date: dt.date, weights: dict[str, float]) -> bool:
     with open_staging(layout, pull=True), mirror.changing_holdings(layout):
-        return lasting_holdings.adopt(layout.holdings, date, weights)
+        return LastingHoldings(layout.holdings, study).adopt(date, weights)

@@ -5,6 +5,7 @@ Both are kept in a folder that travels with the results. On a date that the user
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -13,33 +14,46 @@ from cdar_dagster import disk
 from cdar_dagster.curves.holdings import NOTHING_HELD, dated_rows, is_news, read_holdings
 from cdar_dagster.study import Holdings
 
-_LAST_READ = "last_read.csv"
-_ADOPTED = "adopted.csv"
 
+@dataclass(frozen=True)
+class LastingHoldings:
+    """One study's, in a folder that studies may share."""
 
-def read_lasting_holdings(settings: Holdings, folder: Path) -> pl.DataFrame:
-    """As `read_holdings`. A file that is on this disk takes the place of the copy in `folder`."""
-    if settings.table or settings.query:
-        return read_holdings(settings)
-    if Path(settings.path).exists() and len(rows := read_holdings(settings)):
-        _write(folder / _LAST_READ, rows)
-    elif Path(settings.path).exists() and len(_read(folder / _LAST_READ)):
-        return rows  # an emptied file is refused, and must not erase the copy
-    return _joined(folder)
+    folder: Path
+    study: str
 
+    def read(self, settings: Holdings) -> pl.DataFrame:
+        """As `read_holdings`. A file that is on this disk takes the place of the last that was read."""
+        if settings.table or settings.query:
+            return read_holdings(settings)
+        if Path(settings.path).exists():
+            rows = read_holdings(settings)
+            if rows.is_empty() and len(_read(self._last_read)):
+                return rows  # an emptied file is refused, and must not erase the copy
+            _write(self._last_read, rows)
+        return self._with_own_rows(_read(self._adopted))
 
-def adopt(folder: Path, date: dt.date, weights: Mapping[str, float]) -> bool:
-    """Add a date's rows. False if these weights are held already."""
-    if not is_news(_joined(folder), date, weights, "The remote"):
-        return False
-    _write(folder / _ADOPTED, pl.concat([_read(folder / _ADOPTED), dated_rows(date, weights)]))
-    return True
+    def adopt(self, date: dt.date, weights: Mapping[str, float]) -> bool:
+        """Add a date's rows, in place of any adoption of that date or a later one. False if nothing would change."""
+        before = _read(self._adopted)
+        adopted = before.filter(pl.col("date") < date)
+        if is_news(self._with_own_rows(adopted), date, weights, "The holdings file"):
+            adopted = pl.concat([adopted, dated_rows(date, weights)])
+        _write(self._adopted, adopted)
+        return not adopted.equals(before)
 
+    @property
+    def _last_read(self) -> Path:
+        return self.folder / f"{self.study}.last_read.csv"
 
-def _joined(folder: Path) -> pl.DataFrame:
-    own = _read(folder / _LAST_READ)
-    adopted = _read(folder / _ADOPTED).join(own, on="date", how="anti", maintain_order="left")
-    return pl.concat([own, adopted]).sort("date", maintain_order=True)
+    @property
+    def _adopted(self) -> Path:
+        return self.folder / f"{self.study}.adopted.csv"
+
+    def _with_own_rows(self, adopted: pl.DataFrame) -> pl.DataFrame:
+        own = _read(self._last_read)
+        others = adopted.join(own, on="date", how="anti", maintain_order="left")
+        return pl.concat([own, others]).sort("date", maintain_order=True)
 
 
 def _read(path: Path) -> pl.DataFrame:

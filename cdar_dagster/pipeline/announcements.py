@@ -11,8 +11,10 @@ from cdar_dagster.pipeline.nights import Published
 from cdar_dagster.pipeline.specs import asset_key
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.recovery import restored_since
+from cdar_dagster.store.staging import StagingStore
 from cdar_dagster.study import Study
-from cdar_dagster.trading.guards import GUARDS, Guard
+from cdar_dagster.trading.guards import GUARDS, RECORD, Guard
 
 SHELL_TAG = "cdar/launch"
 """Marks a run that `cdar run` launched."""
@@ -47,18 +49,32 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     event = instance.get_latest_materialization_event(asset_key(run.study, "target"))
     if event is None or event.asset_materialization is None:
         return run[TargetDecision].night.status.is_good and not instance.is_ephemeral
+    if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
+        return False  # what stands here is older than what Dagster has heard of
     heard = event.asset_materialization.metadata.get(_TARGET_ID)
     return heard is not None and heard.value != run.target_id
 
 
-def has_heard_of_target(study: Study, instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """Whether this instance has an earlier target of the study.
+def _has_lost_record(run: Run) -> bool:
+    return any(finding.guard == RECORD.name and not finding.passed for finding in run[TargetDecision].findings)
 
-    Research from a shell may use one name in several folders, so one that is still in its own folder does not count.
+
+def is_record_lost(study: Study, store: StagingStore, instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """Whether this instance has heard of a target of the study that the store has no record of.
+
+    Where money follows it, that is the latest target, unless a person has restored a backup here since. Research from
+    a shell may use one name in several folders, so there one that is still in its own folder does not count.
     """
-    if instance.get_latest_materialization_event(asset_key(study, "target")) is None:
+    event = instance.get_latest_materialization_event(asset_key(study, "target"))
+    if event is None or event.asset_materialization is None:
         return False
-    if study.is_live or study.remote or SHELL_TAG not in run.tags:
+    heard = event.asset_materialization.metadata
+    is_strict = study.is_live or study.remote is not None
+    if store.has_target(study.name):
+        if not is_strict or _TARGET_ID not in heard or restored_since(Layout(study.folder), event.timestamp):
+            return False
+        return not store.has_night_of(str(heard["run_id"].value))
+    if is_strict or SHELL_TAG not in run.tags:
         return True
     here = Layout(study.folder).results
     records = instance.fetch_materializations(asset_key(study, "results"), limit=_RECENT_RESULTS).records

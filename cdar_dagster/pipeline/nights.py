@@ -12,7 +12,7 @@ from cdar_dagster.analysis.preflight import vetted
 from cdar_dagster.analysis.run import Run, load_run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
-from cdar_dagster.curves.lasting_holdings import read_lasting_holdings
+from cdar_dagster.curves.lasting_holdings import LastingHoldings
 from cdar_dagster.curves.model import Equity, Notes
 from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
@@ -23,7 +23,7 @@ from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, 
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
 from cdar_dagster.results.logs import LoggedNight
-from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
+from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, TargetDecision
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
 from cdar_dagster.trading.guards import RECORD
@@ -94,11 +94,11 @@ def publish_night(
     approval: Approval | None = None,
     failure: Failure | None = None,
     *,
-    had_target: bool = False,
+    is_record_lost: bool = False,
 ) -> Published:
     """Decide a complete run's night and publish it. `before_writing` may still stop it, by raising.
 
-    `had_target` says that the study is known from elsewhere to have had one.
+    `is_record_lost` says that the study is known from elsewhere to have had a target of which the store knows nothing.
     """
     store = staged.store
     run = staged.load(results_of(stage_names()))
@@ -110,7 +110,7 @@ def publish_night(
         now = max(now, store.last_logged_at() + _TICK)
     if is_other_research(run, ledger):
         ledger = Ledger(record_start=now)
-    is_record_lost = had_target and not store.has_target(run.study.name)
+    is_record_lost = is_record_lost or _awaits_word_on_lost_record(store, ledger)
     night = Night(run, ledger, now, store.is_latest(run.record), failure, approval, is_record_lost)
     decided = replace(run.with_results(night.book, night.decision), target=night.new_target or run.target)
     report = _report_or_banners(decided) if failure else render_report(decided)
@@ -149,8 +149,7 @@ def accept_night(
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
         return Published(last_night(store, seen) or staged.load(), has_new_weights=False)
-    had_target = any(finding.guard == RECORD.name and not finding.passed for finding in decision.findings)
-    return publish_night(staged, before_writing, approval, had_target=had_target)
+    return publish_night(staged, before_writing, approval)
 
 
 def keep_account(study: Study, launch: Launch, failure: str, before_writing: Callable[[], None]) -> Published | None:
@@ -228,6 +227,14 @@ def _has_usable_holdings(run: Run, ledger: Ledger) -> bool:
     return True
 
 
+def _awaits_word_on_lost_record(store: StagingStore, ledger: Ledger) -> bool:
+    """Dagster may since have heard of a target that was cut, but only a person or a restore mends the loss."""
+    last = ledger.last_night
+    if last is None or last.status.is_good:
+        return False
+    return any(not row.passed for row in store.table(GuardFinding, run_id=last.run_id, guard=RECORD.name))
+
+
 def _pull(study: Study) -> None:
     """A night starts from the remote's latest state."""
     if study.remote:
@@ -241,7 +248,7 @@ def _read_holdings(study: Study) -> pl.DataFrame | None:
     layout = layout_of(study)
     if study.remote:
         with open_staging(layout):  # for its lock
-            rows = read_lasting_holdings(study.holdings, layout.holdings)
+            rows = LastingHoldings(layout.holdings, study.name).read(study.holdings)
     else:
         rows = read_holdings(study.holdings)
     rows = rows.with_columns(pl.col("market").replace(study.renamed))

@@ -130,8 +130,8 @@ def _refresh(study: Study, context: dg.AssetExecutionContext) -> Published:
                 f"{study.folder} showed the study {shown.study!r}, which stays in its history. "
                 "Give each study its own `out` to see both."
             )
-        had_target = announcements.has_heard_of_target(study, context.instance, context.run)
-        return publish_night(staged, lambda: require_live(context), had_target=had_target)
+        is_lost = announcements.is_record_lost(study, staged.store, context.instance, context.run)
+        return publish_night(staged, lambda: require_live(context), is_record_lost=is_lost)
 
 
 def _last_guard_results(study: Study) -> Iterator[dg.AssetCheckResult]:

@@ -18,7 +18,7 @@ from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.results.trading import TargetStatus
 from cdar_dagster.standalone.failures import first_failure, was_stopped
 from cdar_dagster.standalone.follow import OnWork, following
-from cdar_dagster.standalone.instance import forget_old_runs, open_instance
+from cdar_dagster.standalone.instance import dagster_home, forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import remember
 from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout
@@ -52,7 +52,7 @@ def accept(
     home = Path(seen.dagster_home) if seen.dagster_home else None
     is_same_folder = Study.model_validate_json(seen.settings).folder.resolve() == layout.folder.resolve()
     if home and not (is_same_folder and home.is_dir()):
-        if home.parent.name != layout.private.name:
+        if home.parent.name != layout.private.name and home != dagster_home(layout):
             on_warning(f"The run was made on the Dagster instance in {home}, which hears of this at its next refresh.")
         home = None
     config = {"run": run_id} | ({"rebook": str(rebook_from)} if rebook_from else {})

@@ -50,12 +50,16 @@ def pull(layout: Layout) -> None:
             f"{remote.url} has lost publishes that {layout.folder} has seen. Restore it; or empty it and delete "
             f"{layout.mirrored}, and the next run uploads this folder's record."
         )
+    if head.snapshot and layout.results.exists() and not (held and held.snapshot):
+        raise StoreError(
+            f"{layout.folder} and {remote.url} each have a record of their own. To go on from the remote's, use an "
+            "empty folder; to go on from the folder's, use an empty remote."
+        )
     if head.snapshot and not (held and held.snapshot == head.snapshot and layout.results.exists()):
         draft = snapshots.new_draft(layout)
         remote.download(head, draft.database)
-        if held and held.snapshot:  # so the remote has all that was published here, and nothing need be set aside
-            for path in layout.private.glob(f"{layout.staging.name}*"):
-                path.unlink()
+        for path in layout.private.glob(f"{layout.staging.name}*"):  # the remote has all that was published here
+            path.unlink()
         snapshots.install(layout, draft)
     shutil.rmtree(layout.holdings, ignore_errors=True)
     layout.holdings.mkdir()

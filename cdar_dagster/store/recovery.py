@@ -36,6 +36,11 @@ def note_in_step(layout: Layout, publication: Publication | None) -> None:
     layout.synced.write_text(_state(layout, publication), "utf-8")
 
 
+def restored_since(layout: Layout, timestamp: float) -> bool:
+    """Whether a backup has been copied over the results since that time, in seconds of the epoch."""
+    return any(path.stat().st_mtime > timestamp for path in layout.kept.glob("before_restore_*.duckdb"))
+
+
 def follow_published(layout: Layout) -> None:
     """Create the staging store, or replace it if the published file holds another publish. It must not be open."""
     copy = layout.scratch / layout.staging.name
@@ -85,6 +90,9 @@ def _set_aside(layout: Layout) -> None:
     layout.kept.mkdir(exist_ok=True)
     kept = layout.kept / dt.datetime.now(dt.UTC).strftime("before_restore_%Y%m%dT%H%M%S_%f.duckdb")
     disk.replace(layout.staging, kept)
+    with suppress(duckdb.Error), schema.connect(kept) as db:  # it has its views already if it began as a snapshot
+        schema.add_views_and_comments(db)
+    kept.touch()
     log.warning(
         "%s has been replaced, as by a backup, so the study goes on from it. The record until now is in %s; "
         "to undo this, copy that file over it.",

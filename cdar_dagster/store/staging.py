@@ -74,6 +74,9 @@ class StagingStore(Reader):
         """Whether the study has ever had one here."""
         return bool(self.last_entry(TargetWeight, study))
 
+    def has_night_of(self, run_id: str) -> bool:
+        return len(self.frame("SELECT 1 FROM history.night_log WHERE run_id = ?", run_id)) > 0
+
     def is_latest(self, record: RunRecord) -> bool:
         """Whether this run is on show, or no published run of its study read its curves later."""
         shown = self.shown_run()

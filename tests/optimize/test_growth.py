@@ -53,7 +53,7 @@ def test_a_mix_that_never_loses_has_no_greatest_growth():
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_compounded_risk_never_leads_to_ruin():
-    optimizer = Optimizer(WILD, 10, bounds=(0.5, 3))
+    optimizer = Optimizer(WILD, 10, bounds=(0.5, 6))
     assert optimizer.max_reward().growth == -1
     kelly = optimizer.max_growth().risk(COMPOUNDED)
     with pytest.warns(UserWarning, match="held back from ruin"):

@@ -79,7 +79,7 @@ def test_what_it_cannot_be_used_with_is_refused_by_name(settings, words):
 def test_a_limit_that_only_the_mix_breaks_is_blamed_on_the_mix():
     optimizer = Optimizer(RETURNS, 5, (0, 1), budget=1)
     least, of_mix = optimizer.min_risk(1).risk(1), optimizer.risk_parity(0.95).risk(1)
-    with pytest.raises(InfeasibleError, match="by the parity mix: .* Other weights may have less") as refusal:
+    with pytest.raises(InfeasibleError, match=r"by the parity mix: .* Other weights may have less") as refusal:
         optimizer.risk_parity(0.95, limits={1: (least + of_mix) / 2})
     assert refusal.value.least_risk == approx(of_mix, rel=1e-5) and "the parity mix" in refusal.value.conflicts
 

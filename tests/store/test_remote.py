@@ -22,9 +22,11 @@ def no_report(monkeypatch):
     monkeypatch.setattr(nights, "render_report", lambda _: "")
 
 
-def container(root, name, **settings):
-    (root / name).mkdir()
-    return Fund(root / name, PINNED | {"account": {"max_drawdown": 0.15}, "remote": f"file://{root}/remote"} | settings)
+def container(root, folder, **settings):
+    (root / folder).mkdir()
+    return Fund(
+        root / folder, PINNED | {"account": {"max_drawdown": 0.15}, "remote": f"file://{root}/remote"} | settings
+    )
 
 
 def test_a_run_that_was_overtaken_changes_nothing_and_then_starts_from_the_new_state(tmp_path):
@@ -90,6 +92,46 @@ def test_the_user_s_holdings_last_and_outrank_an_adoption_of_their_date(tmp_path
     (funds[2].folder / "held.csv").write_text("date,market,weight\n2020-03-23,M0,0.1\n2020-03-24,M0,0.4\n")
     funds[2].night(then(CALM, 0.01))
     assert funds[2].returns[-1] == approx(0.004)
+
+
+def test_each_study_has_its_own_holdings_and_an_adoption_can_be_replaced(tmp_path, cli):
+    url = f"file://{tmp_path}/remote"
+    trend = container(tmp_path, "trend", name="trend", holdings={"path": "held.csv"})
+    carry = container(tmp_path, "carry", name="carry", holdings={"path": "held.csv"}, bounds=[0.1, 0.1])
+    trend.night(CALM)
+    assert "in the future" in cli("adopt", "--out", url, "--date", "2200-01-01")[2]
+    for date in ("2020-04-24", "2020-03-24"):
+        assert "Added" in cli("adopt", "--out", url, "--date", date)[1]
+    carry.night(CALM)
+    assert carry.sql("SELECT DISTINCT held FROM target_orders").item() == 0
+    cli("adopt", "--out", url)
+    trend.night(then(CALM, 0.01))
+    assert trend.returns == approx([0.015])
+
+
+def test_two_records_never_replace_each_other(tmp_path):
+    real = container(tmp_path, "real")
+    real.night(CALM, remote=None)
+    container(tmp_path, "blank").night(CALM)
+    with pytest.raises(StoreError, match="each have a record of their own"):
+        real.run()
+
+
+def test_an_old_copy_of_an_account_withholds_until_a_person_accepts(tmp_path, cli):
+    fund = Fund(tmp_path, PINNED | {"account": {"max_drawdown": 0.15}})
+    study = fund.study().model_dump(mode="json")
+    with dg.DagsterInstance.ephemeral() as instance:
+        for days in range(2):
+            fund.write(then(CALM, *[-0.018] * days))
+            refresh(study, instance=instance)
+            shutil.copytree(tmp_path / "out", tmp_path / f"copy{days}", symlinks=True)
+        shutil.rmtree(tmp_path / "out")
+        (tmp_path / "copy0").rename(tmp_path / "out")
+        for days in (2, 3):
+            fund.write(then(CALM, *[-0.018] * days))
+            assert "record_is_kept" in failed(refresh(study, instance=instance, succeeds=False))
+        assert cli("accept", "--out", study["out"])[0] == 0
+        refresh(study, instance=instance)
 
 
 def test_the_snapshot_stops_growing_with_the_nights_but_for_the_record(tmp_path):
