@@ -43,6 +43,7 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
     shutil.copytree(CHECKOUT / "docs/desk", tmp_path, dirs_exist_ok=True)
     shutil.rmtree(tmp_path / "desk/defs/carry")
     (tmp_path / "home").mkdir()
+    (tmp_path / "home/dagster.yaml").write_text("{nux: {enabled: false}, telemetry: {enabled: false}}")
     dg_cli(tmp_path, "launch", "--assets", "warehouse/daily_pnl")
     results = {"out": tmp_path / "results/trend"}
     port = free_port()

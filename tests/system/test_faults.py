@@ -77,7 +77,7 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
             assert killer.stdout.readline().strip() == f"status {-signal.SIGKILL}"
 
         for function in (
-            "store.staging StagingStore._insert",  # inside a transaction
+            "store.staging insert",  # inside a transaction
             "optimize.solvers.engine Engine.solve",
             "store.staging StagingStore.write",  # committed, but the database is not closed
             "store.snapshots _blank",  # a snapshot begun

@@ -136,9 +136,12 @@ def test_the_lineage_graphs_button_refreshes_in_a_few_runs_beside_the_sensors(tm
 
         wait_for(lambda: site.instance.get_backfills()[0].status.value != "REQUESTED", "the backfill's end", 300)
         [backfill] = site.instance.get_backfills()
-        assert backfill.status.value == "COMPLETED_SUCCESS"
-        assert len(site.instance.get_runs(dg.RunsFilter.for_backfill(backfill.backfill_id))) <= 3
+        runs = site.instance.get_runs(dg.RunsFilter.for_backfill(backfill.backfill_id))
+        assert len(runs) <= 3 and all(run.is_success for run in runs)
         site.wait_for_finished_runs(SENSOR_TAG)
+        # The one new target is made by whichever publishes first, and Dagster fails a backfill that made none.
+        new, _ = site.instance.fetch_materializations(dg.AssetKey(["small", "target"]), limit=5).records
+        assert (backfill.status.value == "COMPLETED_SUCCESS") == (new.run_id in {run.run_id for run in runs})
         assert len(site.runs(SENSOR_TAG)) == 1
         assert len(query(site.study, "FROM history.frontier")) == 18
 
