@@ -1,8 +1,8 @@
 """The least risk on every shape of problem, beside the fastest peer: `python -m benchmarks.grid`.
 
 Every peer tries both HiGHS and Clarabel, each in a forked process, and is stopped once it is slower than the best so
-far or has taken `_PATIENCE` times our time. On the widest problems only the peer and solver that won a pilot, a
-quarter as long and as wide, tries, unless `--all-peers` is given.
+far or has taken `_PATIENCE` times our time, or `--cap` seconds. On the widest problems only the peer and solver that
+won a pilot, a quarter as long and as wide, tries, unless `--all-peers` is given.
 """
 
 import argparse
@@ -108,7 +108,9 @@ def race(returns: np.ndarray, cell: tuple[str, float], entrants: list, weights: 
     return times
 
 
-def grid(widths: Sequence[int] = WIDTHS, factors: Sequence[int] = FACTORS, *, all_peers: bool = False) -> bool:
+def grid(
+    widths: Sequence[int] = WIDTHS, factors: Sequence[int] = FACTORS, *, all_peers: bool = False, cap: float = np.inf
+) -> bool:
     ratios, everyone = [], list(product(PEERS, SOLVERS))
     for width, count, kind, alpha in product(widths, factors, KINDS, (1, 0.95, 0)):
         returns, cell, entrants = synthetic(PERIODS, width, factors=count), (kind, alpha), everyone
@@ -117,10 +119,13 @@ def grid(widths: Sequence[int] = WIDTHS, factors: Sequence[int] = FACTORS, *, al
             small = synthetic(PERIODS // 4, width // 4, factors=count)
             pilot = race(small, cell, everyone, timed(ours, small, *cell, "", patience=600)[1], patience=60)
             entrants = [min(pilot, key=pilot.get)]
-        times = race(returns, cell, entrants, weights, _PATIENCE * mine)
-        (peer, solver), best = min(times.items(), key=lambda item: item[1], default=((None, ""), _PATIENCE * mine))
+        patience = min(_PATIENCE * mine, cap)
+        times = race(returns, cell, entrants, weights, patience)
+        (peer, solver), best = min(times.items(), key=lambda item: item[1], default=((None, ""), patience))
         ratios.append(best / mine)
-        theirs = f"{best:7.2f} s {ratios[-1]:5.1f}× {peer.__name__} ({solver})" if peer else f"none within {_PATIENCE}×"
+        theirs = (
+            f"{best:7.2f} s {ratios[-1]:5.1f}× {peer.__name__} ({solver})" if peer else f"none in {ratios[-1]:.1f}×"
+        )
         print(
             f"{width:5} {'correlated' if count else 'uncorrelated':13}{kind:11}α = {alpha:<5}{mine:7.3f} s  {theirs}",
             flush=True,
@@ -136,5 +141,6 @@ if __name__ == "__main__":
     parser.add_argument("--markets", type=int, nargs="+", default=WIDTHS)
     parser.add_argument("--factors", type=int, nargs="+", default=FACTORS, help="0 gives uncorrelated markets")
     parser.add_argument("--all-peers", action="store_true")
+    parser.add_argument("--cap", type=float, default=np.inf, help="the most seconds for a peer")
     options = parser.parse_args()
-    raise SystemExit(0 if grid(options.markets, options.factors, all_peers=options.all_peers) else 1)
+    raise SystemExit(0 if grid(options.markets, options.factors, all_peers=options.all_peers, cap=options.cap) else 1)

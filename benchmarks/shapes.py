@@ -57,7 +57,7 @@ def _race(what: str, ours: Callable, returns: np.ndarray, task: str | float, cos
     if mine is None:
         return verdict("against skfolio", "no answer", f"{target}×", False)
     if theirs is None or theirs.value is None:
-        return verdict("against skfolio", "it gave no answer", f"{target}×", True)
+        return verdict("skfolio gave no answer; ours", f"{mine.seconds:.2f} s", "an answer", True)
     if cost(mine.value) > cost(theirs.value) * (1 + _AGREEMENT):
         raise SystemExit("skfolio found a better optimum, so the times do not compare.")
     ratio = theirs.seconds / mine.seconds
