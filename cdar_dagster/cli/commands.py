@@ -33,6 +33,7 @@ _READING = (
     click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
     click.option("--one-market", is_flag=True, default=None, help="Read a file's trades as one market, not by symbol."),
     click.option("--flow-column", "flow_columns", multiple=True, metavar="NAME", help="Deposits and withdrawals."),
+    click.option("--ignore-totals", is_flag=True, default=None, help="Only warn if the file's totals disagree."),
     click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Settles dates such as 01/02/03."),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="Settles numbers such as 1.234."),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
@@ -221,5 +222,7 @@ def main() -> None:
     try:
         cdar()
     except CdarError as error:
-        click.echo(f"Error: {error}", err=True)
+        from cdar_dagster.cli.hints import with_commands
+
+        click.echo(f"Error: {with_commands(str(error), sys.argv[1:])}", err=True)
         sys.exit(2 if isinstance(error, InputError | InfeasibleError | UnboundedError) else 1)

@@ -1,28 +1,30 @@
 """Reads and extends the user's record of positions: rows of date, market and weight."""
 
-import csv
 import datetime as dt
-import io
+import math
 import re
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 from filelock import FileLock
 
 from cdar_dagster import disk
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.decimal_mark import infer_decimal_mark
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.formats.detection import open_sheets
+from cdar_dagster.curves.formats.detection import is_delimited, open_sheets
 from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
+from cdar_dagster.curves.holdings_text import FORMULA_START, Example, with_rows
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.shapes.sheet_selection import select_sheets
 from cdar_dagster.curves.table import NoTableError, Table
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.study import Holdings, Source
 
 NOTHING_HELD = pl.DataFrame(schema={"date": pl.Date, "market": pl.String, "weight": pl.Float64})
@@ -30,32 +32,49 @@ NOTHING_HELD = pl.DataFrame(schema={"date": pl.Date, "market": pl.String, "weigh
 
 def read_holdings(settings: Holdings) -> pl.DataFrame:
     """The rows of date, market and weight, by date. A file that is absent, or has only its header, holds nothing."""
+    return _read(settings)[0].sort("date", maintain_order=True)
+
+
+def _read(settings: Holdings) -> tuple[pl.DataFrame, Table | None]:
+    """The rows in the file's order, and the table that they come from."""
     path = Path(settings.path)
     is_database = bool(settings.table or settings.query)
     if not path.exists() and not is_database:
-        return NOTHING_HELD
+        return NOTHING_HELD, None
     source = Source(**settings.model_dump(), values="returns", missing=("none",))
     notes = Notes()
     try:
         table = _open_table(path, source, notes)
+        market_column = _find_column(table, "market")
+        weight_column = _find_column(table, "weight")
+        names = as_text(table.body[:, market_column]).str.replace(f"^'({FORMULA_START})", "$1")
+        rows = pl.DataFrame(
+            {
+                "date": read_dates(table, settings.date_order, None).days,
+                "market": [headers.tidy(name) for name in names],
+                "weight": read_numbers(table, [weight_column], source, notes)[:, 0],
+            }
+        )
     except NoTableError:
-        if is_database or len(path.read_bytes().strip().splitlines()) < 2:
-            return NOTHING_HELD
+        if is_database or not re.search(rb"\d", path.read_bytes().lower().replace(b"\0", b"").rpartition(b"weight")[2]):
+            return NOTHING_HELD, None
         raise
-
-    market_column = _find_column(table, "market")
-    weight_column = _find_column(table, "weight")
-    rows = pl.DataFrame(
-        {
-            "date": read_dates(table, settings.date_order, None).days,
-            "market": [headers.tidy(name) for name in as_text(table.body[:, market_column])],
-            "weight": read_numbers(table, [weight_column], source, notes)[:, 0],
-        }
-    )
+    except LockedError:
+        raise
+    except InputError as error:
+        raise InputError(_with_setting_names(str(error))) from None
     if notes.warnings:
         raise InputError(f"holdings: {notes.warnings[0]} Every row must hold one date, market and weight.")
     _check_rows(rows, table, market_column, weight_column)
-    return rows.sort("date", maintain_order=True)
+    return rows, table
+
+
+def _with_setting_names(message: str) -> str:
+    """The flags that the reader names are the source's."""
+    message = re.sub(r"--(date-order|decimal) (dmy|mdy|ymd|point|comma)", r"`holdings.\1: \2`", message)
+    return re.sub(r"--(date-order|decimal)", r"`holdings.\1`", message).replace(
+        "holdings.date-order", "holdings.date_order"
+    )
 
 
 def latest(holdings: pl.DataFrame) -> dict[str, float]:
@@ -70,7 +89,8 @@ def dated_rows(date: dt.date, weights: Mapping[str, float]) -> pl.DataFrame:
 
 def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], where: str) -> bool:
     """Whether these weights differ from the last of the record. If so, their date must be later."""
-    if latest(before) == weights:
+    held = latest(before)
+    if held.keys() == weights.keys() and all(math.isclose(held[market], weights[market]) for market in held):
         return False
     if len(before) and before["date"][-1] >= date:
         raise InputError(
@@ -80,7 +100,7 @@ def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], w
 
 
 def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, float]) -> bool:
-    """Add a date's rows atomically, in the file's own CSV dialect. False if these weights are held already."""
+    """Add a date's rows atomically, in the file's own style. False if these weights are held already."""
     path = Path(settings.path).resolve()
     if settings.table or settings.query:
         raise InputError("The holdings are in your own database. Insert the rows of the view `target` there.")
@@ -88,14 +108,18 @@ def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, flo
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_name(f".{path.name}.lock")):
-            before = read_holdings(settings)
+            rows, table = _read(settings)
+            before = rows.sort("date", maintain_order=True)
             if not is_news(before, date, weights, path.name):
                 return False
-            draft.write_bytes(_content_with_rows(path, date, weights))
+            draft.write_bytes(_content_with_rows(settings, rows, table, date, weights))
 
             # The draft replaces the file only if it reads back as the old rows and the new.
-            read_back = read_holdings(settings.model_copy(update={"path": str(draft)}))
-            if not read_back.equals(pl.concat([before, dated_rows(date, weights)])):
+            try:
+                read_back = read_holdings(settings.model_copy(update={"path": str(draft)}))
+            except InputError as error:
+                raise InputError(str(error).replace(draft.name, f"With the new rows, {path.name}")) from None
+            if not _are_alike(read_back, pl.concat([before, dated_rows(date, weights)])):
                 raise _cannot_append(path)
             if path.exists():
                 shutil.copymode(path, draft)
@@ -137,26 +161,37 @@ def _check_rows(rows: pl.DataFrame, table: Table, market_column: int, weight_col
         raise table.error(row, market_column, problem)
 
 
-def _content_with_rows(path: Path, date: dt.date, weights: Mapping[str, float]) -> bytes:
-    """The file's bytes and then the new rows, with its delimiter, line end, decimal mark and order of columns."""
-    content = path.read_bytes().rstrip() if path.exists() else b""
-    content = content or b"date,market,weight"
-    try:
-        header = content.decode("utf-8-sig").splitlines()[0]
-    except UnicodeError:
-        raise _cannot_append(path) from None
-    delimiter = max(",;\t|", key=header.count)
-    line_end = "\r\n" if b"\r\n" in content else "\n"
-    decimal_mark = "," if delimiter != "," and re.search(rb"\d,\d", content) else "."
-    fields = [headers.key(name) for name in next(csv.reader([header], delimiter=delimiter))]
-    if not {"date", "market", "weight"} <= set(fields):
-        raise _cannot_append(path)
+def _are_alike(one: pl.DataFrame, other: pl.DataFrame) -> bool:
+    """But for the last digit, which a percentage may lose."""
+    has_same_keys = one.drop("weight").equals(other.drop("weight"))
+    return has_same_keys and np.allclose(one["weight"], other["weight"], rtol=1e-14, atol=0)
 
-    added = io.StringIO()
-    writer = csv.DictWriter(added, fields, delimiter=delimiter, lineterminator=line_end)
-    for market, weight in weights.items():
-        writer.writerow({"date": date, "market": market, "weight": repr(weight).replace(".", decimal_mark)})
-    return content + (line_end + added.getvalue()).encode()
+
+def _content_with_rows(
+    settings: Holdings, rows: pl.DataFrame, table: Table | None, date: dt.date, weights: Mapping[str, float]
+) -> bytes:
+    path = Path(settings.path)
+    example = None
+    mark = settings.decimal
+    if table:
+        column = _find_column(table, "weight")
+        example = Example(
+            line=int(table.lines[-1]),
+            width=table.body.width,
+            date_column=table.date_column,
+            market_column=_find_column(table, "market"),
+            weight_column=column,
+            dates=dict(zip(as_text(table.date_cells), rows["date"], strict=True)),
+            weights=as_text(table.body[:, column]).to_list(),
+        )
+        mark = mark or infer_decimal_mark(table, [column])
+    content = path.read_bytes() if path.exists() else b""
+    try:
+        if not is_delimited(content):
+            raise _cannot_append(path)
+        return with_rows(content, example, date, weights, settings.date_order, "," if mark == "comma" else ".")
+    except ValueError:  # such as a name that the file's code page lacks
+        raise _cannot_append(path) from None
 
 
 def _cannot_append(path: Path) -> InputError:

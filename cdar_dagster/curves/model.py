@@ -37,6 +37,8 @@ class Observations:
     values: Floats
     flows: Floats | None = None
     """The deposits less withdrawals that each value is the first to include."""
+    first_values: Floats | None = None
+    """Each market's first level, where its first day has several and so `values` has only the last."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.alignment.cash_flows import net_of_flows
-from cdar_dagster.curves.alignment.daily import daily_observations
+from cdar_dagster.curves.alignment.daily import daily_observations, from_first_values
 from cdar_dagster.curves.alignment.data_quality import quality_warnings
 from cdar_dagster.curves.alignment.join import outer_join
 from cdar_dagster.curves.alignment.returns import align, whole_feed
 from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.choices import as_flags, settled
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.files import find_files, is_optional
 from cdar_dagster.curves.formats.detection import open_sheets
@@ -22,6 +23,7 @@ from cdar_dagster.curves.model import EQUITY, Curves, Equity, Notes, Observation
 from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.shapes.column_roles import assign_roles
 from cdar_dagster.curves.shapes.detection import dated_rows
+from cdar_dagster.curves.shapes.sections import chosen_section
 from cdar_dagster.curves.shapes.sheet_selection import select_sheets
 from cdar_dagster.curves.shapes.trade_list import clean_and_reconcile
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
@@ -29,6 +31,7 @@ from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
+_QUICK_BYTES = 5_000_000
 _INNER_SUFFIXES = (".csv", ".tsv", ".txt", ".json")
 """What may be left of a name such as a.csv.gz without its last suffix."""
 
@@ -53,26 +56,46 @@ def read_curves(source: Source, renamed: Mapping[str, str] | None = None) -> Cur
     """
     if source.is_sample:
         return sample_curves(source)
-    notes = Notes()
-    observations = _observe(source, renamed or {}, notes)
-    curves = align(observations, source, notes)
-    notes.warnings.extend(quality_warnings(observations, curves, source))
-    return curves
+
+    def read(settled_source: Source) -> Curves:
+        notes = Notes()
+        observations = _observe(settled_source, renamed or {}, notes)
+        curves = align(observations, settled_source, notes)
+        notes.warnings.extend(quality_warnings(observations, curves, settled_source))
+        return curves
+
+    reading = settled(read, source, is_quick=_is_quick(source))
+    if reading.changes:
+        reading.result.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as nothing else could be meant.")
+    return reading.result
 
 
 def read_feed(source: Source, renamed: Mapping[str, str]) -> Feed:
     """All of the source's returns, even where they could not be aligned for a fit."""
     if source.is_sample:
         return sample_curves(source).feed
-    notes = Notes()
-    return whole_feed(_observe(source, renamed, notes), source, notes)[0]
+    return _read_whole(source, renamed)[0]
+
+
+def _read_whole(
+    source: Source, renamed: Mapping[str, str], *, with_base: bool = False
+) -> tuple[Feed, float | None, Notes]:
+    def read(settled_source: Source) -> tuple[Feed, float | None, Notes]:
+        notes = Notes()
+        return *whole_feed(_observe(settled_source, renamed, notes), settled_source, notes, with_base=with_base), notes
+
+    return settled(read, source, is_quick=_is_quick(source)).result
+
+
+def _is_quick(source: Source) -> bool:
+    """Whether the source is small enough to be read once for each choice that it leaves open."""
+    return sum(path.stat().st_size for path in find_files(source)) < _QUICK_BYTES
 
 
 def read_equity(source: Source) -> Equity:
     """An account's real returns. Raises `InputError` unless the source holds just one curve."""
-    notes = Notes()
     try:
-        feed, capital = whole_feed(_observe(source, {}, notes), source, notes, with_base=True)
+        feed, capital, notes = _read_whole(source, {}, with_base=True)
     except LockedError:
         raise
     except InputError as error:
@@ -89,7 +112,7 @@ def read_equity(source: Source) -> Equity:
 
 def _observe(source: Source, renamed: Mapping[str, str], notes: Notes) -> Observations:
     sheets = _read_files(find_files(source), source, notes)
-    return _with_new_names(net_of_flows(outer_join(sheets, source, notes), notes), renamed)
+    return _with_new_names(net_of_flows(from_first_values(outer_join(sheets, source, notes)), notes), renamed)
 
 
 def _with_new_names(observed: Observations, renamed: Mapping[str, str]) -> Observations:
@@ -153,7 +176,7 @@ def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Sheet
         observations = _parse_sheet(sheet, headers.tidy(name), source, notes)
     except InputError as error:
         if warning:
-            raise InputError(f"{error} {warning}") from None
+            error.args = (f"{error} {warning}",)
         raise error from None
     if warning:
         notes.warnings.append(warning)
@@ -161,6 +184,7 @@ def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Sheet
 
 
 def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _SheetObservations:
+    sheet = chosen_section(sheet, source, notes)
     table = rebase_serial_dates(dated_rows(sheet, source, notes), sheet)
     roles = assign_roles(table, source, notes)
     table = clean_and_reconcile(sheet, table, roles, source, notes)

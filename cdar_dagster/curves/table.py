@@ -84,6 +84,8 @@ class Table:
     """See `Grid.bare_commas`."""
     cell_lines: np.ndarray | None = None
     """Each cell's row in the file, where a row's cells come from several."""
+    is_section: bool = False
+    """Whether its format's reader chose it from several in the file."""
 
     @property
     def date_cells(self) -> pl.Series:

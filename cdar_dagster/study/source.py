@@ -21,6 +21,7 @@ _FILE_SETTINGS = (
     "one_market",
     "flow_columns",
     "section",
+    "ignore_totals",
     "missing",
     "date_order",
     "decimal",
@@ -72,7 +73,7 @@ class Source(Settings):
     sheet: str | tuple[str, ...] | None = None
     """The sheet of a workbook, where several hold curves; or a list, such as a sheet for each market."""
     section: str | None = None
-    """The section of a statement, where several could be meant."""
+    """The section of a statement, or the list in JSON, where several could be meant."""
     missing: tuple[float | str, ...] = ()
     """More codes for a missing value. `none` keeps the usual ones, such as -999, as numbers."""
     date_column: str | None = None
@@ -83,6 +84,8 @@ class Source(Settings):
     """Read each file as one market: an account's trades, whatever their symbols."""
     flow_columns: tuple[str, ...] = ()
     """The columns of deposits and withdrawals that equity includes. They are not gains or losses."""
+    ignore_totals: bool = False
+    """Only warn where a total in the file disagrees with the numbers read."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Settles dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None

@@ -1,6 +1,7 @@
 """The orders: the trades from what is held to the target, in weights, money and contracts."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -55,7 +56,7 @@ def orders(
         if now is None:
             rows.append(Order(market=market, held=None, weight=weight, trade=None, amount=None, contracts=None))
             continue
-        trade = weight - now
+        trade = 0.0 if math.isclose(weight, now, rel_tol=1e-14) else weight - now  # a percentage may lose a digit
         [contracts] = lots.contracts({market: trade})
         amount = trade * capital if capital else None
         rows.append(Order(market=market, held=now, weight=weight, trade=trade, amount=amount, contracts=contracts))

@@ -44,7 +44,7 @@ SAME = {
     "no header over the dates": f"A,Bé\n{BODY}",
     "dates last, rows shuffled": "A,Bé,when\n-300,40.25,2024-01-16\n15,7,2024-01-17\n1200.5,-20,2024-01-15\n",
     "row numbers, a total and remarks": ",Date,A,Bé,Total,Note\n"
-    + "".join(f"{place},{line},0,ok\n" for place, line in enumerate(BODY.split())),
+    + "".join(f"{place},{line},{sum(map(float, line.split(',')[1:]))},ok\n" for place, line in enumerate(BODY.split())),
     "one account on every row": "Account,Date,A,Bé\n" + "".join(f"U123,{line}\n" for line in BODY.split()),
     "long": "value,ticker,date\n"
     + "".join(f"{row[j]},{name},{date}\n" for j, name in enumerate(["A", "Bé"]) for date, *row in SHEET[1:]),

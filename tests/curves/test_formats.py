@@ -85,7 +85,7 @@ def test_far_cells_in_ods(read):
     gap = '<t:table-cell t:number-columns-repeated="16000"/>'
     many = '<t:table-row t:number-rows-repeated="1000000">{}</t:table-row>'.format
     assert_clean(read(ods(SHEET, many(gap) + f"<t:table-row>{gap}{ods_cell('x')}</t:table-row>")))
-    with pytest.raises(InputError, match="row 5: a value fills"):
+    with pytest.raises(InputError, match="row 5: values fill"):
         read(ods(SHEET, many(gap.replace("/>", ' o:value-type="float" o:value="1"/>'))))
 
 

@@ -47,8 +47,8 @@ def test_month_grids(read, content):
 
 
 def test_months_that_miss_their_total(read):
-    curves = read(lines(GRID).replace("5.1", "6.1"), values="percent")
-    assert "do not come to 'YTD' in 2023." in curves.notes.warnings[0]
+    with pytest.raises(InputError, match="do not come to 'YTD' in 2023"):
+        read(lines(GRID).replace("5.1", "6.1"), values="percent")
 
 
 def test_grids_under_titles(read):
@@ -193,5 +193,9 @@ def test_dates_as_numbers(read, content, dates):
 
 def test_the_preview_names_the_shape_and_takes_codes(tmp_path):
     (tmp_path / "grid.csv").write_text(lines(GRID))
-    printed = CliRunner().invoke(preview, [str(tmp_path / "grid.csv"), "--values", "percent", "--missing", "-2"]).output
+    printed = (
+        CliRunner()
+        .invoke(preview, [str(tmp_path / "grid.csv"), "--values=percent", "--missing=-2", "--ignore-totals"])
+        .output
+    )
     assert "Shape: years down and months across." in printed and "13 monthly periods" in printed

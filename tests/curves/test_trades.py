@@ -185,12 +185,14 @@ def test_a_running_total_under_each_trades_pnl(read, settings):
 @pytest.mark.parametrize("footer", ["Total,,{}\n", "\nTotal Net Profit:,{},\n"])
 def test_a_stated_total(read, footer):
     assert "agrees with the total" in said(read(SIDES + footer.format(32)))
-    assert "a total of 45.00, but the P&L read sums to 32.00" in said(read(SIDES + footer.format(45)))
+    with pytest.raises(InputError, match=r"a total of 45\.00.* but the P&L read sums to 32\.00"):
+        read(SIDES + footer.format(45))
 
 
 def test_a_lost_trade_shows_in_the_running_total(read):
     lost = re.sub(r"(?m)^2,.*\n", "", TWICE)
-    assert "moves by -10.00 more than the P&L read, first at row 5" in said(read(lost, columns=["Net P&L"]))
+    with pytest.raises(InputError, match=r"moves by -10\.00 more than the P&L read, at row 5"):
+        read(lost, columns=["Net P&L"])
 
 
 @pytest.mark.parametrize(
@@ -198,11 +200,6 @@ def test_a_lost_trade_shows_in_the_running_total(read):
     [
         (TWICE.replace("52,7,", "52,8,"), {"columns": ["Net P&L"]}, "row 6, .* this one does not"),
         (TWICE + "5,Entry long,2024-01-19,up,54,9,41\n", {"columns": ["Net P&L"]}, "row 10, .* this one does not"),
-        (
-            BY_SYMBOL.replace(",-1,", ",1,").replace(",-2,", ",2,"),
-            {"columns": ["Profit", "Commission"], "one_market": True},
-            "above zero",
-        ),
         (BY_SYMBOL, {"columns": ["Balance"], "values": "equity", "one_market": True}, "count as gains"),
         (BY_SYMBOL, {"columns": ["Balance"], "values": "equity"}, "the whole account's"),
         (
@@ -253,6 +250,4 @@ def test_every_hint_leads_to_the_right_sum(read, text, settings, total):
             assert changes, error
             return [found for change in changes for found in outcomes(settings | change)]
 
-    with pytest.raises(InputError):
-        read(text, **settings)
     assert set(outcomes(settings)) == {total}

@@ -64,7 +64,7 @@ def as_sections(header, rows):
         ["Account", "Data", "Owner", "Desk"],
         ["Daily", "Header", *header],
         *(["Daily", "Data", *row] for row in rows),
-        ["Daily", "Total", "", *rows[0][1:]],
+        ["Daily", "Total", *[""] * len(header)],
         ["Notes", "Header", "Type", "Note"],
         ["Notes", "Data", "Legal", "None"],
     ]

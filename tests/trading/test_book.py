@@ -1,17 +1,13 @@
 """The book, by hand."""
 
-import datetime as dt
-
 import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
 
 from cdar_dagster import InputError
-from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.risk.account import Account
-from cdar_dagster.study import Holdings
 from cdar_dagster.validation.account_replay import brake_outcomes
 from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
@@ -104,15 +100,6 @@ def test_wrong_holdings_are_refused(tmp_path, holdings, message):
         night(tmp_path)
     with pytest.raises(InputError, match=message):
         night(tmp_path, holdings=holdings)
-
-
-def test_rows_are_added_in_the_files_own_dialect(tmp_path):
-    (path := tmp_path / "held.csv").write_bytes(b"Market;Weight;Note;Date\r\nA;0,5;first;31.01.2024")
-    settings, day = Holdings(path=str(path)), dt.date(2024, 2, 1)
-    assert append_holdings(settings, day, {"A;B": 0.25}) and not append_holdings(settings, day, {"A;B": 0.25})
-    assert path.read_bytes().endswith(b'31.01.2024\r\n"A;B";0,25;;2024-02-01\r\n')
-    with pytest.raises(InputError, match="already has holdings of 2024-02-01"):
-        append_holdings(settings, day, {"A": 1.0})
 
 
 def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):

@@ -55,12 +55,17 @@ def daily_flows(
     if is_duplicate.any():
         raise InputError(
             f"{table.origin}, row {table.lines[is_duplicate.argmax()]}: this deposit or withdrawal is there twice. "
-            "Delete one, or add them up on one row."
+            "Add them up on one row, or give each its time."
         )
     day_with_equity = pl.when(pl.col("equity").is_not_null()).then("day")
     day_after_last_equity = pl.when(pl.col("day") > day_with_equity.max()).then("day")  # the next file may include it
     booking_day = pl.coalesce(day_with_equity.backward_fill(), day_after_last_equity).over("market")
     rows = rows.sort("time", "equity").with_columns(booking_day).drop_nulls("day")
+    # A flow up to a market's first equity is in its base. It is put on that day only if the file goes on from another.
+    is_first_day = pl.col("day") == day_with_equity.min().over("market")
+    is_in_base = pl.col("time") <= pl.col("time").filter(pl.col("equity").is_not_null()).min().over("market")
+    has_later_equity = (is_first_day & ~is_in_base & pl.col("equity").is_not_null()).any().over("market")
+    rows = rows.filter(~(is_in_base & has_later_equity).fill_null(False))
     flows = np.zeros((len(dates), market_count))
     np.add.at(flows, (rows["day"].to_numpy(), rows["market"].to_numpy()), rows["amount"].to_numpy())
     return flows

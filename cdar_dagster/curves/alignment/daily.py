@@ -12,9 +12,9 @@ from cdar_dagster.curves.alignment.cash_flows import daily_flows, read_flows
 from cdar_dagster.curves.alignment.returns import LEVELS
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Timestamps, read_dates
-from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes, Observations
+from cdar_dagster.curves.shapes.amounts import read_values
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.curves.table import Table
@@ -66,7 +66,7 @@ def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: 
 
 def _parse_records(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> _Records:
     timestamps = read_dates(table, source.date_order, roles.time)
-    values = read_numbers(table, roles.values, source, notes)
+    values = read_values(table, roles, source, notes)
     if roles.sums_columns:
         is_blank = np.isnan(values).all(axis=1)
         values = np.where(is_blank, np.nan, np.nansum(values, axis=1))[:, None]
@@ -115,11 +115,48 @@ def _pivot(records: _Records, source: Source, notes: Notes) -> Observations:
     flat = np.full(len(records.markets) * len(dates), np.nan)
     flat[slots] = values
     were_overwritten = np.count_nonzero(~np.isnan(flat)) != np.count_nonzero(~np.isnan(values))
+    first_values = None
     if were_overwritten:
+        if source.values in ("equity", "prices") and records.timestamps.instants is not None:
+            first_values = _first_values(records, slots // len(dates), values)
         distinct_slots, merged = _aggregate_by_slot(records, slots, values, len(dates), source, notes)
         flat[distinct_slots] = merged
     matrix = flat.reshape(len(records.markets), len(dates)).T
-    return Observations(records.table.origin, dates, tuple(records.markets), matrix)
+    return Observations(records.table.origin, dates, tuple(records.markets), matrix, first_values=first_values)
+
+
+def _first_values(records: _Records, markets: np.ndarray, values: Floats) -> Floats:
+    """Each market's earliest value. `markets` has the index of each of the `values`."""
+    timestamps = records.timestamps
+    present = (~np.isnan(values)).nonzero()[0]
+    rows = present % len(timestamps.days)
+    is_newest_first = timestamps.days[0] > timestamps.days[-1]
+    earliest_first = present[np.lexsort((-rows if is_newest_first else rows, timestamps.sort_keys[rows]))]
+    found, places = np.unique(markets[earliest_first], return_index=True)
+    first_values = np.full(len(records.markets), np.nan)
+    first_values[found] = values[earliest_first[places]]
+    return first_values
+
+
+def from_first_values(observations: Observations) -> Observations:
+    """With a market's first level on the date before its first day, as the base, if that day closed at another."""
+    if observations.first_values is None:
+        return observations
+    columns = np.arange(len(observations.markets))
+    first_rows = (~np.isnan(observations.values)).argmax(axis=0)
+    has_moved = np.abs(observations.first_values - observations.values[first_rows, columns]) > 0
+    if not has_moved.any():
+        return observations
+    # A market that starts on the same day, and has not moved, gets that base too, so that it cuts no day.
+    needs_base = np.isin(first_rows, first_rows[has_moved]) & ~np.isnan(observations.first_values)
+    values = np.vstack([np.full(len(columns), np.nan), observations.values])
+    values[first_rows[needs_base], columns[needs_base]] = observations.first_values[needs_base]
+    flows = None if observations.flows is None else np.vstack([np.zeros(len(columns)), observations.flows])
+    dates = np.r_[observations.dates[:1] - 1, observations.dates]
+    kept = slice(0 if (first_rows[needs_base] == 0).any() else 1, None)
+    return Observations(
+        observations.origin, dates[kept], observations.markets, values[kept], None if flows is None else flows[kept]
+    )
 
 
 def _aggregate_by_slot(
@@ -150,7 +187,7 @@ def _aggregate_by_slot(
             raise InputError(
                 f"{table.origin}, rows {table.lines[rows[at]]} and {table.lines[rows[at + 1]]}: "
                 f"{market!r} has two values for {timestamps.days[rows[at]]}, {values[at]:.10g} and "
-                f"{values[at + 1]:.10g}. Delete one, or add the time of day."
+                f"{values[at + 1]:.10g}. Mend one, or add the time of day."
             )
         is_first = np.r_[True, ~is_repeated]
         slots = slots[is_first]
@@ -190,6 +227,7 @@ def _without_totals_and_empty_markets(observations: Observations, notes: Notes, 
         markets=tuple(compress(markets, is_kept)),
         values=observations.values[:, is_kept],
         flows=None if observations.flows is None else observations.flows[:, is_kept],
+        first_values=None if observations.first_values is None else observations.first_values[is_kept],
     )
 
 

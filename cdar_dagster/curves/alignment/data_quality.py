@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -26,6 +27,8 @@ _MAX_GAP_OVER_MEDIAN = 10
 _MAX_FUTURE = dt.timedelta(days=31)
 _MONTH_GRID_WIDTHS = range(12, 15)  # twelve months, and up to two totals
 _SUM_TOLERANCE = 1e-3
+_BAR_WIDTHS = range(4, 10)
+_WIDEST_BAR = 1.25
 
 
 def quality_warnings(observations: Observations, curves: Curves, source: Source) -> list[str]:
@@ -36,6 +39,7 @@ def quality_warnings(observations: Observations, curves: Curves, source: Source)
         *_frequency_warnings(observations, sample_rows, curves),
         *_date_warnings(curves.dates),
         *_market_warnings(curves),
+        *_bar_warnings(observations, source),
     ]
 
 
@@ -113,6 +117,27 @@ def _market_warnings(curves: Curves) -> Iterator[str]:
     is_sum = np.abs(excess_over_others).sum(axis=0) < _SUM_TOLERANCE * np.abs(returns).sum(axis=0)
     if len(markets) > 2 and is_sum.sum() == 1:
         yield f"{curves.markets[is_sum.argmax()]} is the sum of the other markets. Leave it out with --column."
+
+
+def _bar_warnings(observations: Observations, source: Source) -> Iterator[str]:
+    """Warn of a price bar in any language: two columns that take turns to lead, always between a high and a low."""
+    markets = observations.markets
+    if (
+        source.values not in ("prices", "equity")
+        or len(markets) not in _BAR_WIDTHS
+        or any(map(_is_field_name, markets))
+    ):
+        return
+    values = observations.values[:SAMPLE]
+    values = values[~np.isnan(values).any(axis=1)]
+    is_above = np.asarray((values[:, :, None] >= values[:, None, :]).all(axis=0))
+    for high, low in permutations(range(len(markets)), 2):
+        between = [j for j in range(len(markets)) if j not in (high, low) and is_above[high, j] and is_above[j, low]]
+        take_turns = any(not is_above[one, other] and not is_above[other, one] for one, other in pairwise(between))
+        if take_turns and np.median(values[:, high] - _WIDEST_BAR * values[:, low]) < 0:
+            names = listed([markets[j] for j in sorted([high, low, *between])])
+            yield f"{names}: taken as markets, but they look like one's open, high, low and close. Give --column."
+            return
 
 
 def _is_field_name(market: str) -> bool:

@@ -43,7 +43,13 @@ def outer_join(files: list[Observations], source: Source, notes: Notes) -> Obser
         values[rows, columns] = file.values
         if flows is not None:
             flows[rows, columns] = file.flows
-    return Observations(origin, dates, tuple(column_of), values, flows)
+    first_values = np.array([_first_value(market, its_files) for market, its_files in files_by_market.items()])
+    return Observations(origin, dates, tuple(column_of), values, flows, first_values)
+
+
+def _first_value(market: str, files: list[Observations]) -> float:
+    first = min(files, key=lambda file: file.dates[0])
+    return np.nan if first.first_values is None else first.first_values[first.markets.index(market)]
 
 
 def _refuse_overlap(market: str, files: list[Observations]) -> None:

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, Observations
 from cdar_dagster.errors import InputError
@@ -219,7 +220,8 @@ def _span(origin: str, panel: _Panel, source: Source, notes: Notes) -> slice:
     elif ragged:
         notes.remarks.append(f"A market is flat outside its life: {listed(ragged)}.")
     if stop - start < MIN_PERIODS:
-        raise InputError(f"{origin}: too few periods ({max(stop - start, 0)}; the least is {MIN_PERIODS}). {fix}")
+        problem = f"{origin}: too few periods ({max(stop - start, 0)}; the least is {MIN_PERIODS}). {fix}"
+        raise ChoiceError(problem, [{"span": "all"}] if source.span == "common" else [])
     return slice(start, stop)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells.months import MONTH_NAME, month_number
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 
@@ -35,7 +36,9 @@ def parse_calendar_dates(table: Table, cells: pl.Series, order: str | None) -> n
 
     part_counts = [_count_parts(text) for text in texts]
     if 3 in part_counts and 2 in part_counts:
-        raise error(part_counts.index(2), "has no day, unlike other rows. Delete it if it is a subtotal.")
+        raise error(
+            part_counts.index(2), "has no day, unlike other rows. Give it one or, if it is a subtotal, call it Total."
+        )
     if not order and _are_days_without_years(texts):
         raise error(0, "looks like a day with no year. Write the year in full.")
 
@@ -54,7 +57,8 @@ def parse_calendar_dates(table: Table, cells: pl.Series, order: str | None) -> n
         differs = days != alternative
         if differs.any():
             ways = " or ".join(f"{DATE_ORDERS[each]} (--date-order {each})" for each in plausible)
-            raise error(int(differs.argmax()), f"can be read {ways}. Say which.")
+            problem = str(error(int(differs.argmax()), f"can be read {ways}. Say which."))
+            raise ChoiceError(problem, [{"date_order": each} for each in plausible])
     index_of_row = cells.cast(pl.Enum(distinct)).to_physical().to_numpy()
     return days[index_of_row]
 

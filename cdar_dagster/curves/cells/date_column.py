@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.months import MONTH_HEADERS, YEAR_HEADERS
 from cdar_dagster.curves.cells.text import cell_mask, true_indices
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.table import NoTableError, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
@@ -48,7 +49,7 @@ def is_date_header(label: str, style: DateStyle) -> bool:
     if style is DateStyle.YEAR_MONTH:
         names_both = key.startswith(tuple(YEAR_HEADERS)) and key.endswith(tuple(MONTH_HEADERS))
         return names_both or key in headers.DATE | MONTH_HEADERS
-    return key in headers.DATE or (style is DateStyle.UNIX and bool(_UNIX_HEADER.search(key)))
+    return key in headers.DATE or (style in (DateStyle.UNIX, DateStyle.SERIAL) and bool(_UNIX_HEADER.search(key)))
 
 
 def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple[int, DateStyle]:
@@ -106,8 +107,14 @@ def _choose(origin: str, candidates: list[_Candidate]) -> _Candidate:
         return best[0]
     if all(len(each.dates) == 1 for each in best):
         raise InputError(f"{origin}: the dates run across a row. Give each market a row under them, name first.")
-    raise InputError(
+    named = [each.labels[-1] for each in best if each.labels]
+    closing = [label for label in named if trade_vocabulary.CLOSING.search(headers.key(label))]
+    opening = [label for label in named if trade_vocabulary.OPENING.search(headers.key(label))]
+    is_trade = len(closing) == 1 and len(opening) == len(best) - 1
+    raise ChoiceError(
         f"{origin}: the columns {listed([each.name for each in best])} all hold dates. "
         "If one dates the whole row, name it with --date-column. "
-        "If each market has its own, head each Date, with its values next, in CSV or xlsx."
+        "If each market has its own, head each Date, with its values next, in CSV or xlsx.",
+        [{"date_column": label} for label in (closing if is_trade else named)],
+        may_take=is_trade,
     )

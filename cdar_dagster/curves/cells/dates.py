@@ -36,7 +36,7 @@ def read_dates(table: Table, order: str | None, time_column: int | None) -> Time
     """Parse the table's dates, with the times in `time_column` if any. `order`, such as "dmy", is inferred if None."""
     cells = table.date_cells
     if cells.has_nulls():
-        raise table.error(cells.is_null().arg_true()[0], table.date_column, "there is no date. Fill or delete the row.")
+        raise table.error(cells.is_null().arg_true()[0], table.date_column, "there is no date. Fill it in.")
     if cells.dtype == pl.Date and time_column is None:
         return Timestamps(cells.to_numpy(), None)
     text = as_text(cells)

@@ -10,10 +10,10 @@ from cdar_dagster.risk.drawdowns import Floats
 
 SAMPLE_CELLS = 500
 """How many cells are enough to tell how a column's numbers are written."""
-CURRENCY = (
-    r"(?:\b(?:US|[ACRS]|NZ|HK))?\p{Sc}|USD|EUR|GBP|JPY|CHF|AUD|CAD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|INR|\bkr\b\.?|zł"
-)
+CURRENCY_CODES = "USD|EUR|GBP|JPY|CHF|AUD|CAD|NZD|CNY|HKD|SGD|SEK|NOK|DKK|PLN|INR"
+CURRENCY = rf"(?:\b(?:US|[ACRS]|NZ|HK))?\p{{Sc}}|{CURRENCY_CODES}|\bkr\b\.?|zł"
 
+_FOOTNOTE_MARK = "[⁰¹²³⁴-⁹⁽⁾]+$"
 _MISSING = [
     *("", ".", "-", "--", "–", "—"),
     *("na", "n/a", "n.a.", "#n/a", "#na", "#n/a n/a", "<na>", "nan", "nd", "null", "none"),
@@ -69,8 +69,9 @@ def as_floats(cells: pl.Series) -> Floats:
 
 
 def without_currency(cells: pl.Series) -> pl.Series:
-    """Text less its currency signs and codes, with plain minus signs and apostrophes."""
-    text = cells.str.normalize("NFKC").str.replace_many({"−": "-", "–": "-", "’": "'"})
+    """Text less its currency and any footnote mark, with plain minus signs and apostrophes."""
+    text = cells.str.replace(_FOOTNOTE_MARK, "").str.normalize("NFKC")
+    text = text.str.replace_many({"−": "-", "–": "-", "’": "'"})
     return text.str.replace_all(CURRENCY, "").str.strip_chars()
 
 

@@ -10,20 +10,26 @@ from cdar_dagster.curves.cells.decimal_mark import DecimalMark, infer_decimal_ma
 from cdar_dagster.curves.cells.missing_codes import MissingCodes
 from cdar_dagster.curves.cells.number_patterns import (
     CURRENCY,
-    SAMPLE_CELLS,
     as_floats,
     is_missing,
     split_numbers,
     without_currency,
 )
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table, quoted
+from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
+_CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
 _NOT_A_NUMBER = "is not a finite number. Mend it, or leave the cell empty."
+
+
+class _OtherKindError(InputError):
+    """A column holds another kind of value than was asked for, so another column may be the one that is meant."""
 
 
 def read_numbers(table: Table, columns: list[int], source: Source, notes: Notes) -> Floats:
@@ -33,23 +39,32 @@ def read_numbers(table: Table, columns: list[int], source: Source, notes: Notes)
     codes = MissingCodes(source)
     matrix = np.empty((len(table.body), len(columns)), order="F")
     for values, column in zip(matrix.T, columns, strict=True):
-        cells = table.body[:, column]
-        plain = _parse_plain(cells, mark)
-        if plain is None:
-            written, divisors = _parse_formatted(table, column, mark, source)
-        else:
-            written = plain
-            divisors = None
-        values[:] = written
-        codes.blank(values, table.title(column), rounded=cells.dtype == pl.Float32 or source.values == "percent")
-        if divisors is not None:
-            values /= divisors
-        _refuse_any(table, column, np.isinf(values), "is not finite. Mend it, or leave the cell empty.")
-        if source.values == "prices":
-            _refuse_any(table, column, values <= 0, "is not a price above zero. Mend it, or check --values.")
+        try:
+            _read_column(values, table, column, mark, codes, source)
+        except _OtherKindError as error:
+            others = [] if source.columns else [table.title(each) for each in columns if each != column]
+            raise ChoiceError(str(error), [{"columns": (title,)} for title in others]) from None
     codes.report(table.origin, notes)
     notes.warnings.extend(f"{table.origin}: {warning}" for warning in _unit_warnings(table, columns, source))
     return matrix
+
+
+def _read_column(
+    values: Floats, table: Table, column: int, mark: DecimalMark, codes: MissingCodes, source: Source
+) -> None:
+    """Into `values`."""
+    cells = table.body[:, column]
+    plain = _parse_plain(cells, mark)
+    written, divisors = (plain, None) if plain is not None else _parse_formatted(table, column, mark, source)
+    values[:] = written
+    codes.blank(values, table.title(column), rounded=cells.dtype == pl.Float32 or source.values == "percent")
+    if divisors is not None:
+        values /= divisors
+    _refuse_any(table, column, np.isinf(values), "is not finite. Mend it, or leave the cell empty.")
+    if source.values == "prices":
+        _refuse_any(
+            table, column, values <= 0, "is not a price above zero. Mend it, or check --values.", _OtherKindError
+        )
 
 
 def _without_missing_words(table: Table, source: Source) -> Table:
@@ -86,10 +101,10 @@ def _parse_formatted(table: Table, column: int, mark: DecimalMark, source: Sourc
     if source.values in ("returns", "percent"):
         is_money = cells.str.contains(CURRENCY).fill_null(False) & is_number
         problem = f"is money, not {source.values}. Check --values, or pick columns with --column."
-        _refuse_any(table, column, is_money, problem)
+        _refuse_any(table, column, is_money, problem, _OtherKindError)
     else:
         problem = f"is a percentage, not {source.values}. Pick columns with --column, or check --values."
-        _refuse_any(table, column, is_percent, problem)
+        _refuse_any(table, column, is_percent, problem, _OtherKindError)
 
     values = parts.select(_signed_value(mark)).to_series()
     _refuse_any(table, column, values.is_null() & is_number, _NOT_A_NUMBER)
@@ -118,7 +133,8 @@ def _unit_warnings(table: Table, columns: list[int], source: Source) -> Iterator
         title = table.title(column)
         if not cells.dtype.is_numeric():
             cells = as_text(cells)
-            currencies |= set(cells.head(SAMPLE_CELLS).str.extract(r"(\p{Sc})").drop_nulls())
+            written = cells.str.extract(f"({CURRENCY})").drop_nulls().unique()
+            currencies |= set(written.replace(_CURRENCY_SIGNS))
         if source.values == "returns" and _lacks_percent_signs(cells, title):
             maybe_percent.append(title)
     if len(currencies) > 1:
@@ -138,8 +154,10 @@ def _lacks_percent_signs(cells: pl.Series, title: str) -> bool:
     return (~has_sign & cells.str.contains("[1-9]")).any()
 
 
-def _refuse_any(table: Table, column: int, is_wrong: pl.Series | np.ndarray, problem: str) -> None:
+def _refuse_any(
+    table: Table, column: int, is_wrong: pl.Series | np.ndarray, problem: str, kind: type[InputError] = InputError
+) -> None:
     """Raise an error for the first cell under the mask, if there is one."""
     if is_wrong.any():
         row = int(np.asarray(is_wrong).argmax())
-        raise table.error(row, column, f"{quoted(table.body[row, column])} {problem}")
+        raise kind(str(table.error(row, column, f"{quoted(table.body[row, column])} {problem}")))

@@ -28,16 +28,31 @@ SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|posit
 # For headers, as `headers.key` gives them. QUANTITY and NOT_MONEY are for headers as written.
 SIDE_HEADER = re.compile(r"side|direction|bs|ls|buysell|longshort|marketpos(ition)?|richtung|seite|sens|lado|dirección")
 TICKET = re.compile(r"(ticket|trade|deal|order|position)(id|no|nr|num|number)?")
-SYMBOL = re.compile("|".join([*headers.MARKET, "item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ"]))
-OPENING = re.compile("entry|open|start|einstieg|eröffn|entrée|ouvert|entrada|ape?rtura|abertura|вход|открыт")
+SYMBOL = re.compile(
+    "|".join(
+        [
+            *headers.MARKET,
+            "(symbol|instrument|contract)(id|name)|item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ",
+        ]
+    )
+)
+OPENING = re.compile("entry|enter|open|start|einstieg|eröffn|entrée|ouvert|entrada|ape?rtura|abertura|вход|открыт")
 CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
+BUYING = re.compile("^(buy|bought|purchase|acqui)")
+SELLING = re.compile("^(sell|sold|sale)")
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
 RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
-COST = re.compile(r"(commissions?|comm|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?")
+COST = re.compile(
+    r"(total|ib|broker|exchange|clearing)?"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?"
+)
+SWAP = re.compile("swap|своп")
+CURRENCY_HEADER = re.compile("currency|^ccy$|währung|devise|moneda|валюта")
+DETAIL_LEVEL = re.compile(r"(?i)(closed|open|tax)?[\W_]*(order|trade|execution|fill|lot|summary|detail)s?")
 WITHDRAWAL = re.compile(rf"(?:{_WITHDRAWALS})(?:usd|eur|gbp|chf)?")
 CASH_FLOW = re.compile(
     rf"(?:net|external|capital|cash)*"

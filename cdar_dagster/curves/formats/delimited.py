@@ -36,7 +36,7 @@ _QUOTED_WITH_GROUPING_POINT = re.compile(rb'"[^"a-zA-Z\n,]*\d\.\d{3}\b[^"\n,]*"'
 
 def read_delimited(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
     data = as_utf8(origin, data, source.encoding, notes)
-    delimiter = _sniff_delimiter(data)
+    delimiter = sniff_delimiter(data)
     with suppress(csv.Error, pl.exceptions.PolarsError, ValueError):
         if table := _read_clean(origin, data, delimiter, source):
             return [table]
@@ -132,7 +132,7 @@ def _lines(data: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data.translate(None, b"\0\x1a")), "utf-8", errors="ignore")
 
 
-def _sniff_delimiter(data: bytes) -> str:
+def sniff_delimiter(data: bytes) -> str:
     """The delimiter that most often leaves a date in a cell of its own or, in a tie, splits the most rows."""
     head = list(islice(_lines(data[:_SNIFFED_BYTES]), _SNIFFED_ROWS))
 

@@ -56,6 +56,11 @@ def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     return sheets
 
 
+def is_delimited(data: bytes) -> bool:
+    """Whether a file that can be read is plain delimited text."""
+    return unpacked("", data) is data and _detect_reader("", data) is read_delimited
+
+
 def _read_file(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     origin = path.name
     size_limits.check_bytes(origin, path.stat().st_size)

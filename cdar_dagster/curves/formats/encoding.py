@@ -42,6 +42,19 @@ def as_utf8(origin: str, data: bytes, encoding: str | None, notes: Notes) -> byt
     )
 
 
+def codec_of(data: bytes) -> str:
+    """The codec of text that `as_utf8` reads unaided. It neither reads nor writes a byte order mark."""
+    marked = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+    codec = next((codec for bom, codec in marked.items() if data.startswith(bom)), None)
+    if codec := codec or _detect_encoding(data[:_HEAD_BYTES], None):
+        return codec
+    try:
+        data.decode()
+    except UnicodeError:
+        return "cp1252"
+    return "utf-8"
+
+
 def _detect_encoding(head: bytes, given: str | None) -> str | None:
     for bom, encoding in _ENCODING_BY_BOM.items():
         if head.startswith(bom):

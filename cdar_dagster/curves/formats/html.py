@@ -7,8 +7,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.encoding import as_utf8
-from cdar_dagster.curves.formats.workbooks import Cell, grid_from_cells, wanted_sheets
+from cdar_dagster.curves.formats.html_visibility import keep_what_is_shown
+from cdar_dagster.curves.formats.workbooks import Book, Cell, grid_from_cells, wanted_sheets
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.size_limits import Repeats
 from cdar_dagster.curves.table import NoTableError, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
@@ -16,7 +18,6 @@ from cdar_dagster.study import Source
 if TYPE_CHECKING:
     from lxml.etree import _Element as Element
 
-_HIDDEN_STYLE = re.compile(r"display\s*:\s*none", re.IGNORECASE)
 _MAX_COLSPAN = 1000  # as in a browser
 _HEAD_BYTES = 4096
 
@@ -31,12 +32,15 @@ def read_html(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
         raise InputError(f"{origin}, line {fatal[0].line}: the HTML is damaged. Save its table as CSV.")
     if page is None or page.find(".//table") is None:
         raise NoTableError(f"{origin} is a web page with no table. Export the data as CSV.")
-    etree.strip_elements(page, "script", "style", with_tail=False)
-    for line_break in page.iter("br"):
-        line_break.text = " "
     tables = {str(number): table for number, table in enumerate(page.iter("table"), 1)}
-    names = wanted_sheets(origin, list(tables), source)
-    return [grid_from_cells(origin, name, _cells(tables[name])) for name in names]
+    keep_what_is_shown(page)
+    shown = set(page.iter("table"))
+    book = Book(origin)
+    spanned = Repeats()
+    for name in wanted_sheets(origin, list(tables), source):
+        cells = _cells(origin, tables[name], spanned) if tables[name] in shown else ()
+        book.add(grid_from_cells(origin, name, cells))
+    return book.sheets
 
 
 def _declared_charset(data: bytes) -> str | None:
@@ -51,7 +55,7 @@ def _declared_charset(data: bytes) -> str | None:
     return None
 
 
-def _cells(table: "Element") -> Iterator[Cell]:
+def _cells(origin: str, table: "Element", spanned: Repeats) -> Iterator[Cell]:
     """A table's cells as a browser lays them out. One that spans others stands in the first, as in a workbook."""
     own_rows = [tr for tr in table.iter("tr") if next(tr.iterancestors("table")) is table]
     footer_last = sorted(own_rows, key=lambda tr: tr.getparent().tag == "tfoot")
@@ -59,8 +63,9 @@ def _cells(table: "Element") -> Iterator[Cell]:
     for row, tr in enumerate(footer_last):
         column = 0
         for cell in tr.iter("td", "th"):
-            if next(cell.iterancestors("tr")) is not tr or _is_hidden(cell):
+            if next(cell.iterancestors("tr")) is not tr:
                 continue
+            start = column
             while first_free_row.get(column, 0) > row:
                 column += 1
             if cell.find(".//table") is None:
@@ -68,15 +73,10 @@ def _cells(table: "Element") -> Iterator[Cell]:
                 yield row, column, " ".join(words)
             width = min(_span(cell, "colspan"), _MAX_COLSPAN)
             height = _span(cell, "rowspan")
+            spanned.add(column - start + (width if height > 1 else 0), f"{origin}, row {row + 1}")
             if height > 1:
                 first_free_row |= dict.fromkeys(range(column, column + width), row + height)
             column += width
-
-
-def _is_hidden(cell: "Element") -> bool:
-    if "hidden" in cell.attrib or "hidden" in cell.get("class", "").split():
-        return True
-    return bool(_HIDDEN_STYLE.search(cell.get("style", "")))
 
 
 def _span(cell: "Element", attribute: str) -> int:

@@ -2,36 +2,72 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from cdar_dagster.curves import size_limits
+from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.formats.encoding import as_utf8
 from cdar_dagster.curves.formats.workbooks import cell_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.table import NoTableError, Sheet
+from cdar_dagster.curves.table import NoTableError, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
+
+Records = list[dict[str, str | None]]
 
 
 def read_json(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
     """Every value is kept as text, since types inferred from the first records could round or drop later values."""
     try:
         document = _parse(as_utf8(origin, data, source.encoding, notes).decode())
-        lists = dict(_record_lists(document))
-        if len(lists) > 1:
-            raise InputError(f"{origin}: the JSON holds several lists of records ({listed(list(lists))}). Keep one.")
-        records = [dict(_flattened(record)) for found in lists.values() for record in found]
+        lists = {path: [dict(_flattened(record)) for record in found] for path, found in _record_lists(document)}
     except (ValueError, RecursionError) as error:
+        if isinstance(error, InputError):
+            raise
         raise InputError(f"{origin} is not valid JSON: {error}. Mend it, or export it again.") from None
-    if not records:
+    if not lists:
         raise NoTableError(f'{origin}: the JSON holds no records. Write it as [{{"date": "2024-01-31", "A": 1.5}}, …].')
+    path = _chosen_list(origin, lists, source)
+    if len(lists) > 1:
+        notes.remarks.append(f"{origin}: read the list {path!r}, of {len(lists)}.")
+    return [replace(_table(origin, lists[path], source), is_section=True)]
+
+
+def _chosen_list(origin: str, lists: dict[str, Records], source: Source) -> str:
+    """The one that `section` names, by its path or the end of that; or else the only one with dates and the columns."""
+    if source.section:
+        matches = [path for path in lists if f".{path}".casefold().endswith(f".{source.section}".casefold())]
+    elif len(lists) == 1:
+        matches = list(lists)
+    else:
+        matches = [path for path, records in lists.items() if _may_be_meant(origin, records, source)]
+    if len(matches) == 1:
+        return matches[0]
+    paths = matches or list(lists)
+    problem = f"{origin}: the JSON holds several lists of records. Give --section one of: {listed(paths, 20)}."
+    raise ChoiceError(problem, [{"section": path} for path in paths])
+
+
+def _may_be_meant(origin: str, records: Records, source: Source) -> bool:
+    names = {name for record in records for name in record}
+    try:
+        _table(origin, records, source)
+    except InputError as error:
+        if isinstance(error, NoTableError):
+            return False
+    return all(any(headers.same(name, wanted) for name in names) for wanted in source.columns)
+
+
+def _table(origin: str, records: Records, source: Source) -> Table:
     names = dict.fromkeys(name for record in records for name in record)
     size_limits.check_sparsity(origin, len(records), len(names), filled=sum(map(len, records)))
     columns = {name: pl.Series([record.get(name) for record in records], dtype=pl.String) for name in names}
-    return [table_from_frame(origin, pl.DataFrame(columns), source)]
+    return table_from_frame(origin, pl.DataFrame(columns), source)
 
 
 def _parse(text: str) -> object:

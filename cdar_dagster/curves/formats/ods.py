@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.workbooks import (
     UNCALCULATED,
+    Book,
     Cell,
     cell_text,
     grid_from_cells,
@@ -20,8 +21,8 @@ from cdar_dagster.curves.formats.workbooks import (
     workbook_errors,
 )
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.size_limits import Repeats
 from cdar_dagster.curves.table import Sheet
-from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 if TYPE_CHECKING:
@@ -31,7 +32,6 @@ _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_MAX_REPEATS = 1_000_000
 
 
 def read_ods(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
@@ -40,25 +40,23 @@ def read_ods(origin: str, data: bytes, source: Source, notes: Notes) -> list[She
     with workbook_errors(origin), zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
         book = etree.parse(content, etree.XMLParser(resolve_entities=False))
         tables = {table.get(f"{_TABLE}name"): table for table in book.iterfind(f"*/{_OFFICE}spreadsheet/{_TABLE}table")}
-        return [
-            grid_from_cells(origin, name, _cells(sheet_origin(origin, name), tables[name], source))
-            for name in wanted_sheets(origin, list(tables), source)
-        ]
+        read = Book(origin)
+        repeats = Repeats()
+        for name in wanted_sheets(origin, list(tables), source):
+            read.add(grid_from_cells(origin, name, _cells(sheet_origin(origin, name), tables[name], source, repeats)))
+        return read.sheets
 
 
-def _cells(origin: str, table: "Element", source: Source) -> Iterator[Cell]:
+def _cells(origin: str, table: "Element", source: Source, repeats: Repeats) -> Iterator[Cell]:
     """A sheet's filled cells. The file holds equal rows and cells once, with their count, and these are expanded."""
     top = 0
-    repeats = 0
     for row in table.iter(f"{_TABLE}table-row"):
         height = int(row.get(f"{_TABLE}number-rows-repeated", 1))
         left = 0
         for cell in row.iterchildren(f"{_TABLE}table-cell", f"{_TABLE}covered-table-cell"):
             width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
             if text := _text(cell, source):
-                repeats += height * width - 1
-                if repeats > _MAX_REPEATS:
-                    raise InputError(f"{origin}, row {top + 1}: a value fills {repeats:,} cells. Clear those unused.")
+                repeats.add(height * width - 1, f"{origin}, row {top + 1}")
                 yield from product(range(top, top + height), range(left, left + width), [text])
             left += width
         top += height

@@ -14,6 +14,7 @@ from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -31,13 +32,30 @@ _FORMAT_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _DAYS_TO_1904 = 1462
 
 
+class Book:
+    """The sheets of a file that have been read so far. The limits on size hold for them together."""
+
+    def __init__(self, origin: str) -> None:
+        self.sheets: list[Sheet] = []
+        self._origin = origin
+        self._cells = 0
+        self._filled = 0
+
+    def add(self, grid: Grid) -> None:
+        self._cells += grid.cells.height * grid.cells.width
+        self._filled += sum(cells.count() for cells in grid.cells)
+        size_limits.check_book(self._origin, self._cells, self._filled)
+        self.sheets.append(grid)
+
+
 def wanted_sheets(origin: str, names: list[str], source: Source) -> list[str]:
     """The names of the sheets that `source` asks for, in its order, or else of all."""
     found = []
     for wanted in source.sheets:
         matches = [name for name in names if headers.same(name, wanted)]
         if not matches:
-            raise InputError(f"{origin} has no sheet {wanted!r}. Give --sheet one of: {listed(names, 20)}.")
+            problem = f"{origin} has no sheet {wanted!r}. Give --sheet one of: {listed(names, 20)}."
+            raise ChoiceError(problem, [{"sheet": name} for name in names])
         found.append(wanted if wanted in matches else matches[0])
     return list(dict.fromkeys(found)) or names
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.workbooks import (
+    Book,
     Cell,
     cell_text,
     grid_from_cells,
@@ -30,10 +31,10 @@ def read_xls(origin: str, data: bytes, source: Source, notes: Notes) -> list[She
         book = xlrd.open_workbook(
             file_contents=data, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
         )
-        return [
-            replace(grid_from_cells(origin, name, _cells(book, name, source)), from_1904=bool(book.datemode))
-            for name in wanted_sheets(origin, book.sheet_names(), source)
-        ]
+        read = Book(origin)
+        for name in wanted_sheets(origin, book.sheet_names(), source):
+            read.add(replace(grid_from_cells(origin, name, _cells(book, name, source)), from_1904=bool(book.datemode)))
+        return read.sheets
 
 
 def _cells(book: "xlrd.Book", sheet: str, source: Source) -> Iterator[Cell]:

@@ -19,6 +19,7 @@ from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats import xlsx_xml
 from cdar_dagster.curves.formats.workbooks import (
     UNCALCULATED,
+    Book,
     Cell,
     cell_text,
     grid_from_cells,
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
     import fastexcel
 
-    sheets: list[Sheet] = []
+    book = Book(origin)
     in_percent = source.values == "percent"
     with workbook_errors(origin), warnings.catch_warnings(action="ignore"):  # of what openpyxl would drop on saving
         data = xlsx_xml.transcode_to_utf8(data)
@@ -55,12 +56,12 @@ def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
                 cells = _openpyxl_cells(openpyxl_book(), name, uncalculated, in_percent=in_percent)
                 grid = grid_from_cells(origin, name, cells)
             else:
-                grid = _fastexcel_grid(sheet_origin(origin, name), fastexcel_book(), name)
-            sheets.append(replace(grid, from_1904=manifest.from_1904))
-    return sheets
+                grid = _fastexcel_grid(sheet_origin(origin, name), fastexcel_book(), name, from_1904=manifest.from_1904)
+            book.add(replace(grid, from_1904=manifest.from_1904))
+    return book.sheets
 
 
-def _fastexcel_grid(origin: str, book: "fastexcel.ExcelReader", sheet: str) -> Grid:
+def _fastexcel_grid(origin: str, book: "fastexcel.ExcelReader", sheet: str, *, from_1904: bool) -> Grid:
     """Read a sheet three times, to get both its text and its exact numbers.
 
     Read as text, a cell's number is rounded to nine decimals. So the sheet is read again for its numbers, and again
@@ -75,16 +76,17 @@ def _fastexcel_grid(origin: str, book: "fastexcel.ExcelReader", sheet: str) -> G
     booleans = load("boolean")
     height, width = texts.shape
     size_limits.check_cells(origin, height, width)
-    columns = [_merge_readings(*readings) for readings in zip(texts, numbers, booleans, strict=True)]
+    epoch = "1904-01-01" if from_1904 else "1899-12-31"
+    columns = [_merge_readings(*readings, epoch) for readings in zip(texts, numbers, booleans, strict=True)]
     lines = np.arange(1, height + 1)
     return Grid(origin, pl.DataFrame(columns), lines, widths=np.full(height, width), sheet=sheet)
 
 
-def _merge_readings(texts: pl.Series, numbers: pl.Series, booleans: pl.Series) -> pl.Series:
+def _merge_readings(texts: pl.Series, numbers: pl.Series, booleans: pl.Series, epoch: str) -> pl.Series:
     """One column as text, with each true number written as `cell_text` would write it."""
     is_number = booleans.is_not_null() & numbers.is_not_null() & ~texts.is_in(["true", "false"])
     exact = numbers.cast(pl.String).str.replace(r"\.0$", "").str.replace(r"^(-?\d+\.\d+)$", "${1}e0")
-    texts = texts.str.strip_chars().str.replace(r"^(1899-12-31|1904-01-01) ", "")  # a time with no date
+    texts = texts.str.strip_chars().str.replace(f"^(1899-12-31|{epoch}) ", "")  # a time with no date
     return exact.zip_with(is_number.fill_null(False), texts.replace("", None))
 
 

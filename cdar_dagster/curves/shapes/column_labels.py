@@ -3,9 +3,9 @@
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table
-from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 
 
@@ -32,7 +32,13 @@ def find_columns(table: Table, columns: list[int], names: tuple[str, ...], flag:
             matches = [column for column in columns if any(headers.same(label, name) for label in labels[column])]
         if not matches:
             choices = dict.fromkeys(repr(label) for column in columns for label in table.labels(column))
-            raise InputError(f"{table.origin} has no column {name!r}. Give {flag} one of: {listed(list(choices), 20)}.")
+            problem = f"{table.origin} has no column {name!r}. Give {flag} one of: {listed(list(choices), 20)}."
+            titles = [table.title(column) for column in columns]
+            if flag == "--market-column":
+                raise ChoiceError(problem, [{"market_column": title} for title in titles])
+            setting = "columns" if flag == "--column" else "flow_columns"
+            others = [each for each in names if each != name]
+            raise ChoiceError(problem, [{setting: (*others, title)} for title in titles if title not in others])
         found += matches
     return list(dict.fromkeys(found))
 

@@ -11,6 +11,7 @@ from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_patterns import TIME
 from cdar_dagster.curves.cells.number_patterns import Content, content_of
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
 from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles, market_names, unmerged_header
@@ -21,7 +22,7 @@ from cdar_dagster.curves.shapes.market_column import (
     refuse_mixed_curves,
     text_columns,
 )
-from cdar_dagster.curves.shapes.trade_columns import has_tickets, profit_columns, side_columns
+from cdar_dagster.curves.shapes.trade_columns import has_tickets, has_trade_times, is_cost, profit_columns, side_columns
 from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
@@ -71,9 +72,8 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
     unassigned = _without(unassigned, flows)
 
     sides = side_columns(table, text_columns(unassigned), source)
-    is_trade_list = (
-        bool(sides) or notes.shapes.get(table.origin) == TRADE_LIST or has_tickets(table, list(unassigned), source)
-    )
+    has_times = notes.shapes.get(table.origin) == TRADE_LIST or has_trade_times(table, source)
+    is_trade_list = bool(sides) or has_times or has_tickets(table, list(unassigned), source)
     if source.one_market:
         market = None
         refuse_mixed_curves(table, unassigned, source, is_trade_list=is_trade_list)
@@ -176,33 +176,43 @@ def _check_several_values(table: Table, roles: ColumnRoles, source: Source) -> N
     """Refuse several value columns where only one makes sense."""
     expects_one = source.one_market or (roles.is_trade_list and profit_columns(table, roles.values))
     if expects_one and not source.columns:
-        raise InputError(f"{table.origin}: it is unclear which column to read. {_column_advice(table, roles, source)}")
+        raise _which_column("it is unclear which column to read.", table, roles, source)
     if roles.flows:
-        raise InputError(f"{table.origin}: --flow-column is for one curve. {_column_advice(table, roles, source)}")
+        raise _which_column("--flow-column is for one curve.", table, roles, source)
     if source.one_market and source.values != "pnl":
-        raise InputError(f"{table.origin}: only columns of P&L add up to one market. Give one --column.")
+        raise _which_column("only columns of P&L add up to one market. Give one --column.", table, roles, source)
 
 
 def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> ColumnRoles:
     """Name the markets. One label on every row, such as an account's, makes no long table."""
     values = roles.values
-    if source.one_market:
-        if len(values) > 1:
-            notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
+    is_net_of_costs = source.values == "pnl" and bool(source.columns) and _is_pnl_and_costs(table, values)
+    if len(values) > 1 and (source.one_market or is_net_of_costs):
+        notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
+    if source.one_market or is_net_of_costs:
         return replace(roles, names=[""])
     if roles.market is not None:
         labels = table.body[:, roles.market].unique()
+        labels = labels.drop_nulls() if roles.is_trade_list else labels  # a deposit has no symbol
         if len(labels) == 1 and labels[0] is not None:
             notes.remarks.append(f"{table.origin}: {table.title(roles.market)!r} is {quoted(labels[0])} on every row.")
             names = market_names(table, values, notes) if len(values) > 1 else [headers.tidy(as_text(labels)[0])]
             return replace(roles, names=names, market=None)
         if len(values) > 1:
-            advice = _column_advice(table, roles, source)
-            raise InputError(f"{table.origin}: each row is one market's, so one column must hold its value. {advice}")
+            raise _which_column("each row is one market's, so one column must hold its value.", table, roles, source)
     return replace(roles, names=market_names(table, values, notes))
 
 
-def _column_advice(table: Table, roles: ColumnRoles, source: Source) -> str:
-    """The columns to choose from, for a message. A ticket, a price or a running total is never offered as P&L."""
+def _is_pnl_and_costs(table: Table, columns: list[int]) -> bool:
+    return len(columns) > 1 and sum(not is_cost(table, column) for column in columns) == 1
+
+
+def _which_column(problem: str, table: Table, roles: ColumnRoles, source: Source) -> ChoiceError:
+    """A ticket, a price or a running total is never offered as P&L."""
     likely = profit_columns(table, roles.values) if source.values == "pnl" else []
-    return f"Give --column one of: {listed_titles(table, likely or roles.values)}."
+    offered = likely or roles.values
+    return ChoiceError(
+        f"{table.origin}: {problem} Give --column one of: {listed_titles(table, offered)}.",
+        [{"columns": (title,)} for title in dict.fromkeys(map(table.title, offered))],
+        may_take=bool(likely) and not source.columns,
+    )

@@ -11,7 +11,7 @@ from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import is_date_header
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.number_patterns import Content, content_of, is_missing, looks_numeric
-from cdar_dagster.curves.cells.text import true_indices
+from cdar_dagster.curves.cells.text import all_cells, true_indices
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.shapes.text_grid import as_grid
@@ -48,7 +48,12 @@ def read_date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table |
     block_notes = Notes()
     tables = []
     for date_column, columns in blocks.items():
-        table = find_table(_block_grid(sheet, cells, columns), block_source, block_notes)
+        block = _block_grid(sheet, cells, columns)
+        if not looks_numeric(all_cells(block.cells)).any():
+            name = next(cell for row in block.cells.iter_rows() for cell in row if cell)
+            notes.warnings.append(f"{sheet.origin}: left out for having no values: {name!r}.")
+            continue
+        table = find_table(block, block_source, block_notes)
         if columns[table.date_column] != date_column:
             return None
         tables.append(table)
@@ -72,6 +77,8 @@ def _may_have_more_dates(table: Table) -> bool:
 def _find_blocks(grid: Grid, source: Source) -> _Blocks:
     """Split the columns into a block for each market. The result is empty if the sheet has another shape."""
     date_labels = _date_columns(grid)
+    empty_labels = _empty_date_columns(grid, date_labels)
+    date_labels = dict(sorted((date_labels | empty_labels).items()))
     if len(date_labels) < 2 or any(map(_EVENT_HEADER.search, date_labels.values())):
         return {}
     width = grid.cells.width
@@ -82,15 +89,18 @@ def _find_blocks(grid: Grid, source: Source) -> _Blocks:
         return {}
 
     date_columns = list(date_labels)
-    values_follow_dates = numeric[-1] > date_columns[-1]
+    values_follow_dates = numeric[-1] > max(date_labels.keys() - empty_labels.keys())
     edges = [*date_columns, width] if values_follow_dates else [0, *(column + 1 for column in date_columns)]
     blocks = {column: list(range(*edge)) for column, edge in zip(date_columns, pairwise(edges), strict=True)}
-    block_values = [[samples[column] for column in block if column in numeric] for block in blocks.values()]
+    filled = {column: block for column, block in blocks.items() if column not in empty_labels}
+    block_values = [[samples[column] for column in block if column in numeric] for block in filled.values()]
     texts = [samples[column] for column, content in contents.items() if content is Content.TEXT]
     if not all(block_values) or _are_fields_of_one_record(block_values, texts):
         return {}
     are_equally_wide = len(set(map(len, block_values))) == 1
-    if (are_equally_wide and not source.date_column) or _date_headers_fit(list(date_labels.values()), block_values):
+    if (are_equally_wide and not source.date_column) or _date_headers_fit(
+        [*map(date_labels.__getitem__, filled)], block_values
+    ):
         return blocks
     return {}
 
@@ -141,6 +151,18 @@ def _date_columns(grid: Grid) -> dict[int, str]:
             if is_credible and other_numbers < 2:
                 found.setdefault(column, label)
     return dict(sorted(found.items()))
+
+
+def _empty_date_columns(grid: Grid, date_labels: dict[int, str]) -> dict[int, str]:
+    """Those that are headed as a date column is, but have nothing under that, nor under the column after them."""
+    labels = set(date_labels.values()) - {""}
+    top = grid.cells.head(TOP_ROWS)
+    found = {}
+    for column in range(top.width - 1):
+        shared = labels & set(top[:, column].drop_nulls()) if column not in date_labels else ()
+        if shared and not any(looks_numeric(top[:, each]).any() for each in (column, column + 1)):
+            found[column] = min(shared)
+    return found
 
 
 def _with_names_over_values(cells: pl.DataFrame, blocks: _Blocks) -> pl.DataFrame:

@@ -8,15 +8,17 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
-from cdar_dagster.curves.cells.date_patterns import looks_dated
+from cdar_dagster.curves.cells.date_patterns import date_mask, looks_dated
 from cdar_dagster.curves.cells.number_patterns import is_missing, looks_numeric
 from cdar_dagster.curves.cells.text import true_indices
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Grid, NoTableError, Row, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.study import Source
 
+_NAME_THEN_TOTAL = re.compile(r"\s(sub\W*)?total\W*$", re.IGNORECASE)
 _MAX_HEADER_ROWS = 4
 _MAX_TITLE_ROWS = 5
 """How many rows of titles may stand over a second table's header."""
@@ -51,7 +53,15 @@ class _DatedGrid:
         """The error for a row of data that has no valid date."""
         label = self.label(row)
         problem = f"{quoted(label)} is not a date" if label else "there is no date"
-        return self.grid.error(row, f"{problem}. Mend or delete the row.")
+        cells = self.grid.cells
+        first_dated = int(self.is_dated.argmax())
+        titles = cells.row(first_dated - 1) if first_dated else [None] * cells.width
+        others = [title for title, is_date in zip(titles, date_mask(cells[row])[0], strict=True) if title and is_date]
+        own = titles[self.date_column]
+        where = f"column {own!r}" if own and row >= first_dated else f"column {self.date_column + 1}"
+        fix = "Mend it, or name another column with --date-column." if others else "Mend it."
+        error = self.grid.error(row, f"{problem} in {where}. {fix}")
+        return ChoiceError(str(error), [{"date_column": title} for title in others])
 
 
 def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
@@ -139,7 +149,8 @@ def _data_rows(sheet: _DatedGrid, start: int, header_rows: list[int], notes: Not
     skipped = []
     for row in undated_rows.tolist():
         cells = grid.cells.row(row)
-        if any(headers.TOTAL.match(cell or "") for cell in cells) and sheet.has_numbers(row):
+        says_total = any(headers.TOTAL.match(cell) or _NAME_THEN_TOTAL.search(cell) for cell in cells if cell)
+        if says_total and sheet.has_numbers(row):
             skipped.append(row)
         elif _starts_new_table(sheet, row, header):
             notes.warnings.append(grid.second_table_warning(row))

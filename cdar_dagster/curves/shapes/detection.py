@@ -9,7 +9,6 @@ from cdar_dagster.curves.shapes.date_value_pairs import read_date_value_pairs
 from cdar_dagster.curves.shapes.dates_across import read_dates_across
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.shapes.month_grid import read_month_grid
-from cdar_dagster.curves.shapes.sections import read_section
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.study import Source
 
@@ -17,7 +16,6 @@ ShapeReader = Callable[[Sheet, Source, Notes], Table | None]
 """Returns a sheet's dated rows if it has the reader's shape, and else None."""
 
 SHAPES: tuple[ShapeReader, ...] = (
-    read_section,
     read_month_grid,
     read_dates_across,
     read_by_closing_time,

@@ -9,15 +9,15 @@ from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.amounts import row_amounts
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
-from cdar_dagster.curves.shapes.reconciliation import row_amounts
 from cdar_dagster.curves.shapes.trade_columns import rows_matching
 from cdar_dagster.curves.table import Table
 from cdar_dagster.phrases import counted
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
-_UNMATCHED = "other trades show their P&L on both entry and exit, but this one does not. Mend or delete the trade."
+_UNMATCHED = "other trades show their P&L on both entry and exit, but this one does not. Mend it."
 
 _MOST = 0.8
 """The share of rows, or of pairs, that must follow a pattern for the list to have it."""
@@ -32,6 +32,7 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
     """The table with only each trade's exit row, if trades have two. Any other table stays as it is."""
     amounts = row_amounts(table, roles, source)
     is_entry, is_exit = _entry_and_exit_masks(table, roles)
+    is_level = source.values in ("equity", "cumulative-pnl")
     if source.values in ("pnl", "cumulative-pnl") and _alternates_with_running_total(table, roles, amounts):
         if source.values == "pnl":  # move it down to the exit's row
             table = replace(table, body=table.body.with_columns(table.body[:, roles.values[0]].shift(1)))
@@ -40,11 +41,16 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
     elif is_entry.any() and not amounts[is_entry].any():
         is_dropped = is_entry
         layout = "the entry has no P&L"
+    elif is_level and is_entry.any():
+        is_dropped = _entries_with_later_levels(table, roles, amounts, is_entry, is_exit, source)
+        if not is_dropped.any():
+            return table
+        layout = "both have the level after it"
     elif is_entry.any() and np.array_equal(np.sort(amounts[is_entry]), np.sort(amounts[is_exit])):
         is_dropped = is_entry
         layout = "both have its P&L"
     else:
-        pairs = _find_pairs(table, roles, amounts)
+        pairs = _find_pairs(table, roles, amounts, may_be_neighbours=not is_level)
         if pairs is None:
             _refuse_double_counting(table, roles, amounts, is_entry, is_exit)
             return table
@@ -54,6 +60,17 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
     trades = counted(int((~is_dropped).sum()), "trade")
     notes.remarks.append(f"{table.origin}: a trade has two rows, and {layout}. Counted {trades} once, at the exit.")
     return table.without_rows(is_dropped)
+
+
+def _entries_with_later_levels(
+    table: Table, roles: ColumnRoles, levels: Floats, is_entry: np.ndarray, is_exit: np.ndarray, source: Source
+) -> np.ndarray:
+    """All entries if they show the level that their trade will close at, and none if that of their own time."""
+    times = read_dates(table, source.date_order, roles.time).sort_keys
+    first_entry = np.flatnonzero(is_entry)[times[is_entry].argmin()]
+    is_each_repeated = np.isin(levels[is_exit], levels[is_entry]).all()
+    first_exit = np.flatnonzero(is_exit)[times[is_exit].argmin()]
+    return is_entry & (is_each_repeated and levels[first_entry] == levels[first_exit])
 
 
 def _entry_and_exit_masks(table: Table, roles: ColumnRoles) -> tuple[np.ndarray, np.ndarray]:
@@ -86,8 +103,11 @@ def _alternates_with_running_total(table: Table, roles: ColumnRoles, amounts: Fl
     return True
 
 
-def _find_pairs(table: Table, roles: ColumnRoles, amounts: Floats) -> np.ndarray | None:
-    """The rows (trades, 2) that share an ID or, failing that, are neighbours, if most of them share their P&L too."""
+def _find_pairs(table: Table, roles: ColumnRoles, amounts: Floats, *, may_be_neighbours: bool) -> np.ndarray | None:
+    """The rows (trades, 2) that share an ID or, failing that, are neighbours, if most of them share their P&L too.
+
+    Neighbours with the same level are no evidence: each trade opens at the level at which the last one closed.
+    """
     if len(np.unique(amounts)) > _MAX_DISTINCT_AMOUNTS_PER_ROW * len(amounts):
         return None
     assigned = {table.date_column, roles.time, *roles.values, *roles.sides}
@@ -98,7 +118,7 @@ def _find_pairs(table: Table, roles: ColumnRoles, amounts: Floats) -> np.ndarray
                 return pairs
 
     neighbours = np.arange(len(amounts) // 2 * 2).reshape(-1, 2)
-    for column in roles.sides:
+    for column in roles.sides if may_be_neighbours else ():
         first_sides, second_sides = as_text(table.body[:, column]).to_numpy()[neighbours].T
         if (first_sides != second_sides).all() and _share_amounts(neighbours, amounts):
             return neighbours

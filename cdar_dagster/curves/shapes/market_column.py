@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.number_patterns import Content
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import Changes, ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles
+from cdar_dagster.curves.shapes.trade_columns import pnl_choices
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
@@ -38,10 +40,15 @@ def find_market_column(table: Table, contents: ColumnContents, source: Source, *
     if not headed and source.columns and not any(_is_unique_per_date(table, column) for column in varying):
         return None  # a list of trades, with columns such as their side
     flags = "--one-market, or --market-column" if source.values == "pnl" else "--market-column"
-    raise InputError(
+    raise ChoiceError(
         f"{table.origin}: dates repeat, and it is unclear which column names each row's market. "
-        f"Give {flags} one of: {listed_titles(table, varying)}."
+        f"Give {flags} one of: {listed_titles(table, varying)}.",
+        _market_choices(table, varying),
     )
+
+
+def _market_choices(table: Table, columns: list[int]) -> list[Changes]:
+    return [{"one_market": True}, *({"market_column": table.title(column)} for column in columns)]
 
 
 def find_symbol_column(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> int | None:
@@ -49,14 +56,16 @@ def find_symbol_column(table: Table, contents: ColumnContents, source: Source, n
     headed = _columns_headed_as_symbols(table, contents)
     varying = _varying(table, headed)
     if varying and source.values in ("equity", "cumulative-pnl"):
-        raise InputError(
+        raise ChoiceError(
             f"{table.origin}: these trades are in several markets, and a running total may be the whole account's. "
-            "Read the column of each trade's P&L, with --values pnl and --column."
+            "Give --one-market, or read the column of each trade's P&L, with --values pnl and --column.",
+            [{"one_market": True}, *pnl_choices(table)],
         )
     if len(varying) > 1:
-        raise InputError(
+        raise ChoiceError(
             f"{table.origin}: it is unclear which column names each trade's market. "
-            f"Give --one-market, or --market-column one of: {listed_titles(table, varying)}."
+            f"Give --one-market, or --market-column one of: {listed_titles(table, varying)}.",
+            _market_choices(table, varying),
         )
     if varying:
         title = listed_titles(table, varying)

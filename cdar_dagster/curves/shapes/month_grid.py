@@ -137,9 +137,9 @@ def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Not
 def _refuse_damaged_year(grid: Grid, row: int, label: str | None) -> None:
     """A row of numbers may have a word, such as Average, in place of a year, but not a blank or mostly digits."""
     if not label:
-        raise grid.error(row, "there is no year. Mend or delete the row.")
+        raise grid.error(row, "there is no year. Mend it.")
     if sum(map(str.isdigit, label)) > len(label) / 2:
-        raise grid.error(row, f"{quoted(label)} is not a year. Mend or delete the row.")
+        raise grid.error(row, f"{quoted(label)} is not a year. Mend it.")
 
 
 def _check_widths(grid: Grid, layout: _Layout, years: list[_YearRow], extra_columns: list[int]) -> None:
@@ -180,7 +180,7 @@ def _market_names(grid: Grid, years: list[_YearRow], label_columns: list[int]) -
         if first_row != each.row:
             raise InputError(
                 f"{grid.origin}, rows {grid.lines[first_row]} and {grid.lines[each.row]}: {each.year} is there "
-                "twice. Delete one, or name each row's market in a column."
+                "twice. Mend one, or name each row's market in a column."
             )
     return labels
 

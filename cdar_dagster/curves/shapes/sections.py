@@ -1,7 +1,8 @@
-"""Reads one section of a broker's statement that has several, each under its own header."""
+"""Finds the section to read of a broker's statement that has several, each under its own header."""
 
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -9,10 +10,11 @@ import polars as pl
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.number_patterns import looks_numeric
-from cdar_dagster.curves.cells.text import all_cells
+from cdar_dagster.curves.cells.text import all_cells, true_indices
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Row, Sheet, Table
+from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Row, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
@@ -21,20 +23,39 @@ _SHAPE = "sections with their own headers"
 _PREFIX_COLUMNS = 2
 """In a tagged statement, each row starts with its section's name and a tag such as Header or Data, in either order."""
 _FIRST_HEADER_ROWS = 4
+_TOTAL_TAG = r"(?i)^(sub\W*)?total$"
 
 
-def read_section(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    sections = _tagged_sections(sheet) if isinstance(sheet, Grid) else {}
+def chosen_section(sheet: Sheet, source: Source, notes: Notes) -> Sheet:
+    """The part of the sheet to read: all of it, unless it has sections."""
+    if not isinstance(sheet, Grid):
+        if source.section and not sheet.is_section:
+            raise InputError(f"{sheet.origin} has no sections. Drop --section, and give --column.")
+        return sheet
+    sections = _tagged_sections(sheet) or (_titled_sections(sheet) if source.section else {})
     if sections:
         name = _choose_section(sheet.origin, sections, source)
         notes.shapes[sheet.origin] = _SHAPE
         notes.remarks.append(f"{sheet.origin}: read the section {name!r}, of {len(sections)}.")
-        return find_table(sections[name], source, notes)
+        return sections[name]
     if source.section:
         raise InputError(f"{sheet.origin}: its rows do not name their sections. Drop --section, and give --column.")
-    if isinstance(sheet, Grid) and source.columns:
-        return _read_untagged_section(sheet, source, notes)
-    return None
+    return (_untagged_section(sheet, source, notes) if source.columns else None) or sheet
+
+
+def _titled_sections(grid: Grid) -> dict[str, Grid]:
+    """Each section that starts with a lone cell of text over a header, by that text."""
+    filled = grid.cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+    rows = np.flatnonzero(filled).tolist()
+    tops = {
+        title: header
+        for title, header in pairwise(rows)
+        if filled[title] == 1 and filled[header] > 1 and not _has_data(grid.cells[[title, header]])
+    }
+    return {
+        headers.tidy(next(filter(None, grid.cells.row(title)))).rstrip(":"): grid.sliced(slice(tops[title], stop))
+        for title, stop in zip(tops, [*list(tops)[1:], len(filled)], strict=False)
+    }
 
 
 def _choose_section(origin: str, sections: dict[str, Grid], source: Source) -> str:
@@ -53,7 +74,8 @@ def _choose_section(origin: str, sections: dict[str, Grid], source: Source) -> s
     for name in matches or header_of:
         labels = [label for label in header_of[name] if label]
         choices.append(f"{name!r} ({listed(labels)})")
-    raise InputError(f"{origin}: it has sections. Give --section one of: {listed(choices, 20)}.")
+    problem = f"{origin}: it has sections. Give --section one of: {listed(choices, 20)}."
+    raise ChoiceError(problem, [{"section": name} for name in matches or header_of])
 
 
 def _tagged_sections(grid: Grid) -> dict[str, Grid]:
@@ -74,8 +96,21 @@ def _tagged_sections(grid: Grid) -> dict[str, Grid]:
             if len(first_data_rows) > len(header_rows) / 2 and labels.n_unique() > 1:
                 data_tag = tags[first_data_rows].mode().sort()[0]
                 is_data = (tags == data_tag).fill_null(False).to_numpy()
-                return _split(grid, names, header_rows, is_data)
+                is_total = tags.str.contains(_TOTAL_TAG).fill_null(False).to_numpy()
+                return _split(_with_total_labels(grid, is_total), names, header_rows, is_data | is_total)
     return {}
+
+
+def _with_total_labels(grid: Grid, is_total: np.ndarray) -> Grid:
+    """A total's tag goes with the prefix, so it is written into the row's first empty cell; and it gets no date."""
+    columns = [cells.clone() for cells in grid.cells]
+    for row in true_indices(is_total):
+        cells = grid.cells.row(row)
+        is_date = date_mask(grid.cells[row])[0]
+        free = [j for j in range(_PREFIX_COLUMNS, len(cells)) if cells[j] is None or is_date[j]]
+        for column in free:
+            columns[column][row] = "Total" if column == free[0] else None
+    return replace(grid, cells=pl.DataFrame(columns))
 
 
 def _has_data(cells: pl.DataFrame) -> bool:
@@ -106,7 +141,7 @@ def _split(grid: Grid, names: pl.Series, header_rows: list[int], is_data: np.nda
     return sections
 
 
-def _read_untagged_section(grid: Grid, source: Source, notes: Notes) -> Table | None:
+def _untagged_section(grid: Grid, source: Source, notes: Notes) -> Grid | None:
     """A table that has the wanted columns, below another table that has not."""
     first_wanted = headers.tidy(source.columns[0]).lower()
     has_wanted = pl.any_horizontal(pl.all().str.to_lowercase() == first_wanted)
@@ -127,7 +162,7 @@ def _read_untagged_section(grid: Grid, source: Source, notes: Notes) -> Table | 
         return None
     notes.shapes[grid.origin] = _SHAPE
     notes.remarks.append(f"{grid.origin}: read the section that starts at row {grid.lines[top]}.")
-    return find_table(below, source, notes)
+    return below
 
 
 def _has_columns(header: Row, names: list[str]) -> bool:

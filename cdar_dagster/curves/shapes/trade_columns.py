@@ -1,5 +1,6 @@
 """Finds the columns that mark a table as a trade list: sides, ticket numbers and the P&L."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,7 +8,9 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
+from cdar_dagster.curves.cells.date_patterns import looks_dated
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import Changes
 from cdar_dagster.curves.table import Table
 from cdar_dagster.study import Source
 
@@ -48,6 +51,28 @@ def profit_columns(table: Table, columns: Iterable[int]) -> list[int]:
         and not trade_vocabulary.RUNNING_TOTAL.search(table.key(column))
         and not trade_vocabulary.NOT_MONEY.search(table.title(column))
     ]
+
+
+def pnl_choices(table: Table) -> list[Changes]:
+    """To read each trade's own P&L, where a level or a size was asked for."""
+    columns = profit_columns(table, range(table.body.width))
+    return [{"values": "pnl", "columns": (table.title(column),)} for column in columns]
+
+
+def is_cost(table: Table, column: int) -> bool:
+    return bool(trade_vocabulary.COST.fullmatch(table.key(column)))
+
+
+def has_trade_times(table: Table, source: Source) -> bool:
+    """Whether the headers of two columns of dates say that each row opens and closes."""
+    if source.values == "prices" or table.body.width > _MAX_COLUMNS:
+        return False
+
+    def has_dates_headed(words: re.Pattern[str]) -> bool:
+        columns = [column for column in range(table.body.width) if words.search(table.key(column))]
+        return any(looks_dated(as_text(table.body[:SAMPLE_ROWS, column])).any() for column in columns)
+
+    return has_dates_headed(trade_vocabulary.OPENING) and has_dates_headed(trade_vocabulary.CLOSING)
 
 
 def rows_matching(table: Table, columns: Iterable[int], pattern: str) -> np.ndarray:

@@ -5,24 +5,26 @@ import numpy as np
 from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.dates import read_dates
-from cdar_dagster.curves.cells.number_patterns import holds_numbers
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
+from cdar_dagster.curves.choices import ChoiceError, as_flags
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.amounts import unread_cost_columns, warn_of_currencies
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
+from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.detail_levels import one_level_of_detail
 from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
-from cdar_dagster.curves.shapes.reconciliation import check_running_total, check_stated_total
-from cdar_dagster.curves.shapes.trade_columns import rows_matching
+from cdar_dagster.curves.shapes.reconciliation import check_running_total
+from cdar_dagster.curves.shapes.stated_totals import check_stated_totals, check_total_column
+from cdar_dagster.curves.shapes.trade_columns import pnl_choices, rows_matching
 from cdar_dagster.curves.table import Grid, Sheet, Table
 from cdar_dagster.errors import InputError
-from cdar_dagster.phrases import counted, listed
+from cdar_dagster.phrases import counted
 from cdar_dagster.study import Source
 
 _READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
 _SAMPLE_ROWS = 20
-_NONZERO = "^[^e]*[1-9]"  # a digit other than 0, before any exponent
-_SWAP_HEADERS = ("swap", "своп")
 
 
 def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
@@ -31,9 +33,14 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
     if roles.is_trade_list:
         _refuse_quantities(table, roles)
         table = _without_unfilled_orders(table, roles, notes)
+    if source.values == "pnl" and len(roles.names) == 1:
+        table = one_level_of_detail(table, roles, source, notes)
+    if roles.is_trade_list:
         table = one_row_per_trade(table, roles, source, notes)
         is_cash = _cash_rows(table, roles, source)
         _note_trade_list(table, roles, notes)
+    if source.values in ("pnl", "cumulative-pnl", "equity"):
+        warn_of_currencies(table, roles, notes)
     if source.values != "pnl":
         return table
 
@@ -44,20 +51,20 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         is_reconciled = check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
         table = _without_cash_rows(table, is_cash, notes)
-    if has_one_pnl and isinstance(sheet, Grid):
-        check_stated_total(sheet, table, roles, source, notes)
+    if isinstance(sheet, Grid):
+        check_stated_totals(sheet, table, roles, source, notes)
+    check_total_column(table, roles, source, notes)
     if roles.is_trade_list and not is_reconciled:
         _warn_of_blank_pnl(table, roles, source, notes)
+    if has_one_pnl and not is_reconciled:
         _warn_of_unread_costs(table, roles, notes)
-    if roles.sums_columns:
-        _refuse_unsigned_costs(table, roles, source)
     return table
 
 
 def _refuse_quantities(table: Table, roles: ColumnRoles) -> None:
     for title in map(table.title, roles.values):
         if trade_vocabulary.QUANTITY.search(title):
-            raise InputError(f"{table.origin}: {title!r} holds the sizes of trades. {_READ_PNL}")
+            raise ChoiceError(f"{table.origin}: {title!r} holds the sizes of trades. {_READ_PNL}", pnl_choices(table))
 
 
 def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> Table:
@@ -76,9 +83,10 @@ def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
         times = read_dates(table, source.date_order, roles.time).sort_keys
         is_opening_equity = source.values == "equity" and times[is_cash].max() == times.min()
         if not is_opening_equity:
-            raise InputError(
+            raise ChoiceError(
                 f"{table.origin}: deposits or withdrawals (row {table.listed_lines(is_cash)}) would "
-                f"count as gains or losses. {_READ_PNL}"
+                f"count as gains or losses. {_READ_PNL}",
+                pnl_choices(table),
             )
     return is_cash
 
@@ -124,31 +132,11 @@ def _warn_of_blank_pnl(table: Table, roles: ColumnRoles, source: Source, notes: 
 
 
 def _warn_of_unread_costs(table: Table, roles: ColumnRoles, notes: Notes) -> None:
-    costs = [
-        repr(table.title(column))
-        for column, cells in enumerate(table.body)
-        if column not in roles.values
-        and trade_vocabulary.COST.fullmatch(table.key(column))
-        and holds_numbers(cells)
-        and as_text(cells).str.contains(_NONZERO).any()
-    ]
+    costs = unread_cost_columns(table, roles)
     is_net_of_costs = any("net" in table.key(column) for column in roles.values)
     if costs and not is_net_of_costs:
+        flags = as_flags({"columns": tuple(map(table.title, [*roles.values, *costs]))})
         notes.warnings.append(
-            f"{table.origin}: the costs in {listed(costs)} were not read. If the P&L is before them, "
-            "give --one-market, and --column for the P&L and for each."
+            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. If the P&L is before them, "
+            f"give {flags} to take them off."
         )
-
-
-def _refuse_unsigned_costs(table: Table, roles: ColumnRoles, source: Source) -> None:
-    """Refuse to add costs that are all above zero to the P&L. A swap is exempt, as it can be earned."""
-    for column in roles.values:
-        key = table.key(column)
-        if not trade_vocabulary.COST.fullmatch(key) or key.startswith(_SWAP_HEADERS):
-            continue
-        costs = read_numbers(table, [column], source, Notes())
-        if (costs > 0).any() and not (costs < 0).any():
-            raise InputError(
-                f"{table.origin}: the costs in {table.title(column)!r} are above zero, and would add to the P&L. "
-                "Make them negative, or export the P&L after costs."
-            )

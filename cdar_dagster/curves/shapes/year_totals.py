@@ -8,6 +8,7 @@ import polars as pl
 
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.shapes.disagreement import disagree
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
@@ -54,9 +55,8 @@ def check_year_totals(table: Table, months: list[int], extras: list[int], source
         notes.remarks.append(f"{table.origin}: the months agree with {best.title!r} in {years}.")
     else:
         years = listed(best.years.filter(~best.agrees).to_list())
-        notes.warnings.append(
-            f"{table.origin}: the months do not come to {best.title!r} in {years}. Check those rows, and --values."
-        )
+        problem = f"the months do not come to {best.title!r} in {years}."
+        disagree(f"{table.origin}: {problem}", source, notes)
 
 
 def _compare(table: Table, months: list[int], column: int, source: Source) -> _Comparison | None:
