@@ -71,6 +71,7 @@ def _read(settings: Holdings) -> tuple[pl.DataFrame, Table | None]:
 
 def _with_setting_names(message: str) -> str:
     """The flags that the reader names are the source's."""
+    message = re.sub(r"Give its code page with --encoding.*", "Save it as UTF-8.", message)
     message = re.sub(r"--(date-order|decimal) (dmy|mdy|ymd|point|comma)", r"`holdings.\1: \2`", message)
     return re.sub(r"--(date-order|decimal)", r"`holdings.\1`", message).replace(
         "holdings.date-order", "holdings.date_order"

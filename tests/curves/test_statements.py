@@ -270,3 +270,9 @@ def test_a_random_statement_gives_the_true_returns_or_a_refusal(read, seed):
     else:
         with pytest.raises(InputError):
             read(content, **settings)
+
+
+@pytest.mark.parametrize("closed", [" {}", "{} 16:00"])
+def test_a_second_column_of_dates_is_seen_however_it_is_written(read, closed):
+    rows = "".join(f"2023-05-0{day - 1},{closed.format(f'2023-05-0{day}')},{day}\n" for day in (2, 3))
+    assert days_of(read(f"Opened,Closed,Profit\n{rows}")) == {2: 2, 3: 3}

@@ -50,6 +50,8 @@ def _read_clean(origin: str, data: bytes, delimiter: str, source: Source) -> Tab
     if len(date_columns) != 1 or len(header) != len(first_row):
         return None
     [date_column] = date_columns
+    if looks_dated(pl.Series(first_row).str.strip_chars()).sum() > 1:
+        return None
     body_start = data.find(b"\n") + 1
     has_quotes = data.find(b'"', body_start) > 0
     if has_quotes or re.search(r"\d", header[date_column]):
