@@ -73,9 +73,11 @@ def _whole_frontier(
     engine = inputs.engine.hurried(time_share(inputs.study, len(limits)))
     with explained(engine):
         with engine.clock.share(1 / (len(limits) + 1)):
-            least = objectives.safest(engine, measure).risk(measure)
+            safest = objectives.safest(engine, measure)
+        least = safest.risk(measure)
         limits = {cell: limit if limit * (1 + EQUAL) >= least else least for cell, limit in limits.items()}
-        return limits, dict(zip(limits, objectives.frontier(engine, measure, list(limits.values())), strict=True))
+        solved = objectives.frontier(engine, measure, list(limits.values()), safest)
+    return limits, dict(zip(limits, solved, strict=True))
 
 
 def _risk_limits(inputs: FitInputs, span: RiskRange) -> dict[int, float]:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from cdar_dagster.errors import InfeasibleError, UnboundedError
+from cdar_dagster.optimize.arguments import warn_caller
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import Infeasible, Program, RiskLimits
@@ -42,7 +43,13 @@ def short_of_ruin(engine: Engine, measure: Measure, limits: RiskLimits) -> RiskL
             richest = engine.solve(Program(limits))
             if richest.risk(measure) < NEAR_RUIN and not richest.growth < 0 < richest.reward:
                 return limits
-        cap = most_growth(engine, limits).risk(measure)
+        fastest = most_growth(engine, limits)
+        if fastest.gap:
+            warn_caller(
+                f"The time ran out on the search for the greatest growth, so the cap that it sets on {measure.name} "
+                "may be off. Raise `time_limit`, or give a limit."
+            )
+        cap = fastest.risk(measure)
         if cap > NEAR_RUIN:
             with suppress(Infeasible):
                 engine.solve(Program({**limits, measure: NEAR_RUIN}))

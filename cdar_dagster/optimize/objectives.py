@@ -68,13 +68,16 @@ def most_reward(engine: Engine, limits: RiskLimits, ceiling: float) -> Portfolio
 
 def reward_ceiling(engine: Engine) -> float:
     """The greatest reward with no risk limit, to spot ties by. It is infinite if unknown, which fails no request."""
-    with suppress(SolverError):
-        return _greatest_reward(engine)
+    with suppress(SolverError, UnboundedError):
+        return engine.solve(Program()).reward
     return math.inf
 
 
-def frontier(engine: Engine, measure: Measure, limits: list[float]) -> list[Portfolio]:
-    """The portfolio of the most reward at each limit."""
+def frontier(engine: Engine, measure: Measure, limits: list[float], known: Portfolio | None = None) -> list[Portfolio]:
+    """The portfolio of the most reward at each limit.
+
+    Where a search over whole numbers finds nothing in its time, the `known` portfolio stands in if it meets the limit.
+    """
     if not limits:
         return []
     with engine.clock.share(1 / (len(limits) + 1)):
@@ -82,7 +85,12 @@ def frontier(engine: Engine, measure: Measure, limits: list[float]) -> list[Port
     portfolios = []
     for done, limit in enumerate(limits):
         with engine.clock.share(1 / (len(limits) - done)):
-            portfolios.append(most_reward(engine, {measure: limit}, ceiling))
+            try:
+                portfolios.append(most_reward(engine, {measure: limit}, ceiling))
+            except SolverError:
+                if known is None or known.risk(measure) > limit * (1 + EQUAL):
+                    raise
+                portfolios.append(replace(known, gap=1.0))
     return portfolios
 
 
@@ -92,7 +100,8 @@ def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfol
         first, low, high = safest_and_range(engine, measure)
     limits = np.linspace(low, high, levels).tolist()
     if engine.region.is_mixed_integer:  # each search starts from the choice of the one before, which is feasible
-        return frontier(engine, measure, limits)
+        lowest, *rest = frontier(engine, measure, limits, first)
+        return [replace(lowest, gap=max(lowest.gap, first.gap)), *rest]  # its limit may not be the least
     breaks_ties = _is_worth_breaking_ties(engine, measure, first)
     engine.reset()
     if breaks_ties:
@@ -107,28 +116,32 @@ def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
     return low, high
 
 
-def _greatest_reward(engine: Engine) -> float:
-    try:
-        return engine.solve(Program()).reward
-    except UnboundedError:
-        return math.inf
-
-
 def safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
     """A portfolio of the least risk, and the two ends of the `risk_range`."""
-    with engine.clock.share(1 / 3):
-        greatest = _greatest_reward(engine)
-    if greatest == math.inf and measure.is_homogeneous:
-        raise UnboundedError(
-            "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
-        )
     top = short_of_ruin(engine, measure, {}).get(measure)
     if top is None:
-        with engine.clock.share(1 / 2):
-            top = _safest_at_reward(engine, measure, greatest, {}).risk(measure)
+        top = _saturation_risk(engine, measure)
     first = safest(engine, measure)
     bottom = first.risk(measure)
     return first, min(bottom, top), max(bottom, top)
+
+
+def _saturation_risk(engine: Engine, measure: Measure) -> float:
+    """The least risk at which the greatest reward is reached."""
+    try:
+        with engine.clock.share(1 / 3):
+            richest = engine.solve(Program())
+    except UnboundedError:
+        raise UnboundedError(
+            "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
+        ) from None
+    try:
+        with engine.clock.share(1 / 2):
+            return _safest_at_reward(engine, measure, richest.reward, {}).risk(measure)
+    except SolverError:
+        if not engine.region.is_mixed_integer:
+            raise
+    return richest.risk(measure)  # the time ran out before a safer one of that reward was found
 
 
 def _is_worth_breaking_ties(engine: Engine, measure: Measure, first: Portfolio) -> bool:

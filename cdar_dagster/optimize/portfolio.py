@@ -30,7 +30,7 @@ class Portfolio:
         weights: An array (m,), in column order. It is read-only: copy it to change it.
         solve_seconds: How long the solver took.
         gap: With `max_markets`, `min_weight` or `lot_sizes`, by what share of its objective a better portfolio may
-            still exist. 0 is proven best.
+            still exist. 0 is proven best. A compounded ratio or utility has one too if many sizes all but tie.
 
     Example:
         >>> from cdar_dagster import Optimizer

@@ -27,6 +27,8 @@ _STEP_SHARE = 0.5
 """Of the time that is left, what one step of Dinkelbach's method may take."""
 _RATIO_TIE = 100 * EQUAL
 _UTILITY_TIE = 10 * EQUAL
+_MOST_SPLITS = 100
+"""Where every size of a mix ties, no range can be ruled out. The search then stops, and tells its gap."""
 _CASH_LOSSES = 0.02
 """Cash loses less than this share of what the other markets do."""
 
@@ -159,11 +161,15 @@ def _branch_on_risk(engine: Engine, measure: Measure, price: float, limits: Risk
     least = safest(engine, measure, limits=limits).risk(measure)
     most = min(best.risk(measure), _ALL_BUT_RUIN)
     intervals = [bounded(least, most)] if most > least * (1 + EQUAL) else []
+    splits = 0
     while intervals:
         interval = heapq.heappop(intervals)
-        tie = _UTILITY_TIE * max(abs(best.reward), engine.units.reward)
-        if -interval.minus_utility_bound <= utility(best) + tie:
+        gap = (-interval.minus_utility_bound - utility(best)) / max(abs(best.reward), engine.units.reward)
+        if gap <= _UTILITY_TIE:
             break
+        if splits == _MOST_SPLITS:
+            return replace(best, gap=gap)
+        splits += 1
         if interval.low * (1 + EQUAL) < interval.split < interval.high * (1 - EQUAL):
             heapq.heappush(intervals, bounded(interval.low, interval.split))
             heapq.heappush(intervals, bounded(interval.split, interval.high))

@@ -60,10 +60,7 @@ def along_parity_mix(engine: Engine, measure: Measure, shares: Floats) -> Engine
     if not is_moving.all():
         idle = listed([market for market, moves in zip(engine.history.markets, is_moving, strict=True) if not moves])
         warn_caller(f"{idle} never moved, so the risk is shared among the others.")
-        region = engine.region
-        least = np.clip(0, region.lower, region.upper)
-        lower, upper = (np.where(is_moving, bound, least) for bound in (region.lower, region.upper))
-        engine = replace(engine, region=replace(region, lower=lower, upper=upper))
+        engine = _with_idle_markets_fixed(engine, is_moving)
     along_true_mix = _along(engine, _parity_mix(engine, measure, shares, is_moving, None), is_moving)
     if _permits_some_size(along_true_mix):
         return along_true_mix
@@ -76,6 +73,16 @@ def along_parity_mix(engine: Engine, measure: Measure, shares: Floats) -> Engine
         "The bounds or constraints rule true risk parity out, so these are the nearest weights that they allow."
     )
     return _along(engine, nearest_mix, is_moving)
+
+
+def _with_idle_markets_fixed(engine: Engine, is_moving: np.ndarray) -> Engine:
+    """An engine that holds as little of the markets that never move as the bounds and the constraints allow."""
+    region = engine.region
+    not_short = np.where(is_moving, region.lower, np.clip(0, region.lower, region.upper))
+    shunning = replace(engine.history, rewards=np.where(is_moving, 0.0, -1.0))
+    least = replace(engine, history=shunning, region=replace(region, lower=not_short)).solve(Program()).weights
+    lower, upper = (np.where(is_moving, bound, least) for bound in (region.lower, region.upper))
+    return replace(engine, region=replace(region, lower=lower, upper=upper))
 
 
 @contextmanager

@@ -89,3 +89,12 @@ def test_a_study_can_ask_for_growth(tmp_path, confidence):
     best = Optimizer(returns, 6, (0, 5)).max_growth({COMPOUNDED: 0.5}).growth
     assert 0 < growth < best if confidence else growth == approx(best)
     assert "With gains reinvested, the weights grew" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_a_compounded_ratio_that_ties_at_every_size_is_found_and_tells_its_gap():
+    returns = np.random.default_rng(4).normal(0.05, 0.05, (60, 3))  # the best mix falls for one period alone
+    optimizer = Optimizer(returns, years=5, bounds=(0, 30))
+    with pytest.warns(UserWarning, match="held back from ruin"):
+        best = optimizer.max_ratio(COMPOUNDED)
+    assert best.ratio(COMPOUNDED) == approx(optimizer.max_ratio(1).ratio(1), rel=1e-6)
+    assert 0 < best.gap < 1e-3

@@ -101,3 +101,10 @@ def test_windows_before_a_market_starts_or_first_falls_fail_no_study(tmp_path):
     fund.night(returns)
     statuses = fund.sql("SELECT status FROM walk_forward_windows WHERE strategy = 'mandate' ORDER BY test_start")
     assert statuses["status"].to_list() == ["optimal", "infeasible", "optimal", "optimal"]
+
+
+def test_a_market_that_never_moved_holds_just_what_the_budget_needs():
+    returns = np.random.default_rng(2).normal(0.002, 0.02, (150, 4)) * [1, 1, 1, 0]
+    with pytest.warns(UserWarning, match="never moved|nearest weights"):
+        held = Optimizer(returns, years=3, bounds=(0, 0.3), budget=1).risk_parity(0.9)
+    assert held.weights == pytest.approx([0.3, 0.3, 0.3, 0.1], abs=1e-6)

@@ -109,3 +109,13 @@ def test_the_searches_of_a_call_share_its_time_limit(monkeypatch, call):
     monkeypatch.setattr(hybrid, "solve_mixed_integer", search)
     call(Optimizer(markets(0, 60, 5), 5, (0, 1), budget=1, max_markets=2, time_limit=1.5))
     assert 0.75 <= spent[0] <= 1.501
+
+
+def test_a_frontier_with_no_time_gives_permitted_portfolios_and_their_gaps():
+    returns = np.random.default_rng(11).normal(0.0008, 0.01, (300, 5)).round(6)
+    lots = np.array([0.07, 0.11, 0.13, 0.05, 0.17])
+    hurried = Optimizer(returns, years=1, bounds=(0, 1), max_markets=3, lot_sizes=lots, time_limit=1e-6)
+    frontier = hurried.frontier(1, 3)
+    contracts = np.array([portfolio.weights / lots for portfolio in frontier])
+    assert contracts == pytest.approx(contracts.round()) and (contracts > 0.5).sum(axis=1).max() <= 3
+    assert frontier[1].gap > 0
