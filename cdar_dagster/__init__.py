@@ -4,6 +4,7 @@ These names are the whole public Python surface. Every submodule is private.
 """
 
 from importlib import import_module
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from cdar_dagster.errors import (
@@ -17,6 +18,7 @@ from cdar_dagster.errors import (
 )
 
 if TYPE_CHECKING:
+    from cdar_dagster.curves.frame import read_curves
     from cdar_dagster.optimize.calibration import CalibratedPortfolio
     from cdar_dagster.optimize.optimizer import Optimizer
     from cdar_dagster.optimize.portfolio import Portfolio
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from cdar_dagster.risk.measures import CompoundedMaxDD, EDaR, Measure, MixedCDaR, Ulcer
     from cdar_dagster.store.query import open_results
     from cdar_dagster.study import Study
+
+__version__ = version("cdar-dagster")
 
 __all__ = [
     "Account",
@@ -51,6 +55,7 @@ __all__ = [
     "UnboundedError",
     "build_definitions",
     "open_results",
+    "read_curves",
 ]
 
 # Dagster and CVXPY take a second each to import, so each loads only for the names that need it.
@@ -65,6 +70,7 @@ _HOMES = {
     "Study": "study",
     "build_definitions": "pipeline.definitions",
     "open_results": "store.query",
+    "read_curves": "curves.frame",
 }
 
 
@@ -75,4 +81,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

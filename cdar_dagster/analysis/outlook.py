@@ -68,10 +68,15 @@ def _weights(mandate: Mandate, engine: Engine) -> Floats:
     return solve_or_least_risk(EngineOptimizer(engine), mandate).portfolio.weights
 
 
+def unseen_returns(inputs: FitInputs, resample_fits: Floats, weights: Floats) -> Floats:
+    """The out-of-bag returns (N,) of weights, after costs, from all `resample_weights` (resamples, m) of their rule."""
+    return calibration.net_out_of_bag_returns(inputs.engine.history, inputs.resampler, resample_fits, weights)
+
+
 def with_plain_outlook(inputs: FitInputs, allocation: Allocation, resample_fits: Floats) -> Allocation:
     """An allocation that was fitted to the history, with its out-of-bag returns and any outlook that they support."""
     weights = np.array(list(allocation.weights.values()))
-    returns = calibration.net_out_of_bag_returns(inputs.engine.history, inputs.resampler, resample_fits, weights)
+    returns = unseen_returns(inputs, resample_fits, weights)
     allocation = replace(allocation, out_of_bag=_dated(inputs, returns))
     if reason_for_no_outlook(inputs):
         return allocation

@@ -49,6 +49,7 @@ _SOLVING = (
     click.option("--title", metavar="TEXT", help="The report's heading."),
     click.option("--currency", metavar="CODE", help="What the report's amounts are in, such as USD."),
 )
+_DETAILS = click.option("--details", is_flag=True, help="Also print the evidence, and the best ratios.")
 _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}).")
 _OUT_OR_URL = click.option(
     "--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}), or a remote's URL."
@@ -106,7 +107,8 @@ def cdar() -> None:
 @cdar.command()
 @_with(*_READING, *_SOLVING)
 @_OUT
-def run(**flags: Any) -> None:
+@_DETAILS
+def run(details: bool, **flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
     with long_work(), terminal.progress() as on_work:
@@ -117,14 +119,15 @@ def run(**flags: Any) -> None:
 
     from cdar_dagster.cli.summary import show_summary
 
-    _exit_if(show_summary(Layout(study.folder)))
+    _exit_if(show_summary(Layout(study.folder), details=details))
 
 
 @cdar.command("try")
 @_with(*_READING, *_SOLVING)
 @click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Any setting, as mandate.alpha=0.9.")
 @_OUT
-def try_(config: Path | None, out: str | None, **flags: Any) -> None:
+@_DETAILS
+def try_(config: Path | None, out: str | None, details: bool, **flags: Any) -> None:
     """Try other settings on the published study, or on --config. It touches no result, target or book."""
     from cdar_dagster.cli.published import published_study
     from cdar_dagster.cli.summary import show_summary
@@ -136,7 +139,7 @@ def try_(config: Path | None, out: str | None, **flags: Any) -> None:
         tried = run_trial(trial, on_work)
     for warning in tried.inputs.curves.notes.warnings:
         terminal.warn(warning)
-    show_summary(Layout(trial.folder))
+    show_summary(Layout(trial.folder), details=details)
 
 
 @cdar.command()
@@ -204,6 +207,19 @@ def sql(query: str, out: str | None, as_csv: bool) -> None:
         if result is not None:
             show = terminal.print_csv if as_csv else terminal.print_table
             show(result.columns, result.fetchall())
+
+
+@cdar.command()
+@click.argument("file", metavar="FILE.xlsx", type=click.Path(path_type=Path))
+@_OUT_OR_URL
+def export(file: Path, out: str | None) -> None:
+    """Write a workbook to send on: the target and orders, the book, the frontiers and the paper's tables."""
+    from cdar_dagster.cli.published import published_run
+    from cdar_dagster.report.workbook.file import write_workbook
+    from cdar_dagster.report.workbook.sheets import sheets
+
+    write_workbook(file.expanduser(), sheets(published_run(_place(out))))
+    click.echo(f"Wrote {file}.")
 
 
 @cdar.command()

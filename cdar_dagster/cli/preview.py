@@ -4,8 +4,8 @@ import click
 
 from cdar_dagster.cli import terminal
 from cdar_dagster.curves.model import Curves, frequency
+from cdar_dagster.display.formats import number, percent
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.report.formats import number, percent
 from cdar_dagster.risk.drawdowns import drawdowns
 
 _MOST_MARKETS = 50

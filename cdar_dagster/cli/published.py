@@ -8,7 +8,7 @@ from pathlib import Path
 from cdar_dagster.analysis.run import Run, load_run
 from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
 from cdar_dagster.store import schema
@@ -19,7 +19,7 @@ from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 from cdar_dagster.study.operations import checked_url
 
-_PRINTED = (Allocation, EfficientFrontiers, RewardRisk, WalkForwardTest, Book, TargetDecision)
+_PRINTED = (Allocation, EfficientFrontiers, OptimalPortfolios, RewardRisk, WalkForwardTest, Book, TargetDecision)
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def published_study(layout: Layout) -> Study:
 
 
 def published_run(place: str | Path) -> Run:
-    """The run in a folder or a remote, with the results that the terminal prints from."""
+    """The run in a folder or a remote, with the results that the terminal and the workbook show."""
     with open_results(place) as db:
         if schema.format_version(db) < len(schema.migrations()):
             raise InputError(f"The results in {place} are from an earlier release. Run `cdar run` first.")

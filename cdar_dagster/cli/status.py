@@ -5,14 +5,11 @@ import click
 from cdar_dagster.analysis.checks import expected_loss, stale_data
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
-from cdar_dagster.report.account import account_lines
-from cdar_dagster.report.formats import money, number
+from cdar_dagster.report.account import account_lines, order_table
 from cdar_dagster.report.prospects import account_headline, account_points
-from cdar_dagster.results.trading import Order, TargetDecision
+from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.notices import SHORT_ID
-
-_NO_TRADE = 1e-9
 
 
 def show_status(run: Run) -> bool:
@@ -38,27 +35,9 @@ def show_status(run: Run) -> bool:
 
 
 def _show_orders(run: Run) -> None:
-    orders = [order for order in run[TargetDecision].orders if order.trade is None or abs(order.trade) > _NO_TRADE]
-    if not orders:
-        click.echo("\nNo orders.\n")
-        return
-    currency = run.study.report.currency
-    columns = {
-        "Market": lambda order: order.market,
-        "Held": lambda order: "in doubt" if order.held is None else number(order.held, 3),
-        "Target": lambda order: number(order.weight, 3),
-        "Trade": lambda order: number(order.trade, 3, "+"),
-    }
-    if any(order.amount is not None for order in orders):
-        columns["Amount"] = lambda order: _amount(order, currency)
-    if any(order.contracts is not None for order in orders):
-        columns["Contracts"] = lambda order: number(order.contracts, 0, "+")
     click.echo()
-    terminal.print_table(
-        list(columns), [[cell(order) for cell in columns.values()] for order in orders], numeric_from=1
-    )
+    if table := order_table(run):
+        terminal.print_table(table[0], table[1:], numeric_from=1)
+    else:
+        click.echo("No orders.")
     click.echo()
-
-
-def _amount(order: Order, currency: str | None) -> str:
-    return number(None) if order.amount is None else money(round(order.amount), currency)

@@ -8,39 +8,58 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.published import published_run
 from cdar_dagster.cli.status import show_status
+from cdar_dagster.display.formats import number, percent
 from cdar_dagster.phrases import counted
-from cdar_dagster.report.formats import number, percent
+from cdar_dagster.report.account import is_account
+from cdar_dagster.report.prospects import account_points
 from cdar_dagster.report.verdict import verdict
+from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk, Status
-from cdar_dagster.results.trading import NightStatus, TargetDecision
+from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.trading.notices import banners
 
+_BRIEF = ("Hold", "Withheld", "Weights", "Reward", "Five years")
+"""The verdict's points that are printed without `--details`."""
 
-def show_summary(layout: Layout) -> bool:
-    """An account gets its status, and any other study its verdict. Returns whether an account needs a person."""
+
+def show_summary(layout: Layout, *, details: bool = False) -> bool:
+    """An account gets its status, and any other study its answer. Returns whether an account needs a person."""
     run = published_run(layout.folder)
     needs_a_person = False
-    if run.study.account and run[TargetDecision].night.status is not NightStatus.TRIAL:
+    if is_account(run):
         needs_a_person = show_status(run)
     else:
-        _show_study(run)
+        _show_answer(run, details)
+    if details:
+        _show_details(run)
     click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
+    if not details:
+        click.echo("More:    add --details")
     return needs_a_person
 
 
-def _show_study(run: Run) -> None:
+def _show_answer(run: Run, details: bool) -> None:
     for banner in banners(run):
         click.secho(terminal.wrapped(banner) + "\n", fg="red", bold=True)
     if said := verdict(run):
         click.secho(terminal.wrapped(said.headline), bold=True)
-        terminal.print_points(said.points)
+        outlook = run[Allocation].outlook
+        brief = _BRIEF if outlook else (*_BRIEF, "Chance")  # which says why there is none
+        terminal.print_points({label: text for label, text in said.points.items() if details or label in brief})
     curves = run.inputs.curves
     span = f"{len(curves.dates):,} periods, {curves.dates[0]} to {curves.dates[-1]}"
     click.echo("\n".join([f"\n{counted(len(curves.markets), 'market')}, {span}.", *curves.notes.remarks]))
     for note in (run[TargetDecision].night.notes or "").splitlines():
         click.echo(terminal.wrapped(note))
+
+
+def _show_details(run: Run) -> None:
+    if is_account(run) and (said := verdict(run)):
+        click.echo()
+        shown = account_points(run)
+        terminal.print_points({label: text for label, text in said.points.items() if label not in shown})
     _show_best_ratios(run)
     _show_infeasible_levels(run)
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from cdar_dagster.display.formats import chance, percent
 from cdar_dagster.errors import InfeasibleError, InputError, UnboundedError
 from cdar_dagster.optimize.arguments import checked_number
 from cdar_dagster.optimize.constraints import AbsoluteSumCap
@@ -41,7 +42,7 @@ class CalibratedPortfolio(Portfolio):
     Its `reward` and `risk` are still those on the history, which flatters them.
 
     Attributes:
-        scale: The share, from 0 to 1, of the averaged weights that is really held. The rest is cash.
+        scale: The share, from 0 to 1, of the averaged weights that is really held.
         chance: The chance that all limits hold together over the horizon. It is at least the confidence asked for.
         unseen_reward: The return a year, as a fraction of capital, on periods that each fit had not seen.
 
@@ -97,6 +98,13 @@ class CalibratedPortfolio(Portfolio):
         cost = float(costs.of_trades(self.weights)) if costs else 0.0
         lives = survival.simulate_lives(account, self._resampler, self._out_of_bag_returns, years, cost=cost)
         return survival.survival(lives, self._resampler, years)
+
+    def _figures(self) -> dict[str, str]:
+        ahead = {
+            "Chance that the limits hold": chance(self.chance),
+            "Reward a year, on unseen periods": percent(self.unseen_reward, 2),
+        }
+        return ahead | super()._figures()
 
 
 def fit_resample(engine: Engine, resampler: Resampler, number: int, fit: Fit) -> Floats:

@@ -37,6 +37,7 @@ from cdar_dagster.optimize.arguments import (
 from cdar_dagster.optimize.build import build_engine
 from cdar_dagster.optimize.calibration import TOO_COARSE, CalibratedPortfolio, calibrate, fit_resamples
 from cdar_dagster.optimize.diagnosis import explained
+from cdar_dagster.optimize.frontier import Frontier
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.settings import DEFAULT_BOUNDS, DEFAULT_TIME_LIMIT, OptimizerSettings
 from cdar_dagster.optimize.solvers.engine import Engine
@@ -316,7 +317,7 @@ class EngineOptimizer:
         with explained(self._engine):
             return objectives.risk_range(self._engine, checked_measure(alpha))
 
-    def frontier(self, alpha: Risk, levels: int | Iterable[float] = 14) -> list[Portfolio]:
+    def frontier(self, alpha: Risk, levels: int | Iterable[float] = 14) -> Frontier:
         """The efficient frontier: the portfolio of the most reward at each of several risk limits.
 
         Args:
@@ -324,7 +325,8 @@ class EngineOptimizer:
             levels: A count of limits, to be spread evenly over `risk_range`; or the limits, as fractions of capital.
 
         Returns:
-            One portfolio for each limit, in their order.
+            A list with one portfolio for each limit, in their order. It also has `plot()`, for a Matplotlib figure
+            of reward against risk, and shows as a table in a notebook.
 
         Raises:
             InfeasibleError: If the constraints conflict, or a listed limit is below the least risk.
@@ -342,11 +344,11 @@ class EngineOptimizer:
         if isinstance(levels, Iterable):
             limits = [checked_limit(measure, limit) for limit in levels]
             with explained(engine, {measure: min(limits, default=0.0)}):
-                return objectives.frontier(engine, measure, limits)
+                return Frontier(objectives.frontier(engine, measure, limits), measure)
         if not isinstance(levels, Integral) or levels < 1:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
         with explained(engine):
-            return objectives.even_frontier(engine, measure, int(levels))
+            return Frontier(objectives.even_frontier(engine, measure, int(levels)), measure)
 
     def evaluate(self, weights: ByMarket) -> Portfolio:
         """The portfolio of any weights, whether or not they meet the constraints.

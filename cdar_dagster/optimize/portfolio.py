@@ -4,15 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cdar_dagster.display import plots
+from cdar_dagster.display.formats import number, percent
+from cdar_dagster.display.tables import html_table
 from cdar_dagster.optimize.argument_types import Risk
 from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.drawdowns import Floats, threshold
+from cdar_dagster.risk.episodes import underwater
 from cdar_dagster.risk.measures.base import checked_alpha
 from cdar_dagster.risk.measures.cuts import Iterate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ROUNDING = 1e-9
 """A risk this small, beside the moves of the positions held, is rounding error."""
@@ -123,6 +131,26 @@ class Portfolio:
             An array (m,), in column order. It sums to `risk(alpha)`, but for the parts of any costs and benchmark.
         """
         return checked_measure(alpha).contributions(self._iterate)[: len(self.weights)]
+
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the cumulative return over its drawdown. Of several paths, it shows the first."""
+        equity = self._iterate.equity[0]
+        years = np.linspace(0, self._history.years, len(equity))
+        return plots.equity_over_drawdown(years, equity, np.r_[0, underwater(np.diff(equity))], "Years")
+
+    def _repr_html_(self) -> str:
+        weights = [(market, number(weight, 3)) for market, weight in zip(self.markets, self.weights, strict=True)]
+        return html_table(("Figure", "Value"), self._figures().items()) + html_table(("Market", "Weight"), weights)
+
+    def _figures(self) -> dict[str, str]:
+        """What a notebook shows above the weights."""
+        figures = {
+            "Reward a year, on the history": percent(self.reward, 2),
+            "MaxDD, on the history": percent(self.risk(1), 2),
+            "0.95-CDaR, on the history": percent(self.risk(0.95), 2),
+            "Leverage": number(self.leverage),
+        }
+        return figures | ({"Gap": percent(self.gap)} if self.gap else {})
 
     @cached_property
     def _iterate(self) -> Iterate:

@@ -99,8 +99,9 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
                 elif is_after_publish:
                     report_outside_run(context.instance, result)
             if is_after_publish:
+                tell = context.log.warning if levels.standing(run).is_held else context.log.info
                 for problem in (problem for check in _LEVELS for problem in check.problems(run)):
-                    context.log.warning(problem)
+                    tell(problem)
                 require_nobody_needed(run)
 
     return evaluate

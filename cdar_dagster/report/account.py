@@ -1,10 +1,43 @@
 """Where the account stands, in a client's words. The terminal and the report both show it."""
 
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import money, number, percent, share
 from cdar_dagster.phrases import counted
-from cdar_dagster.report.formats import money, percent, share
-from cdar_dagster.results.trading import Book, TargetDecision
+from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision
 from cdar_dagster.trading import levels
+
+_NO_TRADE = 1e-9
+
+
+def is_account(run: Run) -> bool:
+    """Whether the run keeps an account. A trial of an account's study keeps none."""
+    return bool(run.study.account) and run[TargetDecision].night.status is not NightStatus.TRIAL
+
+
+def room_left(run: Run) -> float:
+    """How far the book stands above its floor."""
+    room = run[TargetDecision].night.room
+    return max(levels.shutdown_level(run) - run[Book].drawdown if room is None else room, 0.0)
+
+
+def order_table(run: Run) -> list[list[str]]:
+    """A header, and a row for each market that is to be traded or is in doubt; or nothing, if there is none."""
+    orders = [order for order in run[TargetDecision].orders if order.trade is None or abs(order.trade) > _NO_TRADE]
+    columns = {
+        "Market": lambda order: order.market,
+        "Held": lambda order: "in doubt" if order.held is None else number(order.held, 3),
+        "Target": lambda order: number(order.weight, 3),
+        "Trade": lambda order: number(order.trade, 3, "+"),
+    }
+    if any(order.amount is not None for order in orders):
+        columns["Amount"] = lambda order: _amount(order, run.study.report.currency)
+    if any(order.contracts is not None for order in orders):
+        columns["Contracts"] = lambda order: number(order.contracts, 0, "+")
+    return [list(columns), *([cell(order) for cell in columns.values()] for order in orders)] if orders else []
+
+
+def _amount(order: Order, currency: str | None) -> str:
+    return number(None) if order.amount is None else money(round(order.amount), currency)
 
 
 def account_lines(run: Run) -> dict[str, str]:
@@ -14,14 +47,13 @@ def account_lines(run: Run) -> dict[str, str]:
     limit = levels.shutdown_level(run)
     allowed = f", of {share(limit)} allowed" if run.study.account_rule.floor == "trailing" else " from the peak"
     drawdown = f"{_of_capital(run, book.drawdown)}{allowed}."
-    room = limit - book.drawdown if night.room is None else night.room
     if not book.periods:
         drawdown += " No period has been booked yet."
     elif days := book.periods[-1].underwater_days:
         drawdown += f" {counted(days, 'day')} under water."
     if doubted := sum(not period.is_final for period in book.periods):
         drawdown += f" This counts {counted(doubted, 'period')} in doubt, as read."
-    lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, max(room, 0))}."}
+    lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, room_left(run))}."}
     if night.target_as_of:
         lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."
     else:

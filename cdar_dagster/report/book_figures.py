@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from cdar_dagster.report.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
+from cdar_dagster.display.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
+from cdar_dagster.report.tips import add_curve_tips
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,7 @@ def equity(curve: pl.DataFrame) -> Figure:
         start = promised["cumulative_return"][0] - promised["period_return"][0]
         expected = start + promised["expected_return"].cum_sum()
         axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label="Expected")
+    add_curve_tips(axes, curve)
     over_time(axes)
     legend(axes, "best")
     return figure
@@ -34,6 +36,7 @@ def drawdown(curve: pl.DataFrame, brake: float | None, warning: float | None, sh
     """From the rows of `book`, and the drawdown at which each level lies."""
     figure, axes = canvas("", "Drawdown", height=2.8)
     axes.fill_between(curve["date"].to_numpy(), -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)
+    add_curve_tips(axes, curve, drawn=-pl.col("drawdown"))
     levels = (brake, MUTED, "Brake starts"), (warning, AMBER, "Warning level"), (shutdown, RED, "Shut-down level")
     for level, colour, label in levels:
         if level is not None:

@@ -15,8 +15,8 @@ import polars as pl
 
 from cdar_dagster import disk
 from cdar_dagster.curves.model import Curves
+from cdar_dagster.display.canvas import as_png_uri, as_svg
 from cdar_dagster.package import code_version
-from cdar_dagster.report.canvas import as_png_uri, as_svg
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 

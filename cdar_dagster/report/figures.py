@@ -1,4 +1,4 @@
-"""Plots of the frontiers, as in the paper, and of equity curves. No figure holds a market's name."""
+"""Plots of the frontiers, as in the paper, and of equity curves. No figure draws a market's name."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.model import Curves
-from cdar_dagster.report.canvas import BLUE, MUTED, RED, SERIES, canvas, in_percent, legend, over_time, styled
+from cdar_dagster.display.canvas import BLUE, MUTED, RED, SERIES, canvas, in_percent, legend, over_time
+from cdar_dagster.display.formats import percent
+from cdar_dagster.display.plots import REWARD, equity_over_drawdown, reward_against_risk
+from cdar_dagster.report.tips import add_curve_tips, add_fan_tips, add_portfolio_tips
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.risk.measures import CompoundedMaxDD
 
@@ -16,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-REWARD = "Reward a year"
 # The paper compares (1 − α) = 0, 0.05, 0.4 and 1.
 _COMPARED = (1.0, 0.95, 0.6, 0.0)
 _MOST_CURVES = 40
@@ -33,18 +35,27 @@ def market_curves(curves: Curves) -> Figure:
 
 
 def equity_and_underwater(curve: pl.DataFrame, *, wide: bool = True) -> Figure:
-    """The equity above, and its drawdown below."""
-    figure, axes = canvas("", "Cumulative return", wide=wide, height=4.4)
-    left, bottom, width, height = axes.get_position().bounds
-    below = styled(figure.add_axes((left, bottom, width, 0.3 * height), sharex=axes), "", "Drawdown")
-    axes.set_position((left, bottom + 0.35 * height, width, 0.65 * height))
-    dates = curve["date"].to_numpy()
-    axes.plot(dates, curve["cumulative_return"], color=BLUE, linewidth=1.2)
-    below.fill_between(dates, -curve["drawdown"].to_numpy(), color=RED, alpha=0.55, linewidth=0)
-    below.locator_params("y", nbins=4)
-    for each in (axes, below):
-        over_time(each)
-    axes.tick_params(labelbottom=False)
+    """From rows of date, cumulative_return and drawdown."""
+    dates, equity, drawdowns = (curve[name].to_numpy() for name in ("date", "cumulative_return", "drawdown"))
+    figure = equity_over_drawdown(dates, equity, drawdowns, wide=wide)
+    add_curve_tips(figure.axes[0], curve)
+    return figure
+
+
+def fan_over_floor(fan: pl.DataFrame, room: float) -> Figure:
+    """From rows like those of `account_fan`, and how far below today the floor lies."""
+    figure, axes = canvas("Months from now", "", height=3.4)
+    months = 12 * fan["years"]
+    axes.fill_between(months, fan["p05"], fan["p95"], color=BLUE, alpha=0.14, linewidth=0)
+    axes.fill_between(months, fan["p25"], fan["p75"], color=BLUE, alpha=0.26, linewidth=0)
+    axes.plot(months, fan["p50"], color=BLUE, linewidth=1.6)
+    axes.axhline(-room, color=RED, linestyle="--", linewidth=1.2)
+    axes.annotate(f"Floor {percent(-room)}", (0, -room), (4, 4), textcoords="offset points", color=RED, fontsize=9)
+    add_fan_tips(axes, fan)
+    axes.set_xlim(0, max(months[-1], round(months[-1])))
+    axes.locator_params("x", nbins=4, steps=[1, 3, 6, 10])
+    axes.locator_params("y", nbins=5)
+    in_percent(axes.yaxis)
     return figure
 
 
@@ -67,6 +78,8 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
         tangent = f"Tangent from the {'risk-free rate' if risk_free else 'origin'}"
         axes.axline((0, risk_free), (risk, reward), color=MUTED, linestyle="--", linewidth=1, label=tangent)
         axes.plot(risk, reward, "D", color=RED, markersize=6, label=label)
+    add_portfolio_tips(axes, frontier.filter(alpha=alpha, status="optimal"), "risk", "reward")
+    add_portfolio_tips(axes, best_ratio.filter(alpha=alpha), "risk", "reward")
     axes.update_datalim([(0, 0)])
     axes.set_xlim(left=0)
     if not (points["reward"] < 0).any():
@@ -77,12 +90,12 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
 
 
 def measure_frontier(name: str, points: pl.DataFrame) -> Figure:
-    figure, axes = canvas(name, REWARD)
-    axes.plot(points["risk"], points["reward"], "o-", color=BLUE, markersize=3.5, label="Summed")
+    figure = reward_against_risk(name, points["risk"].to_numpy(), points["reward"].to_numpy())
+    [axes] = figure.axes
     if name == CompoundedMaxDD().name:
         axes.plot(points["risk"], points["growth"], "s--", color=SERIES[1], markersize=3.5, label="Compound growth")
         axes.legend()
-    in_percent(axes.xaxis, axes.yaxis)
+    add_portfolio_tips(axes, points, "risk", "reward")
     return figure
 
 
@@ -100,6 +113,8 @@ def compared(frontier: pl.DataFrame, alpha: float, *, ratio: bool, risk_free: fl
     else:
         _lines(axes, scored, shown, risk, "reward", "lower right")
         in_percent(axes.xaxis, axes.yaxis)
+    drawn = scored.filter(pl.col("alpha").is_in(shown), status="optimal")
+    add_portfolio_tips(axes, drawn, risk, "ratio" if ratio else "reward")
     return figure
 
 

@@ -11,9 +11,21 @@ from markupsafe import Markup, escape
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
+from cdar_dagster.display import formats
 from cdar_dagster.package import code_version
-from cdar_dagster.report import formats
-from cdar_dagster.report.sections import book, frontiers, history, opening, validation, weight_tables, weights
+from cdar_dagster.report.sections import (
+    book,
+    dial,
+    frontiers,
+    glance,
+    history,
+    opening,
+    together,
+    validation,
+    weight_tables,
+    weights,
+    words,
+)
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.trading.notices import banners
 
@@ -28,14 +40,18 @@ class Section:
 
 SECTIONS = [
     Section("opening.html", opening.view),
+    Section("glance.html", glance.view),
+    Section("dial.html", dial.view),
+    Section("together.html", together.view),
+    Section("words.html", words.view),
     Section("book.html", book.view),
     Section("weights.html", weights.view),
-    Section("terms.html", lambda run: run.study),
     Section("history.html", history.view),
     Section("validation.html", validation.view),
     Section("frontiers.html", frontiers.view),
-    Section("conventions.html", lambda run: run.record),
     Section("weight_tables.html", weight_tables.view),
+    Section("terms.html", lambda run: run.study),
+    Section("conventions.html", lambda run: run.record),
 ]
 
 
@@ -62,7 +78,6 @@ def _page(environment: jinja2.Environment, run: Run, sections: list[Markup]) -> 
     return environment.get_template("report.html").render(
         sections=sections,
         issued=dt.datetime.now(dt.UTC).date(),
-        frequency=frequency(run.inputs.curves.dates),
         run_id=run.id,
         version=code_version(),
     )
@@ -76,13 +91,18 @@ def _environment(run: Run) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"study": run.study, "curves": run.inputs.curves}
+    environment.globals |= {
+        "study": run.study,
+        "curves": run.inputs.curves,
+        "frequency": frequency(run.inputs.curves.dates),
+    }
     environment.filters |= {
         "percent": formats.percent,
         "number": formats.number,
         "money": partial(formats.money, currency=run.study.report.currency),
         "years": formats.years,
         "share": formats.share,
+        "chance": formats.chance,
         "measure": measure_name,
         "with_code": _with_code,
     }

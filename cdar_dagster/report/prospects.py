@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.formats import about, chance, duration, percent, share, years
+from cdar_dagster.display.formats import about, chance, duration, percent, share, years
 from cdar_dagster.results.trading import AccountOutlook, TargetDecision
 from cdar_dagster.risk.survival import LONG_RUN_YEARS, SMALL_SIZE
 

@@ -7,24 +7,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cdar_dagster.report.canvas import AMBER, BLUE, INK, MUTED, RED, canvas, in_percent, legend, over_time
+from cdar_dagster.display.canvas import AMBER, BLUE, INK, MUTED, PALE, RED, canvas, in_percent, legend, over_time
+from cdar_dagster.report.tips import add_curve_tips
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PALE = "#b4c7de"
-_RULES = {"mandate": "plain", "calibrated": "sized", "account": "account"}
+_RULES = {"mandate": "Plain\nfit", "calibrated": "With\nchance", "account": "Account's\nrule"}
 _LEVEL_COLOURS = {"Warning level": AMBER, "Shut-down level": RED}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 
 
 def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     """`figure_name` is reward or risk."""
-    figure, axes = canvas(_ALPHA_AXIS, "Reward a year" if figure_name == "reward" else "Risk, under its own measure")
+    figure, axes = canvas(" ", "Reward a year" if figure_name == "reward" else "Risk, under its own measure")
     rows = summary.select("strategy", "alpha").iter_rows()
-    places = _bars(axes, [_RULES.get(strategy) or f"{alpha:g}" for strategy, alpha in rows])
-    axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=_PALE, label="Promised")
+    places = _bars(axes, [_RULES.get(strategy) or f"α\n{alpha:g}" for strategy, alpha in rows])
+    axes.tick_params(axis="x", labelsize=7.5)
+    axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=PALE, label="Promised")
     axes.bar(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
     axes.margins(y=0.25)
     legend(axes, "upper center")
@@ -35,10 +36,11 @@ def out_of_sample(curve: pl.DataFrame) -> Figure:
     figure, axes = canvas("", "Cumulative return")
     for column, colour, label in (
         ("equal_weight_cumulative_return", AMBER, "Equal weights, same leverage"),
-        ("net_cumulative_return", _PALE, "Refitted, after costs"),
+        ("net_cumulative_return", PALE, "Refitted, after costs"),
         ("cumulative_return", BLUE, "Refitted"),
     ):
         axes.plot(curve["date"].to_numpy(), curve[column], color=colour, linewidth=1.1, label=label)
+    add_curve_tips(axes, curve)
     over_time(axes)
     low, high = axes.get_ylim()
     axes.set_ylim(top=high + 0.25 * (high - low))  # room for the legend
@@ -65,7 +67,7 @@ def steadiness(stability: pl.DataFrame) -> Figure:
     figure, axes = canvas(_ALPHA_AXIS, "Share of the portfolio that moves")
     places = _bars(axes, [f"{alpha:g}" for alpha in stability["alpha"]])
     errors = 2 * stability["mix_shift_error"].to_numpy()
-    axes.bar(places, stability["mix_shift"], 0.6, color=_PALE, yerr=errors, ecolor=MUTED, capsize=3)
+    axes.bar(places, stability["mix_shift"], 0.6, color=PALE, yerr=errors, ecolor=MUTED, capsize=3)
     return figure
 
 

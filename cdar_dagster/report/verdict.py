@@ -7,8 +7,9 @@ import numpy as np
 
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import about, at_least, money, number, percent, share, years
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.report.formats import about, at_least, money, number, percent, share, years
+from cdar_dagster.report.account import is_account
 from cdar_dagster.report.prospects import account_headline, account_points
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook
 from cdar_dagster.results.frontiers import Status
@@ -40,7 +41,7 @@ def verdict(run: Run) -> Verdict | None:
     outlook = run[Allocation].outlook
     tested = followed_rows(run.study, run[WalkForwardTest].outcomes).first()
     sentences = {
-        _label_of_weights(run): _hold(run, outlook),
+        label_of_weights(run): _hold(run, outlook),
         "Limit": _limit(run),
         "Chance": _chance(run, outlook),
         "Five years": _five_years(run, outlook),
@@ -51,12 +52,18 @@ def verdict(run: Run) -> Verdict | None:
         "Not foreseen": _not_foreseen(run, outlook),
     }
     points = {label: text for label, said in sentences.items() if (text := " ".join(said))}
-    if run.study.account and run[TargetDecision].night.status is not NightStatus.TRIAL:
+    if is_account(run):
         return Verdict(account_headline(run), account_points(run) | points)
     return Verdict(_headline(run, outlook), points)
 
 
-def _label_of_weights(run: Run) -> str:
+def shown_weights(run: Run) -> dict[str, float]:
+    """The target, if this night gave it; and else the allocation."""
+    is_target = run[TargetDecision].night.status.is_good and run.target
+    return {row.market: row.weight for row in run.target} if is_target else run[Allocation].weights
+
+
+def label_of_weights(run: Run) -> str:
     """Only the target is to be held."""
     status = run[TargetDecision].night.status
     if status.is_good:
@@ -85,8 +92,7 @@ def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
 
 def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     night = run[TargetDecision].night
-    shown = {row.market: row.weight for row in run.target} if night.status.is_good else {}
-    shown = shown or run[Allocation].weights
+    shown = shown_weights(run)
     weights = [f"{market} {number(shown[market], 3)}" for market in by_size(shown) if abs(shown[market]) > _NO_WEIGHT]
     if weights:
         yield f"{listed(weights, _LARGEST)}. A weight of 1 holds a market's curve as it was given."
@@ -97,11 +103,24 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if run[Allocation].summary.status is Status.NO_REWARD:
         yield "No permitted portfolio earned on this history."
     if outlook and outlook.scale < 1:
-        floors = "their lower bounds" + ("" if run.study.budget is None else " and the budget")
         yield (
             f"To keep to {_limits(run)}, these weights are sized down to {at_least(outlook.scale)} of those "
-            f"first fitted, so they may be under {floors}. The rest is cash."
+            "first fitted."
         )
+        if undercut := _undercut(run):
+            yield f"That takes them under {' and '.join(undercut)}."
+
+
+def _undercut(run: Run) -> list[str]:
+    """The lower limits that sizing down has taken the allocation under."""
+    weights = np.array(list(run[Allocation].weights.values()))
+    lower, _ = run.inputs.bounds
+    budget = run.study.budget
+    is_under = {
+        "their lower bounds": (weights < lower - _NO_WEIGHT).any(),
+        "the budget": budget is not None and weights.sum() < np.min(budget) - _NO_WEIGHT,
+    }
+    return [name for name, is_so in is_under.items() if is_so]
 
 
 def _limit(run: Run) -> Iterator[str]:
@@ -136,7 +155,7 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     elif outlook.safe_size < 1:
         ask = "" if mandate.limits else f"--max-drawdown {run.study.shutdown_level:g} "
         yield (
-            f"For 9 times in 10, hold {at_least(outlook.safe_size)} of each weight and the rest in cash, or ask "
+            f"For 9 times in 10, hold {at_least(outlook.safe_size)} of each weight, or ask "
             f"for weights made for that chance with `{ask}--confidence 0.9`."
         )
     else:

@@ -175,6 +175,19 @@ class AccountOutlook(Row):
     target_days: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class FanPoint(Row):
+    table = "account_fan"
+    sort_by = ("years",)
+
+    years: float
+    p05: float
+    p25: float
+    p50: float
+    p75: float
+    p95: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TargetDecision(Result):
     """Whether a run gave a target, what the guards found, what to trade, and what lies ahead."""
@@ -183,3 +196,4 @@ class TargetDecision(Result):
     findings: Table[GuardFinding] = Table(GuardFinding)
     orders: Table[Order] = Table(Order)
     outlook: Table[AccountOutlook] = Table(AccountOutlook)
+    fan: Table[FanPoint] = Table(FanPoint)

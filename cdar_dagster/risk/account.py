@@ -4,17 +4,25 @@ The same functions size tonight's target, replay the past and run on simulated y
 or arrays of many.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdar_dagster.display import plots
+from cdar_dagster.display.formats import percent
+from cdar_dagster.display.tables import html_table
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.drawdowns import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Floor = Literal["trailing", "static", "locked"]
 TradeCost = Callable[[int, Floats, Floats], Floats | float]
@@ -69,7 +77,7 @@ class Account:
         if self.floor not in get_args(Floor):
             raise InputError(f"floor must be one of {', '.join(get_args(Floor))}, not {self.floor!r}.")
 
-    def replay(self, full_size_returns: ArrayLike) -> "AccountPath":
+    def replay(self, full_size_returns: ArrayLike) -> AccountPath:
         """Follow the rule through some periods, from where the account stands. Trades cost nothing.
 
         Args:
@@ -112,6 +120,23 @@ class AccountPath:
     drawdowns: Floats
     lost: bool
 
+    def plot(self) -> Figure:
+        """A Matplotlib figure of the cumulative return over its drawdown."""
+        periods = np.arange(1, len(self.returns) + 1)
+        return plots.equity_over_drawdown(periods, self.returns.cumsum(), self.drawdowns, "Period")
+
+    def _repr_html_(self) -> str:
+        figures = {
+            "The account": "Lost" if self.lost else "Kept",
+            "Periods": f"{len(self.returns):,}",
+            "Total return": percent(self.returns.sum(), 2),
+            "Deepest drawdown": percent(self.drawdowns.max(), 2),
+            "Drawdown at the end": percent(self.drawdowns[-1], 2),
+            "Mean size": percent(self.sizes.mean(), 0),
+            "Least size": percent(self.sizes.min(), 0),
+        }
+        return html_table(("Figure", "Value"), figures.items())
+
 
 @dataclass(frozen=True)
 class State:
@@ -123,7 +148,7 @@ class State:
     is_lost: bool = False
 
     @classmethod
-    def opening(cls, account: Account) -> "State":
+    def opening(cls, account: Account) -> State:
         room = room_of(account, -account.drawdown, 0.0)
         is_lost = bool(is_past_floor(room))
         return cls(-account.drawdown, 0.0, 0.0 if is_lost else float(size_for(account, room)), is_lost)

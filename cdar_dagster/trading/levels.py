@@ -22,6 +22,8 @@ class Standing:
     """The start of a sentence about it, such as "The book is"."""
     drawdown: float
     underwater_days: float
+    is_held: bool = True
+    """False where the allocation's own history stands in, which nobody has held."""
 
 
 def standing(run: Run) -> Standing:
@@ -33,7 +35,9 @@ def standing(run: Run) -> Standing:
         return Standing(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
     own = run[Allocation].summary
     subject = "The allocation is" if run.inputs.held is None else _SUBJECTS[BookKind.CURRENT_WEIGHTS]
-    return Standing(subject, own.current_drawdown or 0.0, float(own.current_underwater_days or 0))
+    return Standing(
+        subject, own.current_drawdown or 0.0, float(own.current_underwater_days or 0), run.inputs.held is not None
+    )
 
 
 def warning_level(run: Run) -> float:

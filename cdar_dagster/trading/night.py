@@ -21,7 +21,6 @@ from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table, concat
 from cdar_dagster.results.logs import StatedWeight, TargetWeight
 from cdar_dagster.results.trading import (
-    AccountOutlook,
     Book,
     GuardFinding,
     NightStatus,
@@ -39,7 +38,7 @@ from cdar_dagster.trading.data_guards import future_date
 from cdar_dagster.trading.doubted_size import size_in_doubt
 from cdar_dagster.trading.ledger import Ledger, source_id
 from cdar_dagster.trading.mix import Mix, next_mix
-from cdar_dagster.trading.outlook import account_outlook
+from cdar_dagster.trading.outlook import Ahead, account_outlook
 from cdar_dagster.trading.position_guards import largest_plausible_holding
 from cdar_dagster.trading.positions import Positions
 from cdar_dagster.trading.standing import Origin, Standing
@@ -306,10 +305,10 @@ class Night:
         return orders.orders(target, held, self.run.capital, self.lots)
 
     @cached_property
-    def outlook(self) -> Table[AccountOutlook]:
+    def ahead(self) -> Ahead:
         """None is told without an account, or while the night's inputs are in doubt."""
         if not self.run.study.account or not self.is_trusted or self.mix is None:
-            return Table(AccountOutlook)
+            return Ahead()
         return account_outlook(self.run.study, self.rule, self.mix, self.account.state(self.size), self.book)
 
     # What is published
@@ -334,7 +333,9 @@ class Night:
         attention = notices.attention(self.comparison, row, self.book, self.standing, self.account)
         attention += notices.rounded_to_nothing(self.target, self.mix)
         row = replace(row, attention=" ".join(attention) or None)
-        return TargetDecision(night=row, findings=self.findings, orders=self.orders, outlook=self.outlook)
+        return TargetDecision(
+            night=row, findings=self.findings, orders=self.orders, outlook=self.ahead.horizons, fan=self.ahead.fan
+        )
 
     @property
     def needed_runs(self) -> set[str]:

@@ -1,13 +1,14 @@
 """The account's outlook: from where it stands tonight, the chance of keeping it, following the target."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from cdar_dagster.analysis.fan import fan
 from cdar_dagster.analysis.inputs import replay_costs
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
-from cdar_dagster.results.trading import AccountOutlook, Book
+from cdar_dagster.results.trading import AccountOutlook, Book, FanPoint
 from cdar_dagster.risk.account import Account, State
 from cdar_dagster.risk.out_of_bag import rescaled
 from cdar_dagster.risk.survival import LONG_RUN_YEARS, prospects, reason_for_no_survival, simulate_lives
@@ -17,16 +18,24 @@ from cdar_dagster.trading.mix import Mix
 _USUAL_HORIZONS = (1.0, 3.0, LONG_RUN_YEARS)
 
 
-def account_outlook(study: Study, rule: Account, mix: Mix, state: State, book: Book) -> Table[AccountOutlook]:
+@dataclass(frozen=True)
+class Ahead:
+    """Both tables are of the same simulated lives, and empty where no chance is told."""
+
+    horizons: Table[AccountOutlook] = Table(AccountOutlook)
+    fan: Table[FanPoint] = Table(FanPoint)
+
+
+def account_outlook(study: Study, rule: Account, mix: Mix, state: State, book: Book) -> Ahead:
     """A row for the mandate's horizon and each usual one that the mix's history can support."""
     if mix.run is None or not mix.run[Allocation].out_of_bag:
-        return Table(AccountOutlook)
+        return Ahead()
     inputs = mix.run.inputs
     resampler = inputs.resampler
     wanted = sorted({study.mandate.horizon_years, *_USUAL_HORIZONS})
     horizons = [years for years in wanted if not reason_for_no_survival(resampler, years)]
     if not horizons:
-        return Table(AccountOutlook)
+        return Ahead()
 
     allocation = mix.run[Allocation]
     weights = mix.in_order_of_fit(study.renamed)
@@ -45,4 +54,5 @@ def account_outlook(study: Study, rule: Account, mix: Mix, state: State, book: B
         )
         for years in horizons
     ]
-    return Table(AccountOutlook, rows)
+    first_horizon = lives.returns[:, : resampler.periods_in(horizons[0])]
+    return Ahead(Table(AccountOutlook, rows), fan(first_horizon, resampler.per_year))

@@ -70,6 +70,35 @@ CREATE TABLE history.account_outlook (  -- From where the account stands, what t
     target_days DOUBLE  -- The median time that this takes, where it happens.
 );
 
+CREATE TABLE history.account_fan (  -- Percentiles of the account's return from now, following the target, up to its first horizon.
+    run_id VARCHAR NOT NULL,
+    years DOUBLE NOT NULL,  -- The time from now.
+    p05 DOUBLE NOT NULL,  -- The return so far on the worst path in twenty.
+    p25 DOUBLE NOT NULL,  -- The lower quartile.
+    p50 DOUBLE NOT NULL,  -- The median.
+    p75 DOUBLE NOT NULL,  -- The upper quartile.
+    p95 DOUBLE NOT NULL  -- The return so far on the best path in twenty.
+);
+
+CREATE TABLE history.dial (  -- The mandate, solved again at a few limits around its own, at full size.
+    run_id VARCHAR NOT NULL,
+    measure VARCHAR NOT NULL,  -- The measure whose limit is turned. Any other limits stay.
+    risk_limit DOUBLE NOT NULL,  -- The limit on it.
+    is_own BOOLEAN NOT NULL,  -- Whether this is the mandate's own limit, and so the allocation.
+    fitted_reward DOUBLE,  -- The return a year on the history.
+    unseen_reward DOUBLE,  -- The return a year on unseen periods; null where no chance can be told.
+    chance DOUBLE,  -- That all limits hold over the mandate's horizon.
+    gap DOUBLE,  -- By what share a better whole-number answer may exist; 0 is proven best.
+    problem VARCHAR  -- Why there are no weights at this limit; null if there are.
+);
+
+CREATE TABLE history.dial_weights (  -- The weights at each limit of the dial.
+    run_id VARCHAR NOT NULL,
+    risk_limit DOUBLE NOT NULL,  -- The limit, as in dial.
+    market VARCHAR NOT NULL,
+    weight DOUBLE NOT NULL
+);
+
 ALTER TABLE history.allocation_outlook ADD COLUMN five_year_chance DOUBLE;  -- That these weights, with no brake, stay above the shut-down level for five years; null with account.
 ALTER TABLE history.risk_ranges ADD COLUMN gap DOUBLE;  -- By what share a better whole-number answer may exist; 0 is proven best.
 ALTER TABLE history.best_ratio ADD COLUMN gap DOUBLE;  -- By what share a better whole-number answer may exist; 0 is proven best.

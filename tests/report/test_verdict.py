@@ -3,7 +3,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from cdar_dagster.report.formats import at_least, chance, money, years
+from cdar_dagster.display.formats import at_least, chance, money, years
 from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import TargetDecision

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import number, percent
 from cdar_dagster.report import book_figures
 from cdar_dagster.report.figure_cache import svg
-from cdar_dagster.report.formats import number, percent
 from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
 from cdar_dagster.trading.levels import shutdown_level, used_room, warning_level
 
-_FEWEST_TO_DRAW = 4
+FEWEST_TO_DRAW = 4
 _MARKETS_SHOWN = 8
 _MADE_FROM = {
     BookKind.HOLDINGS: "The book is what your holdings made.",
@@ -42,9 +42,7 @@ class BookView:
     made_from: str
     summary: BookSummary
     expectation: Expectation | None
-    lagging: list[BookMarket]
-    """Held markets that have no return for the last period."""
-    figures: tuple[str, str] | None
+    drawdown_figure: str | None
     limits: list[LimitLine]
     worst_markets: list[BookMarket]
     has_more_markets: bool
@@ -55,7 +53,6 @@ def view(run: Run) -> BookView | None:
     book = run[Book]
     if not book.periods or not book.summary:
         return None
-    last = book.periods[-1]
     promised = [period for period in book.periods if period.expected_return is not None]
     expected = sum(period.expected_return or 0 for period in promised)
     made = sum(period.period_return for period in promised)
@@ -63,8 +60,7 @@ def view(run: Run) -> BookView | None:
         made_from=_made_from(run, book.summary.kind),
         summary=book.summary,
         expectation=Expectation(len(promised), expected, made) if promised else None,
-        lagging=[row for row in book.markets if row.weight and (row.last_date is None or row.last_date < last.date)],
-        figures=_figures(run) if len(book.periods) >= _FEWEST_TO_DRAW else None,
+        drawdown_figure=_drawdown_figure(run) if len(book.periods) >= FEWEST_TO_DRAW else None,
         limits=_limits(run),
         worst_markets=sorted(book.markets, key=lambda row: (-row.drawdown, row.market))[:_MARKETS_SHOWN],
         has_more_markets=len(book.markets) > _MARKETS_SHOWN,
@@ -81,13 +77,13 @@ def _made_from(run: Run, kind: BookKind) -> str:
     return f"{_MADE_FROM[kind]} It is after costs."
 
 
-def _figures(run: Run) -> tuple[str, str]:
+def _drawdown_figure(run: Run) -> str:
     curve = run[Book].periods.frame
     rule = run.study.account_rule
     levels = [rule.brake * shutdown_level(run) if rule.brake else None, warning_level(run), shutdown_level(run)]
     if rule.floor != "trailing":  # then no level lies at a fixed drawdown
         levels = [None] * len(levels)
-    return svg(run.study, book_figures.equity, curve), svg(run.study, book_figures.drawdown, curve, *levels)
+    return svg(run.study, book_figures.drawdown, curve, *levels)
 
 
 def _limits(run: Run) -> list[LimitLine]:

@@ -1,65 +1,46 @@
-"""The top of the report: what needs attention, and the verdict."""
+"""The top of the report: banners, which are only for what needs action."""
 
 from dataclasses import dataclass
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.account import account_lines
-from cdar_dagster.report.verdict import Verdict, verdict
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import NightStatus, TargetDecision
+from cdar_dagster.results.trading import Book
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.coverage import shortfalls
 
 
-def _past_a_level(run: Run) -> list[str]:
-    """The deeper level that the book has passed. A live study's banner has named the shut-down level already."""
-    if shutdown := levels.past_shutdown_level(run):
-        return [] if any("shut-down level" in banner for banner in banners(run)) else shutdown
-    return levels.past_warning_level(run)
-
-
-_ALERTS = (
-    checks.percent_limits,
-    checks.doubtful_answer,
-    checks.expected_loss,
-    shortfalls,
-    _past_a_level,
-    levels.too_long_under_water,
-)
-
-
 @dataclass(frozen=True)
 class OpeningView:
     notices: list[str]
-    notes: list[str]
-    account: dict[str, str]
-    accepted: str | None
-    """What the guards had found, if a person overruled them."""
     alerts: list[str]
-    caveat: str | None
-    """Why the weights of the verdict are not those to hold, if they are not."""
-    verdict: Verdict | None
-    explanation: str
+    infeasibility: str | None
 
 
 def view(run: Run) -> OpeningView:
-    night = run[TargetDecision].night
-    caveat = None
-    if night.status is NightStatus.WITHHELD:
-        caveat = (
-            "What follows is the allocation that was withheld. It rests on the data in doubt: do not trade from it."
-        )
-    elif night.status is NightStatus.FAILED:
-        caveat = "What follows is the last fit, at full size: do not trade from it."
-    return OpeningView(
-        notices=banners(run),
-        notes=(night.notes or "").splitlines(),
-        account=account_lines(run) if run.study.account and night.status is not NightStatus.TRIAL else {},
-        accepted=night.reason if night.status is NightStatus.ACCEPTED else None,
-        alerts=[alert for check in _ALERTS for alert in check(run)],
-        caveat=caveat,
-        verdict=verdict(run),
-        explanation=run[Allocation].summary.explanation,
-    )
+    allocation = run[Allocation]
+    doubts = (checks.percent_limits, checks.doubtful_answer, checks.expected_loss, shortfalls, _lagging_markets)
+    alerts = [alert for check in doubts for alert in check(run)]
+    if levels.standing(run).is_held:
+        alerts += past_levels(run)
+    return OpeningView(banners(run), alerts, None if allocation.is_feasible else allocation.summary.explanation)
+
+
+def past_levels(run: Run) -> list[str]:
+    """The deeper level that is passed, and any long time under water. A banner may have named the shut-down level."""
+    if shutdown := levels.past_shutdown_level(run):
+        deepest = [] if any("shut-down level" in banner for banner in banners(run)) else shutdown
+    else:
+        deepest = levels.past_warning_level(run)
+    return deepest + levels.too_long_under_water(run)
+
+
+def _lagging_markets(run: Run) -> list[str]:
+    book = run[Book]
+    return [
+        f"{row.market} is held, but has no return{f' after {row.last_date}' if row.last_date else ''}. "
+        "The book counts it as flat since."
+        for row in book.markets
+        if book.periods and row.weight and (row.last_date is None or row.last_date < book.periods[-1].date)
+    ]

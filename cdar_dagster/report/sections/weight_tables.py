@@ -1,13 +1,16 @@
 """The paper's tables: for each α, the optimal weights at every risk level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.sections.frontiers import has_frontiers
+from cdar_dagster.report.verdict import by_size
 from cdar_dagster.results.frontiers import Bound, EfficientFrontiers, FrontierPoint, OptimalPortfolios, Status
 
 _PAPERS_TABLES = (1.0, 0.0, 0.95)
 """The α of its Tables 1, 2 and 3."""
+_MOST_CELLS = 12_000
+"""Of all the tables together, which keeps the page small."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,18 @@ class WeightTable:
 def view(run: Run) -> list[WeightTable] | None:
     if not has_frontiers(run):
         return None
+    most_markets = max(_MOST_CELLS // len(run[EfficientFrontiers].points), 1)
+    return [_with_largest(table, most_markets) for table in weight_tables(run)]
+
+
+def _with_largest(table: WeightTable, count: int) -> WeightTable:
+    sizes = {market: sum(abs(cell.weight or 0) for cell in cells) for market, cells in table.markets.items()}
+    kept = set(by_size(sizes)[:count])
+    return replace(table, markets={market: cells for market, cells in table.markets.items() if market in kept})
+
+
+def weight_tables(run: Run) -> list[WeightTable]:
+    """The paper's three first, with every market."""
     frontiers = run[EfficientFrontiers]
     weights = {(row.alpha, row.level, row.market): row.weight for row in run[OptimalPortfolios].weights}
     tables = []

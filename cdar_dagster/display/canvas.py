@@ -6,7 +6,10 @@ Matplotlib is imported on first use, so that loading definitions does without it
 from __future__ import annotations
 
 import base64
+import html
 import io
+import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,7 +23,10 @@ GRID = "#e4e8ed"
 BLUE = "#1f5fa8"
 RED = "#b8402f"
 AMBER = "#c98514"
+PALE = "#b4c7de"
 SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
+_TIP = "tip"
+_POINTS_PER_INCH = 72
 
 
 def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
@@ -28,10 +34,10 @@ def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5)
 
     Margins are fixed, since fitting them doubles the drawing time.
     """
-    from matplotlib.figure import Figure
+    from cdar_dagster.display.figure import NotebookFigure
 
     width = 10.4 if wide else 5.1
-    figure = Figure(figsize=(width, height))
+    figure = NotebookFigure(figsize=(width, height))
     bottom = 0.55 if xlabel else 0.32
     axes = figure.add_axes((0.72 / width, bottom / height, 1 - 0.9 / width, 1 - (bottom + 0.12) / height))
     return figure, styled(axes, xlabel, ylabel)
@@ -76,15 +82,34 @@ def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
         axes.legend(loc=place, frameon=solid, edgecolor="none", framealpha=1, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
 
 
+def add_tips(axes: Axes, tips: Iterable[tuple[float, float, str]]) -> None:
+    """Texts to show when someone points at their (x, y). They are not drawn; `as_svg` hands them to the page."""
+    for x, y, text in tips:
+        axes.text(x, y, text, visible=False, gid=_TIP)
+
+
 def as_svg(figure: Figure) -> str:
-    """An element to put inside a page, with its text left as text."""
+    """An element to put inside a page, with its text left as text. `data-tips` has any tips, as JSON [x, y, text]."""
     from matplotlib import rc_context
 
     buffer = io.StringIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     text = buffer.getvalue()
-    return text[text.index("<svg") :]
+    tips = _placed_tips(figure)
+    attributes = f' tabindex="0" data-tips="{html.escape(json.dumps(tips, ensure_ascii=False))}"' if tips else ""
+    return "<svg" + attributes + text.partition("<svg")[2]
+
+
+def _placed_tips(figure: Figure) -> list[tuple[float, float, str]]:
+    """Each tip's place in the SVG's own units, which are points from the top left."""
+    placed = []
+    for axes in figure.axes:
+        tips = [text for text in axes.texts if text.get_gid() == _TIP]
+        for tip in tips:
+            x, y = axes.transData.transform(tip.get_position()) / figure.dpi * _POINTS_PER_INCH
+            placed.append((round(x, 1), round(figure.get_figheight() * _POINTS_PER_INCH - y, 1), tip.get_text()))
+    return placed
 
 
 def as_png_uri(figure: Figure) -> str:

@@ -1,0 +1,50 @@
+"""The reader as Python's users meet it: from files to a frame that `Optimizer` takes."""
+
+import logging
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from cdar_dagster.curves import read
+from cdar_dagster.errors import InputError
+from cdar_dagster.study import Source
+
+log = logging.getLogger(__name__)
+
+_DATE = "date"
+
+
+def read_curves(path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (), **settings: Any) -> pl.DataFrame:
+    """Read equity curves, P&L or trades as period returns, just as a study does.
+
+    Doubts about the data are Python warnings. What was skipped, filled or settled is logged.
+
+    Args:
+        path: A file, folder or glob, or a list of them. With none, the built-in sample.
+        **settings: Those of a study's `source`, such as `values`, `capital` and `columns`.
+
+    Returns:
+        A Polars frame for `Optimizer`: `date`, and for each market its returns, as fractions of capital.
+
+    Raises:
+        InputError: If a setting is wrong, or the files cannot be read rightly.
+
+    Example:
+        >>> from cdar_dagster import read_curves
+        >>> returns = read_curves(start="2020-01-01", end="2020-12-31")
+        >>> returns.columns[0], returns.width
+        ('date', 33)
+    """
+    given = path if isinstance(path, list | tuple) else [path]
+    paths = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in given]
+    curves = read.read_curves(Source.parse({"path": paths, **settings}))
+    if _DATE in curves.markets:
+        raise InputError(f"A market is called {_DATE!r}, like the column of dates. Rename it.")
+    for remark in curves.notes.remarks:
+        log.warning(remark)
+    for doubt in curves.notes.warnings:
+        warnings.warn(doubt, stacklevel=2)
+    return pl.DataFrame({_DATE: curves.dates, **dict(zip(curves.markets, curves.returns.T, strict=True))})

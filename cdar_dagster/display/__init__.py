@@ -1,0 +1,1 @@
+"""How numbers, plots and tables look, in the report, the terminal and a notebook alike."""

@@ -1,0 +1,44 @@
+"""Views that several sections share: weights as bars, and the cells of a table that is shaded by its values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cdar_dagster.report.verdict import by_size
+
+_NO_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True)
+class Bar:
+    market: str
+    weight: float
+    length: float
+    """From 0 to 1."""
+
+
+@dataclass(frozen=True)
+class Bars:
+    largest: list[Bar]
+    others: int
+    """How many more markets are held."""
+
+
+@dataclass(frozen=True)
+class Shaded:
+    text: str
+    depth: float = 0.0
+    """From 0 to 1."""
+    is_bad: bool = False
+
+
+def held_markets(weights: Mapping[str, float]) -> list[str]:
+    """The largest first."""
+    return [market for market in by_size(weights) if abs(weights[market]) > _NO_WEIGHT]
+
+
+def bars(weights: Mapping[str, float], count: int, full_length: float | None = None) -> Bars:
+    """`full_length` is the weight of a full bar; by default, the largest."""
+    held = held_markets(weights)
+    full_length = full_length or max(map(abs, weights.values()), default=1.0)
+    largest = [Bar(market, weights[market], abs(weights[market]) / full_length) for market in held[:count]]
+    return Bars(largest, len(held) - len(largest))

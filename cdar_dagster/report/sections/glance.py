@@ -1,0 +1,167 @@
+"""The first screen: the answer, a few large figures, the weights and the fan. A book comes before the last two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cdar_dagster.analysis.fan import fan
+from cdar_dagster.analysis.outlook import promise_of
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import chance, number, percent
+from cdar_dagster.report import book_figures, figures
+from cdar_dagster.report.account import is_account, order_table, room_left
+from cdar_dagster.report.figure_cache import svg
+from cdar_dagster.report.pieces import Bars, Shaded, bars
+from cdar_dagster.report.prospects import account_headline
+from cdar_dagster.report.sections.book import FEWEST_TO_DRAW
+from cdar_dagster.report.verdict import label_of_weights, shown_weights, verdict
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
+from cdar_dagster.risk.measures import MAXDD
+from cdar_dagster.risk.out_of_bag import simulate_paths
+from cdar_dagster.risk.resampling import Draw
+
+_WEIGHTS_SHOWN = 8
+_ORDERS_SHOWN = 6
+_FAN_PATHS = 2000
+_CAVEATS = {
+    NightStatus.WITHHELD: "This allocation was withheld. It rests on the data in doubt: do not trade from it.",
+    NightStatus.FAILED: "This is the last fit, at full size: do not trade from it.",
+}
+
+
+@dataclass(frozen=True)
+class Fan:
+    svg: str
+    horizon_years: float
+    is_at_full_size: bool
+    """Whether it leaves out a brake that the target has."""
+    floor_rises: bool
+
+
+@dataclass(frozen=True)
+class BookGlance:
+    curve: str | None
+    orders: list[list[str]]
+    """A header and the first rows; empty if there is no order."""
+    more_orders: list[list[str]]
+    months: dict[int, list[Shaded]]
+    """By year: twelve months, and their sum."""
+
+
+@dataclass(frozen=True)
+class GlanceView:
+    headline: str
+    large: dict[str, str]
+    """Each figure, by its label."""
+    book: BookGlance | None
+    caveat: str | None
+    """Why the weights are not those to hold, if they are not."""
+    weights_heading: str
+    weights: Bars | None
+    fan: Fan | None
+
+
+def view(run: Run) -> GlanceView | None:
+    said = verdict(run)
+    has_book = is_account(run) or bool(run[Book].periods)
+    if not said and not has_book:
+        return None
+    return GlanceView(
+        headline=said.headline if said else account_headline(run) if is_account(run) else "",
+        large=_of_book(run) if has_book else _of_allocation(run),
+        book=_book(run) if has_book else None,
+        caveat=_CAVEATS.get(run[TargetDecision].night.status),
+        weights_heading=label_of_weights(run),
+        weights=bars(shown_weights(run), _WEIGHTS_SHOWN) if said else None,
+        fan=_account_fan(run) if is_account(run) else _allocation_fan(run),
+    )
+
+
+def _of_allocation(run: Run) -> dict[str, str]:
+    allocation = run[Allocation]
+    leverage = number(allocation.summary.leverage)
+    if outlook := allocation.outlook:
+        return {
+            "Chance": chance(outlook.chance),
+            "Reward a year": percent(outlook.reward),
+            "Typical worst fall": percent(outlook.typical_drawdown),
+            "Leverage": leverage,
+        }
+    deepest = max(point.drawdown for point in allocation.curve)
+    return {
+        "Past reward a year": percent(allocation.summary.reward),
+        "Past worst fall": percent(deepest),
+        "Leverage": leverage,
+    }
+
+
+def _of_book(run: Run) -> dict[str, str]:
+    book = run[Book]
+    night = run[TargetDecision].night
+    in_doubt = ", in doubt" if any(not period.is_final for period in book.periods) else ""
+    large = {f"Drawdown{in_doubt}": percent(book.drawdown), f"Room left{in_doubt}": percent(room_left(run))}
+    if night.target_as_of:
+        large["Of full size"] = f"{night.brake:.0%}"
+    if book.periods:
+        large[f"Since {book.periods[0].date}{in_doubt}"] = percent(book.periods[-1].cumulative_return)
+    return large
+
+
+def _book(run: Run) -> BookGlance:
+    periods = run[Book].periods
+    orders = order_table(run)
+    return BookGlance(
+        curve=svg(run.study, book_figures.equity, periods.frame) if len(periods) >= FEWEST_TO_DRAW else None,
+        orders=orders[: 1 + _ORDERS_SHOWN],
+        more_orders=orders[1 + _ORDERS_SHOWN :],
+        months=_months(periods.frame),
+    )
+
+
+def _months(book: pl.DataFrame) -> dict[int, list[Shaded]]:
+    """The returns are summed, like all others, so the months of a year add up to it."""
+    date = pl.col("date").dt
+    totals = book.group_by(year=date.year(), month=date.month()).agg(pl.col("period_return").sum())
+    by_month = {(year, month): value for year, month, value in totals.iter_rows()}
+    largest = max(map(abs, by_month.values()), default=0) or 1
+
+    def cell(value: float | None) -> Shaded:
+        return Shaded("") if value is None else Shaded(percent(value), abs(value) / largest, value < 0)
+
+    grid = {}
+    for year in sorted({year for year, _ in by_month}, reverse=True):
+        values = [by_month.get((year, month)) for month in range(1, 13)]
+        grid[year] = [*map(cell, values), Shaded(percent(sum(value or 0 for value in values)))]
+    return grid
+
+
+def _account_fan(run: Run) -> Fan | None:
+    decision = run[TargetDecision]
+    if not decision.fan or decision.night.is_lost:
+        return None
+    return Fan(
+        svg(run.study, figures.fan_over_floor, decision.fan.frame, room_left(run)),
+        decision.outlook[0].years,
+        is_at_full_size=False,
+        floor_rises=run.study.account_rule.floor != "static",
+    )
+
+
+def _allocation_fan(run: Run) -> Fan | None:
+    """From a peak, on the first of the paths that the chance was counted on."""
+    allocation = run[Allocation]
+    if not allocation.outlook:
+        return None
+    resampler = run.inputs.resampler
+    promise = promise_of(run.inputs)
+    returns = allocation.out_of_bag.frame["period_return"].to_numpy()
+    paths = np.vstack(list(simulate_paths(resampler, returns, promise.horizon_years, _FAN_PATHS, Draw.SIZE)))
+    floor = promise.limits.get(MAXDD, run.study.shutdown_level)
+    return Fan(
+        svg(run.study, figures.fan_over_floor, fan(paths, resampler.per_year).frame, floor),
+        promise.horizon_years,
+        is_at_full_size=run[TargetDecision].night.brake < 1,
+        floor_rises=True,
+    )

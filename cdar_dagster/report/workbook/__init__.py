@@ -1,0 +1,1 @@
+"""The workbook of `cdar export`: what its sheets hold, and how they are written."""
