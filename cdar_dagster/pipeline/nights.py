@@ -1,4 +1,8 @@
-"""A night's way through the store, with no Dagster in it: read the inputs, begin a run, decide and publish."""
+"""A night's way through the store, with no Dagster in it: read the inputs, begin a run, decide and publish.
+
+A night between refits is a run with a copy of the last fit. Every view, check and report works on it as on any other,
+and a failed night is published in the same way.
+"""
 
 import datetime as dt
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The publishing step, which makes the assets `results`, `report`, `book` and `target` all at once."""
+"""The publishing step, which makes the assets `results`, `report`, `book` and `target` all at once.
+
+The book, the guards and the target are decided in the step that publishes. They depend on earlier nights, so they must
+be read and written under one lock.
+"""
 
 import datetime as dt
 import getpass

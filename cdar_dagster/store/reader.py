@@ -1,4 +1,8 @@
-"""Typed reads from a results database, be it the staging store or a published snapshot."""
+"""Typed reads from a results database, be it the staging store or a published snapshot.
+
+Rows are sorted by their keys as they are read. DuckDB shuffles a table of over about 122,880 rows when it goes through
+a join.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

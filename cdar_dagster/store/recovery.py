@@ -2,6 +2,9 @@
 
 The two differ after a publish that was cut short once its link had moved, and after a backup was copied in. Either
 way the staging store starts again from the published file. `results.duckdb` alone is therefore a whole backup.
+
+A publish changes the new snapshot first, and the staging store follows it. There is one instant of commit. A kill and a
+restored backup are mended by the same step.
 """
 
 import datetime as dt

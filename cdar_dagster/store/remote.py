@@ -6,6 +6,9 @@ next commit with a conditional write, which only one writer can do.
     commits/0000000042.json     names a snapshot, and holds the holdings
     snapshots/0000000042-<id>/  results.duckdb and report.html
     results.duckdb, report.html copies of the latest, for clients that know nothing of commits
+
+A remote is a list of numbered commits, each made by a conditional write; the folder mirrors it. A publish is one small
+atomic write however large its snapshot, and all other code sees only a folder.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""The database's schema: reads the tables, views and comments from `sql/`, and migrates a file to them."""
+"""The database's schema: reads the tables, views and comments from `sql/`, and migrates a file to them.
+
+No column holds empty lists. DuckDB 1.0 cannot read them as 2.0 writes them.
+"""
 
 import hashlib
 import re

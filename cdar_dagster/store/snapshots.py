@@ -2,6 +2,9 @@
 
 A published file is never opened here, only copied, because any connection to it would lock someone out. Nor
 is it replaced in place, because a user's write-ahead log would then be replayed into the new file.
+
+Figures and the empty snapshot are kept, under a hash of what they are made from. A refresh with nothing new then loads
+no Matplotlib. Checks, guards and the report's text are never kept.
 """
 
 import datetime as dt

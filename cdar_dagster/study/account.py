@@ -18,26 +18,52 @@ class AccountSettings(Settings):
     derived_defaults = ("brake",)
 
     max_drawdown: Positive | None = None
-    """It is lost past this. By default a stated `mandate.shutdown_drawdown`, and else the mandate's MaxDD limit."""
+    """It is lost past this. By default a stated `mandate.shutdown_drawdown`, else the mandate's MaxDD limit, else
+    0.2."""
     drawdown: Annotated[float, Field(ge=0, lt=1)] = 0
-    """How far under its peak it stood when the book began."""
+    """How far under its peak it stood when the book began, or began afresh."""
     equity: Source | None = None
-    """Its real value, read as a `source` is. It outranks the model's book."""
+    """Its real value, which outranks the model's book.
+
+    It is read as a `source` is, must be one curve, and has `values: equity` unless you say otherwise. Its returns are
+    shares of its `capital`, which by default is its first value. State it if the file drops its early rows.
+
+    Its returns are the book wherever they cover a period, from its first value on, so `drawdown` is only the fall
+    before that value. The model's book fills in before it, after the last value until the next one comes, and while one
+    value has been repeated more than twice. `book.model_return` has the model's figure for each period, and `cdar
+    status` shows the gap. The guards watch it as they do a market, but it may stand still while nothing is held. Until
+    it has 12 moves, an outlier is measured against what the mix would make if each market had its largest move.
+    """
     floor: Floor = "trailing"
     """The fall is measured from the peak; `static`, from the start; or `locked`, from the peak until the floor reaches
-    the start."""
+    the start. The start is the book's first peak."""
     daily_loss: Positive | None = None
-    """It is also lost if one period takes this much."""
+    """It is also lost if one period takes this much. This changes no size until then."""
     profit_target: Positive | None = None
     """The gain from the start whose chance is reported."""
     brake: Annotated[float, Field(ge=0, lt=1)] | None = 0
-    """Cut the target once the drawdown passes this share of `max_drawdown`, to nothing at that level."""
+    """The size falls from this share of `max_drawdown`, linearly to nothing at that level. `null` keeps full size."""
     band: Annotated[NonNegative, Field(lt=1)] = 0.15
-    """No trade for a change in the size, or in a weight of the mix, that is smaller than this share."""
+    """No trade for a change in the size, or in a weight of the mix, that is smaller than this share. 0 is none.
+
+    A refit moves each weight only to the edge of its band, which is `band` times the mean weight. If that would break
+    a constraint, such as a budget, all weights move the same part of the way. After a change of settings or markets,
+    the mix is the allocation itself. So the mix keeps the constraints on weights, but its risk may differ a little from
+    the allocation's.
+    """
     refit: Refit = "month"
-    """How often the mix is fitted again. The size follows the drawdown each night."""
+    """How often the mix is fitted again. The size follows the drawdown each night.
+
+    A refit comes on the first night of each calendar month, week or quarter of the data, and whenever the settings, the
+    markets, the release or the start of the history change. Between refits nothing is solved, and the research tables
+    stay those of the last.
+    """
     renamed: dict[str, str] = Field(default_factory=dict)
-    """For each market that has been renamed, its old name and its new one."""
+    """For each market that has been renamed, its old name and its new one.
+
+    Use the new one in your other settings. The record moves to it. The source and the holdings may keep earlier rows
+    under the old name, for as long as the setting stays.
+    """
 
     @field_validator("equity", mode="before")
     @classmethod

@@ -11,44 +11,68 @@ class Group(Settings):
     """A range for the summed weights of some markets."""
 
     name: str
+    """What the group is called."""
     markets: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The markets whose weights are summed."""
     min: float | None = None
+    """The lowest sum."""
     max: float | None = None
+    """The highest sum."""
 
 
 class Constraints(Settings):
     """The settings of a study that `Optimizer` takes under the same names."""
 
     bounds: Range = (0.2, 0.8)
-    """The lowest and highest weight of a market."""
+    """The lowest and highest weight of a market. It may be negative. Like every constraint, it holds for the frontiers
+    and for the allocation."""
     budget: float | Range | None = None
     """The sum of the weights, or a range for it. With none, the optimiser picks the leverage."""
     market_bounds: dict[str, Range] = Field(default_factory=dict)
     """The bounds of named markets, in place of `bounds`."""
     groups: tuple[Group, ...] = ()
+    """Ranges for the summed weights of some markets."""
     max_gross: NonNegative | None = None
     """The highest sum of absolute weights."""
     margins: NonNegative | dict[str, NonNegative] | None = None
     """The margin that a weight of 1 ties up, as a fraction of capital: for all markets, or for each."""
     max_margin: NonNegative | None = None
-    """The highest margin-to-equity ratio."""
+    """The highest margin-to-equity ratio: the total of `margins` that the weights tie up."""
     current_weights: dict[str, float] | None = None
-    """What is held now. A market that is not named is not held."""
+    """What is held now. A market that is not named is not held. `holdings` supplies it instead."""
     max_turnover: NonNegative | None = None
     """The highest sum of absolute changes from `current_weights`."""
     max_trade: NonNegative | None = None
     """The highest change in any one weight."""
     max_markets: Annotated[int, Field(ge=1)] | None = None
-    """The most weights that are not 0."""
+    """The most weights that are not 0. A market can be left out only if its bounds allow 0, and the default bounds do
+    not."""
     min_weight: NonNegative | dict[str, NonNegative] | None = None
     """The least size of a weight that is not 0: for all markets, or for those named."""
     lot_sizes: NonNegative | dict[str, NonNegative] | None = None
-    """The weight of one contract: for all markets, or for each. Weights are whole multiples of it, unless it is 0."""
+    """The weight of one contract: for all markets, or for each. Weights are whole multiples of it, unless it is 0. The
+    column `contracts` of `allocation` and `target` counts them.
+
+    The brake cuts a lot at a time, and keeps the positions that best track the mix. What is left has no more than the
+    size's share of its volatility and of its gross weight. Unequal lots seldom meet an exact budget, so there a cut can
+    go much further: give the budget a range.
+    """
     time_limit: Positive = 60
-    """The most seconds for each search over whole numbers."""
+    """The most seconds for the searches over whole numbers.
+
+    On the default solver, the searches of one call share this time. Once that is up, each still tries a quick rounding.
+    A `gap` is the share by which a better answer may still exist, and the check `answer_is_beyond_doubt` warns if the
+    allocation has one. A search that ran out of time may end differently on another machine.
+
+    In a study, the allocation gets the whole limit, the frontiers and best ratios share a third of it, and the
+    walk-forward windows a sixth. Their tables show each gap. If a search does not find the least risk again, the lowest
+    limits are raised to what it found.
+    """
     trading_costs: NonNegative | dict[str, NonNegative] | None = None
-    """The cost of moving a weight by 1 from `current_weights`, paid once a year: for all markets, or for each."""
+    """The cost of moving a weight by 1 from `current_weights`, or from nothing: for all markets, or for each. It is
+    paid once a year and spread evenly over the periods, so it is in the reward and in the drawdown. Walk-forward pays
+    it at each refit instead, in place of its `cost`."""
     risk_free: Annotated[float, Field(gt=-1, lt=1)] = 0
-    """A rate a year, which a ratio takes off the reward."""
+    """A rate a year. A ratio is (reward − it) / risk."""
     benchmark: str | None = None
-    """A column of the source. It is not held, and every figure is of the portfolio less it."""
+    """A column of the source. It is not held, and every figure is of the portfolio less it, the book's too."""

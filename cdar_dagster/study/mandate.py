@@ -28,11 +28,13 @@ class Limit(Settings):
     """The highest risk allowed under one measure."""
 
     measure: Kind = "cdar"
+    """The measure of risk that is limited."""
     alpha: Alpha | None = None
-    """For `cdar` and `edar`."""
+    """For `cdar` and `edar`. With `cdar`, 1 is MaxDD and 0 is AvDD."""
     mix: tuple[Share, ...] = ()
-    """For `mixed_cdar`."""
+    """For `mixed_cdar`: the CDaRs that are mixed."""
     limit: NonNegative
+    """The highest risk allowed: 0.15 is 15%."""
 
     @property
     def risk(self) -> Measure:
@@ -64,22 +66,39 @@ class Mandate(Settings):
     derived_defaults = ("shutdown_drawdown", "warning_drawdown")
 
     limits: tuple[Limit, ...] = ()
+    """The limits on risk, which all hold together."""
     objective: Objective | None = None
-    """By default `max_reward` if there are limits, and `max_ratio` if not."""
+    """By default `max_reward` if there are limits, and `max_ratio` if not. `min_risk` may have a `min_reward`,
+    `max_utility` needs `risk_aversion`, and `risk_parity` may have `shares`."""
     measure: Kind = "cdar"
     """The objective's risk."""
     mix: tuple[Share, ...] = ()
-    """For `mixed_cdar`."""
+    """For `mixed_cdar`: the CDaRs that are mixed."""
     shares: dict[str, Positive] | None = None
-    """For `risk_parity`: each market's part of the risk. By default they are equal."""
+    """For `risk_parity`: each market's part of the risk. By default they are equal.
+
+    The weights minimise the risk with Σ share·ln x ≥ 0, and are then scaled to the largest size that the budget, the
+    bounds and the limits allow. If the constraints rule that mix out at every size, the nearest is taken, with a
+    warning. A market that never moves, as in a window before it starts, gets its least weight and no share.
+
+    Drawdowns have corners, at which a risk can be split in more than one way, so the contributions shown may differ
+    from the shares.
+    """
     alpha: Alpha = 0.95
     """The α of the objective's risk, and of the CDaR and DaR that are reported."""
     min_reward: float | None = None
-    """For `min_risk`."""
+    """For `min_risk`: the least reward a year."""
     risk_aversion: NonNegative | None = None
     """For `max_utility`: the λ of reward − λ × risk."""
     confidence: Annotated[float, AfterValidator(_check_confidence)] | None = None
-    """The chance that all limits hold together on periods not yet seen. With none, they hold on the history."""
+    """The chance that all limits hold together on periods not yet seen. With none, they hold on the history.
+
+    `max_turnover` and `max_trade` bind the move from the weights held to the calibrated ones. If the promise then needs
+    a further cut, that overrides them, and the run says so.
+
+    With whole numbers, the resamples are fitted without them. Whole portfolios are then found that track each size of
+    their mean, and of those that keep the promise, the one that earns most is taken. `scale` is the share really held.
+    """
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
     """For how long they must hold, from a fresh peak."""
     shutdown_drawdown: Positive = Field(default_factory=_default_shutdown)
@@ -87,12 +106,18 @@ class Mandate(Settings):
     warning_drawdown: Positive = Field(
         default_factory=lambda earlier_fields: default_warning(earlier_fields.get("shutdown_drawdown", USUAL_SHUTDOWN))
     )
-    """By default three quarters of the shut-down level."""
+    """A check warns when the book's drawdown passes this. By default three quarters of the shut-down level."""
     max_underwater_days: Positive = 365
+    """A check warns when the book has been under water for longer."""
     brake: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level."""
+    """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level.
+
+    `walk_forward_brake` shows the rule without the brake and with it, after costs. There, each period is sized by the
+    drawdown at the end of the one before.
+    """
     fresh_start: dt.date | None = None
-    """Count the book, and so its drawdown, from the first period after this date."""
+    """Count the book, and so its drawdown, from the first period after this date. It takes effect once the data has
+    reached that date."""
 
     @property
     def goal(self) -> Objective:

@@ -10,18 +10,38 @@ from cdar_dagster.study.base import NonNegative, Positive, Settings
 
 
 class Guards(Settings):
-    """How much may change since the last good run before the target is withheld."""
+    """How much may change since the last good run before the target is withheld.
+
+    A usual move is a market's median one. Some guards have no setting.
+
+    `dates_are_plausible` fails if a date is in the future, or follows the last by three times the longest gap and a
+    week. `holdings_are_plausible` fails if a holding is five times the largest weight so far.
+
+    `limits_are_steady` fails if a limit is newly above 1. With an account or a brake, also if one has more than doubled
+    or halved. With an account, also if it or a limit is gone, the brake is weaker, a cost has more than doubled, or its
+    `floor`, its `drawdown` or the capital of its value has changed.
+
+    If Dagster has an earlier target and the results have no record of one, the guard `record_is_kept` withholds. With
+    an account, a brake or a remote, it must be Dagster's latest target, unless you have copied a backup over the
+    results since.
+    """
 
     outlier: Positive = 2
-    """A new return, in multiples of its market's largest before."""
+    """For `no_outlier`: a new or changed return, in multiples of its market's largest before. The largest counts as at
+    most 40 usual moves, and a market needs 12 moves first."""
     restated: NonNegative = 0.1
-    """A change in a market's past, in multiples of its usual move. Its last five periods may settle by one."""
+    """For `history_not_restated`: a change in one past return of a market, or in their sum, in usual moves. Its last
+    five periods may settle by one."""
     lost_periods: Annotated[int, Field(ge=0)] = 0
-    """The periods that are gone."""
+    """For `history_not_lost`: the periods that may be gone from the source or the fit. A rolling window may drop as
+    many as it gains."""
     stale_periods: Annotated[int, Field(ge=0)] = 2
-    """The periods that a market is behind the others."""
+    """For `no_stale_market`: the periods that a market may be behind the others. It also fails if a market is flat for
+    over twice as long as ever before. One that reports less often may miss one report. With `span: all`, usual gaps are
+    allowed."""
     weights_moved: NonNegative = 0.35
-    """The share of the allocation that has moved."""
+    """For `weights_are_steady`: the weight traded, as a share of the mix and the new allocation together. Without
+    `account`, it is compared only under the same settings."""
 
 
 class Report(Settings):
@@ -39,12 +59,17 @@ class Schedule(Settings):
     """When to refresh."""
 
     cron: str
+    """A cron line, such as `0 18 * * 1-5`."""
     timezone: str
     """An IANA name, such as America/New_York."""
 
 
 class Sensor(Settings):
-    """Refreshes when the content of the source's files has changed."""
+    """Refreshes when the content of the source's files has changed.
+
+    One run starts once their content has changed and settled, and one when the sensor first sees them. Of a database,
+    only the rows that are read count.
+    """
 
     settle_seconds: NonNegative = 60
     """How long the files must stay untouched first."""
@@ -53,9 +78,26 @@ class Sensor(Settings):
 
 
 class Execution(Settings):
-    """Spreads the solves over Dagster steps."""
+    """Spreads the solves over Dagster steps.
+
+    A step is lost when its process dies, or when no worker has answered for it in `lost_after_seconds`.
+
+    A solving step is lost: it is sent once more, with a warning, if any worker is left.
+
+    It is lost again, or any other step is: the run fails, and its tasks are revoked. Run again: finished assets are
+    reused.
+
+    A worker that starts later finds a task of that run: the step sees that its run has ended, and writes nothing.
+
+    A long step: it has no time limit. Workers acknowledge a task as it starts, so Redis does not deliver it again;
+    leave `task_acks_late` off.
+
+    A long queue: the run waits while any worker answers. A task expires after 50 minutes unstarted and is sent anew, so
+    Redis's visibility timeout of an hour cannot run it twice; do not lower that timeout.
+    """
 
     executor: Literal["multiprocess", "celery"]
+    """What runs the steps."""
     chunks: Annotated[int, Field(ge=1)] = 4
     """The most steps that one asset's solves are split into."""
     workers: Annotated[int, Field(ge=1)] | None = None

@@ -27,7 +27,9 @@ class Share(Settings):
     """One CDaR's weight in a mix."""
 
     alpha: Alpha
+    """The α of this CDaR."""
     weight: Positive
+    """Its weight. Those of a mix sum to 1."""
 
 
 def measure_of(kind: Kind, alpha: float | None, mix: tuple[Share, ...]) -> Measure:

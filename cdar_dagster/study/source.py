@@ -41,16 +41,31 @@ def _missing_code(written: object) -> float | str:
 
 
 class Holdings(Settings):
-    """The record of what was held when: rows of date, market and weight."""
+    """The record of what was held when: rows of date, market and weight.
+
+    A date's rows are the whole book from then on, and earn from the first period after it.
+
+    The last rows are the current weights, for trades and trade limits. A row that is dated in the future
+    is refused.
+
+    The file that `cdar adopt` adds to must be delimited text, and keeps its own style. A name that a spreadsheet would
+    run gets an apostrophe before it. The rows get the data's last date, or `--date`.
+    """
 
     path: str
     """A file, which `cdar adopt` starts if it is not there; or a DuckDB file."""
     table: str | None = None
+    """The table or view to read, where `path` is a DuckDB file."""
     query: str | None = None
+    """A query to read in place of `table`."""
     query_folder: str = "."
+    """Where the files that `query` names are."""
     time_zone: str | None = None
+    """The zone whose days a DuckDB TIMESTAMPTZ falls on. By default, UTC."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Settles dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None
+    """Settles numbers such as 1.234."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -63,7 +78,22 @@ class Source(Settings):
     """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
 
     path: str | tuple[str, ...] = ()
-    """Files, folders or globs."""
+    """Files, folders or globs.
+
+    A file with one column of values takes the file's name if it is one of several, or if its header is a word such as
+    `Close` or `Equity`.
+
+    A market may go on from one file to the next, such as a file a year, if their dates do not overlap. Levels must then
+    go on too, and not start afresh.
+
+    In a folder, these are always read: `.csv`, `.tsv`, `.txt`, `.gz`, `.zip`, `.parquet`, `.xlsx`, `.xlsm`, `.xls`.
+    These are left out with a note if they hold no dated numbers: `.ods`, `.feather`, `.arrow`, `.json`, `.jsonl`,
+    `.ndjson`, `.htm`, `.html`. One of the second kind that cannot be read is a warning beside files of the first, or
+    else an error.
+
+    Not read are hidden files, Excel's lock files, this package's own reports, and a file of the second kind with the
+    name of one of the first, such as `gold.json` beside `gold.csv`.
+    """
     values: Values | None = None
     """What a cell is. It is never guessed."""
     capital: Positive | None = None
@@ -71,19 +101,45 @@ class Source(Settings):
     columns: tuple[str, ...] = ()
     """The columns to read. By default, all that hold numbers."""
     sheet: str | tuple[str, ...] | None = None
-    """The sheet of a workbook, where several hold curves; or a list, such as a sheet for each market."""
+    """The sheet of a workbook, where several hold curves; or a list, such as a sheet for each market.
+
+    A stray value far from the table costs no memory: over 20 empty columns in a row count as 20.
+
+    Where several are read, a sheet with one column of values gives its market its name.
+    """
     section: str | None = None
     """The section of a statement, or the list in JSON, where several could be meant."""
     missing: tuple[float | str, ...] = ()
-    """More codes for a missing value. `none` keeps the usual ones, such as -999, as numbers."""
+    """More codes for a missing value. `none` keeps the usual ones, such as -999, as numbers.
+
+    The usual codes are -99, -999, -9999, -99999 and -999999, and the like with decimals, such as -99.99. Among returns,
+    percentages and prices they are missing. In money, one is missing only if it is over ten times any other amount in
+    its column, or the only equity below zero; otherwise it is a real amount. A note or a warning always says which.
+    """
     date_column: str | None = None
-    """The column of dates, where several could be."""
+    """The column of dates, where several could be.
+
+    A row's day is the one written; an offset only orders the rows of a day. A month with no day is its last day.
+
+    A two-digit year is the latest one that is at most a year ahead. Serials count from 1899-12-30. Unix time, in
+    seconds or finer, is in UTC. They, `2021.01` and a year alone need a header such as `Date`, `Time` or `Year`.
+    """
     market_column: str | None = None
     """The column that names each row's market, in a long file."""
     one_market: bool = False
     """Read each file as one market: an account's trades, whatever their symbols."""
     flow_columns: tuple[str, ...] = ()
-    """The columns of deposits and withdrawals that equity includes. They are not gains or losses."""
+    """The columns of deposits and withdrawals that equity includes. They are not gains or losses.
+
+    A flow stands on the first row whose equity includes it, or on a row with no equity before that. A flow on the
+    first row is part of the base.
+
+    Money in is above zero, and money out below. A column called `Withdrawals` with no negative number is money out.
+
+    It needs one column of equity. In a long file, each account has its own flows.
+
+    You get a warning if a header suggests flows and is not named, or if equity does not move with them.
+    """
     ignore_totals: bool = False
     """Only warn where a total in the file disagrees with the numbers read."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -93,21 +149,35 @@ class Source(Settings):
     encoding: str | None = None
     """The code page of text that is not Unicode, such as cp1251."""
     table: str | None = None
-    """The table or view to read, where `path` is a DuckDB file."""
+    """The table or view to read, where `path` is a DuckDB file.
+
+    The file is opened read-only. Columns of other types than dates, numbers and text, such as `INTERVAL`, count as
+    text. An infinite date is an error in the column of dates, and ignored elsewhere.
+    """
     query: str | None = None
     """A query to read in place of `table`."""
     query_folder: str = "."
-    """Where the files that `query` names are."""
+    """Where the files that `query` names are; by default the project. The sensor does not watch them."""
     time_zone: str | None = None
-    """The zone whose days a DuckDB TIMESTAMPTZ falls on, such as Europe/Berlin. By default, UTC."""
+    """The zone whose days a DuckDB TIMESTAMPTZ falls on, such as Europe/Berlin. By default, UTC.
+
+    With no `time_zone`, days are those of UTC, with a note. Times that are all midnights in a zone ahead of UTC are
+    refused if weekends or summer time bear that out, and get a warning if nothing tells. `time_zone` also holds for
+    casts in `query`.
+    """
     span: Literal["common", "all"] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
     min_history_years: Positive | None = None
-    """A market with less history is left out of the fit, and shortens no other."""
+    """A market with less history is left out of the fit, and shortens no other.
+
+    Settings may still name it. If it is held, it counts in the book and the target sells it, outside any trade limit.
+    """
     start: dt.date | None = None
+    """The first period to keep."""
     end: dt.date | None = None
+    """The last period to keep."""
     deps: tuple[str, ...] = ()
-    """The keys of the assets that make this source, such as `warehouse/daily_pnl`."""
+    """The keys of the assets that make this source, such as `warehouse/daily_pnl`, so that lineage joins your graph."""
     max_age_days: NonNegative | None = None
     """Withhold a new target when the last period is older than this."""
 

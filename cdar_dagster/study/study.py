@@ -40,7 +40,9 @@ class Levels(Settings):
     """The absolute risk limits of one α."""
 
     alpha: Alpha
+    """The α of the frontier."""
     limits: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    """The risk limits at which it is solved."""
 
 
 class Study(Constraints):
@@ -102,37 +104,68 @@ class Study(Constraints):
     name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] = "study"
     """Prefixes the asset keys, and names the job `<name>_refresh`."""
     source: Source = Source()
+    """The curves. By default, the built-in sample."""
     out: str | None = None
-    """The results folder; by default `results/<name>`."""
+    """The results folder; by default `results/<name>`, and `./results` for `cdar`. Give each study its own.
+
+    Studies that share a folder take turns as its latest run, with a warning, and each keeps its own history. Each one's
+    resource shows its own latest run.
+    """
     remote: Annotated[str, AfterValidator(checked_url)] | None = None
-    """Where the results outlive the disk: any fsspec URL."""
+    """Where the results outlive the disk: an fsspec URL, such as `s3://bucket/trend`.
+
+    The remote keeps the holdings file as it was last read, for runs that lack it, and the rows that `cdar adopt`
+    adds. An adoption replaces those of its date and later, and a date in your file outranks one.
+
+    A night downloads one snapshot and uploads one. That holds `keep_runs` runs and the logs. The last three are kept.
+    On S3, a lifecycle rule clears the parts of large uploads that were killed.
+    """
     periods_per_year: Positive | None = None
-    """By default, the dates tell."""
+    """Sets years to periods / this. By default, the dates tell."""
     holdings: Holdings | None = None
     """What was held when. Its last date's rows take the place of `current_weights`."""
     mandate: Mandate = Mandate()
+    """What the allocation must do. With none, it is the best-ratio portfolio at α = 0.95."""
     account: Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None = None
     """Says that the target is traded. `true` takes every default."""
     guards: Annotated[Guards | Literal[False], switch(Guards)] = Guards()
+    """The thresholds of the guards. `false` turns all guards off, and the sample has none."""
     alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
-    """By default the paper's eight. 1 is MaxDD and 0 is AvDD."""
+    """The α of each frontier; by default the paper's 1, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2 and 0. 1 is MaxDD and 0 is
+    AvDD."""
     levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
-    """How many evenly spaced risk limits each α has, or absolute limits by α."""
+    """How many evenly spaced risk limits each α has; or absolute limits by α, which replace `alphas`."""
     walk_forward: Annotated[WalkForward | Literal[False], switch(WalkForward)] = WalkForward()
+    """The walk-forward test. `false` turns it off."""
     bootstrap: Annotated[Bootstrap | Literal[False], switch(Bootstrap)] = Bootstrap()
+    """The block bootstrap. `false` turns it off."""
     solver: str = "lazy"
-    """`lazy`, or an installed CVXPY solver for the full LP."""
+    """`lazy`, or an installed CVXPY solver for the full LP, such as `HIGHS` or `CLARABEL`."""
     genetic_check: bool = False
-    """Whether to check the best ratio against a genetic search, as the paper did."""
+    """Whether to check the best ratio against a genetic search (differential evolution), as the paper did."""
     keep_runs: Annotated[int, Field(ge=1)] = 20
-    """How many runs stay queryable, the latest included."""
+    """How many runs stay queryable, the latest included.
+
+    The results folder takes about three times the size of that many runs.
+
+    `cdar run` and `cdar ui` prune a Dagster instance inside it to that many runs, or ten if that is more, and spare any
+    run that has not ended. Any other instance, with its step outputs, is yours to prune.
+    """
     report: Report = Report()
+    """The report's title, currency and address."""
     execution: Execution | None = None
     """By default the whole study runs in one process."""
     schedule: Schedule | None = None
+    """When to refresh. It starts switched on."""
     refresh_on_deps: bool = False
-    """Whether to refresh, in one run, when any of `source.deps` has been materialized."""
+    """Whether to refresh, in one run, when any of `source.deps` has been materialized.
+
+    It adds a sensor, which is switched on. It waits for the upstream run to end, and starts nothing while a blocking
+    check on one of the `deps` has failed or raised, or one of them was not made. A second try that mends it starts the
+    refresh. If an asset makes your `holdings`, list it in `deps` too.
+    """
     sensor: Annotated[Sensor | Literal[False], switch(Sensor)] | None = None
+    """Refresh when the source's files change. `true` takes every default."""
 
     @property
     def grid(self) -> dict[float, int]:

@@ -1,4 +1,28 @@
-"""These fail when a new Dagster changes a private part that we use. docs/architecture.md lists those parts."""
+"""These fail when a new Dagster changes a private part that we use.
+
+These files lean on a private part of a dependency. Most of their tests are here.
+
+`standalone/event_log.py`: Subclasses Dagster's SQLite event log, to keep its connections open and sync less often. If
+that moves: Dagster's own class is used, at about three times the cost per event.
+
+`standalone/instance.py`: Names Dagster's `NoOpComputeLogManager`. If that moves: each step's output is captured, by
+four more processes.
+
+`study/base.py`: Sets pydantic's `__pydantic_base_init__` on the settings' `__init__`. If that moves: a YAML key that is
+no string raises `TypeError`.
+
+`pipeline/`: Reads `is_ephemeral` and `root_directory` of an instance, and `has_node_named` of a job. If that moves:
+every publish fails, as the tests would show.
+
+`pipeline/upstream.py`: Reads a run's planned events, and a check's latest record. If that moves: the sensor on `deps`
+fails, and starts nothing.
+
+`executors/preload.py`: Names Dagster's storage modules. If that moves: each step imports them itself.
+
+`executors/celery.py`: Subclasses `CeleryExecutor`, wraps its loop and `_submit_task`, shortens the loop's tick, and
+names Dagster's `RetryMode`. If that moves: its own executor is used, with a warning: it waits for ever for a lost
+worker.
+"""
 
 import ast
 import inspect

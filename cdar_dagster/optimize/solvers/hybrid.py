@@ -1,4 +1,17 @@
-"""The default solver: cutting planes, or the interior-point method where many weights lie between their bounds."""
+"""The default solver: cutting planes, or the interior-point method where many weights lie between their bounds.
+
+Every measure but CDaR supplies tangent rows. With whole numbers, HiGHS searches on the rows found so far, each choice
+is finished as an LP, and this repeats until the bounds meet.
+
+Where many weights lie between their bounds, as many rows bind, and adding them a few at a time is slow. The solver then
+turns to an interior-point method on the whole LP. Each drawdown is tied only to the one before it, so a step eliminates
+them all in one pass and leaves a system with one row for each market. The choice rests on sizes, never on a clock. The
+answer is held against the true drawdowns; if it fails that, or the method does not converge, HiGHS takes over.
+
+The interior-point method also takes the least Ulcer index. Under a second-order cone, such as a cap on volatility,
+Clarabel solves the small model. If the rows stall too, or a constraint is of another kind, the full problem is solved
+and a warning is logged.
+"""
 
 import math
 from contextlib import suppress
