@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST_OPTIONS := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run ui quick test test-system test-older lint bench
+.PHONY: run ui quick test test-system test-older lint reference bench
 
 run: .venv/ready  ## the sample study
 	$(BIN)/cdar run --max-drawdown 0.15 --confidence 0.9 --capital 1000000 --currency EUR
@@ -27,6 +27,9 @@ lint: .venv/dev-ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+reference: .venv/ready  ## writes docs/reference/ from the code
+	$(BIN)/python docs/generate_reference.py
 
 bench: .venv-bench/ready  ## ARGS="FILE --values KIND ..." uses your curves; ARGS=--help lists the rest
 	.venv-bench/bin/python -m benchmarks $(ARGS)
