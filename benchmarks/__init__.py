@@ -1,1 +1,1 @@
-"""Speed and memory, measured against the targets in docs/benchmarks.md."""
+"""Speed and memory, measured against a target for each suite. docs/benchmarks.md has the figures."""

@@ -7,6 +7,7 @@ import pytest
 
 import cdar_dagster
 from cdar_dagster import Study
+from cdar_dagster.pipeline.book_checks import BOOK_CHECKS
 from cdar_dagster.pipeline.checks import CHECKS
 from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store import schema
@@ -16,6 +17,7 @@ from tests.support.pages import pages_of, pages_with_examples, run_examples
 from tests.support.studies import CHECKOUT
 
 PAGES = pages_of(CHECKOUT)
+REFERENCE = {f"reference/{path.stem}": path for path in sorted((CHECKOUT / "docs/reference").glob("*.md"))}
 PACKAGE = CHECKOUT / "cdar_dagster"
 
 
@@ -43,17 +45,18 @@ def test_no_page_with_examples_is_passed_over():
 
 
 @pytest.mark.unit
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [*PAGES.values(), *REFERENCE.values()], ids=[*PAGES, *REFERENCE])
 def test_links_lead_to_a_file_and_a_heading(page):
-    for name, anchor in links(PAGES[page]):
-        target = PAGES[page].parent / name if name else PAGES[page]
+    for name, anchor in links(page):
+        target = page.parent / name if name else page
         assert target.exists()
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
 @pytest.mark.unit
 def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
-    assert set((CHECKOUT / "docs").glob("*.md")) <= {CHECKOUT / name for name, _ in links(PAGES["README"])}
+    linked = {CHECKOUT / name for name, _ in links(PAGES["README"])}
+    assert {*(CHECKOUT / "docs").glob("*.md"), *REFERENCE.values()} <= linked
     shown = {page.parent / name for page in PAGES.values() for name, _ in links(page)}
     assert set((CHECKOUT / "docs/images").glob("*.png")) <= shown
 
@@ -64,13 +67,12 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
     [
         ("settings", [name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields]),
         ("sql", [*schema.run_tables(), *schema.log_tables()]),
-        ("trading", [guard.name for guard in GUARDS]),
-        ("operations", [each.name for each in (*STAGES, *CHECKS)]),
+        ("checks", [each.name for each in (*STAGES, *CHECKS, *BOOK_CHECKS, *GUARDS)]),
         ("python", cdar_dagster.__all__),
     ],
 )
 def test_a_reference_page_names_everything(page, names):
-    text = PAGES[page].read_text("utf-8")
+    text = REFERENCE[f"reference/{page}"].read_text("utf-8")
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
