@@ -1,0 +1,57 @@
+"""The pictures at the top of the report, against hand calculations."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cdar_dagster.analysis.fan import fan
+from cdar_dagster.report.sections import glance, together
+from tests.support.accounts import Fund, calm_returns
+from tests.support.studies import random_returns
+
+pytestmark = pytest.mark.integration
+
+
+def texts(cells):
+    return [cell.text for cell in cells]
+
+
+def test_the_fan_has_the_percentiles_of_the_return_so_far():
+    paths = np.arange(101)[:, None] * np.full(4, 0.001)  # path k gains k thousandths in each quarter
+    now, *_, end = fan(paths, per_year=4)
+    assert (now.years, now.p05, now.p95) == (0, 0, 0)
+    assert (end.years, end.p05, end.p25, end.p50, end.p75, end.p95) == approx((1, 0.02, 0.1, 0.2, 0.3, 0.38))
+
+
+def test_the_losses_in_a_drawdown_and_the_correlation_are_those_of_the_positions(tmp_path):
+    returns = np.tile([0.002, -0.001], (40, 1))
+    returns[10:12] = [[-0.03, 0.01], [-0.01, 0.01]]
+    run = Fund(tmp_path, {"market_bounds": {"M0": [1, 1], "M1": [-0.5, -0.5]}}).night(returns).run
+    view = together.view(run)
+    assert [(label, texts(cells)) for label, cells in view.losses] == [
+        ("1. M0", ["−4.0%"]),
+        ("2. M1", ["−1.0%"]),
+        ("All", ["−5.0%"]),
+    ]
+    assert float(view.correlations[0][1][1].text) == approx(-np.corrcoef(returns.T)[0, 1], abs=0.005)
+
+
+def test_a_book_comes_first_with_its_months_summed(tmp_path):
+    returns = calm_returns(60, 1)  # January has 23 weekdays, and February 20
+    view = glance.view(Fund(tmp_path, {"current_weights": {"M0": 1}}).night(returns).run)
+    january, february, _, april, *_, year = texts(view.book.months[2020])
+    shown = [float(text.replace("−", "-")[:-1]) / 100 for text in (january, february, year)]
+    assert shown == approx([returns[:23].sum(), returns[23:43].sum(), returns.sum()], abs=5e-4) and not april
+    assert list(view.large)[:2] == ["Drawdown", "Room left"]
+
+
+def test_an_accounts_fan_follows_its_brake(tmp_path):
+    def spread(drawdown):
+        folder = tmp_path / str(drawdown)
+        folder.mkdir()
+        account = {"max_drawdown": 0.2, "drawdown": drawdown}
+        fund = Fund(folder, {"account": account, "bootstrap": {"refits": 2, "paths": 100}})
+        fund.night(random_returns(periods=600))
+        return fund.sql("SELECT p75 - p25 FROM account_fan WHERE years > 0 ORDER BY years LIMIT 1").item()
+
+    assert spread(0.1) == approx(spread(0) / 2, rel=0.15)
