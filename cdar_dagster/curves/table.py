@@ -59,6 +59,11 @@ class Grid:
         """The grid with only this range of rows."""
         return replace(self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows])
 
+    def without_lines(self, lines: np.ndarray) -> Self:
+        """The grid less the rows that have these numbers in the file."""
+        is_kept = ~np.isin(self.lines, lines)
+        return replace(self, cells=self.cells.filter(is_kept), lines=self.lines[is_kept], widths=self.widths[is_kept])
+
     def error(self, row: int, problem: str) -> InputError:
         """An error that names the file and the row."""
         return InputError(f"{self.origin}, row {self.lines[row]}: {problem}")

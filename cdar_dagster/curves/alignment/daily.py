@@ -58,7 +58,7 @@ def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: 
             market_count=len(records.markets),
         )
         observations = replace(observations, flows=flows)
-    observations = _without_totals_and_empty_markets(observations, notes, is_long=roles.market is not None)
+    observations = _without_totals_and_empty_markets(observations, source, notes, is_long=roles.market is not None)
     if roles.is_trade_list and source.values in ("pnl", "returns", "percent"):
         observations = replace(observations, values=_zero_between_trades(observations.values, source))
     return observations
@@ -208,12 +208,18 @@ def _aggregate_by_slot(
     return slots[starts], merged
 
 
-def _without_totals_and_empty_markets(observations: Observations, notes: Notes, *, is_long: bool) -> Observations:
-    """Drop the markets with no values, and those of a long table that are named as a total."""
+def _without_totals_and_empty_markets(
+    observations: Observations, source: Source, notes: Notes, *, is_long: bool
+) -> Observations:
+    """Drop the markets with no values, and those of a long table that are named as a total.
+
+    Totals of P&L have gone already, by their sums, so a market of P&L that is still called Total is a real one.
+    """
     origin = observations.origin
     markets = observations.markets
     is_empty = np.isnan(np.fmax.reduce(observations.values, axis=0))
-    is_total = np.array([is_long and bool(headers.TOTAL.fullmatch(market)) for market in markets])
+    summary = headers.AVERAGE if source.values == "pnl" else headers.TOTAL
+    is_total = np.array([is_long and bool(summary.fullmatch(market)) for market in markets])
     is_dropped = is_empty | is_total
     if is_dropped.all():
         raise InputError(f"{origin}: {listed(list(markets))} has no values. Check --column.")

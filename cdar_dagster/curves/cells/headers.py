@@ -20,6 +20,8 @@ NOT_A_CURVE |= {"grosspl", "grosspnl", "grossprofit", "cumprofit", "drawdown", "
 
 ROW_NUMBER = {"", "index", "no", "row", "id", "unnamed0"}
 TOTAL = re.compile(r"(grand\W*|sub\W*)?(totals?|sum|summe|gesamt)\b|(mean|average)\b", re.IGNORECASE)
+TOTAL_WORD = r"(?:grand\W*|sub\W*)?(?:totals?|sum|summe|gesamt|итого)"
+AVERAGE = re.compile("mean|average", re.IGNORECASE)
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff]+")

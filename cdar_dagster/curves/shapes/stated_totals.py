@@ -26,9 +26,8 @@ from cdar_dagster.study import Source
 _SEARCHED_ROWS = 100
 """How many rows are searched for a total, at the top of the file, below the table and at the end."""
 _MOST_SUBTOTALS = 1000
-_TOTAL_WORD = r"(?:grand\W*|sub\W*)?(?:totals?|sum|summe|gesamt|итого)"
-_TOTAL_LABEL = re.compile(rf"{_TOTAL_WORD}\W*", re.IGNORECASE)
-_NAMED_TOTAL = re.compile(rf"{_TOTAL_WORD}\W+(?:for\W+)?(.+)|(.+?)\W+{_TOTAL_WORD}\W*", re.IGNORECASE)
+_TOTAL_LABEL = re.compile(rf"{headers.TOTAL_WORD}\W*", re.IGNORECASE)
+_NAMED_TOTAL = re.compile(rf"{headers.TOTAL_WORD}\W+(?:for\W+)?(.+)|(.+?)\W+{headers.TOTAL_WORD}\W*", re.IGNORECASE)
 _NET_PROFIT_LABEL = re.compile(
     r"(total(net)?|net|closed(trade)?)(profit|pl|pnl)|nettogewinn(gesamt)?|gesamtgewinn|чистаяприбыль"
 )
@@ -176,7 +175,7 @@ def _outer_rows(grid: Grid, table: Table) -> Iterator[_OuterRow]:
 
     is_among = (grid.lines > table.lines[0]) & (grid.lines < table.lines[-1]) & ~np.isin(grid.lines, table.lines)
     if is_among.any():
-        says_total = pl.any_horizontal(pl.all().str.contains(f"(?i){_TOTAL_WORD}"))
+        says_total = pl.any_horizontal(pl.all().str.contains(f"(?i){headers.TOTAL_WORD}"))
         is_among &= grid.cells.select(says_total.fill_null(False)).to_series().to_numpy()
     for row in is_among.nonzero()[0][:_MOST_SUBTOTALS].tolist():
         yield _OuterRow(int(grid.lines[row]), grid.cells.row(row), is_in_columns=True)

@@ -13,6 +13,7 @@ from cdar_dagster.curves.shapes.amounts import unread_cost_columns, warn_of_curr
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.dated_totals import dated_total_rows
 from cdar_dagster.curves.shapes.detail_levels import one_level_of_detail
 from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
 from cdar_dagster.curves.shapes.reconciliation import check_running_total
@@ -29,12 +30,15 @@ _SAMPLE_ROWS = 20
 
 def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
     """The table without a trade list's unfilled orders, entry rows and cash movements. Any P&L is checked too."""
-    is_cash = np.zeros(len(table.body), bool)
     if roles.is_trade_list:
         _refuse_quantities(table, roles)
         table = _without_unfilled_orders(table, roles, notes)
+    if source.values == "pnl" and (is_total := dated_total_rows(table, roles, source, notes)).any():
+        sheet = sheet.without_lines(table.lines[is_total]) if isinstance(sheet, Grid) else sheet
+        table = table.without_rows(is_total)
     if source.values == "pnl" and len(roles.names) == 1:
         table = one_level_of_detail(table, roles, source, notes)
+    is_cash = np.zeros(len(table.body), bool)
     if roles.is_trade_list:
         table = one_row_per_trade(table, roles, source, notes)
         is_cash = _cash_rows(table, roles, source)

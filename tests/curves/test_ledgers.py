@@ -1,0 +1,55 @@
+"""Rows and columns of a statement that are no closed trade's P&L: subtotals, transfers, fees and open trades."""
+
+import pytest
+
+from cdar_dagster import InputError
+
+pytestmark = pytest.mark.unit
+
+
+def days(curves):
+    return curves.returns.sum(axis=1).round(6).tolist()
+
+
+def sums(curves):
+    return dict(zip(curves.markets, curves.returns.sum(axis=0).round(6).tolist(), strict=True))
+
+
+def warned(curves):
+    return " ".join(curves.notes.warnings)
+
+
+def with_totals(label, totals=(70, 70, 30)):
+    rows = zip((4, 5, 6), (100, 50, -10), (-30, 20, 40), totals, strict=True)
+    return "Date,Symbol,PnL\n" + "".join(
+        f"2024-03-0{day},ES,{es}\n2024-03-0{day},NQ,{nq}\n2024-03-0{day},{label},{total}\n"
+        for day, es, nq, total in rows
+    )
+
+
+@pytest.mark.parametrize("label", ["Total", "Daily Total", "Account total:"])
+@pytest.mark.parametrize("footer", ["", "Grand Total,,170\n", "2024-03-06,Grand Total,170\n"])
+def test_dated_subtotals_count_for_nothing(read, label, footer):
+    text = with_totals(label) + footer
+    assert days(read(text, one_market=True)) == [70, 70, 30]
+    assert sums(read(text)) == {"ES": 140, "NQ": 30}
+
+
+def test_dated_subtotals_may_stand_apart_from_their_rows(read):
+    header, *rows = with_totals("Total").splitlines()
+    text = "\n".join([header, *sorted(rows, key=lambda row: row.split(",")[1]), "Grand Total,,170"])
+    assert days(read(text, one_market=True)) == [70, 70, 30]
+
+
+@pytest.mark.parametrize(("label", "totals"), [("Total", (70, 75, 30)), ("Daily Total", (1, 2, 3))])
+def test_a_dated_subtotal_that_disagrees_is_refused(read, label, totals):
+    with pytest.raises(InputError, match="is not the sum of the other rows"):
+        read(with_totals(label, totals))
+    assert days(read(with_totals(label, totals), ignore_totals=True)) == [70, 70, 30]
+
+
+@pytest.mark.parametrize("name", ["Total", "Total Return", "TotalEnergies"])
+def test_a_market_that_is_called_total_is_kept(read, name):
+    curves = read(with_totals(name, (5, 70, -8)))
+    assert sums(curves) == {"ES": 140, "NQ": 30, name: 67}
+    assert ("not being the sum" in warned(curves)) == (name == "Total")
