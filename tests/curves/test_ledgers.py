@@ -53,3 +53,23 @@ def test_a_market_that_is_called_total_is_kept(read, name):
     curves = read(with_totals(name, (5, 70, -8)))
     assert sums(curves) == {"ES": 140, "NQ": 30, name: 67}
     assert ("not being the sum" in warned(curves)) == (name == "Total")
+
+
+def ledger(header, kind):
+    rows = [(4, kind, 5000), (4, "REALIZED_PNL", 100), (4, "COMMISSION", -2), (5, "FUNDING_FEE", -1), (6, kind, -900)]
+    return f"Date,{header},Income\n" + "".join(f"2024-03-0{day},{word},{amount}\n" for day, word, amount in rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "kind"),
+    [("incomeType", "TRANSFER"), ("Cash Change Type", " Fund Transaction"), ("Type", "INTERNAL_TRANSFER")],
+)
+def test_transfers_in_a_ledger_are_no_pnl(read, header, kind):
+    curves = read(ledger(header, kind), columns=["Income"], one_market=True)
+    assert days(curves) == [98, -1]
+    assert "left out 2 rows of deposits" in " ".join(curves.notes.remarks)
+
+
+@pytest.mark.parametrize(("header", "kind"), [("Memo", "Deposit"), ("Type", "Transfer to savings")])
+def test_a_row_that_may_be_a_transfer_gets_a_warning(read, header, kind):
+    assert "money paid in or out" in warned(read(ledger(header, kind), columns=["Income"], one_market=True))

@@ -17,16 +17,28 @@ _DEPOSITS = (
     "deposits?|contributions?|subscriptions?|inflows?|einzahlung(?:en)?|dépôts?|apports?|dep[óo]sitos?|пополнение"
 )
 _WITHDRAWALS = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retraits?|retiros?|снятие"
+_MOVES = f"transfers?|withdraw|{_DEPOSITS}|{_WITHDRAWALS}"
+_TRANSFER = (
+    rf"(?:(?:internal|external|electronic|cash|funds?|bank|wire|ach|account|wallet)[\W_]*)*"
+    rf"(?:{_MOVES})(?:[\W_]*(?:in|out|and|{_MOVES}))*|funds?[\W_]*transactions?"
+)
 
 # For cells. These are strings, as Polars matches them.
 ENTRY = rf"(?i)\b(?:{_OPENS})\b"
 EXIT = rf"(?i)\b(?:{_CLOSES})\b"
-CASH = rf"(?i)^(?:balance|credit|transfer|{_DEPOSITS}|{_WITHDRAWALS})$"
+TRANSFER = rf"(?i)^(?:{_TRANSFER})$"
+CASH = rf"(?i)^(?:balance|credit|{_TRANSFER})$"
+"""In a trade list. Elsewhere a credit may be a gain."""
+MAY_BE_CASH = rf"(?i)(?:\b|_)(?:{_MOVES})(?:\b|_)|^balance$"
 UNFILLED = r"(?i)^(?:cancell?ed|expired|deleted)$"
 SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
 
 # For headers, as `headers.key` gives them. QUANTITY and NOT_MONEY are for headers as written.
 SIDE_HEADER = re.compile(r"side|direction|bs|ls|buysell|longshort|marketpos(ition)?|richtung|seite|sens|lado|dirección")
+KIND_HEADER = re.compile(
+    r"(income|transaction|trans|txn|(cash)?change|cash|entry|activity|operation|record|event|ledger|bill)?(type|kind)"
+    r"|operation|action|activity|transaction"
+)
 TICKET = re.compile(r"(ticket|trade|deal|order|position)(id|no|nr|num|number)?")
 SYMBOL = re.compile(
     "|".join(

@@ -9,7 +9,7 @@ from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.choices import ChoiceError, as_flags
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.amounts import unread_cost_columns, warn_of_currencies
+from cdar_dagster.curves.shapes.amounts import row_amounts, unread_cost_columns, warn_of_currencies
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
@@ -19,7 +19,7 @@ from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
 from cdar_dagster.curves.shapes.reconciliation import check_running_total
 from cdar_dagster.curves.shapes.stated_totals import check_stated_totals, check_total_column
 from cdar_dagster.curves.shapes.trade_columns import pnl_choices, rows_matching
-from cdar_dagster.curves.table import Grid, Sheet, Table
+from cdar_dagster.curves.table import Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.study import Source
@@ -38,12 +38,11 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         table = table.without_rows(is_total)
     if source.values == "pnl" and len(roles.names) == 1:
         table = one_level_of_detail(table, roles, source, notes)
-    is_cash = np.zeros(len(table.body), bool)
     if roles.is_trade_list:
         table = one_row_per_trade(table, roles, source, notes)
-        is_cash = _cash_rows(table, roles, source)
         _note_trade_list(table, roles, notes)
-    if source.values in ("pnl", "cumulative-pnl", "equity"):
+    is_cash = _cash_rows(table, roles, source)
+    if source.values in ("cumulative-pnl", "equity"):
         warn_of_currencies(table, roles, notes)
     if source.values != "pnl":
         return table
@@ -55,6 +54,8 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         is_reconciled = check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
         table = _without_cash_rows(table, is_cash, notes)
+    _warn_of_possible_cash(table, roles, source, notes)
+    warn_of_currencies(table, roles, notes)
     if isinstance(sheet, Grid):
         check_stated_totals(sheet, table, roles, source, notes)
     check_total_column(table, roles, source, notes)
@@ -81,8 +82,13 @@ def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> 
 
 def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
     """A mask of the deposits and withdrawals. They are refused where they cannot be taken out of the curve."""
-    columns = [column for column in range(table.body.width) if column in roles.sides or table.key(column) == "type"]
-    is_cash = rows_matching(table, columns, trade_vocabulary.CASH)
+    if not roles.is_trade_list and source.values != "pnl":
+        return np.zeros(len(table.body), bool)
+    kinds = [column for column in range(table.body.width) if trade_vocabulary.KIND_HEADER.fullmatch(table.key(column))]
+    is_cash = rows_matching(table, kinds, trade_vocabulary.TRANSFER)
+    if roles.is_trade_list:
+        types = [column for column in kinds if table.key(column) == "type"]
+        is_cash = is_cash | rows_matching(table, [*roles.sides, *types], trade_vocabulary.CASH)
     if is_cash.any() and source.values != "pnl" and not roles.flows:
         times = read_dates(table, source.date_order, roles.time).sort_keys
         is_opening_equity = source.values == "equity" and times[is_cash].max() == times.min()
@@ -111,6 +117,22 @@ def _without_cash_rows(table: Table, is_cash: np.ndarray, notes: Notes) -> Table
     lines = table.listed_lines(is_cash)
     notes.remarks.append(f"{table.origin}: left out {rows} of deposits or withdrawals (row {lines}).")
     return table.without_rows(is_cash)
+
+
+def _warn_of_possible_cash(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
+    """Words such as "Transfer to savings" or "Withdrawal fee" are too little to leave a row out."""
+    for column, dtype in enumerate(table.body.dtypes):
+        if dtype.is_numeric() or column in (table.date_column, roles.market, *roles.values):
+            continue
+        is_suspect = rows_matching(table, [column], trade_vocabulary.MAY_BE_CASH)
+        if is_suspect.any():
+            is_suspect = is_suspect & (row_amounts(table, roles, source) != 0)
+        if is_suspect.any():
+            notes.warnings.append(
+                f"{table.origin}: row {table.listed_lines(is_suspect)} counts as P&L, but {table.title(column)!r} says "
+                f"{quoted(table.body[int(is_suspect.argmax()), column])}. If that is money paid in or out, export "
+                "the file without such rows."
+            )
 
 
 def _warn_if_not_dated_by_close(table: Table, notes: Notes) -> None:
