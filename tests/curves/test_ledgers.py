@@ -73,3 +73,23 @@ def test_transfers_in_a_ledger_are_no_pnl(read, header, kind):
 @pytest.mark.parametrize(("header", "kind"), [("Memo", "Deposit"), ("Type", "Transfer to savings")])
 def test_a_row_that_may_be_a_transfer_gets_a_warning(read, header, kind):
     assert "money paid in or out" in warned(read(ledger(header, kind), columns=["Income"], one_market=True))
+
+
+ACTIVITY = """Trades,Header,Currency,Symbol,Date/Time,Quantity,Proceeds,Comm/Fee,Realized P/L
+Trades,Data,USD,KITE,"2024-03-04, 09:35:00",10,-1700,-1,0
+Trades,Data,USD,KITE,"2024-03-06, 10:35:00",-10,1800,-1,98
+Trades,Data,USD,WREN,"2024-03-05, 09:35:00",10,-4000,-1,0
+Trades,Data,USD,WREN,"2024-03-07, 10:35:00",-10,3950,-1,-52
+Trades,Total,USD,,,,50,-4,46
+Trades,Header,Currency,Symbol,Date/Time,Quantity,Notional Value,Comm/Fee,Realized P/L
+Trades,Data,USD,ESH4,"2024-03-05, 09:35:00",1,-255000,-2,0
+Trades,Data,USD,ESH4,"2024-03-08, 09:35:00",-1,254000,-2,-1004
+"""
+
+
+def test_quantities_with_realized_pnl_are_a_trade_list(read):
+    curves = read(ACTIVITY, columns=["Realized P/L"], section="Trades")
+    assert sums(curves) == {"KITE": 98, "WREN": -52}
+    for words in ("closed trades hide", "already after commissions", "'Trades 2', which was not read"):
+        assert words in warned(curves)
+    assert "count twice" in warned(read(ACTIVITY, columns=["Realized P/L", "Comm/Fee"], section="Trades"))

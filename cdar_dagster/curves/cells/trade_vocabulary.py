@@ -55,6 +55,7 @@ CLOSING = re.compile(
 BUYING = re.compile("^(buy|bought|purchase|acqui)")
 SELLING = re.compile("^(sell|sold|sale)")
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
+REALIZED = re.compile("(?<!un)reali[sz]ed")
 RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
@@ -62,6 +63,8 @@ COST = re.compile(
     r"(total|ib|broker|exchange|clearing)?"
     r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?"
 )
+COST_IN_REALIZED = re.compile("commfee|ibcommission")
+"""Interactive Brokers' headers. Its realized P&L is after these costs."""
 SWAP = re.compile("swap|своп")
 CURRENCY_HEADER = re.compile("currency|^ccy$|währung|devise|moneda|валюта")
 DETAIL_LEVEL = re.compile(r"(?i)(closed|open|tax)?[\W_]*(order|trade|execution|fill|lot|summary|detail)s?")

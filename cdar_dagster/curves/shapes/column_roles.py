@@ -22,7 +22,14 @@ from cdar_dagster.curves.shapes.market_column import (
     refuse_mixed_curves,
     text_columns,
 )
-from cdar_dagster.curves.shapes.trade_columns import has_tickets, has_trade_times, is_cost, profit_columns, side_columns
+from cdar_dagster.curves.shapes.trade_columns import (
+    has_realized_pnl,
+    has_tickets,
+    has_trade_times,
+    is_cost,
+    profit_columns,
+    side_columns,
+)
 from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
@@ -73,7 +80,9 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
 
     sides = side_columns(table, text_columns(unassigned), source)
     has_times = notes.shapes.get(table.origin) == TRADE_LIST or has_trade_times(table, source)
-    is_trade_list = bool(sides) or has_times or has_tickets(table, list(unassigned), source)
+    is_trade_list = (
+        bool(sides) or has_times or has_tickets(table, list(unassigned), source) or has_realized_pnl(table, source)
+    )
     if source.one_market:
         market = None
         refuse_mixed_curves(table, unassigned, source, is_trade_list=is_trade_list)

@@ -1,5 +1,6 @@
 """Finds the section to read of a broker's statement that has several, each under its own header."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
@@ -23,6 +24,7 @@ _SHAPE = "sections with their own headers"
 _PREFIX_COLUMNS = 2
 """In a tagged statement, each row starts with its section's name and a tag such as Header or Data, in either order."""
 _FIRST_HEADER_ROWS = 4
+_PART_NUMBER = re.compile(r" \d+$")
 _TOTAL_TAG = r"(?i)^(sub\W*)?total$"
 
 
@@ -37,10 +39,27 @@ def chosen_section(sheet: Sheet, source: Source, notes: Notes) -> Sheet:
         name = _choose_section(sheet.origin, sections, source)
         notes.shapes[sheet.origin] = _SHAPE
         notes.remarks.append(f"{sheet.origin}: read the section {name!r}, of {len(sections)}.")
+        _warn_of_other_parts(sheet.origin, sections, name, source, notes)
         return sections[name]
     if source.section:
         raise InputError(f"{sheet.origin}: its rows do not name their sections. Drop --section, and give --column.")
     return (_untagged_section(sheet, source, notes) if source.columns else None) or sheet
+
+
+def _warn_of_other_parts(origin: str, sections: dict[str, Grid], chosen: str, source: Source, notes: Notes) -> None:
+    """A section may go on under another header, as Trades does for each class of assets. `_split` numbers those."""
+    parts = [
+        repr(name)
+        for name, grid in sections.items()
+        if name != chosen
+        and _PART_NUMBER.sub("", name) == _PART_NUMBER.sub("", chosen)
+        and _has_columns(grid.cells.row(0), list(source.columns))
+    ]
+    if parts:
+        notes.warnings.append(
+            f"{origin}: {chosen!r} goes on under another header, as {listed(parts)}, which was not read. "
+            "Read that with --section, or export all rows under one header."
+        )
 
 
 def _titled_sections(grid: Grid) -> dict[str, Grid]:

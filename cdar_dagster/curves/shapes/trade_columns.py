@@ -42,6 +42,21 @@ def has_tickets(table: Table, columns: list[int], source: Source) -> bool:
     return any(_holds_tickets(table, column, pnl_columns[0]) for column in columns if column not in pnl_columns)
 
 
+def has_realized_pnl(table: Table, source: Source) -> bool:
+    """Whether each row has a quantity, and the P&L to read is what that realized. Its sign may be the only side."""
+    if source.values != "pnl" or table.body.width > _MAX_COLUMNS:
+        return False
+    columns = range(table.body.width)
+    asked = [column for column in columns if any(headers.same(table.title(column), name) for name in source.columns)]
+    pnl_columns = [column for column in asked or profit_columns(table, columns) if not is_cost(table, column)]
+    has_quantity = any(trade_vocabulary.QUANTITY.search(table.title(column)) for column in columns)
+    return has_quantity and bool(pnl_columns) and all(is_realized(table, column) for column in pnl_columns)
+
+
+def is_realized(table: Table, column: int) -> bool:
+    return bool(trade_vocabulary.REALIZED.search(table.key(column)))
+
+
 def profit_columns(table: Table, columns: Iterable[int]) -> list[int]:
     """Those of `columns` whose headers say that they hold each row's own P&L, in money."""
     return [

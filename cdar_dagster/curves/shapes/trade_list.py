@@ -18,7 +18,7 @@ from cdar_dagster.curves.shapes.detail_levels import one_level_of_detail
 from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
 from cdar_dagster.curves.shapes.reconciliation import check_running_total
 from cdar_dagster.curves.shapes.stated_totals import check_stated_totals, check_total_column
-from cdar_dagster.curves.shapes.trade_columns import pnl_choices, rows_matching
+from cdar_dagster.curves.shapes.trade_columns import is_realized, pnl_choices, rows_matching
 from cdar_dagster.curves.table import Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
@@ -63,6 +63,7 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         _warn_of_blank_pnl(table, roles, source, notes)
     if has_one_pnl and not is_reconciled:
         _warn_of_unread_costs(table, roles, notes)
+        _warn_of_costs_taken_twice(table, roles, notes)
     return table
 
 
@@ -162,7 +163,25 @@ def _warn_of_unread_costs(table: Table, roles: ColumnRoles, notes: Notes) -> Non
     is_net_of_costs = any("net" in table.key(column) for column in roles.values)
     if costs and not is_net_of_costs:
         flags = as_flags({"columns": tuple(map(table.title, [*roles.values, *costs]))})
+        condition = "If the P&L is before them"
+        if _costs_in_realized(table, roles, costs):
+            condition = "Interactive Brokers' realized P&L is already after commissions. Only if this is before them"
         notes.warnings.append(
-            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. If the P&L is before them, "
+            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. {condition}, "
             f"give {flags} to take them off."
         )
+
+
+def _warn_of_costs_taken_twice(table: Table, roles: ColumnRoles, notes: Notes) -> None:
+    if costs := _costs_in_realized(table, roles, roles.values):
+        notes.warnings.append(
+            f"{table.origin}: Interactive Brokers' realized P&L is already after {listed_titles(table, costs)}. "
+            "If the file is theirs, those costs count twice: drop that --column."
+        )
+
+
+def _costs_in_realized(table: Table, roles: ColumnRoles, columns: list[int]) -> list[int]:
+    """Those of `columns` whose headers say that the P&L read is already after them."""
+    if not any(is_realized(table, column) for column in roles.values):
+        return []
+    return [column for column in columns if trade_vocabulary.COST_IN_REALIZED.fullmatch(table.key(column))]
