@@ -93,3 +93,24 @@ def test_quantities_with_realized_pnl_are_a_trade_list(read):
     for words in ("closed trades hide", "already after commissions", "'Trades 2', which was not read"):
         assert words in warned(curves)
     assert "count twice" in warned(read(ACTIVITY, columns=["Realized P/L", "Comm/Fee"], section="Trades"))
+
+
+FEES = """Close Time,Symbol,Side,Realized PnL,Trading Fee,Funding Fee,Haircut
+2024-03-04 10:00,BTC,Sell,100,20,3,-1
+2024-03-05 10:00,BTC,Sell,-50,20,4,-1
+2024-03-06 10:00,BTC,Sell,30,20,5,-1
+"""
+
+
+def test_trading_fees_are_costs_and_funding_keeps_its_sign(read):
+    assert "the costs in 'Trading Fee'" in warned(read(FEES))
+    net = ["Realized PnL", "Trading Fee"]
+    assert sums(read(FEES.replace("BTC,Sell,-50", "ETH,Sell,-50"), columns=net)) == {"BTC": 90, "ETH": -70}
+    funded = read(FEES, columns=[*net, "Funding Fee"])
+    assert sums(funded) == {"BTC": 32} and "added as it is written" in warned(funded)
+
+
+def test_an_unknown_amount_of_a_trade_is_no_market(read):
+    with pytest.raises(InputError, match="amounts of the same trades"):
+        read(FEES, columns=["Realized PnL", "Haircut"])
+    assert days(read(FEES, columns=["Realized PnL", "Haircut"], one_market=True)) == [99, -51, 29]

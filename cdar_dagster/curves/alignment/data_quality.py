@@ -6,7 +6,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.model import Curves, Observations, frequency
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.plausible import SAMPLE, too_large, wrong_kind
@@ -144,7 +144,8 @@ def _is_field_name(market: str) -> bool:
     """Whether a name is like "Balance", "Quantity" or "MSFT Close"."""
     key = headers.key(market)
     last_word = market.rpartition(" ")[2]
-    return key in headers.FIELD or key in headers.NOT_A_CURVE or headers.key(last_word) in headers.BAR
+    is_fee = bool(trade_vocabulary.COST.fullmatch(key)) and not trade_vocabulary.SWAP.match(key)
+    return is_fee or key in headers.FIELD or key in headers.NOT_A_CURVE or headers.key(last_word) in headers.BAR
 
 
 def _gaps_in_days(dates: np.ndarray) -> np.ndarray:

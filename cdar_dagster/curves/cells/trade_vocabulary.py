@@ -44,7 +44,7 @@ SYMBOL = re.compile(
     "|".join(
         [
             *headers.MARKET,
-            "(symbol|instrument|contract)(id|name)|item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ",
+            "(symbol|instrument|inst|contract)(id|name)|item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ",
         ]
     )
 )
@@ -60,12 +60,15 @@ RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|sol
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
 COST = re.compile(
-    r"(total|ib|broker|exchange|clearing)?"
-    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?"
+    r"(total|ib|broker(age)?|exchange|exch|clearing|trading|trade|transaction|exec(ution)?|order|open(ing)?|clos(e|ing)"
+    r"|entry|exit|maker|taker|funding|borrow(ing)?|reg(ulatory)?|sec|nfa|routing|platform|liquidation|other|misc)*"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп|funding)"
+    r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )
 COST_IN_REALIZED = re.compile("commfee|ibcommission")
 """Interactive Brokers' headers. Its realized P&L is after these costs."""
 SWAP = re.compile("swap|своп")
+FUNDING = re.compile("funding")
 CURRENCY_HEADER = re.compile("currency|^ccy$|währung|devise|moneda|валюта")
 DETAIL_LEVEL = re.compile(r"(?i)(closed|open|tax)?[\W_]*(order|trade|execution|fill|lot|summary|detail)s?")
 WITHDRAWAL = re.compile(rf"(?:{_WITHDRAWALS})(?:usd|eur|gbp|chf)?")

@@ -69,9 +69,15 @@ def warn_of_currencies(table: Table, roles: ColumnRoles, notes: Notes) -> None:
 
 
 def _with_costs_negative(table: Table, columns: list[int], values: Floats, notes: Notes) -> Floats:
-    """A rebate has the rarer sign. A swap stays as it is written, as it can be earned."""
+    """A rebate has the rarer sign. Swaps and funding stay as they are written, as they can be earned."""
     for column, amounts in zip(columns, values.T, strict=True):
-        may_be_earned = trade_vocabulary.SWAP.match(table.key(column))
+        is_funding = is_cost(table, column) and trade_vocabulary.FUNDING.search(table.key(column))
+        if is_funding and np.nan_to_num(amounts).any():
+            notes.warnings.append(
+                f"{table.origin}: {table.title(column)!r} was added as it is written, {np.nansum(amounts):+,.2f} in "
+                "all. If the exchange writes funding that was paid as above zero, turn its signs first."
+            )
+        may_be_earned = is_funding or trade_vocabulary.SWAP.match(table.key(column))
         if is_cost(table, column) and not may_be_earned and np.nansum(amounts) > 0:
             notes.remarks.append(
                 f"{table.origin}: the costs in {table.title(column)!r} are above zero, and were taken off."

@@ -27,6 +27,7 @@ from cdar_dagster.curves.shapes.trade_columns import (
     has_tickets,
     has_trade_times,
     is_cost,
+    pnl_choices,
     profit_columns,
     side_columns,
 )
@@ -200,6 +201,12 @@ def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
         notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
     if source.one_market or is_net_of_costs:
         return replace(roles, names=[""])
+    if roles.is_trade_list and source.values == "pnl" and 0 < len(profit_columns(table, values)) < len(values):
+        raise ChoiceError(
+            f"{table.origin}: {listed_titles(table, values)} are amounts of the same trades, but not a P&L and known "
+            "costs. Give one --column, or --one-market to add them up.",
+            [{"one_market": True}, *pnl_choices(table)],
+        )
     if roles.market is not None:
         labels = table.body[:, roles.market].unique()
         labels = labels.drop_nulls() if roles.is_trade_list else labels  # a deposit has no symbol
