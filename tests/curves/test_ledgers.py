@@ -114,3 +114,11 @@ def test_an_unknown_amount_of_a_trade_is_no_market(read):
     with pytest.raises(InputError, match="amounts of the same trades"):
         read(FEES, columns=["Realized PnL", "Haircut"])
     assert days(read(FEES, columns=["Realized PnL", "Haircut"], one_market=True)) == [99, -51, 29]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "is_mixed"), [("Settle Coin", "ETH", True), ("Asset", "USDT", True), ("Coin", "ETH", False)]
+)
+def test_pnl_in_several_coins_gets_a_warning(read, header, first, is_mixed):
+    text = f"Date,Side,PnL,{header}\n2024-03-04,Sell,100,{first}\n2024-03-05,Sell,-0.05,BTC\n"
+    assert ("taken as one currency" in warned(read(text, one_market=True))) == is_mixed

@@ -69,7 +69,11 @@ COST_IN_REALIZED = re.compile("commfee|ibcommission")
 """Interactive Brokers' headers. Its realized P&L is after these costs."""
 SWAP = re.compile("swap|своп")
 FUNDING = re.compile("funding")
-CURRENCY_HEADER = re.compile("currency|^ccy$|währung|devise|moneda|валюта")
+CURRENCY_HEADER = re.compile(
+    "currency|^ccy$|währung|devise|moneda|валюта|^(settle(ment)?|margin|collateral|pnl|profit|income)(coin|asset|ccy)$"
+)
+COIN_HEADER = re.compile("asset|coin|token")
+"""Over what was traded, or else over what it was paid in."""
 DETAIL_LEVEL = re.compile(r"(?i)(closed|open|tax)?[\W_]*(order|trade|execution|fill|lot|summary|detail)s?")
 WITHDRAWAL = re.compile(rf"(?:{_WITHDRAWALS})(?:usd|eur|gbp|chf)?")
 CASH_FLOW = re.compile(

@@ -16,6 +16,7 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 CENT = 0.0101  # with room for floating-point error
+_MONEY = f"^(?:{CURRENCY_CODES}|USDT|USDC|BUSD|FDUSD)$"
 _NONZERO = "^[^e]*[1-9]"  # a digit other than 0, before any exponent
 
 
@@ -59,9 +60,11 @@ def warn_of_currencies(table: Table, roles: ColumnRoles, notes: Notes) -> None:
         is_headed = trade_vocabulary.CURRENCY_HEADER.search(table.key(column))
         if column == roles.market and not is_headed:
             continue
-        if is_headed or as_text(cells.drop_nulls().head(SAMPLE_CELLS)).str.contains(f"^(?:{CURRENCY_CODES})$").all():
+        is_coin = trade_vocabulary.COIN_HEADER.fullmatch(table.key(column))
+        pays_in_coins = is_coin and as_text(cells).str.contains(_MONEY).any()
+        if is_headed or pays_in_coins or as_text(cells.drop_nulls().head(SAMPLE_CELLS)).str.contains(_MONEY).all():
             codes = as_text(cells.drop_nulls().unique()).str.to_uppercase().unique().sort()
-            if len(codes) > 1 and codes.str.contains(r"^([A-Z]{3,4}|\p{Sc})$").all():
+            if len(codes) > 1 and codes.str.contains(r"^([A-Z]{3,5}|\p{Sc})$").all():
                 notes.warnings.append(
                     f"{table.origin}: amounts in {listed(codes.to_list())} (column {table.title(column)!r}) are taken "
                     "as one currency. Convert them first, or export the P&L in the account's."
