@@ -122,3 +122,20 @@ def test_an_unknown_amount_of_a_trade_is_no_market(read):
 def test_pnl_in_several_coins_gets_a_warning(read, header, first, is_mixed):
     text = f"Date,Side,PnL,{header}\n2024-03-04,Sell,100,{first}\n2024-03-05,Sell,-0.05,BTC\n"
     assert ("taken as one currency" in warned(read(text, one_market=True))) == is_mixed
+
+
+OPEN_TRADE = """Trade #,Type,Date/Time,Signal,Net P&L USD,Cumulative P&L USD
+1,Exit long,2024-03-05 10:00,Close,100,100
+1,Entry long,2024-03-04 10:00,Open,100,100
+2,Exit short,2024-03-07 10:00,Stop,-50,50
+2,Entry short,2024-03-06 10:00,Short,-50,50
+3,Exit long,2024-03-12 10:00,Open,300,350
+3,Entry long,2024-03-08 10:00,Long,300,350
+"""
+
+
+def test_an_open_trade_is_left_out(read):
+    curves = read(OPEN_TRADE)
+    assert days(curves) == [100, -50] and "still open" in warned(curves)
+    named_so = read(OPEN_TRADE.replace("Stop", "Open"))
+    assert days(named_so) == [100, -50, 300] and "as closed" in warned(named_so)

@@ -30,6 +30,7 @@ TRANSFER = rf"(?i)^(?:{_TRANSFER})$"
 CASH = rf"(?i)^(?:balance|credit|{_TRANSFER})$"
 """In a trade list. Elsewhere a credit may be a gain."""
 MAY_BE_CASH = rf"(?i)(?:\b|_)(?:{_MOVES})(?:\b|_)|^balance$"
+STILL_OPEN = r"(?i)^open$"
 UNFILLED = r"(?i)^(?:cancell?ed|expired|deleted)$"
 SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
 

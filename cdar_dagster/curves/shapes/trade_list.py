@@ -40,6 +40,7 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         table = one_level_of_detail(table, roles, source, notes)
     if roles.is_trade_list:
         table = one_row_per_trade(table, roles, source, notes)
+        table = _without_open_trades(table, roles, source, notes)
         _note_trade_list(table, roles, notes)
     is_cash = _cash_rows(table, roles, source)
     if source.values in ("cumulative-pnl", "equity"):
@@ -79,6 +80,27 @@ def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> 
         return table
     notes.remarks.append(f"{table.origin}: left out {counted(int(is_unfilled.sum()), 'order')} that never traded.")
     return table.without_rows(is_unfilled)
+
+
+def _without_open_trades(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
+    """TradingView gives an open trade an exit at the last bar, with the signal Open.
+
+    If an earlier exit has that signal too, it may be the name of a real one.
+    """
+    signals = [column for column in range(table.body.width) if table.key(column) == "signal"]
+    is_exit = rows_matching(table, [column for column in roles.sides if column not in signals], trade_vocabulary.EXIT)
+    is_open = is_exit & rows_matching(table, signals, trade_vocabulary.STILL_OPEN)
+    if not is_open.any():
+        return table
+    times = read_dates(table, source.date_order, roles.time).sort_keys
+    trades = f"{counted(int(is_open.sum()), 'trade')} with the exit signal 'Open' (row {table.listed_lines(is_open)})"
+    if is_open.all() or times[is_open].min() < times.max():
+        notes.warnings.append(
+            f"{table.origin}: counted {trades} as closed. If any is open, export the list without it."
+        )
+        return table
+    notes.warnings.append(f"{table.origin}: left out {trades}, as still open.")
+    return table.without_rows(is_open)
 
 
 def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
