@@ -139,3 +139,10 @@ def test_an_open_trade_is_left_out(read):
     assert days(curves) == [100, -50] and "still open" in warned(curves)
     named_so = read(OPEN_TRADE.replace("Stop", "Open"))
     assert days(named_so) == [100, -50, 300] and "as closed" in warned(named_so)
+
+
+def test_a_duration_is_no_time_of_day(read):
+    text = "ExitedAt,Type,PnL,Length\n03/04/2024 09:40:00 -05:00,Long,100,00:10:00\n"
+    assert days(read(text + "03/13/2024 09:40:00 -04:00,Short,-60,00:10:00\n")) == [100, -60]
+    text = "Date,Duration,Time,NAV\n2024-03-04,00:10,09:00,100\n2024-03-05,00:50,09:00,90\n"
+    assert days(read(text + "2024-03-05,00:10,17:00,120\n2024-03-06,00:10,09:00,110\n", values="equity")) == [20, -10]

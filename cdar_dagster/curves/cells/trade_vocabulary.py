@@ -53,6 +53,7 @@ OPENING = re.compile("entry|enter|open|start|einstieg|eröffn|entrée|ouvert|ent
 CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
+DURATION = re.compile("duration|elapsed|hold|held|timein(trade|market|position)|dauer|durée|duración")
 BUYING = re.compile("^(buy|bought|purchase|acqui)")
 SELLING = re.compile("^(sell|sold|sale)")
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")

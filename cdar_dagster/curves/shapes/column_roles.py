@@ -74,8 +74,10 @@ class _SkipReason(StrEnum):
 def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
     """Give out the roles one by one. Each takes its columns from those that are still unassigned."""
     unassigned = _column_contents(table)
-    time = next((column for column in text_columns(unassigned) if _holds_times(table.body[:, column])), None)
-    unassigned = _without(unassigned, [time])
+    clocks = [column for column in text_columns(unassigned) if _holds_times(table.body[:, column])]
+    unused_clocks = [column for column in clocks if not _may_be_time_of_day(table, column)]
+    time = next((column for column in clocks if column not in unused_clocks), None)
+    unassigned = _without(unassigned, [time, *unused_clocks])
     flows = _flow_columns(table, unassigned, source, notes)
     unassigned = _without(unassigned, flows)
 
@@ -117,6 +119,12 @@ def _without(contents: ColumnContents, columns: Iterable[int | None]) -> ColumnC
 def _holds_times(cells: pl.Series) -> bool:
     sample = as_text(cells.drop_nulls().head(_SAMPLE_TIMES))
     return bool(sample.str.contains(f"(?i)^{TIME}$").all())
+
+
+def _may_be_time_of_day(table: Table, column: int) -> bool:
+    """A duration is written like one. And dates that have their own times take no other."""
+    dates_have_times = as_text(table.date_cells.head(_SAMPLE_TIMES)).str.contains(r"\d:\d\d").any()
+    return not dates_have_times and not trade_vocabulary.DURATION.search(table.key(column))
 
 
 def _flow_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
