@@ -146,3 +146,17 @@ def test_a_duration_is_no_time_of_day(read):
     assert days(read(text + "03/13/2024 09:40:00 -04:00,Short,-60,00:10:00\n")) == [100, -60]
     text = "Date,Duration,Time,NAV\n2024-03-04,00:10,09:00,100\n2024-03-05,00:50,09:00,90\n"
     assert days(read(text + "2024-03-05,00:10,17:00,120\n2024-03-06,00:10,09:00,110\n", values="equity")) == [20, -10]
+
+
+def test_a_total_in_another_currency_is_no_mismatch(read):
+    text = "Date,Currency,PnL\n2024-03-04,EUR,100\nTotal,EUR,100\nTotal,USD,109\n2024-03-07,USD,-52\nTotal,USD,-52\n"
+    curves = read(text, one_market=True)
+    assert days(curves) == [100, -52] and "taken as one currency" in warned(curves)
+    with pytest.raises(InputError, match="states a total of -60"):
+        read(text.replace("Total,USD,-52", "Total,USD,-60"), one_market=True)
+
+
+def test_a_column_in_the_lists_of_pages_is_refused_by_its_cause(read):
+    text = '[{"page": 1, "time": "2024-03-20", "trades": [{"date": "2024-03-04", "pnl": 100}]}]'
+    with pytest.raises(InputError, match="'pnl' is in the list 'trades' inside each record"):
+        read(text, name="pages.json", columns=["pnl"])

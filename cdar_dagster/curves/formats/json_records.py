@@ -25,7 +25,8 @@ def read_json(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     """Every value is kept as text, since types inferred from the first records could round or drop later values."""
     try:
         document = _parse(as_utf8(origin, data, source.encoding, notes).decode())
-        lists = {path: [dict(_flattened(record)) for record in found] for path, found in _record_lists(document)}
+        nested = dict(_record_lists(document))
+        lists = {path: [dict(_flattened(record)) for record in found] for path, found in nested.items()}
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
@@ -33,6 +34,7 @@ def read_json(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     if not lists:
         raise NoTableError(f'{origin}: the JSON holds no records. Write it as [{{"date": "2024-01-31", "A": 1.5}}, …].')
     path = _chosen_list(origin, lists, source)
+    _refuse_inner_columns(origin, nested[path], lists[path], source)
     if len(lists) > 1:
         notes.remarks.append(f"{origin}: read the list {path!r}, of {len(lists)}.")
     return [replace(_table(origin, lists[path], source), is_section=True)]
@@ -51,6 +53,19 @@ def _chosen_list(origin: str, lists: dict[str, Records], source: Source) -> str:
     paths = matches or list(lists)
     problem = f"{origin}: the JSON holds several lists of records. Give --section one of: {listed(paths, 20)}."
     raise ChoiceError(problem, [{"section": path} for path in paths])
+
+
+def _refuse_inner_columns(origin: str, nested: list[dict[str, object]], records: Records, source: Source) -> None:
+    """A wanted column may be only in lists inside the records, as in the pages of an API's answer."""
+    for wanted in source.columns:
+        if any(headers.same(name, wanted) for record in records for name in record):
+            continue
+        for path, inner in (found for record in nested for found in _record_lists(record)):
+            if any(headers.same(name, wanted) for name in inner[0]):
+                raise InputError(
+                    f"{origin}: {wanted!r} is in the list {path!r} inside each record, and such lists are not read. "
+                    "Join them into one list of records."
+                )
 
 
 def _may_be_meant(origin: str, records: Records, source: Source) -> bool:

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.number_patterns import SAMPLE_CELLS
+from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.number_patterns import CURRENCY_CODES, SAMPLE_CELLS
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
@@ -92,6 +92,11 @@ def _check_columns(
             if any(_agrees(stated, each, len(values)) for each in sums):
                 agreed.append(row.line)
                 continue
+            if _is_converted(row, table):
+                notes.remarks.append(
+                    f"{table.origin}: the total in row {row.line} is in another currency than its rows, and was not checked."
+                )
+                continue
             disagree(
                 f"{table.origin}: row {row.line} states a total of {stated:,.2f} in {table.title(column)!r}, but the "
                 f"P&L read sums to {sums[0]:,.2f}, in rows {table.lines[0]} to {table.lines[-1]}.",
@@ -118,6 +123,17 @@ def _sums_that_may_be_meant(
     if not is_only and edges[0] == 0:  # each total stands above its rows
         yield running[min(edges[edges > here], default=len(values))] - running[here]
         yield running[-1]
+
+
+def _is_converted(row: _OuterRow, table: Table) -> bool:
+    """Whether a total names another currency than the last row above it does."""
+    above = max(int(table.lines.searchsorted(row.line)) - 1, 0)
+    for column, cell in enumerate(row.cells):
+        if trade_vocabulary.CURRENCY_HEADER.search(table.key(column)):
+            codes = {cell, table.body[above, column]}
+            if len(codes) > 1 and all(re.fullmatch(CURRENCY_CODES, code or "") for code in codes):
+                return True
+    return False
 
 
 def _is_total(row: _OuterRow, table: Table, roles: ColumnRoles) -> bool:
