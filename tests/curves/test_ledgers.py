@@ -160,3 +160,8 @@ def test_a_column_in_the_lists_of_pages_is_refused_by_its_cause(read):
     text = '[{"page": 1, "time": "2024-03-20", "trades": [{"date": "2024-03-04", "pnl": 100}]}]'
     with pytest.raises(InputError, match="'pnl' is in the list 'trades' inside each record"):
         read(text, name="pages.json", columns=["pnl"])
+
+
+def test_a_strategy_called_funding_is_no_cost(read):
+    text = "Date,Trend,Funding\n2024-03-04,5,2\n2024-03-05,-1,1\n"
+    assert sums(read(text, columns=["Trend", "Funding"])) == {"Trend": 4, "Funding": 3}

@@ -64,7 +64,7 @@ NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|fact
 COST = re.compile(
     r"(total|ib|broker(age)?|exchange|exch|clearing|trading|trade|transaction|exec(ution)?|order|open(ing)?|clos(e|ing)"
     r"|entry|exit|maker|taker|funding|borrow(ing)?|reg(ulatory)?|sec|nfa|routing|platform|liquidation|other|misc)*"
-    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп|funding)"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)"
     r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )
 COST_IN_REALIZED = re.compile("commfee|ibcommission")

@@ -94,7 +94,7 @@ def _check_columns(
                 continue
             if _is_converted(row, table):
                 notes.remarks.append(
-                    f"{table.origin}: the total in row {row.line} is in another currency than its rows, and was not checked."
+                    f"{table.origin}: the total in row {row.line} is in another currency, and was not checked."
                 )
                 continue
             disagree(
