@@ -15,7 +15,7 @@ from cdar_dagster.curves.shapes.amounts import CENT
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.shapes.disagreement import disagree
 from cdar_dagster.curves.table import Table
-from cdar_dagster.phrases import counted
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
@@ -23,7 +23,6 @@ _MAY_BE_TOTAL = rf"(?i)^{headers.TOTAL_WORD}\b|\b{headers.TOTAL_WORD}\W*$"
 _PERIOD = "day|daily|week|weekly|month|monthly|year|yearly"
 _SURELY_TOTAL = re.compile(rf"(?i)(?:grand|sub|{_PERIOD})\W*totals?\W*|totals?\W+(?:for\W+)?(?:the\W+)?(?:{_PERIOD})")
 """A label that no stock or strategy bears, unlike Total or Total Return."""
-_BARE_TOTAL = re.compile(rf"(?i){headers.TOTAL_WORD}\W*")
 
 
 def dated_total_rows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> np.ndarray:
@@ -48,6 +47,11 @@ def dated_total_rows(table: Table, roles: ColumnRoles, source: Source, notes: No
         )
         if _are_totals(table, label, is_own, terms, amounts[is_own].any(axis=1), source, notes):
             is_total |= is_own
+    if kept := [repr(label) for label, is_own in rows_by_label.items() if amounts[is_own & ~is_total].any()]:
+        notes.warnings.append(
+            f"{table.origin}: the rows of {listed(kept)} count as P&L, for not being the sum of other rows. "
+            "If they are totals, check for lost rows, and export the file without them."
+        )
     return is_total
 
 
@@ -60,16 +64,11 @@ def _are_totals(
     source: Source,
     notes: Notes,
 ) -> bool:
-    """Judge the rows under one label, and say what was done. A total of 0 is no evidence either way."""
+    """Judge the rows under one label, and say if they are left out. A total of 0 is no evidence either way."""
     is_off = has_amount & (terms == 0)
     agreed = np.count_nonzero(has_amount & ~is_off)
     rows = f"{counted(int(is_own.sum()), 'row')} of {label!r} (row {table.listed_lines(is_own)})"
     if not _SURELY_TOTAL.fullmatch(label) and agreed < max(is_off.sum(), 1):
-        if _BARE_TOTAL.fullmatch(label):
-            notes.warnings.append(
-                f"{table.origin}: counted {rows} as P&L, for not being the sum of other rows. "
-                "If they are totals, check for lost rows, and export the file without them."
-            )
         return False
     if is_off.any():
         lines = table.without_rows(~is_own).listed_lines(is_off)
