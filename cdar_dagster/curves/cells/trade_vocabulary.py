@@ -17,22 +17,35 @@ _DEPOSITS = (
     "deposits?|contributions?|subscriptions?|inflows?|einzahlung(?:en)?|dépôts?|apports?|dep[óo]sitos?|пополнение"
 )
 _WITHDRAWALS = "withdrawals?|redemptions?|outflows?|auszahlung(?:en)?|entnahmen?|retraits?|retiros?|снятие"
+_MOVES = f"transfers?|withdraw|{_DEPOSITS}|{_WITHDRAWALS}"
+_TRANSFER = (
+    rf"(?:(?:internal|external|electronic|cash|funds?|bank|wire|ach|account|wallet)[\W_]*)*"
+    rf"(?:{_MOVES})(?:[\W_]*(?:in|out|and|{_MOVES}))*|funds?[\W_]*transactions?"
+)
 
 # For cells. These are strings, as Polars matches them.
 ENTRY = rf"(?i)\b(?:{_OPENS})\b"
 EXIT = rf"(?i)\b(?:{_CLOSES})\b"
-CASH = rf"(?i)^(?:balance|credit|transfer|{_DEPOSITS}|{_WITHDRAWALS})$"
+TRANSFER = rf"(?i)^(?:{_TRANSFER})$"
+CASH = rf"(?i)^(?:balance|credit|{_TRANSFER})$"
+"""In a trade list. Elsewhere a credit may be a gain."""
+MAY_BE_CASH = rf"(?i)(?:\b|_)(?:{_MOVES})(?:\b|_)|^balance$"
+STILL_OPEN = r"(?i)^open$"
 UNFILLED = r"(?i)^(?:cancell?ed|expired|deleted)$"
 SIDE = rf"(?i)^(?:(?:{_SIDES}|{_OPENS}|{_CLOSES})(?:[\W_]+(?:to|limit|stop|position|en|de))*[\W_]*)+$"
 
 # For headers, as `headers.key` gives them. QUANTITY and NOT_MONEY are for headers as written.
 SIDE_HEADER = re.compile(r"side|direction|bs|ls|buysell|longshort|marketpos(ition)?|richtung|seite|sens|lado|dirección")
+KIND_HEADER = re.compile(
+    r"(income|transaction|trans|txn|(cash)?change|cash|entry|activity|operation|record|event|ledger|bill)?(type|kind)"
+    r"|operation|action|activity|transaction"
+)
 TICKET = re.compile(r"(ticket|trade|deal|order|position)(id|no|nr|num|number)?")
 SYMBOL = re.compile(
     "|".join(
         [
             *headers.MARKET,
-            "(symbol|instrument|contract)(id|name)|item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ",
+            "(symbol|instrument|inst|contract)(id|name)|item|pair|product|underlying|s[iíy]mbol[eo]|wertpapier|символ",
         ]
     )
 )
@@ -40,18 +53,29 @@ OPENING = re.compile("entry|enter|open|start|einstieg|eröffn|entrée|ouvert|ent
 CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
+DURATION = re.compile("duration|elapsed|hold|held|timein(trade|market|position)|dauer|durée|duración")
 BUYING = re.compile("^(buy|bought|purchase|acqui)")
 SELLING = re.compile("^(sell|sold|sale)")
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
+REALIZED = re.compile("(?<!un)reali[sz]ed")
 RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
 COST = re.compile(
-    r"(total|ib|broker|exchange|clearing)?"
-    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)(usd|eur)?"
+    r"(total|ib|broker(age)?|exchange|exch|clearing|trading|trade|transaction|exec(ution)?|order|open(ing)?|clos(e|ing)"
+    r"|entry|exit|maker|taker|funding|borrow(ing)?|reg(ulatory)?|sec|nfa|routing|platform|liquidation|other|misc)*"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)"
+    r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )
+COST_IN_REALIZED = re.compile("commfee|ibcommission")
+"""Interactive Brokers' headers. Its realized P&L is after these costs."""
 SWAP = re.compile("swap|своп")
-CURRENCY_HEADER = re.compile("currency|^ccy$|währung|devise|moneda|валюта")
+FUNDING = re.compile("funding")
+CURRENCY_HEADER = re.compile(
+    "currency|^ccy$|währung|devise|moneda|валюта|^(settle(ment)?|margin|collateral|pnl|profit|income)(coin|asset|ccy)$"
+)
+COIN_HEADER = re.compile("asset|coin|token")
+"""Over what was traded, or else over what it was paid in."""
 DETAIL_LEVEL = re.compile(r"(?i)(closed|open|tax)?[\W_]*(order|trade|execution|fill|lot|summary|detail)s?")
 WITHDRAWAL = re.compile(rf"(?:{_WITHDRAWALS})(?:usd|eur|gbp|chf)?")
 CASH_FLOW = re.compile(

@@ -22,7 +22,15 @@ from cdar_dagster.curves.shapes.market_column import (
     refuse_mixed_curves,
     text_columns,
 )
-from cdar_dagster.curves.shapes.trade_columns import has_tickets, has_trade_times, is_cost, profit_columns, side_columns
+from cdar_dagster.curves.shapes.trade_columns import (
+    has_realized_pnl,
+    has_tickets,
+    has_trade_times,
+    is_cost,
+    pnl_choices,
+    profit_columns,
+    side_columns,
+)
 from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
@@ -66,14 +74,18 @@ class _SkipReason(StrEnum):
 def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
     """Give out the roles one by one. Each takes its columns from those that are still unassigned."""
     unassigned = _column_contents(table)
-    time = next((column for column in text_columns(unassigned) if _holds_times(table.body[:, column])), None)
-    unassigned = _without(unassigned, [time])
+    clocks = [column for column in text_columns(unassigned) if _holds_times(table.body[:, column])]
+    unused_clocks = [column for column in clocks if not _may_be_time_of_day(table, column)]
+    time = next((column for column in clocks if column not in unused_clocks), None)
+    unassigned = _without(unassigned, [time, *unused_clocks])
     flows = _flow_columns(table, unassigned, source, notes)
     unassigned = _without(unassigned, flows)
 
     sides = side_columns(table, text_columns(unassigned), source)
     has_times = notes.shapes.get(table.origin) == TRADE_LIST or has_trade_times(table, source)
-    is_trade_list = bool(sides) or has_times or has_tickets(table, list(unassigned), source)
+    is_trade_list = (
+        bool(sides) or has_times or has_tickets(table, list(unassigned), source) or has_realized_pnl(table, source)
+    )
     if source.one_market:
         market = None
         refuse_mixed_curves(table, unassigned, source, is_trade_list=is_trade_list)
@@ -107,6 +119,12 @@ def _without(contents: ColumnContents, columns: Iterable[int | None]) -> ColumnC
 def _holds_times(cells: pl.Series) -> bool:
     sample = as_text(cells.drop_nulls().head(_SAMPLE_TIMES))
     return bool(sample.str.contains(f"(?i)^{TIME}$").all())
+
+
+def _may_be_time_of_day(table: Table, column: int) -> bool:
+    """A duration is written like one. And dates that have their own times take no other."""
+    dates_have_times = as_text(table.date_cells.head(_SAMPLE_TIMES)).str.contains(r"\d:\d\d").any()
+    return not dates_have_times and not trade_vocabulary.DURATION.search(table.key(column))
 
 
 def _flow_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
@@ -191,6 +209,12 @@ def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
         notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
     if source.one_market or is_net_of_costs:
         return replace(roles, names=[""])
+    if roles.is_trade_list and source.values == "pnl" and 0 < len(profit_columns(table, values)) < len(values):
+        raise ChoiceError(
+            f"{table.origin}: {listed_titles(table, values)} are amounts of the same trades, but not a P&L and known "
+            "costs. Give one --column, or --one-market to add them up.",
+            [{"one_market": True}, *pnl_choices(table)],
+        )
     if roles.market is not None:
         labels = table.body[:, roles.market].unique()
         labels = labels.drop_nulls() if roles.is_trade_list else labels  # a deposit has no symbol

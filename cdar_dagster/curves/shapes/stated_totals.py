@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.number_patterns import SAMPLE_CELLS
+from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.number_patterns import CURRENCY_CODES, SAMPLE_CELLS
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
@@ -26,9 +26,8 @@ from cdar_dagster.study import Source
 _SEARCHED_ROWS = 100
 """How many rows are searched for a total, at the top of the file, below the table and at the end."""
 _MOST_SUBTOTALS = 1000
-_TOTAL_WORD = r"(?:grand\W*|sub\W*)?(?:totals?|sum|summe|gesamt|итого)"
-_TOTAL_LABEL = re.compile(rf"{_TOTAL_WORD}\W*", re.IGNORECASE)
-_NAMED_TOTAL = re.compile(rf"{_TOTAL_WORD}\W+(?:for\W+)?(.+)|(.+?)\W+{_TOTAL_WORD}\W*", re.IGNORECASE)
+_TOTAL_LABEL = re.compile(rf"{headers.TOTAL_WORD}\W*", re.IGNORECASE)
+_NAMED_TOTAL = re.compile(rf"{headers.TOTAL_WORD}\W+(?:for\W+)?(.+)|(.+?)\W+{headers.TOTAL_WORD}\W*", re.IGNORECASE)
 _NET_PROFIT_LABEL = re.compile(
     r"(total(net)?|net|closed(trade)?)(profit|pl|pnl)|nettogewinn(gesamt)?|gesamtgewinn|чистаяприбыль"
 )
@@ -93,6 +92,11 @@ def _check_columns(
             if any(_agrees(stated, each, len(values)) for each in sums):
                 agreed.append(row.line)
                 continue
+            if _is_converted(row, table):
+                notes.remarks.append(
+                    f"{table.origin}: the total in row {row.line} is in another currency, and was not checked."
+                )
+                continue
             disagree(
                 f"{table.origin}: row {row.line} states a total of {stated:,.2f} in {table.title(column)!r}, but the "
                 f"P&L read sums to {sums[0]:,.2f}, in rows {table.lines[0]} to {table.lines[-1]}.",
@@ -119,6 +123,17 @@ def _sums_that_may_be_meant(
     if not is_only and edges[0] == 0:  # each total stands above its rows
         yield running[min(edges[edges > here], default=len(values))] - running[here]
         yield running[-1]
+
+
+def _is_converted(row: _OuterRow, table: Table) -> bool:
+    """Whether a total names another currency than the last row above it does."""
+    above = max(int(table.lines.searchsorted(row.line)) - 1, 0)
+    for column, cell in enumerate(row.cells):
+        if trade_vocabulary.CURRENCY_HEADER.search(table.key(column)):
+            codes = {cell, table.body[above, column]}
+            if len(codes) > 1 and all(re.fullmatch(CURRENCY_CODES, code or "") for code in codes):
+                return True
+    return False
 
 
 def _is_total(row: _OuterRow, table: Table, roles: ColumnRoles) -> bool:
@@ -176,7 +191,7 @@ def _outer_rows(grid: Grid, table: Table) -> Iterator[_OuterRow]:
 
     is_among = (grid.lines > table.lines[0]) & (grid.lines < table.lines[-1]) & ~np.isin(grid.lines, table.lines)
     if is_among.any():
-        says_total = pl.any_horizontal(pl.all().str.contains(f"(?i){_TOTAL_WORD}"))
+        says_total = pl.any_horizontal(pl.all().str.contains(f"(?i){headers.TOTAL_WORD}"))
         is_among &= grid.cells.select(says_total.fill_null(False)).to_series().to_numpy()
     for row in is_among.nonzero()[0][:_MOST_SUBTOTALS].tolist():
         yield _OuterRow(int(grid.lines[row]), grid.cells.row(row), is_in_columns=True)

@@ -9,16 +9,17 @@ from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.choices import ChoiceError, as_flags
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.amounts import unread_cost_columns, warn_of_currencies
+from cdar_dagster.curves.shapes.amounts import row_amounts, unread_cost_columns, warn_of_currencies
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.dated_totals import dated_total_rows
 from cdar_dagster.curves.shapes.detail_levels import one_level_of_detail
 from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
 from cdar_dagster.curves.shapes.reconciliation import check_running_total
 from cdar_dagster.curves.shapes.stated_totals import check_stated_totals, check_total_column
-from cdar_dagster.curves.shapes.trade_columns import pnl_choices, rows_matching
-from cdar_dagster.curves.table import Grid, Sheet, Table
+from cdar_dagster.curves.shapes.trade_columns import is_realized, pnl_choices, rows_matching
+from cdar_dagster.curves.table import Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.study import Source
@@ -29,17 +30,20 @@ _SAMPLE_ROWS = 20
 
 def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
     """The table without a trade list's unfilled orders, entry rows and cash movements. Any P&L is checked too."""
-    is_cash = np.zeros(len(table.body), bool)
     if roles.is_trade_list:
         _refuse_quantities(table, roles)
         table = _without_unfilled_orders(table, roles, notes)
+    if source.values == "pnl" and (is_total := dated_total_rows(table, roles, source, notes)).any():
+        sheet = sheet.without_lines(table.lines[is_total]) if isinstance(sheet, Grid) else sheet
+        table = table.without_rows(is_total)
     if source.values == "pnl" and len(roles.names) == 1:
         table = one_level_of_detail(table, roles, source, notes)
     if roles.is_trade_list:
         table = one_row_per_trade(table, roles, source, notes)
-        is_cash = _cash_rows(table, roles, source)
+        table = _without_open_trades(table, roles, source, notes)
         _note_trade_list(table, roles, notes)
-    if source.values in ("pnl", "cumulative-pnl", "equity"):
+    is_cash = _cash_rows(table, roles, source)
+    if source.values in ("cumulative-pnl", "equity"):
         warn_of_currencies(table, roles, notes)
     if source.values != "pnl":
         return table
@@ -51,6 +55,8 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         is_reconciled = check_running_total(table, roles, is_cash, source, notes)
     if is_cash.any():
         table = _without_cash_rows(table, is_cash, notes)
+    _warn_of_possible_cash(table, roles, source, notes)
+    warn_of_currencies(table, roles, notes)
     if isinstance(sheet, Grid):
         check_stated_totals(sheet, table, roles, source, notes)
     check_total_column(table, roles, source, notes)
@@ -58,6 +64,7 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         _warn_of_blank_pnl(table, roles, source, notes)
     if has_one_pnl and not is_reconciled:
         _warn_of_unread_costs(table, roles, notes)
+        _warn_of_costs_taken_twice(table, roles, notes)
     return table
 
 
@@ -75,10 +82,36 @@ def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> 
     return table.without_rows(is_unfilled)
 
 
+def _without_open_trades(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
+    """TradingView gives an open trade an exit at the last bar, with the signal Open.
+
+    If an earlier exit has that signal too, it may be the name of a real one.
+    """
+    signals = [column for column in range(table.body.width) if table.key(column) == "signal"]
+    is_exit = rows_matching(table, [column for column in roles.sides if column not in signals], trade_vocabulary.EXIT)
+    is_open = is_exit & rows_matching(table, signals, trade_vocabulary.STILL_OPEN)
+    if not is_open.any():
+        return table
+    times = read_dates(table, source.date_order, roles.time).sort_keys
+    trades = f"{counted(int(is_open.sum()), 'trade')} with the exit signal 'Open' (row {table.listed_lines(is_open)})"
+    if is_open.all() or times[is_open].min() < times.max():
+        notes.warnings.append(
+            f"{table.origin}: counted {trades} as closed. If any is open, export the list without it."
+        )
+        return table
+    notes.warnings.append(f"{table.origin}: left out {trades}, as still open.")
+    return table.without_rows(is_open)
+
+
 def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
     """A mask of the deposits and withdrawals. They are refused where they cannot be taken out of the curve."""
-    columns = [column for column in range(table.body.width) if column in roles.sides or table.key(column) == "type"]
-    is_cash = rows_matching(table, columns, trade_vocabulary.CASH)
+    if not roles.is_trade_list and source.values != "pnl":
+        return np.zeros(len(table.body), bool)
+    kinds = [column for column in range(table.body.width) if trade_vocabulary.KIND_HEADER.fullmatch(table.key(column))]
+    is_cash = rows_matching(table, kinds, trade_vocabulary.TRANSFER)
+    if roles.is_trade_list:
+        types = [column for column in kinds if table.key(column) == "type"]
+        is_cash = is_cash | rows_matching(table, [*roles.sides, *types], trade_vocabulary.CASH)
     if is_cash.any() and source.values != "pnl" and not roles.flows:
         times = read_dates(table, source.date_order, roles.time).sort_keys
         is_opening_equity = source.values == "equity" and times[is_cash].max() == times.min()
@@ -109,6 +142,22 @@ def _without_cash_rows(table: Table, is_cash: np.ndarray, notes: Notes) -> Table
     return table.without_rows(is_cash)
 
 
+def _warn_of_possible_cash(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
+    """Words such as "Transfer to savings" or "Withdrawal fee" are too little to leave a row out."""
+    for column, dtype in enumerate(table.body.dtypes):
+        if dtype.is_numeric() or column in (table.date_column, roles.market, *roles.values):
+            continue
+        is_suspect = rows_matching(table, [column], trade_vocabulary.MAY_BE_CASH)
+        if is_suspect.any():
+            is_suspect = is_suspect & (row_amounts(table, roles, source) != 0)
+        if is_suspect.any():
+            notes.warnings.append(
+                f"{table.origin}: row {table.listed_lines(is_suspect)} counts as P&L, but {table.title(column)!r} says "
+                f"{quoted(table.body[int(is_suspect.argmax()), column])}. If that is money paid in or out, export "
+                "the file without such rows."
+            )
+
+
 def _warn_if_not_dated_by_close(table: Table, notes: Notes) -> None:
     closing = [column for column in range(table.body.width) if trade_vocabulary.CLOSING.search(table.key(column))]
     if table.date_column in closing:
@@ -136,7 +185,25 @@ def _warn_of_unread_costs(table: Table, roles: ColumnRoles, notes: Notes) -> Non
     is_net_of_costs = any("net" in table.key(column) for column in roles.values)
     if costs and not is_net_of_costs:
         flags = as_flags({"columns": tuple(map(table.title, [*roles.values, *costs]))})
+        condition = "If the P&L is before them"
+        if _costs_in_realized(table, roles, costs):
+            condition = "Interactive Brokers' realized P&L is already after commissions. Only if this is before them"
         notes.warnings.append(
-            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. If the P&L is before them, "
+            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. {condition}, "
             f"give {flags} to take them off."
         )
+
+
+def _warn_of_costs_taken_twice(table: Table, roles: ColumnRoles, notes: Notes) -> None:
+    if costs := _costs_in_realized(table, roles, roles.values):
+        notes.warnings.append(
+            f"{table.origin}: Interactive Brokers' realized P&L is already after {listed_titles(table, costs)}. "
+            "If the file is theirs, those costs count twice: drop that --column."
+        )
+
+
+def _costs_in_realized(table: Table, roles: ColumnRoles, columns: list[int]) -> list[int]:
+    """Those of `columns` whose headers say that the P&L read is already after them."""
+    if not any(is_realized(table, column) for column in roles.values):
+        return []
+    return [column for column in columns if trade_vocabulary.COST_IN_REALIZED.fullmatch(table.key(column))]
