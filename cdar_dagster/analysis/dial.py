@@ -1,18 +1,16 @@
 """The dial: the mandate solved again at a few limits around its own, each as a study with that limit would."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import polars as pl
 
 from cdar_dagster.analysis import outlook
 from cdar_dagster.analysis.inputs import FitInputs, with_warnings
 from cdar_dagster.analysis.mandate import explain_infeasibility, mandate_optimizer, solve_mandate
 from cdar_dagster.errors import CdarError, InfeasibleError
-from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.allocation import Allocation, DialStop, DialWeight
 from cdar_dagster.results.base import Table
-from cdar_dagster.results.dial import Dial, DialStop, DialWeight
 from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.risk.out_of_bag import RESAMPLES
 from cdar_dagster.risk.sizing import simulate_outlook
@@ -23,6 +21,19 @@ _STEPS_EACH_WAY = 2
 _ROUND_STEPS = (1, 2, 2.5, 5, 10)
 _TIME_SHARE = 1 / 20
 """Of `time_limit`, what the searches over whole numbers get at each limit."""
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The task of solving the mandate at another limit."""
+
+    limit: float
+
+
+@dataclass(frozen=True)
+class SolvedStop:
+    row: DialStop
+    weights: dict[str, float] = field(default_factory=dict)
 
 
 def turned_measure(study: Study) -> Measure:
@@ -42,19 +53,38 @@ def limits(study: Study) -> list[float]:
     return [limit for limit in around if measure.is_homogeneous or limit < 1]
 
 
-def stop_at(inputs: FitInputs, allocation: Allocation, limit: float) -> Dial:
-    """One limit's rows. The dial is only for show, so a limit that cannot be solved says why, and fails no night."""
+def turns(study: Study) -> list[Turn]:
+    """Every limit of the dial but the mandate's own, where the allocation stands already."""
+    own = study.mandate.caps.get(turned_measure(study))
+    return [Turn(limit) for limit in limits(study) if limit != own]
+
+
+def stop_at(inputs: FitInputs, limit: float) -> SolvedStop:
+    """The dial is only for show, so a limit that cannot be solved says why, and fails no night."""
     measure = turned_measure(inputs.study)
     stop = DialStop(measure=measure.name, risk_limit=limit)
-    if inputs.mandate.caps.get(measure) == limit:
-        return _own(stop, allocation)
     turned = _with_limit(inputs, measure, limit)
     try:
         solved, _ = with_warnings(lambda: _solved(turned, stop))
     except CdarError as error:
         problem = explain_infeasibility(turned, error) if isinstance(error, InfeasibleError) else str(error)
-        return Dial(stops=Table(DialStop, [replace(stop, problem=problem)]))
+        return SolvedStop(replace(stop, problem=problem))
     return solved
+
+
+def with_dial(study: Study, allocation: Allocation, others: list[SolvedStop]) -> Allocation:
+    """The allocation, with its own stop among the `others`."""
+    measure = turned_measure(study)
+    own_limit = study.mandate.caps.get(measure)
+    own = [] if own_limit is None else [_own(DialStop(measure=measure.name, risk_limit=own_limit), allocation)]
+    stops = sorted([*own, *others], key=lambda stop: stop.row.risk_limit)
+    weights = [
+        DialWeight(risk_limit=stop.row.risk_limit, market=market, weight=weight)
+        for stop in stops
+        for market, weight in stop.weights.items()
+    ]
+    rows = Table(DialStop, [stop.row for stop in stops])
+    return replace(allocation, dial=rows, dial_weights=Table(DialWeight, weights))
 
 
 def _with_limit(inputs: FitInputs, measure: Measure, limit: float) -> FitInputs:
@@ -67,7 +97,7 @@ def _with_limit(inputs: FitInputs, measure: Measure, limit: float) -> FitInputs:
     return replace(inputs, study=study).hurried(_TIME_SHARE)
 
 
-def _own(stop: DialStop, allocation: Allocation) -> Dial:
+def _own(stop: DialStop, allocation: Allocation) -> SolvedStop:
     summary = allocation.summary
     own = replace(
         stop,
@@ -78,10 +108,10 @@ def _own(stop: DialStop, allocation: Allocation) -> Dial:
     )
     if allocation.outlook:
         own = replace(own, unseen_reward=allocation.outlook.reward, chance=allocation.outlook.chance)
-    return _rows(own, allocation.weights)
+    return SolvedStop(own, allocation.weights)
 
 
-def _solved(inputs: FitInputs, stop: DialStop) -> Dial:
+def _solved(inputs: FitInputs, stop: DialStop) -> SolvedStop:
     if inputs.mandate.confidence:
         sized = outlook.calibrated(inputs)
         weights = sized.weights
@@ -96,12 +126,4 @@ def _solved(inputs: FitInputs, stop: DialStop) -> Dial:
             chance = simulate_outlook(inputs.resampler, returns, outlook.promise_of(inputs)).chance()
             stop = replace(stop, unseen_reward=returns.sum() / inputs.years, chance=chance)
     stop = replace(stop, fitted_reward=inputs.optimizer.evaluate(weights).reward)
-    return _rows(stop, dict(zip(inputs.curves.markets, weights.tolist(), strict=True)))
-
-
-def _rows(stop: DialStop, weights: dict[str, float]) -> Dial:
-    frame = pl.DataFrame({"market": list(weights), "weight": list(weights.values())})
-    return Dial(
-        stops=Table(DialStop, [stop]),
-        weights=Table(DialWeight, frame.with_columns(risk_limit=stop.risk_limit) if weights else ()),
-    )
+    return SolvedStop(stop, dict(zip(inputs.curves.markets, weights.tolist(), strict=True)))

@@ -6,14 +6,13 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from cdar_dagster.analysis import allocation, dial, frontiers, outlook, ratios
+from cdar_dagster.analysis import allocation, frontiers, outlook, ratios
 from cdar_dagster.analysis.grid import Cell, cells
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.specs import CURVES, DATES, MARKETS, PORTFOLIOS, RETURNS, Lineage, Theme
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Result
-from cdar_dagster.results.dial import Dial
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk, RiskRanges
 from cdar_dagster.results.validation import (
     BootstrapFits,
@@ -131,24 +130,12 @@ STAGES = [
         result=Allocation,
         compute=Tasks(
             "fits",
-            plan=lambda run: allocation.fits_needed(run.inputs),
-            solve=lambda run, number: allocation.fit(run.inputs, number),
-            collect=lambda run, fits: allocation.allocate(run.inputs, fits),
+            plan=lambda run: allocation.tasks(run.inputs),
+            solve=lambda run, task: allocation.solve(run.inputs, task),
+            collect=lambda run, parts: allocation.collect(run.inputs, parts),
         ),
         describe=metadata.allocation,
         lineage={"market": (MARKETS,), "*": (RETURNS,)},
-    ),
-    Stage(
-        name="dial",
-        description="The weights, the reward and the chance at a few limits around the mandate's own.",
-        theme="trading",
-        needs=("allocation",),
-        result=Dial,
-        compute=Tasks(
-            "limits",
-            plan=lambda run: dial.limits(run.study),
-            solve=lambda run, limit: dial.stop_at(run.inputs, run[Allocation], limit),
-        ),
     ),
     Stage(
         name="walk_forward_fits",

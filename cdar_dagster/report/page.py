@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 
 import jinja2
 from markupsafe import Markup, escape
@@ -57,13 +57,8 @@ SECTIONS = [
 
 def render_report(run: Run) -> str:
     """One self-contained HTML page, from a run with all its results."""
-    environment = _environment(run)
-    sections = []
-    for section in SECTIONS:
-        view = section.view(run)
-        if view is not None:
-            sections.append(Markup(environment.get_template(section.template).render(view=view)))
-    return _page(environment, run, sections)
+    views = [(section.template, section.view(run)) for section in SECTIONS]
+    return _page(run, [Markup(_render(template, run, view=view)) for template, view in views if view is not None])
 
 
 def render_banners(run: Run) -> str:
@@ -71,19 +66,21 @@ def render_banners(run: Run) -> str:
     paragraphs = [
         Markup('<p class="failure"><strong>{}</strong></p>').format(_with_code(text)) for text in banners(run)
     ]
-    return _page(_environment(run), run, paragraphs)
+    return _page(run, paragraphs)
 
 
-def _page(environment: jinja2.Environment, run: Run, sections: list[Markup]) -> str:
-    return environment.get_template("report.html").render(
-        sections=sections,
-        issued=dt.datetime.now(dt.UTC).date(),
-        run_id=run.id,
-        version=code_version(),
-    )
+def _page(run: Run, sections: list[Markup]) -> str:
+    issued = dt.datetime.now(dt.UTC).date()
+    return _render("report.html", run, sections=sections, issued=issued, run_id=run.id, version=code_version())
 
 
-def _environment(run: Run) -> jinja2.Environment:
+def _render(template: str, run: Run, **values: object) -> str:
+    return _environment().get_template(template).render(study=run.study, curves=run.inputs.curves, **values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """One for all reports, since compiling the templates takes longer than filling them in."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -91,19 +88,14 @@ def _environment(run: Run) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {
-        "study": run.study,
-        "curves": run.inputs.curves,
-        "frequency": frequency(run.inputs.curves.dates),
-    }
     environment.filters |= {
         "percent": formats.percent,
         "number": formats.number,
-        "money": partial(formats.money, currency=run.study.report.currency),
+        "money": formats.money,
         "years": formats.years,
         "share": formats.share,
-        "chance": formats.chance,
         "measure": measure_name,
+        "frequency": frequency,
         "with_code": _with_code,
     }
     return environment

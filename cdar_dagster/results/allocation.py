@@ -120,9 +120,34 @@ class OutOfBagReturn(Row):
     period_return: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class DialStop(Row):
+    table = "dial"
+    sort_by = ("risk_limit",)
+
+    measure: str
+    risk_limit: float
+    is_own: bool = False
+    fitted_reward: float | None = None
+    unseen_reward: float | None = None
+    chance: float | None = None
+    gap: float | None = None
+    problem: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DialWeight(Row):
+    table = "dial_weights"
+    sort_by = ("risk_limit", "market")
+
+    risk_limit: float
+    market: str
+    weight: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Allocation(Result):
-    """If the mandate is infeasible, all but the summary is empty."""
+    """If the mandate is infeasible, all but the summary and the dial is empty."""
 
     positions: Table[Position] = Table(Position)
     summary: AllocationSummary
@@ -134,6 +159,8 @@ class Allocation(Result):
     outlook: AllocationOutlook | None = None
     """None where the history is too short to tell a chance."""
     out_of_bag: Table[OutOfBagReturn] = Table(OutOfBagReturn)
+    dial: Table[DialStop] = Table(DialStop)
+    dial_weights: Table[DialWeight] = Table(DialWeight)
 
     @property
     def is_feasible(self) -> bool:

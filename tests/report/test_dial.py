@@ -31,20 +31,19 @@ def test_the_stops_are_round_steps_around_the_mandates_own(own, stops):
 @pytest.mark.parametrize("confidence", [None, 0.9])
 def test_a_stop_has_the_weights_reward_and_chance_of_a_study_with_that_limit(confidence):
     inputs = study_at(0.15, confidence=confidence)
-    turned = dial.stop_at(inputs, allocated(inputs), 0.1)
+    turned = dial.stop_at(inputs, 0.1)
     wanted = allocated(study_at(0.1, confidence=confidence))
-    [stop] = turned.stops
-    assert {row.market: row.weight for row in turned.weights} == approx(wanted.weights, abs=1e-7)
+    stop = turned.row
+    assert turned.weights == approx(wanted.weights, abs=1e-7)
     assert (stop.chance, stop.unseen_reward) == approx((wanted.outlook.chance, wanted.outlook.reward), abs=1e-6)
     assert stop.fitted_reward == approx(wanted.summary.reward) and not stop.is_own
 
 
 def test_with_no_limit_no_stop_is_the_mandates_own_and_one_that_cannot_be_met_says_why():
     inputs = inputs_of(RETURNS, bounds=(0.4, 2))
-    allocation = allocated(inputs)
     optimizer = Optimizer(RETURNS, years=inputs.years, bounds=(0.4, 2))
     least = optimizer.min_risk(1).risk(1)
-    [too_tight] = dial.stop_at(inputs, allocation, least / 2).stops
-    [loose] = dial.stop_at(inputs, allocation, 0.2).stops
+    too_tight = dial.stop_at(inputs, least / 2).row
+    loose = dial.stop_at(inputs, 0.2).row
     assert "cannot be met" in too_tight.problem and too_tight.fitted_reward is None
-    assert not loose.is_own and loose.fitted_reward == approx(optimizer.max_reward({1: 0.2}).reward)
+    assert dial.Turn(0.2) in dial.turns(inputs.study) and loose.fitted_reward == approx(optimizer.max_reward({1: 0.2}).reward)

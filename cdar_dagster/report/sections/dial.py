@@ -6,7 +6,7 @@ from cdar_dagster.analysis.dial import turned_measure
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import chance, number, percent, years
 from cdar_dagster.report.pieces import Bars, bars
-from cdar_dagster.results.dial import Dial, DialStop
+from cdar_dagster.results.allocation import Allocation, DialStop
 from cdar_dagster.risk.measures import Measure
 
 _WEIGHTS_SHOWN = 8
@@ -28,13 +28,13 @@ class DialView:
 
 
 def view(run: Run) -> DialView | None:
-    dial = run[Dial]
-    if not dial.weights:
+    allocation = run[Allocation]
+    if not allocation.dial_weights:
         return None
-    largest = max(abs(row.weight) for row in dial.weights)
+    largest = max(abs(row.weight) for row in allocation.dial_weights)
     stops = []
-    for row in dial.stops:
-        weights = dict(dial.weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows())
+    for row in allocation.dial:
+        weights = dict(allocation.dial_weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows())
         stops.append(Stop(row, _large(run, row, weights), bars(weights, _WEIGHTS_SHOWN, largest)))
     measure = turned_measure(run.study)
     return DialView(measure, stops, run.study.promised[measure])
