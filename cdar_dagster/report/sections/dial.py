@@ -34,7 +34,9 @@ def view(run: Run) -> DialView | None:
     largest = max(abs(row.weight) for row in allocation.dial_weights)
     stops = []
     for row in allocation.dial:
-        weights = dict(allocation.dial_weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows())
+        weights = dict(
+            allocation.dial_weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows()
+        )
         stops.append(Stop(row, _large(run, row, weights), bars(weights, _WEIGHTS_SHOWN, largest)))
     measure = turned_measure(run.study)
     return DialView(measure, stops, run.study.promised[measure])
