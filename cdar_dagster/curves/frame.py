@@ -4,7 +4,6 @@ import logging
 import os
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import polars as pl
 
@@ -17,7 +16,9 @@ log = logging.getLogger(__name__)
 _DATE = "date"
 
 
-def read_curves(path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (), **settings: Any) -> pl.DataFrame:
+def read_curves(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None, **settings: object
+) -> pl.DataFrame:
     """Read equity curves, P&L or trades as period returns, just as a study does.
 
     Doubts about the data are Python warnings. What was skipped, filled or settled is logged.
@@ -38,7 +39,9 @@ def read_curves(path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] 
         >>> returns.columns[0], returns.width
         ('date', 33)
     """
-    given = path if isinstance(path, list | tuple) else [path]
+    if path in ([], (), ""):
+        raise InputError("No file was named. Give a path, or leave it out for the sample.")
+    given = path if isinstance(path, list | tuple) else [] if path is None else [path]
     paths = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in given]
     curves = read.read_curves(Source.parse({"path": paths, **settings}))
     if _DATE in curves.markets:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from cdar_dagster.display.formats import chance, percent
+from cdar_dagster.display.formats import chance, percent, years
 from cdar_dagster.errors import InfeasibleError, InputError, UnboundedError
 from cdar_dagster.optimize.arguments import checked_number
 from cdar_dagster.optimize.constraints import AbsoluteSumCap
@@ -63,6 +63,7 @@ class CalibratedPortfolio(Portfolio):
     _outlook: Outlook = field(repr=False, kw_only=True)
     """The figures of these weights on the paths that they were sized on."""
     _resampler: Resampler = field(repr=False, kw_only=True)
+    _promise: Promise = field(repr=False, kw_only=True)
 
     def survival(self, account: Account, years: float = 1) -> float:
         """The chance of keeping an account for some years, from its `drawdown`, with these weights as its full size.
@@ -100,8 +101,9 @@ class CalibratedPortfolio(Portfolio):
         return survival.survival(lives, self._resampler, years)
 
     def _figures(self) -> dict[str, str]:
+        limits = " and ".join(f"{measure.name} {percent(limit)}" for measure, limit in self._promise.limits.items())
         ahead = {
-            "Chance that the limits hold": chance(self.chance),
+            f"Chance of staying within {limits} for {years(self._promise.horizon_years)}": chance(self.chance),
             "Reward a year, on unseen periods": percent(self.unseen_reward, 2),
         }
         return ahead | super()._figures()
@@ -169,6 +171,7 @@ def _sized_exactly(
         _out_of_bag_returns=scale * returns,
         _outlook=outlook.scaled(scale),
         _resampler=resampler,
+        _promise=promise,
     )
 
 
@@ -196,6 +199,7 @@ def _sized_by_bisection(
                 _out_of_bag_returns=returns,
                 _outlook=outlook,
                 _resampler=resampler,
+                _promise=promise,
             )
         return judged[weights.tobytes()]
 

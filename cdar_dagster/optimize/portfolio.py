@@ -16,6 +16,7 @@ from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.drawdowns import Floats, threshold
 from cdar_dagster.risk.episodes import underwater
+from cdar_dagster.risk.measures import MAXDD, CDaR, CompoundedMaxDD
 from cdar_dagster.risk.measures.base import checked_alpha
 from cdar_dagster.risk.measures.cuts import Iterate
 
@@ -133,7 +134,10 @@ class Portfolio:
         return checked_measure(alpha).contributions(self._iterate)[: len(self.weights)]
 
     def plot(self) -> Figure:
-        """A Matplotlib figure of the cumulative return over its drawdown. Of several paths, it shows the first."""
+        """A Matplotlib figure of the cumulative return over its drawdown, less any benchmark.
+
+        Of several paths, it shows the first.
+        """
         equity = self._iterate.equity[0]
         years = np.linspace(0, self._history.years, len(equity))
         return plots.equity_over_drawdown(years, equity, np.r_[0, underwater(np.diff(equity))], "Years")
@@ -144,10 +148,11 @@ class Portfolio:
 
     def _figures(self) -> dict[str, str]:
         """What a notebook shows above the weights."""
+        basis = "over the benchmark, on the history" if self._history.has_benchmark else "on the history"
+        measures = MAXDD, CDaR(0.95), CompoundedMaxDD()
         figures = {
-            "Reward a year, on the history": percent(self.reward, 2),
-            "MaxDD, on the history": percent(self.risk(1), 2),
-            "0.95-CDaR, on the history": percent(self.risk(0.95), 2),
+            f"Reward a year, {basis}": percent(self.reward, 2),
+            **{f"{measure.name}, {basis}": percent(self.risk(measure), 2) for measure in measures},
             "Leverage": number(self.leverage),
         }
         return figures | ({"Gap": percent(self.gap)} if self.gap else {})

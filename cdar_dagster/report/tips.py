@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.display.canvas import add_tips
 from cdar_dagster.display.formats import number, percent
+from cdar_dagster.risk.drawdowns import measure_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,13 +47,17 @@ def add_portfolio_tips(axes: Axes, points: pl.DataFrame, x: str, y: str) -> None
 
 
 def with_tips(portfolios: pl.DataFrame, weights: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    """The rows of portfolios, with a `tip` of each one's reward and largest weights. Both frames have the `keys`."""
+    """The rows of portfolios, with a `tip` of each one's figures and largest weights. Both frames have the `keys`."""
     by_portfolio = weights.partition_by(*keys, as_dict=True)
-    tips = [
-        None if reward is None else f"Reward {percent(reward, 2)} a year\n{_largest(by_portfolio[tuple(key)])}"
-        for reward, *key in portfolios.select("reward", *keys).iter_rows()
-    ]
-    return portfolios.with_columns(tip=pl.Series(tips, dtype=pl.String))
+
+    def tip(row: dict[str, Any]) -> str | None:
+        if row["reward"] is None:
+            return None
+        measure = row.get("measure") or measure_name(row["alpha"])
+        held = by_portfolio[tuple(row[key] for key in keys)]
+        return f"Reward {percent(row['reward'], 2)}, {measure} {percent(row['risk'], 2)}\n{_largest(held)}"
+
+    return portfolios.with_columns(tip=pl.Series(list(map(tip, portfolios.iter_rows(named=True))), dtype=pl.String))
 
 
 def _largest(weights: pl.DataFrame) -> str:

@@ -25,6 +25,10 @@ _LARGEST = 5
 _NO_WEIGHT = 1e-6
 _ABOUT_AS_GOOD = 0.95
 _FEW_SPANS = 10
+_CAVEATS = {
+    NightStatus.WITHHELD: "What follows was withheld. It rests on the data in doubt: do not trade from it.",
+    NightStatus.FAILED: "What follows is the last fit, at full size: do not trade from it.",
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ def verdict(run: Run) -> Verdict | None:
     if is_account(run):
         return Verdict(account_headline(run), account_points(run) | points)
     return Verdict(_headline(run, outlook), points)
+
+
+def caveat(run: Run) -> str | None:
+    """Why the allocation is not to be traded, if it is not."""
+    return _CAVEATS.get(run[TargetDecision].night.status)
 
 
 def shown_weights(run: Run) -> dict[str, float]:

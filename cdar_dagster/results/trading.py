@@ -110,6 +110,11 @@ class Book(Result):
         return (self.summary and self.summary.drawdown) or 0.0
 
     @property
+    def is_in_doubt(self) -> bool:
+        """Whether it counts a period that the guards have doubted."""
+        return any(not period.is_final for period in self.periods)
+
+    @property
     def held_markets(self) -> list[str]:
         return [row.market for row in self.markets if row.weight]
 

@@ -130,7 +130,7 @@ class AccountPath:
             "The account": "Lost" if self.lost else "Kept",
             "Periods": f"{len(self.returns):,}",
             "Total return": percent(self.returns.sum(), 2),
-            "Deepest drawdown": percent(self.drawdowns.max(), 2),
+            "Deepest drawdown at a period's end": percent(self.drawdowns.max(), 2),
             "Drawdown at the end": percent(self.drawdowns[-1], 2),
             "Mean size": percent(self.sizes.mean(), 0),
             "Least size": percent(self.sizes.min(), 0),

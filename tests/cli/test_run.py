@@ -8,9 +8,9 @@ pytestmark = pytest.mark.integration
 def test_the_sample_from_an_empty_folder(tmp_path):
     done = cdar("run", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "0.95-CDaR" in done.stdout and "results/report.html" in done.stdout
+    assert "chance" in done.stdout and "results/report.html" in done.stdout
     assert "optimal portfolios" in done.stderr
-    assert len((done.stdout + done.stderr).splitlines()) < 50 and ".py" not in done.stderr
+    assert len(done.stdout.splitlines()) <= 12 and ".py" not in done.stderr and "Warning" not in done.stderr
     found = cdar("sql", "SELECT count(*) n, count(DISTINCT alpha) a FROM frontier", "--csv", cwd=tmp_path)
     assert found.stdout == "n,a\n112,8\n"
 

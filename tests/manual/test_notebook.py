@@ -44,10 +44,12 @@ def test_the_reader_takes_a_path_and_the_settings_of_a_source(tmp_path):
     assert read_curves(file, values="equity", capital=200)["A"].to_list() == approx([0.05, -0.025, 0.005])
     with pytest.raises(InputError, match="captial"):
         read_curves(file, values="equity", captial=200)
+    with pytest.raises(InputError, match="No file was named"):
+        read_curves([], values="equity")
 
 
 def test_the_plots_draw_the_figures_and_the_tables_keep_names_as_text():
-    optimizer = Optimizer(pl.DataFrame({"<b>": [0.04, -0.04, -0.04, 0.08], "B": [0, -0.02, 0.02, 0.04]}), years=1)
+    optimizer = Optimizer(pl.DataFrame({"<b>": [0.04, -0.04, -0.04, 0.08], "B": [0.0, -0.02, 0.02, 0.04]}), years=1)
     portfolio = optimizer.evaluate([0.5, 0.5])
     assert portfolio.plot().axes[0].lines[0].get_ydata() == approx([0, 0.02, -0.01, -0.02, 0.04])
     frontier = pickle.loads(pickle.dumps(optimizer.frontier(1, 3)))

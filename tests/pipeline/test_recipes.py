@@ -6,6 +6,7 @@ import jinja2
 import pytest
 
 from cdar_dagster.pipeline.stages import STAGES, Stage
+from cdar_dagster.report import page
 from cdar_dagster.report.page import SECTIONS, Section
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Result, Row
@@ -78,8 +79,8 @@ def test_an_asset_with_a_table_and_a_section_of_the_report(tmp_path, register, m
     register(STAGES, stage)
     register(SECTIONS, Section("concentration.html", lambda run: run[Concentration].summary))
     template = jinja2.DictLoader({"concentration.html": "<p>Largest weight: {{ view.largest|number }}</p>"})
-    loader = jinja2.ChoiceLoader([jinja2.PackageLoader("cdar_dagster.report"), template])
-    monkeypatch.setattr(jinja2, "PackageLoader", lambda _: loader)
+    environment = page._environment()
+    monkeypatch.setattr(environment, "loader", jinja2.ChoiceLoader([environment.loader, template]))
 
     study = small_study(tmp_path, alphas=[1], levels=1, bounds=[0.3, 0.3])
     assert metadata_of(refresh(study), "concentration")[None]["dagster/row_count"] == 1

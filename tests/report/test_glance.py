@@ -6,7 +6,7 @@ from pytest import approx
 
 from cdar_dagster.analysis.fan import fan
 from cdar_dagster.report.sections import glance, together
-from tests.support.accounts import Fund, calm_returns
+from tests.support.accounts import Fund, calm_returns, then
 from tests.support.studies import random_returns
 
 pytestmark = pytest.mark.integration
@@ -55,3 +55,13 @@ def test_an_accounts_fan_follows_its_brake(tmp_path):
         return fund.sql("SELECT p75 - p25 FROM account_fan WHERE years > 0 ORDER BY years LIMIT 1").item()
 
     assert spread(0.1) == approx(spread(0) / 2, rel=0.15)
+
+
+def test_a_withheld_fit_gives_no_advice_and_backdated_weights_are_no_track_record(tmp_path):
+    fund = Fund(tmp_path, {"current_weights": {"M0": 1}})
+    report = tmp_path / "out/report.html"
+    fund.night(calm_returns())
+    assert all(text in report.read_text("utf-8") for text in ("no track record", "And at another limit?"))
+    fund.night(then(calm_returns(), [-0.5, 0, 0]))
+    page = report.read_text("utf-8")
+    assert "do not trade from it" in page and "And at another limit?" not in page and "with data in doubt" in page

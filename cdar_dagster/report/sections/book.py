@@ -57,7 +57,7 @@ def view(run: Run) -> BookView | None:
     expected = sum(period.expected_return or 0 for period in promised)
     made = sum(period.period_return for period in promised)
     return BookView(
-        made_from=_made_from(run, book.summary.kind),
+        made_from=made_from(run, book.summary.kind),
         summary=book.summary,
         expectation=Expectation(len(promised), expected, made) if promised else None,
         drawdown_figure=_drawdown_figure(run) if len(book.periods) >= FEWEST_TO_DRAW else None,
@@ -67,12 +67,16 @@ def view(run: Run) -> BookView | None:
     )
 
 
-def _made_from(run: Run, kind: BookKind) -> str:
+def is_backdated(run: Run) -> bool:
+    summary = run[Book].summary
+    return not run.study.account and summary is not None and summary.kind is BookKind.CURRENT_WEIGHTS
+
+
+def made_from(run: Run, kind: BookKind) -> str:
     if run.equity:
         return "The book is the account's real value, net of flows. The markets' parts are the model's."
     if not run.study.account:
-        is_backdated = kind is BookKind.CURRENT_WEIGHTS
-        backdated = " The first are taken to have been held through the whole history." if is_backdated else ""
+        backdated = " The first are taken to have been held through the whole history." if is_backdated(run) else ""
         return f"{_MADE_FROM[kind]}{backdated} It is before costs."
     return f"{_MADE_FROM[kind]} It is after costs."
 

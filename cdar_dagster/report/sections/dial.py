@@ -6,6 +6,7 @@ from cdar_dagster.analysis.dial import turned_measure
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import chance, number, percent, years
 from cdar_dagster.report.pieces import Bars, bars
+from cdar_dagster.report.verdict import caveat
 from cdar_dagster.results.allocation import Allocation, DialStop
 from cdar_dagster.risk.measures import Measure
 
@@ -29,7 +30,7 @@ class DialView:
 
 def view(run: Run) -> DialView | None:
     allocation = run[Allocation]
-    if not allocation.dial_weights:
+    if not allocation.dial_weights or caveat(run):
         return None
     largest = max(abs(row.weight) for row in allocation.dial_weights)
     stops = []

@@ -14,10 +14,10 @@ from cdar_dagster.report.account import is_account, order_table, room_left
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.pieces import Bars, Shaded, bars
 from cdar_dagster.report.prospects import account_headline
-from cdar_dagster.report.sections.book import FEWEST_TO_DRAW
-from cdar_dagster.report.verdict import label_of_weights, shown_weights, verdict
+from cdar_dagster.report.sections.book import FEWEST_TO_DRAW, is_backdated
+from cdar_dagster.report.verdict import caveat, label_of_weights, shown_weights, verdict
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
+from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import Draw
@@ -25,10 +25,6 @@ from cdar_dagster.risk.resampling import Draw
 _WEIGHTS_SHOWN = 8
 _ORDERS_SHOWN = 6
 _FAN_PATHS = 2000
-_CAVEATS = {
-    NightStatus.WITHHELD: "This allocation was withheld. It rests on the data in doubt: do not trade from it.",
-    NightStatus.FAILED: "This is the last fit, at full size: do not trade from it.",
-}
 
 
 @dataclass(frozen=True)
@@ -37,11 +33,16 @@ class Fan:
     horizon_years: float
     is_at_full_size: bool
     """Whether it leaves out a brake that the target has."""
+    is_from_a_peak: bool
+    """Whether it leaves out that the book is under water."""
     floor_rises: bool
 
 
 @dataclass(frozen=True)
 class BookGlance:
+    is_backdated: bool
+    """Whether it takes the first `current_weights` to have been held through the whole history."""
+    is_in_doubt: bool
     curve: str | None
     orders: list[list[str]]
     """A header and the first rows; empty if there is no order."""
@@ -72,7 +73,7 @@ def view(run: Run) -> GlanceView | None:
         headline=said.headline if said else account_headline(run) if is_account(run) else "",
         large=_of_book(run) if has_book else _of_allocation(run),
         book=_book(run) if has_book else None,
-        caveat=_CAVEATS.get(run[TargetDecision].night.status),
+        caveat=caveat(run),
         weights_heading=label_of_weights(run),
         weights=bars(shown_weights(run), _WEIGHTS_SHOWN) if said else None,
         fan=_account_fan(run) if is_account(run) else _allocation_fan(run),
@@ -100,7 +101,7 @@ def _of_allocation(run: Run) -> dict[str, str]:
 def _of_book(run: Run) -> dict[str, str]:
     book = run[Book]
     night = run[TargetDecision].night
-    in_doubt = ", in doubt" if any(not period.is_final for period in book.periods) else ""
+    in_doubt = ", in doubt" if book.is_in_doubt else ""
     large = {f"Drawdown{in_doubt}": percent(book.drawdown), f"Room left{in_doubt}": percent(room_left(run))}
     if night.target_as_of:
         large["Of full size"] = f"{night.brake:.0%}"
@@ -113,6 +114,8 @@ def _book(run: Run) -> BookGlance:
     periods = run[Book].periods
     orders = order_table(run)
     return BookGlance(
+        is_backdated=is_backdated(run),
+        is_in_doubt=run[Book].is_in_doubt,
         curve=svg(run.study, book_figures.equity, periods.frame) if len(periods) >= FEWEST_TO_DRAW else None,
         orders=orders[: 1 + _ORDERS_SHOWN],
         more_orders=orders[1 + _ORDERS_SHOWN :],
@@ -145,6 +148,7 @@ def _account_fan(run: Run) -> Fan | None:
         svg(run.study, figures.fan_over_floor, decision.fan.frame, room_left(run)),
         decision.outlook[0].years,
         is_at_full_size=False,
+        is_from_a_peak=False,
         floor_rises=run.study.account_rule.floor != "static",
     )
 
@@ -163,5 +167,6 @@ def _allocation_fan(run: Run) -> Fan | None:
         svg(run.study, figures.fan_over_floor, fan(paths, resampler.per_year).frame, floor),
         promise.horizon_years,
         is_at_full_size=run[TargetDecision].night.brake < 1,
+        is_from_a_peak=run[Book].drawdown > 0,
         floor_rises=True,
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.report.verdict import caveat
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book
 from cdar_dagster.trading import levels
@@ -20,8 +21,9 @@ class OpeningView:
 
 def view(run: Run) -> OpeningView:
     allocation = run[Allocation]
-    doubts = (checks.percent_limits, checks.doubtful_answer, checks.expected_loss, shortfalls, _lagging_markets)
-    alerts = [alert for check in doubts for alert in check(run)]
+    alerts = checks.percent_limits(run) + _lagging_markets(run)
+    if not caveat(run):  # else the fit is not the target's
+        alerts += checks.doubtful_answer(run) + checks.expected_loss(run) + shortfalls(run)
     if levels.standing(run).is_held:
         alerts += past_levels(run)
     return OpeningView(banners(run), alerts, None if allocation.is_feasible else allocation.summary.explanation)

@@ -7,6 +7,7 @@ import numpy as np
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import NONE, number, percent
 from cdar_dagster.report.pieces import Shaded, held_markets
+from cdar_dagster.report.verdict import caveat
 from cdar_dagster.results.allocation import Allocation, DrawdownEpisode
 from cdar_dagster.risk.drawdowns import Floats
 
@@ -29,7 +30,7 @@ def view(run: Run) -> TogetherView | None:
     allocation = run[Allocation]
     episodes = sorted(allocation.episodes, key=lambda episode: -episode.depth)[:_EPISODES_SHOWN]
     held = held_markets(allocation.weights)
-    if len(held) < 2 or not episodes:
+    if len(held) < 2 or not episodes or caveat(run):
         return None
     curves = run.inputs.curves
     weights = np.array([allocation.weights[market] for market in held])

@@ -6,8 +6,9 @@ from cdar_dagster.analysis.checks import stale_data
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.account import account_lines, is_account
 from cdar_dagster.report.sections import opening
+from cdar_dagster.report.sections.book import made_from
 from cdar_dagster.report.sections.weight_tables import WeightTable, weight_tables
-from cdar_dagster.report.verdict import verdict
+from cdar_dagster.report.verdict import caveat, verdict
 from cdar_dagster.report.workbook.file import Cell, Format, Sheet
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision
@@ -71,9 +72,14 @@ def _summary(run: Run) -> Sheet:
     doubts = [*top.notices, top.infeasibility, *stale_data(run), *run.inputs.curves.notes.warnings, *top.alerts]
     said = verdict(run)
     lines = [("Attention", doubt) for doubt in doubts if doubt]
-    lines += [("Answer", said.headline)] if said else []
-    lines += account_lines(run).items() if is_account(run) else []
-    lines += said.points.items() if said else []
+    if is_account(run):
+        lines += account_lines(run).items()
+    if (book := run[Book].summary) and run[Book].periods:
+        lines.append(("Book", made_from(run, book.kind)))
+    if doubt := caveat(run):
+        lines.append(("Attention", doubt))
+    if said:
+        lines += [("Answer", said.headline), *said.points.items()]
     lines.append(("Units", "Returns and drawdowns are uncompounded shares of capital."))
     lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
     rows: list[list[Cell]] = [[(label, Format.TEXT), (text, Format.TEXT)] for label, text in lines]
