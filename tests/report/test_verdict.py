@@ -57,7 +57,8 @@ def test_there_is_no_money_without_capital():
 
 def test_sizing_down_is_said_with_what_it_may_break():
     hold = said(outlook={"scale": 0.62}, budget=1).points["Hold"]
-    assert "sized down to 62%" in hold and "lower bounds and the budget" in hold and "The rest is cash" in hold
+    assert "sized down to 62%" in hold and "lower bounds and the budget" in hold and "cash" not in hold
+    assert "under" not in said(outlook={"scale": 0.62}, bounds=(-1, 1)).points["Hold"]
 
 
 @pytest.mark.parametrize(("mandate", "flags"), [(LIMIT, "with `--confidence 0.9"), ({}, "--max-drawdown 0.2 --conf")])

@@ -27,7 +27,7 @@ from cdar_dagster.store import snapshots
 from tests.support.accounts import Fund, calm_returns, carry_on, then
 from tests.support.studies import weekdays
 
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.system
 
 MIX = np.array([0.2, 0.3, 0.5])
 LIMIT = 0.15
