@@ -84,8 +84,13 @@ def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
 
 def add_tips(axes: Axes, tips: Iterable[tuple[float, float, str]]) -> None:
     """Texts to show when someone points at their (x, y). They are not drawn; `as_svg` hands them to the page."""
-    for x, y, text in tips:
-        axes.text(x, y, text, visible=False, gid=_TIP)
+    from matplotlib.collections import PathCollection
+
+    if rows := list(tips):
+        # One artist for all, since one for each takes longer than the plot. `urls` holds a string for each point.
+        points = PathCollection([], offsets=[row[:2] for row in rows], urls=[row[2] for row in rows])
+        points.set(visible=False, gid=_TIP)
+        axes.add_collection(points, autolim=False)
 
 
 def as_svg(figure: Figure) -> str:
@@ -103,12 +108,13 @@ def as_svg(figure: Figure) -> str:
 
 def _placed_tips(figure: Figure) -> list[tuple[float, float, str]]:
     """Each tip's place in the SVG's own units, which are points from the top left."""
+    height = figure.get_figheight() * _POINTS_PER_INCH
     placed = []
     for axes in figure.axes:
-        tips = [text for text in axes.texts if text.get_gid() == _TIP]
-        for tip in tips:
-            x, y = axes.transData.transform(tip.get_position()) / figure.dpi * _POINTS_PER_INCH
-            placed.append((round(x, 1), round(figure.get_figheight() * _POINTS_PER_INCH - y, 1), tip.get_text()))
+        for points in (each for each in axes.collections if each.get_gid() == _TIP):
+            places = axes.transData.transform(points.get_offsets()) / figure.dpi * _POINTS_PER_INCH
+            for (x, y), text in zip(places.tolist(), points.get_urls(), strict=True):
+                placed.append((round(x, 1), round(height - y, 1), str(text)))
     return placed
 
 
