@@ -56,6 +56,8 @@ class Table(Generic[R]):
         if not isinstance(self._given, pl.DataFrame):
             columns = {name: [getattr(row, name) for row in self._given] for name in schema}
             return pl.DataFrame(columns, schema)
+        if list(self._given.schema.items()) == list(schema.items()):  # as the store gives most of them
+            return self._given
         if self._given.is_empty():
             return pl.DataFrame(schema=schema)
         absent = {name: pl.lit(None) for name in schema if name not in self._given.columns}
