@@ -69,7 +69,7 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
         def crash(day, loss):
             with duckdb.connect(tmp_path / "warehouse.duckdb") as db:
                 db.execute(
-                    f"INSERT INTO daily_pnl SELECT DISTINCT DATE '{day}', book, strategy, -{loss} FROM daily_pnl"
+                    f"INSERT INTO daily_pnl SELECT DISTINCT DATE '{day}', book, strategy, {-loss} FROM daily_pnl"
                 )
             instance.report_runless_asset_event(dg.AssetMaterialization(["warehouse", "daily_pnl"]))
 

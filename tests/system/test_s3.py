@@ -81,7 +81,7 @@ def test_the_guards_the_brake_and_the_holdings_outlive_the_disk(containers, cli,
     with build_definitions(containers.new(CALM)).resources["fund_results"].get_connection() as db:
         assert db.sql("SELECT DISTINCT weight FROM target").fetchall() == [(0.5,)]
 
-    assert b"The account" in containers.store.cat_file(f"{url}/report.html")
+    assert b"Room left" in containers.store.cat_file(f"{url}/report.html")
     assert len(containers.store.ls(f"{url}/commits")) == len(containers.store.ls(f"{url}/snapshots")) == 3
     assert not any(SECRET.encode() in containers.store.cat_file(path) for path in containers.store.find(url))
 
