@@ -23,4 +23,4 @@ def test_each_step_prints_what_the_tutorial_quotes(tmp_path, monkeypatch, cli):
         pattern = ".*".join(re.escape(on_one_line(piece)) for piece in quote.split("…"))
         assert re.search(pattern, on_one_line(printed)), f"{quote}\nis not in\n{printed}"
     page = Path("results/report.html").read_text()
-    assert quotes and "The book&#39;s curve" in page and page.count("<figure><svg") == page.count("<figure>")
+    assert quotes and "The book</h3><figure><svg" in page and page.count("<figure><svg") == page.count("<figure>")
