@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from cdar_dagster.report.verdict import by_size
-
-_NO_WEIGHT = 1e-6
+from cdar_dagster.report.verdict import held_markets
 
 
 @dataclass(frozen=True)
@@ -29,11 +27,6 @@ class Shaded:
     depth: float = 0.0
     """From 0 to 1."""
     is_bad: bool = False
-
-
-def held_markets(weights: Mapping[str, float]) -> list[str]:
-    """The largest first."""
-    return [market for market in by_size(weights) if abs(weights[market]) > _NO_WEIGHT]
 
 
 def bars(weights: Mapping[str, float], count: int, full_length: float | None = None) -> Bars:

@@ -102,7 +102,7 @@ def _headline(run: Run, outlook: AllocationOutlook | None) -> str:
 def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     night = run[TargetDecision].night
     shown = shown_weights(run)
-    weights = [f"{market} {number(shown[market], 3)}" for market in by_size(shown) if abs(shown[market]) > _NO_WEIGHT]
+    weights = [f"{market} {number(shown[market], 3)}" for market in held_markets(shown)]
     if weights:
         yield f"{listed(weights, _LARGEST)}. A weight of 1 holds a market's curve as it was given."
     else:
@@ -295,6 +295,11 @@ def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
 def by_size(weights: Mapping[str, float]) -> list[str]:
     """The markets, the largest weight first. Those that differ only by rounding stay in the order of the source."""
     return sorted(weights, key=lambda market: -round(abs(weights[market]), 6))
+
+
+def held_markets(weights: Mapping[str, float]) -> list[str]:
+    """The largest first."""
+    return [market for market in by_size(weights) if abs(weights[market]) > _NO_WEIGHT]
 
 
 def _main_measure(run: Run) -> Measure:

@@ -6,8 +6,8 @@ import numpy as np
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import NONE, number, percent
-from cdar_dagster.report.pieces import Shaded, held_markets
-from cdar_dagster.report.verdict import caveat
+from cdar_dagster.report.pieces import Shaded
+from cdar_dagster.report.verdict import caveat, held_markets
 from cdar_dagster.results.allocation import Allocation, DrawdownEpisode
 from cdar_dagster.risk.drawdowns import Floats
 
