@@ -54,7 +54,8 @@ class Remote:
     def __init__(self, url: str) -> None:
         self.url = url
         with self._plain_errors():
-            self._store, root = fsspec.url_to_fs(url, skip_instance_cache=True)
+            # A cached listing would hide another writer's commit: s3fs clears it only after a write that succeeds.
+            self._store, root = fsspec.url_to_fs(url, skip_instance_cache=True, use_listings_cache=False)
         self._root = root.rstrip("/")
         self._is_folder = isinstance(self._store, LocalFileSystem)
 
@@ -166,7 +167,6 @@ class Remote:
         return sorted(int(stem) for stem in stems if stem.isdigit())
 
     def _list(self, *folder: str) -> list[str]:
-        self._store.invalidate_cache()
         try:
             paths = self._store.ls(self._path(*folder), detail=False)
         except FileNotFoundError:

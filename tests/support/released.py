@@ -27,9 +27,11 @@ _SECOND_PAGES = (
     *("README", "cluster", "confidence", "formats", "input", "mandates"),
     *("project", "python", "settings", "sql", "trades", "trading"),
 )
+_THIRD_PAGES = (*_SECOND_PAGES, "account")
 RELEASES = (
     Release("1a2f94a", store_format=3, example_pages=_FIRST_PAGES, has_tutorial=False),
     Release("31c9086", store_format=6, example_pages=_SECOND_PAGES, has_tutorial=True),
+    Release("553eeed", store_format=7, example_pages=_THIRD_PAGES, has_tutorial=True),
 )
 each_release = pytest.mark.parametrize("release", RELEASES, ids=str)
 
