@@ -21,7 +21,7 @@ from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.account import AccountSettings
-from cdar_dagster.trading.night import Approval
+from cdar_dagster.trading.tonight import Approval
 
 _WINDOW_YEARS = 5
 _MOST_TURNOVER = 0.5

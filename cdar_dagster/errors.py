@@ -144,6 +144,10 @@ class OutOfDateError(StoreError):
     """A step's upstream assets have not been computed for the current curves and settings."""
 
 
+class StoppedError(CdarError):
+    """Someone interrupted the run."""
+
+
 class AttentionError(CdarError):
     """The night was published, and a person must look at it."""
 

@@ -1,7 +1,5 @@
 """Checks on the frontiers and the allocation. Each returns the problems that it finds, in words."""
 
-import datetime as dt
-
 import numpy as np
 
 from cdar_dagster.analysis.frontiers import stored_portfolios
@@ -16,9 +14,10 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, Status
 from cdar_dagster.risk.drawdowns import Floats, measure_name
-from cdar_dagster.risk.measures import MAXDD, CDaR, Measure
+from cdar_dagster.risk.measures import CDaR, Measure
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.risk.sizing import simulate_outlook
+from cdar_dagster.study.policy import Policy
 
 TOLERANCE = 1e-6
 _SEARCH_SHORTFALL = 0.02
@@ -29,35 +28,7 @@ _STANDARD_ERRORS = 5
 
 def percent_limits(run: Run) -> list[str]:
     """Limits above 1, which were probably written in percent."""
-    mandate = run.study.mandate
-    limits = {f"limit on {measure.name}": limit for measure, limit in mandate.caps.items()}
-    if mandate.states("warning_drawdown"):
-        limits["warning level"] = run.study.warning_level
-    if run.study.shutdown_level != mandate.caps.get(MAXDD):
-        limits["shut-down level"] = run.study.shutdown_level
-    return [
-        f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
-        for name, limit in limits.items()
-        if limit > 1
-    ]
-
-
-def age_days(run: Run) -> int:
-    """The calendar days since the last period."""
-    return (dt.datetime.now(dt.UTC).date() - _last_date(run)).days
-
-
-def _last_date(run: Run) -> dt.date:
-    """That of the fit or, where the run repeats an earlier fit, that of the source."""
-    return run.inputs.curves.feed.dates[-1].item() if run.record.fit_run_id else run.record.last_date
-
-
-def stale_data(run: Run) -> list[str]:
-    allowed = run.study.source.max_age_days
-    age = age_days(run)
-    if allowed is None or age <= allowed:
-        return []
-    return [f"The last period, {_last_date(run)}, is {age} days old; the study allows {allowed:g}."]
+    return list(Policy.of(run.study).percent_limits().values())
 
 
 def broken_limits(run: Run) -> list[str]:

@@ -23,6 +23,7 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.study import Bootstrap, Mandate, Study, WalkForward
 from cdar_dagster.study.constraints import Constraints
+from cdar_dagster.study.policy import Costs
 
 T = TypeVar("T")
 
@@ -149,11 +150,7 @@ class FitInputs:
 
 def replay_costs(study: Study, markets: tuple[str, ...]) -> TradingCosts:
     """What trades cost in the walk-forward test and in an account's book: `trading_costs`, or `walk_forward.cost`."""
-    usual = (study.walk_forward or WalkForward()).cost
-    stated = study.trading_costs
-    if not isinstance(stated, dict):
-        return TradingCosts.uniform(usual if stated is None else stated, len(markets))
-    return TradingCosts(np.array([stated.get(market, usual) for market in markets], float), np.zeros(len(markets)))
+    return TradingCosts(np.array(Costs.of(study).rates(markets), float), np.zeros(len(markets)))
 
 
 def with_warnings(work: Callable[[], T]) -> tuple[T, list[str]]:

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.analysis.loading import load_run
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk
-from cdar_dagster.results.trading import Book, TargetDecision
+from cdar_dagster.results.trading import Book, TargetDecision, TargetStatus
 from cdar_dagster.results.validation import WalkForwardTest
-from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout, is_url
 from cdar_dagster.store.mirror import Mirrored
-from cdar_dagster.store.query import open_results
+from cdar_dagster.store.query import open_current_results, open_results
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 from cdar_dagster.study.operations import checked_url
@@ -42,11 +42,11 @@ def published_study(layout: Layout) -> Study:
 
 def published_run(place: str | Path) -> Run:
     """The run in a folder or a remote, with the results that the terminal and the workbook show."""
-    with open_results(place) as db:
-        if schema.format_version(db) < len(schema.migrations()):
-            raise InputError(f"The results in {place} are from an earlier release. Run `cdar run` first.")
+    with open_current_results(place) as db:
         store = Reader(db)
         record = store.shown_run()
         if record is None:
             raise StoreError(f"{place} holds no run. Refresh the study to publish it again.")
+        if not store.of_run(TargetStatus, record):
+            raise InputError(f"The results in {place} are from a release that kept no target. Run `cdar run` first.")
         return load_run(store, record, _PRINTED)

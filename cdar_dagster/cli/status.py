@@ -2,13 +2,15 @@
 
 import click
 
-from cdar_dagster.analysis.checks import expected_loss, stale_data
+from cdar_dagster.analysis.checks import expected_loss
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
-from cdar_dagster.report.account import account_lines, order_table
+from cdar_dagster.report.account import account_lines, is_account, order_table
 from cdar_dagster.report.prospects import account_headline, account_points
 from cdar_dagster.results.trading import TargetDecision
+from cdar_dagster.store.staging import utc_now
 from cdar_dagster.trading import levels
+from cdar_dagster.trading.freshness import stale_feeds
 from cdar_dagster.trading.notices import SHORT_ID
 
 
@@ -17,7 +19,7 @@ def show_status(run: Run) -> bool:
     night = run[TargetDecision].night
     last_date = run.inputs.curves.feed.dates[-1]
     click.secho(f"{run.study.report.title or run.study.name}, to {last_date} (run {run.id[:SHORT_ID]})", bold=True)
-    if run.study.account:
+    if is_account(run):
         click.secho(terminal.wrapped(account_headline(run)), bold=True)
     terminal.print_points(account_lines(run) | account_points(run))
     _show_orders(run)
@@ -26,7 +28,7 @@ def show_status(run: Run) -> bool:
     loss = expected_loss(run) if night.status.is_good else []  # otherwise the fit is not the target's
     for warning in (*loss, *levels.past_warning_level(run), *levels.too_long_under_water(run)):
         click.echo(terminal.wrapped(warning))
-    attention = night.attention or " ".join(stale_data(run))
+    attention = night.attention or " ".join(stale_feeds(run, utc_now()))
     if attention:
         click.secho(terminal.wrapped(f"Needs a person: {attention}"), fg="red", bold=True)
     else:

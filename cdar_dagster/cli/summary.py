@@ -18,6 +18,7 @@ from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk, Statu
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.trading.levels import is_alarming
 from cdar_dagster.trading.notices import banners
 
 _BRIEF = ("Hold", "Withheld", "Weights", "Reward", "Five years")
@@ -25,9 +26,9 @@ _BRIEF = ("Hold", "Withheld", "Weights", "Reward", "Five years")
 
 
 def show_summary(layout: Layout, *, details: bool = False) -> bool:
-    """An account gets its status, and any other study its answer. Returns whether an account needs a person."""
+    """An account gets its status, and any other study its answer. Returns whether to exit with 3."""
     run = published_run(layout.folder)
-    needs_a_person = False
+    needs_a_person = is_alarming(run)
     if is_account(run):
         needs_a_person = show_status(run)
     else:

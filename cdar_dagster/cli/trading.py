@@ -6,7 +6,6 @@ from contextlib import suppress
 import click
 import numpy as np
 
-from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.published import folder_for, published_run
 from cdar_dagster.cli.status import show_status
@@ -14,11 +13,13 @@ from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.curves.lasting_holdings import LastingHoldings
 from cdar_dagster.errors import AttentionError, InputError
 from cdar_dagster.phrases import counted
+from cdar_dagster.report.account import is_account
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store import mirror
 from cdar_dagster.store.layout import Layout
-from cdar_dagster.store.staging import open_staging
-from cdar_dagster.trading.comparison import Comparison, last_possible_date
+from cdar_dagster.store.staging import open_staging, utc_now
+from cdar_dagster.trading.freshness import last_date, last_possible_date
+from cdar_dagster.trading.levels import is_alarming
 from cdar_dagster.trading.notices import banners
 
 
@@ -34,17 +35,12 @@ def accept_target(place: str, run_id: str | None, rebook_from: dt.date | None) -
         run = published_run(layout.folder)
     night = run[TargetDecision].night
     click.echo(f"Accepted: {night.reason}\nThe target is now as of {night.target_as_of}.")
-    if run.study.account:
+    if is_account(run):
         click.echo()
         return show_status(run)
     for banner in banners(run):
         terminal.warn(banner)
-    return False
-
-
-def _last_date(run: Run) -> dt.date:
-    """The data's last date. A row that is dated in the future does not count."""
-    return Comparison(run, None, today=dt.datetime.now(dt.UTC).date()).feed.dates[-1].item()
+    return is_alarming(run)
 
 
 def adopt_target(place: str, date: dt.date | None) -> None:
@@ -57,11 +53,11 @@ def adopt_target(place: str, date: dt.date | None) -> None:
         raise InputError(f"There is no target to adopt. {' '.join(banners(run))}")
     for banner in banners(run):
         terminal.warn(banner)
-    date = date or _last_date(run)
+    date = date or last_date(run, utc_now(), run.feed) or target[0].as_of
     as_of = target[0].as_of
     if date < as_of:
         raise InputError(f"The target is as of {as_of}, so it cannot have been held from {date}. Give a later --date.")
-    if np.datetime64(date) > last_possible_date(run, dt.datetime.now(dt.UTC).date()):
+    if np.datetime64(date) > last_possible_date(run, utc_now()):
         raise InputError(f"{date} is in the future. Give the --date on which you traded.")
 
     weights = {row.market: row.weight for row in target}

@@ -29,10 +29,6 @@ class TradingCosts:
         """The costs (...) of changes in the weights (..., m), of either sign."""
         return np.abs(trades) @ self.rates
 
-    def by_market(self, trades: Floats) -> Floats:
-        """The cost (..., m) of each change in the weights (..., m)."""
-        return np.abs(trades) * self.rates
-
     def to_reach(self, weights: Floats) -> float:
         """The cost of trading from the weights held to these (m,)."""
         return float(self.of_trades(weights - self.held))

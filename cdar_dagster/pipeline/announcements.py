@@ -93,11 +93,12 @@ def _guard_result(guard: Guard, run: Run) -> dg.AssetCheckResult:
     key = asset_key(run.study, "target")
     found = decision.findings.where(lambda finding: finding.guard == guard.name).first()
     if found is None:
+        is_sample = run.study.source.is_sample
         return dg.AssetCheckResult(
-            passed=decision.night.status.is_good,
+            passed=True,
             asset_key=key,
             check_name=guard.name,
-            description="This guard did not run: there is no earlier night of this data to compare with.",
+            description=f"Nothing was checked. {'The sample has no guards.' if is_sample else guard.why_idle}",
             metadata={"size": 0.0},
         )
     is_accepted = not found.passed and decision.night.status is NightStatus.ACCEPTED

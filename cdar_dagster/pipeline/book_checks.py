@@ -34,14 +34,20 @@ _LEVELS = [
         "below_warning_level",
         "The book's current drawdown is within the warning level.",
         levels.past_warning_level,
-        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": levels.warning_level(run)},
+        figures=lambda run: {
+            "drawdown": levels.underwater(run).drawdown,
+            "allowed": levels.policy_in_force(run).warning_drawdown,
+        },
     ),
     Check(
         "book",
         "below_shutdown_level",
         "The book's current drawdown is within the shut-down level.",
         levels.past_shutdown_level,
-        figures=lambda run: {"drawdown": levels.standing(run).drawdown, "allowed": levels.shutdown_level(run)},
+        figures=lambda run: {
+            "drawdown": levels.underwater(run).drawdown,
+            "allowed": levels.policy_in_force(run).max_drawdown,
+        },
     ),
     Check(
         "book",
@@ -49,7 +55,7 @@ _LEVELS = [
         "The book has been under water for no longer than `mandate.max_underwater_days`.",
         levels.too_long_under_water,
         figures=lambda run: {
-            "underwater_days": levels.standing(run).underwater_days,
+            "underwater_days": levels.underwater(run).underwater_days,
             "allowed": run.study.mandate.max_underwater_days,
         },
     ),
@@ -99,7 +105,7 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
                 elif is_after_publish:
                     report_outside_run(context.instance, result)
             if is_after_publish:
-                tell = context.log.warning if levels.standing(run).is_held else context.log.info
+                tell = context.log.warning if levels.underwater(run).is_held else context.log.info
                 for problem in (problem for check in _LEVELS for problem in check.problems(run)):
                     tell(problem)
                 require_nobody_needed(run)
@@ -113,9 +119,9 @@ def book_results(run: Run, study: Study) -> list[dg.AssetCheckResult]:
 
 
 def require_nobody_needed(run: Run) -> None:
-    """Fail a night that is published already, so that alerts fire. Without an account, only an infeasible one does."""
+    """Fail a night that is published already, so that alerts fire: an alarming one, or an infeasible one."""
     attention = run[TargetDecision].night.attention
-    if run.study.account and attention:
+    if levels.is_alarming(run):
         raise AttentionError(attention)
     for problem in infeasible_mandate(run):
         raise InfeasibleError(f"{problem} {attention} The rest of the study is in {Layout(run.study.folder).report}.")

@@ -13,7 +13,10 @@ from cdar_dagster.pipeline.metadata import plain
 from cdar_dagster.pipeline.specs import CURVES
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.validation import Strategy, WalkForwardTest
+from cdar_dagster.store.staging import utc_now
 from cdar_dagster.study import Study
+from cdar_dagster.trading.finding import problems_of
+from cdar_dagster.trading.freshness import source_age
 from cdar_dagster.validation import coverage
 
 _PROBLEMS_SHOWN = 5
@@ -38,6 +41,15 @@ class Check:
     is_wanted: Callable[[Study], bool] = lambda _: True
     figures: Callable[[Run], Mapping[str, float]] = lambda _: {}
     """For the UI to plot."""
+
+
+def _old_source(run: Run) -> list[str]:
+    return problems_of(source_age(run, utc_now()))
+
+
+def _age_days(run: Run) -> dict[str, float]:
+    age = source_age(run, utc_now())
+    return {"age_days": age.size} if age else {}
 
 
 def _share_of_limits(run: Run) -> dict[str, float]:
@@ -66,8 +78,8 @@ CHECKS = [
         CURVES,
         "data_is_fresh",
         "The last period is no older than `source.max_age_days`.",
-        checks.stale_data,
-        figures=lambda run: {"age_days": checks.age_days(run)},
+        _old_source,
+        figures=_age_days,
         is_wanted=lambda study: study.source.max_age_days is not None,
     ),
     Check(

@@ -9,7 +9,7 @@ from cdar_dagster.errors import CdarError, LockedError, StoreError
 from cdar_dagster.pipeline import announcements
 from cdar_dagster.pipeline.book_checks import book_results
 from cdar_dagster.pipeline.failures import WAIT_FOR_WRITER, Context, require_live
-from cdar_dagster.pipeline.nights import keep_account
+from cdar_dagster.pipeline.nights import is_traded, keep_account
 from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.study import Study
 
@@ -40,7 +40,7 @@ def fail_safe(
     study: Study, instance: dg.DagsterInstance, dagster_run_id: str, failure: str, before_writing: Callable[[], None]
 ) -> None:
     """Publish the night on the last fit, and tell Dagster of it outside the run that failed."""
-    if not study.is_live:
+    if not is_traded(study):
         return
     published = keep_account(study, Launch.on(instance, dagster_run_id), failure, before_writing)
     if published is None:

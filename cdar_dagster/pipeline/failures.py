@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoreError, kind_of
+from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoppedError, StoreError, kind_of
 
 Context = dg.OpExecutionContext | dg.AssetExecutionContext
 
@@ -31,7 +31,7 @@ def no_other_retries() -> Iterator[None]:
     except dg.Failure:
         raise
     except (KeyboardInterrupt, dg.DagsterExecutionInterruptedError):
-        raise dg.Failure("The run was stopped.", {"error": "CdarError"}, allow_retries=False) from None
+        raise dg.Failure("The run was stopped.", {"error": StoppedError.__name__}, allow_retries=False) from None
     except Exception as error:
         raise dg.Failure(repr(error), allow_retries=False) from error
 

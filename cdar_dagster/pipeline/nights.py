@@ -1,7 +1,7 @@
 """A night's way through the store, with no Dagster in it: read the inputs, begin a run, decide and publish.
 
-A night between refits is a run with a copy of the last fit. Every view, check and report works on it as on any other,
-and a failed night is published in the same way.
+A night between refits is a run that points to the last fit, and stores none of its own. Every view, check and report
+works on it as on any other, and a failed night is published in the same way.
 """
 
 import datetime as dt
@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.loading import load_run
 from cdar_dagster.analysis.preflight import vetted
-from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
 from cdar_dagster.curves.lasting_holdings import LastingHoldings
@@ -26,23 +27,32 @@ from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
-from cdar_dagster.results.logs import LoggedNight
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.logs import LoggedNight, TargetWeight
 from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, TargetDecision
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
+from cdar_dagster.study.base import Role, with_roles
+from cdar_dagster.study.overrides import merged
+from cdar_dagster.study.policy import Policy
+from cdar_dagster.trading.book import book_tables
+from cdar_dagster.trading.decide import decide
+from cdar_dagster.trading.decision import Decision
+from cdar_dagster.trading.faults import Step
+from cdar_dagster.trading.freshness import future_date
 from cdar_dagster.trading.guards import RECORD
-from cdar_dagster.trading.ledger import Ledger, is_other_research, mix_before, read_ledger
-from cdar_dagster.trading.log_entries import log_entries
+from cdar_dagster.trading.ledger import Ledger, is_other_research, ledger_for, mix_before
+from cdar_dagster.trading.log_entries import log_entries, new_target_rows
 from cdar_dagster.trading.mix import is_refit_due
-from cdar_dagster.trading.night import Approval, Failure, Night
 from cdar_dagster.trading.notices import SHORT_ID
+from cdar_dagster.trading.outlook import Ahead, account_outlook
 from cdar_dagster.trading.positions import require_usable_holdings
+from cdar_dagster.trading.record import Record
+from cdar_dagster.trading.status import decision_tables
+from cdar_dagster.trading.tonight import Approval, Failure, Tonight
 
 _TICK = dt.timedelta(microseconds=1)
-_TONIGHTS_SETTINGS = {
-    *("source", "holdings", "current_weights", "account", "guards"),
-    *("out", "remote", "keep_runs", "report"),
-}
+_OF_THE_FIT = {Role.WEIGHTS, Role.EVIDENCE}
 
 
 @dataclass(frozen=True)
@@ -53,6 +63,8 @@ class Published:
     """With all its results, and the target as it now stands."""
     has_new_weights: bool
     """Whether the target's weights changed with it."""
+    errors: tuple[Exception, ...] = ()
+    """Those of the steps that failed without stopping it."""
 
 
 def read_inputs(study: Study, launch: Launch) -> Run:
@@ -83,9 +95,9 @@ def begin(store: StagingStore, read: Run) -> StagedRun:
     if is_braked and study.has_trade_limits and (mix := mix_before(store, study, read.record.last_date)):
         # Measured from the braked holdings, they would drag the mix down, to be braked again.
         read = new_run(FitInputs.of(study, read.inputs.curves, mix), launch, read.holdings, read.equity)
-    ledger = read_ledger(store, read)
-    require_usable_holdings(read, ledger)
-    fit = ledger.mix.run if ledger.mix else None
+    record = ledger_for(store, study, read.inputs.curves.feed).record
+    require_usable_holdings(read, record)
+    fit = record.mix.fit if record.mix else None
     if fit and fit.record.code_version == code_version() and not is_refit_due(read.inputs, fit.inputs):
         curves = read.inputs.curves
         read = _with_fit_of(fit, study, curves.feed, curves.notes, launch, read.holdings, read.equity)
@@ -98,31 +110,68 @@ def publish_night(
     approval: Approval | None = None,
     failure: Failure | None = None,
     *,
+    asked_by: Study | None = None,
     is_record_lost: bool = False,
 ) -> Published:
     """Decide a complete run's night and publish it. `before_writing` may still stop it, by raising.
 
-    `is_record_lost` says that the study is known from elsewhere to have had a target of which the store knows nothing.
+    `asked_by` has the policy, where the run has the settings of an earlier fit. `is_record_lost` says that the study is
+    known from elsewhere to have had a target of which the store knows nothing.
     """
     store = staged.store
     run = staged.load(results_of(stage_names()))
     if not failure:
         require_blocking(run)
-    ledger = read_ledger(store, run)
+    ledger = ledger_for(store, run.study, run.inputs.curves.feed)
     now = utc_now()
     if ledger.last_night or run.target:  # the logs are ordered by time, even if the clock is set back
         now = max(now, store.last_logged_at() + _TICK)
-    if is_other_research(run, ledger):
-        ledger = Ledger(record_start=now)
+    if approval and not (future := future_date(run, now)).passed:
+        raise InputError(f"{future.problem} A date in the future cannot be accepted.")
+    if is_other_research(run, ledger.record):
+        ledger = Ledger(Record(), record_start=now)
     is_record_lost = is_record_lost or _awaits_word_on_lost_record(store, ledger)
-    night = Night(run, ledger, now, store.is_latest(run.record), failure, approval, is_record_lost)
-    decided = replace(run.with_results(night.book, night.decision), target=night.new_target or run.target)
-    report = _report_or_banners(decided) if failure else render_report(decided)
-    results = [night.book, night.decision, log_entries(night)]
-    needed = night.needed_runs | ({ledger.last_night.run_id} if ledger.last_night and not night.is_latest else set())
+
+    tonight = Tonight(run, now, store.is_latest(run.record), failure, is_record_lost)
+    policy = Policy.of(asked_by or run.study, run.equity.capital if run.equity else None)
+    decision = decide(ledger.record, tonight, policy, approval)
+    decided, report = described(decision, new_target_rows(ledger.record, decision) or run.target)
+
+    logs = log_entries(ledger, decision, decided[TargetDecision].night.attention)
+    results = [decided[Book], decided[TargetDecision], logs]
     before_writing()
-    store.publish(run.record, report, run.study.keep_runs, results, needed)
-    return Published(decided, decided.target_id != run.target_id)
+    store.publish(run.record, report, run.study.keep_runs, results, _needed_runs(ledger, decision))
+    return Published(decided, decided.target_id != run.target_id, tuple(decision.faults.errors.values()))
+
+
+def described(decision: Decision, target: Table[TargetWeight]) -> tuple[Run, str]:
+    """The run with the night's tables, and its report. What fails here is left out, and the decision stands."""
+    faults = decision.faults
+    book = Book()
+    if decision.account:
+        with faults.caught(Step.TABLES):
+            book = book_tables(decision, decision.account)
+    ahead = Ahead()
+    with faults.caught(Step.OUTLOOK):
+        ahead = account_outlook(decision, book)
+    run = replace(decision.run, target=target).with_results(book, decision_tables(decision, ahead))
+    with faults.caught(Step.REPORT):
+        return run, render_report(run)
+    run = run.with_results(decision_tables(decision, ahead))  # which now tells of that fault
+    return run, render_banners(run)
+
+
+def _needed_runs(ledger: Ledger, decision: Decision) -> set[str]:
+    """The runs that outlive `keep_runs`, since later nights rest on them."""
+    record = decision.record
+    needed = {decision.run.id}
+    if record.reference:
+        needed.add(record.reference.run.id)
+    if record.mix:
+        needed.add(record.mix.run_id)
+    if ledger.last_night and decision.status is NightStatus.OVERTAKEN:
+        needed.add(ledger.last_night.run_id)
+    return needed
 
 
 def accept_night(
@@ -147,13 +196,23 @@ def accept_night(
     if status is NightStatus.INFEASIBLE:
         raise InputError("An infeasible mandate has no weights to accept. Change its limits, and run again.")
     if status is NightStatus.FAILED:
-        raise InputError("The run failed, so it has no weights to accept. Mend the cause, and run again.")
+        raise InputError("The run failed, so it has no weights to accept. Fix the cause, and run again.")
     is_good = status is NightStatus.ACCEPTED or (status is NightStatus.PUBLISHED and approval.rebook_from)
     if status is not NightStatus.WITHHELD and not is_good:
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
         return Published(last_night(store, seen) or staged.load(), has_new_weights=False)
     return publish_night(staged, before_writing, approval)
+
+
+def is_traded(study: Study) -> bool:
+    """Whether money follows the book: by the study's settings or, if they no longer say so, by the accepted policy."""
+    layout = layout_of(study)
+    if study.is_live or not layout.results.exists():
+        return study.is_live
+    with open_staging(layout) as store:
+        accepted = ledger_for(store, study, None).record.policy
+    return accepted is not None and accepted.is_live
 
 
 def keep_account(study: Study, launch: Launch, failure: str, before_writing: Callable[[], None]) -> Published | None:
@@ -172,12 +231,13 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
         equity = _read_equity(study)
 
     with open_staging(layout_of(study)) as store:
-        last = last_night(store, study)
-        ledger = read_ledger(store, replace(last, inputs=replace(last.inputs, study=study))) if last else Ledger()
-        fit = ledger.mix.run if ledger.mix else None
-        if last is None or fit is None:
+        ledger = ledger_for(store, study, feed)
+        mix = ledger.record.mix
+        last_record = store.run(ledger.last_night.run_id) if ledger.last_night else None
+        if last_record is None or mix is None or mix.fit is None:
             return None
-        fit = load_run(store, fit.record)  # under its own settings
+        fit = mix.fit
+        last = load_run(store, last_record)
         if feed is None or not len(feed.dates):
             feed = last.inputs.curves.feed.renamed(study.renamed)
         if study.account and study.account.equity:
@@ -185,13 +245,14 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
 
         settings = _with_tonights_settings(fit.study, study)
         run = _with_fit_of(fit, settings, feed, Notes(), launch, holdings, equity)
-        lacks_holdings = bool(study.holdings) and (holdings is None or not _has_usable_holdings(run, ledger))
+        lacks_holdings = bool(study.holdings) and (holdings is None or not _has_usable_holdings(run, ledger.record))
         if lacks_holdings:
             run = _with_fit_of(fit, settings, feed, Notes(), launch, last.holdings, equity)
         begun = store.run_begun_by(launch.dagster_run_id)
         if begun:  # so that the failed run, if it is taken up again, still counts as the later one
             run = replace(run, record=replace(run.record, loaded_at=begun.loaded_at - _TICK))
-        return publish_night(begin_run(store, run), before_writing, failure=Failure(failure, lacks_holdings))
+        failed = Failure(failure, lacks_holdings)
+        return publish_night(begin_run(store, run), before_writing, failure=failed, asked_by=study)
 
 
 def last_night(store: StagingStore, study: Study) -> Run | None:
@@ -213,19 +274,17 @@ def _with_fit_of(
     """A run with tonight's inputs and an earlier run's fit, so that it has nothing to solve."""
     curves = replace(fit.inputs.curves, notes=notes).with_feed(feed)
     run = new_run(FitInputs(study, curves, fit.inputs.held), launch, holdings, equity)
-    return replace(run, record=replace(run.record, fit_run_id=fit.id))
+    return replace(run, record=replace(run.record, fit_run_id=fit.id, fit_rows_id=fit.record.fit_key))
 
 
 def _with_tonights_settings(fitted: Study, tonight: Study) -> Study:
-    """The settings that the fit was made with, but tonight's for all that the account alone reads."""
-    settings = fitted.model_dump(mode="json") | tonight.model_dump(mode="json", include=_TONIGHTS_SETTINGS)
-    settings["mandate"]["fresh_start"] = tonight.mandate.fresh_start
-    return Study.parse(settings)
+    """The settings that the fit's tables were made with, and tonight's for all the rest."""
+    return Study.parse(merged(with_roles(tonight, set(Role) - _OF_THE_FIT), with_roles(fitted, _OF_THE_FIT)))
 
 
-def _has_usable_holdings(run: Run, ledger: Ledger) -> bool:
+def _has_usable_holdings(run: Run, record: Record) -> bool:
     try:
-        require_usable_holdings(run, ledger)
+        require_usable_holdings(run, record)
     except InputError:
         return False
     return True
@@ -261,11 +320,3 @@ def _read_holdings(study: Study) -> pl.DataFrame | None:
 
 def _read_equity(study: Study) -> Equity | None:
     return read_equity(study.account.equity) if study.account and study.account.equity else None
-
-
-def _report_or_banners(run: Run) -> str:
-    """The report may be the very thing that failed, and the brake must not wait for it."""
-    try:
-        return render_report(run)
-    except Exception:
-        return render_banners(run)

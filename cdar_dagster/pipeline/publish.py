@@ -6,6 +6,7 @@ be read and written under one lock.
 
 import datetime as dt
 import getpass
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
@@ -33,8 +34,8 @@ from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
 from cdar_dagster.trading.guards import GUARDS
-from cdar_dagster.trading.night import Approval
 from cdar_dagster.trading.notices import banners
+from cdar_dagster.trading.tonight import Approval
 
 _ACCEPT_CONFIG = {
     "run": dg.Field(str, is_required=False, description="For the accept job: the run that you looked at."),
@@ -75,6 +76,8 @@ def published(study: Study) -> dg.AssetsDefinition:
             night = _accept(study, context) if is_accepting else _refresh(study, context)
             if night.run[TargetDecision].night.status is NightStatus.OVERTAKEN:
                 context.log.warning("Curves that were read later are published already; this run joins the history.")
+            for error in night.errors:
+                context.log.error("".join(traceback.format_exception(error)))
             for banner in banners(night.run):
                 context.log.error(banner)
             for made in announcements.materializations(night, context.instance):

@@ -16,14 +16,14 @@ import polars as pl
 
 from cdar_dagster.analysis.grid import cells
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.run import Run, load_run
+from cdar_dagster.analysis.loading import load_run
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import Equity
 from cdar_dagster.errors import OutOfDateError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline.specs import CURVES, PORTFOLIOS
-from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, Progress, RunRecord, SourceDifference
+from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, RunRecord, SourceDifference
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
@@ -45,7 +45,7 @@ class StagedRun:
 
     def missing(self, asset: str) -> list[str]:
         """The partition keys of `asset` that this run has yet to compute."""
-        finished = self.store.finished_partitions(self.record.run_id, asset)
+        finished = self.store.finished_partitions(self.record, asset)
         keys = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
         return [key for key in keys if key not in finished]
 
@@ -116,12 +116,10 @@ def new_run(
 
 
 def begin_run(store: StagingStore, run: Run) -> StagedRun:
-    """Store a new run's inputs. One that repeats an earlier fit gets all that run's research."""
+    """Store a new run's inputs. One that repeats an earlier fit shares that run's research."""
     curves = run.inputs.curves
 
-    def source_tables() -> Iterator[Table[Any]]:
-        if not run.record.fit_run_id:
-            yield Table(CurvePoint, curves.long())
+    def own_tables() -> Iterator[Table[Any]]:
         if curves.uncut:
             yield Table(SourceDifference, curves.uncut.differences(curves.fitted))
         if run.holdings is not None:
@@ -129,8 +127,7 @@ def begin_run(store: StagingStore, run: Run) -> StagedRun:
         if run.equity:
             yield Table(EquityReturn, run.equity.rows)
 
-    research = [kind.table for stage in STAGES for kind in stage.result.row_classes().values()]
-    record = store.begin_run(run.record, source_tables, [CurvePoint.table, Progress.table, *research])
+    record = store.begin_run(run.record, lambda: Table(CurvePoint, curves.long()), own_tables())
     return StagedRun(run.study, store, record)
 
 

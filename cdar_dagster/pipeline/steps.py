@@ -9,7 +9,8 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.grid import cells
-from cdar_dagster.analysis.run import Run, load_result
+from cdar_dagster.analysis.loading import load_result
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata, progress
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
 from cdar_dagster.pipeline.runs import StagedRun, current_run

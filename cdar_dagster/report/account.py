@@ -4,20 +4,20 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import money, number, percent, share
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision
-from cdar_dagster.trading import levels
+from cdar_dagster.trading.levels import policy_in_force
 
 _NO_TRADE = 1e-9
 
 
 def is_account(run: Run) -> bool:
     """Whether the run keeps an account. A trial of an account's study keeps none."""
-    return bool(run.study.account) and run[TargetDecision].night.status is not NightStatus.TRIAL
+    return policy_in_force(run).is_account and run[TargetDecision].night.status is not NightStatus.TRIAL
 
 
 def room_left(run: Run) -> float:
     """How far the book stands above its floor."""
     room = run[TargetDecision].night.room
-    return max(levels.shutdown_level(run) - run[Book].drawdown if room is None else room, 0.0)
+    return max(policy_in_force(run).max_drawdown - run[Book].drawdown if room is None else room, 0.0)
 
 
 def order_table(run: Run) -> list[list[str]]:
@@ -44,8 +44,8 @@ def account_lines(run: Run) -> dict[str, str]:
     """A sentence or two under each label."""
     book = run[Book]
     night = run[TargetDecision].night
-    limit = levels.shutdown_level(run)
-    allowed = f", of {share(limit)} allowed" if run.study.account_rule.floor == "trailing" else " from the peak"
+    policy = policy_in_force(run)
+    allowed = f", of {share(policy.max_drawdown)} allowed" if policy.floor == "trailing" else " from the peak"
     drawdown = f"{_of_capital(run, book.drawdown)}{allowed}."
     if not book.periods:
         drawdown += " No period has been booked yet."

@@ -58,20 +58,18 @@ SECTIONS = [
 def render_report(run: Run) -> str:
     """One self-contained HTML page, from a run with all its results."""
     views = [(section.template, section.view(run)) for section in SECTIONS]
-    return _page(run, [Markup(_render(template, run, view=view)) for template, view in views if view is not None])
+    sections = [Markup(_render(template, run, view=view)) for template, view in views if view is not None]
+    issued = dt.datetime.now(dt.UTC).date()
+    return _render("report.html", run, sections=sections, issued=issued, run_id=run.id, version=code_version())
 
 
 def render_banners(run: Run) -> str:
-    """The page with nothing on it but what needs a person."""
-    paragraphs = [
-        Markup('<p class="failure"><strong>{}</strong></p>').format(_with_code(text)) for text in banners(run)
-    ]
-    return _page(run, paragraphs)
-
-
-def _page(run: Run, sections: list[Markup]) -> str:
-    issued = dt.datetime.now(dt.UTC).date()
-    return _render("report.html", run, sections=sections, issued=issued, run_id=run.id, version=code_version())
+    """A page with nothing on it but what needs a person. It uses no template, as those may be what failed."""
+    paragraphs = "".join(f"<p><strong>{_with_code(text)}</strong></p>" for text in banners(run))
+    return (
+        f'<!doctype html><meta charset="utf-8"><title>{run.study.name}</title><h1>{run.study.name}</h1>{paragraphs}'
+        "<p>The night is published. <code>cdar status</code> shows its target and orders.</p>"
+    )
 
 
 def _render(template: str, run: Run, **values: object) -> str:

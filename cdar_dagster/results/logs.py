@@ -36,6 +36,20 @@ class LoggedNight(Row):
     rule_since: dt.date | None
     record_start: dt.datetime | None
     attention: str | None
+    policy: str | None
+    last_date: dt.date | None
+    first_name: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loss(Row):
+    table = "loss_log"
+    sort_by = ("published_at", "date")
+
+    published_at: dt.datetime
+    study: str
+    run_id: str
+    date: dt.date
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +131,7 @@ class LogEntries(Result):
 
     night: LoggedNight | None = None
     bookings: Table[Booking] = Table(Booking)
+    losses: Table[Loss] = Table(Loss)
     mix: Table[MixWeight] = Table(MixWeight)
     target: Table[TargetWeight] = Table(TargetWeight)
     stated: Table[StatedWeight] = Table(StatedWeight)

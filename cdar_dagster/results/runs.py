@@ -32,6 +32,12 @@ class RunRecord(Row):
     held_weights: str | None = None
     equity_capital: float | None = None
     dagster_home: str | None = None
+    fit_rows_id: str | None = None
+
+    @property
+    def fit_key(self) -> str:
+        """The `run_id` under which this run's research is stored."""
+        return self.fit_rows_id or self.run_id
 
 
 @dataclass(frozen=True, kw_only=True)

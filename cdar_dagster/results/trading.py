@@ -29,7 +29,7 @@ class NightStatus(StrEnum):
     WITHHELD = "withheld"
     INFEASIBLE = "infeasible"
     FAILED = "failed"
-    """A step failed, so the night kept the last fit."""
+    """A step failed, so the night kept the last mix."""
     OVERTAKEN = "overtaken"
     """Curves that were read later had been published already."""
     TRIAL = "trial"
@@ -38,6 +38,20 @@ class NightStatus(StrEnum):
     def is_good(self) -> bool:
         """Whether the night may bring a new mix, and a larger size."""
         return self in (NightStatus.PUBLISHED, NightStatus.ACCEPTED)
+
+
+class Concern(StrEnum):
+    """Why a person must look at a night."""
+
+    NO_NEW_TARGET = "no_new_target"
+    POLICY_CHANGED = "policy_changed"
+    PAST_FLOOR = "past_floor"
+    LOST = "lost"
+    NO_SIZE = "no_size"
+    ROUNDED_TO_NOTHING = "rounded_to_nothing"
+    UNPRICED = "unpriced"
+    OVER_TARGET = "over_target"
+    FAULT = "fault"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,10 +128,6 @@ class Book(Result):
         """Whether it counts a period that the guards have doubted."""
         return any(not period.is_final for period in self.periods)
 
-    @property
-    def held_markets(self) -> list[str]:
-        return [row.market for row in self.markets if row.weight]
-
 
 @dataclass(frozen=True, kw_only=True)
 class TargetStatus(Row):
@@ -134,6 +144,17 @@ class TargetStatus(Row):
     shutdown_drawdown: float | None = None
     room: float | None = None
     is_lost: bool | None = None
+    policy: str | None = None
+    advanced_at: dt.datetime | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attention(Row):
+    table = "target_attention"
+    sort_by = ("concern",)
+
+    concern: Concern
+    message: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,7 +219,11 @@ class TargetDecision(Result):
     """Whether a run gave a target, what the guards found, what to trade, and what lies ahead."""
 
     night: TargetStatus
+    attention: Table[Attention] = Table(Attention)
     findings: Table[GuardFinding] = Table(GuardFinding)
     orders: Table[Order] = Table(Order)
     outlook: Table[AccountOutlook] = Table(AccountOutlook)
     fan: Table[FanPoint] = Table(FanPoint)
+
+    def has(self, concern: Concern) -> bool:
+        return any(row.concern is concern for row in self.attention)

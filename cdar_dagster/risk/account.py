@@ -1,14 +1,14 @@
 """The rule that keeps an account: hold less as the room above its floor shrinks (Grossman and Zhou, 1993).
 
-The same functions size tonight's target, replay the past and run on simulated years. Each takes one account's numbers,
-or arrays of many.
+This is CPPI on the drawdown: the room is the cushion. The same functions, `step`, `wanted_size` and `resized`, size
+tonight's target, replay the past and run on simulated years. Each takes one account's numbers, or arrays of many.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -45,7 +45,7 @@ class Account:
         daily_loss: It is also lost if one period takes this much. By default there is no such limit.
         profit_target: The gain from the start at which it has passed. This changes no size.
         brake: The size falls from this share of `max_drawdown`, linearly to 0 at the floor. None keeps full size.
-        band: The size changes only once it is off by more than this share of itself.
+        band: The size changes only once it is off by more than this share of itself, or the room allows full size.
 
     Raises:
         InputError: If a figure is out of its range.
@@ -140,18 +140,16 @@ class AccountPath:
 
 @dataclass(frozen=True)
 class State:
-    """Where an account stands. `equity` and `peak` are gains since its start."""
+    """Where an account stands, or each of many. `equity` and `peak` are gains since its start."""
 
-    equity: float
-    peak: float
-    size: float
-    is_lost: bool = False
+    equity: Floats | float
+    peak: Floats | float
+    is_lost: np.ndarray | bool
 
     @classmethod
     def opening(cls, account: Account) -> State:
-        room = room_of(account, -account.drawdown, 0.0)
-        is_lost = bool(is_past_floor(room))
-        return cls(-account.drawdown, 0.0, 0.0 if is_lost else float(size_for(account, room)), is_lost)
+        start = cls(-account.drawdown, 0.0, is_lost=False)
+        return replace(start, is_lost=is_past_floor(account, start))
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,10 +177,22 @@ class Lives:
         return AccountPath(self.sizes[number], self.returns[number], self.drawdowns[number], lost)
 
 
-def room_of(account: Account, equity: Floats | float, peak: Floats | float) -> Floats:
+def room_of(account: Account, state: State) -> Floats:
     """How far the account stands above its floor."""
     highest = {"trailing": math.inf, "locked": account.max_drawdown, "static": 0.0}[account.floor]
-    return account.max_drawdown - (np.minimum(peak, highest) - equity)
+    return account.max_drawdown - (np.minimum(state.peak, highest) - state.equity)
+
+
+def is_past_floor(account: Account, state: State) -> np.ndarray:
+    return room_of(account, state) < -_ROUNDING
+
+
+def step(account: Account, state: State, earned: Floats | float) -> State:
+    """Where the account stands after a period in which it earned this much. Once it is lost, it stays lost."""
+    equity = state.equity + earned
+    moved = State(equity, np.maximum(state.peak, equity), state.is_lost)
+    is_daily_loss = earned <= _ROUNDING - (account.daily_loss or math.inf)
+    return State(moved.equity, moved.peak, state.is_lost | is_past_floor(account, moved) | is_daily_loss)
 
 
 def full_size_room(account: Account) -> float:
@@ -197,42 +207,47 @@ def size_for(account: Account, room: Floats | float) -> Floats:
     return np.minimum(np.maximum(np.divide(room, full_size_room(account)), 0.0), 1.0)
 
 
+def wanted_size(account: Account, state: State) -> Floats:
+    """The share of full size that the account's room allows; nothing once it is lost."""
+    return np.where(state.is_lost, 0.0, size_for(account, room_of(account, state)))
+
+
 def resized(account: Account, held: Floats | float, wanted: Floats | float) -> Floats:
-    """The size to hold next: `wanted`, unless that is within the band around the size `held`."""
-    return np.where(np.abs(wanted - held) > account.band * held, wanted, held)
+    """The size to hold next: `wanted`, unless that is within the no-trade band around the size `held`.
+
+    Full size is always taken. No size above it can be wanted, so the band would else never let an account get there.
+    """
+    is_outside_band = np.abs(wanted - held) > account.band * held
+    return np.where(wanted >= 1 - _ROUNDING, 1.0, np.where(is_outside_band, wanted, held))
 
 
-def is_past_floor(room: Floats | float) -> np.ndarray:
-    return np.less(room, -_ROUNDING)
+def follow(
+    account: Account,
+    returns: Floats,
+    start: State | None = None,
+    first_size: float | None = None,
+    cost: TradeCost | None = None,
+) -> Lives:
+    """Run the rule through full-size `returns` (paths, periods). Each size rests on the periods before its own.
 
-
-def is_daily_loss(account: Account, period_return: Floats | float) -> np.ndarray:
-    return np.less_equal(period_return, _ROUNDING - (account.daily_loss or math.inf))
-
-
-def follow(account: Account, returns: Floats, start: State | None = None, cost: TradeCost | None = None) -> Lives:
-    """Run the rule through full-size `returns` (paths, periods). Each size rests on the periods before its own."""
+    By default the account starts where its `drawdown` puts it, at the size that is wanted there.
+    """
     start = start or State.opening(account)
     by_period = np.ascontiguousarray(returns.T)
     sizes = np.empty(by_period.shape)
     earned = np.empty(by_period.shape)
     has_been_lost = np.empty(by_period.shape, bool)
 
-    equity = np.full(len(returns), start.equity, float)
-    peak = np.full(len(returns), start.peak, float)
-    is_lost = np.full(len(returns), start.is_lost)
-    held = size = np.full(len(returns), start.size, float)
+    state = start
+    held = size = np.full(len(returns), wanted_size(account, start) if first_size is None else first_size, float)
     for period, full_size in enumerate(by_period):
         net = size * full_size - (cost(period, held, size) if cost else 0.0)
-        equity += net
-        peak = np.maximum(peak, equity)
-        room = room_of(account, equity, peak)
-        is_lost |= is_past_floor(room) | is_daily_loss(account, net)
+        state = step(account, state, net)
         sizes[period] = size
         earned[period] = net
-        has_been_lost[period] = is_lost
+        has_been_lost[period] = state.is_lost
         held = size
-        size = np.where(is_lost, 0.0, resized(account, held, size_for(account, room)))
+        size = resized(account, held, wanted_size(account, state))
     return Lives(sizes.T, earned.T + 0.0, has_been_lost.T, start)  # + 0.0 clears −0.0
 
 

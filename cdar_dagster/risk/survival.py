@@ -53,11 +53,18 @@ def reason_for_no_survival(resampler: Resampler, years: float) -> str | None:
 
 
 def simulate_lives(
-    account: Account, resampler: Resampler, returns: Floats, years: float, start: State | None = None, cost: float = 0
+    account: Account,
+    resampler: Resampler,
+    returns: Floats,
+    years: float,
+    start: State | None = None,
+    first_size: float | None = None,
+    cost: float = 0,
 ) -> Lives:
     """Lives of `years`, from a portfolio's out-of-bag `returns` (N,). `cost` is that of trading all of it."""
     paths = np.vstack(list(simulate_paths(resampler, returns, years, _PATHS, Draw.SURVIVAL)))
-    return follow(account, paths, start, (lambda _, held, size: cost * np.abs(size - held)) if cost else None)
+    cost_of_resizing = (lambda _, held, size: cost * np.abs(size - held)) if cost else None
+    return follow(account, paths, start, first_size, cost_of_resizing)
 
 
 def survival(lives: Lives, resampler: Resampler, years: float) -> float:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import dagster as dg
 
-from cdar_dagster.errors import CdarError, rebuild
+from cdar_dagster.errors import CdarError, StoppedError, rebuild
 
 if TYPE_CHECKING:  # private to Dagster
     from dagster._utils.error import SerializableErrorInfo
@@ -25,12 +25,7 @@ def first_failure(events: Sequence[dg.DagsterEvent]) -> CdarError:
             return _step_error(event)
         elif event.is_job_failure and event.job_failure_data.error:
             return _job_error(underlying(event.job_failure_data.error))
-    return CdarError(_STOPPED)
-
-
-def was_stopped(error: CdarError) -> bool:
-    """Whether the error says that someone interrupted the run."""
-    return str(error).startswith("The run was stopped")
+    return StoppedError(_STOPPED)
 
 
 def underlying(error: "SerializableErrorInfo") -> "SerializableErrorInfo":
@@ -50,7 +45,7 @@ def _step_error(event: dg.DagsterEvent) -> CdarError:
         return rebuild(str(declared.metadata["error"].value), str(declared.description))
     cause = underlying(failure.error) if failure.error else None
     if cause and cause.cls_name in _INTERRUPTS:
-        return CdarError(_STOPPED)
+        return StoppedError(_STOPPED)
     reason = cause.message.strip() if cause else None
     return CdarError(f"Step {event.step_key} failed: {reason}")
 
@@ -58,5 +53,5 @@ def _step_error(event: dg.DagsterEvent) -> CdarError:
 def _job_error(cause: "SerializableErrorInfo") -> CdarError:
     """The error for an exception that was raised outside any step, as by the executor."""
     if cause.cls_name in _INTERRUPTS:
-        return CdarError(_STOPPED)
+        return StoppedError(_STOPPED)
     return rebuild(cause.cls_name or "", message_of(cause))

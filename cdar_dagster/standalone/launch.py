@@ -9,14 +9,15 @@ from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.errors import AttentionError, CdarError, StoreError
+from cdar_dagster.errors import AttentionError, CdarError, StoppedError, StoreError
 from cdar_dagster.pipeline.announcements import SHELL_TAG
 from cdar_dagster.pipeline.definitions import build_definitions
 from cdar_dagster.pipeline.fail_safe import fail_safe
+from cdar_dagster.pipeline.nights import is_traded
 from cdar_dagster.pipeline.specs import job_name, publish_step_name
 from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.results.trading import TargetStatus
-from cdar_dagster.standalone.failures import first_failure, was_stopped
+from cdar_dagster.standalone.failures import first_failure
 from cdar_dagster.standalone.follow import OnWork, following
 from cdar_dagster.standalone.instance import dagster_home, forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import remember
@@ -25,6 +26,7 @@ from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.query import open_results
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
+from cdar_dagster.study.policy import Policy
 
 _QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -72,12 +74,13 @@ def _failure(
     A step whose process was killed could not keep the account, so that is done here.
     """
     error = first_failure(result.all_events)
-    if not study.is_live or isinstance(error, StoreError) or was_stopped(error):
+    if isinstance(error, AttentionError | StoppedError | StoreError) or not is_traded(study):
         return error
     if not _night_published_by(study, result.run_id):
         fail_safe(study, instance, result.run_id, str(error), lambda: None)
     night = _night_published_by(study, result.run_id)
-    return AttentionError(str(error)) if study.account and night and night.attention else error
+    is_account = night and night.policy and Policy.model_validate_json(night.policy).is_account
+    return AttentionError(str(error)) if is_account and night and night.attention else error
 
 
 def _night_published_by(study: Study, dagster_run_id: str) -> TargetStatus | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 
 from cdar_dagster.errors import InputError, StoreError
-from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store import schema, snapshots, user_objects
 from cdar_dagster.store.layout import Layout, is_url
 from cdar_dagster.store.mirror import Mirrored
 from cdar_dagster.store.remote import Remote
@@ -51,21 +51,41 @@ def open_study_results(place: str, study: str) -> Iterator[Connection]:
     with _latest(place) as layout, ExitStack() as stack:
         db = stack.enter_context(_read_only(layout))
         if db.sql("SELECT study FROM runs WHERE is_latest").fetchall() != [(study,)]:
-            copy = Layout(Path(stack.enter_context(tempfile.TemporaryDirectory())))
-            snapshots.copy_published(layout, copy.results)
+            copy = _migrated_copy(layout, stack)
             if not _show_study(copy.results, study):
                 raise InputError(f"The study {study!r} has no results in {place}. Refresh it first.")
             db = stack.enter_context(_read_only(copy))
         yield db
 
 
+@contextmanager
+def open_current_results(place: str | os.PathLike[str]) -> Iterator[Connection]:
+    """As `open_results`, but results of an earlier format are shown in today's. They are left as they are."""
+    with _latest(place) as layout, ExitStack() as stack:
+        db = stack.enter_context(_read_only(layout))
+        if schema.format_version(db) < len(schema.migrations()):
+            db = stack.enter_context(_read_only(_migrated_copy(layout, stack)))
+        yield db
+
+
+def _migrated_copy(layout: Layout, stack: ExitStack) -> Layout:
+    """In a temporary folder, which lasts as long as the stack."""
+    copy = Layout(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+    snapshots.copy_published(layout, copy.results)
+    with schema.connect(copy.results) as db:
+        version = schema.checked_version(db, layout.results)
+        if version < len(schema.migrations()):
+            user_objects.free_own_names(db)
+            schema.migrate(db, version)
+            schema.add_views_and_comments(db)
+    return copy
+
+
 def _show_study(copy: Path, study: str) -> bool:
     """False if the file has no run of it."""
     with schema.connect(copy) as db:
-        schema.migrate(db, schema.checked_version(db, copy))
-        db.execute("DROP VIEW IF EXISTS history.latest")
         runs = f"FROM history.runs WHERE study = {schema.literal(study)}"
-        db.execute(f"CREATE VIEW history.latest AS SELECT run_id {runs} ORDER BY loaded_at DESC LIMIT 1")
+        db.execute(f"CREATE OR REPLACE VIEW history.latest AS SELECT run_id {runs} ORDER BY loaded_at DESC LIMIT 1")
         return bool(db.sql(runs).fetchall())
 
 

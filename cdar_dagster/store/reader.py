@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.results.base import R, Table
 from cdar_dagster.results.runs import RunRecord
+from cdar_dagster.store import schema
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,12 @@ class Reader:
         """
         condition = " AND ".join(f"{column} = ?" for column in equal) or "true"
         columns = "* EXCLUDE run_id" if "run_id" in equal and kind is not RunRecord else "*"
-        rows = self.frame(f"SELECT {columns} FROM history.{kind.table} WHERE {condition}", *equal.values())
+        rows = self.frame(f"SELECT {columns} FROM {schema.stored(kind.table)} WHERE {condition}", *equal.values())
         return Table(kind, rows).in_order(rankings or {})
+
+    def of_run(self, kind: type[R], run: RunRecord, rankings: Mapping[str, Sequence[object]] | None = None) -> Table[R]:
+        """A run's rows. Those of its research may be shared with other runs."""
+        return self.table(kind, rankings, run_id=run.fit_key if schema.is_of_fit(kind.table) else run.run_id)
 
     def run(self, run_id: str) -> RunRecord | None:
         """None if that run is not kept."""

@@ -93,7 +93,8 @@ def _set_aside(layout: Layout) -> None:
     layout.kept.mkdir(exist_ok=True)
     kept = layout.kept / dt.datetime.now(dt.UTC).strftime("before_restore_%Y%m%dT%H%M%S_%f.duckdb")
     disk.replace(layout.staging, kept)
-    with suppress(duckdb.Error), schema.connect(kept) as db:  # it has its views already if it began as a snapshot
+    with suppress(duckdb.Error), schema.connect(kept) as db:
+        schema.migrate(db, schema.format_version(db))
         schema.add_views_and_comments(db)
     kept.touch()
     log.warning(

@@ -1,5 +1,8 @@
 """The database's schema: reads the tables, views and comments from `sql/`, and migrates a file to them.
 
+A table of research is stored as `fit_<name>`, once for each fit, and a view of its plain name shows it under every run
+that uses the fit. Here, `name` is the plain one.
+
 No column holds empty lists. DuckDB 1.0 cannot read them as 2.0 writes them.
 """
 
@@ -15,13 +18,15 @@ from duckdb import DuckDBPyConnection as Connection
 from cdar_dagster.errors import StoreError
 from cdar_dagster.package import bundled, code_version
 
-_TABLE = re.compile(r"^CREATE TABLE history\.(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
+_FIT = "fit_"
+_TABLE = re.compile(r"^CREATE TABLE history\.(?:fit_)?(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
 _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
-_ADDED = re.compile(r"^ALTER TABLE history\.(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
-_REWORDED = re.compile(r"^COMMENT ON \w+ history\.([\w.]+) IS '(.+)';$", re.MULTILINE)
-_VIEW = re.compile(r"^CREATE VIEW (\w+\.\w+) AS [^;]*?FROM (history\.\w+)", re.MULTILINE)
-_VIEW_OF_COLUMNS = re.compile(r"^CREATE VIEW main\.(\w+) AS SELECT ([\w, ]+) FROM history\.(\w+)", re.MULTILINE)
-_OBJECT = re.compile(r"^CREATE (TABLE|VIEW) (\w+\.\w+)", re.MULTILINE)
+_ADDED = re.compile(r"^ALTER TABLE history\.(?:fit_)?(\w+) ADD COLUMN (\w+) ([\w\[\]]+);  -- (.+)$", re.MULTILINE)
+_REWORDED = re.compile(r"^COMMENT ON \w+ history\.(?:fit_)?([\w.]+) IS '(.+)';$", re.MULTILINE)
+_STORED = re.compile(r"^(?:CREATE TABLE history\.|ALTER TABLE history\.\w+ RENAME TO )(\w+)", re.MULTILINE)
+_VIEW_OF_COLUMNS = re.compile(
+    r"^CREATE OR REPLACE VIEW main\.(\w+) AS SELECT ([\w, ]+) FROM history\.(\w+)", re.MULTILINE
+)
 
 
 @dataclass(frozen=True)
@@ -70,8 +75,24 @@ def tables() -> dict[str, Table]:
     return found
 
 
+@cache
+def stored_names(version: int | None = None) -> dict[str, str]:
+    """By the name of each table that a format has, the name that it is stored under in `history`."""
+    return {stored.removeprefix(_FIT): stored for stored in _STORED.findall("\n".join(migrations()[:version]))}
+
+
+def stored(name: str) -> str:
+    """The qualified name of the table that holds these rows."""
+    return f"history.{stored_names()[name]}"
+
+
+def is_of_fit(name: str) -> bool:
+    """Whether a table holds research, whose `run_id` is the `fit_key` of every run that uses it."""
+    return stored_names()[name] != name
+
+
 def run_tables() -> list[str]:
-    """The tables whose rows belong to a run, and are pruned with it. Their first column is `run_id`."""
+    """The tables whose rows belong to a run or its fit, and are pruned with it. Their first column is `run_id`."""
     return [name for name, table in tables().items() if table.columns[0].name == "run_id"]
 
 
@@ -92,11 +113,12 @@ def columns(view: str) -> tuple[Column, ...]:
 @cache
 def own_objects(version: int | None = None) -> dict[str, str]:
     """The qualified name of each table and view that a snapshot of a format is given, and which of the two it is."""
-    found = {name: kind for kind, name in _OBJECT.findall("\n".join(migrations()[:version]))}
-    for name, source in _VIEW.findall(_views()):
-        if source in found:
-            found[name] = "VIEW"
-    return found
+    names = stored_names(version)
+    found = {f"history.{table}": "TABLE" for table in names.values()}
+    views = ["history.latest", *(["main.target"] if "target_log" in names else [])]
+    views += [f"history.{name}" for name, table in names.items() if table != name]
+    views += [f"main.{name}" for name in (*run_tables(), *log_tables()) if name in names]
+    return found | dict.fromkeys(views, "VIEW")
 
 
 def format_version(db: Connection) -> int:
@@ -129,10 +151,10 @@ def migrate(db: Connection, version: int) -> None:
 
 
 def add_views_and_comments(db: Connection) -> None:
-    """Give an empty snapshot the views that users query, and a comment on every table, view and column."""
+    """Give a migrated file the views that users query, and a comment on every table, view and column."""
     statements = [_views()]
     for name, table in tables().items():
-        for target in (f"history.{name}", f"main.{name}"):
+        for target in dict.fromkeys([stored(name), f"history.{name}", f"main.{name}"]):
             if kind := own_objects().get(target):
                 statements.append(f"COMMENT ON {kind} {target} IS {literal(table.comment)};")
                 statements += [f"COMMENT ON COLUMN {target}.{c.name} IS {literal(c.comment)};" for c in table.columns]
@@ -151,12 +173,28 @@ def literal(text: object) -> str:
 
 @cache
 def _views() -> str:
-    """`views.sql`, and a plain view for each table that has none there: the latest run's rows, or a whole log."""
+    """`views.sql`, and a view for each table that has none there: the latest run's rows, or a whole log."""
     written = (bundled("sql") / "views.sql").read_text("utf-8")
-    of_latest_run = dict.fromkeys(run_tables(), " SEMI JOIN history.latest USING (run_id)")
-    plain = [
-        f"CREATE VIEW main.{name} AS FROM history.{name}{of_latest_run.get(name, '')};"
-        for name in (*run_tables(), *log_tables())
-        if f"CREATE VIEW main.{name} " not in written
+    queries = {f"main.{name}": f"FROM history.{name}" for name in log_tables()}
+    for name in run_tables():
+        if is_of_fit(name):
+            queries[f"history.{name}"] = _of_each_run(name, "true")
+            queries[f"main.{name}"] = _of_each_run(name, "runs.run_id IN (FROM history.latest)")
+        else:
+            queries[f"main.{name}"] = f"FROM history.{name} SEMI JOIN history.latest USING (run_id)"
+    made = [
+        f"CREATE OR REPLACE VIEW {view} AS {query};"
+        for view, query in queries.items()
+        if f"VIEW {view} AS" not in written
     ]
-    return "\n".join([written, *plain])
+    return "\n".join([written, *made])
+
+
+def _of_each_run(name: str, condition: str) -> str:
+    """The query for a table of research. It keeps the order of storage, which a join would lose."""
+    columns = ", ".join(f'fit."{column.name}"' for column in tables()[name].columns[1:])
+    return (
+        f"SELECT runs.run_id, {columns} FROM {stored(name)} AS fit "
+        f"JOIN history.runs ON fit.run_id = coalesce(runs.fit_rows_id, runs.run_id) "
+        f"WHERE {condition} ORDER BY runs.loaded_at, fit.rowid"
+    )

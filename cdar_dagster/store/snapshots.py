@@ -11,7 +11,7 @@ import datetime as dt
 import logging
 import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +20,10 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster import disk
+from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.store import schema, user_objects
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.writing import is_among
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,9 @@ def new_draft(layout: Layout) -> Draft:
     return Draft(folder / layout.results.name)
 
 
-def build(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection], None], report: str | None) -> Draft:
+def build(
+    layout: Layout, runs: Collection[RunRecord], finish: Callable[[Connection], None], report: str | None
+) -> Draft:
     """From these runs of the staging store and its logs, as `finish` changes them, and a report if one is given."""
     draft = new_draft(layout).database
     carried = _start_from_published(layout, draft)
@@ -54,11 +58,13 @@ def build(layout: Layout, run_ids: Iterable[str], finish: Callable[[Connection],
         shutil.copyfile(_blank(layout), draft)
     with schema.connect(draft) as db:
         db.execute(f"ATTACH {schema.literal(layout.staging)} AS staging (READ_ONLY)")
-        # Not a subquery, through which DuckDB would shuffle the rows that people then query with no ORDER BY.
-        is_kept = f"list_contains([{', '.join(map(schema.literal, run_ids))}], run_id)"
+        of_runs = is_among("run_id", {run.run_id for run in runs})
+        of_fits = is_among("run_id", {run.fit_key for run in runs})
+        kept = {name: of_fits if schema.is_of_fit(name) else of_runs for name in schema.run_tables()}
+        kept |= dict.fromkeys(schema.log_tables(), "true")
         statements = [
-            *(f"INSERT INTO history.{t} BY NAME FROM staging.history.{t} WHERE {is_kept}" for t in schema.run_tables()),
-            *(f"INSERT INTO history.{t} BY NAME FROM staging.history.{t}" for t in schema.log_tables()),
+            f"INSERT INTO {schema.stored(name)} BY NAME FROM staging.{schema.stored(name)} WHERE {condition}"
+            for name, condition in kept.items()
         ]
         db.begin()
         db.execute(";".join(statements))

@@ -20,7 +20,7 @@ from cdar_dagster.store import mirror, recovery, schema, snapshots
 from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.reader import Reader
-from cdar_dagster.store.writing import PublishChanges, delete_runs, insert
+from cdar_dagster.store.writing import FIT_KEY, PublishChanges, delete_runs, insert
 
 # Runs that were begun and never published are kept for a while, since they may still be going.
 _UNFINISHED_RUNS = 5
@@ -33,22 +33,21 @@ class StagingStore(Reader):
     _layout: Layout
     _close: Callable[[], None]
 
-    def begin_run(
-        self, record: RunRecord, source_tables: Callable[[], Iterable[Table[Any]]], fit_tables: Iterable[str] = ()
-    ) -> RunRecord:
+    def begin_run(self, record: RunRecord, curves: Callable[[], Table[Any]], others: Iterable[Table[Any]]) -> RunRecord:
         """Record that a run's inputs were read. A run that is already known keeps its rows.
 
-        A new one gets `source_tables`, and a copy of the rows that its `fit_run_id` has in `fit_tables`.
+        A new one gets the tables `others`, and the fitted `curves` unless its fit is stored already.
         """
         with _transaction(self.db):
             if known := self.run(record.run_id):
-                record = replace(record, finished_at=known.finished_at, fit_run_id=known.fit_run_id)
+                record = replace(record, fit_run_id=known.fit_run_id, fit_rows_id=known.fit_rows_id)
+                record = replace(record, finished_at=known.finished_at)
                 self.db.execute("DELETE FROM history.runs WHERE run_id = ?", [record.run_id])
             else:
-                for table in source_tables():
+                if not self._run_ids(f"{FIT_KEY} = ?", record.fit_key):
+                    insert(self.db, curves(), record.fit_key)
+                for table in others:
                     insert(self.db, table, record.run_id)
-                if record.fit_run_id:
-                    self._copy_rows(fit_tables, record.fit_run_id, record.run_id)
             insert(self.db, Table(RunRecord, [record]))
             delete_runs(self.db, self._run_ids("finished_at IS NULL")[_UNFINISHED_RUNS:])
         return record
@@ -86,21 +85,22 @@ class StagingStore(Reader):
             "finished_at IS NOT NULL AND study = ? AND loaded_at > ?", record.study, record.loaded_at
         )
 
-    def finished_partitions(self, run_id: str, asset: str) -> set[str]:
-        return {row.partition_key for row in self.table(Progress, run_id=run_id, asset=asset)}
+    def finished_partitions(self, record: RunRecord, asset: str) -> set[str]:
+        return set(self.table(Progress, run_id=record.fit_key, asset=asset).frame["partition_key"])
 
     def write(self, run_id: str, asset: str, partitions: Mapping[str, Result], skipped: str | None = None) -> None:
         """Add each partition's result, unless another process has added that partition already."""
         with _transaction(self.db):
-            if self.run(run_id) is None:
+            record = self.run(run_id)
+            if record is None:
                 raise StoreError("Newer runs have displaced this one. Refresh the study again.")
-            finished = self.finished_partitions(run_id, asset)
+            finished = self.finished_partitions(record, asset)
             new = {key: result for key, result in partitions.items() if key not in finished}
             if results := list(new.values()):
                 for table in type(results[0]).merge(results).tables().values():
-                    insert(self.db, table, run_id)
+                    insert(self.db, table, record.fit_key)
             progress = [Progress(asset=asset, partition_key=key, skipped=skipped) for key in new]
-            insert(self.db, Table(Progress, progress), run_id)
+            insert(self.db, Table(Progress, progress), record.fit_key)
 
     def publish(
         self, record: RunRecord, report: str, keep_runs: int, results: Iterable[Result], spared: Collection[str] = ()
@@ -124,7 +124,8 @@ class StagingStore(Reader):
         is_published = "(finished_at IS NOT NULL OR run_id = ?)"
         of_study = self._run_ids(f"{is_published} AND study = ?", record.run_id, record.study)
         pruned = set(of_study[keep_runs:]) - {*spared, publication.shown_run_id}
-        kept = set(self._run_ids(is_published, record.run_id)) - pruned
+        published = Table(RunRecord, self.frame(f"FROM history.runs WHERE {is_published}", record.run_id))
+        kept = [run for run in published if run.run_id not in pruned]
         self._close()  # the snapshot attaches this file
         draft = snapshots.build(self._layout, kept, changes.apply, report if is_latest else None)
         mirror.publish(self._layout, draft)
@@ -139,11 +140,6 @@ class StagingStore(Reader):
         """Of the runs that meet a condition, the last read first."""
         query = f"SELECT run_id FROM history.runs WHERE {condition} ORDER BY loaded_at DESC"
         return self.frame(query, *parameters)["run_id"].to_list()
-
-    def _copy_rows(self, tables: Iterable[str], from_run: str, to_run: str) -> None:
-        rows = f"SELECT * REPLACE ({schema.literal(to_run)} AS run_id)"
-        of_run = f"WHERE run_id = {schema.literal(from_run)}"
-        self.db.execute(";".join(f"INSERT INTO history.{t} {rows} FROM history.{t} {of_run}" for t in tables))
 
 
 @contextmanager

@@ -32,15 +32,22 @@ def digest(db: Connection) -> str:
     return hashlib.sha256(repr(found).encode()).hexdigest() if found else ""
 
 
-def drop_own_objects(db: Connection) -> None:
-    """Drop the store's own objects, and rename those of the user's that have taken the name of one."""
+def free_own_names(db: Connection) -> list[str]:
+    """Add `_yours` to each of the user's objects that has the name of one of today's format. Returns those names."""
     renamed = []
     for kind, schema_name, name, _ in _users_objects(db):
         if kind != "MACRO" and f"{schema_name}.{name}".lower() in schema.own_objects():
             db.execute(f"ALTER {kind} {schema_name}.{name} RENAME TO {name}_yours")
             renamed.append(name)
+    return renamed
+
+
+def drop_own_objects(db: Connection) -> None:
+    """Drop the store's own objects, and rename those of the user's that have taken the name of one."""
+    ours = schema.own_objects(schema.format_version(db))
+    renamed = free_own_names(db)
     db.begin()
-    for name, kind in reversed(schema.own_objects().items()):
+    for name, kind in reversed(ours.items()):
         db.execute(f"DROP {kind} IF EXISTS {name}")
     db.commit()
     for name in renamed:

@@ -1,7 +1,7 @@
 """The statements that change a results database, be it the staging store or a draft of a snapshot."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,9 @@ from duckdb import DuckDBPyConnection as Connection
 from cdar_dagster.results.base import Result, Table
 from cdar_dagster.results.runs import Publication
 from cdar_dagster.store import schema
+
+FIT_KEY = "coalesce(fit_rows_id, run_id)"
+"""`RunRecord.fit_key`, in SQL."""
 
 
 class _ArrowStream:
@@ -25,12 +28,27 @@ def insert(db: Connection, table: Table[Any], run_id: str | None = None) -> None
     if table:
         rows = table.frame.with_columns(run_id=pl.lit(run_id)) if run_id else table.frame
         db.register("incoming", _ArrowStream(rows))
-        db.execute(f"INSERT INTO history.{table.kind.table} BY NAME FROM incoming")
+        db.execute(f"INSERT INTO {schema.stored(table.kind.table)} BY NAME FROM incoming")
 
 
-def delete_runs(db: Connection, run_ids: Iterable[str]) -> None:
-    for run_id in map(schema.literal, run_ids):
-        db.execute(";".join(f"DELETE FROM history.{table} WHERE run_id = {run_id}" for table in schema.run_tables()))
+def delete_runs(db: Connection, run_ids: Collection[str]) -> None:
+    """A fit's research goes with the last run that uses it."""
+    if not run_ids:
+        return
+    is_deleted = is_among("run_id", run_ids)
+    unused_fits = f"SELECT {FIT_KEY} FROM history.runs GROUP BY ALL HAVING bool_and({is_deleted})"
+    fit_keys = [key for (key,) in db.sql(unused_fits).fetchall()]
+    statements = [
+        f"DELETE FROM {schema.stored(name)} WHERE {is_among('run_id', keys)}"
+        for name in schema.run_tables()
+        if (keys := fit_keys if schema.is_of_fit(name) else run_ids)
+    ]
+    db.execute(";".join(statements))
+
+
+def is_among(column: str, values: Iterable[str]) -> str:
+    """A condition in SQL. It is no subquery, through which DuckDB would shuffle rows that are copied."""
+    return f"list_contains([{', '.join(map(schema.literal, values))}], {column})"
 
 
 @dataclass(frozen=True)
@@ -49,7 +67,7 @@ class PublishChanges:
                 if name in schema.log_tables():
                     insert(db, table)
                 else:
-                    db.execute(f"DELETE FROM history.{name} WHERE run_id = ?", [self.run_id])
+                    db.execute(f"DELETE FROM {schema.stored(name)} WHERE run_id = ?", [self.run_id])
                     insert(db, table, self.run_id)
         db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [self.finished_at, self.run_id])
         db.execute("DELETE FROM history.publication")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cdar_dagster.risk.account import Floor
-from cdar_dagster.study.base import NonNegative, Positive, Settings
+from cdar_dagster.study.base import NonNegative, Positive, Role, Settings
 from cdar_dagster.study.source import Source
 
 Refit = Literal["night", "week", "month", "quarter"]
@@ -20,9 +20,9 @@ class AccountSettings(Settings):
     max_drawdown: Positive | None = None
     """It is lost past this. By default a stated `mandate.shutdown_drawdown`, else the mandate's MaxDD limit, else
     0.2."""
-    drawdown: Annotated[float, Field(ge=0, lt=1)] = 0
+    drawdown: Annotated[float, Field(ge=0, lt=1), Role.NIGHTLY] = 0
     """How far under its peak it stood when the book began, or began afresh."""
-    equity: Source | None = None
+    equity: Annotated[Source | None, Role.NIGHTLY] = None
     """Its real value, which outranks the model's book.
 
     It is read as a `source` is, must be one curve, and has `values: equity` unless you say otherwise. Its returns are
@@ -39,7 +39,7 @@ class AccountSettings(Settings):
     the start. The start is the book's first peak."""
     daily_loss: Positive | None = None
     """It is also lost if one period takes this much. This changes no size until then."""
-    profit_target: Positive | None = None
+    profit_target: Annotated[Positive | None, Role.NIGHTLY] = None
     """The gain from the start whose chance is reported."""
     brake: Annotated[float, Field(ge=0, lt=1)] | None = 0
     """The size falls from this share of `max_drawdown`, linearly to nothing at that level. `null` keeps full size."""
@@ -58,7 +58,7 @@ class AccountSettings(Settings):
     markets, the release or the start of the history change. Between refits nothing is solved, and the research tables
     stay those of the last.
     """
-    renamed: dict[str, str] = Field(default_factory=dict)
+    renamed: Annotated[dict[str, str], Role.NIGHTLY] = Field(default_factory=dict)
     """For each market that has been renamed, its old name and its new one.
 
     Use the new one in your other settings. The record moves to it. The source and the holdings may keep earlier rows

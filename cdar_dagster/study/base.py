@@ -1,6 +1,7 @@
 """The base class of all settings, and the field types that they share."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from enum import Enum, auto
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -32,6 +33,30 @@ NonNegative = Annotated[float, Field(ge=0)]
 # Dagster cannot load a Component whose JSON schema holds a tuple, so a range is described as a list.
 _PAIR_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
 Range = Annotated[tuple[float, float], AfterValidator(_check_ascending), WithJsonSchema(_PAIR_SCHEMA)]
+
+
+class Role(Enum):
+    """What a setting affects. A field states it in its annotation, as in `out: Annotated[str, Role.OPERATION]`.
+
+    One that states none has the role of its section. At the top that is `WEIGHTS`, which assumes the most.
+    """
+
+    WEIGHTS = auto()
+    """The allocation's weights."""
+    EVIDENCE = auto()
+    """The frontiers and the tests, but not the allocation's weights."""
+    POLICY = auto()
+    """How the account is sized, and so the tests that replay it."""
+    READING = auto()
+    """How the source's numbers become returns."""
+    SPAN = auto()
+    """The rule that chooses the fit's markets and dates."""
+    START = auto()
+    """The fit's first date, which a rolling window may move every night."""
+    NIGHTLY = auto()
+    """What is read afresh each night. By itself, a change in it calls for no new fit."""
+    OPERATION = auto()
+    """How the study runs, and none of the fit's figures."""
 
 
 def _keep_summary_only(schema: dict[str, Any]) -> None:
@@ -89,6 +114,26 @@ class Settings(BaseModel):
             return cls.model_validate(settings)
         except ValidationError as error:
             raise InputError(explain(error, cls, settings)) from None
+
+
+def with_roles(settings: Settings, roles: Collection[Role], usual: Role = Role.WEIGHTS) -> dict[str, Any]:
+    """The settings that have one of these roles, as JSON values. `usual` is the role of those that state none."""
+    chosen = {}
+    for name, dumped in settings.model_dump(mode="json").items():
+        annotations = type(settings).model_fields[name].metadata
+        role = next((each for each in annotations if isinstance(each, Role)), usual)
+        value = getattr(settings, name)
+        if isinstance(value, Settings):
+            if section := with_roles(value, roles, role):
+                chosen[name] = section
+        elif role in roles:
+            chosen[name] = dumped
+    return chosen
+
+
+def differ_in(one: Settings, other: Settings, *roles: Role) -> bool:
+    """Whether two studies differ in a setting that has one of these roles."""
+    return with_roles(one, roles) != with_roles(other, roles)
 
 
 def switch(model: type[Settings]) -> BeforeValidator:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cdar_dagster.study.base import NonNegative, Positive, Range, Settings
+from cdar_dagster.study.base import NonNegative, Positive, Range, Role, Settings
 
 
 class Group(Settings):
@@ -38,7 +38,7 @@ class Constraints(Settings):
     """The margin that a weight of 1 ties up, as a fraction of capital: for all markets, or for each."""
     max_margin: NonNegative | None = None
     """The highest margin-to-equity ratio: the total of `margins` that the weights tie up."""
-    current_weights: dict[str, float] | None = None
+    current_weights: Annotated[dict[str, float] | None, Role.NIGHTLY] = None
     """What is held now. A market that is not named is not held. `holdings` supplies it instead."""
     max_turnover: NonNegative | None = None
     """The highest sum of absolute changes from `current_weights`."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from cdar_dagster.risk.measures import MAXDD, Measure
-from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings
+from cdar_dagster.study.base import Alpha, NonNegative, Positive, Role, Settings
 from cdar_dagster.study.risks import Kind, Share, measure_of
 
 Objective = Literal["max_reward", "min_risk", "max_ratio", "max_utility", "max_growth", "risk_parity"]
@@ -101,21 +101,21 @@ class Mandate(Settings):
     """
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
     """For how long they must hold, from a fresh peak."""
-    shutdown_drawdown: Positive = Field(default_factory=_default_shutdown)
+    shutdown_drawdown: Annotated[Positive, Role.POLICY] = Field(default_factory=_default_shutdown)
     """The account is lost past this drawdown. By default the limit on MaxDD or, with none, 0.2."""
-    warning_drawdown: Positive = Field(
+    warning_drawdown: Annotated[Positive, Role.POLICY] = Field(
         default_factory=lambda earlier_fields: default_warning(earlier_fields.get("shutdown_drawdown", USUAL_SHUTDOWN))
     )
     """A check warns when the book's drawdown passes this. By default three quarters of the shut-down level."""
-    max_underwater_days: Positive = 365
+    max_underwater_days: Annotated[Positive, Role.POLICY] = 365
     """A check warns when the book has been under water for longer."""
-    brake: Annotated[float, Field(ge=0, lt=1)] | None = None
+    brake: Annotated[Annotated[float, Field(ge=0, lt=1)] | None, Role.POLICY] = None
     """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level.
 
     `walk_forward_brake` shows the rule without the brake and with it, after costs. There, each period is sized by the
     drawdown at the end of the one before.
     """
-    fresh_start: dt.date | None = None
+    fresh_start: Annotated[dt.date | None, Role.OPERATION] = None
     """Count the book, and so its drawdown, from the first period after this date. It takes effect once the data has
     reached that date."""
 

@@ -15,30 +15,36 @@ class Guards(Settings):
     A usual move is a market's median one. Some guards have no setting.
 
     `dates_are_plausible` fails if a date is in the future, or follows the last by three times the longest gap and a
-    week. `holdings_are_plausible` fails if a holding is five times the largest weight so far.
+    week. `holdings_are_plausible` fails if a holding is five times the largest weight so far, or if corrected holdings
+    for booked days would raise the size by more than the band.
 
-    `limits_are_steady` fails if a limit is newly above 1. With an account or a brake, also if one has more than doubled
-    or halved. With an account, also if it or a limit is gone, the brake is weaker, a cost has more than doubled, or its
-    `floor`, its `drawdown` or the capital of its value has changed.
+    `limits_are_steady` fails if a limit is newly above 1. Once an account or a brake has held a target for a period, it
+    also fails on an edit of the policy that is not plainly tighter, even with `guards: false`.
+
+    `feed_is_fresh` fails if a feed is older than its `max_age_days`. With `account` and no `source.max_age_days`, it
+    fails if the source's last date has not changed for a week on the clock, or for three periods if that is longer.
 
     If Dagster has an earlier target and the results have no record of one, the guard `record_is_kept` withholds. With
     an account, a brake or a remote, it must be Dagster's latest target, unless you have copied a backup over the
     results since.
     """
 
+    derived_defaults = ("stale_periods",)
+
     outlier: Positive = 2
     """For `no_outlier`: a new or changed return, in multiples of its market's largest before. The largest counts as at
     most 40 usual moves, and a market needs 12 moves first."""
     restated: NonNegative = 0.1
     """For `history_not_restated`: a change in one past return of a market, or in their sum, in usual moves. Its last
-    five periods may settle by one."""
+    five periods may settle by one. Its very last, which may be an intraday value, may change as far as `outlier` lets a
+    new return move."""
     lost_periods: Annotated[int, Field(ge=0)] = 0
     """For `history_not_lost`: the periods that may be gone from the source or the fit. A rolling window may drop as
     many as it gains."""
     stale_periods: Annotated[int, Field(ge=0)] = 2
-    """For `no_stale_market`: the periods that a market may be behind the others. It also fails if a market is flat for
-    over twice as long as ever before. One that reports less often may miss one report. With `span: all`, usual gaps are
-    allowed."""
+    """For `no_stale_market`: the periods that a market may be behind the others. Unless it is stated, daily data gets
+    5, for holidays. It also fails if a market is flat for over twice as long as ever before. One that reports less
+    often may miss one report. With `span: all`, usual gaps are allowed."""
     weights_moved: NonNegative = 0.35
     """For `weights_are_steady`: the weight traded, as a share of the mix and the new allocation together. Without
     `account`, it is compared only under the same settings."""

@@ -2,11 +2,11 @@
 
 import datetime as dt
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from cdar_dagster.study.base import NonNegative, Positive, Settings
+from cdar_dagster.study.base import NonNegative, Positive, Role, Settings, with_roles
 
 Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
 
@@ -77,7 +77,7 @@ class Holdings(Settings):
 class Source(Settings):
     """Where the curves are, and what their numbers mean. With no `path`, the built-in sample."""
 
-    path: str | tuple[str, ...] = ()
+    path: Annotated[str | tuple[str, ...], Role.NIGHTLY] = ()
     """Files, folders or globs.
 
     A file with one column of values takes the file's name if it is one of several, or if its header is a word such as
@@ -148,15 +148,15 @@ class Source(Settings):
     """Settles numbers such as 1.234."""
     encoding: str | None = None
     """The code page of text that is not Unicode, such as cp1251."""
-    table: str | None = None
+    table: Annotated[str | None, Role.NIGHTLY] = None
     """The table or view to read, where `path` is a DuckDB file.
 
     The file is opened read-only. Columns of other types than dates, numbers and text, such as `INTERVAL`, count as
     text. An infinite date is an error in the column of dates, and ignored elsewhere.
     """
-    query: str | None = None
+    query: Annotated[str | None, Role.NIGHTLY] = None
     """A query to read in place of `table`."""
-    query_folder: str = "."
+    query_folder: Annotated[str, Role.NIGHTLY] = "."
     """Where the files that `query` names are; by default the project. The sensor does not watch them."""
     time_zone: str | None = None
     """The zone whose days a DuckDB TIMESTAMPTZ falls on, such as Europe/Berlin. By default, UTC.
@@ -165,20 +165,20 @@ class Source(Settings):
     refused if weekends or summer time bear that out, and get a warning if nothing tells. `time_zone` also holds for
     casts in `query`.
     """
-    span: Literal["common", "all"] = "common"
+    span: Annotated[Literal["common", "all"], Role.SPAN] = "common"
     """Keep the dates that all markets cover, or treat a market as flat outside its life."""
-    min_history_years: Positive | None = None
+    min_history_years: Annotated[Positive | None, Role.SPAN] = None
     """A market with less history is left out of the fit, and shortens no other.
 
     Settings may still name it. If it is held, it counts in the book and the target sells it, outside any trade limit.
     """
-    start: dt.date | None = None
+    start: Annotated[dt.date | None, Role.START] = None
     """The first period to keep."""
-    end: dt.date | None = None
+    end: Annotated[dt.date | None, Role.NIGHTLY] = None
     """The last period to keep."""
-    deps: tuple[str, ...] = ()
+    deps: Annotated[tuple[str, ...], Role.OPERATION] = ()
     """The keys of the assets that make this source, such as `warehouse/daily_pnl`, so that lineage joins your graph."""
-    max_age_days: NonNegative | None = None
+    max_age_days: Annotated[NonNegative | None, Role.OPERATION] = None
     """Withhold a new target when the last period is older than this."""
 
     @property
@@ -195,13 +195,13 @@ class Source(Settings):
 
     def reads_like(self, other: Self) -> bool:
         """Whether both make the same curves of the same numbers, wherever those are and whichever dates are kept."""
-        aside = {"path", "table", "query", "query_folder", "start", "end", "deps", "max_age_days"}
-        return self.model_dump(exclude=aside) == other.model_dump(exclude=aside)
+        roles = Role.READING, Role.SPAN
+        return with_roles(self, roles, Role.READING) == with_roles(other, roles, Role.READING)
 
     def spans_like(self, other: Self) -> bool:
         """Whether both choose the start of the fit, and its markets, by the same rules."""
-        rules = {"span", "start", "min_history_years"}
-        return self.model_dump(include=rules) == other.model_dump(include=rules)
+        roles = Role.SPAN, Role.START
+        return with_roles(self, roles, Role.READING) == with_roles(other, roles, Role.READING)
 
     @property
     def is_sample(self) -> bool:

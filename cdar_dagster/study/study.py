@@ -1,15 +1,16 @@
 """The settings of a whole study."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from cdar_dagster.risk.account import Account
 from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.study.account import AccountSettings
-from cdar_dagster.study.base import Alpha, NonNegative, Positive, Settings, switch
+from cdar_dagster.study.base import Alpha, NonNegative, Positive, Role, Settings, switch, with_roles
 from cdar_dagster.study.constraints import Constraints
 from cdar_dagster.study.mandate import Mandate, default_warning
 from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor, checked_url
@@ -19,21 +20,6 @@ from cdar_dagster.study.validation import Bootstrap, WalkForward
 SAMPLE = "sample"
 """The name of the study that runs when no file or config is given."""
 PAPER_ALPHAS = (1.0, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2, 0.0)
-# The settings that change how a study runs but none of its figures, in the form of pydantic's `exclude`.
-_OPERATIONAL: dict[str, Any] = {
-    "out": True,
-    "remote": True,
-    "keep_runs": True,
-    "schedule": True,
-    "sensor": True,
-    "genetic_check": True,
-    "execution": True,
-    "report": True,
-    "guards": True,
-    "refresh_on_deps": True,
-    "source": {"deps", "max_age_days"},
-    "mandate": {"fresh_start"},
-}
 
 
 class Levels(Settings):
@@ -101,17 +87,17 @@ class Study(Constraints):
         'results/trend'
     """
 
-    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")] = "study"
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$"), Role.POLICY] = "study"
     """Prefixes the asset keys, and names the job `<name>_refresh`."""
-    source: Source = Source()
+    source: Annotated[Source, Role.READING] = Source()
     """The curves. By default, the built-in sample."""
-    out: str | None = None
+    out: Annotated[str | None, Role.OPERATION] = None
     """The results folder; by default `results/<name>`, and `./results` for `cdar`. Give each study its own.
 
     Studies that share a folder take turns as its latest run, with a warning, and each keeps its own history. Each one's
     resource shows its own latest run.
     """
-    remote: Annotated[str, AfterValidator(checked_url)] | None = None
+    remote: Annotated[Annotated[str, AfterValidator(checked_url)] | None, Role.OPERATION] = None
     """Where the results outlive the disk: an fsspec URL, such as `s3://bucket/trend`.
 
     The remote keeps the holdings file as it was last read, for runs that lack it, and the rows that `cdar adopt`
@@ -122,28 +108,30 @@ class Study(Constraints):
     """
     periods_per_year: Positive | None = None
     """Sets years to periods / this. By default, the dates tell."""
-    holdings: Holdings | None = None
+    holdings: Annotated[Holdings | None, Role.NIGHTLY] = None
     """What was held when. Its last date's rows take the place of `current_weights`."""
     mandate: Mandate = Mandate()
     """What the allocation must do. With none, it is the best-ratio portfolio at α = 0.95."""
-    account: Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None = None
+    account: Annotated[Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None, Role.POLICY] = None
     """Says that the target is traded. `true` takes every default."""
-    guards: Annotated[Guards | Literal[False], switch(Guards)] = Guards()
+    guards: Annotated[Guards | Literal[False], switch(Guards), Role.OPERATION] = Guards()
     """The thresholds of the guards. `false` turns all guards off, and the sample has none."""
-    alphas: Annotated[tuple[Alpha, ...], Field(min_length=1)] | None = None
+    alphas: Annotated[Annotated[tuple[Alpha, ...], Field(min_length=1)] | None, Role.EVIDENCE] = None
     """The α of each frontier; by default the paper's 1, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2 and 0. 1 is MaxDD and 0 is
     AvDD."""
-    levels: Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)] = 14
+    levels: Annotated[
+        Annotated[int, Field(ge=1, le=999)] | Annotated[tuple[Levels, ...], Field(min_length=1)], Role.EVIDENCE
+    ] = 14
     """How many evenly spaced risk limits each α has; or absolute limits by α, which replace `alphas`."""
-    walk_forward: Annotated[WalkForward | Literal[False], switch(WalkForward)] = WalkForward()
+    walk_forward: Annotated[WalkForward | Literal[False], switch(WalkForward), Role.EVIDENCE] = WalkForward()
     """The walk-forward test. `false` turns it off."""
     bootstrap: Annotated[Bootstrap | Literal[False], switch(Bootstrap)] = Bootstrap()
     """The block bootstrap. `false` turns it off."""
     solver: str = "lazy"
     """`lazy`, or an installed CVXPY solver for the full LP, such as `HIGHS` or `CLARABEL`."""
-    genetic_check: bool = False
+    genetic_check: Annotated[bool, Role.OPERATION] = False
     """Whether to check the best ratio against a genetic search (differential evolution), as the paper did."""
-    keep_runs: Annotated[int, Field(ge=1)] = 20
+    keep_runs: Annotated[int, Field(ge=1), Role.OPERATION] = 20
     """How many runs stay queryable, the latest included.
 
     The results folder takes about three times the size of that many runs.
@@ -151,20 +139,20 @@ class Study(Constraints):
     `cdar run` and `cdar ui` prune a Dagster instance inside it to that many runs, or ten if that is more, and spare any
     run that has not ended. Any other instance, with its step outputs, is yours to prune.
     """
-    report: Report = Report()
+    report: Annotated[Report, Role.OPERATION] = Report()
     """The report's title, currency and address."""
-    execution: Execution | None = None
+    execution: Annotated[Execution | None, Role.OPERATION] = None
     """By default the whole study runs in one process."""
-    schedule: Schedule | None = None
+    schedule: Annotated[Schedule | None, Role.OPERATION] = None
     """When to refresh. It starts switched on."""
-    refresh_on_deps: bool = False
+    refresh_on_deps: Annotated[bool, Role.OPERATION] = False
     """Whether to refresh, in one run, when any of `source.deps` has been materialized.
 
     It adds a sensor, which is switched on. It waits for the upstream run to end, and starts nothing while a blocking
     check on one of the `deps` has failed or raised, or one of them was not made. A second try that mends it starts the
     refresh. If an asset makes your `holdings`, list it in `deps` too.
     """
-    sensor: Annotated[Sensor | Literal[False], switch(Sensor)] | None = None
+    sensor: Annotated[Annotated[Sensor | Literal[False], switch(Sensor)] | None, Role.OPERATION] = None
     """Refresh when the source's files change. `true` takes every default."""
 
     @property
@@ -254,7 +242,9 @@ class Study(Constraints):
 
     def fit_settings(self, exclude: Iterable[str] = ()) -> str:
         """The settings that can change a figure, as JSON, less those named in `exclude`. Runs are hashed from it."""
-        return self.model_dump_json(exclude=_OPERATIONAL | dict.fromkeys(exclude, True))
+        settings = with_roles(self, set(Role) - {Role.OPERATION})
+        left_out = set(exclude)
+        return json.dumps({name: value for name, value in settings.items() if name not in left_out})
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:

@@ -6,31 +6,26 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.results.base import Table
-from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import Book, BookMarket, BookPart, BookPeriod, BookSummary
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.trading.bookkeeping import BookedDays
+from cdar_dagster.risk.episodes import underwater
+from cdar_dagster.trading.bookkeeping import BookedDays, changed_dates
+from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.ledger import source_id
 from cdar_dagster.trading.positions import Positions
-from cdar_dagster.trading.standing import Origin
+from cdar_dagster.trading.record import Target
 
 
-def book_tables(
-    run: Run,
-    days: BookedDays,
-    provisional: np.ndarray,
-    positions: Positions,
-    origin: Origin,
-    feed: Feed,
-    targets: Table[TargetWeight],
-) -> Book:
-    """`provisional` are the dates that are in doubt."""
+def book_tables(decision: Decision, account: AccountState) -> Book:
+    run = decision.run
+    past = decision.comparison.record
+    days = account.days
+    origin = account.origin
     summary = BookSummary(
-        kind=positions.kind, source_id=source_id(run.study.source), drawdown=origin.rule.drawdown or None
+        kind=account.positions.kind, source_id=source_id(run.study.source), drawdown=origin.rule.drawdown or None
     )
     if not days.markets:
         return Book(summary=summary)
@@ -42,11 +37,12 @@ def book_tables(
     dates = counted.dates
     modelled = counted.parts.sum(axis=1)
 
-    depths = origin.drawdowns(earned)
+    depths = underwater(np.r_[-origin.rule.drawdown, earned])  # at the start, and after each period
     periods_to_peak = np.maximum.accumulate(np.where(depths > 0, 0, np.arange(len(depths))))
     periods = Table(BookPeriod)
     if len(dates):
-        start = _start(days.dates[~is_counted], dates, positions, origin)
+        start = _start(days.dates[~is_counted], dates, account)
+        provisional = days.dates[:0] if decision.is_booked else days.dates[changed_dates(past.booked, days)]
         underwater_days = (dates - np.r_[np.datetime64(start), dates][periods_to_peak[1:]]).astype(int)
         summary = replace(
             summary,
@@ -64,20 +60,20 @@ def book_tables(
             "cumulative_return": earned.cumsum(),
             "drawdown": depths[1:],
             "underwater_days": underwater_days,
-            "expected_return": _expected_rewards(targets, dates) / run.inputs.resampler.per_year,
+            "expected_return": _expected_rewards(past.targets, dates) / run.inputs.resampler.per_year,
             "model_return": modelled,
             "cost": counted.costs.sum(axis=1),
             "is_final": ~np.isin(dates, provisional),
         }
         periods = Table(BookPeriod, pl.DataFrame(columns, nan_to_null=True))
-    markets = _markets(counted, periods_to_peak[-1], positions, feed)
+    markets = _markets(counted, periods_to_peak[-1], account.positions, decision.comparison.feed)
     return Book(periods=periods, parts=_parts(counted), markets=markets, summary=summary)
 
 
-def _start(uncounted: np.ndarray, dates: np.ndarray, positions: Positions, origin: Origin) -> dt.date:
+def _start(uncounted: np.ndarray, dates: np.ndarray, account: AccountState) -> dt.date:
     """The date after which the book earns: the last one known to lie before its first period."""
     first: dt.date = dates[0].item()
-    known = [*uncounted[-1:].tolist(), positions.start, origin.fresh_start]
+    known = [*uncounted[-1:].tolist(), account.positions.schedule.start, account.origin.fresh_start]
     usual_gap = np.median(np.diff(dates)).item() if len(dates) > 1 else dt.timedelta(days=1)
     return max((date for date in known if date and date < first), default=first - usual_gap)
 
@@ -94,13 +90,12 @@ def _parts(days: BookedDays) -> Table[BookPart]:
 
 
 def _markets(days: BookedDays, periods_to_peak: int, positions: Positions, feed: Feed) -> Table[BookMarket]:
-    held = positions.held_at(feed.dates[-1].item())
     last_dates = Feed(days.dates, days.markets, days.returns).last_dates() | feed.last_dates()
     parts = days.parts
     rows = [
         BookMarket(
             market=market,
-            weight=held.get(market, 0.0),
+            weight=positions.held.get(market, 0.0),
             cumulative_return=parts[:, j].sum(),
             drawdown=0.0 - parts[periods_to_peak:, j].sum(),
             last_date=last_dates.get(market),
@@ -110,8 +105,8 @@ def _markets(days: BookedDays, periods_to_peak: int, positions: Positions, feed:
     return Table(BookMarket, rows)
 
 
-def _expected_rewards(targets: Table[TargetWeight], dates: np.ndarray) -> Floats:
+def _expected_rewards(targets: tuple[Target, ...], dates: np.ndarray) -> Floats:
     """For each date, the reward a year that the target which stood was expected to earn; NaN where there was none."""
-    entries = targets.frame.unique("published_at", maintain_order=True)
-    rewards = np.r_[np.nan, entries["expected_reward"].to_numpy()]
-    return rewards[entries["read_to"].cum_min(reverse=True).to_numpy().searchsorted(dates)]
+    rewards = np.array([None, *(target.expected_reward for target in targets)], float)
+    read_to = np.array([target.read_to for target in targets], "datetime64[D]")
+    return rewards[np.minimum.accumulate(read_to[::-1])[::-1].searchsorted(dates)]

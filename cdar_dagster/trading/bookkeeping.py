@@ -13,12 +13,10 @@ import polars as pl
 
 from cdar_dagster.curves.feed import Feed, cell_indices, differ
 from cdar_dagster.curves.model import EQUITY
-from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import Booking, BookingReason
-from cdar_dagster.results.trading import BookKind
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.trading.positions import Positions
+from cdar_dagster.study.policy import Costs
 
 _MOST_UNMOVED_VALUES = 2
 
@@ -105,33 +103,61 @@ class BookedDays:
         return np.where(self.is_real, np.nan_to_num(self.real_returns), self.parts.sum(axis=1))
 
 
-def markets_to_book(booked: BookedDays, feed: Feed, positions: Positions) -> tuple[str, ...]:
-    """Every market that has ever been held: in the order of the source, and then those that have left it."""
-    wanted = {*booked.markets, *positions.markets} | ({EQUITY} & set(feed.markets))
-    return (*(market for market in feed.markets if market in wanted), *sorted(wanted - set(feed.markets)))
+NO_DAYS = BookedDays(np.array([], "datetime64[D]"), (), *np.zeros((3, 0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Which weights were held when."""
+
+    changes: Feed
+    """It holds weights, and not returns. A date's are the whole portfolio from the first period after it."""
+    benchmark: str | None
+    """It counts as held short."""
+
+    @property
+    def start(self) -> dt.date | None:
+        """The date after which something was first held."""
+        return self.changes.dates[0].item() if len(self.changes.dates) else None
+
+    @property
+    def markets(self) -> set[str]:
+        return {*self.changes.markets, *([self.benchmark] if self.benchmark and self.start else [])}
+
+    def covers(self, dates: np.ndarray) -> np.ndarray:
+        return dates > np.datetime64(self.start or dt.date.max)
+
+    def weights_on(self, dates: np.ndarray, markets: tuple[str, ...]) -> Floats:
+        """The weights (dates, markets) held in those periods."""
+        changes = np.nan_to_num(self.changes.on(self.changes.dates, markets))
+        changes -= np.array([market == self.benchmark for market in markets])
+        nothing = np.zeros((1, len(markets)))
+        return np.vstack([nothing, changes])[self.changes.dates.searchsorted(dates)]
 
 
 def extended(
     booked: BookedDays,
     feed: Feed,
-    positions: Positions,
-    costs: TradingCosts,
+    schedule: Schedule,
+    costs: Costs,
     correctable: Feed,
-    rebook_from: dt.date | None = None,
+    rebook_from: dt.date | None,
+    *,
+    corrects_weights: bool,
 ) -> BookedDays:
-    """The booked days with all that tonight's feed and positions add to them.
+    """The booked days with all that tonight's feed and schedule add to them.
 
-    `costs` are by `markets_to_book`. A booked return that still equals its value in `correctable` takes the feed's.
-    From `rebook_from` on, every return does, and every trade is costed again.
+    A booked return that still equals its value in `correctable` takes the feed's. From `rebook_from` on, every return
+    does, and every trade is costed again. With `corrects_weights`, the schedule outranks the booked weights.
     """
-    markets = markets_to_book(booked, feed, positions)
+    markets = _markets_to_book(booked, feed, schedule)
     dates = np.union1d(booked.dates, feed.dates)
     before = booked.on(dates, markets)
     is_booked = np.isin(dates, booked.dates)
-    is_held = dates > np.datetime64(positions.start or dt.date.max)
+    is_held = schedule.covers(dates)
 
-    is_open = is_held if positions.kind is BookKind.HOLDINGS else ~is_booked
-    weights = np.where(is_open[:, None], positions.weights_on(dates, markets), before.weights)
+    is_open = is_held if corrects_weights else ~is_booked
+    weights = np.where(is_open[:, None], schedule.weights_on(dates, markets), before.weights)
 
     read = feed.on(dates, markets)
     is_missing = np.isnan(before.returns) | np.outer(before.is_frozen, before.is_equity)
@@ -148,8 +174,14 @@ def extended(
     return _with_costs(days, before.on(days.dates, markets), is_booked[is_period], costs, rebook_from)
 
 
+def _markets_to_book(booked: BookedDays, feed: Feed, schedule: Schedule) -> tuple[str, ...]:
+    """Every market that has ever been held: in the order of the source, and then those that have left it."""
+    wanted = {*booked.markets, *schedule.markets} | ({EQUITY} & set(feed.markets))
+    return (*(market for market in feed.markets if market in wanted), *sorted(wanted - set(feed.markets)))
+
+
 def _with_costs(
-    days: BookedDays, before: BookedDays, is_booked: np.ndarray, costs: TradingCosts, rebook_from: dt.date | None
+    days: BookedDays, before: BookedDays, is_booked: np.ndarray, costs: Costs, rebook_from: dt.date | None
 ) -> BookedDays:
     """A trade that is booked keeps its cost, unless its day is booked again."""
     trades = _trades(days.weights)
@@ -157,7 +189,7 @@ def _with_costs(
     booked_trades[is_booked] = _trades(before.weights[is_booked])
     is_kept = is_booked & (days.dates < np.datetime64(rebook_from or dt.date.max))
     is_as_booked = is_kept[:, None] & (trades == booked_trades)
-    return replace(days, costs=np.where(is_as_booked, before.costs, costs.by_market(trades)))
+    return replace(days, costs=np.where(is_as_booked, before.costs, np.abs(trades) * costs.rates(days.markets)))
 
 
 def _trades(weights: Floats) -> Floats:

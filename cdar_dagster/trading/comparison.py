@@ -1,8 +1,7 @@
-"""Sets a night's inputs beside those of the last trusted night, for the guards and the book."""
+"""Sets a night's inputs beside the record and its last trusted night, for the guards and the book."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +11,11 @@ from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Guards
-from cdar_dagster.trading.mix import Mix
+from cdar_dagster.study.policy import Policy
+from cdar_dagster.trading.freshness import last_date, last_possible_date
+from cdar_dagster.trading.positions import Positions, positions_of, stated_weights
+from cdar_dagster.trading.record import LastPeriod, Record
+from cdar_dagster.trading.tonight import Tonight
 
 SETTLING_PERIODS = 5
 """How many of a market's last periods may still be corrected."""
@@ -21,14 +24,6 @@ _SETTLING_MOVES = 1.0
 _FEWEST_MOVES = 12
 _MOST_USUAL_MOVES = 40
 """A market's largest move counts as at most this many usual ones, so that one wild day does not hide the next."""
-_TIME_ZONE_DAYS = np.timedelta64(2, "D")
-
-
-def last_possible_date(run: Run, today: dt.date) -> np.datetime64:
-    """A period in progress may bear its closing date, so this lies a period ahead."""
-    dates = run.inputs.curves.feed.dates
-    period = np.median(np.diff(dates)) if len(dates) > 2 else _TIME_ZONE_DAYS
-    return np.datetime64(today) + max(period, _TIME_ZONE_DAYS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +48,20 @@ class Moves:
 class Comparison:
     """Its arrays are (dates, markets): on the dates of either run, in the markets that both have and that matter."""
 
-    now: Run
-    before: Run | None
-    """None if no night has been trusted yet."""
-    mix: Mix | None = None
-    held: frozenset[str] = frozenset()
-    """The markets that are held, or in the standing target."""
-    is_record_lost: bool = False
-    today: dt.date = field(kw_only=True)
+    tonight: Tonight
+    record: Record
+    """Under today's market names."""
+    policy: Policy
+    """The one that tonight's settings ask for."""
+
+    @property
+    def now(self) -> Run:
+        return self.tonight.run
+
+    @property
+    def before(self) -> Run | None:
+        """None if no night has been trusted yet."""
+        return self.record.reference.run if self.record.reference else None
 
     @property
     def settings(self) -> Guards:
@@ -69,7 +70,7 @@ class Comparison:
 
     @cached_property
     def last_possible_date(self) -> np.datetime64:
-        return last_possible_date(self.now, self.today)
+        return last_possible_date(self.now, self.tonight.time)
 
     @cached_property
     def feed(self) -> Feed:
@@ -78,9 +79,37 @@ class Comparison:
 
     @cached_property
     def feed_before(self) -> Feed:
-        if self.before is None:
+        if self.record.reference is None:
             return Feed(self.feed.dates[:0], (), np.zeros((0, 0)))
-        return self.before.feed.until(self.last_possible_date).renamed(self.now.study.renamed)
+        return self.record.reference.feed.until(self.last_possible_date)
+
+    @cached_property
+    def read_to(self) -> dt.date:
+        """The last date that is known tonight. No target or stated weight can count for a period up to it."""
+        return max(*self.feed.dates[-1:], *self.record.booked.dates[-1:], np.datetime64(dt.date.min)).item()
+
+    @cached_property
+    def last_period(self) -> LastPeriod | None:
+        """The record's, until the source ends on another date."""
+        date = last_date(self.now, self.tonight.time)
+        known = self.record.last_period
+        return known if date is None or (known and known.date == date) else LastPeriod(date, self.tonight.time)
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the last accepted policy holds until a person accepts another."""
+        return self.record.binds(self.read_to)
+
+    @cached_property
+    def held(self) -> frozenset[str]:
+        """The markets that are held, or in the standing target."""
+        stated = [market for market, weight in (stated_weights(self.now) or {}).items() if weight]
+        return frozenset([*stated, *(self.record.target.held if self.record.target else ())])
+
+    @cached_property
+    def positions(self) -> Positions:
+        """As they are stated, before any guard has judged them."""
+        return positions_of(self.now, self.record, self.tonight.time, self.read_to, self.policy.benchmark)
 
     @cached_property
     def markets(self) -> tuple[str, ...]:
@@ -117,15 +146,15 @@ class Comparison:
 
     @cached_property
     def extreme_moves(self) -> Floats:
-        """By market, the move that a new one is measured against; infinite where too few are known.
+        """By market, the move that a new one is measured against."""
+        return self._extremes(self.moves)
 
-        Until the account has moves of its own, it gets that of the whole mix.
-        """
-        moves = self.moves
+    def _extremes(self, moves: Moves) -> Floats:
+        """Infinite where too few moves are known. Until the account has its own, it gets that of the whole mix."""
         extremes = np.where(
             moves.count >= _FEWEST_MOVES, np.minimum(moves.largest, _MOST_USUAL_MOVES * moves.usual), np.inf
         )
-        weights: Mapping[str, float] = self.mix.weights if self.mix else {}
+        weights = self.record.mix.weights if self.record.mix else {}
         of_mix = sum(
             abs(weights.get(market, 0)) * largest for market, largest in zip(self.markets, moves.largest, strict=True)
         )
@@ -138,15 +167,28 @@ class Comparison:
 
     @cached_property
     def shifts(self) -> Floats:
-        """The change in each return that both have, in its market's usual moves; 0 for all others."""
+        """The change in each return that both have, in its market's usual moves; 0 for all others.
+
+        A market's last value may have been taken during its period. The close may move it as far as a new return may.
+        """
+        changes = np.nan_to_num(self.new - self.old)
+        is_last = self._periods_from_end == 1
+        if changes[is_last].any():
+            allowed = self.settings.outlier * self._extremes(Moves.of(np.where(is_last, np.nan, self.old)))
+            changes[is_last & (np.abs(changes) <= allowed)] = 0
         usual = self.moves.usual
-        return np.nan_to_num(self.new - self.old) / np.where(usual > 0, usual, usual.max(initial=0) or 1)
+        return changes / np.where(usual > 0, usual, usual.max(initial=0) or 1)
+
+    @cached_property
+    def _periods_from_end(self) -> np.ndarray:
+        """On the trusted night, 1 for each market's last return, 2 for the one before, and so on; 0 for no return."""
+        is_known = ~np.isnan(self.old)
+        return np.where(is_known, is_known[::-1].cumsum(axis=0)[::-1], 0)
 
     @cached_property
     def is_settling(self) -> np.ndarray:
         """Each market's last few periods of the trusted night."""
-        is_known = ~np.isnan(self.old)
-        return is_known & (is_known[::-1].cumsum(axis=0)[::-1] <= SETTLING_PERIODS)
+        return (self._periods_from_end > 0) & (self._periods_from_end <= SETTLING_PERIODS)
 
     @property
     def settling_allowance(self) -> float:
@@ -157,12 +199,6 @@ class Comparison:
         shifts = np.where(among, self.shifts, 0)
         return np.maximum(np.abs(shifts).max(axis=0, initial=0), np.abs(shifts.sum(axis=0)))
 
-    @property
-    def changed_capital(self) -> tuple[float, float] | None:
-        """The capital behind the account's value, before and now, if that has changed."""
-        was, capital = (run.equity.capital if run and run.equity else None for run in (self.before, self.now))
-        return (was, capital) if was and capital and was != capital else None
-
     @cached_property
     def correctable(self) -> Feed:
         """The trusted returns that tonight's may replace in the book; NaN for all others.
@@ -171,12 +207,13 @@ class Comparison:
         the account's value if its capital changed.
         """
         is_rebuilt = self.restatements(~self.is_settling) > self.settings.restated
-        is_rebuilt |= self.is_equity & (self.changed_capital is not None)
+        was, capital = (run.equity.capital if run and run.equity else None for run in (self.before, self.now))
+        is_rebuilt |= self.is_equity & bool(was and capital and was != capital)
         return Feed(self.dates, self.markets, np.where(self.is_settling & ~is_rebuilt, self.old, np.nan))
 
     @cached_property
-    def doubts(self) -> Feed:
+    def suspect_returns(self) -> Feed:
         """For each return that a guard doubts, the largest move that would have passed; NaN for all others."""
         is_large_correction = self.is_settling & (np.abs(self.shifts) > self.settling_allowance)
-        is_doubted = (self.outlier_sizes > self.settings.outlier) | is_large_correction
-        return Feed(self.dates, self.markets, np.where(is_doubted, self.settings.outlier * self.extreme_moves, np.nan))
+        is_suspect = (self.outlier_sizes > self.settings.outlier) | is_large_correction
+        return Feed(self.dates, self.markets, np.where(is_suspect, self.settings.outlier * self.extreme_moves, np.nan))

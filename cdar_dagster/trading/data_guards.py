@@ -7,18 +7,22 @@ from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.episodes import streaks
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.finding import Finding, worst
+from cdar_dagster.trading.freshness import feed_age, future_date, period_length
 from cdar_dagster.trading.mix import SLACK_PERIODS
+from cdar_dagster.trading.record import Reference
 
 _LONGEST_GAPS = 3
 _GRACE_DAYS = 7
 """A new date may follow the last by `_LONGEST_GAPS` times the longest gap before, and this many days more."""
+_HOLIDAY_PERIODS = 5
+"""How long a market with daily data may be closed while others trade, unless `stale_periods` says otherwise."""
 _SPARSE_SHARE = 0.25
 """A market that lacks over this share of the dates in its life reports less often than the others."""
 
 
 def nothing_to_compare(both: Comparison) -> Finding:
     """With an account that has a target, a night must share some returns with the last trusted one."""
-    is_blind = bool(both.now.study.account and both.now.target and not both.has_overlap)
+    is_blind = bool(both.policy.is_account and both.record.target and not both.has_overlap)
     problem = (
         "Nothing in this data can be compared with the last trusted night, so no guard could run. "
         "If markets were renamed, say so in `account.renamed`."
@@ -32,7 +36,7 @@ def record_lost(both: Comparison) -> Finding:
         "record of it, so the guards and the brake have lost their memory. Keep `out` on a disk that lasts, or set "
         "`remote`, and restore the results there. Accepting starts a new record."
     )
-    return Finding(int(both.is_record_lost), 0, problem=problem)
+    return Finding(int(both.tonight.is_record_lost), 0, problem=problem)
 
 
 def outlier(both: Comparison) -> Finding:
@@ -74,7 +78,7 @@ def _restated_among(both: Comparison, periods: np.ndarray, allowed: float) -> Fi
     others = int(np.count_nonzero(both.shifts)) - 1
     problem = f"{market}'s return of {date} was restated from {both.old[row, j]:+.3%} to {both.new[row, j]:+.3%}"
     problem += f", and so were {counted(others, 'other')}." if others else "."
-    if both.now.study.is_live and not both.is_settling[row, j]:
+    if both.policy.is_live and not both.is_settling[row, j]:
         first = both.dates[both.shifts.any(axis=1).argmax()]
         problem += f" Booked days keep their numbers, unless it is accepted with `--rebook {first}`."
     return Finding(sizes[j], allowed, market, date, problem)
@@ -126,18 +130,17 @@ def markets_changed(both: Comparison) -> Finding:
 
     One that was retired, with bounds of 0, and is no longer held may leave.
     """
-    if both.before is None:
+    reference = both.record.reference
+    if reference is None:
         return Finding(0, 0)
-    new_names = both.now.study.renamed
-    fitted_now, fitted_before = (
-        [new_names.get(market, market) for market in run.record.markets] for run in (both.now, both.before)
-    )
-    is_same_rule = both.now.study.source.spans_like(both.before.study.source)
+    fitted_now = Reference.of(both.now).renamed(both.now.study.renamed).fitted_markets  # a failed night has an old fit
+    fitted_before = reference.fitted_markets
+    is_same_rule = both.now.study.source.spans_like(reference.run.study.source)
     known = set(fitted_before if is_same_rule else both.feed_before.markets)
     in_source = set(both.feed.markets)
     kept = in_source & set(fitted_now) if is_same_rule else in_source
     added = [market for market in fitted_now if market not in known]
-    retired = {market for market, bounds in both.before.study.market_bounds.items() if not any(bounds)} - both.held
+    retired = {market for market, bounds in reference.run.study.market_bounds.items() if not any(bounds)} - both.held
     dropped = [market for market in fitted_before if market not in kept | retired]
     if not added and not dropped:
         return Finding(0, 0)
@@ -148,7 +151,8 @@ def markets_changed(both: Comparison) -> Finding:
 
 def stale(both: Comparison) -> Finding:
     """A market that has fallen further behind the others: with no values, or with ones that no longer move."""
-    least = both.settings.stale_periods
+    is_daily = period_length(both.now) <= np.timedelta64(1, "D")
+    least = _HOLIDAY_PERIODS if is_daily and not both.settings.states("stale_periods") else both.settings.stale_periods
     is_new = ~np.isnan(both.new[:, ~both.is_equity]).all(axis=1)
     is_old = ~np.isnan(both.old[:, ~both.is_equity]).all(axis=1)
     dates = both.dates[is_new]
@@ -201,16 +205,9 @@ def _streaks(flags: np.ndarray) -> np.ndarray:
     return np.where(np.logical_and.accumulate(flags), 0, streaks(flags))
 
 
-def future_date(both: Comparison) -> Finding:
-    """A date that cannot have come yet. Its size is the days past the last that can."""
-    last = both.now.feed.dates[-1]
-    days_ahead = max(int((last - both.last_possible_date).astype(int)), 0)
-    return Finding(days_ahead, 0, date=last.item(), problem=f"A row is dated {last}, which is in the future. Mend it.")
-
-
 def misdated(both: Comparison) -> Finding:
     """A date in the future, or a new one that comes far longer after the last than any before it did."""
-    future = future_date(both)
+    future = future_date(both.now, both.tonight.time)
     before = both.feed_before.dates
     if not future.passed or len(before) < 2:
         return future
@@ -226,18 +223,7 @@ def misdated(both: Comparison) -> Finding:
     return Finding(gaps.max(), _LONGEST_GAPS * longest + _GRACE_DAYS, date=date, problem=problem)
 
 
-def too_old(both: Comparison) -> Finding:
-    """The age in days of the source's last period, or of the account's, against its own `max_age_days`."""
-    run = both.now
-    feeds = [("The source", run.study.source, run.inputs.curves.feed)]
-    if run.equity and run.study.account and run.study.account.equity:
-        feeds.append((EQUITY, run.study.account.equity, run.equity.feed))
-    findings = []
-    for name, source, feed in feeds:
-        dates = feed.until(both.last_possible_date).dates
-        if source.max_age_days is not None and len(dates):
-            last = dates[-1].item()
-            age = (both.today - last).days
-            problem = f"{name} ends on {last}, {age:,} days ago, and `max_age_days` allows {source.max_age_days:g}."
-            findings.append(Finding(age, source.max_age_days, date=last, problem=problem))
-    return worst(*findings) if findings else Finding(0, 0)
+def too_old(both: Comparison) -> Finding | None:
+    """A feed that is older than its `max_age_days`, or an account's that has stalled."""
+    advanced_at = both.last_period.seen_at if both.last_period and both.record.last_period else None
+    return feed_age(both.now, both.tonight.time, advanced_at)

@@ -20,6 +20,11 @@ class Finding:
         return bool(self.size <= self.allowed)
 
 
+def problems_of(finding: Finding | None) -> list[str]:
+    """Its problem, if it failed."""
+    return [finding.problem] if finding and finding.problem and not finding.passed else []
+
+
 def worst(*findings: Finding) -> Finding:
     """One that failed, if any did; and of those the one that is furthest past, or nearest to, what is allowed."""
     return max(findings, key=lambda found: (not found.passed, found.size - found.allowed))

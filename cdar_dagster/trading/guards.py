@@ -15,21 +15,24 @@ class Guard:
     name: str
     """The name of its asset check."""
     description: str
-    find: Callable[[Comparison], Finding]
+    find: Callable[[Comparison], Finding | None]
+    """None if it has nothing to check."""
     needs_overlap: bool = True
     """Whether it can run only if the night shares some returns with the last trusted one."""
+    why_idle: str = "There is no earlier night of this data to compare with."
+    """What to say if it had nothing to check."""
 
 
 HOLDINGS = Guard(
     "holdings_are_plausible",
-    "No holding is over five times the largest weight so far.",
-    position_guards.implausible_holding,
+    "No holding is over five times the largest weight so far, and no correction of past holdings raises the size.",
+    position_guards.implausible_holdings,
     needs_overlap=False,
 )
-LIMITS = Guard(
+POLICY = Guard(
     "limits_are_steady",
-    "No limit is newly above 1. With an account or a brake, none has jumped, and the rule is no weaker.",
-    position_guards.limit_jumped,
+    "No limit is newly above 1. Once an account or a brake has held a target, every edit of its policy is tighter.",
+    position_guards.policy_changed,
     needs_overlap=False,
 )
 RECORD = Guard(
@@ -44,7 +47,7 @@ GUARDS = [
     ),
     Guard(
         "history_not_restated",
-        "No market's past has changed by over `guards.restated` usual moves. Its last five periods may settle by one.",
+        "No market's past has changed by over `guards.restated` usual moves. Its last five periods may settle.",
         data_guards.restated,
     ),
     Guard(
@@ -65,9 +68,16 @@ GUARDS = [
         data_guards.misdated,
         needs_overlap=False,
     ),
-    Guard("feed_is_fresh", "No feed is older than its `max_age_days`.", data_guards.too_old, needs_overlap=False),
+    Guard(
+        "feed_is_fresh",
+        "No feed is older than its `max_age_days`. Without that, an account's source has had a new date within a week "
+        "or three periods.",
+        data_guards.too_old,
+        needs_overlap=False,
+        why_idle="No `max_age_days` is set. Without it, only an account's source is watched, from its second night on.",
+    ),
     HOLDINGS,
-    LIMITS,
+    POLICY,
     RECORD,
     Guard(
         "can_be_compared",
@@ -79,24 +89,32 @@ GUARDS = [
 
 
 def run_guards(both: Comparison) -> Table[GuardFinding]:
-    """A row for each guard that can run. None does on the sample, or where `guards` is off."""
+    """A row for each guard that has something to check.
+
+    On the sample, or where `guards` is off, only a policy that binds is guarded.
+    """
     study = both.now.study
-    if not study.guards or study.source.is_sample:
-        return Table(GuardFinding)
-    rows = []
-    for guard in GUARDS:
-        if guard.needs_overlap and not both.has_overlap:
-            continue
-        found = guard.find(both)
-        rows.append(
-            GuardFinding(
-                guard=guard.name,
-                passed=found.passed,
-                size=float(found.size),
-                allowed=float(found.allowed),
-                market=found.market,
-                date=found.date,
-                problem=None if found.passed else found.problem,
-            )
+    is_guarded = study.guards and not study.source.is_sample
+    guards = GUARDS if is_guarded else [POLICY] if both.is_bound else []
+    rows = [
+        GuardFinding(
+            guard=guard.name,
+            passed=found.passed,
+            size=float(found.size),
+            allowed=float(found.allowed),
+            market=found.market,
+            date=found.date,
+            problem=None if found.passed else found.problem,
         )
+        for guard in guards
+        if (found := _finding_of(guard, both))
+    ]
     return Table(GuardFinding, rows)
+
+
+def _finding_of(guard: Guard, both: Comparison) -> Finding | None:
+    """A guard that raises has failed."""
+    try:
+        return guard.find(both) if both.has_overlap or not guard.needs_overlap else None
+    except Exception as error:
+        return Finding(1, 0, problem=f"The guard `{guard.name}` could not run: {error!r}.")

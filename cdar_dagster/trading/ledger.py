@@ -1,93 +1,118 @@
-"""The ledger: what a study's earlier nights have left for this one, under today's market names."""
+"""Reads a study's record from the logs of the store. `log_entries` writes what a night adds to it."""
 
 import datetime as dt
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import polars as pl
 
-from cdar_dagster.analysis.run import Run, last_entry, load_run
+from cdar_dagster.analysis.loading import load_run
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.feed import Feed
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.base import R, Table
-from cdar_dagster.results.logs import Booking, LoggedNight, MixWeight, StatedWeight, TargetWeight
+from cdar_dagster.results.base import R, Table, concat
+from cdar_dagster.results.logs import Booking, LoggedNight, Loss, MixWeight, StatedWeight, TargetWeight
+from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Source, Study
+from cdar_dagster.study.mandate import USUAL_SHUTDOWN
+from cdar_dagster.study.policy import Policy
+from cdar_dagster.trading.bookkeeping import BookedDays
 from cdar_dagster.trading.mix import Mix
+from cdar_dagster.trading.record import Entry, LastPeriod, Record, Reference, Target
+from cdar_dagster.trading.standing import Origin
+from cdar_dagster.trading.weights import with_new_names
 
 _PLACE = {"path", "table", "query", "sheet"}
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """The logs are in order of time. A study's first night has an empty ledger."""
+    """A record, and where it stands in the logs."""
 
+    record: Record
     last_night: LoggedNight | None = None
-    reference: Run | None = None
-    """The last run whose data was trusted, which the guards compare with. It keeps its own market names."""
-    mix: Mix | None = None
-    targets: Table[TargetWeight] = Table(TargetWeight)
-    stated_weights: Table[StatedWeight] = Table(StatedWeight)
-    bookings: Table[Booking] = Table(Booking)
-    """Under the names that they were booked with."""
+    first_name: str | None = None
+    """The study's name when the record began, once it has had another."""
     record_start: dt.datetime | None = None
     """Earlier entries of the logs are of other data, and are left out."""
 
 
-def read_ledger(store: Reader, run: Run) -> Ledger:
-    """The ledger of a run's study, from wherever its curves were read."""
-    study = run.study
-    nights = store.table(LoggedNight, study=study.name)
-    if not nights:
-        return Ledger(targets=_renamed(store.table(TargetWeight, study=study.name), study.renamed))
-    last_night = Table(LoggedNight, nights.frame.tail(1))[0]
+def ledger_for(store: Reader, study: Study, feed: Feed | None) -> Ledger:
+    """The ledger that a study's night goes on from: its own, or that of the account which it has taken over.
 
-    def load(run_id: str | None) -> Run | None:
-        if run_id == run.id:
-            return run
-        record = store.run(run_id) if run_id else None
-        return load_run(store, record, [Allocation]) if record else None
+    An account or a brake that is new under its name takes over one in the same folder that binds, and has some of the
+    markets of its `feed`. So a change of `name` erases no drawdown.
+    """
+    own = _read_ledger(store, study, study.name)
+    is_own_live = own.record.policy is not None and own.record.policy.is_live
+    if not study.is_live or is_own_live or feed is None or not len(feed.dates):
+        return own
+    for name in store.table(LoggedNight).frame["study"].reverse().unique(maintain_order=True):
+        other = own if name == study.name else _read_ledger(store, study, name)
+        record = other.record.renamed(study.renamed)
+        if record.target and record.binds(feed.dates[-1].item()) and set(record.target.weights) & set(feed.markets):
+            return other if other is own else replace(other, first_name=other.first_name or name)
+    return own
+
+
+def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
+    """The ledger of the record that the last night of this name went into, under all the names that it has had."""
+    every_night = store.table(LoggedNight).frame
+    own = _last(Table(LoggedNight, every_night.filter(study=name)))
+    if own is None:
+        return Ledger(Record(targets=_targets(store.table(TargetWeight, study=name))))
+    first_name = own.first_name or own.study
+    nights = Table(LoggedNight, every_night.filter(pl.coalesce("first_name", "study") == first_name))
+    last_night = _last(nights) or own
+    record_start = last_night.record_start or dt.datetime.min
+    joined_at = dict(nights.frame.group_by("study").agg(pl.col("published_at").min()).iter_rows())
+    joined_at[first_name] = record_start
 
     def log(kind: type[R]) -> Table[R]:
-        rows = store.table(kind, study=study.name).frame
-        return Table(kind, rows.filter(pl.col("published_at") >= (last_night.record_start or dt.datetime.min)))
+        parts = (
+            Table(kind, store.table(kind, study=each).frame.filter(pl.col("published_at") >= max(since, record_start)))
+            for each, since in joined_at.items()
+        )
+        return concat(kind, parts).in_order({})
 
-    trusted = Table(LoggedNight, nights.frame.filter("is_trusted").tail(1)).first()
-    reference = load(trusted.run_id if trusted else None)
-    weights = _renamed(store.last_entry(MixWeight, study.name), study.renamed)
-    mix = None
-    if weights and weights[0].published_at >= (last_night.record_start or dt.datetime.min):
-        fit_id = weights[0].run_id
-        mix = Mix.logged(weights, reference if reference and reference.id == fit_id else load(fit_id))
-    return Ledger(
-        last_night=last_night,
-        reference=reference,
-        mix=mix,
-        targets=_renamed(log(TargetWeight), study.renamed),
-        stated_weights=_renamed(log(StatedWeight), study.renamed),
-        bookings=log(Booking),
-        record_start=last_night.record_start,
+    trusted = _last(Table(LoggedNight, nights.frame.filter("is_trusted")))
+    reference = _load(store, trusted.run_id) if trusted else None
+    policy = _policy(last_night, reference, study)
+    losses = tuple(row.date for row in log(Loss))
+    record = Record(
+        policy=policy,
+        origin=Origin(policy.rule, last_night.fresh_start, last_night.rule_since, losses) if policy else None,
+        booked=BookedDays.logged(log(Booking)),
+        reference=Reference.of(reference) if reference else None,
+        mix=_mix(store, _last_entry(log(MixWeight))),
+        targets=_targets(log(TargetWeight)),
+        stated=tuple(entry for entry, _ in _entries(log(StatedWeight))),
+        last_period=_last_period(nights, last_night),
     )
+    return Ledger(record, last_night, last_night.first_name, last_night.record_start)
 
 
 def mix_before(store: Reader, study: Study, date: dt.date) -> dict[str, float]:
     """The weights of the last mix that was fitted to data ending before this date."""
     earlier = store.table(MixWeight, study=study.name).frame.filter(pl.col("as_of") < date)
-    return {row.market: row.weight for row in _renamed(last_entry(Table(MixWeight, earlier)), study.renamed)}
+    return with_new_names({row.market: row.weight for row in _last_entry(Table(MixWeight, earlier))}, study.renamed)
 
 
-def is_other_research(run: Run, ledger: Ledger) -> bool:
+def is_other_research(run: Run, record: Record) -> bool:
     """Whether a study that nobody trades has turned to other data, so that its record starts again.
 
     That is so if no market is left, or if the files are read in another way before any night has passed.
     """
-    before = ledger.reference
-    if run.study.is_live or run.study.holdings or before is None:
-        return False
     feed = run.inputs.curves.feed
+    if run.study.is_live or run.study.holdings or record.reference is None or record.binds(feed.dates[-1].item()):
+        return False
+    before = record.reference.run
     if not set(feed.markets) & set(before.inputs.curves.feed.markets):
         return True
-    last_dates = {*ledger.targets.frame["read_to"], before.inputs.curves.feed.dates[-1].item()}
+    last_dates = {*(target.read_to for target in record.targets), before.inputs.curves.feed.dates[-1].item()}
     has_night_passed = len(last_dates) > 1 or feed.dates[-1].item() > max(last_dates)
     is_same_file = run.study.source.paths == before.study.source.paths
     return is_same_file and not has_night_passed and not run.study.source.reads_like(before.study.source)
@@ -98,10 +123,73 @@ def source_id(source: Source) -> str:
     return hashlib.sha256(source.model_dump_json(include=_PLACE).encode()).hexdigest()[:16]
 
 
-def _renamed(log: Table[R], new_names: Mapping[str, str]) -> Table[R]:
-    if not new_names:
-        return log
-    rows = log.frame.with_columns(pl.col("market").replace(new_names))
-    # While a market was being sold under one name and bought under the other, both stood in one entry.
-    entry = "published_at", "market"
-    return Table(log.kind, rows.with_columns(pl.col("weight").sum().over(entry)).unique(entry, maintain_order=True))
+def _last(nights: Table[LoggedNight]) -> LoggedNight | None:
+    return Table(LoggedNight, nights.frame.tail(1)).first()
+
+
+def _last_entry(log: Table[R]) -> Table[R]:
+    """The rows of a log that were published last."""
+    return Table(log.kind, log.frame.filter(pl.col("published_at") == pl.col("published_at").max()))
+
+
+def _load(store: Reader, run_id: str, *kinds: type[Allocation]) -> Run | None:
+    """None if that run is not kept."""
+    record = store.run(run_id)
+    return load_run(store, record, kinds) if record else None
+
+
+def _policy(last_night: LoggedNight, reference: Run | None, study: Study) -> Policy | None:
+    """Before format 8 no policy was logged, and that of the last trusted night was the accepted one."""
+    if last_night.policy:
+        return Policy.model_validate_json(last_night.policy)
+    if reference is None:
+        return None
+    policy = Policy.of(reference.study, reference.record.equity_capital)
+    # Format 6, which has no held weights, holds the usual levels as if they were stated. They followed no limit then.
+    had_usual_level = reference.record.held_weights is None and policy.max_drawdown == USUAL_SHUTDOWN
+    if had_usual_level and study.shutdown_level == policy.limits.get(MAXDD.name):
+        return policy.model_copy(update={"max_drawdown": study.shutdown_level})
+    return policy
+
+
+def _mix(store: Reader, rows: Table[MixWeight]) -> Mix | None:
+    first = rows.first()
+    if first is None:
+        return None
+    fit = _load(store, first.run_id, Allocation)
+    weights = {row.market: row.weight for row in rows}
+    in_order = {market: weights.get(market, 0.0) for market in fit.record.markets} if fit else weights
+    return Mix(in_order, first.as_of, first.expected_reward, first.run_id, fit)
+
+
+def _entries(log: Table[StatedWeight] | Table[TargetWeight]) -> Iterator[tuple[Entry, dict[str, Any]]]:
+    """Each entry of a log, with its rows as lists by column."""
+    for rows in log.frame.group_by("published_at", maintain_order=True).agg(pl.all()).iter_rows(named=True):
+        weights = dict(zip(rows["market"], rows["weight"], strict=True))
+        yield Entry(published_at=rows["published_at"], read_to=rows["read_to"][0], weights=weights), rows
+
+
+def _targets(log: Table[TargetWeight]) -> tuple[Target, ...]:
+    return tuple(
+        Target(
+            **vars(entry),
+            study=rows["study"][0],
+            size=rows["brake"][0],
+            as_of=rows["as_of"][0],
+            expected_reward=rows["expected_reward"][0],
+            lot_sizes={
+                market: entry.weights[market] / count
+                for market, count in zip(rows["market"], rows["contracts"], strict=True)
+                if count
+            },
+        )
+        for entry, rows in _entries(log)
+    )
+
+
+def _last_period(nights: Table[LoggedNight], last_night: LoggedNight) -> LastPeriod | None:
+    """None after a migration, until a night has logged its last date."""
+    if last_night.last_date is None:
+        return None
+    is_since = pl.col("last_date").eq_missing(last_night.last_date).cum_min(reverse=True)
+    return LastPeriod(last_night.last_date, nights.frame.filter(is_since)["published_at"][0])

@@ -1,11 +1,12 @@
-"""Checks of the book against its warning and shut-down levels. Each returns its problems, in words."""
+"""Holds a published night against the policy that was in force. Each check returns its problems, in words."""
 
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import Book, BookKind, TargetDecision
+from cdar_dagster.results.trading import Book, BookKind, Concern, TargetDecision
+from cdar_dagster.study.policy import Policy
 
 _SUBJECTS = {
     BookKind.HOLDINGS: "The book is",
@@ -15,7 +16,7 @@ _SUBJECTS = {
 
 
 @dataclass(frozen=True)
-class Standing:
+class Underwater:
     """How far and how long the book is under water."""
 
     subject: str
@@ -26,55 +27,63 @@ class Standing:
     """False where the allocation's own history stands in, which nobody has held."""
 
 
-def standing(run: Run) -> Standing:
+def underwater(run: Run) -> Underwater:
     """Without an account, the allocation's own history stands in until a target has been held for a period."""
     book = run[Book].summary
-    if book and run.study.account:
-        return Standing("The account is", used_room(run), float(book.underwater_days or 0))
+    if book and policy_in_force(run).is_account:
+        return Underwater("The account is", used_room(run), float(book.underwater_days or 0))
     if book and (book.last_date or book.kind is not BookKind.TARGETS):
-        return Standing(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
+        return Underwater(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
     own = run[Allocation].summary
     subject = "The allocation is" if run.inputs.held is None else _SUBJECTS[BookKind.CURRENT_WEIGHTS]
-    return Standing(
+    return Underwater(
         subject, own.current_drawdown or 0.0, float(own.current_underwater_days or 0), run.inputs.held is not None
     )
 
 
-def warning_level(run: Run) -> float:
-    """The level that was in force. While the study's limits are in doubt, that is the last trusted one."""
-    return run[TargetDecision].night.warning_drawdown or run.study.warning_level
+def policy_in_force(run: Run) -> Policy:
+    """The one that sized the night's target. While an edit waits for a person, that is not the study's own."""
+    stored = run[TargetDecision].night.policy
+    return Policy.model_validate_json(stored) if stored else Policy.of(run.study)
 
 
-def shutdown_level(run: Run) -> float:
-    """The level that was in force, as for `warning_level`."""
-    return run[TargetDecision].night.shutdown_drawdown or run.study.shutdown_level
+def is_alarming(run: Run) -> bool:
+    """Whether the run must fail once its night is published, so that alerts fire.
+
+    With no account, that is so only for a fault, or for an edit that would have loosened a brake.
+    """
+    decision = run[TargetDecision]
+    if policy_in_force(run).is_account:
+        return bool(decision.night.attention)
+    return decision.has(Concern.FAULT) or decision.has(Concern.POLICY_CHANGED)
 
 
 def used_room(run: Run) -> float:
     """The fall that the floor measures: the drawdown, unless the floor does not trail the peak."""
+    policy = policy_in_force(run)
     room = run[TargetDecision].night.room
-    if room is None or run.study.account_rule.floor == "trailing":
+    if room is None or policy.floor == "trailing":
         return run[Book].drawdown
-    return max(shutdown_level(run) - room, 0.0)
+    return max(policy.max_drawdown - room, 0.0)
 
 
 def past_warning_level(run: Run) -> list[str]:
-    return _deeper_than(standing(run), warning_level(run), "warning level")
+    return _deeper_than(underwater(run), policy_in_force(run).warning_drawdown, "warning level")
 
 
 def past_shutdown_level(run: Run) -> list[str]:
-    return _deeper_than(standing(run), shutdown_level(run), "shut-down level")
+    return _deeper_than(underwater(run), policy_in_force(run).max_drawdown, "shut-down level")
 
 
 def too_long_under_water(run: Run) -> list[str]:
-    now = standing(run)
+    now = underwater(run)
     allowed = run.study.mandate.max_underwater_days
     if now.underwater_days <= allowed * (1 + TOLERANCE):
         return []
     return [f"{now.subject} {now.underwater_days:,.0f} days under water, past the limit of {allowed:,.0f} days."]
 
 
-def _deeper_than(now: Standing, level: float, name: str) -> list[str]:
+def _deeper_than(now: Underwater, level: float, name: str) -> list[str]:
     if now.drawdown <= level * (1 + TOLERANCE):
         return []
     return [f"{now.subject} {now.drawdown:.1%} under water, past the {name} of {level:.1%}."]

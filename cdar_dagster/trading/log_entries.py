@@ -1,56 +1,103 @@
-"""The rows that a night adds to the logs: of nights, booked days, mixes, targets and acceptances."""
+"""The rows that take the logs from a ledger's record to the one that a night has decided."""
 
 from dataclasses import replace
 
 from cdar_dagster.results.base import Table
-from cdar_dagster.results.logs import Acceptance, LogEntries, LoggedNight, MixWeight
-from cdar_dagster.trading import bookkeeping
-from cdar_dagster.trading.night import Night
+from cdar_dagster.results.logs import Acceptance, LogEntries, LoggedNight, Loss, MixWeight, StatedWeight, TargetWeight
+from cdar_dagster.results.trading import NightStatus
+from cdar_dagster.trading.bookkeeping import bookings
+from cdar_dagster.trading.decision import Decision
+from cdar_dagster.trading.ledger import Ledger, source_id
+from cdar_dagster.trading.notices import rebooking
+from cdar_dagster.trading.record import Record, Target
+from cdar_dagster.trading.weights import contracts
 
 
-def log_entries(night: Night) -> LogEntries:
-    """An overtaken night adds nothing, and a doubted one books no day."""
-    if not night.is_latest:
+def log_entries(ledger: Ledger, decision: Decision, attention: str | None) -> LogEntries:
+    """An overtaken night adds nothing."""
+    if decision.status is NightStatus.OVERTAKEN:
         return LogEntries()
+    before = ledger.record
+    after = decision.record
+    now = decision.comparison.tonight.time
+    name = decision.run.study.name
     entries = LogEntries(
-        night=_logged_night(night),
-        mix=_logged_mix(night),
-        target=night.new_target,
-        stated=night.newly_stated,
-        acceptances=_acceptances(night),
+        night=_night(ledger, decision, attention),
+        losses=_losses(before, decision),
+        mix=_mix(before, decision),
+        target=new_target_rows(before, decision),
+        stated=_stated(before, decision),
+        acceptances=_acceptances(decision),
     )
-    if not night.is_trusted:
+    if not decision.is_booked:
         return entries
-    booked = bookkeeping.bookings(night.logged, night.days, night.run.study.name, night.now, night.rebook_from)
-    return replace(entries, bookings=booked)
+    return replace(entries, bookings=bookings(before.booked, after.booked, name, now, decision.checked.rebook_from))
 
 
-def _logged_night(night: Night) -> LoggedNight | None:
+def new_target_rows(before: Record, decision: Decision) -> Table[TargetWeight]:
+    """Empty if the standing target stays."""
+    run = decision.run
+    new: tuple[Target, ...] = decision.record.targets[len(before.targets) :]
+    rows = [
+        TargetWeight(
+            published_at=target.published_at,
+            as_of=target.as_of,
+            read_to=target.read_to,
+            market=market,
+            weight=weight,
+            brake=target.size,
+            contracts=contracts(weight, target.lot_sizes.get(market)),
+            expected_reward=target.expected_reward,
+            study=target.study,
+            source_id=source_id(run.study.source),
+            run_id=run.id,
+        )
+        for target in new
+        for market, weight in target.weights.items()
+    ]
+    return Table(TargetWeight, rows)
+
+
+def _night(ledger: Ledger, decision: Decision, attention: str | None) -> LoggedNight | None:
+    """None for a refresh with nothing new."""
+    record = decision.record
+    last = ledger.last_night
+    last_drawdown = last.drawdown if last else 0.0
     row = LoggedNight(
-        published_at=night.now,
-        study=night.run.study.name,
-        run_id=night.run.id,
-        status=night.status,
-        is_trusted=night.is_trusted,
-        drawdown=night.book.drawdown,
-        brake=night.size,
-        fresh_start=night.origin.fresh_start,
-        rule_since=night.origin.rule_since,
-        record_start=night.ledger.record_start,
-        attention=night.decision.night.attention,
+        published_at=decision.comparison.tonight.time,
+        study=decision.run.study.name,
+        run_id=decision.run.id,
+        status=decision.status,
+        is_trusted=decision.is_booked,
+        drawdown=decision.account.standing.drawdown if decision.account else last_drawdown,
+        brake=decision.size,
+        fresh_start=record.origin.fresh_start if record.origin else None,
+        rule_since=record.origin.rule_since if record.origin else None,
+        record_start=ledger.record_start,
+        attention=attention,
+        policy=record.policy.model_dump_json() if record.policy else None,
+        last_date=record.last_period.date if record.last_period else None,
+        first_name=ledger.first_name,
     )
-    last = night.ledger.last_night
-    return None if last and replace(last, published_at=night.now) == row else row
+    return None if last and replace(last, published_at=row.published_at) == row else row
 
 
-def _logged_mix(night: Night) -> Table[MixWeight]:
-    mix = night.mix
-    if mix is None or mix is night.ledger.mix:
+def _losses(before: Record, decision: Decision) -> Table[Loss]:
+    known, losses = (record.origin.losses if record.origin else () for record in (before, decision.record))
+    run = decision.run
+    now = decision.comparison.tonight.time
+    rows = [Loss(published_at=now, study=run.study.name, run_id=run.id, date=date) for date in losses[len(known) :]]
+    return Table(Loss, rows)
+
+
+def _mix(before: Record, decision: Decision) -> Table[MixWeight]:
+    mix = decision.record.mix
+    if mix is None or mix is before.mix:
         return Table(MixWeight)
     rows = [
         MixWeight(
-            published_at=night.now,
-            study=night.run.study.name,
+            published_at=decision.comparison.tonight.time,
+            study=decision.run.study.name,
             run_id=mix.run_id,
             as_of=mix.as_of,
             market=market,
@@ -62,21 +109,39 @@ def _logged_mix(night: Night) -> Table[MixWeight]:
     return Table(MixWeight, rows)
 
 
-def _acceptances(night: Night) -> Table[Acceptance]:
-    if night.approval is None:
+def _stated(before: Record, decision: Decision) -> Table[StatedWeight]:
+    study = decision.run.study
+    rows = [
+        StatedWeight(
+            published_at=entry.published_at,
+            read_to=entry.read_to,
+            market=market,
+            weight=weight,
+            study=study.name,
+            source_id=source_id(study.source),
+        )
+        for entry in decision.record.stated[len(before.stated) :]
+        for market, weight in entry.weights.items()
+    ]
+    return Table(StatedWeight, rows)
+
+
+def _acceptances(decision: Decision) -> Table[Acceptance]:
+    approval = decision.checked.approval
+    if approval is None or not decision.is_booked:
         return Table(Acceptance)
-    accepted = {finding.guard: finding.problem or "" for finding in night.failed}
-    if night.rebooking:
-        accepted["rebooked"] = night.rebooking
+    accepted = {finding.guard: finding.problem or "" for finding in decision.checked.failed}
+    if rebooked := rebooking(decision):
+        accepted["rebooked"] = rebooked
     rows = [
         Acceptance(
-            accepted_at=night.now,
-            accepted_by=night.approval.login,
+            accepted_at=decision.comparison.tonight.time,
+            accepted_by=approval.login,
             guard=guard,
             problem=problem,
-            study=night.run.study.name,
-            dagster_run_id=night.approval.dagster_run_id,
-            run_id=night.run.id,
+            study=decision.run.study.name,
+            dagster_run_id=approval.dagster_run_id,
+            run_id=decision.run.id,
         )
         for guard, problem in accepted.items()
     ]

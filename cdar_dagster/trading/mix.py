@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,11 +13,10 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import differ
 from cdar_dagster.optimize.deleveraging import deleveraged
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.base import Table
-from cdar_dagster.results.logs import MixWeight
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.study import Study
 from cdar_dagster.study.account import Refit
+from cdar_dagster.study.base import Role, differ_in
+from cdar_dagster.trading.weights import Weights, with_new_names
 
 SLACK_PERIODS = 5
 """How much faster than its end a rolling window's start may move."""
@@ -24,38 +24,46 @@ SLACK_PERIODS = 5
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    weights: Mapping[str, float]
+    weights: Weights
+    """In the order of the fit's markets."""
     as_of: dt.date
     """The last period that it was fitted to."""
     expected_reward: float | None
     run_id: str
-    run: Run | None
+    fit: Run | None
     """The run that fitted it, if that is kept. Its constraints round a smaller size to whole lots."""
 
-    @classmethod
-    def logged(cls, rows: Table[MixWeight], run: Run | None) -> "Mix":
-        first = rows[0]
-        return cls({row.market: row.weight for row in rows}, first.as_of, first.expected_reward, first.run_id, run)
+    @property
+    def as_array(self) -> Floats:
+        return np.array(list(self.weights.values()))
 
-    def at_size(self, size: float, new_names: Mapping[str, str]) -> dict[str, float]:
-        """That share of the weights, in the order of the source."""
-        if self.run is None:
+    @property
+    def lot_sizes(self) -> dict[str, float]:
+        """By market, the weight of one contract, or 0 for none. Empty if the fit is not kept."""
+        if self.fit is None:
+            return {}
+        sizes = self.fit.inputs.engine.region.lots.sizes.tolist() or [0.0] * len(self.weights)
+        return dict(zip(self.weights, sizes, strict=True))
+
+    def at_size(self, size: float) -> dict[str, float]:
+        """That share of the weights."""
+        if self.fit is None:
             return {market: size * weight for market, weight in self.weights.items()}
-        weights = deleveraged(self.run.inputs.engine.without_trade_limits(), self.in_order_of_fit(new_names), size)
-        return dict(zip(self._markets(new_names), weights.tolist(), strict=True))
+        weights = deleveraged(self.fit.inputs.engine.without_trade_limits(), self.as_array, size)
+        return dict(zip(self.weights, weights.tolist(), strict=True))
 
-    def in_order_of_fit(self, new_names: Mapping[str, str]) -> Floats:
-        """The weights (m,), by the markets of `run`."""
-        return np.array([self.weights.get(market, 0.0) for market in self._markets(new_names)])
-
-    def _markets(self, new_names: Mapping[str, str]) -> list[str]:
-        return [new_names.get(market, market) for market in (self.run.record.markets if self.run else self.weights)]
+    def renamed(self, new_names: Mapping[str, str]) -> Self:
+        """If two of its markets become one, its fit no longer describes it."""
+        weights = with_new_names(self.weights, new_names)
+        return replace(self, weights=weights, fit=self.fit if len(weights) == len(self.weights) else None)
 
 
 def is_refit_due(tonight: FitInputs, fitted: FitInputs) -> bool:
-    """Whether a mix that was fitted to `fitted` is due again: by the calendar, or since the problem has changed."""
+    """Whether a mix that was fitted to `fitted` is due again: by the calendar, or since the research has changed."""
     account = tonight.study.account
     if not account or account.refit == "night" or not _is_same_problem(tonight, fitted):
+        return True
+    if differ_in(tonight.study, fitted.study, Role.EVIDENCE, Role.POLICY):
         return True
     now = tonight.curves.dates
     before = fitted.curves.dates
@@ -65,37 +73,24 @@ def is_refit_due(tonight: FitInputs, fitted: FitInputs) -> bool:
     return has_start_jumped or len(periods) > 1
 
 
-def next_mix(run: Run, last: Mix | None) -> Mix:
+def next_mix(run: Run, last: Mix | None, band: float) -> Mix:
     """The mix that a run's feasible allocation gives. On the same problem, it moves only as far as the band needs."""
     if last and last.run_id == run.fit_id:
         return last
     allocation = run[Allocation]
     reward = allocation.outlook.reward if allocation.outlook else None
     mix = Mix(allocation.weights, run.record.last_date, reward, run.fit_id, run)
-    band = run.study.account_rule.band
-    if not band or not last or not last.run or not _is_same_problem(run.inputs, last.run.inputs):
+    if not band or not last or not last.fit or not _is_same_problem(run.inputs, last.fit.inputs):
         return mix
-    markets = run.record.markets
-    held = np.array([last.weights[market] for market in markets])
-    weights = buffered(run.inputs, held, np.array([mix.weights[market] for market in markets]), band)
-    return replace(mix, weights=dict(zip(markets, weights.tolist(), strict=True)))
-
-
-def fits_alike(one: Study, other: Study) -> bool:
-    """Whether two studies ask for the same research, wherever their data is and whatever is held."""
-    not_asked = "source", "holdings", "current_weights", "account"
-    rules = [replace(study.account_rule, drawdown=0, profit_target=None) for study in (one, other)]
-    cadences = [study.account.refit if study.account else None for study in (one, other)]
-    return (
-        one.fit_settings(not_asked) == other.fit_settings(not_asked)
-        and one.source.reads_like(other.source)
-        and rules[0] == rules[1]
-        and cadences[0] == cadences[1]
-    )
+    weights = buffered(run.inputs, last.as_array, mix.as_array, band)
+    return replace(mix, weights=dict(zip(mix.weights, weights.tolist(), strict=True)))
 
 
 def _is_same_problem(one: FitInputs, other: FitInputs) -> bool:
-    if one.curves.markets != other.curves.markets or not fits_alike(one.study, other.study):
+    """Whether both ask for the same weights of the same markets, whichever dates they have and whatever is held."""
+    if one.curves.markets != other.curves.markets or differ_in(one.study, other.study, Role.WEIGHTS):
+        return False
+    if not one.study.source.reads_like(other.study.source):
         return False
     benchmark = (one.study.benchmark,) if one.study.benchmark else ()
     then, now = (inputs.curves.feed.on(other.curves.dates, benchmark) for inputs in (other, one))

@@ -1,121 +1,166 @@
 """What a night has to say, in words: why it gave no new target, what needs a person, and what else to know."""
 
-from cdar_dagster.analysis.checks import TOLERANCE
+from collections.abc import Iterator
+
+import numpy as np
+
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.phrases import listed
-from cdar_dagster.results.base import Table
-from cdar_dagster.results.logs import TargetWeight
-from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision, TargetStatus
+from cdar_dagster.results.trading import Book, Concern, NightStatus, TargetDecision
 from cdar_dagster.risk.account import resized
-from cdar_dagster.trading.comparison import Comparison
-from cdar_dagster.trading.mix import Mix
-from cdar_dagster.trading.orders import broken_trade_limits
-from cdar_dagster.trading.standing import Origin, Standing
+from cdar_dagster.trading.bookkeeping import changed_dates
+from cdar_dagster.trading.concerns import excess_over, unpriced_markets
+from cdar_dagster.trading.decision import AccountState, Decision
+from cdar_dagster.trading.levels import policy_in_force
+from cdar_dagster.trading.orders import passed_trade_limits
+from cdar_dagster.trading.weights import gross
 
 SHORT_ID = 8
 """How many characters of a run's id are shown, and enough for `cdar accept`."""
 
 
-def reason(status: NightStatus, failure: str | None, problems: list[str], rebooking: str | None) -> str | None:
-    """Why there is no new mix, or what was accepted. `problems` are those that the guards found."""
-    if status is NightStatus.OVERTAKEN:
+def reason(decision: Decision) -> str | None:
+    """Why there is no new mix, or what was accepted."""
+    failure = decision.comparison.tonight.failure
+    if decision.status is NightStatus.OVERTAKEN:
         return "Curves that were read later are published already."
-    said = list(problems)
-    if status is NightStatus.INFEASIBLE:
-        said.insert(0, "The mandate is infeasible.")
-    if failure:
-        said.insert(0, f"The run failed. {failure}")
-    if rebooking:
-        said.append(rebooking)
-    return " ".join(said) or None
-
-
-def attention(
-    both: Comparison, night: TargetStatus, book: Book, before: Table[TargetWeight], account: Standing
-) -> list[str]:
-    """Why a person must look at the night. `before` is the target that stood until then."""
-    said = []
-    if night.status in (NightStatus.WITHHELD, NightStatus.INFEASIBLE, NightStatus.FAILED):
-        if not night.target_as_of:
-            fate = "stays empty"
-        elif before and night.brake < before[0].brake:
-            fate = f"the brake has cut the one of {night.target_as_of} to {night.brake:.0%} of full size"
-        else:
-            fate = f"stays as of {night.target_as_of}"
-        said.append(f"The target is withheld, and {fate}. {night.reason}")
-    if night.status is NightStatus.WITHHELD:
-        said.append(f"Mend the data or, if it is right, run `cdar accept`. This run is {both.now.id[:SHORT_ID]}.")
-    subject = "The book" if all(period.is_final for period in book.periods) else "On the data in doubt, the book"
-    if night.shutdown_drawdown and account.room < -TOLERANCE * night.shutdown_drawdown:
-        fall = night.shutdown_drawdown - account.room
-        said.append(f"{subject} is {fall:.1%} under water, past the shut-down level of {night.shutdown_drawdown:.1%}.")
-    elif account.lost_on:
-        said.append(f"{subject} passed its floor or its daily loss on {account.lost_on}, so the account is lost.")
-    if night.brake == 0:
-        also = ", and clear `account.drawdown`" if both.now.study.account_rule.drawdown else ""
-        said.append(f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{also}.")
-    unpriced = [market for market in book.held_markets if market not in both.feed.markets]
-    if unpriced and book.summary and book.summary.kind.is_stated:
-        said.append(f"{listed(unpriced)}: held, but not in the source, so the book cannot see it. Record its sale.")
-    return said
-
-
-def rounded_to_nothing(target: Table[TargetWeight], mix: Mix | None) -> list[str]:
-    """A book that holds nothing cannot recover, though its size is above 0."""
-    if not (target and mix and 0 < target[0].brake < 1 and any(mix.weights.values())):
-        return []
-    if any(row.weight for row in target):
-        return []
-    return [
-        f"At {target[0].brake:.0%} of full size, whole lots or least positions leave nothing to hold, so the book "
-        "cannot recover. Use smaller ones, a later `brake`, or `mandate.fresh_start`."
+    said = [
+        f"The run failed. {failure.reason}" if failure else None,
+        "A step of the decision failed." if decision.status is NightStatus.FAILED and not failure else None,
+        "The mandate is infeasible." if decision.status is NightStatus.INFEASIBLE else None,
+        *(finding.problem for finding in decision.checked.failed),
+        rebooking(decision),
     ]
+    return " ".join(filter(None, said)) or None
 
 
-def share_really_held(target: Table[TargetWeight], mix: Mix | None) -> list[str]:
-    """Where whole numbers make it other than the size."""
-    full_size = sum(map(abs, mix.weights.values())) if mix else 0
-    if not target or not full_size:
-        return []
-    held = sum(abs(row.weight) for row in target) / full_size
-    return [f"In whole numbers, the target holds {held:.0%} of the mix."] if target[0].brake - held > 0.01 else []
+def rebooking(decision: Decision) -> str | None:
+    """What booking the days again has changed, if a person asked for that."""
+    start = decision.checked.rebook_from
+    if not start or not decision.account:
+        return None
+    booked = decision.comparison.record.booked
+    days = decision.account.days
+    changed = days.dates[changed_dates(booked, days)]
+    count = np.count_nonzero(np.isin(changed, booked.dates) & (changed >= np.datetime64(start)))
+    return f"The days from {start} on were booked again, which changed {count or 'none'} of them."
 
 
-def notes(both: Comparison, origin: Origin, account: Standing, orders: Table[Order], size: float) -> list[str]:
+def in_words(concern: Concern, decision: Decision) -> str:
+    """What is wrong, and what to do."""
+    if concern is Concern.NO_NEW_TARGET:
+        return _no_new_target(decision)
+    if concern is Concern.POLICY_CHANGED:
+        return "A change to the settings waits for you. Until then, the last accepted policy sizes the target."
+    account = decision.account
+    target = decision.target
+    assert account is not None  # the other concerns are about it
+    standing = account.standing
+    subject = "The book" if decision.checked.is_trusted else "On periods that are not final yet, the book"
+    match concern:
+        case Concern.PAST_FLOOR:
+            limit = decision.policy.max_drawdown
+            return f"{subject} is {limit - standing.room:.1%} under water, past the shut-down level of {limit:.1%}."
+        case Concern.LOST:
+            subject = "The book" if standing.lost_on in account.origin.losses else subject
+            return f"{subject} passed its floor or its daily loss on {standing.lost_on}, so the account is lost."
+        case Concern.NO_SIZE:
+            date = f" to {standing.lost_on} or later" if standing.lost_on else ""
+            also = ", clear `account.drawdown`" if decision.policy.drawdown else ""
+            return (
+                f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{date}{also}, "
+                "run, and accept that."
+            )
+        case Concern.ROUNDED_TO_NOTHING:
+            return (
+                f"At {decision.size:.0%} of full size, whole lots or least positions leave nothing to hold, so the "
+                "book cannot recover. Use smaller ones, a later `brake`, or `mandate.fresh_start`."
+            )
+        case Concern.UNPRICED:
+            markets = listed(unpriced_markets(decision, account))
+            return f"{markets}: held, but not in the source, so the book cannot see it. Record its sale."
+    assert concern is Concern.OVER_TARGET and target is not None
+    held = account.positions.held
+    excess = excess_over(target, held)
+    market = max(excess, key=excess.__getitem__)
+    return (
+        f"More is held than the target allows: a leverage of {gross(held):.3g} against {gross(target.weights):.3g}, "
+        f"with {market} at {held[market]:.3g} against {target.weights.get(market, 0):.3g}. "
+        "Trade the orders, and record what you then hold."
+    )
+
+
+def _no_new_target(decision: Decision) -> str:
+    target = decision.target
+    before = decision.comparison.record.target
+    if target is None:
+        fate = "stays empty"
+    elif before and target.size < before.size:
+        fate = f"the brake has cut the one of {target.as_of} to {target.size:.0%} of full size"
+    else:
+        fate = f"stays as of {target.as_of}"
+    said = f"The target is withheld, and {fate}. {reason(decision)}"
+    if decision.status is not NightStatus.WITHHELD:
+        return said
+    fix = "Fix the data" if decision.checked.is_data_suspect else "Undo the change"
+    return f"{said} {fix} or, if it is right, run `cdar accept`. This run is {decision.run.id[:SHORT_ID]}."
+
+
+def notes(decision: Decision) -> Iterator[str]:
     """What to know of the night, though it needs no action."""
-    study = both.now.study
-    said = []
+    study = decision.run.study
     if not study.guards:
-        said.append("The guards are off, so nothing was compared with an earlier night.")
-    elif not both.has_overlap and not study.source.is_sample:
-        said.append(
-            "There is no earlier night of this data to compare with, so the guards could not check its returns."
-        )
-    if study.mandate.fresh_start != origin.fresh_start:
-        said.append(
-            f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
-        )
-    if account.excused_on and size:
-        said.append(
-            f"The book was past its floor or its daily loss on {account.excused_on}, before these limits were set. "
+        yield "The guards are off, so no data was compared with an earlier night."
+    elif not decision.comparison.has_overlap and not study.source.is_sample:
+        yield "There is no earlier night of this data to compare with, so the guards could not check its returns."
+    if study.mandate.fresh_start and study.mandate.fresh_start > decision.comparison.read_to:
+        yield f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
+    if decision.account:
+        yield from _notes_on_account(decision, decision.account)
+    if passed := passed_trade_limits(study, [order.trade or 0.0 for order in decision.orders]):
+        yield f"These orders pass {' and '.join(passed)}, which a cut for safety or a missed trade overrides."
+    if decision.target and decision.mix and gross(decision.mix.weights):
+        share = gross(decision.target.weights) / gross(decision.mix.weights)
+        if decision.size - share > 0.01:
+            yield f"In whole numbers, the target holds {share:.0%} of the mix."
+
+
+def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str]:
+    both = decision.comparison
+    standing = account.standing
+    if standing.excused_on and decision.size:
+        yield (
+            f"The book was past its floor or its daily loss on {standing.excused_on}, before these limits were set. "
             "The account counts as kept. If it was lost then, set `mandate.fresh_start`."
         )
-    wanted = account.wanted_size(origin.rule)
-    if study.has_trade_limits and resized(origin.rule, size, wanted) > size:
-        said.append(f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth.")
-    trades = [order.trade or 0.0 for order in orders]
-    if broken := broken_trade_limits(study, trades):
-        said.append(f"These orders pass {' and '.join(broken)}, which a cut for safety or a missed trade overrides.")
-    return said
+    wanted = standing.wanted_size
+    if both.now.study.has_trade_limits and resized(standing.rule, decision.size, wanted) > decision.size:
+        yield f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth."
+
+    last_dates = both.feed.last_dates()
+    latest = max((date for market, date in last_dates.items() if market != EQUITY), default=None)
+    for market, weight in account.positions.held.items():
+        if weight and latest and last_dates.get(market, latest) < latest:
+            yield f"{market} is held, but has no return after {last_dates[market]}. The book counts it as flat since."
+
+    earlier = both.record.target
+    is_second_run = earlier is not None and earlier.read_to == both.read_to
+    is_replaced = is_second_run and earlier and decision.target and earlier.held != decision.target.held
+    if is_replaced and decision.policy.is_live and not account.positions.kind.is_stated:
+        yield "These orders replace those of an earlier run on this data. If you traded those, trade only the rest."
 
 
 def banners(run: Run) -> list[str]:
     """What someone who trades must know before reading on. For an account, a smaller size is no news."""
-    night = run[TargetDecision].night
+    decision = run[TargetDecision]
+    night = decision.night
     if night.status is NightStatus.TRIAL:
         return ["This is a trial. It is not the target, and it has changed nothing that is published."]
-    said = [night.attention] if night.attention and (run.study.is_live or not night.status.is_good) else []
-    if 0 < night.brake < 1 and night.status.is_good and not run.study.account:
+    policy = policy_in_force(run)
+    is_urgent = policy.is_live or not night.status.is_good or night.brake < 1 or decision.has(Concern.FAULT)
+    said = [night.attention] if night.attention and is_urgent else []
+    if 0 < night.brake < 1 and night.status.is_good and not policy.is_account:
         said.append(
             f"The book is {run[Book].drawdown:.1%} under water, so the brake cuts the target to {night.brake:.0%} "
             "of the allocation."

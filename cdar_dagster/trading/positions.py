@@ -1,132 +1,108 @@
 """Which weights were held when: by the holdings, else by each value of `current_weights`, else by each target."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis.run import Run, last_entry
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
-from cdar_dagster.results.base import Table, concat
-from cdar_dagster.results.logs import StatedWeight
 from cdar_dagster.results.trading import BookKind
-from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.trading.comparison import last_possible_date
-from cdar_dagster.trading.ledger import Ledger, source_id
+from cdar_dagster.trading.bookkeeping import Schedule
+from cdar_dagster.trading.freshness import last_possible_date
+from cdar_dagster.trading.record import Entry, Record
+from cdar_dagster.trading.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
     kind: BookKind
-    rows: pl.DataFrame
-    """date, market and weight. A date's rows are the whole book from the first period after it."""
-    benchmark: str | None = None
+    schedule: Schedule
+    held: Weights
+    """What is held before tonight's orders."""
+    suspect: frozenset[str] = frozenset()
+    """The markets whose holding cannot be believed. They get no order."""
+    newly_stated: Entry | None = None
+    """Tonight's entry in the log of `current_weights`, if they have changed."""
 
-    @cached_property
-    def _changes(self) -> Feed:
-        markets = tuple(self.rows["market"].unique(maintain_order=True))
-        return Feed.from_rows(self.rows.rename({"weight": "period_return"}), markets)
-
-    @property
-    def start(self) -> dt.date | None:
-        """The date after which something was first held."""
-        return self._changes.dates[0].item() if len(self.rows) else None
-
-    @property
-    def markets(self) -> tuple[str, ...]:
-        if self.rows.is_empty():
-            return ()
-        return tuple(dict.fromkeys([*self._changes.markets, *([self.benchmark] if self.benchmark else [])]))
-
-    def weights_on(self, dates: np.ndarray, markets: tuple[str, ...]) -> Floats:
-        """The weights (dates, markets) held in those periods. A benchmark counts as held short."""
-        if self.rows.is_empty():
-            return np.zeros((len(dates), len(markets)))
-        changes = np.nan_to_num(self._changes.on(self._changes.dates, markets))
-        if self.benchmark:
-            changes[:, markets.index(self.benchmark)] -= 1
-        nothing = np.zeros((1, len(markets)))
-        return np.vstack([nothing, changes])[self._changes.dates.searchsorted(dates)]
-
-    def held_at(self, date: dt.date) -> dict[str, float]:
-        """What is held once that period has ended. A target is held only from its next period."""
-        return latest(self.rows.filter(pl.col("date") < date) if self.kind is BookKind.TARGETS else self.rows)
+    def capped(self, largest: float, instead: Weights) -> Self:
+        """With the weights `instead` in place of any that is larger than is plausible."""
+        changes = self.schedule.changes
+        usual = np.array([instead.get(market, 0.0) for market in changes.markets])
+        capped = replace(changes, returns=np.where(np.abs(changes.returns) > largest, usual, changes.returns))
+        suspect = frozenset(market for market, weight in self.held.items() if abs(weight) > largest)
+        held = {**self.held, **{market: instead.get(market, 0.0) for market in suspect}}
+        return replace(self, schedule=replace(self.schedule, changes=capped), held=held, suspect=suspect)
 
 
-def positions_of(run: Run, ledger: Ledger, newly_stated: Table[StatedWeight]) -> Positions:
-    """`newly_stated` is tonight's entry in the log of `current_weights`, if it has one."""
-    benchmark = run.study.benchmark
+def stated_weights(run: Run) -> Weights | None:
+    """What the holdings or `current_weights` say is held now; None if the study has neither."""
+    return run.study.current_weights if run.holdings is None else latest(run.holdings)
+
+
+def positions_of(run: Run, record: Record, now: dt.datetime, read_to: dt.date, benchmark: str | None) -> Positions:
+    """As they are stated. `read_to` is the last date that is known tonight."""
+    stated = stated_weights(run)
+    if stated is None:
+        return Positions(BookKind.TARGETS, Schedule(_changes(record.targets), benchmark), _traded(record, read_to))
     if run.holdings is not None:
-        return Positions(BookKind.HOLDINGS, run.holdings, benchmark)
-    if run.study.current_weights is None:
-        return Positions(BookKind.TARGETS, _as_holdings(ledger.targets.frame), benchmark)
-    log = concat(StatedWeight, [ledger.stated_weights, newly_stated]).frame
-    if not run.study.account and not ledger.bookings:
+        markets = tuple(run.holdings["market"].unique(maintain_order=True))
+        changes = Feed.from_rows(run.holdings.select("date", "market", period_return=pl.col("weight")), markets)
+        return Positions(BookKind.HOLDINGS, Schedule(changes, benchmark), stated)
+
+    entry = Entry(published_at=now, read_to=read_to, weights=stated or {run.record.markets[0]: 0.0})
+    is_new = not record.stated or record.stated[-1].weights != entry.weights
+    entries = [*record.stated, entry] if is_new else [*record.stated]
+    if not run.study.account and not len(record.booked.dates):
         # Nothing says since when the first were held, so they are taken to have been held throughout.
         dates = run.inputs.curves.feed.dates
-        before_all = (dates[0] - np.median(np.diff(dates))).item()
-        is_first = pl.col("published_at") == pl.col("published_at").min()
-        log = log.with_columns(read_to=pl.when(is_first).then(before_all).otherwise("read_to"))
-    return Positions(BookKind.CURRENT_WEIGHTS, _as_holdings(log), benchmark)
+        entries[0] = replace(entries[0], read_to=(dates[0] - np.median(np.diff(dates))).item())
+    schedule = Schedule(_changes(entries), benchmark)
+    return Positions(BookKind.CURRENT_WEIGHTS, schedule, stated, newly_stated=entry if is_new else None)
 
 
-def without_doubted(positions: Positions, largest: float, instead: Mapping[str, float]) -> Positions:
-    """With the weights `instead` in place of any that is larger than is plausible."""
-    usual = pl.col("market").replace_strict(dict(instead), default=0.0, return_dtype=pl.Float64)
-    weight = pl.when(pl.col("weight").abs() > largest).then(usual).otherwise("weight")
-    return Positions(positions.kind, positions.rows.with_columns(weight=weight), positions.benchmark)
-
-
-def newly_stated(run: Run, ledger: Ledger, read_to: dt.date, now: dt.datetime) -> Table[StatedWeight]:
-    """The entry to add to the log of `current_weights`: empty, unless they have changed."""
-    study = run.study
-    if study.current_weights is None:
-        return Table(StatedWeight)
-    stated = study.current_weights or {run.record.markets[0]: 0.0}
-    if stated == {row.market: row.weight for row in last_entry(ledger.stated_weights)}:
-        return Table(StatedWeight)
-    source = source_id(study.source)
-    rows = [
-        StatedWeight(
-            published_at=now, read_to=read_to, market=market, weight=weight, study=study.name, source_id=source
-        )
-        for market, weight in stated.items()
-    ]
-    return Table(StatedWeight, rows)
-
-
-def require_usable_holdings(run: Run, ledger: Ledger) -> None:
+def require_usable_holdings(run: Run, record: Record) -> None:
     """Refuse holdings that would give a book with a hole in it, or orders from weights that are not held."""
     if not run.study.holdings or run.holdings is None:
         return
     name = Path(run.study.holdings.path).name
     markets = run.inputs.curves.feed.markets
-    known = {*markets, *ledger.bookings.frame["market"].unique(), *ledger.targets.frame["market"].unique()}
+    known = {*markets, *record.booked.markets, *(market for target in record.targets for market in target.weights)}
+    known |= {run.study.renamed.get(market, market) for market in known}
     if unknown := sorted(set(run.holdings["market"]) - known):
         raise InputError(
             f"{name} holds {listed([repr(market) for market in unknown])}, but the markets are "
-            f"{listed([repr(market) for market in markets], 8)}. Mend the name, or add that market to the source."
+            f"{listed([repr(market) for market in markets], 8)}. Fix the name, or add that market to the source."
         )
     if len(run.holdings):
         last = run.holdings["date"][-1]
-        if last > last_possible_date(run, run.record.loaded_at.date()).item():
-            raise InputError(f"{name} has a row dated {last}, which is in the future. Mend it.")
-    before = ledger.reference.holdings if ledger.reference else None
+        if last > last_possible_date(run, run.record.loaded_at).item():
+            raise InputError(f"{name} has a row dated {last}, which is in the future. Fix it.")
+    before = record.reference.run.holdings if record.reference else None
     if run.holdings.is_empty() and before is not None and len(before):
         raise InputError(f"{name} is missing or empty, but had holdings before. Restore it; write 0 for what was sold.")
 
 
-def _as_holdings(log: pl.DataFrame) -> pl.DataFrame:
+def _traded(record: Record, read_to: dt.date) -> Weights:
+    """The last target that was given on other data. One from an earlier run on tonight's has not been traded yet."""
+    return next((target.weights for target in reversed(record.targets) if target.read_to != read_to), {})
+
+
+def _changes(log: Sequence[Entry]) -> Feed:
     """Each entry counts from the last date known by then, unless a later entry counts from that date or before it."""
-    entries = log.unique("published_at", maintain_order=True)
-    earliest_later = pl.col("read_to").shift(-1).cum_min(reverse=True)
-    in_force = entries.filter(earliest_later.is_null() | (pl.col("read_to") < earliest_later))
-    rows = log.join(in_force, on="published_at", how="semi", maintain_order="left")
-    return rows.select(pl.col("read_to").alias("date"), "market", "weight")
+    in_force: list[Entry] = []
+    for entry in reversed(log):
+        if not in_force or entry.read_to < in_force[-1].read_to:
+            in_force.append(entry)
+    in_force.reverse()
+    markets = tuple(dict.fromkeys(market for entry in in_force for market in entry.weights))
+    weights = np.array([[entry.weights.get(market, 0.0) for market in markets] for entry in in_force])
+    dates = np.array([entry.read_to for entry in in_force], "datetime64[D]")
+    return Feed(dates, markets, weights.reshape(len(dates), len(markets)))

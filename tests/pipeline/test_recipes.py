@@ -18,7 +18,7 @@ from tests.support.studies import metadata_of, query, random_returns, refresh, s
 pytestmark = pytest.mark.integration
 
 MIGRATION = """
-CREATE TABLE history.concentration (  -- One row: how concentrated the allocation is.
+CREATE TABLE history.fit_concentration (  -- One row: how concentrated the allocation is.
     run_id VARCHAR NOT NULL,
     largest DOUBLE NOT NULL  -- The largest weight.
 );
@@ -57,7 +57,7 @@ def register():
 @pytest.fixture
 def migration(monkeypatch):
     def forget():
-        for cached in (schema.tables, schema.own_objects, schema._views):
+        for cached in (schema.tables, schema.stored_names, schema.own_objects, schema._views):
             cached.cache_clear()
 
     extended = (*schema.migrations(), MIGRATION)

@@ -17,6 +17,8 @@ from cdar_dagster.pipeline.nights import read_inputs
 from cdar_dagster.pipeline.runs import Launch, current_run
 from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
+from cdar_dagster.store.staging import utc_now
+from cdar_dagster.trading.freshness import source_age
 from tests.support.studies import (
     QUIET,
     failure_of,
@@ -142,7 +144,7 @@ def test_bent_frontiers_and_broken_bounds_and_old_data_are_found(finished):
     age = (dt.datetime.now(dt.UTC).date() - dt.date(2020, 6, 16)).days
     for allowed, stale in ((age + 1, False), (age - 1, True)):
         limited = study.model_copy(update={"source": study.source.model_copy(update={"max_age_days": allowed})})
-        assert bool(checks.stale_data(replace(run, inputs=replace(run.inputs, study=limited)))) == stale
+        assert source_age(replace(run, inputs=replace(run.inputs, study=limited)), utc_now()).passed != stale
 
 
 def test_stale_data_warns_and_still_publishes(tmp_path):

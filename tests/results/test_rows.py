@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from cdar_dagster import results
+from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.base import Row, Table, frame_schema
 from cdar_dagster.results.frontiers import PortfolioWeight
 from cdar_dagster.store import schema
@@ -37,12 +38,17 @@ def test_every_table_has_a_row_class():
 @pytest.mark.parametrize("table", row_classes())
 def test_a_row_class_has_its_tables_columns_types_and_nulls(db, table):
     kind = row_classes()[table]
-    stored = pl.DataFrame(db.sql(f"FROM history.{table}")).cast({pl.Int32: pl.Int64}).schema
+    stored = pl.DataFrame(db.sql(f"FROM {schema.stored(table)}")).cast({pl.Int32: pl.Int64}).schema
     assert dict(stored) == {"run_id": pl.String} | frame_schema(kind) or dict(stored) == frame_schema(kind)
-    nullable = {name for name, _, null, *_ in db.sql(f"DESCRIBE history.{table}").fetchall() if null == "YES"}
+    nullable = {name for name, _, null, *_ in db.sql(f"DESCRIBE {schema.stored(table)}").fetchall() if null == "YES"}
     hints = get_type_hints(kind)
     assert {field.name for field in fields(kind) if type(None) in get_args(hints[field.name])} == nullable
     assert set(kind.sort_by) <= set(stored)
+
+
+def test_the_curves_and_every_asset_s_tables_are_stored_once_for_a_fit_and_no_others_are():
+    of_assets = {kind.table for stage in STAGES for kind in stage.result.row_classes().values()}
+    assert set(filter(schema.is_of_fit, schema.tables())) == {"equity_curves", "progress", *of_assets}
 
 
 def test_rows_follow_the_given_ranking_with_other_values_last():

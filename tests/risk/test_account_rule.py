@@ -42,6 +42,13 @@ def test_the_band_is_a_share_of_the_size_held():
     assert Account(0.1).replay([-0.01, -0.01, -0.01, -0.01, 0]).sizes == approx([1, 1, 0.8, 0.8, 0.64])
 
 
+def test_an_account_that_is_back_at_its_peak_is_back_at_full_size():
+    # It is cut to 76%, and the band lets it grow to 88%. From there full size lies within the band.
+    path = Account(0.15).replay([-0.036] + [0.004] * 200)
+    assert np.unique(path.sizes) == approx([0.76, 0.8816, 1])
+    assert path.sizes[1:][path.drawdowns[:-1] == 0].tolist() == [1] * np.count_nonzero(path.drawdowns[:-1] == 0)
+
+
 def test_a_late_brake_starts_at_its_share_of_the_limit():
     assert Account(0.2, brake=0.5, band=0).replay([-0.1, -0.05, 0]).sizes == approx([1, 1, 0.5])
 

@@ -46,7 +46,7 @@ def test_what_a_user_made_is_carried_forward_even_from_an_open_session(tmp_path)
     with sql_session(tmp_path / "results.duckdb", read_only=False) as ask:
         ask("CREATE SCHEMA mine; CREATE TABLE mine.notes (id INT PRIMARY KEY); INSERT INTO mine.notes VALUES (7)")
         ask("CREATE VIEW my_runs AS FROM runs; CREATE MACRO twice(x) AS 2 * x")
-        ask("DELETE FROM history.equity_curves; DROP VIEW frontier")
+        ask("DELETE FROM history.fit_equity_curves; DROP VIEW frontier")
         publish(tmp_path, 2)
     for seed in (3, 4):
         publish(tmp_path, seed)

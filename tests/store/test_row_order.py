@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cdar_dagster import open_results
-from cdar_dagster.analysis.run import load_run
+from cdar_dagster.analysis.loading import load_run
 from cdar_dagster.store import schema
 from cdar_dagster.store.reader import Reader
 from tests.support.stores import made_up_curves, publish
@@ -25,11 +25,11 @@ SHORT_LISTS = {
 
 def shuffle(path, tables):
     with duckdb.connect(path) as db:
-        for table in tables:
+        for table in map(schema.stored, tables):
             db.execute(f"""
-                CREATE OR REPLACE TEMP TABLE shuffled AS FROM history.{table} ORDER BY hash(rowid);
-                DELETE FROM history.{table};
-                INSERT INTO history.{table} FROM shuffled
+                CREATE OR REPLACE TEMP TABLE shuffled AS FROM {table} ORDER BY hash(rowid);
+                DELETE FROM {table};
+                INSERT INTO {table} FROM shuffled
             """)
 
 

@@ -12,7 +12,7 @@ from cdar_dagster.pipeline import nights, steps
 from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.overrides import merged
-from cdar_dagster.trading.night import Approval
+from cdar_dagster.trading.tonight import Approval
 from tests.support.studies import weekdays
 
 SMALL = {"name": "fund", "out": "out", "alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}

@@ -10,6 +10,8 @@ from pytest import approx
 from cdar_dagster import InputError, Study
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline import nights
+from cdar_dagster.pipeline.runs import layout_of
+from cdar_dagster.store.staging import open_staging
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
@@ -88,15 +90,15 @@ def test_a_doubted_gain_hides_no_loss(tmp_path):
     assert (fund.status, fund.size) == ("withheld", approx(1 - (0.018 + 0.027) / 0.15))
 
 
-def test_a_large_correction_of_yesterday_waits_for_a_person_and_an_older_one_for_a_rebooking(tmp_path):
+def test_a_large_correction_of_this_week_waits_for_a_person_and_an_older_one_for_a_rebooking(tmp_path):
     fund = opened(tmp_path)
     week = then(CALM, *[0.001, -0.001] * 4)
     fund.night(week)
-    week[-1, 0] = -0.015
+    week[-2, 0] = -0.015
     fund.night(week)
     assert fund.failed_guards == ["history_not_restated"]
     fund.accept()
-    assert fund.returns[-1] == approx(-0.0085)
+    assert fund.returns[-2] == approx(-0.0065)
 
     week[60, 0] = 0.011
     fund.night(week)
@@ -114,6 +116,7 @@ def test_a_fresh_start_is_recorded_and_erases_no_day(tmp_path):
     fund.night(bled, mandate={"fresh_start": "2020-04-01"})
     assert fund.size == approx(0.64) and "not in force yet" in fund.sql("SELECT notes FROM target_status").item()
     fund.night(bled, mandate={"fresh_start": "2020-03-26"})
+    fund.accept()
     assert (fund.size, fund.returns, len(fund.sql("FROM book_log"))) == (1, [], 6)
     assert fund.sql("FROM night_log ORDER BY published_at")["fresh_start"][-1] == dt.date(2020, 3, 26)
 
@@ -176,6 +179,8 @@ def test_a_monthly_value_counts_no_day_twice(tmp_path):
     fund = opened(tmp_path)
     fund.write_nav([(61, 1000, 0), (64, 990, 0)])
     fund.night(then(CALM, *[0.002] * 6), account={"equity": {"path": "nav.csv", "columns": ["NAV"]}})
+    assert "`account.equity` is new" in fund.attention and fund.returns == approx([0.003] * 6)
+    fund.accept()
     assert fund.returns == approx([0.003, 0.003, 0, 0, -0.01, 0.003])
 
 
@@ -191,7 +196,7 @@ def test_orders_in_weights_money_and_contracts(tmp_path):
     (tmp_path / "held.csv").write_text("date,market,weight\n2020-03-24,M0,50\n2020-03-24,M1,0.2\n")
     fund.run()
     assert fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == [None, approx(0.2), approx(0.4)]
-    assert fund.drawdown == approx(0.036 * 0.6)
+    assert fund.drawdown == approx(0.036 * 0.7)  # as booked
 
 
 def test_a_night_between_refits_solves_nothing_and_a_refit_moves_to_the_edge_of_the_band(tmp_path, monkeypatch):
@@ -252,3 +257,52 @@ def test_a_retired_strategy_is_sold_and_its_loss_stays_when_its_curve_is_gone(tm
     assert fund.status == "published" and fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == [0, 0, -0.5]
     fund.night(bled[:, :2])
     assert (fund.status, fund.attention, fund.returns) == ("published", None, approx([-0.009, 0.0015, 0.001]))
+
+
+def test_a_study_that_is_renamed_keeps_its_record_whether_that_is_undone_or_accepted(tmp_path):
+    fund = opened(tmp_path)
+    returns = then(CALM, -0.018, -0.018, -0.018, -0.018, 0.001)
+    fund.night(returns[:62])
+    fund.night(returns[:63], name="other")
+    assert (fund.status, fund.size) == ("withheld", approx(0.5248)) and "from fund to other" in fund.attention
+    fund.night(returns[:64])
+    assert (fund.attention, fund.returns[2:]) == (None, approx([-0.027 * 0.64, -0.027 * 0.5248]))
+
+    size = fund.size
+    fund.settings["name"] = "other"
+    fund.run()
+    fund.accept()
+    fund.night(returns)
+    assert (fund.attention, fund.size, len(fund.returns)) == (None, size, 5)
+
+
+def test_a_name_that_an_earlier_study_had_in_the_folder_is_no_way_round(tmp_path):
+    Fund(tmp_path, PINNED | {"name": "study"}).night(CALM)
+    fund = opened(tmp_path)
+    fund.night(then(CALM, -0.018, -0.018))
+    fund.night(then(CALM, -0.018, -0.018, 0), name="study")
+    assert (fund.status, fund.size, fund.returns) == ("withheld", approx(0.64), approx([-0.027, -0.027, 0]))
+
+
+def test_an_account_in_other_markets_may_share_the_folder(tmp_path):
+    fund = opened(tmp_path)
+    fund.night(then(CALM, -0.018, -0.018))
+    fund.night(then(CALM, 0.001, 0.001, 0.001), ["X", "Y", "Z"], name="other")
+    assert (fund.attention, fund.size) == (None, 1)
+
+
+def test_a_fit_is_stored_once_shown_under_every_run_and_goes_with_the_last_of_them(tmp_path):
+    fund = opened(tmp_path, keep_runs=2)
+    for days in (1, 2, 3):
+        fund.night(then(CALM, *[0.001] * days))
+    counts = "SELECT (SELECT count(*) FROM history.fit_equity_curves), count(DISTINCT run_id), count(*)"
+    assert fund.sql(f"{counts} FROM history.equity_curves").row(0) == (180, 3, 540)  # the mix's run is spared
+    assert fund.sql("SELECT count(*) FROM runs JOIN history.allocation USING (run_id)").item() == 9
+    assert fund.sql("SELECT DISTINCT run_id FROM frontier").equals(fund.sql("SELECT run_id FROM runs WHERE is_latest"))
+
+    fund.night(then(CALM, *[0.001] * 6))  # 1 April. The first fit's run is pruned, but the night before still uses it
+    assert fund.sql(f"{counts} FROM history.equity_curves").row(0) == (180 + 198, 2, 180 + 198)
+    fund.night(then(CALM, *[0.001] * 7))
+    assert fund.sql(f"{counts} FROM history.equity_curves").row(0) == (198, 2, 396)
+    with open_staging(layout_of(fund.study())) as store:
+        assert len(store.frame("FROM history.fit_equity_curves")) == 198

@@ -1,5 +1,6 @@
 """An account's bad nights through the real job and the real command: who is told, and what reaches the orders."""
 
+import datetime as dt
 import json
 
 import dagster as dg
@@ -8,9 +9,11 @@ import pytest
 from pytest import approx
 
 from cdar_dagster.analysis import checks
+from cdar_dagster.cli import status as cli_status
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline import announcements, nights
-from tests.support.accounts import Fund, calm_returns, then
+from cdar_dagster.store.staging import utc_now
+from tests.support.accounts import Fund, calm_returns, opened, then
 from tests.support.nights import Desk
 from tests.support.studies import failure_of, small_study
 
@@ -20,6 +23,7 @@ CALM = calm_returns()
 BLED = then(CALM, -0.018, -0.018)
 PINNED = {"bounds": [0.5, 0.5], "trading_costs": 0}
 ACCOUNT = PINNED | {"account": {"max_drawdown": 0.15, "refit": "night"}}
+BRAKE = PINNED | {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}}
 CUT = dict.fromkeys(["M0", "M1", "M2"], 0.5 * (1 - 0.054 / 0.15))
 
 
@@ -58,17 +62,13 @@ def break_solver(patch):
     patch.setattr(Engine, "solve", lambda *_: 1 / 0)
 
 
-def break_report(patch):
-    patch.setattr(nights, "render_report", lambda _: 1 / 0)
-
-
 def fail_a_blocking_check(patch):
     patch.setattr(checks, "broken_constraints", lambda *_, **__: ["Out of bounds."])
 
 
-@pytest.mark.parametrize("fault", [break_solver, break_report, fail_a_blocking_check])
+@pytest.mark.parametrize("fault", [break_solver, fail_a_blocking_check])
 def test_a_failed_step_still_books_and_cuts(desk, monkeypatch, fault):
-    settings = PINNED | {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}}
+    settings = BRAKE
     desk.night(CALM, **settings)
     with monkeypatch.context() as patch:
         fault(patch)
@@ -76,6 +76,63 @@ def test_a_failed_step_still_books_and_cuts(desk, monkeypatch, fault):
     assert desk.sql("SELECT status FROM target_status").item() == "failed" and "The run failed" in desk.report()
     assert desk.target() == approx(CUT) and targets_heard(desk) == 2
     assert desk.night(BLED, **settings)[0].success and targets_heard(desk) == 2
+
+
+@pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
+@pytest.mark.parametrize("part", ["account_outlook", "render_report", "book_tables"])
+def test_what_fails_after_the_decision_fails_the_run_and_undoes_nothing(desk, monkeypatch, settings, part):
+    desk.night(CALM, **settings)
+    with monkeypatch.context() as patch:
+        patch.setattr(nights, part, lambda *_: 1 / 0)
+        result, _ = desk.night(BLED, **settings)
+    assert not result.success and "ZeroDivisionError" in failure_of(result) and "ZeroDivisionError" in desk.report()
+    assert any("Traceback" in entry.user_message for entry in desk.instance.all_logs(result.run_id))
+    assert desk.traded[1:] == [approx(CUT)] and desk.sql("SELECT count(DISTINCT date) FROM book_log").item() == 2
+    assert desk.night(BLED, **settings)[0].success and len(desk.traded) == 2
+
+
+def test_a_brake_that_is_deleted_still_cuts_when_a_step_fails(desk, monkeypatch):
+    desk.night(CALM, **BRAKE)
+    break_solver(monkeypatch)
+    assert not desk.night(BLED, **PINNED)[0].success
+    assert desk.target() == approx(CUT)
+
+
+@pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
+def test_the_command_exits_with_3_until_a_deleted_rule_is_accepted(tmp_path, cli, settings):
+    def night(returns, settings):
+        study = small_study(tmp_path, returns, alphas=[1], levels=1, bootstrap=False, **settings)
+        (tmp_path / "study.yaml").write_text(json.dumps(study))
+        status, output, _ = cli("run", "--config", tmp_path / "study.yaml")
+        return status, " ".join(output.split())
+
+    night(CALM, settings)
+    status, output = night(BLED, PINNED)
+    assert status == 3 and "The brake went from 0 to none" in output and Fund(tmp_path).target == approx(CUT)
+    assert cli("accept", "--out", tmp_path / "out")[0] == 0 and Fund(tmp_path).size == 1
+    assert night(BLED, PINNED)[0] == 0
+
+
+def test_a_guard_with_nothing_to_check_says_so(desk):
+    def said(result):
+        return next(check for check in result.get_asset_check_evaluations() if check.check_name == "feed_is_fresh")
+
+    assert said(desk.night(CALM, **ACCOUNT)[0]).description.startswith("Nothing was checked. No `max_age_days`")
+    assert said(desk.night(BLED, **ACCOUNT)[0]).metadata["allowed"].value == 7
+
+
+def test_the_command_exits_with_3_once_the_feed_has_stalled_for_a_week(tmp_path, cli, monkeypatch):
+    fund = opened(tmp_path)
+    next_week = utc_now() + dt.timedelta(days=7, hours=1)
+    assert cli("status", "--out", tmp_path / "out")[0] == 0
+    for module in (nights, cli_status):
+        monkeypatch.setattr(module, "utc_now", lambda: next_week)
+    status, output, _ = cli("status", "--out", tmp_path / "out")
+    assert status == 3 and "no new date for 7 days" in " ".join(output.split())
+    fund.run()
+    assert fund.failed_guards == ["feed_is_fresh"]
+    fund.night(BLED)
+    assert fund.attention is None
 
 
 def test_the_command_exits_with_3_and_prints_the_account(tmp_path, cli):

@@ -91,6 +91,8 @@ def test_holdings_correct_the_days_of_a_mistyped_current_weight(tmp_path):
     del fund.settings["current_weights"]
     (tmp_path / "held.csv").write_text("date,market,weight\n2020-03-24,M0,0.5\n")
     fund.run(holdings={"path": "held.csv"})
+    assert "from 2020-03-25 on, which raises the size from 76% to 95%" in fund.attention
+    fund.accept()
     assert (fund.drawdown, fund.size) == approx((0.0075, 0.95))
 
 
@@ -109,7 +111,10 @@ def test_lots_that_leave_nothing_to_hold_need_a_person(tmp_path):
         ({"account": {"brake": None}}, "The brake went from 0 to none"),
         ({"account": {"brake": 0.99}}, "The brake went from 0 to 0.99"),
         ({"account": {"floor": "static"}}, "went from trailing to static"),
-        ({"mandate": {"limits": [{"alpha": 0.95, "limit": 0.15}]}}, "The limit on MaxDD is gone"),
+        (
+            {"mandate": {"limits": [{"alpha": 0.95, "limit": 0.15}]}},
+            "`mandate.limits` went from MaxDD 0.15 to 0.95-CDaR 0.15",
+        ),
     ],
 )
 def test_a_weaker_rule_waits_for_a_person(tmp_path, edit, said):

@@ -1,4 +1,5 @@
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,15 +9,16 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.alignment.returns import align
 from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.trading.comparison import Comparison
-from cdar_dagster.trading.guards import run_guards
-from cdar_dagster.trading.mix import Mix
+from cdar_dagster.study.policy import Policy
+from cdar_dagster.trading.decide import decide
+from cdar_dagster.trading.record import Record
+from cdar_dagster.trading.tonight import Approval, Tonight
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, result_of, run_of, weekdays
 
 pytestmark = pytest.mark.unit
 
-TODAY = dt.date(2021, 3, 25)  # two days after the last of RETURNS
+NOW = dt.datetime(2021, 3, 25, 18)  # two days after the last of RETURNS
 RETURNS = random_returns(periods=320)
 SPARSE = np.where(np.random.default_rng(0).random(RETURNS.shape) < 0.7, np.nan, RETURNS)
 
@@ -31,9 +33,12 @@ def run(returns, skip=0, weights=(1, 1, 1, 1), source=None, last_date=None, **se
     return run_of(FitInputs(study, curves), result_of(Allocation, allocation_summary={"status": "optimal"}, **tables))
 
 
-def failed_guards(before, now, today=TODAY):
-    mix = Mix(before[Allocation].weights, before.record.last_date, None, "an earlier run", before)
-    return [found.guard for found in run_guards(Comparison(now, before, mix, today=today)) if not found.passed]
+def failed_guards(before, now):
+    first = decide(Record(), Tonight(before, NOW), Policy.of(before.study), Approval("tester", ""))
+    record = replace(first.record, mix=replace(first.record.mix, run_id="an earlier run"))
+    second = decide(record, Tonight(now, NOW), Policy.of(now.study))
+    assert not second.faults
+    return [found.guard for found in second.checked.failed]
 
 
 def limited(limit, **more):
@@ -67,8 +72,15 @@ def edited(rows, market, value):
         pytest.param(
             run(SPARSE[:300], source={"span": "all"}), run(SPARSE, source={"span": "all"}), [], id="lists of trades"
         ),
-        pytest.param(run(RETURNS), run(edited(319, 1, RETURNS[319, 1] - 0.003)), [], id="yesterday settles"),
-        pytest.param(run(RETURNS), run(edited(319, 1, RETURNS[319, 1] - 0.01)), ["history_not_restated"], id="too far"),
+        pytest.param(run(RETURNS), run(edited(319, 1, RETURNS[319, 1] - 0.02)), [], id="the close"),
+        pytest.param(run(RETURNS), run(edited(318, 1, RETURNS[318, 1] - 0.003)), [], id="yesterday settles"),
+        pytest.param(run(RETURNS), run(edited(318, 1, RETURNS[318, 1] - 0.01)), ["history_not_restated"], id="too far"),
+        pytest.param(
+            run(RETURNS[:317]),
+            run(with_gap(RETURNS, slice(317, None), 2), guards={"stale_periods": 2}),
+            ["no_stale_market"],
+            id="a stated lateness",
+        ),
         pytest.param(run(RETURNS), run(edited(314, 1, RETURNS[314, 1] - 0.003)), ["history_not_restated"], id="late"),
         pytest.param(run(RETURNS[:319]), run(RETURNS, last_date="2080-03-23"), ["dates_are_plausible"], id="2080"),
         pytest.param(run(RETURNS[:99]), run(RETURNS[:100], last_date="2021-01-05"), ["dates_are_plausible"], id="gap"),
@@ -79,11 +91,12 @@ def edited(rows, market, value):
         pytest.param(run(RETURNS, **limited(0.15)), run(RETURNS, **limited(1.5)), ["limits_are_steady"], id="1.5"),
         pytest.param(run(RETURNS, **limited(0.05)), run(RETURNS, **limited(0.5)), [], id="research tries a limit"),
         *(
-            pytest.param(run(RETURNS, **before), run(RETURNS, **now), failed, id=name)
+            pytest.param(run(RETURNS[:319], **before), run(RETURNS, **now), failed, id=name)
             for name, before, now, failed in [
                 ("0.5", limited(0.05, account=True), limited(0.5, account=True), ["limits_are_steady"]),
                 ("0.015", limited(0.15, account=True), limited(0.015, account=True), ["limits_are_steady"]),
-                ("0.2", limited(0.15, account=True), limited(0.2, account=True), []),
+                ("0.2", limited(0.15, account=True), limited(0.2, account=True), ["limits_are_steady"]),
+                ("0.1", limited(0.15, account=True), limited(0.1, account=True), []),
                 ("a start", {"account": {"drawdown": 0.08}}, {"account": True}, ["limits_are_steady"]),
             ]
         ),

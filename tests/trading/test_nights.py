@@ -23,7 +23,7 @@ def desk(tmp_path):
     return Desk(tmp_path)
 
 
-def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk):
+def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk, cli):
     mandate = {"shutdown_drawdown": 0.2, "brake": 0.5}
     settings = {"market_bounds": {"M0": [1, 1]}, "guards": {"outlier": 9}, "mandate": mandate}
     assert desk.night(GOOD, **settings)[1] == {}
@@ -35,7 +35,10 @@ def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk):
     assert desk.traded[1]["M0"] == approx((0.2 - depth) / 0.1) and desk.sql("FROM allocation")["weight"][0] == 1
     assert "each target, taken from its next period" in desk.report() and "the brake cuts" in desk.report()
 
-    desk.night(FALL, **settings | {"mandate": mandate | {"fresh_start": "2020-10-09"}})
+    settings["mandate"] = mandate | {"fresh_start": "2020-10-09"}
+    result, failed = desk.night(FALL, **settings)
+    assert not result.success and "fresh_start" in failed["limits_are_steady"] and len(desk.traded) == 2
+    assert cli("accept", "--out", desk.folder / "out")[0] == 0 and desk.night(FALL, **settings)[0].success
     assert desk.traded[2]["M0"] == 1 and desk.sql("SELECT count(DISTINCT published_at) FROM target_log").item() == 3
 
 
@@ -63,6 +66,7 @@ def test_a_newcomer_does_not_cut_the_history_unnoticed(desk):
 def test_a_late_feed_hides_no_fall_and_a_dead_one_keeps_no_weight(desk):
     (desk.folder / "holdings.csv").write_text("date,market,weight\n2020-10-01,M0,1\n")
     settings = {"holdings": {"path": str(desk.folder / "holdings.csv")}, "mandate": LEVELS}
+    settings["guards"] = {"stale_periods": 2}
     desk.night(GOOD, **settings)
     _, failed = desk.night(with_gap(FALL, slice(200, None), 3), **settings)
     assert "M3 has had no value for 3 periods, since 2020-10-07" in failed["no_stale_market"]

@@ -46,6 +46,8 @@ def test_a_daily_loss_loses_the_account_until_a_fresh_start(tmp_path):
         assert fund.size == 0 and "on 2020-03-26, so the account is lost" in fund.attention
         returns = then(returns, 0.005)
     fund.night(returns, mandate={"fresh_start": "2020-03-27"})
+    fund.accept()
+    assert fund.sql("SELECT study, day(date) FROM loss_log").rows() == [("fund", 26)]
     assert (fund.size, fund.attention) == (1, None)
 
 

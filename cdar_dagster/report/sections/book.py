@@ -9,7 +9,7 @@ from cdar_dagster.display.formats import number, percent
 from cdar_dagster.report import book_figures
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
-from cdar_dagster.trading.levels import shutdown_level, used_room, warning_level
+from cdar_dagster.trading.levels import policy_in_force, used_room
 
 FEWEST_TO_DRAW = 4
 _MARKETS_SHOWN = 8
@@ -69,13 +69,14 @@ def view(run: Run) -> BookView | None:
 
 def is_backdated(run: Run) -> bool:
     summary = run[Book].summary
-    return not run.study.account and summary is not None and summary.kind is BookKind.CURRENT_WEIGHTS
+    return not policy_in_force(run).is_account and summary is not None and summary.kind is BookKind.CURRENT_WEIGHTS
 
 
 def made_from(run: Run, kind: BookKind) -> str:
-    if run.equity:
+    policy = policy_in_force(run)
+    if run.equity and policy.has_equity:
         return "The book is the account's real value, net of flows. The markets' parts are the model's."
-    if not run.study.account:
+    if not policy.is_account:
         backdated = " The first are taken to have been held through the whole history." if is_backdated(run) else ""
         return f"{_MADE_FROM[kind]}{backdated} It is before costs."
     return f"{_MADE_FROM[kind]} It is after costs."
@@ -83,9 +84,13 @@ def made_from(run: Run, kind: BookKind) -> str:
 
 def _drawdown_figure(run: Run) -> str:
     curve = run[Book].periods.frame
-    rule = run.study.account_rule
-    levels = [rule.brake * shutdown_level(run) if rule.brake else None, warning_level(run), shutdown_level(run)]
-    if rule.floor != "trailing":  # then no level lies at a fixed drawdown
+    policy = policy_in_force(run)
+    levels = [
+        policy.brake * policy.max_drawdown if policy.brake else None,
+        policy.warning_drawdown,
+        policy.max_drawdown,
+    ]
+    if policy.floor != "trailing":  # then no level lies at a fixed drawdown
         levels = [None] * len(levels)
     return svg(run.study, book_figures.drawdown, curve, *levels)
 
@@ -101,10 +106,11 @@ def _limits(run: Run) -> list[LimitLine]:
 
     most_days = mandate.max_underwater_days
     days = last.underwater_days
-    fall = "Drawdown now" if run.study.account_rule.floor == "trailing" else "Fall towards the floor"
+    policy = policy_in_force(run)
+    fall = "Drawdown now" if policy.floor == "trailing" else "Fall towards the floor"
     return [
-        line(f"{fall}: warning level", warning_level(run), used_room(run)),
-        line(f"{fall}: shut-down level", shutdown_level(run), used_room(run)),
+        line(f"{fall}: warning level", policy.warning_drawdown, used_room(run)),
+        line(f"{fall}: shut-down level", policy.max_drawdown, used_room(run)),
         *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
         LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
     ]

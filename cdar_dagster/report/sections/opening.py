@@ -6,7 +6,7 @@ from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.verdict import caveat
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.trading import Book
+from cdar_dagster.results.trading import Concern, TargetDecision
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.coverage import shortfalls
@@ -21,10 +21,10 @@ class OpeningView:
 
 def view(run: Run) -> OpeningView:
     allocation = run[Allocation]
-    alerts = checks.percent_limits(run) + _lagging_markets(run)
+    alerts = checks.percent_limits(run)
     if not caveat(run):  # else the fit is not the target's
         alerts += checks.doubtful_answer(run) + checks.expected_loss(run) + shortfalls(run)
-    if levels.standing(run).is_held:
+    if levels.underwater(run).is_held:
         alerts += past_levels(run)
     return OpeningView(banners(run), alerts, None if allocation.is_feasible else allocation.summary.explanation)
 
@@ -32,17 +32,7 @@ def view(run: Run) -> OpeningView:
 def past_levels(run: Run) -> list[str]:
     """The deeper level that is passed, and any long time under water. A banner may have named the shut-down level."""
     if shutdown := levels.past_shutdown_level(run):
-        deepest = [] if any("shut-down level" in banner for banner in banners(run)) else shutdown
+        deepest = [] if banners(run) and run[TargetDecision].has(Concern.PAST_FLOOR) else shutdown
     else:
         deepest = levels.past_warning_level(run)
     return deepest + levels.too_long_under_water(run)
-
-
-def _lagging_markets(run: Run) -> list[str]:
-    book = run[Book]
-    return [
-        f"{row.market} is held, but has no return{f' after {row.last_date}' if row.last_date else ''}. "
-        "The book counts it as flat since."
-        for row in book.markets
-        if book.periods and row.weight and (row.last_date is None or row.last_date < book.periods[-1].date)
-    ]

@@ -23,6 +23,6 @@ def view(run: Run) -> WordsView | None:
     notes = (night.notes or "").splitlines()
     if night.status is NightStatus.ACCEPTED:
         notes.insert(0, f"Accepted after a guard had failed. {night.reason}")
-    if not levels.standing(run).is_held:
+    if not levels.underwater(run).is_held:
         notes += [f"On the history, though nobody held it: {text}" for text in past_levels(run)]
     return WordsView(points, notes) if points or notes else None

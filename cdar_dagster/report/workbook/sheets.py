@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from cdar_dagster.analysis.checks import stale_data
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.account import account_lines, is_account
 from cdar_dagster.report.sections import opening
@@ -13,6 +12,8 @@ from cdar_dagster.report.workbook.file import Cell, Format, Sheet
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
+from cdar_dagster.store.staging import utc_now
+from cdar_dagster.trading.freshness import stale_feeds
 
 Columns = dict[str, tuple[str, Format]]
 """By the name of a table's column, its heading and its format."""
@@ -69,7 +70,13 @@ def sheets(run: Run) -> list[Sheet]:
 def _summary(run: Run) -> Sheet:
     """What the report says in words. Whatever needs a person comes first."""
     top = opening.view(run)
-    doubts = [*top.notices, top.infeasibility, *stale_data(run), *run.inputs.curves.notes.warnings, *top.alerts]
+    doubts = [
+        *top.notices,
+        top.infeasibility,
+        *stale_feeds(run, utc_now()),
+        *run.inputs.curves.notes.warnings,
+        *top.alerts,
+    ]
     said = verdict(run)
     lines = [("Attention", doubt) for doubt in doubts if doubt]
     if is_account(run):

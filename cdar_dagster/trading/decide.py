@@ -1,0 +1,246 @@
+"""Decides a night. It is pure: it touches no store, no Dagster and no clock.
+
+These rules hold on every night, and `tests/trading/test_rules.py` holds random lives to them:
+
+1. The size rises only because booked periods restored the cushion, or because a person accepted it.
+2. A lost account stays lost until a fresh start.
+3. A step that fails undoes no step before it, and a night with a fault needs a person.
+4. A cut is never swallowed: a night that gives no new target still cuts the standing one.
+5. Orders survive a second run on the same data.
+6. A night needs no person only if the real account is as the plan assumes.
+"""
+
+from dataclasses import replace
+
+from cdar_dagster.curves.model import EQUITY
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.base import Table
+from cdar_dagster.results.trading import BookKind, Concern, NightStatus, Order
+from cdar_dagster.risk.account import resized
+from cdar_dagster.study.policy import Policy
+from cdar_dagster.trading import bookkeeping, guards
+from cdar_dagster.trading.comparison import Comparison
+from cdar_dagster.trading.concerns import concerns_of
+from cdar_dagster.trading.decision import AccountState, Checked, Decision
+from cdar_dagster.trading.faults import Faults, Step
+from cdar_dagster.trading.mix import Mix, next_mix
+from cdar_dagster.trading.orders import orders_for
+from cdar_dagster.trading.position_guards import largest_plausible_holding
+from cdar_dagster.trading.positions import Positions
+from cdar_dagster.trading.record import Record, Reference, Target
+from cdar_dagster.trading.size import growth_within_trade_limits, size_on_suspect_data
+from cdar_dagster.trading.standing import Origin
+from cdar_dagster.trading.tonight import Approval, Tonight
+
+
+def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval | None = None) -> Decision:
+    """From the record, tonight's inputs and the policy that the settings ask for: what to hold, and the next record."""
+    past = record.renamed(tonight.run.study.renamed)
+    both = Comparison(tonight, past, policy)
+    faults = Faults()
+
+    # 1. Check the inputs. While an edit of the policy waits for a person, the last accepted one holds.
+    checked = Checked(guards.run_guards(both), approval)
+    if checked.doubts(guards.POLICY):
+        policy = past.policy or policy
+
+    # 2 and 3. Book the new periods, and find where the account stands.
+    account = None
+    with faults.caught(Step.BOOK):
+        account = _account(both, checked, policy)
+
+    # 4 to 6. Choose the mix and the size, and make the target. If that fails, the standing target is only cut.
+    mix = past.mix
+    target = past.target
+    if account and tonight.is_latest:
+        target = _plainly_cut(both, account)
+        with faults.caught(Step.TARGET):
+            mix, target = _mix_and_target(both, checked, account, _status(tonight, checked, faults))
+    status = _status(tonight, checked, faults)
+    new_target = _entry_for(target, both, record, status)
+
+    orders = Table(Order)
+    if account and target:
+        with faults.caught(Step.ORDERS):
+            orders = _orders(both, account.positions, mix, target)
+
+    decision = Decision(
+        comparison=both,
+        checked=checked,
+        policy=policy,
+        status=status,
+        account=account,
+        mix=mix,
+        target=new_target or target,
+        orders=orders,
+        faults=faults,
+        record=_next_record(record, both, checked, policy, account, mix, new_target),
+    )
+
+    # 7. Say why a person must look, if one must.
+    concerns: list[Concern] = []
+    with faults.caught(Step.ATTENTION):
+        concerns = list(concerns_of(decision))
+    return replace(decision, concerns=tuple(concerns))
+
+
+def _status(tonight: Tonight, checked: Checked, faults: Faults) -> NightStatus:
+    if not tonight.is_latest:
+        return NightStatus.OVERTAKEN
+    if tonight.failure or faults:
+        return NightStatus.FAILED
+    if not tonight.run[Allocation].is_feasible:
+        return NightStatus.INFEASIBLE
+    if checked.approval:
+        return NightStatus.ACCEPTED
+    return NightStatus.PUBLISHED if checked.is_trusted else NightStatus.WITHHELD
+
+
+def _account(both: Comparison, checked: Checked, policy: Policy) -> AccountState:
+    positions = _positions(both, checked)
+    feed = both.feed if policy.has_equity else both.now.inputs.curves.feed.until(both.last_possible_date)
+    if both.now.equity and policy.has_equity and EQUITY not in both.record.booked.markets:
+        feed = both.now.equity.with_base(feed)
+    days = bookkeeping.extended(
+        both.record.booked,
+        feed,
+        replace(positions.schedule, benchmark=policy.benchmark),
+        policy.costs,
+        both.correctable,
+        checked.rebook_from,
+        corrects_weights=positions.kind is BookKind.HOLDINGS and not checked.doubts(guards.HOLDINGS),
+    )
+
+    # Tonight's periods were lived under the last accepted policy, so that judges them first: no edit undoes a loss.
+    before = both.record.origin
+    if before and both.is_bound:
+        before = before.latched(days if checked.is_trusted else both.record.booked)
+    origin = _origin(both, policy, before)
+    if both.is_bound and checked.is_trusted:
+        origin = origin.latched(days)
+    return AccountState(positions, days, origin, origin.standing(days))
+
+
+def _positions(both: Comparison, checked: Checked) -> Positions:
+    """While a holding is suspect, the standing target's weight takes its place."""
+    if not checked.doubts(guards.HOLDINGS):
+        return both.positions
+    instead = both.record.target.weights if both.record.target else {}
+    return replace(both.positions.capped(largest_plausible_holding(both), instead), newly_stated=None)
+
+
+def _origin(both: Comparison, policy: Policy, before: Origin | None) -> Origin:
+    """A fresh start waits until the data reaches it, and a new limit does not judge the days booked before it."""
+    past = both.record
+    fresh_start = policy.fresh_start
+    if fresh_start and fresh_start > both.read_to:
+        fresh_start = before.fresh_start if before else None
+
+    if not policy.is_live:
+        rule_since = None
+    elif before and before.rule_since and past.policy and past.policy.loses_alike(policy):
+        rule_since = before.rule_since
+    elif len(past.booked.dates):
+        rule_since = past.booked.dates[-1].item()
+    else:
+        rule_since = past.targets[0].read_to if past.targets else both.read_to
+    return Origin(policy.rule, fresh_start, rule_since, before.losses if before else ())
+
+
+def _mix_and_target(
+    both: Comparison, checked: Checked, account: AccountState, status: NightStatus
+) -> tuple[Mix | None, Target | None]:
+    """Only a good night brings a new mix."""
+    standing = both.record.target
+    mix = next_mix(both.now, both.record.mix, account.origin.rule.band) if status.is_good else both.record.mix
+    if mix is None:
+        return None, _plainly_cut(both, account)
+    size = _size(both, checked, account, mix, status)
+    if not status.is_good and (standing is None or size == standing.size):
+        return mix, standing
+
+    weights = mix.at_size(size)
+    # A market that is held but not in the mix gets a weight of 0, so that no reader misses its sale.
+    weights |= {market: 0.0 for market in sorted(both.held) if market not in weights}
+    lot_sizes = _lot_sizes(both.record, mix)
+    return mix, Target(
+        published_at=both.tonight.time,
+        read_to=both.read_to,
+        weights=weights,
+        study=both.now.study.name,
+        size=size,
+        as_of=mix.as_of,
+        expected_reward=None if mix.expected_reward is None else size * mix.expected_reward,
+        lot_sizes={market: lot_sizes[market] for market in weights if lot_sizes.get(market)},
+    )
+
+
+def _size(both: Comparison, checked: Checked, account: AccountState, mix: Mix, status: NightStatus) -> float:
+    """Every night may cut, and only a good one may grow. No band applies to a cut on suspect data."""
+    wanted = account.standing.wanted_size
+    if both.record.target is None:
+        return wanted
+    held = both.record.target.size
+    if checked.is_data_suspect:
+        return min(held, size_on_suspect_data(account.origin, both.record.booked, account.days, both.suspect_returns))
+    size = float(resized(account.origin.rule, held, wanted))
+    if size <= held or not status.is_good:
+        return min(size, held)
+    return growth_within_trade_limits(both.now.study, mix.weights, account.positions.held, held, size)
+
+
+def _plainly_cut(both: Comparison, account: AccountState) -> Target | None:
+    """The standing target, at no more than the size that the days allow as they were read."""
+    standing = both.record.target
+    wanted = account.standing.wanted_size
+    return standing.cut_to(wanted) if standing and wanted < standing.size else standing
+
+
+def _entry_for(target: Target | None, both: Comparison, stored: Record, status: NightStatus) -> Target | None:
+    """Tonight's entry in the log of targets; None if the last one there says the same."""
+    name = both.now.study.name
+    if target is None or status is NightStatus.OVERTAKEN or (target is both.record.target and target.study == name):
+        return None
+    entry = replace(target, published_at=both.tonight.time, read_to=both.read_to, study=name)
+    return None if stored.target and entry.is_like(stored.target) else entry
+
+
+def _lot_sizes(past: Record, mix: Mix | None) -> dict[str, float]:
+    """Those of the mix's fit. A market that has left it keeps the lot size of its last contracts."""
+    earlier = {market: size for target in past.targets for market, size in target.lot_sizes.items()}
+    return earlier | (mix.lot_sizes if mix else {})
+
+
+def _orders(both: Comparison, positions: Positions, mix: Mix | None, target: Target) -> Table[Order]:
+    failure = both.tonight.failure
+    is_known = not (failure and failure.lacks_holdings)
+    return orders_for(target, positions, _lot_sizes(both.record, mix), both.now.capital, are_holdings_known=is_known)
+
+
+def _next_record(
+    record: Record,
+    both: Comparison,
+    checked: Checked,
+    policy: Policy,
+    account: AccountState | None,
+    mix: Mix | None,
+    new_target: Target | None,
+) -> Record:
+    """Only a trusted night books its days, and becomes the one that later nights are compared with."""
+    if not both.tonight.is_latest:
+        return record
+    record = replace(record, targets=(*record.targets, new_target) if new_target else record.targets)
+    if account is None:
+        return record
+    record = replace(record, last_period=both.last_period)
+    if not checked.doubts(guards.POLICY):
+        record = replace(record, policy=policy)
+    if record.policy:
+        record = replace(record, origin=account.origin)
+    if mix is not both.record.mix:
+        record = replace(record, mix=mix)
+    if stated := account.positions.newly_stated:
+        record = replace(record, stated=(*record.stated, stated))
+    if checked.is_trusted:
+        record = replace(record, booked=account.days, reference=Reference.of(both.now))
+    return record

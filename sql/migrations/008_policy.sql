@@ -1,0 +1,59 @@
+CREATE TABLE history.loss_log (  -- Each time that an account was lost, for good. Only a fresh start from that date on revives it.
+    published_at TIMESTAMP NOT NULL,  -- When the loss was found, in UTC.
+    study VARCHAR NOT NULL,
+    run_id VARCHAR NOT NULL,  -- The night's run, which may have been pruned since.
+    date DATE NOT NULL  -- The period in which it passed its floor or its daily loss.
+);
+
+CREATE TABLE history.target_attention (  -- Each reason why a person must look at the night.
+    run_id VARCHAR NOT NULL,
+    concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target or fault.
+    message VARCHAR NOT NULL  -- What is wrong, and what to do.
+);
+
+ALTER TABLE history.night_log ADD COLUMN policy JSON;  -- The last policy that was accepted, or that needed no acceptance.
+ALTER TABLE history.night_log ADD COLUMN last_date DATE;  -- The source's last date.
+ALTER TABLE history.night_log ADD COLUMN first_name VARCHAR;  -- The study's name when its record began; null if it has had no other.
+ALTER TABLE history.target_status ADD COLUMN policy JSON;  -- The policy that sized the target.
+ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a night first saw the source's last date, in UTC.
+ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
+
+COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has passed its floor or its daily loss; null while its periods are not final.';
+
+-- Research is stored once for each fit, in a table named fit_<name>. The view history.<name> shows it under every run
+-- that uses the fit. A run from before this format keeps its own copy.
+ALTER TABLE history.equity_curves RENAME TO fit_equity_curves;
+ALTER TABLE history.progress RENAME TO fit_progress;
+ALTER TABLE history.risk_ranges RENAME TO fit_risk_ranges;
+ALTER TABLE history.portfolios RENAME TO fit_portfolios;
+ALTER TABLE history.weights RENAME TO fit_weights;
+ALTER TABLE history.frontier RENAME TO fit_frontier;
+ALTER TABLE history.cross_risk RENAME TO fit_cross_risk;
+ALTER TABLE history.bounds RENAME TO fit_bounds;
+ALTER TABLE history.best_ratio RENAME TO fit_best_ratio;
+ALTER TABLE history.best_ratio_weights RENAME TO fit_best_ratio_weights;
+ALTER TABLE history.ratios RENAME TO fit_ratios;
+ALTER TABLE history.measure_frontier RENAME TO fit_measure_frontier;
+ALTER TABLE history.measure_weights RENAME TO fit_measure_weights;
+ALTER TABLE history.allocation RENAME TO fit_allocation;
+ALTER TABLE history.allocation_summary RENAME TO fit_allocation_summary;
+ALTER TABLE history.allocation_limits RENAME TO fit_allocation_limits;
+ALTER TABLE history.allocation_risk RENAME TO fit_allocation_risk;
+ALTER TABLE history.allocation_contributions RENAME TO fit_allocation_contributions;
+ALTER TABLE history.allocation_curve RENAME TO fit_allocation_curve;
+ALTER TABLE history.allocation_episodes RENAME TO fit_allocation_episodes;
+ALTER TABLE history.allocation_outlook RENAME TO fit_allocation_outlook;
+ALTER TABLE history.allocation_unseen RENAME TO fit_allocation_unseen;
+ALTER TABLE history.dial RENAME TO fit_dial;
+ALTER TABLE history.dial_weights RENAME TO fit_dial_weights;
+ALTER TABLE history.walk_forward_windows RENAME TO fit_walk_forward_windows;
+ALTER TABLE history.walk_forward_weights RENAME TO fit_walk_forward_weights;
+ALTER TABLE history.walk_forward RENAME TO fit_walk_forward;
+ALTER TABLE history.walk_forward_curve RENAME TO fit_walk_forward_curve;
+ALTER TABLE history.walk_forward_limits RENAME TO fit_walk_forward_limits;
+ALTER TABLE history.walk_forward_coverage RENAME TO fit_walk_forward_coverage;
+ALTER TABLE history.walk_forward_brake RENAME TO fit_walk_forward_brake;
+ALTER TABLE history.bootstrap_breaches RENAME TO fit_bootstrap_breaches;
+ALTER TABLE history.bootstrap_paths RENAME TO fit_bootstrap_paths;
+ALTER TABLE history.bootstrap_weights RENAME TO fit_bootstrap_weights;
+ALTER TABLE history.weight_stability RENAME TO fit_weight_stability;
