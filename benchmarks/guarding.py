@@ -5,6 +5,7 @@ the data see every night after the first year. The one on the weights sees the l
 """
 
 import argparse
+import datetime as dt
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -21,10 +22,13 @@ from cdar_dagster.pipeline.runs import Launch, new_run
 from cdar_dagster.results.allocation import Allocation, AllocationSummary, Position
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.frontiers import Status
+from cdar_dagster.study.policy import Policy
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.data_guards import outlier
 from cdar_dagster.trading.guards import GUARDS
 from cdar_dagster.trading.mix import next_mix
+from cdar_dagster.trading.record import Record, Reference
+from cdar_dagster.trading.tonight import Tonight
 
 _FIRST_NIGHT, _TRIALS = 252, 200
 
@@ -37,15 +41,20 @@ def night(past: FitInputs, *, fitted: bool = False) -> Run:
     return new_run(past, Launch()).with_results(Allocation(positions=Table(Position, positions), summary=summary))
 
 
+def compared(now: Run, before: Run) -> Comparison:
+    mix = next_mix(before, None, band=0) if before[Allocation].positions else None
+    evening = dt.datetime.combine(now.record.last_date, dt.time(18))
+    return Comparison(Tonight(now, evening), Record(reference=Reference.of(before), mix=mix), Policy.of(now.study))
+
+
 def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
     total, failures, withheld, moves = len(book.curves.dates), Counter(), 0, []
     before = night(book.during(slice(_FIRST_NIGHT)))
     for periods in range(_FIRST_NIGHT + 1, total + 1):
         now = night(book.during(slice(periods)), fitted=periods >= total - fitted_nights)
-        mix = next_mix(before, None) if before[Allocation].positions else None
-        both = Comparison(now, before, mix, today=now.record.last_date)
+        both = compared(now, before)
         findings = {guard.name: guard.find(both) for guard in GUARDS}
-        failed = [guard for guard, found in findings.items() if not found.passed]
+        failed = [guard for guard, found in findings.items() if found and not found.passed]
         failures.update(failed)
         withheld += bool(failed)
         before = now
@@ -58,9 +67,7 @@ def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
         sizes = np.abs(returns[:-1, market])
         returns[-1, market] = 100 * np.median(sizes[sizes > 0] if sizes.any() else np.abs(returns))
         wrong = night(replace(right, curves=replace(right.curves, returns=returns)))
-        caught += not outlier(
-            Comparison(wrong, night(book.during(slice(periods))), today=wrong.record.last_date)
-        ).passed
+        caught += not outlier(compared(wrong, night(book.during(slice(periods))))).passed
     nights = total - _FIRST_NIGHT
     print(f"{name}: {nights:,} nights, {dict(failures)}; the largest move in the weights was {max(moves):.0%}")
     quiet = verdict("withheld", f"{withheld / nights:.2%}", "1%", withheld <= nights / 100)

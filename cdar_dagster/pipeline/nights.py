@@ -27,6 +27,7 @@ from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
+from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import LoggedNight, TargetWeight
 from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, TargetDecision
@@ -120,7 +121,7 @@ def publish_night(
     """
     store = staged.store
     run = staged.load(results_of(stage_names()))
-    if not failure:
+    if not run.record.fit_run_id:  # an earlier fit has passed already
         require_blocking(run)
     ledger = ledger_for(store, run.study, run.inputs.curves.feed)
     now = utc_now()
@@ -201,7 +202,7 @@ def accept_night(
     if status is not NightStatus.WITHHELD and not is_good:
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
-        return Published(last_night(store, seen) or staged.load(), has_new_weights=False)
+        return Published(staged.load([*results_of(stage_names()), Book, TargetDecision]), has_new_weights=False)
     return publish_night(staged, before_writing, approval)
 
 
@@ -256,10 +257,10 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
 
 
 def last_night(store: StagingStore, study: Study) -> Run | None:
-    """The run of the study's last night, with all its results."""
+    """The run of the study's last night, with its allocation, its book and its decision."""
     night = store.last_entry(LoggedNight, study.name).first()
     record = store.run(night.run_id) if night else None
-    return load_run(store, record, [*results_of(stage_names()), Book, TargetDecision]) if record else None
+    return load_run(store, record, [Allocation, Book, TargetDecision]) if record else None
 
 
 def _with_fit_of(

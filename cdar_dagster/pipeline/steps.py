@@ -32,15 +32,19 @@ class Plan:
     """A stage that is computed in one piece has the one task None."""
     skipped: str | None
     """Why the stage has no rows in this run, if it has none."""
+    stored: Result | None = None
+    """The stage's result, if all of it is in the store already."""
 
 
 def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
     """`asked` are the partition keys that are wanted, if the stage has partitions."""
+    keys = staged.missing(stage.name)
+    if not keys:
+        run = staged.load([stage.result])
+        return Plan(run, keys, [], run.skipped.get(stage.name), run[stage.result])
     staged.require(stage.needs)
     run = staged.load(results_of(stage.needs))
-    keys = staged.missing(stage.name)
-    skipped = stage.reason_to_skip(run)
-    if skipped or not keys:
+    if skipped := stage.reason_to_skip(run):
         return Plan(run, keys, [], skipped)
     if not isinstance(stage.compute, Tasks):
         return Plan(run, keys, [None], None)
@@ -94,13 +98,7 @@ def solve_all(staged: StagedRun, log: Callable[[str, str], None]) -> None:
 def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
     """Write the results in one transaction, and describe the asset's rows to Dagster."""
     run = planned.run
-    finished = partitions(stage, planned, parts)
-    with current_run(run.study, context.run_id, run.id) as staged:
-        require_live(context)
-        if finished:
-            staged.store.write(run.id, stage.name, finished, planned.skipped)
-        result = load_result(staged.store, run.record, run.study, stage.result)
-
+    result = planned.stored or _written(stage, planned, parts, context)
     if isinstance(result, OptimalPortfolios):
         _describe_partitions(planned, result, context)
         described: metadata.Metadata = {"dagster/row_count": len(result.portfolios)}
@@ -108,6 +106,17 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
         described = metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
         described |= {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
+
+
+def _written(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> Result:
+    """The stage's whole result, with any partitions that other steps have stored."""
+    run = planned.run
+    finished = partitions(stage, planned, parts)
+    with current_run(run.study, context.run_id, run.id) as staged:
+        require_live(context)
+        if finished:
+            staged.store.write(run.id, stage.name, finished, planned.skipped)
+        return load_result(staged.store, run.record, run.study, stage.result)
 
 
 def _asked(study: Study, context: dg.OpExecutionContext) -> Sequence[str]:

@@ -85,6 +85,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_compiled_templates(),
     )
     environment.filters |= {
         "percent": formats.percent,
@@ -97,6 +98,14 @@ def _environment() -> jinja2.Environment:
         "with_code": _with_code,
     }
     return environment
+
+
+def _compiled_templates() -> jinja2.BytecodeCache | None:
+    """In a private folder of the user's among the temporary files; None if there can be none."""
+    try:
+        return jinja2.FileSystemBytecodeCache()
+    except (OSError, RuntimeError):
+        return None
 
 
 def _with_code(text: str) -> Markup:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -162,14 +163,13 @@ class Lives:
     """By the end of each period."""
     start: State
 
-    @property
+    @cached_property
     def equity(self) -> Floats:
         return self.start.equity + self.returns.cumsum(axis=1)
 
-    @property
+    @cached_property
     def drawdowns(self) -> Floats:
-        equity = self.equity
-        depths = np.maximum(np.maximum.accumulate(equity, axis=1), self.start.peak) - equity
+        depths = np.maximum(np.maximum.accumulate(self.equity, axis=1), self.start.peak) - self.equity
         return np.where(depths > _ROUNDING, depths, 0.0)
 
     def path(self, number: int) -> AccountPath:

@@ -55,12 +55,14 @@ def shortfalls(run: Run) -> list[str]:
         reason = reason_to_skip(run.inputs) or reason_not_to_calibrate(run.inputs)
         reason = reason or "No fit has a whole horizon after it."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
+    if joint.held_share >= confidence:
+        return []
     from scipy.special import betainc
 
     count = joint.independent_spans
     breaches = (1 - joint.held_share) * count
     # The binomial tail, for a count that need not be whole, since the spans overlap.
-    if not breaches or betainc(breaches, count - breaches + 1, 1 - confidence) >= _SIGNIFICANCE:
+    if betainc(breaches, count - breaches + 1, 1 - confidence) >= _SIGNIFICANCE:
         return []
     return [
         f"Tried on later periods, the limits held in {joint.held} of {counted(joint.spans, 'span')} "

@@ -11,7 +11,7 @@ import pytest
 
 from cdar_dagster import Study
 from cdar_dagster.store import schema
-from tests.support.accounts import then
+from tests.support.accounts import CALM, PINNED, then
 from tests.support.released import RELEASES, each_release, run_in
 from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study
 
@@ -65,13 +65,25 @@ def fill_format_6(checkout, study, folder):
     run_in(checkout, CDAR, "accept", "--out", study["out"])
 
 
-FILLERS = {3: fill_format_3, 6: fill_format_6}
+def fill_format_7(checkout, study, folder):
+    """Its further tables need an account with a real value, and a night between refits, which had a copy of its fit."""
+    (folder / "nav.csv").write_text("date,NAV\n2020-05-01,1000\n2020-05-04,1001\n")
+    mandate = study["mandate"] | {"horizon_years": 0.05}
+    account = {"name": "other", "account": {"equity": {"path": str(folder / "nav.csv")}}, "mandate": mandate}
+    nights = [study | account | {"source": study["source"] | {"end": end}} for end in ("2020-05-04", "2020-05-05")]
+    run_in(checkout, REFRESH_EACH, json.dumps(nights))
+    fill_format_6(checkout, study, folder)
+
+
+FILLERS = {3: fill_format_3, 6: fill_format_6, 7: fill_format_7}
 """By store format: runs the released code until every table has rows. The latest allocation is the given study's."""
 
 
 def history(study):
-    names = query(study, "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'history'")["table_name"]
-    return {name: query(study, f"FROM history.{name}") for name in names if name != "format"}
+    names = query(study, "FROM information_schema.tables WHERE table_schema = 'history'")["table_name"]
+    return {
+        name: query(study, f"FROM history.{name}") for name in names if name not in ("format", "latest", "publication")
+    }
 
 
 def released_rows(table, before):
@@ -117,6 +129,10 @@ def test_a_released_store_migrates_with_all_its_runs_and_no_kill_loses_a_row(rel
             assert released_rows(after[name], rows).equals(rows), name
         assert query(each, "FROM target")["weight"].to_list() == pytest.approx(weights, abs=1e-9)
         assert query(each, f"FROM {migrated_view}").item() == 42
+        assert (
+            query(each, "SELECT view_name FROM duckdb_views() WHERE comment = 'mine' OR view_name LIKE '%yours'").item()
+            == migrated_view
+        )
 
     killed(KILLED_ADOPTING, "adopt", "--out", study["out"])
     assert (tmp_path / "held.csv").read_text() == held
@@ -149,3 +165,38 @@ def test_a_released_store_keeps_its_book_its_log_and_its_guards_memory(release, 
     target = "SELECT weight, brake FROM target ORDER BY market"
     assert query(today, target).to_numpy() == pytest.approx(query(released, target).to_numpy(), abs=1e-12)
     assert query(today, target)["brake"][0] < 0.8
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 7], ids=str)
+def test_a_released_account_that_was_lost_stays_lost_and_is_shown_before_any_refresh(checkout, tmp_path, cli):
+    settings = PINNED | {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}
+    returns = then(CALM, -0.018, 0.001)
+    for periods in (60, 61):
+        study = small_study(
+            tmp_path, returns[:periods], account={"max_drawdown": 0.15, "daily_loss": 0.025}, **settings
+        )
+        run_in(
+            checkout,
+            REFRESH_EACH.replace("refresh(study)", f"refresh(study, succeeds={periods == 60})"),
+            json.dumps([study]),
+        )
+    status, output, _ = cli("status", "--out", study["out"])
+    assert status == 3 and "The account is lost" in output and query(study, "FROM history.format").item() == 7
+
+    refresh(
+        small_study(tmp_path, returns, account={"max_drawdown": 0.15, "daily_loss": 0.02}, **settings), succeeds=False
+    )
+    assert query(study, "SELECT status, brake, is_lost FROM target_status").row(0) == ("published", 0, True)
+    assert str(query(study, "SELECT date FROM loss_log").item()) == "2020-03-25"
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 6], ids=str)
+def test_a_released_brake_is_the_accepted_policy_and_a_withheld_night_can_be_accepted(checkout, tmp_path, cli):
+    settings = PINNED | {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}
+    brake = {"shutdown_drawdown": 0.15, "brake": 0}
+    for returns in (CALM, then(CALM, -0.018), then(CALM, -0.018, [0.1, -0.1, 0])):
+        study = small_study(tmp_path, returns, mandate=brake, **settings)
+        run_in(checkout, REFRESH_EACH, json.dumps([study]))
+    assert cli("accept", "--out", study["out"])[0] == 0
+    refresh(study | {"mandate": brake | {"shutdown_drawdown": 0.2}}, succeeds=False)
+    assert query(study, "SELECT status, brake FROM target_status").row(0) == ("withheld", pytest.approx(0.82))

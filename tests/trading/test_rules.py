@@ -188,6 +188,10 @@ class Life:
         """Whether a target has been held for a period, under a policy with money behind it."""
         return self.today > min(self.targets, default=self.today) and self.chosen.is_live
 
+    @property
+    def is_lost(self):
+        return any(self.fresh_start is None or date > self.fresh_start for date in self.losses)
+
     def add_day(self):
         if self.keeps_holdings and (not self.holdings or self.chance.random() < 0.7):
             self.holdings[self.today] = dict(self.record.target.weights)
@@ -247,16 +251,20 @@ class Life:
     def check_loss(self, before, decision):
         """Rule 2: a booked period that passes a limit of the policy it was lived under loses the account."""
         booked = decision.record.booked
-        if self.is_bound:
+        logged = set(decision.record.origin.losses)
+        if self.is_bound and not self.is_lost:
             _, breaches = by_hand(self.chosen, self.fresh_start, booked.dates, booked.period_returns)
-            self.losses |= {date for date in breaches if date > self.chosen_on and date not in before.booked.dates}
-        self.losses |= set(decision.record.origin.losses)
+            for date in breaches:
+                if date > self.chosen_on and date not in before.booked.dates:
+                    assert any(loss <= date for loss in logged - self.losses)
+        assert logged >= self.losses
+        self.losses = logged
 
     def check_size(self, before, decision, approval):
         held = before.target.size if before.target else 1
         booked = decision.record.booked
         days = decision.account.days
-        if any(self.fresh_start is None or date > self.fresh_start for date in self.losses):
+        if self.is_lost:
             self.seen["lost"] += 1
             assert decision.size == 0 and not decision.target.held  # rule 2
         elif self.losses and decision.size > held == 0:
@@ -285,7 +293,7 @@ class Life:
             )
         assert decision.size <= allowed + SMALL
         assert list(decision.target.weights.values()) == approx(decision.size * np.array(MIX))
-        assert days.dates[-1:].tolist() == [self.today][: len(self.targets) and self.today > min(self.targets)]
+        assert self.today in days.dates or self.today <= min(self.targets, default=self.today)
 
     def check_orders(self, decision):
         """Rule 5: they lead from what is really held to the target."""
@@ -299,7 +307,7 @@ class Life:
     def check_green(self, decision):
         """Rule 6."""
         is_green = not decision.concerns
-        if self.time - self.advanced_at > dt.timedelta(days=8):
+        if self.study.account and self.time - self.advanced_at > dt.timedelta(days=8):
             self.seen["stalled"] += 1
             assert not is_green or decision.checked.approval
         if self.holdings and decision.policy.is_live and len(self.targets) > 2:
