@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from enum import Enum
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
@@ -59,7 +60,7 @@ def partitions(solved: OptimalPortfolios) -> dict[Cell, Metadata]:
     described = {}
     for row in solved.portfolios:
         own = weights.get((row.alpha, row.level), solved.weights.frame.clear())
-        preview = _markdown(own.select("market", "weight").head(_MOST_WEIGHTS))
+        preview = _markdown(own[:_MOST_WEIGHTS, ["market", "weight"]])
         described[Cell(row.alpha, row.level)] = _figures(row) | {"weights": preview}
     return described
 
@@ -115,6 +116,7 @@ def target(run: Run) -> Metadata:
     return table(run.target.frame.select("market", "weight")) | facts | {"orders": orders}
 
 
+@lru_cache(maxsize=1024)  # every partition lists the same markets
 def plain(text: str) -> str:
     """Markdown that shows `text` as it is."""
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
@@ -122,7 +124,7 @@ def plain(text: str) -> str:
 
 def _figures(row: Row, leave_out: tuple[str, ...] = ()) -> Metadata:
     """A row's values that are not null."""
-    values = {name: value for name, value in asdict(row).items() if value is not None and name not in leave_out}
+    values = {name: value for name, value in vars(row).items() if value is not None and name not in leave_out}
     return {name: value.value if isinstance(value, Enum) else value for name, value in values.items()}
 
 

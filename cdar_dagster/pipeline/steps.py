@@ -13,7 +13,7 @@ from cdar_dagster.analysis.loading import load_result
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata, progress
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
-from cdar_dagster.pipeline.runs import StagedRun, current_run
+from cdar_dagster.pipeline.runs import StagedRun, current_run, repeated_run
 from cdar_dagster.pipeline.specs import PORTFOLIOS
 from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks, results_of
 from cdar_dagster.results.base import Result
@@ -40,8 +40,7 @@ def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
     """`asked` are the partition keys that are wanted, if the stage has partitions."""
     keys = staged.missing(stage.name)
     if not keys:
-        run = staged.load([stage.result])
-        return Plan(run, keys, [], run.skipped.get(stage.name), run[stage.result])
+        return _nothing_to_do(stage, staged.load([stage.result]))
     staged.require(stage.needs)
     run = staged.load(results_of(stage.needs))
     if skipped := stage.reason_to_skip(run):
@@ -58,6 +57,8 @@ def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
 
 def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan | None:
     """The plan of a Dagster step; None if the step is to be skipped."""
+    if run := repeated_run(study, context.run_id):
+        return _nothing_to_do(stage, run)
     with skipped_if_early(context), current_run(study, context.run_id) as staged:
         return plan(stage, staged, _asked(study, context))
     return None
@@ -106,6 +107,10 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
         described = metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
         described |= {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
+
+
+def _nothing_to_do(stage: Stage, run: Run) -> Plan:
+    return Plan(run, [], [], run.skipped.get(stage.name), run[stage.result])
 
 
 def _written(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> Result:

@@ -79,17 +79,19 @@ def prospects(
     """Over the first `years` of the lives. The account has been under water for `underwater_days`, of `most_days`."""
     periods = resampler.periods_in(years)
     period_days = DAYS_PER_YEAR / resampler.per_year
-    lives = Lives(lives.sizes[:, :periods], lives.returns[:, :periods], lives.is_lost[:, :periods], lives.start)
-    is_under_water = lives.drawdowns > 0
-    is_kept = ~lives.is_lost
+    is_under_water = lives.drawdowns[:, :periods] > 0
+    is_kept = ~lives.is_lost[:, :periods]
 
     to_peak = _periods_until(~is_under_water & is_kept) if lives.start.equity < lives.start.peak else np.zeros(1)
-    spell_days = streaks(is_under_water) * period_days + underwater_days * np.logical_and.accumulate(is_under_water, 1)
-    is_small = (lives.sizes < SMALL_SIZE) & is_kept
+    first_spell = np.minimum(_periods_until(~is_under_water) - 1, periods)
+    present_days = np.where(first_spell > 0, underwater_days + first_spell * period_days, 0)
+    longest_days = np.maximum(streaks(is_under_water).max(axis=1) * period_days, present_days)
+    is_small = (lives.sizes[:, :periods] < SMALL_SIZE) & is_kept
     target_chance = target_days = None
     if account.profit_target:
         has_passed = lives.start.peak >= account.profit_target and not lives.start.is_lost
-        to_target = np.zeros(1) if has_passed else _periods_until((lives.equity >= account.profit_target) & is_kept)
+        is_at_target = (lives.equity[:, :periods] >= account.profit_target) & is_kept
+        to_target = np.zeros(1) if has_passed else _periods_until(is_at_target)
         reached = to_target[np.isfinite(to_target)]
         target_chance = 1.0 if has_passed else min(len(reached) / len(to_target), highest_chance(resampler, 1))
         target_days = _median_days(reached, period_days)
@@ -97,9 +99,9 @@ def prospects(
     return Prospects(
         survival=kept,
         is_capped=kept == highest_chance(resampler, years),
-        reward=float(lives.returns.mean()) * resampler.per_year,
+        reward=float(lives.returns[:, :periods].mean()) * resampler.per_year,
         new_peak_days=_median_days(to_peak, period_days),
-        too_long_under_water=float(np.mean(np.floor(spell_days.max(axis=1)) > most_days)),
+        too_long_under_water=float(np.mean(np.floor(longest_days) > most_days)),
         small_share=float(is_small.sum() / max(is_kept.sum(), 1)),
         small_days=float(np.quantile(streaks(is_small).max(axis=1), 0.9)) * period_days,
         target_chance=target_chance,
