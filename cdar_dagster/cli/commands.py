@@ -157,7 +157,7 @@ def status(out: str | None) -> None:
 @click.option("--rebook", type=click.DateTime(["%Y-%m-%d"]), help="Also book the days from this one on again.")
 @_OUT_OR_URL
 def accept(run_id: str | None, rebook: dt.datetime | None, out: str | None) -> None:
-    """Overrule the guards: you have looked, and the data is right. With RUN, accept that run and no other."""
+    """Accept a withheld night: its data, and any change to the settings. With RUN, accept that run and no other."""
     from cdar_dagster.cli.trading import accept_target
 
     _exit_if(accept_target(_place(out), run_id, rebook.date() if rebook else None))

@@ -30,7 +30,7 @@ def materializations(published: Published, instance: dg.DagsterInstance) -> Iter
         facts = facts | {"run_id": run.id}
         return dg.MaterializeResult(asset_key=key, metadata=facts, data_version=dg.DataVersion(version))
 
-    yield made("results", {"path": dg.MetadataValue.path(Layout(run.study.folder).results)})
+    yield made("results", metadata.results(run))
     if run[TargetDecision].night.status is not NightStatus.FAILED:
         yield made("report", metadata.report(run))
     yield made("book", metadata.book(run))

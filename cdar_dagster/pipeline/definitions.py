@@ -19,6 +19,12 @@ from cdar_dagster.pipeline.trial import trial_job
 from cdar_dagster.pipeline.triggers import on_change, on_deps, on_schedule
 from cdar_dagster.study import Study
 
+_ACCEPT_DESCRIPTION = (
+    "Accepts the night that is withheld: its data, and any change to the settings.\n\n"
+    "**First click `results` in the graph.** Under its latest materialization, `to_accept` says what was found, and "
+    "what accepting does to the size. If that is right, click **Materialize**."
+)
+
 
 def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".") -> dg.Definitions:
     """A study's assets, checks, jobs, resource and triggers. Building them reads no data and solves nothing.
@@ -54,7 +60,7 @@ def build_definitions(study: Study | Mapping[str, object], root: str | Path = ".
     accept = dg.define_asset_job(
         job_name(study, "accept"),
         selection=assets[-1:],
-        description="Makes the withheld allocation the target. Launch it once you have seen that its data is right.",
+        description=_ACCEPT_DESCRIPTION,
         executor_def=dg.in_process_executor,
     )
     sensors = [] if study.source.is_sample else [on_change(study, job)]

@@ -86,6 +86,14 @@ def walk_forward(run: Run) -> Metadata:
     return described | {"coverage": _markdown(test.coverage.frame)}
 
 
+def results(run: Run) -> Metadata:
+    """A job's description cannot change from night to night, so the accept job's points here."""
+    night = run[TargetDecision].night
+    waiting = night.attention if night.status is NightStatus.WITHHELD else "Nothing is withheld."
+    described: Metadata = {"to_accept": waiting, "path": dg.MetadataValue.path(Layout(run.study.folder).results)}
+    return described | ({"accepted": night.reason} if night.status is NightStatus.ACCEPTED else {})
+
+
 def report(run: Run) -> Metadata:
     """A browser follows no link from a web page to a file, so the verdict is shown in the UI itself."""
     lines = [f"**{plain(notice)}**" for notice in banners(run)]

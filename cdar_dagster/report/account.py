@@ -51,8 +51,8 @@ def account_lines(run: Run) -> dict[str, str]:
         drawdown += " No period has been booked yet."
     elif days := book.periods[-1].underwater_days:
         drawdown += f" {counted(days, 'day')} under water."
-    if doubted := sum(not period.is_final for period in book.periods):
-        drawdown += f" This counts {counted(doubted, 'period')} in doubt, as read."
+    if unbooked := sum(not period.is_final for period in book.periods):
+        drawdown += f" This counts {counted(unbooked, 'period')} as read, and not final yet."
     lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, room_left(run))}."}
     if night.target_as_of:
         lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."

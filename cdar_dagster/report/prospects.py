@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import about, chance, duration, percent, share, years
-from cdar_dagster.results.trading import AccountOutlook, TargetDecision
+from cdar_dagster.results.trading import AccountOutlook, Concern, NightStatus, TargetDecision
 from cdar_dagster.risk.survival import LONG_RUN_YEARS, SMALL_SIZE
 
 _MOSTLY_KEPT = 0.5
@@ -17,8 +17,9 @@ def account_headline(run: Run) -> str:
     if decision.night.is_lost:
         return "The account is lost, so there is no chance to tell."
     if not shown:
-        if any(not finding.passed for finding in decision.findings) and not decision.night.status.is_good:
-            return "The chance of keeping the account is not told while its inputs are in doubt."
+        is_withheld = any(not finding.passed for finding in decision.findings) and not decision.night.status.is_good
+        if is_withheld or decision.night.status is NightStatus.FAILED or decision.has(Concern.FAULT):
+            return "The chance of keeping the account is not estimated until this night's problem is resolved."
         reason = run.skipped.get("bootstrap_risk") or "There is too little history."
         return f"The chance of keeping the account is not known. {reason}"
     first, *longer = shown

@@ -26,7 +26,7 @@ _NO_WEIGHT = 1e-6
 _ABOUT_AS_GOOD = 0.95
 _FEW_SPANS = 10
 _CAVEATS = {
-    NightStatus.WITHHELD: "What follows was withheld. It rests on the data in doubt: do not trade from it.",
+    NightStatus.WITHHELD: "What follows was withheld, and nobody has accepted it: do not trade from it.",
     NightStatus.FAILED: "What follows is the last fit, at full size: do not trade from it.",
 }
 

@@ -46,10 +46,12 @@ class AccountSettings(Settings):
     band: Annotated[NonNegative, Field(lt=1)] = 0.15
     """No trade for a change in the size, or in a weight of the mix, that is smaller than this share. 0 is none.
 
+    It holds back neither a return to full size nor a cut on suspect data.
+
     A refit moves each weight only to the edge of its band, which is `band` times the mean weight. If that would break
-    a constraint, such as a budget, all weights move the same part of the way. After a change of settings or markets,
-    the mix is the allocation itself. So the mix keeps the constraints on weights, but its risk may differ a little from
-    the allocation's.
+    a constraint, such as a budget, all weights move the same part of the way. After a change of the markets, or of a
+    setting that affects the weights, the mix is the allocation itself. So the mix keeps the constraints on weights, but
+    its risk may differ a little from the allocation's.
     """
     refit: Refit = "month"
     """How often the mix is fitted again. The size follows the drawdown each night.

@@ -117,7 +117,7 @@ class Mandate(Settings):
     """
     fresh_start: Annotated[dt.date | None, Role.OPERATION] = None
     """Count the book, and so its drawdown, from the first period after this date. It takes effect once the data has
-    reached that date."""
+    reached that date and, with an account or a brake, once it is accepted."""
 
     @property
     def goal(self) -> Objective:

@@ -179,7 +179,8 @@ class Source(Settings):
     deps: Annotated[tuple[str, ...], Role.OPERATION] = ()
     """The keys of the assets that make this source, such as `warehouse/daily_pnl`, so that lineage joins your graph."""
     max_age_days: Annotated[NonNegative | None, Role.OPERATION] = None
-    """Withhold a new target when the last period is older than this."""
+    """Withhold a new target when the last period is older than this. Without it, an account's target is withheld once
+    the last date has not changed for a week, or for three periods if that is longer."""
 
     @property
     def paths(self) -> tuple[str, ...]:

@@ -95,7 +95,8 @@ class Study(Constraints):
     """The results folder; by default `results/<name>`, and `./results` for `cdar`. Give each study its own.
 
     Studies that share a folder take turns as its latest run, with a warning, and each keeps its own history. Each one's
-    resource shows its own latest run.
+    resource shows its own latest run. But a new account or brake in the markets of an existing one is taken for that
+    one under a new name.
     """
     remote: Annotated[Annotated[str, AfterValidator(checked_url)] | None, Role.OPERATION] = None
     """Where the results outlive the disk: an fsspec URL, such as `s3://bucket/trend`.
@@ -115,7 +116,7 @@ class Study(Constraints):
     account: Annotated[Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None, Role.POLICY] = None
     """Says that the target is traded. `true` takes every default."""
     guards: Annotated[Guards | Literal[False], switch(Guards), Role.OPERATION] = Guards()
-    """The thresholds of the guards. `false` turns all guards off, and the sample has none."""
+    """The thresholds of the guards. `false` turns off all but the guard on the policy. So does the sample."""
     alphas: Annotated[Annotated[tuple[Alpha, ...], Field(min_length=1)] | None, Role.EVIDENCE] = None
     """The α of each frontier; by default the paper's 1, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2 and 0. 1 is MaxDD and 0 is
     AvDD."""
@@ -134,7 +135,7 @@ class Study(Constraints):
     keep_runs: Annotated[int, Field(ge=1), Role.OPERATION] = 20
     """How many runs stay queryable, the latest included.
 
-    The results folder takes about three times the size of that many runs.
+    The results folder takes about three times the size of that many runs. Nights between refits share one fit.
 
     `cdar run` and `cdar ui` prune a Dagster instance inside it to that many runs, or ten if that is more, and spare any
     run that has not ended. Any other instance, with its step outputs, is yours to prune.

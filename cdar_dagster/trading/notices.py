@@ -11,9 +11,11 @@ from cdar_dagster.results.trading import Book, Concern, NightStatus, TargetDecis
 from cdar_dagster.risk.account import resized
 from cdar_dagster.trading.bookkeeping import changed_dates
 from cdar_dagster.trading.concerns import excess_over, unpriced_markets
+from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.orders import passed_trade_limits
+from cdar_dagster.trading.tonight import Approval
 from cdar_dagster.trading.weights import gross
 
 SHORT_ID = 8
@@ -104,7 +106,19 @@ def _no_new_target(decision: Decision) -> str:
     if decision.status is not NightStatus.WITHHELD:
         return said
     fix = "Fix the data" if decision.checked.is_data_suspect else "Undo the change"
-    return f"{said} {fix} or, if it is right, run `cdar accept`. This run is {decision.run.id[:SHORT_ID]}."
+    return (
+        f"{said} {fix} or, if it is right, run `cdar accept`, which {_effect_of_accepting(decision)}. "
+        f"This run is {decision.run.id[:SHORT_ID]}."
+    )
+
+
+def _effect_of_accepting(decision: Decision) -> str:
+    both = decision.comparison
+    accepted = decide(both.record, both.tonight, both.policy, Approval(login="", dagster_run_id=""))
+    if accepted.account and accepted.account.standing.is_lost:
+        return "leaves the account lost"
+    weights = accepted.target.weights if accepted.target else {}
+    return f"gives a target at {accepted.size:.0%} of full size, with a leverage of {gross(weights):.3g}"
 
 
 def notes(decision: Decision) -> Iterator[str]:

@@ -64,4 +64,4 @@ def test_a_withheld_fit_gives_no_advice_and_backdated_weights_are_no_track_recor
     assert all(text in report.read_text("utf-8") for text in ("no track record", "And at another limit?"))
     fund.night(then(calm_returns(), [-0.5, 0, 0]))
     page = report.read_text("utf-8")
-    assert "do not trade from it" in page and "And at another limit?" not in page and "with data in doubt" in page
+    assert "do not trade from it" in page and "And at another limit?" not in page and "not all final" in page

@@ -50,7 +50,7 @@ def test_a_withheld_night_says_so_first_and_marks_the_day_in_doubt(fund, cli):
     book = exported(fund, cli)
     label, text = rows(book["Summary"])[0]
     assert label == "Attention" and "withheld" in text
-    assert [row[-1] for row in rows(book["Book"])][-2:] == [None, "In doubt"]
+    assert [row[-1] for row in rows(book["Book"])][-2:] == [None, "Not final"]
 
 
 def test_it_replaces_an_earlier_export_and_no_other_file(fund, cli):

@@ -146,6 +146,23 @@ def test_the_lineage_graphs_button_refreshes_in_a_few_runs_beside_the_sensors(tm
         assert len(query(site.study, "FROM history.frontier")) == 18
 
 
+def test_the_accept_job_s_page_shows_what_waits_and_accepts_it(tmp_path, browser):
+    with serving(tmp_path, browser, alphas=[1], levels=1, account={"max_drawdown": 0.15}) as site:
+        site.config.write_text(json.dumps(site.study | {"account": {"max_drawdown": 0.3}}))
+        assert cdar("run", "--config", site.config).returncode == 3
+        page = site.page
+        page.goto("/locations/cdar_dagster.pipeline.served/jobs/small_accept")
+        expect(page.get_by_text("First click")).to_be_visible()
+        page.locator("foreignObject").get_by_text("results", exact=True).click()
+        expect(page.get_by_text("The shut-down level went from 0.15 to 0.3")).to_contain_text("gives a target at 100%")
+        page.reload()
+        page.get_by_role("button", name="Materialize").first.click()
+        [run] = wait_for(lambda: site.instance.get_runs(dg.RunsFilter(job_name="small_accept")), "the launch")
+        page.goto("about:blank")
+        wait_for(lambda: site.instance.get_run_by_id(run.run_id).is_finished, "the run's end")
+        assert query(site.study, "SELECT status, shutdown_drawdown FROM target_status").row(0) == ("accepted", 0.3)
+
+
 def test_the_server_follows_the_settings_of_a_new_cdar_run(tmp_path, browser):
     with serving(tmp_path, browser) as site:
 

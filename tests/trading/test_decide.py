@@ -67,6 +67,7 @@ def test_a_looser_policy_waits_and_the_accepted_one_goes_on_cutting(settings, ed
         waiting = fund.night(BLED_MORE, **edit)
         assert (waiting.status, waiting.size) == ("withheld", approx(0.5248))
         assert Concern.POLICY_CHANGED in waiting.concerns and said in fund.status.attention
+    assert f"gives a target at {accepted_size:.0%} of full size" in fund.status.attention
     assert fund.accept().size == approx(accepted_size)
     assert fund.night(BLED_MORE, **edit).status == "published"
 

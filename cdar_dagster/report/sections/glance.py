@@ -101,7 +101,7 @@ def _of_allocation(run: Run) -> dict[str, str]:
 def _of_book(run: Run) -> dict[str, str]:
     book = run[Book]
     night = run[TargetDecision].night
-    in_doubt = ", in doubt" if book.is_in_doubt else ""
+    in_doubt = ", not final" if book.is_in_doubt else ""
     large = {f"Drawdown{in_doubt}": percent(book.drawdown), f"Room left{in_doubt}": percent(room_left(run))}
     if night.target_as_of:
         large["Of full size"] = f"{night.brake:.0%}"

@@ -55,7 +55,7 @@ _LIMIT: Columns = {"risk_limit": ("Limit", Format.PERCENT), "status": ("Status",
 
 
 def sheets(run: Run) -> list[Sheet]:
-    book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("In doubt")))
+    book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("Not final")))
     return [
         _summary(run),
         _listing("Target", run.target.frame, _TARGET),
