@@ -24,7 +24,7 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.phrases import listed
 from cdar_dagster.pipeline.checks import require_blocking
-from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run
+from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run, repeating
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
 from cdar_dagster.results.allocation import Allocation
@@ -121,7 +121,7 @@ def publish_night(
     """
     store = staged.store
     run = staged.load(results_of(stage_names()))
-    if not run.record.fit_run_id:  # an earlier fit has passed already
+    if not (failure or run.record.fit_run_id):  # an earlier fit has passed already
         require_blocking(run)
     ledger = ledger_for(store, run.study, run.inputs.curves.feed)
     now = utc_now()
@@ -274,8 +274,7 @@ def _with_fit_of(
 ) -> Run:
     """A run with tonight's inputs and an earlier run's fit, so that it has nothing to solve."""
     curves = replace(fit.inputs.curves, notes=notes).with_feed(feed)
-    run = new_run(FitInputs(study, curves, fit.inputs.held), launch, holdings, equity)
-    return replace(run, record=replace(run.record, fit_run_id=fit.id, fit_rows_id=fit.record.fit_key))
+    return repeating(fit, new_run(FitInputs(study, curves, fit.inputs.held), launch, holdings, equity))
 
 
 def _with_tonights_settings(fitted: Study, tonight: Study) -> Study:

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -117,6 +117,14 @@ def new_run(
         equity_capital=equity.capital if equity else None,
     )
     return Run(record, inputs, holdings, equity)
+
+
+def repeating(fit: Run, run: Run) -> Run:
+    """The run, pointing to the research of an earlier one. Its id differs from that of a run which solves its own."""
+    if run.id == fit.id:
+        return run
+    record = replace(run.record, run_id=_hash(run.id, fit.id), fit_run_id=fit.id, fit_rows_id=fit.record.fit_key)
+    return replace(run, record=record)
 
 
 def begin_run(store: StagingStore, run: Run) -> StagedRun:

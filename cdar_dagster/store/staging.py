@@ -40,7 +40,6 @@ class StagingStore(Reader):
         """
         with _transaction(self.db):
             if known := self.run(record.run_id):
-                record = replace(record, fit_run_id=known.fit_run_id, fit_rows_id=known.fit_rows_id)
                 record = replace(record, finished_at=known.finished_at)
                 self.db.execute("DELETE FROM history.runs WHERE run_id = ?", [record.run_id])
             else:

@@ -13,6 +13,7 @@ from cdar_dagster.trading.bookkeeping import changed_dates
 from cdar_dagster.trading.concerns import excess_over, unpriced_markets
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import AccountState, Decision
+from cdar_dagster.trading.freshness import future_date
 from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.orders import passed_trade_limits
 from cdar_dagster.trading.tonight import Approval
@@ -104,6 +105,8 @@ def _no_new_target(decision: Decision) -> str:
         fate = f"stays as of {target.as_of}"
     said = f"The target is withheld, and {fate}. {reason(decision)}"
     if decision.status is not NightStatus.WITHHELD:
+        return said
+    if not future_date(decision.run, decision.comparison.tonight.time).passed:  # which cannot be accepted
         return said
     fix = "Fix the data" if decision.checked.is_data_suspect else "Undo the change"
     return (

@@ -1,4 +1,6 @@
-"""Random lives of an account, held against a model that is simple enough to check by eye.
+"""Random lives of an account through its files and its store, held against a model that is simple to check by eye.
+
+`test_rules.py` holds the decision itself to its rules. These lives add reading, storing, kills and restores.
 
 The weights are pinned by their bounds, so the model needs no solver: the target is the mix times a size.
 """
@@ -33,9 +35,10 @@ MIX = np.array([0.2, 0.3, 0.5])
 LIMIT = 0.15
 BAND = 0.15
 COST = 0.001
-DOUBTED = ("typo up", "typo down", "row in 2080", "old feed", "limit of 1.5", "limit of 0.015", "holding of 69")
+SUSPECT = ("typo up", "typo down", "row in 2080", "old feed", "holding of 69")
+DOUBTED = (*SUSPECT, "limit of 1.5", "limit of 0.015", "future fresh start")
 FAILING = ("young strategy", "failed step", "unreadable holdings")
-HARMLESS = ("none", "file named by date", "future fresh start")
+HARMLESS = ("none", "file named by date")
 FAULTS = (*DOUBTED, *FAILING, *HARMLESS, "infeasible")
 MOVES = {"calm": None, "gain": 0.015, "bleed": -0.018, "crash": [-0.45, 0, 0]}
 
@@ -86,7 +89,7 @@ def braked(drawdown):
 
 
 def resized(held, wanted):
-    return wanted if held is None or abs(wanted - held) > BAND * held else held
+    return wanted if held is None or wanted == 1 or abs(wanted - held) > BAND * held else held
 
 
 class Life(RuleBasedStateMachine):
@@ -265,12 +268,12 @@ class Life(RuleBasedStateMachine):
         if self.fault != "unreadable holdings":
             model.known_sizes = dict(model.sizes)
 
-        # Rules 3 and 4: every doubt withholds, and tells someone.
+        # Every doubt withholds, and tells someone.
         assert fund.status == status, fund.attention
         is_good = status in ("published", "accepted")
         assert (fund.attention is None) == (is_good and size > 0), fund.attention
 
-        # Rule 2: every day is booked, and the final ones stay as they were.
+        # Every day is booked, and the final ones stay as they were.
         is_typo = self.fault.startswith("typo")
         if not is_typo:
             assert fund.returns == approx(model.returns(source), abs=1e-12)
@@ -278,15 +281,17 @@ class Life(RuleBasedStateMachine):
             model.booked |= {period: source[period] for period in range(len(source)) if period not in model.frozen}
             assert fund.sql("SELECT count(*) FROM book WHERE NOT is_final").item() == 0
 
-        # Rules 1 and 5: the brake acts on every night, only a good one grows, and no typo sells everything.
+        # The brake acts on every night, only a good one grows, and no typo sells everything.
         wanted = braked(drawdown_of(model.returns(self.pnl / self.capital)))
         if is_typo or "crash" in model.doubts:
             self.check_size_in_doubt(held, size, wanted)
+        elif model.doubts or self.fault in SUSPECT:
+            assert size == approx(min(held, wanted))
         else:
             assert size == approx(resized(held, wanted) if is_good else min(resized(held, wanted), held))
         assert fund.target == approx(dict(zip(fund.target, size * MIX, strict=True)))
 
-        # Rule 8: one change, one order.
+        # One change, one order.
         names = {name for name, weight in fund.target.items() if weight}
         if published:
             assert published.has_new_weights == (size != held or names != model.names)
@@ -295,7 +300,9 @@ class Life(RuleBasedStateMachine):
             assert fund.sql("SELECT trade FROM target_orders WHERE market = 'C'").item() is None
         elif size != held:
             trades = fund.sql("SELECT trade FROM target_orders ORDER BY weight, abs(trade)")["trade"].to_list()
-            assert trades == approx((size - (held or 0)) * MIX)
+            # Without holdings, a target from an earlier run on this data has not been traded yet.
+            traded = [each for night, each in model.sizes.items() if self.keeps_holdings or night < len(source) - 1]
+            assert trades == approx((size - (traded[-1] if traded else 0)) * MIX)
         if size != held:
             model.sizes[len(source) - 1] = size
 
@@ -309,7 +316,7 @@ class Life(RuleBasedStateMachine):
         certain = braked(drawdown_of(self.model.returns(undoubted / self.capital)))
         doubted_dates = unaccepted.sum() + (self.fault == "typo down")
         assert min(held, certain / 2**doubted_dates) - 1e-9 <= size <= held
-        assert size <= max(certain, held * (certain >= (1 - BAND) * held)) + 1e-9
+        assert size <= certain + 1e-9
 
 
 def test_a_life_with_every_fault_keeps_every_rule():
