@@ -31,7 +31,7 @@ from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import LoggedNight, TargetWeight
 from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, TargetDecision
-from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
+from cdar_dagster.store.staging import TICK, StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
 from cdar_dagster.study.base import Role, with_roles
 from cdar_dagster.study.overrides import merged
@@ -52,7 +52,6 @@ from cdar_dagster.trading.record import Record
 from cdar_dagster.trading.status import decision_tables
 from cdar_dagster.trading.tonight import Approval, Failure, Tonight
 
-_TICK = dt.timedelta(microseconds=1)
 _OF_THE_FIT = {Role.WEIGHTS, Role.EVIDENCE}
 
 
@@ -88,10 +87,10 @@ def read_inputs(study: Study, launch: Launch) -> Run:
 def begin(store: StagingStore, read: Run) -> StagedRun:
     """Begin the run of inputs that were just read. Between an account's refits, it repeats the fit of the mix."""
     study = read.study
+    loaded_at = store.reading_time(read.record.loaded_at)
     if read.holdings is None and not study.is_live:
-        return begin_run(store, read)
+        return begin_run(store, _read_at(read, loaded_at))
     launch = Launch(read.record.dagster_run_id, read.record.dagster_home)
-    loaded_at = read.record.loaded_at
     is_braked = study.account_rule.brake is not None
     if is_braked and study.has_trade_limits and (mix := mix_before(store, study, read.record.last_date)):
         # Measured from the braked holdings, they would drag the mix down, to be braked again.
@@ -102,7 +101,7 @@ def begin(store: StagingStore, read: Run) -> StagedRun:
     if fit and fit.record.code_version == code_version() and not is_refit_due(read.inputs, fit.inputs):
         curves = read.inputs.curves
         read = _with_fit_of(fit, study, curves.feed, curves.notes, launch, read.holdings, read.equity)
-    return begin_run(store, replace(read, record=replace(read.record, loaded_at=loaded_at)))
+    return begin_run(store, _read_at(read, loaded_at))
 
 
 def publish_night(
@@ -126,7 +125,7 @@ def publish_night(
     ledger = ledger_for(store, run.study, run.inputs.curves.feed)
     now = utc_now()
     if ledger.last_night or run.target:  # the logs are ordered by time, even if the clock is set back
-        now = max(now, store.last_logged_at() + _TICK)
+        now = max(now, store.last_logged_at() + TICK)
     if approval and not (future := future_date(run, now)).passed:
         raise InputError(f"{future.problem} A date in the future cannot be accepted.")
     if is_other_research(run, ledger.record):
@@ -250,8 +249,8 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
         if lacks_holdings:
             run = _with_fit_of(fit, settings, feed, Notes(), launch, last.holdings, equity)
         begun = store.run_begun_by(launch.dagster_run_id)
-        if begun:  # so that the failed run, if it is taken up again, still counts as the later one
-            run = replace(run, record=replace(run.record, loaded_at=begun.loaded_at - _TICK))
+        # Just before the failed run, so that it still counts as the later one if it is taken up again.
+        run = _read_at(run, begun.loaded_at - TICK if begun else store.reading_time(run.record.loaded_at))
         failed = Failure(failure, lacks_holdings)
         return publish_night(begin_run(store, run), before_writing, failure=failed, asked_by=study)
 
@@ -261,6 +260,10 @@ def last_night(store: StagingStore, study: Study) -> Run | None:
     night = store.last_entry(LoggedNight, study.name).first()
     record = store.run(night.run_id) if night else None
     return load_run(store, record, [Allocation, Book, TargetDecision]) if record else None
+
+
+def _read_at(run: Run, time: dt.datetime) -> Run:
+    return replace(run, record=replace(run.record, loaded_at=time))
 
 
 def _with_fit_of(

@@ -34,6 +34,7 @@ from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
 from cdar_dagster.trading.guards import GUARDS
+from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.trading.tonight import Approval
 
@@ -132,13 +133,14 @@ def _refresh(study: Study, context: dg.AssetExecutionContext) -> Published:
     with failing_safe(study, context), current_run(study, context.run.run_id) as staged:
         staged.require(stage_names())
         shown = staged.store.shown_run()
-        if shown and shown.study not in (study.name, SAMPLE):
-            context.log.warning(
-                f"{study.folder} showed the study {shown.study!r}, which stays in its history. "
-                "Give each study its own `out` to see both."
-            )
         is_lost = announcements.is_record_lost(study, staged.store, context.instance, context.run)
-        return publish_night(staged, lambda: require_live(context), is_record_lost=is_lost)
+        night = publish_night(staged, lambda: require_live(context), is_record_lost=is_lost)
+    if shown and shown.study not in (study.name, SAMPLE, policy_in_force(night.run).name):
+        context.log.warning(
+            f"{study.folder} showed the study {shown.study!r}, which stays in its history. "
+            "Give each study its own `out` to see both."
+        )
+    return night
 
 
 def _last_guard_results(study: Study) -> Iterator[dg.AssetCheckResult]:

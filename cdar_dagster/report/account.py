@@ -66,5 +66,5 @@ def account_lines(run: Run) -> dict[str, str]:
 
 def _of_capital(run: Run, value: float) -> str:
     """The book is a share of the account's own capital, where it follows the account's value."""
-    capital = run.equity.capital if run.equity else run.capital
+    capital = run.equity.capital if run.equity else policy_in_force(run).capital or run.capital
     return percent(value) + (f" ({money(round(value * capital), run.study.report.currency)})" if capital else "")

@@ -51,6 +51,7 @@ class Concern(StrEnum):
     ROUNDED_TO_NOTHING = "rounded_to_nothing"
     UNPRICED = "unpriced"
     OVER_TARGET = "over_target"
+    NO_HOLDINGS = "no_holdings"
     FAULT = "fault"
 
 

@@ -24,6 +24,8 @@ from cdar_dagster.store.writing import FIT_KEY, PublishChanges, delete_runs, ins
 
 # Runs that were begun and never published are kept for a while, since they may still be going.
 _UNFINISHED_RUNS = 5
+TICK = dt.timedelta(microseconds=1)
+"""The least time that the store tells apart."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class StagingStore(Reader):
 
     def run_begun_by(self, dagster_run_id: str) -> RunRecord | None:
         return self._first_run("dagster_run_id = ? ORDER BY loaded_at DESC", dagster_run_id)
+
+    def reading_time(self, read_at: dt.datetime) -> dt.datetime:
+        """When a run that was just read counts as read: after any that a fast clock has dated in the future."""
+        last = self.last_begun_run()
+        return last.loaded_at + TICK if last and last.loaded_at > utc_now() else read_at
 
     def last_logged_at(self) -> dt.datetime:
         """When a night or a target was last logged. There must be one."""

@@ -103,6 +103,7 @@ class Policy(BaseModel):
     band: Annotated[float, Tighter(_is_lower)] = Field(title="The no-trade `band`")
 
     # What the book is made from
+    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="`source.capital`")
     fresh_start: dt.date | None = Field(title="`mandate.fresh_start`")
     states_holdings: Annotated[bool, Tighter(_is_higher)] = Field(title="`holdings` or `current_weights`")
     has_equity: bool = Field(title="`account.equity`")
@@ -124,6 +125,7 @@ class Policy(BaseModel):
             name=study.name,
             is_account=bool(study.account),
             **asdict(study.account_rule),
+            capital=study.source.capital,
             fresh_start=mandate.fresh_start,
             states_holdings=bool(study.holdings) or study.current_weights is not None,
             has_equity=bool(study.account and study.account.equity),

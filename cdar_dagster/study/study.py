@@ -95,8 +95,8 @@ class Study(Constraints):
     """The results folder; by default `results/<name>`, and `./results` for `cdar`. Give each study its own.
 
     Studies that share a folder take turns as its latest run, with a warning, and each keeps its own history. Each one's
-    resource shows its own latest run. But a new account or brake in the markets of an existing one is taken for that
-    one under a new name.
+    resource shows its own latest run. But a new study in the markets of an account there is taken for that account
+    under a new name.
     """
     remote: Annotated[Annotated[str, AfterValidator(checked_url)] | None, Role.OPERATION] = None
     """Where the results outlive the disk: an fsspec URL, such as `s3://bucket/trend`.

@@ -120,8 +120,10 @@ class Comparison:
 
     @cached_property
     def dates(self) -> np.ndarray:
+        """Research may set an earlier `end`. Once money follows the book, the periods after it count as lost."""
         dates = np.union1d(self.feed.dates, self.feed_before.dates)
-        return dates[dates <= np.datetime64(self.now.study.source.end or dt.date.max)]
+        end = None if self.is_bound else self.now.study.source.end
+        return dates[dates <= np.datetime64(end or dt.date.max)]
 
     @cached_property
     def new(self) -> Floats:

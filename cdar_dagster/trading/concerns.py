@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdar_dagster.results.trading import Concern, NightStatus
+from cdar_dagster.results.trading import BookKind, Concern, NightStatus
+from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.guards import POLICY
 from cdar_dagster.trading.record import Target
@@ -36,6 +37,8 @@ def concerns_of(decision: Decision) -> Iterator[Concern]:
         yield Concern.UNPRICED
     if _is_over_target(decision, account):
         yield Concern.OVER_TARGET
+    if _has_no_holdings(decision, account):
+        yield Concern.NO_HOLDINGS
 
 
 def unpriced_markets(decision: Decision, account: AccountState) -> list[str]:
@@ -69,7 +72,19 @@ def _is_over_target(decision: Decision, account: AccountState) -> bool:
     for target in (decision.target, *reversed(both.record.targets)):
         if gross(excess_over(target, account.positions.held)) <= band * gross(target.weights):
             return False
-        periods_since = np.count_nonzero(both.feed.dates > np.datetime64(target.read_to))
-        if periods_since >= _PERIODS_TO_TRADE or both.tonight.time - target.published_at >= _TIME_TO_TRADE:
+        if _is_due(target, both):
             return True
     return False
+
+
+def _has_no_holdings(decision: Decision, account: AccountState) -> bool:
+    """Then the book sees no loss, and the brake cannot act."""
+    both = decision.comparison
+    is_empty = account.positions.kind is BookKind.HOLDINGS and account.positions.schedule.start is None
+    return is_empty and both.is_bound and _is_due(both.record.targets[0], both)
+
+
+def _is_due(target: Target, both: Comparison) -> bool:
+    """Whether there has been time to trade it."""
+    periods_since = np.count_nonzero(both.feed.dates > np.datetime64(target.read_to))
+    return bool(periods_since >= _PERIODS_TO_TRADE) or both.tonight.time - target.published_at >= _TIME_TO_TRADE

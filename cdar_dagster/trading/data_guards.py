@@ -99,6 +99,8 @@ def lost(both: Comparison) -> Finding:
     market = both.markets[j]
     dates = both.dates[is_gone[:, j]]
     problem = f"{market} has lost {counted(len(dates), 'period')} from the source, {dates[0]} to {dates[-1]}."
+    if both.policy.is_live and np.isin(dates, both.record.booked.dates).any():
+        problem += f" Booked periods stay, so one that was only dated anew counts twice without `--rebook {dates[0]}`."
     return Finding(len(dates), both.settings.lost_periods, market, dates[0].item(), problem)
 
 
@@ -163,7 +165,8 @@ def stale(both: Comparison) -> Finding:
             return Finding(0, least)
         since = dates[-count].item()
         problem = f"{market} has {verb} for {counted(count, 'period')}, since {since}, while others go on."
-        return Finding(count, max(allowed, least), market, since, problem)
+        allowed = max(allowed, both.settings.stale_periods if market == EQUITY else least)
+        return Finding(count, allowed, market, since, problem)
 
     based = both.now.equity.with_base(both.feed) if both.now.equity else both.feed
     findings = []

@@ -62,7 +62,7 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
     orders = Table(Order)
     if account and target:
         with faults.caught(Step.ORDERS):
-            orders = _orders(both, account.positions, mix, target)
+            orders = _orders(both, policy, account.positions, mix, target)
 
     decision = Decision(
         comparison=both,
@@ -211,10 +211,11 @@ def _lot_sizes(past: Record, mix: Mix | None) -> dict[str, float]:
     return earlier | (mix.lot_sizes if mix else {})
 
 
-def _orders(both: Comparison, positions: Positions, mix: Mix | None, target: Target) -> Table[Order]:
+def _orders(both: Comparison, policy: Policy, positions: Positions, mix: Mix | None, target: Target) -> Table[Order]:
     failure = both.tonight.failure
     is_known = not (failure and failure.lacks_holdings)
-    return orders_for(target, positions, _lot_sizes(both.record, mix), both.now.capital, are_holdings_known=is_known)
+    capital = policy.capital or both.now.capital
+    return orders_for(target, positions, _lot_sizes(both.record, mix), capital, are_holdings_known=is_known)
 
 
 def _next_record(

@@ -43,18 +43,22 @@ class Ledger:
 def ledger_for(store: Reader, study: Study, feed: Feed | None) -> Ledger:
     """The ledger that a study's night goes on from: its own, or that of the account which it has taken over.
 
-    An account or a brake that is new under its name takes over one in the same folder that binds, and has some of the
-    markets of its `feed`. So a change of `name` erases no drawdown.
+    A study that is new under its name takes over an account of the same folder that binds, and has some of the markets
+    of its `feed`. So a change of `name` erases no drawdown. Research that has run beside that account is left alone.
     """
     own = _read_ledger(store, study, study.name)
-    is_own_live = own.record.policy is not None and own.record.policy.is_live
-    if not study.is_live or is_own_live or feed is None or not len(feed.dates):
+    if (own.record.policy and own.record.policy.is_live) or feed is None or not len(feed.dates):
         return own
+    last_ran = own.last_night.published_at if own.last_night and not study.is_live else dt.datetime.min
     for name in store.table(LoggedNight).frame["study"].reverse().unique(maintain_order=True):
         other = own if name == study.name else _read_ledger(store, study, name)
         record = other.record.renamed(study.renamed)
-        if record.target and record.binds(feed.dates[-1].item()) and set(record.target.weights) & set(feed.markets):
-            return other if other is own else replace(other, first_name=other.first_name or name)
+        if not record.binds(feed.dates[-1].item()) or not set(record.targets[-1].weights) & set(feed.markets):
+            continue
+        if other is own:
+            return own
+        if last_ran < record.targets[0].published_at:
+            return replace(other, first_name=other.first_name or name)
     return own
 
 

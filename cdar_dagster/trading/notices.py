@@ -66,14 +66,23 @@ def in_words(concern: Concern, decision: Decision) -> str:
             limit = decision.policy.max_drawdown
             return f"{subject} is {limit - standing.room:.1%} under water, past the shut-down level of {limit:.1%}."
         case Concern.LOST:
-            subject = "The book" if standing.lost_on in account.origin.losses else subject
-            return f"{subject} passed its floor or its daily loss on {standing.lost_on}, so the account is lost."
+            limits = "its floor" if standing.is_past_floor else "its floor or its daily loss"
+            if standing.lost_on in account.origin.losses or decision.checked.is_trusted:
+                return f"The book passed {limits} on {standing.lost_on}, so the account is lost."
+            return f"As read, it passed {limits} on {standing.lost_on}: if that is right, the account is lost."
         case Concern.NO_SIZE:
+            if decision.comparison.policy.fresh_start != account.origin.fresh_start:
+                return "The brake holds the target at nothing until the fresh start is in force."
             date = f" to {standing.lost_on} or later" if standing.lost_on else ""
             also = ", clear `account.drawdown`" if decision.policy.drawdown else ""
             return (
                 f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{date}{also}, "
                 "run, and accept that."
+            )
+        case Concern.NO_HOLDINGS:
+            return (
+                "`holdings` still has no rows, so the book sees no loss and the brake cannot act. Record what you "
+                "hold: `cdar adopt --date` adds the target, from the day on which you traded it."
             )
         case Concern.ROUNDED_TO_NOTHING:
             return (
@@ -88,8 +97,8 @@ def in_words(concern: Concern, decision: Decision) -> str:
     excess = excess_over(target, held)
     market = max(excess, key=excess.__getitem__)
     return (
-        f"More is held than the target allows: a leverage of {gross(held):.3g} against {gross(target.weights):.3g}, "
-        f"with {market} at {held[market]:.3g} against {target.weights.get(market, 0):.3g}. "
+        f"The holdings go beyond the target, most in {market}: {held[market]:.3g} is held, and the target is "
+        f"{target.weights.get(market, 0):.3g}. Over all markets, the excess is {gross(excess):.3g}. "
         "Trade the orders, and record what you then hold."
     )
 
@@ -102,7 +111,7 @@ def _no_new_target(decision: Decision) -> str:
     elif before and target.size < before.size:
         fate = f"the brake has cut the one of {target.as_of} to {target.size:.0%} of full size"
     else:
-        fate = f"stays as of {target.as_of}"
+        fate = f"stays as of {target.as_of}" + (f", cut to {target.size:.0%} of full size" if target.size < 1 else "")
     said = f"The target is withheld, and {fate}. {reason(decision)}"
     if decision.status is not NightStatus.WITHHELD:
         return said
@@ -160,6 +169,10 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
     for market, weight in account.positions.held.items():
         if weight and latest and last_dates.get(market, latest) < latest:
             yield f"{market} is held, but has no return after {last_dates[market]}. The book counts it as flat since."
+
+    days = account.days
+    if days.is_real.any() and not days.is_real[-1]:
+        yield f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so the model's book fills in since."
 
     earlier = both.record.target
     is_second_run = earlier is not None and earlier.read_to == both.read_to

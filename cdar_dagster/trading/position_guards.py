@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.study.base import Role, differ_in
+from cdar_dagster.study.policy import Policy
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.finding import Finding, worst
 from cdar_dagster.trading.weights import gross, tolerance
@@ -16,7 +18,7 @@ from cdar_dagster.trading.weights import gross, tolerance
 _LARGEST_WEIGHTS = 5
 """A new holding may be this many times the largest weight that is known to be meant."""
 _MIX_GROWTH = 1.15
-"""By this factor a mix may grow with an edit of the settings, since a fit to later data moves it too."""
+"""By this factor a mix may grow under tighter limits or a new release, since a fit to later data moves it too."""
 _NO_HOLDING = None, None, 0.0
 
 
@@ -79,7 +81,7 @@ def policy_changed(both: Comparison) -> Finding:
         problems += [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
         problems += _mix_grown(both)
         if policy.name != accepted.name:
-            problems.append("Accepting carries the record on under the new name; give another account its own `out`.")
+            problems.append("Accepting carries the record on under the new name; give another study its own `out`.")
     return Finding(len(problems), 0, problem=" ".join(problems))
 
 
@@ -90,7 +92,10 @@ def _mix_grown(both: Comparison) -> list[str]:
         return []
     before = gross(mix.weights)
     after = gross(both.now[Allocation].weights)
-    if after <= _MIX_GROWTH * before:
+    fitted = Policy.of(mix.fit.study)
+    has_new_promise = (fitted.limits, fitted.confidence) != (both.policy.limits, both.policy.confidence)
+    is_new_release = mix.fit.record.code_version != both.now.record.code_version
+    if after <= before * (_MIX_GROWTH if has_new_promise or is_new_release else 1 + TOLERANCE):
         return []
     return [f"The new settings take the mix's leverage from {before:.3g} to {after:.3g}."]
 

@@ -48,9 +48,13 @@ def stated_weights(run: Run) -> Weights | None:
 
 
 def positions_of(run: Run, record: Record, now: dt.datetime, read_to: dt.date, benchmark: str | None) -> Positions:
-    """As they are stated. `read_to` is the last date that is known tonight."""
+    """As they are stated. `read_to` is the last date that is known tonight.
+
+    A book that holds positions goes on by its targets until holdings that were added to it have a row.
+    """
     stated = stated_weights(run)
-    if stated is None:
+    is_awaited = run.holdings is not None and run.holdings.is_empty() and record.booked.weights.any()
+    if stated is None or is_awaited:
         return Positions(BookKind.TARGETS, Schedule(_changes(record.targets), benchmark), _traded(record, read_to))
     if run.holdings is not None:
         markets = tuple(run.holdings["market"].unique(maintain_order=True))

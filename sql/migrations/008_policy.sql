@@ -7,7 +7,7 @@ CREATE TABLE history.loss_log (  -- Each time that an account was lost, for good
 
 CREATE TABLE history.target_attention (  -- Each reason why a person must look at the night.
     run_id VARCHAR NOT NULL,
-    concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target or fault.
+    concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target, no_holdings or fault.
     message VARCHAR NOT NULL  -- What is wrong, and what to do.
 );
 
@@ -19,6 +19,8 @@ ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a n
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
 
 COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has passed its floor or its daily loss; null while its periods are not final.';
+COMMENT ON COLUMN history.runs.last_date IS 'The date of the fit''s last period. Between refits, source_differences has the later ones.';
+COMMENT ON TABLE history.equity_curves IS 'Each market''s return in each period of the fit.';
 
 -- Research is stored once for each fit, in a table named fit_<name>. The view history.<name> shows it under every run
 -- that uses the fit. A run from before this format keeps its own copy.

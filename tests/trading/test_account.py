@@ -11,7 +11,7 @@ from cdar_dagster import InputError, Study
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.pipeline import nights
 from cdar_dagster.pipeline.runs import layout_of
-from cdar_dagster.store.staging import open_staging
+from cdar_dagster.store.staging import open_staging, utc_now
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
@@ -166,6 +166,7 @@ def test_the_real_value_outranks_the_model_and_the_model_fills_in_until_it_comes
     fund.night(then(CALM, 0.01, 0.01))
     assert (fund.status, fund.returns) == ("published", approx([0.01, -0.03, -0.005, 0.012]))
     assert fund.sql("SELECT model_gap FROM book_summary").item() == approx(-0.017)
+    assert "no new value after 2020-03-25" in fund.sql("SELECT notes FROM target_status").item()
 
     fund.write_nav([*nav, (60, 1475, 500), (61, 147.6, 0)])
     fund.night(then(CALM, 0.01, 0.01))
@@ -282,6 +283,28 @@ def test_a_name_that_an_earlier_study_had_in_the_folder_is_no_way_round(tmp_path
     fund.night(then(CALM, -0.018, -0.018))
     fund.night(then(CALM, -0.018, -0.018, 0), name="study")
     assert (fund.status, fund.size, fund.returns) == ("withheld", approx(0.64), approx([-0.027, -0.027, 0]))
+
+
+def test_research_under_another_name_does_not_pass_for_the_account_unless_it_has_run_beside_it(tmp_path):
+    fund = opened(tmp_path)
+    beside = Fund(tmp_path, PINNED | {"name": "beside"})
+    beside.night(CALM)
+    fund.night(then(CALM, -0.018, -0.018))
+    beside.run()
+    assert (beside.status, beside.size) == ("published", 1)
+    beside.run(name="stray")
+    assert (beside.status, beside.size) == ("withheld", approx(0.64))
+    fund.run()
+    assert (fund.attention, fund.size) == (None, approx(0.64))
+
+
+def test_one_run_on_a_fast_clock_hides_no_later_night(tmp_path, monkeypatch):
+    fund = opened(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("cdar_dagster.pipeline.runs.utc_now", lambda: utc_now() + dt.timedelta(hours=2))
+        fund.night(then(CALM, 0.001))
+    fund.night(then(CALM, 0.001, -0.018, -0.018))
+    assert fund.size == approx(0.64)
 
 
 def test_an_account_in_other_markets_may_share_the_folder(tmp_path):

@@ -120,6 +120,18 @@ def test_wider_bounds_that_multiply_the_mix_wait_too(settings):
     assert fund.accept().target.weights == approx(each_market(0.64 * 0.7))
 
 
+def test_no_edit_of_the_bounds_is_too_small_to_wait_so_none_add_up():
+    fund = under_water()
+    assert fund.night(BLED, bounds=[0, 2], weights=(0.51, 0.5, 0.5)).status == "withheld"
+    assert fund.night(BLED, bounds=[0, 2], weights=(0.49, 0.5, 0.5)).status == "published"
+
+
+def test_more_capital_waits_and_the_orders_stay_in_the_accepted_one():
+    fund = under_water(ACCOUNT | {"source": {"capital": 1e6}})
+    assert [order.amount for order in fund.night(BLED, source={"capital": 1e7}).orders] == approx([-180_000] * 3)
+    assert "`source.capital` went from 1,000,000 to 10,000,000" in fund.status.attention
+
+
 def test_holdings_that_are_written_over_erase_no_drawdown():
     fund = Memory(ACCOUNT, holdings={DAYS[59]: each_market(0.5)})
     fund.night(BLED)
@@ -253,7 +265,7 @@ def test_holding_more_than_the_target_on_the_second_night_after_a_cut_needs_a_pe
     fund.holdings[DAYS[61]] = each_market(traded_to)
     assert fund.night(then(BLED, 0)).concerns == ()
     assert fund.night(then(BLED, 0, 0)).concerns == ((Concern.OVER_TARGET,) if is_needed else ())
-    assert not is_needed or f"with M0 at {traded_to} against 0.32" in fund.status.attention
+    assert not is_needed or f"M0: {traded_to} is held, and the target is 0.32" in fund.status.attention
 
 
 def test_a_cut_that_is_not_traded_within_a_week_needs_a_person_however_long_a_period_is():
@@ -261,6 +273,23 @@ def test_a_cut_that_is_not_traded_within_a_week_needs_a_person_however_long_a_pe
     fund.night(BLED)
     assert fund.night(BLED, days_late=6).concerns == ()
     assert fund.night(BLED, days_late=7).concerns == (Concern.OVER_TARGET,)
+
+
+def test_holdings_that_are_added_with_no_rows_yet_neither_buy_it_all_again_nor_stop_the_brake():
+    fund = under_water()
+    fund.holdings = {}
+    assert (fund.night(BLED_MORE).size, fund.trades) == (approx(0.5248), approx([0.5 * (0.5248 - 0.64)] * 3))
+
+
+def test_an_account_whose_holdings_are_never_recorded_needs_a_person():
+    fund = Memory(ACCOUNT, holdings={})
+    assert fund.night(BLED[:-1]).concerns == () and fund.night(BLED).concerns == (Concern.NO_HOLDINGS,)
+
+
+def test_an_end_before_the_booked_days_is_lost_history():
+    fund = under_water()
+    fund.night(CALM, source={"end": DAYS[59]})
+    assert fund.failed_guards == ["history_not_lost"]
 
 
 def test_a_feed_that_has_not_advanced_for_a_week_needs_a_person():
