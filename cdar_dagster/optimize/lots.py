@@ -47,7 +47,12 @@ class Lots(Constraint):
     def contracts(self, weights: Mapping[str, float]) -> list[int | None]:
         """For each market named, the nearest number of lots to its weight or trade; None if it has no lot size."""
         sizes = dict(zip(self.markets, self.sizes.tolist(), strict=True))
-        return [round(weight / sizes[market]) if sizes.get(market) else None for market, weight in weights.items()]
+        return [contracts(weight, sizes.get(market)) for market, weight in weights.items()]
+
+
+def contracts(weight: float, lot_size: float | None) -> int | None:
+    """The nearest number of lots to a weight or a trade; None for a market that is not traded in lots."""
+    return round(weight / lot_size) if lot_size else None
 
 
 NO_LOTS = Lots((), np.zeros(0))

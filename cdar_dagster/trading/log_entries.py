@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cdar_dagster.optimize.lots import contracts
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import Acceptance, LogEntries, LoggedNight, Loss, MixWeight, StatedWeight, TargetWeight
 from cdar_dagster.results.trading import NightStatus
@@ -10,7 +11,6 @@ from cdar_dagster.trading.decision import Decision
 from cdar_dagster.trading.ledger import Ledger, source_id
 from cdar_dagster.trading.notices import rebooking
 from cdar_dagster.trading.record import Record, Target
-from cdar_dagster.trading.weights import contracts
 
 
 def log_entries(ledger: Ledger, decision: Decision, attention: str | None) -> LogEntries:

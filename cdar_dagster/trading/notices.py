@@ -174,11 +174,16 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
     if days.is_real.any() and not days.is_real[-1]:
         yield f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so the model's book fills in since."
 
-    earlier = both.record.target
-    is_second_run = earlier is not None and earlier.read_to == both.read_to
-    is_replaced = is_second_run and earlier and decision.target and earlier.held != decision.target.held
-    if is_replaced and decision.policy.is_live and not account.positions.kind.is_stated:
+    if decision.policy.is_live and not account.positions.kind.is_stated and _replaces_orders(decision):
         yield "These orders replace those of an earlier run on this data. If you traded those, trade only the rest."
+
+
+def _replaces_orders(decision: Decision) -> bool:
+    """Whether an earlier run on the same data gave another target."""
+    earlier = decision.comparison.record.target
+    if earlier is None or decision.target is None:
+        return False
+    return earlier.read_to == decision.comparison.read_to and earlier.held != decision.target.held
 
 
 def banners(run: Run) -> list[str]:

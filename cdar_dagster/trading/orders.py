@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 
 from cdar_dagster.analysis.checks import TOLERANCE
+from cdar_dagster.optimize.lots import contracts
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Order
 from cdar_dagster.study import Study
 from cdar_dagster.trading.positions import Positions
 from cdar_dagster.trading.record import Target
-from cdar_dagster.trading.weights import Weights, contracts
+from cdar_dagster.trading.weights import Weights
 
 
 def orders_for(

@@ -23,8 +23,3 @@ def with_new_names(weights: Weights, new_names: Mapping[str, str]) -> dict[str, 
         name = new_names.get(market, market)
         renamed[name] = renamed.get(name, 0.0) + weight
     return renamed
-
-
-def contracts(weight: float, lot_size: float | None) -> int | None:
-    """The nearest number of lots to a weight or a trade; None for a market that is not traded in lots."""
-    return round(weight / lot_size) if lot_size else None

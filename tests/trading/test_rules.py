@@ -11,6 +11,7 @@ The test knows nothing of which edits are tighter. It sizes the book by hand, un
 """
 
 import datetime as dt
+import itertools
 import os
 import random
 from collections import Counter
@@ -222,6 +223,8 @@ class Life:
 
         if decision.account:
             self.check_loss(before, decision)
+            if self.is_bound and not approval and decision.policy != before.policy:
+                self.check_is_tighter(decision.policy, before.policy)
             if approval or not self.is_bound:
                 self.chosen, self.chosen_on = decision.policy, self.today
             if self.chosen.fresh_start is None or self.chosen.fresh_start <= self.today:
@@ -247,6 +250,15 @@ class Life:
         if not isinstance(part, guards.Guard) and part not in BREAKABLE[Step.BOOK]:
             assert np.array_equal(decision.record.booked.period_returns, whole.record.booked.period_returns)
         return decision
+
+    def check_is_tighter(self, new, old):
+        """Rule 1: on any path, a policy that nobody accepted allows no more than the last, and is lost no later."""
+        self.seen["tightened"] += 1
+        for gain, loss in itertools.product([0, 0.03, 0.07, 0.3], [0.002, 0.02, 0.05, 0.09, 0.25, 0.3]):
+            (size, breaches), (old_size, old_breaches) = (
+                by_hand(policy, None, weekdays(2), [gain, -loss]) for policy in (new, old)
+            )
+            assert size / (1 - new.band) <= old_size / (1 - old.band) + SMALL and set(breaches) >= set(old_breaches)
 
     def check_loss(self, before, decision):
         """Rule 2: a booked period that passes a limit of the policy it was lived under loses the account."""
@@ -332,5 +344,14 @@ def test_random_lives_keep_every_rule():
 
     assert set(BREAKABLE) == set(Step)
     faults = [*(guard.name for guard in guards.GUARDS), *(part for parts in BREAKABLE.values() for part in parts)]
-    events = ["lost", "revived", "recovered", "raised by a person", "cut on suspect data", "stalled", "over target"]
+    events = [
+        "tightened",
+        "lost",
+        "revived",
+        "recovered",
+        "raised by a person",
+        "cut on suspect data",
+        "stalled",
+        "over target",
+    ]
     assert [name for name in (*Policy.model_fields, *faults, *events) if not seen[name]] == []
