@@ -49,7 +49,6 @@ def ledger_for(store: Reader, study: Study, feed: Feed | None) -> Ledger:
     own = _read_ledger(store, study, study.name)
     if (own.record.policy and own.record.policy.is_live) or feed is None or not len(feed.dates):
         return own
-    last_ran = own.last_night.published_at if own.last_night and not study.is_live else dt.datetime.min
     for name in store.table(LoggedNight).frame["study"].reverse().unique(maintain_order=True):
         other = own if name == study.name else _read_ledger(store, study, name)
         record = other.record.renamed(study.renamed)
@@ -57,9 +56,18 @@ def ledger_for(store: Reader, study: Study, feed: Feed | None) -> Ledger:
             continue
         if other is own:
             return own
-        if last_ran < record.targets[0].published_at:
+        if study.is_live or not _has_run_beside(own, record):
             return replace(other, first_name=other.first_name or name)
     return own
+
+
+def _has_run_beside(research: Ledger, account: Record) -> bool:
+    """Whether it has had a night since the account's first, or has had no second night in which to do so."""
+    if research.last_night is None:
+        return False
+    first = account.targets[0]
+    has_account_moved_on = account.last_period is not None and account.last_period.date > first.read_to
+    return research.last_night.published_at > first.published_at or not has_account_moved_on
 
 
 def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:

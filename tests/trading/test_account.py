@@ -286,14 +286,17 @@ def test_a_name_that_an_earlier_study_had_in_the_folder_is_no_way_round(tmp_path
 
 
 def test_research_under_another_name_does_not_pass_for_the_account_unless_it_has_run_beside_it(tmp_path):
+    research = Fund(tmp_path, PINNED)
+    for name in ("earlier", "beside"):
+        research.night(CALM, name=name)
     fund = opened(tmp_path)
-    beside = Fund(tmp_path, PINNED | {"name": "beside"})
-    beside.night(CALM)
-    fund.night(then(CALM, -0.018, -0.018))
-    beside.run()
-    assert (beside.status, beside.size) == ("published", 1)
-    beside.run(name="stray")
-    assert (beside.status, beside.size) == ("withheld", approx(0.64))
+    for _ in range(2):
+        research.night(then(CALM, -0.018, -0.018), name="beside")
+        assert (research.status, research.size) == ("published", 1)
+        fund.run()
+    for name in ("earlier", "new"):
+        research.run(name=name)
+        assert (research.status, research.size) == ("withheld", approx(0.64))
     fund.run()
     assert (fund.attention, fund.size) == (None, approx(0.64))
 
