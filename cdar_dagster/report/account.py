@@ -54,6 +54,8 @@ def account_lines(run: Run) -> dict[str, str]:
     if unbooked := sum(not period.is_final for period in book.periods):
         drawdown += f" This counts {counted(unbooked, 'period')} as read, and not final yet."
     lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, room_left(run))}."}
+    if book.summary is None:  # the step that makes it has failed
+        lines = {"Drawdown": "Not known tonight."}
     if night.target_as_of:
         lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."
     else:

@@ -91,6 +91,21 @@ def test_what_fails_after_the_decision_fails_the_run_and_undoes_nothing(desk, mo
     assert desk.night(BLED, **settings)[0].success and len(desk.traded) == 2
 
 
+def test_a_night_that_cannot_be_booked_keeps_its_target_and_claims_no_drawdown(tmp_path, cli, monkeypatch):
+    fund = opened(tmp_path)
+    fund.night(BLED)
+    with monkeypatch.context() as patch:
+        patch.setattr("cdar_dagster.trading.bookkeeping.extended", lambda *_, **__: 1 / 0)
+        fund.night(then(BLED, 0.01))
+    status, output, _ = cli("status", "--out", tmp_path / "out")
+    assert (status, fund.status, fund.target) == (3, "failed", approx(CUT))
+    assert "Not known tonight" in output and "Room left" not in output + (tmp_path / "out/report.html").read_text(
+        "utf-8"
+    )
+    fund.run()
+    assert (fund.attention, len(fund.returns)) == (None, 3)
+
+
 def test_a_tighter_limit_cuts_although_the_refit_that_it_calls_for_fails(desk, monkeypatch):
     for returns in (CALM, BLED):
         desk.night(returns, **BRAKE)

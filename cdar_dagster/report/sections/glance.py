@@ -103,6 +103,8 @@ def _of_book(run: Run) -> dict[str, str]:
     night = run[TargetDecision].night
     in_doubt = ", not final" if book.is_in_doubt else ""
     large = {f"Drawdown{in_doubt}": percent(book.drawdown), f"Room left{in_doubt}": percent(room_left(run))}
+    if book.summary is None:  # the step that makes it has failed
+        large = {}
     if night.target_as_of:
         large["Of full size"] = f"{night.brake:.0%}"
     if book.periods:
