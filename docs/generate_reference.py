@@ -180,6 +180,9 @@ def sql_page() -> str:
         notes = [about]
         if name in schema.log_tables():
             notes.append("It is a log, and is never pruned.")
+        if same := schema.ASSET_VIEWS.get(name):
+            parts += [f"## `{name}`", f"The same as [`{same}`](#{same}), under the name of its asset."]
+            continue
         notes += [f"It has no {each[0]}." for each in common if each[0] not in [column[0] for column in columns]]
         parts += [f"## `{name}`", " ".join(notes), table(header, [each for each in columns if each not in common])]
     return page("Views", parts)

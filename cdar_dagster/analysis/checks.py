@@ -5,7 +5,7 @@ import numpy as np
 from cdar_dagster.analysis.frontiers import stored_portfolios
 from cdar_dagster.analysis.grid import Cell
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.mandate import mandate_optimizer
+from cdar_dagster.analysis.mandate import explain_least_leverage, mandate_optimizer
 from cdar_dagster.analysis.outlook import promise_of
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import NoRewardError
@@ -14,12 +14,14 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, Status
 from cdar_dagster.risk.drawdowns import Floats, measure_name
-from cdar_dagster.risk.measures import CDaR, Measure
+from cdar_dagster.risk.measures import MAXDD, CDaR, Measure
 from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.risk.sizing import simulate_outlook
 from cdar_dagster.study.policy import Policy
 
 TOLERANCE = 1e-6
+RUIN = 1.0
+"""The drawdown that takes all of the capital."""
 _SEARCH_SHORTFALL = 0.02
 """How far below the LP's best ratio the genetic search may stay."""
 _STANDARD_ERRORS = 5
@@ -68,10 +70,26 @@ def infeasible_mandate(run: Run) -> list[str]:
     return [] if allocation.is_feasible else [f"There is no allocation. {allocation.summary.explanation}"]
 
 
+def ruinous_weights(run: Run) -> list[str]:
+    """An allocation whose MaxDD on the history is all of the capital, or more."""
+    allocation = run[Allocation]
+    if allocation.max_drawdown < RUIN:
+        return []
+    said = [
+        f"These weights would have ruined the account: at a leverage of {allocation.summary.leverage:.3g}, they lost "
+        f"{allocation.max_drawdown:.0%} of capital from a peak on the history.",
+        None if MAXDD in run.study.mandate.caps else "No limit on MaxDD was set.",
+        explain_least_leverage(run.inputs),
+    ]
+    return [" ".join(filter(None, said))]
+
+
 def doubtful_answer(run: Run) -> list[str]:
-    """The optimiser's warnings about the allocation, and any gap that a search over whole numbers left."""
+    """Ruin on the history, the optimiser's warnings, and any gap that a search over whole numbers left."""
     summary = run[Allocation].summary
-    problems = [summary.doubts] if summary.doubts else []
+    problems = ruinous_weights(run)
+    if summary.doubts:
+        problems.append(summary.doubts)
     if summary.gap:
         problems.append(f"The time ran out, and weights up to {summary.gap:.1%} better may exist. Raise `time_limit`.")
     return problems
@@ -81,7 +99,7 @@ def expected_loss(run: Run) -> list[str]:
     outlook = run[Allocation].outlook
     if outlook is None or outlook.reward >= 0:
         return []
-    return [f"On unseen days these weights lost {-outlook.reward:.1%} a year, so expect a loss. Cash would do better."]
+    return [f"Out of sample, these weights lost {-outlook.reward:.1%} a year, so expect a loss. Cash would do better."]
 
 
 def broken_mandate(run: Run) -> list[str]:

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.size_limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError, RisklessMixError
 from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.phrases import counted
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.risk.resampling import Draw
-from cdar_dagster.study import Mandate
+from cdar_dagster.study import Mandate, Study
 
 CONFLICT = "No weights meet the constraints."
 
@@ -95,7 +98,27 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:
     """Why the mandate cannot be met, and the fix."""
-    paths = inputs.bootstrap.fit_paths
-    if paths and error.least_risk is not None:
-        return f"Over {paths:,} bootstrap paths, {error} Or lower `bootstrap.fit_paths`: more paths hold deeper falls."
-    return str(error)
+    if error.least_risk is None:
+        return str(error)
+    said = " ".join(filter(None, [str(error), explain_least_leverage(inputs)]))
+    if paths := inputs.bootstrap.fit_paths:
+        return f"Over {paths:,} bootstrap paths, {said} Or lower `bootstrap.fit_paths`: more paths hold deeper falls."
+    return said
+
+
+def explain_least_leverage(inputs: FitInputs) -> str | None:
+    """What keeps the weights from being smaller: their bounds or their budget. None if neither does."""
+    study = inputs.study
+    nearest_to_cash = np.clip(0, *inputs.bounds)
+    by_bounds = float(np.abs(nearest_to_cash).sum())
+    by_budget = 0.0 if study.budget is None else float(np.min(study.budget))
+    if by_budget > by_bounds:
+        return f"The budget forces a leverage of at least {by_budget:.3g}."
+    if not by_bounds:
+        return None
+    forced = f"a leverage of at least {by_bounds:.3g}"
+    lower, _ = study.bounds
+    if study.market_bounds or lower <= 0:
+        return f"The bounds force {forced}."
+    default = "default " if study.bounds == Study.model_fields["bounds"].default else ""
+    return f"On {counted(len(nearest_to_cash), 'market')}, the {default}lower bound of {lower:g} forces {forced}."

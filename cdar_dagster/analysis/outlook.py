@@ -7,17 +7,18 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.mandate import solve_or_least_risk
+from cdar_dagster.analysis.mandate import mandate_optimizer, solve_mandate, solve_or_least_risk
 from cdar_dagster.optimize import calibration
 from cdar_dagster.optimize.calibration import CalibratedPortfolio
 from cdar_dagster.optimize.optimizer import EngineOptimizer
+from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOfBagReturn
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.account import Account
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.sizing import Outlook, Promise, reason_unsupported, simulate_outlook
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, reason_for_no_survival, simulate_lives, survival
+from cdar_dagster.risk.sizing import Outlook, Promise, reason_too_short, reason_unsupported, simulate_outlook
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, simulate_lives, survival
 from cdar_dagster.study import Mandate
 
 USUAL_CONFIDENCE = 0.9
@@ -57,6 +58,13 @@ def calibrated(inputs: FitInputs, resample_fits: Floats | None = None) -> Calibr
         fit = partial(_weights, inputs.mandate)
         resample_fits = calibration.fit_resamples(_resampled_engine(inputs), inputs.resampler, fit)
     return calibration.calibrate(inputs.engine, inputs.resampler, resample_fits, promise_of(inputs))
+
+
+def mandate_portfolio(inputs: FitInputs) -> Portfolio:
+    """What the mandate would hold: sized for its confidence, if it has one. Raises `InfeasibleError`."""
+    if inputs.mandate.confidence:
+        return calibrated(inputs)
+    return solve_mandate(mandate_optimizer(inputs), inputs.mandate).portfolio
 
 
 def _resampled_engine(inputs: FitInputs) -> Engine:
@@ -116,7 +124,7 @@ def _summary(inputs: FitInputs, out_of_bag: Floats, simulated: Outlook, scale: f
 def _unbraked_survival(inputs: FitInputs, out_of_bag: Floats) -> float | None:
     """The chance that the weights, held at full size from a peak, stay above the shut-down level in the long run."""
     resampler = inputs.resampler
-    if reason_for_no_survival(resampler, LONG_RUN_YEARS):
+    if reason_too_short(resampler, LONG_RUN_YEARS):
         return None
     account = Account(inputs.study.shutdown_level, brake=None)
     return survival(simulate_lives(account, resampler, out_of_bag, LONG_RUN_YEARS), resampler, LONG_RUN_YEARS)

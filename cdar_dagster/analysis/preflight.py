@@ -7,7 +7,9 @@ import numpy as np
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
+from cdar_dagster.analysis.remedies import remedies
 from cdar_dagster.errors import InputError
+from cdar_dagster.study.overrides import with_choices
 
 
 def vetted(inputs: FitInputs) -> FitInputs:
@@ -21,20 +23,19 @@ def vetted(inputs: FitInputs) -> FitInputs:
         from cdar_dagster.optimize.risk_parity import checked_shares
 
         checked_shares(engine, mandate.risk, mandate.shares)
-    if mandate.confidence and (reason := reason_for_no_outlook(inputs)):
-        raise InputError(reason)
-    _require_reachable_budget(inputs)
+    problem = _unreachable_budget(inputs) or (reason_for_no_outlook(inputs) if mandate.confidence else None)
+    if problem:
+        raise InputError(with_choices(problem, remedies(inputs)))
     notes = replace(curves.notes, warnings=[*curves.notes.warnings, *cautions])
     return replace(inputs, curves=replace(curves, notes=notes))
 
 
-def _require_reachable_budget(inputs: FitInputs) -> None:
+def _unreachable_budget(inputs: FitInputs) -> str | None:
     budget = inputs.study.budget
-    if budget is None:
-        return
     lower, upper = inputs.bounds
-    if np.max(budget) < lower.sum() - TOLERANCE or np.min(budget) > upper.sum() + TOLERANCE:
-        raise InputError(
-            f"Within their bounds the weights sum to between {lower.sum():g} and {upper.sum():g}, which misses the "
-            "budget. Change --bounds (`bounds`), such as to 0 1, or --budget (`budget`)."
-        )
+    if budget is None or (np.max(budget) >= lower.sum() - TOLERANCE and np.min(budget) <= upper.sum() + TOLERANCE):
+        return None
+    return (
+        f"Within their bounds the weights sum to between {lower.sum():g} and {upper.sum():g}, which misses the "
+        "budget. Change --bounds (`bounds`) or --budget (`budget`)."
+    )

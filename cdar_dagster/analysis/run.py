@@ -1,5 +1,6 @@
 """`Run`, one run's inputs and results as a typed value."""
 
+import datetime as dt
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -52,6 +53,11 @@ class Run:
     def capital(self) -> float | None:
         """The money behind a weight of 1: the source's capital, and else the account's."""
         return self.inputs.curves.capital or (self.equity.capital if self.equity else None)
+
+    @property
+    def data_date(self) -> dt.date:
+        """The last date in the source."""
+        return self.inputs.curves.feed.dates[-1].item()
 
     @cached_property
     def feed(self) -> Feed:

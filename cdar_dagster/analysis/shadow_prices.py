@@ -1,14 +1,14 @@
 """The shadow price of each limit on the allocation: what one more point of room would change.
 
-A price is found by solving again. A dual value would overstate it, as the frontier bends.
+A price is found by solving again. A dual value would overstate it, as the frontier bends. A limit binds if it is
+reached, or if one point more would change the weights.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.mandate import mandate_optimizer, solve_mandate
-from cdar_dagster.analysis.outlook import calibrated
+from cdar_dagster.analysis.outlook import mandate_portfolio
 from cdar_dagster.optimize.constraints import POINT
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import PricedLimit
@@ -27,21 +27,25 @@ class _Limit:
     loosened: FitInputs
     """The same problem, with one point more room in this limit."""
     measure: Measure | None = None
+    shapes_resamples: bool = False
+    """Whether it may hold back the fits that a calibrated portfolio is the mean of."""
 
     @property
-    def is_reached(self) -> bool:
-        return abs(self.reached - self.allowed) <= _TOLERANCE * (abs(self.allowed) or _TOLERANCE)
+    def may_bind(self) -> bool:
+        """Whole numbers seldom reach a limit exactly, so there any limit may bind."""
+        is_mixed_integer = self.loosened.engine.region.is_mixed_integer
+        return _is_at(self.reached, self.allowed) or self.shapes_resamples or is_mixed_integer
 
 
 def priced_limits(inputs: FitInputs, portfolio: Portfolio, resample_fits: Floats | None = None) -> Table[PricedLimit]:
     """A row for each limit. A calibrated portfolio comes with the weights (resamples, m) that it was averaged from."""
     main = inputs.mandate.main_measure
+    fits = [] if resample_fits is None else list(resample_fits)
     rows = []
-    for limit in (*_mandate_limits(inputs, portfolio), *_constraint_limits(inputs, portfolio)):
-        if resample_fits is None:
-            binds, freer = _loosen_plain(limit, portfolio)
-        else:
-            binds, freer = _loosen_calibrated(limit, portfolio, resample_fits)
+    for limit in (*_mandate_limits(inputs, portfolio), *_constraint_limits(inputs, portfolio, fits)):
+        freer = mandate_portfolio(limit.loosened) if limit.may_bind else portfolio
+        has_moved = abs(freer.weights - portfolio.weights).max() > _TOLERANCE
+        binds = has_moved or _is_at(limit.reached, limit.allowed)
         rows.append(
             PricedLimit(
                 name=limit.name,
@@ -56,29 +60,8 @@ def priced_limits(inputs: FitInputs, portfolio: Portfolio, resample_fits: Floats
     return Table(PricedLimit, rows)
 
 
-def _loosen_plain(limit: _Limit, portfolio: Portfolio) -> tuple[bool, Portfolio]:
-    """Whether the limit binds, and the portfolio under the looser one.
-
-    Whole numbers seldom reach a limit exactly, so there it binds if one point more would change the answer.
-    """
-    if not limit.is_reached and not limit.loosened.engine.region.is_mixed_integer:
-        return False, portfolio
-    freer = solve_mandate(mandate_optimizer(limit.loosened), limit.loosened.mandate).portfolio
-    has_moved = abs(freer.weights - portfolio.weights).max() > _TOLERANCE
-    return limit.is_reached or has_moved, freer
-
-
-def _loosen_calibrated(limit: _Limit, portfolio: Portfolio, resample_fits: Floats) -> tuple[bool, Portfolio]:
-    """Whether the limit binds, and the portfolio under the looser one.
-
-    A risk limit binds if, one point looser, it would size the same fits up.
-    """
-    if limit.measure:
-        freer = calibrated(limit.loosened, resample_fits)
-        return freer.leverage > portfolio.leverage, freer
-    if limit.is_reached:
-        return True, calibrated(limit.loosened)
-    return False, portfolio
+def _is_at(reached: float, allowed: float) -> bool:
+    return abs(reached - allowed) <= _TOLERANCE * (abs(allowed) or _TOLERANCE)
 
 
 def _mandate_limits(inputs: FitInputs, portfolio: Portfolio) -> Iterator[_Limit]:
@@ -92,16 +75,22 @@ def _mandate_limits(inputs: FitInputs, portfolio: Portfolio) -> Iterator[_Limit]
         is_refused = cap.risk.refusal_of(cap.limit + POINT)
         looser = cap if is_refused else cap.model_copy(update={"limit": cap.limit + POINT})
         limits = tuple(looser if other is cap else other for other in mandate.limits)
-        yield _Limit(cap.risk.name, cap.limit, portfolio.risk(cap.risk), with_mandate(limits=limits), cap.risk)
+        reached = portfolio.risk(cap.risk)
+        is_calibrated = mandate.confidence is not None
+        yield _Limit(cap.risk.name, cap.limit, reached, with_mandate(limits=limits), cap.risk, is_calibrated)
     if mandate.min_reward is not None:
         loosened = with_mandate(min_reward=mandate.min_reward - POINT)
         yield _Limit("Reward, min", mandate.min_reward, portfolio.reward, loosened)
 
 
-def _constraint_limits(inputs: FitInputs, portfolio: Portfolio) -> Iterator[_Limit]:
+def _constraint_limits(inputs: FitInputs, portfolio: Portfolio, fits: list[Floats]) -> Iterator[_Limit]:
     region = inputs.engine.region
     for constraint in region.constraints:
+        of_fits = [limit for fit in fits for limit in constraint.limits(fit)]
+        reached_by_a_fit = {limit.label for limit in of_fits if _is_at(limit.reached, limit.allowed)}
         for limit in constraint.limits(portfolio.weights):
             constraints = tuple(limit.looser if other is constraint else other for other in region.constraints)
             engine = replace(inputs.engine, region=replace(region, constraints=constraints))
-            yield _Limit(limit.label, limit.allowed, limit.reached, replace(inputs, given_engine=engine))
+            loosened = replace(inputs, given_engine=engine)
+            shapes_resamples = limit.label in reached_by_a_fit
+            yield _Limit(limit.label, limit.allowed, limit.reached, loosened, shapes_resamples=shapes_resamples)

@@ -41,7 +41,7 @@ _READING = (
 )
 _SOLVING = (
     click.option("--max-drawdown", type=float, metavar="X", help="The deepest fall allowed: 0.15 is 15% of capital."),
-    click.option("--confidence", type=float, metavar="C", help="The chance that it holds on unseen days, such as 0.9."),
+    click.option("--confidence", type=float, metavar="C", help="The chance that it holds out of sample, such as 0.9."),
     click.option("--horizon-years", type=float, metavar="Y", help="For how long it must hold (default: 1)."),
     click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8)."),
     click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free)."),
@@ -240,5 +240,5 @@ def main() -> None:
     except CdarError as error:
         from cdar_dagster.cli.hints import with_commands
 
-        click.echo(f"Error: {with_commands(str(error), sys.argv[1:])}", err=True)
+        click.echo(f"Error: {with_commands(str(error))}", err=True)
         sys.exit(2 if isinstance(error, InputError | InfeasibleError | UnboundedError) else 1)

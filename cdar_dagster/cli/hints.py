@@ -1,29 +1,33 @@
-"""Turns the flags that an error offers into whole commands."""
+"""Turns the flags that a message offers into whole commands."""
 
 import shlex
+import sys
 
-from cdar_dagster.curves.choices import CHOICES_HEADING
+from cdar_dagster.study.overrides import CHOICES_HEADING
 
-_SWITCHES = {"--one-market", "--ignore-totals"}
+_VALUE_COUNTS = {"--one-market": 0, "--ignore-totals": 0, "--bounds": 2}
+"""Any other flag that is offered takes one value."""
 
 
-def with_commands(message: str, arguments: list[str]) -> str:
-    """`arguments` are those that `cdar` was given."""
+def with_commands(message: str) -> str:
+    """The message, with the flags of each choice laid over the arguments that `cdar` was given."""
     problem, heading, choices = message.partition(f"\n{CHOICES_HEADING}\n")
     if not heading or message.startswith("account.equity"):
         return message
-    commands = [shlex.join(["cdar", *_with_flags(arguments, shlex.split(line))]) for line in choices.splitlines()]
+    commands = [shlex.join(["cdar", *_with_flags(sys.argv[1:], shlex.split(line))]) for line in choices.splitlines()]
     return problem + heading + "\n".join(f"  {command}" for command in commands)
 
 
 def _with_flags(arguments: list[str], flags: list[str]) -> list[str]:
-    """Each of `flags` takes the place of any that was given under its name."""
+    """Each of `flags` takes the place of any that was given under its name, with its values."""
     replaced = {word for word in flags if word.startswith("--")}
     kept = []
     words = iter(arguments)
     for word in words:
-        if word.partition("=")[0] not in replaced:
+        name, equals, _ = word.partition("=")
+        if name not in replaced:
             kept.append(word)
-        elif "=" not in word and word not in _SWITCHES:
+            continue
+        for _ in range(_VALUE_COUNTS.get(name, 1) - bool(equals)):
             next(words, None)
     return [*kept, *flags]

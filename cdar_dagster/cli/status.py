@@ -2,14 +2,15 @@
 
 import click
 
-from cdar_dagster.analysis.checks import expected_loss
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.report.account import account_lines, is_account, order_table
 from cdar_dagster.report.prospects import account_headline, account_points
+from cdar_dagster.report.sections.opening import alerts
+from cdar_dagster.report.verdict import verdict
+from cdar_dagster.report.weights import caveat
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store.staging import utc_now
-from cdar_dagster.trading import levels
 from cdar_dagster.trading.freshness import stale_feeds
 from cdar_dagster.trading.notices import SHORT_ID
 
@@ -17,17 +18,14 @@ from cdar_dagster.trading.notices import SHORT_ID
 def show_status(run: Run) -> bool:
     """Returns whether a person must look. Data that has grown too old since the night was published counts too."""
     night = run[TargetDecision].night
-    last_date = run.inputs.curves.feed.dates[-1]
-    click.secho(f"{run.study.report.title or run.study.name}, to {last_date} (run {run.id[:SHORT_ID]})", bold=True)
+    click.secho(f"{run.study.report.title or run.study.name}, to {run.data_date} (run {run.id[:SHORT_ID]})", bold=True)
     if is_account(run):
         click.secho(terminal.wrapped(account_headline(run)), bold=True)
-    terminal.print_points(account_lines(run) | account_points(run))
+    said = verdict(run) if is_account(run) and not caveat(run) else None
+    terminal.print_points(account_lines(run) | (said.summary if said else account_points(run)))
     _show_orders(run)
-    for note in (night.notes or "").splitlines():
-        click.echo(terminal.wrapped(note))
-    loss = expected_loss(run) if night.status.is_good else []  # otherwise the fit is not the target's
-    for warning in (*loss, *levels.past_warning_level(run), *levels.too_long_under_water(run)):
-        click.echo(terminal.wrapped(warning))
+    for text in (*(night.notes or "").splitlines(), *alerts(run)):
+        click.echo(terminal.wrapped(text))
     attention = night.attention or " ".join(stale_feeds(run, utc_now()))
     if attention:
         click.secho(terminal.wrapped(f"Needs a person: {attention}"), fg="red", bold=True)

@@ -6,23 +6,20 @@ import click
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
+from cdar_dagster.cli.hints import with_commands
 from cdar_dagster.cli.published import published_run
 from cdar_dagster.cli.status import show_status
 from cdar_dagster.display.formats import number, percent
-from cdar_dagster.phrases import counted
 from cdar_dagster.report.account import is_account
-from cdar_dagster.report.prospects import account_points
-from cdar_dagster.report.verdict import verdict
-from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.report.sections import opening
+from cdar_dagster.report.verdict import dateline, verdict
+from cdar_dagster.report.weights import caveat
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk, Status
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.study.overrides import with_choices
 from cdar_dagster.trading.levels import is_alarming
-from cdar_dagster.trading.notices import banners
-
-_BRIEF = ("Hold", "Withheld", "Weights", "Reward", "Five years")
-"""The verdict's points that are printed without `--details`."""
 
 
 def show_summary(layout: Layout, *, details: bool = False) -> bool:
@@ -42,16 +39,16 @@ def show_summary(layout: Layout, *, details: bool = False) -> bool:
 
 
 def _show_answer(run: Run, details: bool) -> None:
-    for banner in banners(run):
-        click.secho(terminal.wrapped(banner) + "\n", fg="red", bold=True)
+    top = opening.view(run)
+    for notice in top.notices:
+        click.secho(terminal.wrapped(notice) + "\n", fg="red", bold=True)
+    if top.alerts:
+        warnings = "\n".join(terminal.wrapped(f"Warning: {alert}") for alert in top.alerts)
+        click.secho(with_commands(with_choices(warnings, top.remedies)) + "\n", fg="yellow", bold=True)
     if said := verdict(run):
         click.secho(terminal.wrapped(said.headline), bold=True)
-        outlook = run[Allocation].outlook
-        brief = _BRIEF if outlook else (*_BRIEF, "Chance")  # which says why there is none
-        terminal.print_points({label: text for label, text in said.points.items() if details or label in brief})
-    curves = run.inputs.curves
-    span = f"{len(curves.dates):,} periods, {curves.dates[0]} to {curves.dates[-1]}"
-    click.echo("\n".join([f"\n{counted(len(curves.markets), 'market')}, {span}.", *curves.notes.remarks]))
+        terminal.print_points(said.points if details else said.summary)
+    click.echo("\n".join(["", dateline(run), *run.inputs.curves.notes.remarks]))
     for note in (run[TargetDecision].night.notes or "").splitlines():
         click.echo(terminal.wrapped(note))
 
@@ -59,8 +56,9 @@ def _show_answer(run: Run, details: bool) -> None:
 def _show_details(run: Run) -> None:
     if is_account(run) and (said := verdict(run)):
         click.echo()
-        shown = account_points(run)
-        terminal.print_points({label: text for label, text in said.points.items() if label not in shown})
+        if doubt := caveat(run):
+            click.echo(doubt)
+        terminal.print_points(said.details)
     _show_best_ratios(run)
     _show_infeasible_levels(run)
 

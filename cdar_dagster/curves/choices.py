@@ -1,21 +1,17 @@
 """Settles what a file leaves open: takes a lone choice, or lists every choice that reads."""
 
-import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import Changes, with_choices
 
-Changes = Mapping[str, Any]
-"""Settings of a `Source`, to lay over its own."""
 T = TypeVar("T")
 
-CHOICES_HEADING = "Any one of these works:"
 _MOST_TRIES = 40
 _MOST_QUESTIONS = 4
-_FLAGS = {"columns": "column", "flow_columns": "flow-column"}
 
 
 class ChoiceError(InputError):
@@ -65,19 +61,8 @@ def settled(read: Callable[[Source], T], source: Source, *, is_quick: bool) -> R
             else:
                 yield changes
 
-    lines = list(dict.fromkeys(f"  {as_flags(changes)}" for changes in answers(question, {}, 1)))
-    raise InputError("\n".join([str(question), CHOICES_HEADING, *lines] if lines else [str(question)])) from None
+    raise InputError(with_choices(str(question), answers(question, {}, 1))) from None
 
 
 def _changed(source: Source, changes: Changes) -> Source:
     return Source.parse({**source.model_dump(), **changes})
-
-
-def as_flags(changes: Changes) -> str:
-    """As they are typed in a shell."""
-    words = []
-    for name, value in changes.items():
-        flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
-        for each in value if isinstance(value, tuple) else [value]:
-            words += [flag] if each is True else [flag, str(each)]
-    return shlex.join(words)

@@ -13,8 +13,8 @@ from cdar_dagster.risk.years import years_between
 EQUITY = "account.equity"
 """The name under which an account's real returns stand beside the markets'."""
 
-# Each frequency's name, and the most days between two of its periods.
-_FREQUENCIES = (("daily", 4), ("weekly", 10), ("fortnightly", 20), ("monthly", 45), ("quarterly", 135))
+_PERIODS = {"day": 4, "week": 10, "fortnight": 20, "month": 45, "quarter": 135}
+"""By the name of a period, the most days between two of them."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,13 @@ class Equity:
         return feed.changed(base.with_columns(market=pl.lit(EQUITY), period_return=0.0))
 
 
-def frequency(dates: np.ndarray) -> str:
-    """The usual spacing of two or more rising dates, in a word."""
+def period_name(dates: np.ndarray) -> str:
+    """The usual spacing of two or more rising dates, such as "month"."""
     days = np.median(np.diff(dates).astype(int))
-    return next((name for name, most in _FREQUENCIES if days <= most), "yearly")
+    return next((name for name, most in _PERIODS.items() if days <= most), "year")
+
+
+def frequency(dates: np.ndarray) -> str:
+    """The same as an adjective, such as "monthly"."""
+    name = period_name(dates)
+    return "daily" if name == "day" else f"{name}ly"

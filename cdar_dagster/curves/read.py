@@ -14,7 +14,7 @@ from cdar_dagster.curves.alignment.data_quality import quality_warnings
 from cdar_dagster.curves.alignment.join import outer_join
 from cdar_dagster.curves.alignment.returns import align, whole_feed
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.choices import as_flags, settled
+from cdar_dagster.curves.choices import settled
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.files import find_files, is_optional
 from cdar_dagster.curves.formats.detection import open_sheets
@@ -30,6 +30,7 @@ from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import as_flags
 
 _QUICK_BYTES = 5_000_000
 _INNER_SUFFIXES = (".csv", ".tsv", ".txt", ".json")

@@ -9,6 +9,7 @@ import base64
 import html
 import io
 import json
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -70,7 +71,7 @@ def over_time(axes: Axes) -> None:
     """Dates across, and percentages up."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    locator = AutoDateLocator(minticks=3, maxticks=8)
+    locator = AutoDateLocator(minticks=3, maxticks=7)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))  # it would fall off the figure
     axes.margins(x=0)
@@ -98,7 +99,8 @@ def as_svg(figure: Figure) -> str:
     from matplotlib import rc_context
 
     buffer = io.StringIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}):
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
     text = buffer.getvalue()
     tips = _placed_tips(figure)

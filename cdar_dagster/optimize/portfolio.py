@@ -91,6 +91,19 @@ class Portfolio:
         return float(np.expm1(self.reward - drag))
 
     @property
+    def volatility(self) -> float:
+        """The standard deviation of the period returns, annualised, as a fraction of capital."""
+        gains = np.diff(self._iterate.equity, axis=1)
+        periods_per_year = gains.shape[1] / self._history.years
+        return float(gains.std(ddof=min(1, gains.size - 1)) * np.sqrt(periods_per_year))
+
+    @property
+    def sharpe(self) -> float | None:
+        """The reward, less the risk-free rate, over the volatility; or None where the returns never vary."""
+        excess = self.reward - self._history.terms.risk_free
+        return excess / self.volatility if self.volatility > _ROUNDING * abs(self.reward) else None
+
+    @property
     def leverage(self) -> float:
         """The sum of the absolute weights."""
         return float(np.abs(self.weights).sum())

@@ -7,17 +7,15 @@ from collections.abc import Iterator
 
 import dagster as dg
 
-from cdar_dagster.analysis.checks import infeasible_mandate
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.errors import AttentionError, InfeasibleError
+from cdar_dagster.errors import AttentionError
 from cdar_dagster.pipeline.announcements import report_outside_run
-from cdar_dagster.pipeline.checks import Check, Severity, check_result
+from cdar_dagster.pipeline.checks import Check, Severity, check_result, require_allocation
 from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.nights import last_night
 from cdar_dagster.pipeline.runs import layout_of
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
-from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
 from cdar_dagster.trading import levels
@@ -120,11 +118,9 @@ def book_results(run: Run, study: Study) -> list[dg.AssetCheckResult]:
 
 def require_nobody_needed(run: Run) -> None:
     """Fail a night that is published already, so that alerts fire: an alarming one, or an infeasible one."""
-    attention = run[TargetDecision].night.attention
     if levels.is_alarming(run):
-        raise AttentionError(attention)
-    for problem in infeasible_mandate(run):
-        raise InfeasibleError(f"{problem} {attention} The rest of the study is in {Layout(run.study.folder).report}.")
+        raise AttentionError(run[TargetDecision].night.attention)
+    require_allocation(run)
 
 
 def _placed(study: Study) -> list[tuple[str, Check]]:

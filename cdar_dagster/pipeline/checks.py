@@ -7,14 +7,18 @@ from enum import Enum, auto
 import dagster as dg
 
 from cdar_dagster.analysis import checks
+from cdar_dagster.analysis.remedies import remedies
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.errors import CdarError
+from cdar_dagster.errors import CdarError, InfeasibleError
 from cdar_dagster.pipeline.metadata import plain
 from cdar_dagster.pipeline.specs import CURVES
 from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.results.validation import Strategy, WalkForwardTest
+from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import utc_now
 from cdar_dagster.study import Study
+from cdar_dagster.study.overrides import with_choices
 from cdar_dagster.trading.finding import problems_of
 from cdar_dagster.trading.freshness import source_age
 from cdar_dagster.validation import coverage
@@ -118,7 +122,8 @@ CHECKS = [
     Check(
         "allocation",
         "answer_is_beyond_doubt",
-        "The allocation is proven best, is not mostly cash, and is true parity if that was asked for.",
+        "The allocation is proven best, is not mostly cash, did not lose all of the capital on the history, and is "
+        "true parity if that was asked for.",
         checks.doubtful_answer,
     ),
     Check(
@@ -152,6 +157,14 @@ def require_blocking(run: Run) -> None:
     for check in CHECKS:
         if check.severity is Severity.BLOCKING and (problems := check.problems(run)):
             raise CdarError(f"The check {check.name} failed. {problems[0]}")
+
+
+def require_allocation(run: Run) -> None:
+    """Fail a published run whose mandate is infeasible. The error ends with the changes that would work."""
+    for problem in checks.infeasible_mandate(run):
+        fate_of_target = run[TargetDecision].night.attention if run.target else None
+        said = [problem, fate_of_target, f"{Layout(run.study.folder).report} shows what is feasible."]
+        raise InfeasibleError(with_choices(" ".join(filter(None, said)), remedies(run.inputs)))
 
 
 def check_result(check: Check, key: dg.AssetKey, run: Run) -> dg.AssetCheckResult:

@@ -16,14 +16,16 @@ from cdar_dagster.analysis.grid import Cell
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
-from cdar_dagster.report import figures, validation_figures
+from cdar_dagster.display.formats import number, percent
+from cdar_dagster.report import figures, frontier_figures, validation_figures
 from cdar_dagster.report.figure_cache import png_uri
 from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Row
-from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
+from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
+from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 from cdar_dagster.trading.notices import banners
@@ -66,7 +68,16 @@ def partitions(solved: OptimalPortfolios) -> dict[Cell, Metadata]:
 
 
 def frontiers(run: Run) -> Metadata:
-    return {"plot": _plot(run.study, figures.all_frontiers, run[EfficientFrontiers].points.frame)}
+    return {"plot": _plot(run.study, frontier_figures.all_frontiers, run[EfficientFrontiers].points.frame)}
+
+
+def ratios(run: Run) -> Metadata:
+    rows = [
+        (measure_name(best.alpha), percent(best.reward, 2), percent(best.risk, 2), number(best.reward_risk))
+        for best in run[RewardRisk].best
+    ]
+    header = ["Measure", "Reward a year", "Risk", "Best reward/risk"]
+    return {"best_ratios": _markdown(pl.DataFrame(rows, header, orient="row"))}
 
 
 def allocation(run: Run) -> Metadata:

@@ -122,6 +122,7 @@ STAGES = [
             plan=lambda run: ratios.risks_to_rate(run.inputs),
             solve=lambda run, risk: ratios.reward_risk(run.inputs, run[EfficientFrontiers], risk),
         ),
+        describe=metadata.ratios,
     ),
     Stage(
         name="allocation",

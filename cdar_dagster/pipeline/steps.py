@@ -104,8 +104,8 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
         _describe_partitions(planned, result, context)
         described: metadata.Metadata = {"dagster/row_count": len(result.portfolios)}
     else:
-        described = metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
-        described |= {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
+        described = {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
+        described |= metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
 
 

@@ -6,11 +6,9 @@ from typing import Any
 
 import dagster as dg
 
-from cdar_dagster.analysis.checks import infeasible_mandate
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.pipeline import metadata, steps
-from cdar_dagster.pipeline.checks import require_blocking
+from cdar_dagster.pipeline.checks import require_allocation, require_blocking
 from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.nights import read_inputs
 from cdar_dagster.pipeline.runs import Launch, begin_run
@@ -44,8 +42,7 @@ def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str
         run = staged.load(results_of(stage_names())).with_results(*night)
         require_blocking(run)
         store.publish(run.record, render_report(run), trial.keep_runs, night)
-    for problem in infeasible_mandate(run):
-        raise InfeasibleError(f"{problem} The rest of the trial is in {layout.report}.")
+    require_allocation(run)
     return run
 
 

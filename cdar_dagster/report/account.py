@@ -57,7 +57,9 @@ def account_lines(run: Run) -> dict[str, str]:
     if book.summary is None:  # the step that makes it has failed
         lines = {"Drawdown": "Not known tonight."}
     if night.target_as_of:
-        lines["Size"] = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}."
+        leverage = number(sum(abs(row.weight) for row in run.target))
+        size = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}"
+        lines["Size"] = f"{size}. That is a leverage of {leverage}."
     else:
         lines["Size"] = "There is no target yet."
     if book.summary and book.summary.model_gap is not None:

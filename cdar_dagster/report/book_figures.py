@@ -24,8 +24,9 @@ def equity(curve: pl.DataFrame) -> Figure:
     promised = curve.drop_nulls("expected_return")
     if len(promised) > 1:
         start = promised["cumulative_return"][0] - promised["period_return"][0]
+        label = "Expected of the targets held"
         expected = start + promised["expected_return"].cum_sum()
-        axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label="Expected")
+        axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label=label)
     add_curve_tips(axes, curve)
     over_time(axes)
     legend(axes, "best")

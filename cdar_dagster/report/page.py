@@ -10,9 +10,10 @@ import jinja2
 from markupsafe import Markup, escape
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.curves.model import frequency
+from cdar_dagster.curves.model import frequency, period_name
 from cdar_dagster.display import formats
 from cdar_dagster.package import code_version
+from cdar_dagster.report.prospects import chance_kept
 from cdar_dagster.report.sections import (
     book,
     dial,
@@ -26,14 +27,17 @@ from cdar_dagster.report.sections import (
     weights,
     words,
 )
+from cdar_dagster.report.verdict import dateline
+from cdar_dagster.report.weights import is_full_size
 from cdar_dagster.risk.drawdowns import measure_name
+from cdar_dagster.study.overrides import as_flags
 from cdar_dagster.trading.notices import banners
 
 
 @dataclass(frozen=True)
 class Section:
     template: str
-    """A file in `templates/`. It gets the `view`, the `study` and the `curves`."""
+    """A file in `templates/`. It gets the `view`, and what `_render` gives to every template."""
     view: Callable[[Run], object | None]
     """What the template shows; None leaves the section out."""
 
@@ -41,6 +45,8 @@ class Section:
 SECTIONS = [
     Section("opening.html", opening.view),
     Section("glance.html", glance.view),
+    Section("frontiers.html", frontiers.view),
+    Section("weight_tables.html", weight_tables.view),
     Section("dial.html", dial.view),
     Section("together.html", together.view),
     Section("words.html", words.view),
@@ -48,8 +54,6 @@ SECTIONS = [
     Section("weights.html", weights.view),
     Section("history.html", history.view),
     Section("validation.html", validation.view),
-    Section("frontiers.html", frontiers.view),
-    Section("weight_tables.html", weight_tables.view),
     Section("terms.html", lambda run: run.study),
     Section("conventions.html", lambda run: run.record),
 ]
@@ -60,7 +64,8 @@ def render_report(run: Run) -> str:
     views = [(section.template, section.view(run)) for section in SECTIONS]
     sections = [Markup(_render(template, run, view=view)) for template, view in views if view is not None]
     issued = dt.datetime.now(dt.UTC).date()
-    return _render("report.html", run, sections=sections, issued=issued, run_id=run.id, version=code_version())
+    footer = f"Issued {issued} · Run {run.id} · cdar_dagster {code_version()}"
+    return _render("report.html", run, sections=sections, dateline=dateline(run), footer=footer)
 
 
 def render_banners(run: Run) -> str:
@@ -73,7 +78,10 @@ def render_banners(run: Run) -> str:
 
 
 def _render(template: str, run: Run, **values: object) -> str:
-    return _environment().get_template(template).render(study=run.study, curves=run.inputs.curves, **values)
+    curves = run.inputs.curves
+    full_size = "" if is_full_size(run) else ", at full size"
+    shared = {"study": run.study, "curves": curves, "period": period_name(curves.dates), "at_full_size": full_size}
+    return _environment().get_template(template).render(**shared, **values)
 
 
 @cache
@@ -90,6 +98,8 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "percent": formats.percent,
         "number": formats.number,
+        "kept": chance_kept,
+        "flags": as_flags,
         "money": formats.money,
         "years": formats.years,
         "share": formats.share,

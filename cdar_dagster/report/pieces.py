@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from cdar_dagster.report.verdict import held_markets
+from cdar_dagster.report.weights import cash, held_markets
+from cdar_dagster.study import Study
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Bars:
     largest: list[Bar]
     others: int
     """How many more markets are held."""
+    cash: float
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class Shaded:
     is_bad: bool = False
 
 
-def bars(weights: Mapping[str, float], count: int, full_length: float | None = None) -> Bars:
+def bars(study: Study, weights: Mapping[str, float], count: int, full_length: float | None = None) -> Bars:
     """`full_length` is the weight of a full bar; by default, the largest."""
     held = held_markets(weights)
     full_length = full_length or max(map(abs, weights.values()), default=1.0)
     largest = [Bar(market, weights[market], abs(weights[market]) / full_length) for market in held[:count]]
-    return Bars(largest, len(held) - len(largest))
+    return Bars(largest, len(held) - len(largest), cash(study, weights))

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import about, chance, duration, percent, share, years
 from cdar_dagster.results.trading import AccountOutlook, Concern, NightStatus, TargetDecision
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, SMALL_SIZE
+from cdar_dagster.risk.survival import SMALL_SIZE
 
 _MOSTLY_KEPT = 0.5
 
@@ -20,14 +21,14 @@ def account_headline(run: Run) -> str:
         is_withheld = any(not finding.passed for finding in decision.findings) and not decision.night.status.is_good
         if is_withheld or decision.night.status is NightStatus.FAILED or decision.has(Concern.FAULT):
             return "The chance of keeping the account is not estimated until this night's problem is resolved."
-        reason = run.skipped.get("bootstrap_risk") or "There is too little history."
+        reason = reason_for_no_outlook(run.inputs) or "The mix was fitted to too little history."
         return f"The chance of keeping the account is not known. {reason}"
     first, *longer = shown
     start = f"From {percent(first.drawdown)} under its peak" if first.drawdown else "From its peak"
-    later = "".join(f", and {_bounded(row)} for {years(row.years)}" for row in longer)
+    later = "".join(f", and {chance_kept(row)} for {years(row.years)}" for row in longer)
     is_bound = any(_is_bound(row) for row in shown)
     limit = " The history is too short to show more." if is_bound else ""
-    first_chance = f"a chance of {_bounded(first)}" if _is_bound(first) else f"{about(first.survival)} chance"
+    first_chance = f"a chance of {chance_kept(first)}" if _is_bound(first) else f"{about(first.survival)} chance"
     return (
         f"{start}, and following the target, there is {first_chance} of keeping the account for "
         f"{years(first.years)}{later}.{limit} Expect it to {'lose' if first.reward < 0 else 'earn'} about "
@@ -49,14 +50,15 @@ def _is_bound(row: AccountOutlook) -> bool:
     return row.is_capped and chance(row.survival)[0].isdigit()
 
 
-def _bounded(row: AccountOutlook) -> str:
+def chance_kept(row: AccountOutlook) -> str:
     return ("at least " if _is_bound(row) else "") + chance(row.survival)
 
 
 def _horizons(run: Run) -> list[AccountOutlook]:
-    """The mandate's and the long run, the shorter first."""
-    wanted = run.study.mandate.horizon_years, LONG_RUN_YEARS
-    return [row for row in run[TargetDecision].outlook if row.years in wanted]
+    """The mandate's, and the longest that the history supports."""
+    outlook = run[TargetDecision].outlook
+    wanted = run.study.mandate.horizon_years, max((row.years for row in outlook), default=0)
+    return [row for row in outlook if row.years in wanted]
 
 
 def _ahead(run: Run, row: AccountOutlook) -> Iterator[str]:

@@ -9,26 +9,31 @@ import polars as pl
 
 from cdar_dagster.display.canvas import AMBER, BLUE, INK, MUTED, PALE, RED, canvas, in_percent, legend, over_time
 from cdar_dagster.report.tips import add_curve_tips
+from cdar_dagster.risk.drawdowns import measure_name
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RULES = {"mandate": "Plain\nfit", "calibrated": "With\nchance", "account": "Account's\nrule"}
+_RULES = {"mandate": "Plain fit", "calibrated": "Sized for the chance", "account": "Account's rule"}
 _LEVEL_COLOURS = {"Warning level": AMBER, "Shut-down level": RED}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 
 
 def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     """`figure_name` is reward or risk."""
-    figure, axes = canvas(" ", "Reward a year" if figure_name == "reward" else "Risk, under its own measure")
+    figure, axes = canvas("Reward a year" if figure_name == "reward" else "Risk, under its own measure", "", height=3.9)
+    left, bottom, width, height = axes.get_position().bounds
+    axes.set_position((left + 0.16, bottom, width - 0.16, 0.92 * height))  # room for the labels and the legend
     rows = summary.select("strategy", "alpha").iter_rows()
-    places = _bars(axes, [_RULES.get(strategy) or f"α\n{alpha:g}" for strategy, alpha in rows])
-    axes.tick_params(axis="x", labelsize=7.5)
-    axes.bar(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=PALE, label="Promised")
-    axes.bar(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
-    axes.margins(y=0.25)
-    legend(axes, "upper center")
+    places = np.arange(len(summary))
+    axes.set_yticks(places, [_RULES.get(strategy) or measure_name(alpha) for strategy, alpha in rows])
+    axes.barh(places - 0.19, summary[f"promised_{figure_name}"], 0.38, color=PALE, label="Promised")
+    axes.barh(places + 0.19, summary[f"delivered_{figure_name}"], 0.38, color=BLUE, label="Delivered")
+    axes.invert_yaxis()
+    axes.grid(visible=False, axis="y")
+    axes.locator_params("x", nbins=5)
+    in_percent(axes.xaxis)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=8.5, labelcolor=INK)
     return figure
 
 
@@ -65,15 +70,10 @@ def drawdown_chances(paths: pl.DataFrame, breaches: pl.DataFrame) -> Figure:
 
 def steadiness(stability: pl.DataFrame) -> Figure:
     figure, axes = canvas(_ALPHA_AXIS, "Share of the portfolio that moves")
-    places = _bars(axes, [f"{alpha:g}" for alpha in stability["alpha"]])
+    places = np.arange(len(stability))
+    axes.set_xticks(places, [f"{alpha:g}" for alpha in stability["alpha"]], rotation=0 if len(places) <= 10 else 90)
     errors = 2 * stability["mix_shift_error"].to_numpy()
     axes.bar(places, stability["mix_shift"], 0.6, color=PALE, yerr=errors, ecolor=MUTED, capsize=3)
-    return figure
-
-
-def _bars(axes: Axes, labels: list[str]) -> np.ndarray:
-    places = np.arange(len(labels))
-    axes.set_xticks(places, labels)
     axes.grid(visible=False, axis="x")
     in_percent(axes.yaxis)
-    return places
+    return figure

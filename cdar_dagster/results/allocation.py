@@ -167,5 +167,10 @@ class Allocation(Result):
         return self.summary.status is not Status.INFEASIBLE
 
     @property
+    def max_drawdown(self) -> float:
+        """On the history; 0 if the mandate is infeasible."""
+        return float(self.curve.frame["drawdown"].to_numpy().max(initial=0))
+
+    @property
     def weights(self) -> dict[str, float]:
         return {position.market: position.weight for position in self.positions}

@@ -86,22 +86,36 @@ def highest_chance(resampler: Resampler, horizon_years: float) -> float:
     return math.floor(1000 * (1 - 1 / longest_odds)) / 1000
 
 
+def longest_horizon(resampler: Resampler) -> float:
+    """The most years, in whole quarters, over which this history can support a chance."""
+    return math.floor(4 * resampler.years / _FEWEST_HORIZONS) / 4
+
+
+def reason_too_short(resampler: Resampler, horizon: float) -> str | None:
+    """Why this history supports no chance over `horizon` years, if it does not."""
+    if resampler.periods < resampler.fewest_periods:
+        return (
+            f"Too little history for a chance: it takes {resampler.fewest_periods} periods, and there are "
+            f"{resampler.periods}. Give a longer history."
+        )
+    if resampler.years < _FEWEST_HORIZONS * horizon:
+        longest = longest_horizon(resampler)
+        shorter = f", or --horizon-years (`horizon_years`) {longest:g} or less" if longest else ""
+        return (
+            f"Too little history for a chance over {horizon:g} year{'' if horizon == 1 else 's'}: it takes "
+            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {resampler.years:.3g}. Give more{shorter}."
+        )
+    if horizon * resampler.per_year < 0.5:  # which rounds to no periods
+        return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."
+    return None
+
+
 def reason_unsupported(resampler: Resampler, promise: Promise) -> str | None:
     """Why this history cannot stand behind the promise, if it cannot."""
     years = resampler.years
     horizon = promise.horizon_years
-    if resampler.periods < resampler.fewest_periods:
-        return (
-            f"Too little history to tell a chance: it takes {resampler.fewest_periods} periods, and there are "
-            f"{resampler.periods}. Give a longer history."
-        )
-    if years < _FEWEST_HORIZONS * horizon:
-        return (
-            f"Too little history to tell a chance with `horizon_years` {horizon:g}: it takes "
-            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {years:.3g}. Give more, or a shorter horizon."
-        )
-    if horizon * resampler.per_year < 0.5:  # which rounds to no periods
-        return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."
+    if reason := reason_too_short(resampler, horizon):
+        return reason
     highest = highest_chance(resampler, horizon)
     if promise.confidence > highest:
         return (

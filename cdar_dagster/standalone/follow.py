@@ -15,6 +15,8 @@ OnWork = Callable[[str, str], None]
 """A callback for progress. It takes an asset's name, and text such as `3 of 8 frontiers solved`, empty at the start."""
 
 _POLL_SECONDS = 0.5
+_OF_THE_ANSWER = ("allocation_checks", "walk_forward_checks", "book_checks")
+"""The steps whose warnings are printed with the answer, and so not here."""
 
 
 @contextmanager
@@ -57,7 +59,8 @@ class _Reporter:
         asset = _asset_name(step_key)
         event = entry.dagster_event
         if event is None and entry.level == logging.WARNING:
-            self.deferred_warnings.append(entry.user_message)
+            if asset not in _OF_THE_ANSWER:
+                self.deferred_warnings.append(entry.user_message)
         elif event is None:
             self._report_progress(asset, step_key, entry.user_message)
         elif event.is_step_up_for_retry:

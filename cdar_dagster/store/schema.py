@@ -18,6 +18,10 @@ from duckdb import DuckDBPyConnection as Connection
 from cdar_dagster.errors import StoreError
 from cdar_dagster.package import bundled, code_version
 
+ASSET_VIEWS = {"optimal_portfolios": "portfolios", "efficient_frontiers": "frontier", "reward_risk": "best_ratio"}
+"""By the name of an asset, the view in `main` that holds its rows. Each can be queried by the asset's name too."""
+
+_FIRST_WITH_ASSET_VIEWS = 8
 _FIT = "fit_"
 _TABLE = re.compile(r"^CREATE TABLE history\.(?:fit_)?(\w+) \(  -- (.+?)\n(.*?)^\);", re.MULTILINE | re.DOTALL)
 _COLUMN = re.compile(r"^ +(\w+) ([\w\[\]]+)[^-\n]*(?:-- (.+))?$", re.MULTILINE)
@@ -118,6 +122,8 @@ def own_objects(version: int | None = None) -> dict[str, str]:
     views = ["history.latest", *(["main.target"] if "target_log" in names else [])]
     views += [f"history.{name}" for name, table in names.items() if table != name]
     views += [f"main.{name}" for name in (*run_tables(), *log_tables()) if name in names]
+    if version is None or version >= _FIRST_WITH_ASSET_VIEWS:
+        views += [f"main.{asset}" for asset in ASSET_VIEWS]
     return found | dict.fromkeys(views, "VIEW")
 
 
@@ -154,7 +160,8 @@ def add_views_and_comments(db: Connection) -> None:
     """Give a migrated file the views that users query, and a comment on every table, view and column."""
     statements = [_views()]
     for name, table in tables().items():
-        for target in dict.fromkeys([stored(name), f"history.{name}", f"main.{name}"]):
+        of_assets = [f"main.{asset}" for asset, view in ASSET_VIEWS.items() if view == name]
+        for target in dict.fromkeys([stored(name), f"history.{name}", f"main.{name}", *of_assets]):
             if kind := own_objects().get(target):
                 statements.append(f"COMMENT ON {kind} {target} IS {literal(table.comment)};")
                 statements += [f"COMMENT ON COLUMN {target}.{c.name} IS {literal(c.comment)};" for c in table.columns]
@@ -182,6 +189,7 @@ def _views() -> str:
             queries[f"main.{name}"] = _of_each_run(name, "runs.run_id IN (FROM history.latest)")
         else:
             queries[f"main.{name}"] = f"FROM history.{name} SEMI JOIN history.latest USING (run_id)"
+    queries |= {f"main.{asset}": queries[f"main.{view}"] for asset, view in ASSET_VIEWS.items()}
     made = [
         f"CREATE OR REPLACE VIEW {view} AS {query};"
         for view, query in queries.items()

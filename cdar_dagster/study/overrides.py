@@ -1,6 +1,7 @@
-"""Overrides settings: a config file's with the command's flags, or a study's with a trial's changes."""
+"""Overrides settings with a command's flags or a trial's changes, and writes changes as flags for an error to offer."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,11 @@ from cdar_dagster.study.operations import Report
 from cdar_dagster.study.source import Source
 from cdar_dagster.study.study import Study
 
+Changes = Mapping[str, Any]
+"""New values of settings that have a flag, by the name of the setting."""
+
+CHOICES_HEADING = "Any one of these works:"
+_FLAGS = {"columns": "column", "flow_columns": "flow-column"}
 _SECTIONS: dict[str, type[Settings]] = {"source": Source, "mandate": Mandate, "report": Report}
 _NOT_IN_A_TRIAL = ("name", "out", "remote", "keep_runs", "schedule", "sensor", "refresh_on_deps", "execution", "guards")
 
@@ -50,6 +56,29 @@ def trial_of(study: Study, changes: Mapping[str, Any], flags: Mapping[str, Any],
     settings = merged(study.model_dump(mode="json"), changes)
     trial = Study.parse(with_flags(settings, flags)).rooted(root)
     return trial.model_copy(update={"out": str(study.folder / "trial"), "remote": None})
+
+
+def as_flags(changes: Changes) -> str:
+    """As they are typed in a shell."""
+    words = []
+    for name, value in changes.items():
+        flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+        if name == "bounds":
+            words += [flag, *map(_as_word, value)]
+            continue
+        for each in value if isinstance(value, tuple) else [value]:
+            words += [flag] if each is True else [flag, _as_word(each)]
+    return shlex.join(words)
+
+
+def with_choices(problem: str, choices: Iterable[Changes]) -> str:
+    """A message that ends with the changes that fix the problem, a line each. `cdar` shows them as whole commands."""
+    lines = list(dict.fromkeys(f"  {as_flags(changes)}" for changes in choices))
+    return "\n".join([problem, CHOICES_HEADING, *lines]) if lines else problem
+
+
+def _as_word(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _fields_of(model: type[Settings], flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -139,7 +139,7 @@ def notes(decision: Decision) -> Iterator[str]:
     if not study.guards:
         yield "The guards are off, so no data was compared with an earlier night."
     elif not decision.comparison.has_overlap and not study.source.is_sample:
-        yield "There is no earlier night of this data to compare with, so the guards could not check its returns."
+        yield "There is no earlier run on this data to compare with, so the guards could not check its returns."
     if study.mandate.fresh_start and study.mandate.fresh_start > decision.comparison.read_to:
         yield f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
     if decision.account:
@@ -193,7 +193,8 @@ def banners(run: Run) -> list[str]:
     if night.status is NightStatus.TRIAL:
         return ["This is a trial. It is not the target, and it has changed nothing that is published."]
     policy = policy_in_force(run)
-    is_urgent = policy.is_live or not night.status.is_good or night.brake < 1 or decision.has(Concern.FAULT)
+    is_held_back = not night.status.is_good and (bool(run.target) or night.status is not NightStatus.INFEASIBLE)
+    is_urgent = policy.is_live or is_held_back or night.brake < 1 or decision.has(Concern.FAULT)
     said = [night.attention] if night.attention and is_urgent else []
     if 0 < night.brake < 1 and night.status.is_good and not policy.is_account:
         said.append(

@@ -4,9 +4,9 @@ import pytest
 
 from cdar_dagster import InputError
 from cdar_dagster.cli.commands import preview
-from cdar_dagster.curves.choices import CHOICES_HEADING
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import CHOICES_HEADING
 
 
 @pytest.fixture

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.number_patterns import Content
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.choices import Changes, ChoiceError
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles
 from cdar_dagster.curves.shapes.trade_columns import pnl_choices
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import Changes
 
 ColumnContents = Mapping[int, Content]
 """What each candidate column holds, by its index."""

@@ -10,9 +10,9 @@ from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
 from cdar_dagster.curves.cells.date_patterns import looks_dated
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.choices import Changes
 from cdar_dagster.curves.table import Table
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import Changes
 
 _MAX_COLUMNS = 80
 """A table with more columns is one of markets."""

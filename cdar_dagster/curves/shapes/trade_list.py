@@ -7,7 +7,7 @@ from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.choices import ChoiceError, as_flags
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.amounts import row_amounts, unread_cost_columns, warn_of_currencies
 from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
@@ -23,6 +23,7 @@ from cdar_dagster.curves.table import Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import as_flags
 
 _READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
 _SAMPLE_ROWS = 20

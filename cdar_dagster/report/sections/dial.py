@@ -6,7 +6,7 @@ from cdar_dagster.analysis.dial import turned_measure
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import chance, number, percent, years
 from cdar_dagster.report.pieces import Bars, bars
-from cdar_dagster.report.verdict import caveat
+from cdar_dagster.report.weights import caveat
 from cdar_dagster.results.allocation import Allocation, DialStop
 from cdar_dagster.risk.measures import Measure
 
@@ -38,7 +38,7 @@ def view(run: Run) -> DialView | None:
         weights = dict(
             allocation.dial_weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows()
         )
-        stops.append(Stop(row, _large(run, row, weights), bars(weights, _WEIGHTS_SHOWN, largest)))
+        stops.append(Stop(row, _large(run, row, weights), bars(run.study, weights, _WEIGHTS_SHOWN, largest)))
     measure = turned_measure(run.study)
     return DialView(measure, stops, run.study.promised[measure])
 
@@ -48,7 +48,7 @@ def _large(run: Run, row: DialStop, weights: dict[str, float]) -> dict[str, str]
     if row.chance is not None:
         holds = "all limits hold" if len(run.study.promised) > 1 else "it holds"
         large[f"Chance that {holds} for {years(run.study.mandate.horizon_years)}"] = chance(row.chance)
-        large["Reward a year, on unseen days"] = percent(row.unseen_reward)
+        large["Reward a year, out of sample"] = percent(row.unseen_reward)
     large["Reward a year, as fitted"] = percent(row.fitted_reward)
     large["Leverage"] = number(sum(map(abs, weights.values())))
     return large

@@ -5,25 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cdar_dagster.analysis.checks import ruinous_weights
 from cdar_dagster.analysis.fan import fan
 from cdar_dagster.analysis.outlook import promise_of
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.display.formats import chance, number, percent
+from cdar_dagster.display.formats import chance, number, percent, years
 from cdar_dagster.report import book_figures, figures
 from cdar_dagster.report.account import is_account, order_table, room_left
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.pieces import Bars, Shaded, bars
 from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections.book import FEWEST_TO_DRAW, is_backdated
-from cdar_dagster.report.verdict import caveat, label_of_weights, shown_weights, verdict
+from cdar_dagster.report.verdict import WALK_FORWARD, meaning_of_weights, verdict
+from cdar_dagster.report.weights import caveat, is_full_size, label_of_weights, shown_weights
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import Draw
+from cdar_dagster.trading.weights import gross
 
 _WEIGHTS_SHOWN = 8
-_ORDERS_SHOWN = 6
 _FAN_PATHS = 2000
 
 
@@ -44,9 +46,10 @@ class BookGlance:
     """Whether it takes the first `current_weights` to have been held through the whole history."""
     is_in_doubt: bool
     curve: str | None
+    expected_reward: float | None
+    """The slope of the curve's dashed line, a year; None if there is none."""
     orders: list[list[str]]
-    """A header and the first rows; empty if there is no order."""
-    more_orders: list[list[str]]
+    """A header and a row for each order; empty if there is none."""
     months: dict[int, list[Shaded]]
     """By year: twelve months, and their sum."""
 
@@ -54,6 +57,8 @@ class BookGlance:
 @dataclass(frozen=True)
 class GlanceView:
     headline: str
+    walk_forward: str | None
+    """What the method delivered, to stand beside what it promises."""
     large: dict[str, str]
     """Each figure, by its label."""
     book: BookGlance | None
@@ -61,6 +66,7 @@ class GlanceView:
     """Why the weights are not those to hold, if they are not."""
     weights_heading: str
     weights: Bars | None
+    weights_note: str
     fan: Fan | None
 
 
@@ -69,33 +75,30 @@ def view(run: Run) -> GlanceView | None:
     has_book = is_account(run) or bool(run[Book].periods)
     if not said and not has_book:
         return None
+    weights = shown_weights(run)
     return GlanceView(
         headline=said.headline if said else account_headline(run) if is_account(run) else "",
+        walk_forward=said.summary[WALK_FORWARD] if said and not caveat(run) else None,
         large=_of_book(run) if has_book else _of_allocation(run),
         book=_book(run) if has_book else None,
         caveat=caveat(run),
         weights_heading=label_of_weights(run),
-        weights=bars(shown_weights(run), _WEIGHTS_SHOWN) if said else None,
+        weights=bars(run.study, weights, _WEIGHTS_SHOWN) if said else None,
+        weights_note=f"Leverage {number(gross(weights))}. {meaning_of_weights(run)}",
         fan=_account_fan(run) if is_account(run) else _allocation_fan(run),
     )
 
 
 def _of_allocation(run: Run) -> dict[str, str]:
     allocation = run[Allocation]
-    leverage = number(allocation.summary.leverage)
-    if outlook := allocation.outlook:
-        return {
-            "Chance": chance(outlook.chance),
-            "Reward a year": percent(outlook.reward),
-            "Typical worst fall": percent(outlook.typical_drawdown),
-            "Leverage": leverage,
-        }
-    deepest = max(point.drawdown for point in allocation.curve)
-    return {
-        "Past reward a year": percent(allocation.summary.reward),
-        "Past worst fall": percent(deepest),
-        "Leverage": leverage,
-    }
+    outlook = allocation.outlook
+    large = {f"Chance over {years(outlook.horizon_years)}": chance(outlook.chance)} if outlook else {}
+    if not ruinous_weights(run):
+        label = "Expected reward a year" if outlook else "Reward a year, on the history"
+        large[label] = percent(outlook.reward if outlook else allocation.summary.reward)
+    large["MaxDD on the history"] = percent(allocation.max_drawdown)
+    large["Leverage"] = number(allocation.summary.leverage)
+    return large
 
 
 def _of_book(run: Run) -> dict[str, str]:
@@ -114,13 +117,13 @@ def _of_book(run: Run) -> dict[str, str]:
 
 def _book(run: Run) -> BookGlance:
     periods = run[Book].periods
-    orders = order_table(run)
+    expected = periods.frame["expected_return"].drop_nulls().to_numpy()
     return BookGlance(
         is_backdated=is_backdated(run),
         is_in_doubt=run[Book].is_in_doubt,
         curve=svg(run.study, book_figures.equity, periods.frame) if len(periods) >= FEWEST_TO_DRAW else None,
-        orders=orders[: 1 + _ORDERS_SHOWN],
-        more_orders=orders[1 + _ORDERS_SHOWN :],
+        expected_reward=expected.mean() * run.inputs.resampler.per_year if len(expected) > 1 else None,
+        orders=order_table(run),
         months=_months(periods.frame),
     )
 
@@ -158,7 +161,7 @@ def _account_fan(run: Run) -> Fan | None:
 def _allocation_fan(run: Run) -> Fan | None:
     """From a peak, on the first of the paths that the chance was counted on."""
     allocation = run[Allocation]
-    if not allocation.outlook:
+    if not allocation.outlook or ruinous_weights(run):
         return None
     resampler = run.inputs.resampler
     promise = promise_of(run.inputs)
@@ -168,7 +171,7 @@ def _allocation_fan(run: Run) -> Fan | None:
     return Fan(
         svg(run.study, figures.fan_over_floor, fan(paths, resampler.per_year).frame, floor),
         promise.horizon_years,
-        is_at_full_size=run[TargetDecision].night.brake < 1,
+        is_at_full_size=not is_full_size(run),
         is_from_a_peak=run[Book].drawdown > 0,
         floor_rises=True,
     )

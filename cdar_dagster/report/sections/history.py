@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.report import figures
 from cdar_dagster.report.figure_cache import svg
+from cdar_dagster.report.track_record import on_history
 from cdar_dagster.results.allocation import Allocation, AllocationSummary, DrawdownEpisode, PricedLimit, RiskFigure
 from cdar_dagster.risk.measures import CompoundedMaxDD
 
@@ -14,6 +16,7 @@ _EPISODES_SHOWN = 5
 @dataclass(frozen=True)
 class HistoryView:
     summary: AllocationSummary
+    portfolio: Portfolio
     figure: str
     risks: list[RiskFigure]
     """Those that are fractions of capital."""
@@ -31,6 +34,7 @@ def view(run: Run) -> HistoryView | None:
     compounded = risks.pop(CompoundedMaxDD().name)
     return HistoryView(
         summary=allocation.summary,
+        portfolio=on_history(run),
         figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, wide=False),
         risks=list(risks.values()),
         compounded_drawdown=compounded.value,

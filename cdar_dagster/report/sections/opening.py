@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis import checks
+from cdar_dagster.analysis.remedies import remedies
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.verdict import caveat
+from cdar_dagster.report.weights import caveat
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Concern, TargetDecision
+from cdar_dagster.study.overrides import Changes
 from cdar_dagster.trading import levels
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.coverage import shortfalls
@@ -17,16 +19,25 @@ class OpeningView:
     notices: list[str]
     alerts: list[str]
     infeasibility: str | None
+    remedies: list[Changes]
+    """Changes to the settings that work, where the allocation is infeasible or ruinous."""
 
 
 def view(run: Run) -> OpeningView:
     allocation = run[Allocation]
-    alerts = checks.percent_limits(run)
+    infeasibility = None if allocation.is_feasible else allocation.summary.explanation
+    is_unusable = infeasibility or (checks.ruinous_weights(run) and not caveat(run))
+    return OpeningView(banners(run), alerts(run), infeasibility, remedies(run.inputs) if is_unusable else [])
+
+
+def alerts(run: Run) -> list[str]:
+    """The warnings that come before any answer, in the report, the terminal and the workbook."""
+    found = checks.percent_limits(run)
     if not caveat(run):  # else the fit is not the target's
-        alerts += checks.doubtful_answer(run) + checks.expected_loss(run) + shortfalls(run)
+        found += checks.doubtful_answer(run) + checks.expected_loss(run) + shortfalls(run)
     if levels.underwater(run).is_held:
-        alerts += past_levels(run)
-    return OpeningView(banners(run), alerts, None if allocation.is_feasible else allocation.summary.explanation)
+        found += past_levels(run)
+    return found
 
 
 def past_levels(run: Run) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import NONE, number, percent
 from cdar_dagster.report.pieces import Shaded
-from cdar_dagster.report.verdict import caveat, held_markets
+from cdar_dagster.report.weights import caveat, held_markets
 from cdar_dagster.results.allocation import Allocation, DrawdownEpisode
 from cdar_dagster.risk.drawdowns import Floats
 
@@ -50,7 +50,8 @@ def view(run: Run) -> TogetherView | None:
     if len(others):
         losses.append((f"{len(others)} more", [Shaded(percent(part)) for part in parts[others].sum(axis=0)]))
     losses.append(("All", [Shaded(percent(part)) for part in parts.sum(axis=0)]))
-    return TogetherView(episodes, losses, list(zip(labels, _correlations(positions[:, shown]), strict=True)))
+    correlations = [(str(place), cells) for place, cells in enumerate(_correlations(positions[:, shown]), 1)]
+    return TogetherView(episodes, losses, correlations)
 
 
 def _correlations(positions: Floats) -> list[list[Shaded]]:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import years
 from cdar_dagster.report import validation_figures as plots
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.results.frontiers import Status
+from cdar_dagster.results.trading import AccountOutlook, TargetDecision
 from cdar_dagster.results.validation import (
     BootstrapFits,
     BootstrapRisk,
@@ -15,6 +17,7 @@ from cdar_dagster.results.validation import (
     WalkForwardTest,
     WeightStability,
 )
+from cdar_dagster.risk.sizing import reason_too_short
 from cdar_dagster.validation.strategies import followed_rows
 
 _STRATEGY_NAMES = {
@@ -63,6 +66,8 @@ class ValidationView:
     """Each part is its view, or the reason why it was skipped."""
 
     walk_forward: WalkForwardView | str
+    following_the_rule: list[AccountOutlook]
+    """An account's own prospects, which come before those of its weights at full size."""
     bootstrap: BootstrapView | str
     stability: StabilityView | str
 
@@ -70,7 +75,8 @@ class ValidationView:
 def view(run: Run) -> ValidationView:
     return ValidationView(
         walk_forward=run.skipped.get("walk_forward") or _walk_forward(run),
-        bootstrap=run.skipped.get("bootstrap_risk") or _bootstrap(run),
+        following_the_rule=[] if run[TargetDecision].night.is_lost else list(run[TargetDecision].outlook),
+        bootstrap=run.skipped.get("bootstrap_risk") or _too_short(run) or _bootstrap(run),
         stability=run.skipped.get("weight_stability") or _stability(run),
     )
 
@@ -88,6 +94,14 @@ def _walk_forward(run: Run) -> WalkForwardView:
         risk_figure=svg(run.study, plots.promised_and_delivered, test.outcomes.frame, "risk"),
         curve_figure=svg(run.study, plots.out_of_sample, curve.frame) if curve else None,
     )
+
+
+def _too_short(run: Run) -> str | None:
+    """The paths are stored whatever their length, but their counts are chances only if the history supports it."""
+    horizon = run.inputs.bootstrap.horizon_years
+    if not reason_too_short(run.inputs.resampler, horizon):
+        return None
+    return f"{years(run.inputs.years)} of history support no chance over {years(horizon)} (`bootstrap.horizon_years`)."
 
 
 def _bootstrap(run: Run) -> BootstrapView:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.sections.frontiers import has_frontiers
-from cdar_dagster.report.verdict import by_size
+from cdar_dagster.report.weights import NO_WEIGHT, by_size
 from cdar_dagster.results.frontiers import Bound, EfficientFrontiers, FrontierPoint, OptimalPortfolios, Status
 
 _PAPERS_TABLES = (1.0, 0.0, 0.95)
@@ -26,7 +26,10 @@ class WeightTable:
     alpha: float
     levels: list[FrontierPoint]
     markets: dict[str, list[ShadedWeight]]
+    """Those that are held at some level."""
     has_infeasible: bool
+    is_cut: bool = False
+    """Whether it leaves out some of those, to keep the page small."""
 
 
 def view(run: Run) -> list[WeightTable] | None:
@@ -39,11 +42,12 @@ def view(run: Run) -> list[WeightTable] | None:
 def _with_largest(table: WeightTable, count: int) -> WeightTable:
     sizes = {market: sum(abs(cell.weight or 0) for cell in cells) for market, cells in table.markets.items()}
     kept = set(by_size(sizes)[:count])
-    return replace(table, markets={market: cells for market, cells in table.markets.items() if market in kept})
+    largest = {market: cells for market, cells in table.markets.items() if market in kept}
+    return replace(table, markets=largest, is_cut=len(largest) < len(sizes))
 
 
 def weight_tables(run: Run) -> list[WeightTable]:
-    """The paper's three first, with every market."""
+    """The paper's three first."""
     frontiers = run[EfficientFrontiers]
     weights = {(row.alpha, row.level, row.market): row.weight for row in run[OptimalPortfolios].weights}
     tables = []
@@ -53,9 +57,14 @@ def weight_tables(run: Run) -> list[WeightTable]:
             bound.market: [_shaded(weights.get((alpha, point.level, bound.market)), bound) for point in levels]
             for bound in frontiers.bounds
         }
+        held = {market: cells for market, cells in markets.items() if _is_ever_held(cells)}
         if levels:
-            tables.append(WeightTable(alpha, levels, markets, any(p.status is Status.INFEASIBLE for p in levels)))
+            tables.append(WeightTable(alpha, levels, held, any(p.status is Status.INFEASIBLE for p in levels)))
     return tables
+
+
+def _is_ever_held(cells: list[ShadedWeight]) -> bool:
+    return any(abs(cell.weight or 0) > NO_WEIGHT for cell in cells)
 
 
 def _shaded(weight: float | None, bound: Bound) -> ShadedWeight:

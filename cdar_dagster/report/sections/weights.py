@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.verdict import by_size
+from cdar_dagster.report.weights import NO_WEIGHT, by_size, cash, shown_weights
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import NightStatus, Order, TargetDecision
 from cdar_dagster.risk.measures import Measure
@@ -36,6 +36,9 @@ class WeightsView:
     shows_trades: bool
     measures: list[Measure]
     lines: list[Line]
+    unlisted: int
+    """How many markets have no line, since nothing is held or wanted in them."""
+    cash: float
     total_risks: list[float]
     sold: list[Order]
     """Markets that are held, but not fitted."""
@@ -72,13 +75,16 @@ def view(run: Run) -> WeightsView | None:
                 risk_parts=[parts[measure.name, position.market] for measure in measures],
             )
         )
+    listed = [line for line in lines if max(abs(line.weight), abs(line.target), abs(line.held)) > NO_WEIGHT]
     unfitted = [order for order in orders.values() if order.held and order.market not in positions]
     return WeightsView(
         heading=_HEADINGS.get(decision.night.status, "What to hold") + (", and the trades" if shows_trades else ""),
         shows_target=any(line.target != line.weight for line in lines),
         shows_trades=shows_trades,
         measures=measures,
-        lines=lines,
+        lines=listed,
+        unlisted=len(lines) - len(listed),
+        cash=cash(run.study, shown_weights(run)),
         total_risks=[sum(column) for column in zip(*(line.risk_parts for line in lines), strict=True)],
         sold=unfitted if shows_trades else [],
     )

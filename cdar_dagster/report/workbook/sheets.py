@@ -1,14 +1,21 @@
 """The sheets of the workbook, from a published run."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.report.account import account_lines, is_account
+from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections import opening
 from cdar_dagster.report.sections.book import made_from
+from cdar_dagster.report.sections.frontiers import main_alpha, own_name
 from cdar_dagster.report.sections.weight_tables import WeightTable, weight_tables
-from cdar_dagster.report.verdict import caveat, verdict
-from cdar_dagster.report.workbook.file import Cell, Format, Sheet
+from cdar_dagster.report.track_record import on_history
+from cdar_dagster.report.verdict import dateline, verdict
+from cdar_dagster.report.weights import NO_WEIGHT, caveat
+from cdar_dagster.report.workbook.sheet import Cell, Cells, Chart, Format, Series, Sheet
+from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.risk.drawdowns import measure_name
@@ -29,11 +36,12 @@ _ORDERS: Columns = {
     "amount": ("Amount", Format.WHOLE),
     **_CONTRACTS,
 }
+_DATE: Columns = {"date": ("Date", Format.DATE)}
+_CURVE: Columns = {"cumulative_return": ("Cumulative return", Format.PERCENT), "drawdown": ("Drawdown", Format.PERCENT)}
 _BOOK: Columns = {
-    "date": ("Date", Format.DATE),
+    **_DATE,
     "period_return": ("Return", Format.PERCENT),
-    "cumulative_return": ("Cumulative return", Format.PERCENT),
-    "drawdown": ("Drawdown", Format.PERCENT),
+    **_CURVE,
     "underwater_days": ("Days under water", Format.WHOLE),
     "doubt": ("Note", Format.TEXT),
 }
@@ -55,16 +63,34 @@ _LIMIT: Columns = {"risk_limit": ("Limit", Format.PERCENT), "status": ("Status",
 
 
 def sheets(run: Run) -> list[Sheet]:
+    """None is empty."""
+    is_held = pl.col("weight").abs() > NO_WEIGHT
+    orders = run[TargetDecision].orders.frame.filter((pl.col("trade").abs() > NO_WEIGHT).fill_null(True))
     book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("Not final")))
-    return [
-        _summary(run),
-        _listing("Target", run.target.frame, _TARGET),
-        _listing("Orders", run[TargetDecision].orders.frame, _ORDERS),
-        _listing("Book", book, _BOOK),
-        _listing("Frontiers", _with_measure(run[EfficientFrontiers].points.frame), _MEASURE | _LIMIT | _PORTFOLIO),
-        _listing("Best ratios", _with_measure(run[RewardRisk].best.frame), _MEASURE | _PORTFOLIO),
+    curve = run[Allocation].curve.frame
+    points = _by_measure(run[EfficientFrontiers].points.frame)
+    best = _by_measure(run[RewardRisk].best.frame)
+
+    summary = _summary(run)
+    levels = _MEASURE | _LIMIT | _PORTFOLIO
+    frontiers = _listing("Frontiers", "the most reward at each limit, on the history", points, levels)
+    ratios = _listing("Best ratios", "the most reward per unit of risk, on the history", best, _MEASURE | _PORTFOLIO)
+    chart = _frontier_chart(run, frontiers, summary)
+    if ratios.rows:  # which are few enough to print with it
+        ratios = replace(ratios, chart=chart)
+    else:
+        frontiers = replace(frontiers, chart=chart)
+    found = [
+        summary,
+        _listing("Target", "what to hold", run.target.frame.filter(is_held), _TARGET),
+        _listing("Orders", "the trades that reach the target", orders, _ORDERS),
+        _with_curve(_listing("Book", "what was held, and what it made", book, _BOOK), "The book"),
+        _with_curve(_listing("History", "the fitted weights, held throughout", curve, _DATE | _CURVE), own_name(run)),
+        frontiers,
+        ratios,
         *(_papers_table(number, table) for number, table in enumerate(weight_tables(run), 1)),
     ]
+    return [sheet for sheet in found if sheet.rows]
 
 
 def _summary(run: Run) -> Sheet:
@@ -87,23 +113,62 @@ def _summary(run: Run) -> Sheet:
         lines.append(("Attention", doubt))
     if said:
         lines += [("Answer", said.headline), *said.points.items()]
+    if is_account(run) and not said:
+        lines.append(("Answer", account_headline(run)))
+    if not run.target.frame["weight"].abs().sum():
+        lines.append(("Target", "There is none, or it holds nothing."))
     lines.append(("Units", "Returns and drawdowns are uncompounded shares of capital."))
     lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
-    rows: list[list[Cell]] = [[(label, Format.TEXT), (text, Format.TEXT)] for label, text in lines]
-    rows.append([("Data to", Format.TEXT), (run.inputs.curves.feed.dates[-1].item(), Format.DATE)])
+    lines.append(("Data", dateline(run)))
+    rows: list[list[Cell]] = [[(label, Format.TEXT), (text.replace("`", ""), Format.TEXT)] for label, text in lines]
+    rows.append([("Data to", Format.TEXT), (run.data_date, Format.DATE)])
     if run.capital:
         rows.append([(f"Capital {run.study.report.currency or ''}".strip(), Format.TEXT), (run.capital, Format.WHOLE)])
     rows.append([("Run", Format.TEXT), (run.id, Format.TEXT)])
-    return Sheet("Summary", ["Study", run.study.report.title or run.study.name], rows)
+    if said:  # the frontier's chart draws these last two rows
+        own = on_history(run)
+        alpha = main_alpha(run.study)
+        rows.append([(f"Fitted {measure_name(alpha)}", Format.TEXT), (own.risk(alpha), Format.PERCENT)])
+        rows.append([("Fitted reward", Format.TEXT), (own.reward, Format.PERCENT)])
+    return Sheet("Summary", "the answer in words", ["Study", run.study.report.title or run.study.name], rows)
 
 
-def _with_measure(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(measure=pl.Series([measure_name(alpha) for alpha in rows["alpha"]], dtype=pl.String))
+def _by_measure(portfolios: pl.DataFrame) -> pl.DataFrame:
+    """With the name of each row's measure, and a gap only where there is one."""
+    names = pl.Series([measure_name(alpha) for alpha in portfolios["alpha"]], dtype=pl.String)
+    return portfolios.with_columns(measure=names, gap=pl.when(pl.col("gap") > 0).then("gap"))
 
 
-def _listing(name: str, rows: pl.DataFrame, columns: Columns) -> Sheet:
-    headings, formats = zip(*columns.values(), strict=True)
-    return Sheet(name, headings, [list(zip(row, formats, strict=True)) for row in rows.select(*columns).iter_rows()])
+def _listing(name: str, title: str, rows: pl.DataFrame, columns: Columns) -> Sheet:
+    """A column with no value is left out."""
+    filled = {column: layout for column, layout in columns.items() if rows[column].count()}
+    formats = [number_format for _, number_format in filled.values()]
+    cells = [list(zip(row, formats, strict=True)) for row in rows.select(*filled).iter_rows()]
+    return Sheet(name, title, [heading for heading, _ in filled.values()], cells)
+
+
+def _with_curve(sheet: Sheet, subject: str) -> Sheet:
+    if len(sheet.rows) < 2:
+        return sheet
+    series = [Series(heading, sheet.cells("Date"), sheet.cells(heading)) for heading, _ in _CURVE.values()]
+    return replace(sheet, chart=Chart(f"{subject}: equity curve and drawdown", series))
+
+
+def _frontier_chart(run: Run, frontiers: Sheet, summary: Sheet) -> Chart | None:
+    """The frontier of the report's open page, with the allocation on it. None if no level is feasible."""
+    alpha = main_alpha(run.study)
+    points = run[EfficientFrontiers].points
+    places = [place for place, point in enumerate(points) if point.alpha == alpha and point.reward is not None]
+    if not places:
+        return None
+    rows = range(places[0], places[-1] + 1)
+    series = [Series("Efficient frontier", frontiers.cells("Risk", rows), frontiers.cells("Reward a year", rows))]
+    if run[Allocation].is_feasible:
+        end = len(summary.rows)
+        risk = Cells(summary.name, 1, range(end - 2, end - 1))
+        reward = Cells(summary.name, 1, range(end - 1, end))
+        series.append(Series(own_name(run), risk, reward))
+    return Chart(f"Reward a year against {measure_name(alpha)}, on the history", series, measure_name(alpha))
 
 
 def _papers_table(number: int, table: WeightTable) -> Sheet:
@@ -115,4 +180,5 @@ def _papers_table(number: int, table: WeightTable) -> Sheet:
     for market, cells in table.markets.items():
         rows.append([(market, Format.TEXT), *((cell.weight, Format.DECIMAL) for cell in cells)])
     header = [measure_name(table.alpha), *(f"Level {level.level}" for level in table.levels)]
-    return Sheet(f"Table {number}", header, rows)
+    title = f"the weights at each limit on {measure_name(table.alpha)}; a market that no level holds is left out"
+    return Sheet(f"Table {number}", title, header, rows if table.markets else [])

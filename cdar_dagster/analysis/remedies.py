@@ -1,0 +1,79 @@
+"""Finds changes to the settings that give a usable allocation, where the study's own give none."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cdar_dagster.analysis.checks import RUIN
+from cdar_dagster.analysis.inputs import FitInputs
+from cdar_dagster.analysis.mandate import mandate_optimizer
+from cdar_dagster.analysis.outlook import mandate_portfolio, reason_for_no_outlook
+from cdar_dagster.errors import CdarError
+from cdar_dagster.risk.measures import MAXDD
+from cdar_dagster.risk.sizing import longest_horizon
+from cdar_dagster.study import Study
+from cdar_dagster.study.overrides import Changes, with_flags
+
+_TIME_SHARE = 1 / 20
+"""Of `time_limit`, what the searches over whole numbers get for each change that is tried."""
+
+
+def remedies(inputs: FitInputs) -> list[Changes]:
+    """Each has been solved: it is feasible, and its weights did not lose all of the capital on the history.
+
+    Those that keep the study's limits come first.
+    """
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        needed = _needed(inputs)
+        if needed and _works(inputs, needed):
+            return [needed]
+        return [changes | needed for changes in _loosenings(inputs) if _works(inputs, changes | needed)]
+
+
+def _needed(inputs: FitInputs) -> dict[str, object]:
+    """What every remedy has: a limit if there is none, and a horizon that the history supports."""
+    mandate = inputs.mandate
+    if not mandate.limits:
+        return {"max_drawdown": inputs.study.shutdown_level}
+    if mandate.confidence and reason_for_no_outlook(inputs):
+        return {"horizon_years": longest_horizon(inputs.resampler)}
+    return {}
+
+
+def _loosenings(inputs: FitInputs) -> Iterator[dict[str, object]]:
+    """Bounds that let a market be left out and allow any budget; the same, fully invested; and a higher limit."""
+    study = inputs.study
+    lower, upper = study.bounds
+    budget = 0.0 if study.budget is None else float(np.max(study.budget))
+    freed = min(lower, 0.0), max(upper, budget)
+    if freed != study.bounds:
+        yield {"bounds": freed}
+        if study.budget is None:
+            yield {"bounds": (0.0, 1.0), "budget": 1.0}
+    limit = study.mandate.caps.get(MAXDD)
+    if limit is not None and (least := _least_max_drawdown(inputs)) > limit:
+        yield {"max_drawdown": math.ceil(100 * least) / 100}
+
+
+def _least_max_drawdown(inputs: FitInputs) -> float:
+    """Within the other limits; 0 if those or the constraints leave no portfolio."""
+    others = {measure: limit for measure, limit in inputs.mandate.caps.items() if measure != MAXDD}
+    with suppress(CdarError):
+        return mandate_optimizer(inputs.hurried(_TIME_SHARE)).min_risk(MAXDD, limits=others).risk(MAXDD)
+    return 0.0
+
+
+def _works(inputs: FitInputs, changes: Changes) -> bool:
+    try:
+        study = Study.parse(with_flags(inputs.study.model_dump(mode="json"), changes))
+        changed = replace(inputs, study=study, given_engine=None).hurried(_TIME_SHARE)
+        if study.mandate.confidence and reason_for_no_outlook(changed):
+            return False
+        weights = mandate_portfolio(changed).weights
+    except CdarError:
+        return False
+    return bool(weights.any()) and changed.optimizer.evaluate(weights).risk(MAXDD) < RUIN

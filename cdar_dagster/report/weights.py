@@ -1,0 +1,64 @@
+"""The weights that a run shows: which they are, their order, and the cash that they leave."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cdar_dagster.analysis.run import Run
+from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.trading import NightStatus, TargetDecision
+from cdar_dagster.study import Study
+
+NO_WEIGHT = 1e-6
+"""A weight that is smaller than this is the solver's rounding."""
+_CAVEATS = {
+    NightStatus.WITHHELD: "What follows was withheld, and nobody has accepted it: do not trade from it.",
+    NightStatus.FAILED: "What follows is the last fit, at full size: do not trade from it.",
+}
+
+
+def shown_weights(run: Run) -> dict[str, float]:
+    """The target, if this night gave it; and else the allocation."""
+    is_target = run[TargetDecision].night.status.is_good and run.target
+    return {row.market: row.weight for row in run.target} if is_target else run[Allocation].weights
+
+
+def label_of_weights(run: Run) -> str:
+    """Only the target is to be held."""
+    status = run[TargetDecision].night.status
+    if status.is_good:
+        return "Hold"
+    return "Withheld" if status is NightStatus.WITHHELD else "Weights"
+
+
+def caveat(run: Run) -> str | None:
+    """Why the allocation is not to be traded, if it is not."""
+    return _CAVEATS.get(run[TargetDecision].night.status)
+
+
+def is_full_size(run: Run) -> bool:
+    """Whether the allocation is held as it was fitted: no account's rule resizes it, and no brake has cut it."""
+    return not run.study.account and run[TargetDecision].night.brake == 1
+
+
+def is_rebalanced(run: Run) -> bool:
+    """Whether constant weights take a trade in every period. So it is where a position's value compounds."""
+    return run.study.source.values in ("prices", "returns", "percent")
+
+
+def cash(study: Study, weights: Mapping[str, float]) -> float:
+    """The part of the budget that sized-down weights leave uninvested; 0 where there is no budget."""
+    if study.budget is None:
+        return 0.0
+    unused = float(np.min(study.budget)) - sum(weights.values())
+    return unused if unused > NO_WEIGHT else 0.0
+
+
+def by_size(weights: Mapping[str, float]) -> list[str]:
+    """The markets, the largest weight first. Those that differ only by rounding stay in the order of the source."""
+    return sorted(weights, key=lambda market: -round(abs(weights[market]), 6))
+
+
+def held_markets(weights: Mapping[str, float]) -> list[str]:
+    """The largest first."""
+    return [market for market in by_size(weights) if abs(weights[market]) > NO_WEIGHT]
