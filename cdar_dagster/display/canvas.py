@@ -83,6 +83,12 @@ def legend(axes: Axes, place: str, *, solid: bool = False) -> None:
         axes.legend(loc=place, frameon=solid, edgecolor="none", framealpha=1, fontsize=8.5, labelcolor=INK)  # type: ignore[call-overload]
 
 
+def legend_above(axes: Axes) -> None:
+    """In two columns, where it hides nothing. The gap allows for a phone's larger text."""
+    place = {"loc": "lower left", "bbox_to_anchor": (-0.12, 1), "ncols": 2, "columnspacing": 3.5}
+    axes.legend(frameon=False, fontsize=8.5, labelcolor=INK, **place)  # type: ignore[call-overload]
+
+
 def add_tips(axes: Axes, tips: Iterable[tuple[float, float, str]]) -> None:
     """Texts to show when someone points at their (x, y). They are not drawn; `as_svg` hands them to the page."""
     from matplotlib.collections import PathCollection

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def equity(curve: pl.DataFrame) -> Figure:
-    """From the rows of `book`. A dashed line shows what the targets were expected to make."""
+def equity(curve: pl.DataFrame, *, with_expected: bool) -> Figure:
+    """From the rows of `book`. `with_expected`, a dashed line shows what the targets were expected to make."""
     figure, axes = canvas("", "Cumulative return", height=2.8)
     axes.plot(curve["date"].to_numpy(), curve["cumulative_return"], color=BLUE, linewidth=1.2, label="The book")
     if (curve["model_return"] != curve["period_return"]).any():
@@ -22,11 +22,10 @@ def equity(curve: pl.DataFrame) -> Figure:
             curve["date"].to_numpy(), curve["model_return"].cum_sum(), color=AMBER, linewidth=1, label="The model"
         )
     promised = curve.drop_nulls("expected_return")
-    if len(promised) > 1:
+    if with_expected and len(promised) > 1:
         start = promised["cumulative_return"][0] - promised["period_return"][0]
-        label = "Expected of the targets held"
         expected = start + promised["expected_return"].cum_sum()
-        axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label=label)
+        axes.plot(promised["date"].to_numpy(), expected, color=MUTED, linestyle="--", linewidth=1, label="Expected")
     add_curve_tips(axes, curve)
     over_time(axes)
     legend(axes, "best")

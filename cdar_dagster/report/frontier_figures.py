@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cdar_dagster.display.canvas import AMBER, BLUE, INK, MUTED, RED, SERIES, add_tips, canvas, in_percent, legend
+from cdar_dagster.display.canvas import (
+    AMBER,
+    BLUE,
+    INK,
+    MUTED,
+    RED,
+    SERIES,
+    add_tips,
+    canvas,
+    in_percent,
+    legend,
+    legend_above,
+)
 from cdar_dagster.display.formats import percent
 from cdar_dagster.display.plots import REWARD, reward_against_risk
 from cdar_dagster.report.tips import add_portfolio_tips
@@ -56,7 +68,7 @@ def marked_frontier(
     name = measure_name(alpha)
     figure, axes = canvas(name, REWARD, height=4.1)
     left, bottom, width, height = axes.get_position().bounds
-    axes.set_position((left, bottom, width, 0.8 * height))  # the legend stands above, where it hides nothing
+    axes.set_position((left, bottom, width, 0.8 * height))  # room for the legend
     points = frontier.filter(alpha=alpha, status="optimal")
     best = best_ratio.filter(alpha=alpha)
     matters = [limit or 0, *own["risk"], *best["risk"], *points["risk"].sort()[:2]]
@@ -84,7 +96,7 @@ def marked_frontier(
     axes.set_xlim(0, 1.04 * edge)
     axes.set_ylim(min(rewards) - margin if min(rewards) < 0 else 0, max(rewards) + margin)
     _name_points(axes, markets.with_columns(pl.col("risk").clip(upper_bound=edge)))
-    axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=2, frameon=False, fontsize=8.5, labelcolor=INK)
+    legend_above(axes)
     return figure
 
 

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from cdar_dagster.display.canvas import AMBER, BLUE, INK, MUTED, PALE, RED, canvas, in_percent, legend, over_time
+from cdar_dagster.display.canvas import (
+    AMBER,
+    BLUE,
+    INK,
+    MUTED,
+    PALE,
+    RED,
+    canvas,
+    in_percent,
+    legend,
+    legend_above,
+    over_time,
+)
 from cdar_dagster.report.tips import add_curve_tips
 from cdar_dagster.risk.drawdowns import measure_name
 
@@ -33,7 +45,7 @@ def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     axes.grid(visible=False, axis="y")
     axes.locator_params("x", nbins=5)
     in_percent(axes.xaxis)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=8.5, labelcolor=INK)
+    legend_above(axes)
     return figure
 
 

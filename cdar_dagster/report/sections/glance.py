@@ -46,8 +46,6 @@ class BookGlance:
     """Whether it takes the first `current_weights` to have been held through the whole history."""
     is_in_doubt: bool
     curve: str | None
-    expected_reward: float | None
-    """The slope of the curve's dashed line, a year; None if there is none."""
     orders: list[list[str]]
     """A header and a row for each order; empty if there is none."""
     months: dict[int, list[Shaded]]
@@ -117,12 +115,14 @@ def _of_book(run: Run) -> dict[str, str]:
 
 def _book(run: Run) -> BookGlance:
     periods = run[Book].periods
-    expected = periods.frame["expected_return"].drop_nulls().to_numpy()
+    curve = None
+    if len(periods) >= FEWEST_TO_DRAW:
+        # An account's headline allows for cuts to come, so a line at the rate of its targets would contradict it.
+        curve = svg(run.study, book_figures.equity, periods.frame, with_expected=not is_account(run))
     return BookGlance(
         is_backdated=is_backdated(run),
         is_in_doubt=run[Book].is_in_doubt,
-        curve=svg(run.study, book_figures.equity, periods.frame) if len(periods) >= FEWEST_TO_DRAW else None,
-        expected_reward=expected.mean() * run.inputs.resampler.per_year if len(expected) > 1 else None,
+        curve=curve,
         orders=order_table(run),
         months=_months(periods.frame),
     )
