@@ -62,7 +62,9 @@ def view(run: Run) -> BookView | None:
         expectation=Expectation(len(promised), expected, made) if promised else None,
         drawdown_figure=_drawdown_figure(run) if len(book.periods) >= FEWEST_TO_DRAW else None,
         limits=_limits(run),
-        worst_markets=sorted(book.markets, key=lambda row: (-row.drawdown, row.cumulative_return, row.market))[:_MARKETS_SHOWN],
+        worst_markets=sorted(book.markets, key=lambda row: (-row.drawdown, row.cumulative_return, row.market))[
+            :_MARKETS_SHOWN
+        ],
         has_more_markets=len(book.markets) > _MARKETS_SHOWN,
     )
 

@@ -1,6 +1,7 @@
 """Lays a sheet out for the screen and for print: formats, widths, wrapped text, one page wide, and a native chart."""
 
 import datetime as dt
+import textwrap
 
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.chart import LineChart, Reference, ScatterChart
@@ -13,13 +14,15 @@ from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.worksheet.worksheet import Worksheet
 
 from cdar_dagster.display.canvas import GRID, SERIES
-from cdar_dagster.report.workbook.sheet import Cells, Chart, Format, Sheet, Value
+from cdar_dagster.report.workbook.sheet import Cell, Cells, Chart, Format, Sheet, Value
 
+_PADDING = 4
 _NARROWEST = 11
 _WIDEST_NAME = 40
 _WIDEST_TEXT = 95
-_WIDEST_PORTRAIT = 120
+_WIDEST_PORTRAIT = 140
 """Widths are in characters."""
+_LINE_POINTS = 15
 _MOST_ROWS_ABOVE_A_CHART = 25
 _CHART_ROWS = 24
 _CHART_COLUMNS = 13
@@ -27,14 +30,19 @@ _CHART_CENTIMETRES = 21, 11.5
 _MOST_DATE_LABELS = 8
 _LINE_WIDTH = 19_050
 """1.5 points, in Excel's units."""
+_TEXT = Alignment(horizontal="left", vertical="top", wrap_text=True, indent=1)
+_NUMBER = Alignment(horizontal="right", vertical="top", wrap_text=True)
 
 
 def fill(page: Worksheet, sheet: Sheet) -> None:
     """Write the header and the rows. A column of numbers is aligned right, with its heading."""
     header = [(label, Format.TEXT) for label in sheet.header]
-    sides = ["left" if _is_text(sheet, column) else "right" for column in range(len(header))]
-    alignments = [Alignment(horizontal=side, vertical="top", wrap_text=True) for side in sides]
+    columns = range(len(header))
+    widths = [_width(sheet, column) for column in columns]
+    alignments = [_TEXT if _is_text(sheet, column) else _NUMBER for column in columns]
     for row, cells in enumerate([header, *sheet.rows], 1):
+        if (lines := max(map(_line_count, cells, widths))) > 1:  # LibreOffice does not fit a row to its text
+            page.row_dimensions[row].height = lines * _LINE_POINTS
         for column, (value, number_format) in enumerate(cells):
             cell = page.cell(row, column + 1)
             cell.number_format = number_format.value
@@ -50,7 +58,6 @@ def fill(page: Worksheet, sheet: Sheet) -> None:
         cell.fill = PatternFill("solid", fgColor=GRID[1:])
         cell.border = Border(bottom=Side("thin"))
 
-    widths = [_width(sheet, column) for column in range(len(header))]
     for column, width in enumerate(widths, 1):
         page.column_dimensions[get_column_letter(column)].width = width
     page.freeze_panes = "B2"
@@ -64,11 +71,15 @@ def _is_text(sheet: Sheet, column: int) -> bool:
 
 
 def _width(sheet: Sheet, column: int) -> int:
-    """Enough for every value, and for each word of the heading. Long text wraps."""
-    longest_word = max(map(len, sheet.header[column].split()), default=0)
-    longest_value = max((_length(*row[column]) for row in sheet.rows), default=0)
+    """Enough for the heading and every value. Long text wraps."""
+    longest = max(len(sheet.header[column]), *(_length(*row[column]) for row in sheet.rows))
     widest = _WIDEST_TEXT if column else _WIDEST_NAME
-    return min(max(_NARROWEST, longest_word + 3, longest_value + 3), widest)
+    return min(max(_NARROWEST, longest + _PADDING), widest)
+
+
+def _line_count(cell: Cell, width: int) -> int:
+    value, _ = cell
+    return len(textwrap.wrap(value, width - _PADDING)) if isinstance(value, str) else 1
 
 
 def _length(value: Value, number_format: Format) -> int:
@@ -122,12 +133,14 @@ def _drawn(page: Worksheet, chart: Chart) -> LineChart | ScatterChart:
             line.marker.graphicalProperties = GraphicalProperties(solidFill=colour[1:])
         drawn.series.append(line)
     if chart.x_title:
+        drawn.legend.position = "b"
         drawn.x_axis.title = chart.x_title
         drawn.x_axis.title.overlay = False
         drawn.x_axis.number_format = "0.0%"
         drawn.x_axis.majorGridlines = None
     else:
         dates = reference(chart.series[0].x)
+        drawn.legend = None
         drawn.set_categories(dates)
         first, last = (page.cell(row, dates.min_col).value for row in (dates.min_row, dates.max_row))
         drawn.x_axis = _date_axis(first, last)
@@ -135,7 +148,6 @@ def _drawn(page: Worksheet, chart: Chart) -> LineChart | ScatterChart:
     drawn.title = chart.title
     drawn.title.overlay = False
     drawn.width, drawn.height = _CHART_CENTIMETRES
-    drawn.legend.position = "b"
     drawn.y_axis.number_format = "0.0%"
     drawn.y_axis.majorGridlines.spPr = GraphicalProperties()
     drawn.y_axis.majorGridlines.spPr.line.solidFill = GRID[1:]

@@ -150,8 +150,8 @@ def _listing(name: str, title: str, rows: pl.DataFrame, columns: Columns) -> She
 def _with_curve(sheet: Sheet, subject: str) -> Sheet:
     if len(sheet.rows) < 2:
         return sheet
-    series = [Series(heading, sheet.cells("Date"), sheet.cells(heading)) for heading, _ in _CURVE.values()]
-    return replace(sheet, chart=Chart(f"{subject}: equity curve and drawdown", series))
+    series = Series("Cumulative return", sheet.cells("Date"), sheet.cells("Cumulative return"))
+    return replace(sheet, chart=Chart(f"{subject}: cumulative return", [series]))
 
 
 def _frontier_chart(run: Run, frontiers: Sheet, summary: Sheet) -> Chart | None:
