@@ -32,6 +32,7 @@ from cdar_dagster.risk.sizing import highest_chance
 from cdar_dagster.risk.survival import LONG_RUN_YEARS
 from cdar_dagster.trading.weights import gross
 
+CHANCE = "Chance"
 WALK_FORWARD = "Walk-forward"
 _LARGEST = 5
 
@@ -57,7 +58,7 @@ def verdict(run: Run) -> Verdict | None:
         return None
     outlook = run[Allocation].outlook
     weights = _paragraphs({label_of_weights(run): _hold(run, outlook)})
-    chance = _paragraphs({"Chance": _chance(run, outlook)})
+    chance = _paragraphs({CHANCE: _chance(run, outlook)})
     evidence = {
         "History": track_record.history(run),
         WALK_FORWARD: track_record.walk_forward(run),
@@ -141,7 +142,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
 
 def meaning_of_weights(run: Run) -> str:
     if is_rebalanced(run):
-        return f"Each is a share of a fixed capital, rebalanced every {period_name(run.inputs.curves.dates)}."
+        return f"Each weight is a share of a fixed capital, rebalanced every {period_name(run.inputs.curves.dates)}."
     return "A weight of 1 holds a market's curve as it was given."
 
 

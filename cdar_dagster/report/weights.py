@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cdar_dagster.analysis.checks import ruinous_weights
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import NightStatus, TargetDecision
@@ -24,9 +25,9 @@ def shown_weights(run: Run) -> dict[str, float]:
 
 
 def label_of_weights(run: Run) -> str:
-    """Only the target is to be held."""
+    """Only the target is to be held, and not if it would have ruined the account."""
     status = run[TargetDecision].night.status
-    if status.is_good:
+    if status.is_good and not ruinous_weights(run):
         return "Hold"
     return "Withheld" if status is NightStatus.WITHHELD else "Weights"
 

@@ -76,6 +76,7 @@ def view(run: Run) -> FrontiersView | None:
 def _main(run: Run, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | None) -> Captioned:
     study = run.study
     alpha = main_alpha(study)
+    marked = [(own_name(run), own.risk(alpha), own.reward)] if own else []
     figure = svg(
         study,
         frontier_figures.marked_frontier,
@@ -84,7 +85,7 @@ def _main(run: Run, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | N
         alpha,
         study.risk_free,
         markets=_markets_alone(run, CDaR(alpha)),
-        own=pl.DataFrame([{"name": own_name(run), "risk": own.risk(alpha), "reward": own.reward}] if own else []),
+        own=pl.DataFrame(marked, {"name": pl.String, "risk": pl.Float64, "reward": pl.Float64}, orient="row"),
         limit=study.mandate.caps.get(CDaR(alpha)),
     )
     caption = f"The most reward at each limit on {measure_name(alpha)}, on the history."

@@ -16,7 +16,7 @@ from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.pieces import Bars, Shaded, bars
 from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections.book import FEWEST_TO_DRAW, is_backdated
-from cdar_dagster.report.verdict import WALK_FORWARD, meaning_of_weights, verdict
+from cdar_dagster.report.verdict import CHANCE, WALK_FORWARD, Points, meaning_of_weights, verdict
 from cdar_dagster.report.weights import caveat, is_full_size, label_of_weights, shown_weights
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, TargetDecision
@@ -55,8 +55,8 @@ class BookGlance:
 @dataclass(frozen=True)
 class GlanceView:
     headline: str
-    walk_forward: str | None
-    """What the method delivered, to stand beside what it promises."""
+    beside_headline: Points
+    """What the method delivered, beside what it promises; and why there is no chance, if there is none."""
     large: dict[str, str]
     """Each figure, by its label."""
     book: BookGlance | None
@@ -74,9 +74,10 @@ def view(run: Run) -> GlanceView | None:
     if not said and not has_book:
         return None
     weights = shown_weights(run)
+    summary = said.summary if said and not caveat(run) else {}
     return GlanceView(
         headline=said.headline if said else account_headline(run) if is_account(run) else "",
-        walk_forward=said.summary[WALK_FORWARD] if said and not caveat(run) else None,
+        beside_headline={label: summary[label] for label in (CHANCE, WALK_FORWARD) if label in summary},
         large=_of_book(run) if has_book else _of_allocation(run),
         book=_book(run) if has_book else None,
         caveat=caveat(run),
