@@ -5,7 +5,6 @@ import json
 import re
 import runpy
 
-import duckdb
 import pytest
 
 import cdar_dagster
@@ -57,6 +56,21 @@ print(json.dumps({
 }))
 """
 COLUMNS = "SELECT schema_name, table_name, column_name, data_type FROM duckdb_columns() WHERE NOT internal"
+EVERY_CHECK = {
+    "source": {"path": "curves.csv", "values": "returns", "max_age_days": 3},
+    "mandate": {"limits": [{"alpha": 1, "limit": 0.1}], "confidence": 0.9},
+    "account": True,
+    "genetic_check": True,
+}
+PRINT_COLUMNS = f"""
+import duckdb, json
+from cdar_dagster.store import schema
+
+with duckdb.connect() as db:
+    schema.migrate(db, 0)
+    schema.add_views_and_comments(db)
+    print(json.dumps(db.sql({COLUMNS!r}).fetchall()))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +80,14 @@ def todays_names():
 
 def first_column(page):
     """The names in the first column of the page's tables."""
-    cells = re.findall(r"^\| (`.*?) \|", page.read_text("utf-8"), re.MULTILINE)
+    cells = re.findall(r"^\| \[?(`.*?) \|", page.read_text("utf-8"), re.MULTILINE)
     return set(re.findall(r"`(\w+)`", "".join(cells)))
+
+
+def listing(checkout, reference, guide):
+    """The page that lists a kind of name: its reference page or, in a release that had none, a page of its guide."""
+    page = checkout / f"docs/reference/{reference}.md"
+    return page if page.exists() else pages_of(checkout)[guide]
 
 
 @pytest.mark.parametrize(
@@ -104,10 +124,13 @@ def test_its_python_names_are_still_exported(checkout):
 
 @each_release
 def test_the_optimizers_methods_take_the_arguments_that_it_lists(checkout):
-    methods = re.findall(r"^\| `(\w+)\((.*?)\)` \|", pages_of(checkout)["python"].read_text("utf-8"), re.MULTILINE)
+    text = listing(checkout, "python", "python").read_text("utf-8")
+    in_tables = re.findall(r"^\| `(\w+)\((.*?)\)` \|", text, re.MULTILINE)
+    under_headings = re.findall(r"^### `Optimizer\.\w+`\s+```text\s+(\w+)\((.*?)\) ->", text, re.MULTILINE | re.DOTALL)
+    methods = in_tables or under_headings
     assert methods
     for method, arguments in methods:
-        listed = [argument.partition("=")[0] for argument in arguments.split(", ")]
+        listed = re.findall(r"(?:^|,)\s*(\w+)", re.sub(r"\[.*?\]", "", arguments))
         today = list(inspect.signature(getattr(Optimizer, method)).parameters)
         assert today[: len(listed) + 1] == ["self", *listed], method
 
@@ -121,13 +144,14 @@ def test_its_flags_are_still_taken(checkout):
 
 @each_release
 def test_its_settings_views_and_assets_keep_their_names(checkout, finished):
-    pages = pages_of(checkout)
     settings = {name for model in (Study, *Settings.__subclasses__()) for name in model.model_fields}
     views = set(query(finished[0], "SELECT view_name FROM duckdb_views()")["view_name"])
-    assets = {key.path[-1] for key in build_definitions(finished[0]).resolve_all_asset_keys()}
-    assert {"bounds"} < first_column(pages["settings"]) <= settings
-    assert {"frontier"} < first_column(pages["sql"]) <= views
-    assert {"allocation"} < first_column(pages["operations"]) <= assets
+    columns = query(finished[0], COLUMNS)["column_name"]
+    graph = build_definitions(EVERY_CHECK).resolve_asset_graph()
+    assets = {key.path[-1] for key in graph.get_all_asset_keys()} | {key.name for key in graph.asset_check_keys}
+    assert {"bounds"} < first_column(listing(checkout, "settings", "settings")) <= settings
+    assert {"frontier"} < first_column(listing(checkout, "sql", "sql")) <= views | set(columns)
+    assert {"allocation"} < first_column(listing(checkout, "checks", "operations")) <= assets
 
 
 @each_release
@@ -138,9 +162,6 @@ def test_every_flag_setting_and_dagster_key_of_its_code_is_where_it_was(checkout
 
 @each_release
 def test_its_tables_and_views_keep_their_columns_and_types(checkout, finished):
-    with duckdb.connect() as db:
-        for path in [*sorted((checkout / "sql/migrations").glob("*.sql")), checkout / "sql/views.sql"]:
-            db.execute(path.read_text("utf-8"))
-        columns = set(db.sql(COLUMNS).fetchall())
+    columns = set(map(tuple, json.loads(run_in(checkout, PRINT_COLUMNS))))
     assert ("main", "frontier", "reward", "DOUBLE") in columns
     assert columns - set(query(finished[0], COLUMNS).rows()) == set()

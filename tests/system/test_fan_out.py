@@ -32,7 +32,9 @@ CELERY = {"executor": "celery", "chunks": 2, "lost_after_seconds": 6}
 def tables(study):
     """Every row of the latest run, less its timings."""
     names = set(schema.run_tables()) - {"runs", "progress"}
-    return {name: query(study, f"FROM {name}").drop("solve_seconds", strict=False).rows() for name in names}
+    return {
+        name: query(study, f"FROM {name}").drop("solve_seconds", "advanced_at", strict=False).rows() for name in names
+    }
 
 
 def configured(study, folder, **changes):

@@ -16,6 +16,7 @@ import pytest
 
 from cdar_dagster.curves.formats import database
 from cdar_dagster.pipeline import assets, nights, steps
+from cdar_dagster.store import schema
 from tests.support.processes import running, sql_session
 from tests.support.studies import (
     BIN,
@@ -163,7 +164,7 @@ def test_a_publish_is_on_the_disk_before_it_shows_and_no_step_of_an_ended_run_wr
 
     def rows():
         with duckdb.connect(out / ".cdar/work.duckdb", read_only=True) as db:
-            return [db.sql(f"FROM history.{table}").fetchall() for table in ("runs", "progress", "target_log")]
+            return [db.sql(f"FROM {schema.stored(table)}").fetchall() for table in ("runs", "progress", "target_log")]
 
     def is_refused(asset, module, name, end):
         """The run ends while the step is in `name`, its last work before it writes."""
