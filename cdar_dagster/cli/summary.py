@@ -28,11 +28,12 @@ def show_summary(layout: Layout, *, details: bool = False) -> bool:
     needs_a_person = is_alarming(run)
     if is_account(run):
         needs_a_person = show_status(run)
+        click.echo()
     else:
         _show_answer(run, details)
     if details:
         _show_details(run)
-    click.echo(f"\nReport:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
+    click.echo(f"Report:  {_short(layout.report)}\nTables:  {_short(layout.results)}")
     if not details:
         click.echo("More:    add --details")
     return needs_a_person
@@ -55,12 +56,12 @@ def _show_answer(run: Run, details: bool) -> None:
 
 def _show_details(run: Run) -> None:
     if is_account(run) and (said := verdict(run)):
-        click.echo()
         if doubt := caveat(run):
             click.echo(doubt)
         terminal.print_points(said.details)
     _show_best_ratios(run)
     _show_infeasible_levels(run)
+    click.echo()
 
 
 def _show_best_ratios(run: Run) -> None:

@@ -113,7 +113,7 @@ STAGES = [
     ),
     Stage(
         name="reward_risk",
-        description="MaxDDRatio, AvDDRatio and CDaRRatio at each level, and the exact best-ratio portfolio of each α.",
+        description="The exact best-ratio portfolio of each α, and MaxDDRatio, AvDDRatio and CDaRRatio at each level.",
         theme="frontiers",
         needs=("efficient_frontiers",),
         result=RewardRisk,

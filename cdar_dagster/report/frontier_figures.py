@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _COMPARED = (1.0, 0.95, 0.6, 0.0)
 _FARTHEST = 3
 """A marked frontier ends at this many times the risk of what matters on it, or of the median market."""
-_MOST_NAMES = 20
+_MOST_NAMES = 40
 _LONGEST_NAME = 22
 _NAME_SIZE = 7.5
 

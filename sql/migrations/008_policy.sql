@@ -19,6 +19,8 @@ ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a n
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
 
 COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has passed its floor or its daily loss; null while its periods are not final.';
+COMMENT ON COLUMN history.allocation_limits.binds IS 'Whether the value is at the limit, or a limit that is looser by 0.01 would change the weights.';
+COMMENT ON COLUMN history.allocation_outlook.five_year_chance IS 'That these weights, with no brake, stay above the shut-down level for five years; null with account, or with under 7.5 years of history.';
 COMMENT ON COLUMN history.runs.last_date IS 'The date of the fit''s last period. Between refits, source_differences has the later ones.';
 COMMENT ON TABLE history.equity_curves IS 'Each market''s return in each period of the fit.';
 

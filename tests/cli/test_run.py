@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.studies import cdar, random_returns, write_returns
+from tests.support.pages import blocks
+from tests.support.studies import CHECKOUT, cdar, random_returns, write_returns
 
 pytestmark = pytest.mark.integration
 
@@ -13,6 +14,8 @@ def test_the_sample_from_an_empty_folder(tmp_path):
     assert len(done.stdout.splitlines()) <= 12 and ".py" not in done.stderr and "Warning" not in done.stderr
     found = cdar("sql", "SELECT count(*) n, count(DISTINCT alpha) a FROM frontier", "--csv", cwd=tmp_path)
     assert found.stdout == "n,a\n112,8\n"
+    readme = dict(blocks(CHECKOUT / "README.md"))
+    assert cdar("sql", readme["sql"], cwd=tmp_path).stdout == readme["text"]
 
 
 def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):

@@ -133,3 +133,11 @@ def test_equal_bounds():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call(random_returns())
+
+
+def test_volatility_and_the_sharpe_ratio_are_annualised():
+    returns = [[0.03], [-0.01], [0.03], [-0.01]]  # each is 0.02 from the mean, and there are two a year
+    held = Optimizer(returns, years=2, risk_free=0.005).evaluate([1])
+    assert held.volatility == pytest.approx(0.02 * (4 / 3 * 2) ** 0.5)
+    assert held.sharpe == pytest.approx((0.02 - 0.005) / held.volatility)
+    assert Optimizer(returns, years=2).evaluate([0]).sharpe is None

@@ -32,7 +32,7 @@ def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):
     assert query(study, "FROM allocation")["weight"].to_numpy() == approx(expected.weights) and expected.scale < 1
     outlook = query(study, "SELECT scale, chance, safe_size, reward FROM allocation_outlook").row(0)
     assert outlook == approx((expected.scale, 0.8, 1, expected.unseen_reward))
-    gain = expected.reward * (min(1 / expected.scale, 0.03 / 0.02) - 1)
+    gain = Optimizer(returns, run["years"]).calibrated({1: 0.03}, 0.8, 0.25).reward - expected.reward
     assert query(study, "SELECT binds, reward_per_point FROM allocation_limits").rows() == [(True, approx(gain))]
     tested = query(study, "SELECT strategy, spans FROM walk_forward_coverage WHERE name = 'MaxDD'")
     assert tested.rows() == [("mandate", 2), ("calibrated", 2)]
@@ -42,6 +42,14 @@ def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):
     doubled = Table(OutOfBagReturn, loaded[Allocation].out_of_bag.frame.with_columns(pl.col("period_return") * 2))
     wrong = loaded.with_results(replace(loaded[Allocation], out_of_bag=doubled))
     assert "chance of only" in checks.broken_mandate(wrong)[0]
+
+
+@pytest.mark.parametrize(("limit", "binds"), [(0.1, True), (5, False)])
+def test_a_limit_binds_where_it_shapes_the_fits_though_nothing_is_sized_down(limit, binds):
+    mandate = {"limits": [{"alpha": 1, "limit": limit}], "confidence": 0.5}
+    allocation = allocated(inputs_of(random_returns(periods=1500, drift=0.0006), bounds=(0, 2), mandate=mandate))
+    [priced] = allocation.limits
+    assert allocation.outlook.scale == 1 and (priced.binds, priced.reward_per_point > 0) == (binds, binds)
 
 
 def test_with_no_confidence_the_weights_stay_and_their_chance_is_the_true_one():

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from cdar_dagster.analysis.fan import fan
-from cdar_dagster.report.sections import glance, together
+from cdar_dagster.report import frontier_figures
+from cdar_dagster.report.sections import frontiers, glance, together
 from tests.support.accounts import Fund, calm_returns, then
 from tests.support.studies import random_returns
 
@@ -65,3 +66,18 @@ def test_a_withheld_fit_gives_no_advice_and_backdated_weights_are_no_track_recor
     fund.night(then(calm_returns(), [-0.5, 0, 0]))
     page = report.read_text("utf-8")
     assert "do not trade from it" in page and "And at another limit?" not in page and "not all final" in page
+
+
+def test_the_frontier_marks_the_portfolio_and_each_market_and_names_no_two_in_one_place(tmp_path, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr(frontiers, "svg", lambda _, plot, *data, **marks: drawn.setdefault(plot, plot(*data, **marks)))
+    returns = np.tile([[0.02, 0.01, 0.0101], [-0.01, -0.004, -0.004]], (20, 1))
+    fund = Fund(tmp_path, {"bounds": [0, 1], "levels": 3, "mandate": {"limits": [{"alpha": 1, "limit": 0.012}]}})
+    run = fund.night(returns).run
+    [axes] = drawn[frontier_figures.marked_frontier].axes
+    lines = {line.get_label(): line.get_xydata() for line in axes.lines}
+    by_hand = [[0.01, 0.2], [0.004, 0.12], [0.004, 0.122]] / np.array([1, run.inputs.years])
+    assert np.sort(lines["Each market, at weight 1"], axis=0) == approx(np.sort(by_hand, axis=0))
+    assert lines["Your portfolio"][0] == approx([0.012, fund.sql("SELECT reward FROM allocation_summary").item()])
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) == 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)

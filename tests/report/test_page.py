@@ -3,12 +3,15 @@ import html
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cdar_dagster.cli.summary import show_summary
+from cdar_dagster.report.workbook.sheet import Format
+from cdar_dagster.report.workbook.sheets import sheets
 from cdar_dagster.store.layout import Layout
 from tests.support.accounts import Fund, calm_returns, then
-from tests.support.studies import query, refresh, small_study
+from tests.support.studies import query, random_returns, refresh, small_study
 
 pytestmark = pytest.mark.integration
 
@@ -65,3 +68,48 @@ def test_the_page_and_the_terminal_open_with_the_same_verdict(tmp_path, capsys):
         r"<dt>(.*?)</dt><dd>(.*?)</dd>", re.sub("</?code>", "`", page.split("in words</h2>")[1].split("</details>")[0])
     )
     assert [tuple(re.split(r"  +", point, maxsplit=1)) for point in points] == shown
+
+
+def test_the_frontier_and_the_best_ratios_are_on_the_open_page(finished):
+    opened = page_of(finished[0]).split("<details")[0]
+    assert "<h2>Efficient frontiers</h2>" in opened and "<h2>Reward/risk tables</h2>" in opened
+    for ratio in query(finished[0], "FROM reward_risk")["reward_risk"]:
+        assert f"<strong>{ratio:.2f}</strong>" in opened
+
+
+def test_an_account_s_page_has_every_order_and_marks_the_figures_at_full_size(tmp_path):
+    names = [f"Market {number}" for number in range(12)]
+    settings = {"account": True, "bootstrap": {"refits": 2, "paths": 50, "horizon_years": 1}}
+    Fund(tmp_path, settings).night(random_returns(periods=420, markets=12), names)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    orders = page.split("<h3>12 orders</h3>")[1].split("</table>")[0]
+    assert re.findall(r"<tr><th>(Market \d+)</th>", orders) == names and "<details" not in orders
+    assert page.index("following its rule") < page.index("if the weights were never cut")
+    assert "Your portfolio, at full size" in page and "on the history, at full size</h2>" in page
+
+
+def test_markets_with_no_weight_are_counted_and_not_listed(tmp_path):
+    returns = random_returns(markets=6)
+    returns[:, 2:] = -np.abs(returns[:, 2:])
+    Fund(tmp_path, {"bounds": [0, 1], "levels": 3}).night(returns)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "<th>M0</th>" in page and "<th>M2</th>" not in page and "not listed: 4 of 6" in page
+
+
+def test_monthly_data_is_spoken_of_in_months(tmp_path):
+    fund = Fund(tmp_path, {"bootstrap": {"refits": 2, "paths": 50}})
+    fund.write(random_returns(), dates=np.arange("2010-01", "2020-01", dtype="datetime64[M]").astype("datetime64[D]"))
+    fund.run()
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "120 months, 2010-01-01 to 2019-12-01" in page and "rebalanced every month" in page
+    assert "the months that each fit left out" in page and "every day" not in page
+
+
+def test_between_refits_the_page_the_terminal_and_the_workbook_give_the_same_date(tmp_path, cli):
+    fund = Fund(tmp_path, {"account": {"refit": "quarter"}})
+    fund.night(calm_returns(60)[:55])
+    run = fund.night(calm_returns(60)).run
+    assert str(run.inputs.curves.dates[-1]) == "2020-03-17"
+    assert "Data to 2020-03-24. Fitted to" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert "to 2020-03-24 (run" in cli("status", "--out", tmp_path / "out")[1]
+    assert [(dt.date(2020, 3, 24), Format.DATE)] == [row[1] for row in sheets(run)[0].rows if row[0][0] == "Data to"]

@@ -33,7 +33,7 @@ def rows(sheet):
 
 def test_the_sheets_hold_the_results_as_numbers_dates_and_inert_text(fund, cli):
     book = exported(fund, cli)
-    assert book.sheetnames == ["Summary", "Target", "Orders", "Book", "Frontiers", "Best ratios", "Table 1"]
+    assert book.sheetnames == ["Summary", "Target", "Orders", "Book", "History", "Frontiers", "Best ratios", "Table 1"]
     assert {market: weight for market, weight, *_ in rows(book["Target"])} == approx(fund.target)
     assert [row[1] for row in rows(book["Book"])] == approx(fund.returns)
     assert rows(book["Book"])[-1][0] == dt.datetime(2020, 3, 24) and book["Book"]["B2"].number_format == "0.00%"
@@ -65,3 +65,41 @@ def test_it_replaces_an_earlier_export_and_no_other_file(fund, cli):
         assert status == 2 and cause in error and (fund.folder / name).read_bytes() == before
     status, _, error = cli("export", fund.folder / "nowhere/a.xlsx", "--out", fund.folder / "out")
     assert status == 2 and "Cannot write" in error
+
+
+def test_no_sheet_or_column_is_empty_and_each_prints_one_page_wide(fund, cli):
+    for sheet in exported(fund, cli):
+        assert all(any(cell.value is not None for cell in column[1:]) for column in sheet.columns), sheet.title
+        assert sheet.sheet_properties.pageSetUpPr.fitToPage and sheet.page_setup.fitToHeight == 0
+        for heading, first in zip(sheet[1], sheet[2], strict=True):
+            assert heading.alignment.horizontal == first.alignment.horizontal
+
+
+def test_a_study_with_no_book_has_no_such_sheet_and_long_text_has_room(finished, tmp_path, cli):
+    assert cli("export", tmp_path / "a.xlsx", "--out", finished[0]["out"])[0] == 0
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert "Book" not in book.sheetnames
+    summary = book["Summary"]
+    width = summary.column_dimensions["B"].width
+    long = [cell for cell in summary["B"] if len(str(cell.value)) > width]
+    assert long and all(summary.row_dimensions[cell.row].height >= 15 * len(cell.value) / width for cell in long)
+
+
+def test_the_charts_draw_the_frontier_the_portfolio_and_its_equity_curve(fund, cli):
+    book = exported(fund, cli)
+
+    def drawn(source):
+        name, cells = source.numRef.f.split("!")
+        found = book[name.strip("'")][cells]
+        return [row[0].value for row in found] if isinstance(found, tuple) else [found.value]
+
+    [chart] = book["Best ratios"]._charts
+    frontier, own = chart.series
+    points = fund.sql("FROM efficient_frontiers ORDER BY level")
+    assert drawn(frontier.xVal) == approx(points["risk"].to_list())
+    assert drawn(frontier.yVal) == approx(points["reward"].to_list())
+    curve = fund.sql("FROM allocation_curve ORDER BY date")
+    assert drawn(own.xVal) == approx([curve["drawdown"].max()])
+    assert drawn(own.yVal) == approx([fund.sql("SELECT reward FROM allocation_summary").item()])
+    [chart] = book["History"]._charts
+    assert drawn(chart.series[0].val) == approx(curve["cumulative_return"].to_list())

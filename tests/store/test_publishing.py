@@ -5,13 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dagster as dg
 import duckdb
 import pytest
 
-from cdar_dagster import StoreError
+from cdar_dagster import StoreError, build_definitions
 from cdar_dagster.store import schema
 from tests.support.processes import sql_session
 from tests.support.stores import begin, finish, publish
+from tests.support.studies import metadata_of, query
 
 pytestmark = pytest.mark.integration
 
@@ -195,3 +197,12 @@ def test_a_store_of_each_older_format_is_migrated_whole(tmp_path, monkeypatch, v
     curves = f"FROM history.equity_curves WHERE run_id = '{old}' ORDER BY ALL"
     assert rows(tmp_path / "old", curves) == rows(tmp_path / "new", curves) != []
     assert rows(tmp_path / "old", "FROM history.format") == [(len(schema.migrations()),)]
+
+
+@pytest.mark.parametrize("asset", ["optimal_portfolios", "efficient_frontiers", "reward_risk"])
+def test_an_asset_of_the_paper_s_study_is_a_view_with_the_rows_and_columns_that_it_describes(finished, asset):
+    study, result = finished
+    rows = query(study, f"FROM {asset}")
+    spec = build_definitions(study).resolve_asset_graph().get(dg.AssetKey([study["name"], asset]))
+    assert rows.columns == [column.name for column in spec.metadata["dagster/column_schema"].columns]
+    assert {len(rows)} == {described["dagster/row_count"] for described in metadata_of(result, asset).values()}

@@ -58,20 +58,20 @@ def test_the_dial_and_the_headings_work_by_keyboard_without_scripts(visit, out):
     weights = dict(query({"out": out}, "SELECT market, weight FROM dial_weights WHERE risk_limit = 0.1").rows())
     expect(page.locator(".stop:visible tr", has_text=HOSTILE)).to_contain_text(f"{weights[HOSTILE]:.3f}")
     expect(page.get_by_text("Table 1.")).to_be_hidden()
-    page.locator("summary", has_text="Optimal weights").press("Enter")
+    page.locator("summary", has_text="the weights at each risk level").press("Enter")
     expect(page.get_by_text("Table 1.")).to_be_visible()
 
 
 def test_a_frontier_tells_its_weights_and_a_curve_its_date_and_value(visit, out):
     page = visit()
     tip = page.get_by_role("tooltip")
-    page.get_by_text("The best reward for the risk").click()
-    frontier = page.locator("figure", has_text="Figure 1.").locator("svg")
+    page.get_by_text("Efficient frontiers: the other measures").click()
+    frontier = page.locator("figure", has_text="Figure 2.").locator("svg")
     frontier.scroll_into_view_if_needed()
     marks = [mark.bounding_box() for mark in frontier.locator("use").all()]
     top = max(marks, key=lambda box: box["x"])
     page.mouse.move(top["x"] + top["width"] / 2, top["y"] + top["height"] / 2)
-    weights = dict(query({"out": out}, "SELECT market, weight FROM weights WHERE alpha = 1 AND level = 4").rows())
+    weights = dict(query({"out": out}, "SELECT market, weight FROM weights WHERE alpha = 0 AND level = 4").rows())
     expect(tip).to_contain_text(f"{HOSTILE} {weights[HOSTILE]:.3f}")
     dot = page.locator(".dot").bounding_box()
     assert abs(dot["x"] - top["x"]) < 4 and abs(dot["y"] - top["y"]) < 4 and not page.locator("b").count()
@@ -88,3 +88,11 @@ def test_it_fits_a_phone_and_prints_on_one_page(visit):
         heading.click()
     assert phone.evaluate("document.documentElement.scrollWidth") <= 360
     assert len(re.findall(rb"/Type /Page\b", visit().pdf(format="A4"))) == 1
+
+
+def test_the_open_frontier_names_a_market_safely(visit):
+    page = visit()
+    figure = page.locator("figure", has_text="Figure 1.")
+    expect(figure.locator("text", has_text="Your portfolio")).to_be_visible()
+    assert HOSTILE in figure.locator("svg").get_attribute("data-tips").replace('\\"', '"')
+    assert not page.locator("b").count()

@@ -111,8 +111,11 @@ def test_a_partition_shows_its_figures_and_an_asset_its_plot(idle_site):
         [(reward,)] = db.sql("SELECT reward FROM frontier WHERE alpha = 0.95 AND level = 2").fetchall()
     expect(page.get_by_text(str(reward)[:9]).first).to_be_visible()
     page.goto("/assets/small/efficient_frontiers?view=events")
+    expect(page.get_by_role("row").first).to_contain_text("plot")
     page.get_by_role("row", name="plot").get_by_text("Show Markdown").click()
     expect(page.get_by_alt_text("plot")).to_have_js_property("naturalWidth", 936)
+    page.goto("/assets/small/reward_risk?view=events")
+    expect(page.get_by_role("row").first).to_contain_text("Best reward/risk")
 
 
 def test_the_daemon_fires_the_schedule_and_the_sensor_and_their_runs_succeed(tmp_path, browser):
