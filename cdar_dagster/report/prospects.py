@@ -6,6 +6,7 @@ from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import about, chance, duration, percent, share, years
 from cdar_dagster.results.trading import AccountOutlook, Concern, NightStatus, TargetDecision
+from cdar_dagster.risk.sizing import reason_too_short
 from cdar_dagster.risk.survival import SMALL_SIZE
 
 _MOSTLY_KEPT = 0.5
@@ -54,9 +55,14 @@ def chance_kept(row: AccountOutlook) -> str:
     return ("at least " if _is_bound(row) else "") + chance(row.survival)
 
 
+def supported_outlook(run: Run) -> list[AccountOutlook]:
+    """The simulated horizons for which the history is long enough to state a chance."""
+    return [row for row in run[TargetDecision].outlook if not reason_too_short(run.inputs.resampler, row.years)]
+
+
 def _horizons(run: Run) -> list[AccountOutlook]:
     """The mandate's, and the longest that the history supports."""
-    outlook = run[TargetDecision].outlook
+    outlook = supported_outlook(run)
     wanted = run.study.mandate.horizon_years, max((row.years for row in outlook), default=0)
     return [row for row in outlook if row.years in wanted]
 

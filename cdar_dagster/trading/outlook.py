@@ -10,8 +10,7 @@ from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import AccountOutlook, Book, FanPoint, NightStatus
 from cdar_dagster.risk.out_of_bag import rescaled
-from cdar_dagster.risk.sizing import reason_too_short
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, prospects, simulate_lives
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, prospects, reason_for_no_survival, simulate_lives
 from cdar_dagster.trading.decision import Decision
 
 _USUAL_HORIZONS = (1.0, 3.0, LONG_RUN_YEARS)
@@ -39,7 +38,7 @@ def account_outlook(decision: Decision, book: Book) -> Ahead:
     inputs = mix.fit.inputs
     resampler = inputs.resampler
     wanted = sorted({study.mandate.horizon_years, *_USUAL_HORIZONS})
-    horizons = [years for years in wanted if not reason_too_short(resampler, years)]
+    horizons = [years for years in wanted if not reason_for_no_survival(resampler, years)]
     if not horizons:
         return Ahead()
 

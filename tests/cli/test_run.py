@@ -1,5 +1,6 @@
 import pytest
 
+from cdar_dagster.study.overrides import CHOICES_HEADING
 from tests.support.pages import blocks
 from tests.support.studies import CHECKOUT, cdar, random_returns, write_returns
 
@@ -69,7 +70,8 @@ def test_bad_input_gets_one_short_error(tmp_path, monkeypatch, cli, arguments, c
         (tmp_path / "study.yaml").write_text(config)
     status, _, errors = cli(*arguments, *(["--config", "study.yaml"] if config else []))
     assert status == 2
-    assert message in errors.splitlines()[-1] and errors.splitlines()[-1].startswith("Error: ")
+    last_line = errors.partition(CHOICES_HEADING)[0].splitlines()[-1]
+    assert message in last_line and last_line.startswith("Error: ")
 
 
 def test_a_wrong_query(finished, cli):

@@ -54,9 +54,7 @@ def test_one_market_by_hand(tmp_path):
     failed = {check.check_name for check in result.get_asset_check_evaluations() if not check.passed}
     assert failed == {"below_warning_level", "not_too_long_under_water"}
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert (
-        page.index("past the warning level") < page.index("−0.200") < page.index("still open") < page.index("Figure 1")
-    )
+    assert page.index("past the warning level") < page.index("−0.200") < page.index("Figure") < page.index("still open")
 
 
 def test_a_full_mandate_holds_and_its_contributions_sum_to_its_risk(tmp_path):
@@ -92,7 +90,7 @@ def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path
     refits = {"walk_forward": {"window_months": 2, "refit_months": 2}, "bootstrap": {"block_days": 5, "refits": 2}}
     (tmp_path / "study.yaml").write_text(json.dumps(study | settings | refits))
     status, _, errors = cli("run", "--config", tmp_path / "study.yaml")
-    assert status == 2 and cause in errors.splitlines()[-1]
+    assert status == 2 and cause in errors.partition("Error: ")[2].splitlines()[0]
     assert query(study, "FROM allocation").is_empty() and len(query(study, "FROM history.allocation")) == 4
     assert query(study, "SELECT status FROM allocation_summary").item() == "infeasible"
     assert "the mandate is infeasible" in (tmp_path / "out/report.html").read_text("utf-8")

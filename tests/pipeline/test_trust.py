@@ -36,7 +36,12 @@ def test_the_same_seed_gives_the_same_tables_and_an_allocation_can_be_fitted_on_
     earned = paths.sum(axis=1).mean(axis=0) @ query(one, "FROM allocation")["weight"].to_numpy()
     assert earned == approx(literal.solve(paths, 1, (0.2, 0.8), {0.9: 0.04}))
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    for words in ("over 3 bootstrap paths", "Out of sample", "returns on unseen days", "The paper expects 0.95-CDaR"):
+    for words in (
+        "over 3 bootstrap paths",
+        "Out of sample",
+        "support no chance over 3 years",
+        "The paper expects 0.95-CDaR",
+    ):
         assert words in page
 
 
@@ -45,4 +50,5 @@ def test_too_little_history_is_skipped_with_a_reason(finished):
     for asset in ("walk_forward", "bootstrap_risk", "weight_stability"):
         assert "Too little history" in metadata_of(result, asset)[None]["skipped"]
     assert query(study, "FROM walk_forward_weights").is_empty()
-    assert Path(study["out"], "report.html").read_text("utf-8").count("skipped. Too little history") == 3
+    evidence = Path(study["out"], "report.html").read_text("utf-8").split("How far to trust it")[1]
+    assert evidence.count("Too little history") == 3

@@ -58,7 +58,7 @@ def test_the_page_and_the_terminal_open_with_the_same_verdict(tmp_path, capsys):
     before = dt.datetime.now(dt.UTC).date()
     refresh(study)
     page = html.unescape(page_of(study))
-    assert "<h1>Smith & Co</h1>" in page and "on $50,000" in page and "10% of capital ($5,000)" in page
+    assert "<h1>Smith & Co</h1>" in page and "Capital $50,000" in page and "10% of capital ($5,000)" in page
     assert str(before) <= re.search(r"Issued ([\d-]+)", page)[1] <= str(dt.datetime.now(dt.UTC).date())
 
     show_summary(Layout(Path(study["out"])), details=True)

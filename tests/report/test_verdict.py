@@ -17,7 +17,7 @@ pytestmark = pytest.mark.unit
 LIMIT = {"limits": [{"alpha": 1, "limit": 0.15}]}
 SIZED = LIMIT | {"confidence": 0.9}
 OUTLOOK = {"confidence": 0.9, "horizon_years": 1.0, "history_spans": 11.66, "scale": 1.0, "chance": 0.904}
-OUTLOOK |= {"safe_size": 1.0, "reward": 0.081234, "poor_reward": -0.03}
+OUTLOOK |= {"safe_size": 1.0, "reward": 0.081234, "poor_reward": -0.03, "typical_drawdown": 0.05}
 TESTED = {"alpha": None, "measure_alpha": 1.0, "delivered_years": 6.5, "net_reward": 0.1, "net_risk": 0.2}
 TESTED |= {"equal_weight_net_reward": 0.05, "equal_weight_net_risk": 0.2}
 
@@ -32,6 +32,7 @@ def said(mandate=SIZED, outlook=(), tested=(), returns=None, capital=None, table
         "allocation": {"market": ["M0", "M1", "M2", "M3"], "weight": [0.1, -0.5, 0.0, 0.3]},
         "allocation_summary": {"status": ["optimal"], "reward": [0.25]},
         "target_status": {"status": ["published"], "brake": [1.0]},
+        "allocation_curve": {"drawdown": [0.0, 0.1]},
         "allocation_outlook": [] if outlook is None else [OUTLOOK | {"is_calibrated": sized} | dict(outlook)],
         "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
         "walk_forward_curve": curve(strategy, [0.1, -0.15, -0.05, 0.2], [0.1, 0.1, -0.2, 0.1]),

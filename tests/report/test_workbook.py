@@ -33,7 +33,8 @@ def rows(sheet):
 
 def test_the_sheets_hold_the_results_as_numbers_dates_and_inert_text(fund, cli):
     book = exported(fund, cli)
-    assert book.sheetnames == ["Summary", "Target", "Orders", "Book", "History", "Frontiers", "Best ratios", "Table 1"]
+    assert book.sheetnames == ["Summary", "Target", "Book", "History", "Frontiers", "Best ratios", "Table 1"]
+    assert not fund.sql("FROM target_orders")["trade"].any()  # so there is no sheet of orders
     assert {market: weight for market, weight, *_ in rows(book["Target"])} == approx(fund.target)
     assert [row[1] for row in rows(book["Book"])] == approx(fund.returns)
     assert rows(book["Book"])[-1][0] == dt.datetime(2020, 3, 24) and book["Book"]["B2"].number_format == "0.00%"
@@ -50,6 +51,8 @@ def test_a_withheld_night_says_so_first_and_marks_the_day_in_doubt(fund, cli):
     book = exported(fund, cli)
     label, text = rows(book["Summary"])[0]
     assert label == "Attention" and "withheld" in text
+    trades = dict(fund.sql("SELECT market, trade FROM target_orders").rows())
+    assert {market: trade for market, _, _, trade, _ in rows(book["Orders"])} == approx(trades)
     assert [row[-1] for row in rows(book["Book"])][-2:] == [None, "Not final"]
 
 

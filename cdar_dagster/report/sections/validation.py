@@ -6,6 +6,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import years
 from cdar_dagster.report import validation_figures as plots
 from cdar_dagster.report.figure_cache import svg
+from cdar_dagster.report.prospects import supported_outlook
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.results.trading import AccountOutlook, TargetDecision
 from cdar_dagster.results.validation import (
@@ -75,7 +76,7 @@ class ValidationView:
 def view(run: Run) -> ValidationView:
     return ValidationView(
         walk_forward=run.skipped.get("walk_forward") or _walk_forward(run),
-        following_the_rule=[] if run[TargetDecision].night.is_lost else list(run[TargetDecision].outlook),
+        following_the_rule=[] if run[TargetDecision].night.is_lost else supported_outlook(run),
         bootstrap=run.skipped.get("bootstrap_risk") or _too_short(run) or _bootstrap(run),
         stability=run.skipped.get("weight_stability") or _stability(run),
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.account import account_lines, is_account
+from cdar_dagster.report.account import account_lines, is_account, order_table
 from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections import opening
 from cdar_dagster.report.sections.book import made_from
@@ -116,7 +116,9 @@ def _summary(run: Run) -> Sheet:
     if is_account(run) and not said:
         lines.append(("Answer", account_headline(run)))
     if not run.target.frame["weight"].abs().sum():
-        lines.append(("Target", "There is none, or it holds nothing."))
+        lines.append(("Target", "It holds nothing." if run.target else "There is none."))
+    if not order_table(run):
+        lines.append(("Orders", "There are none."))
     lines.append(("Units", "Returns and drawdowns are uncompounded shares of capital."))
     lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
     lines.append(("Data", dateline(run)))
