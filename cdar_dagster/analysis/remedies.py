@@ -23,25 +23,23 @@ _TIME_SHARE = 1 / 20
 
 
 def remedies(inputs: FitInputs) -> list[Changes]:
-    """Each has been solved: it is feasible, and its weights did not lose all of the capital on the history.
+    """Each has been solved: it is feasible, makes no loss on the history, and does not ruin the account there.
 
-    Those that keep the study's limits come first.
+    Those that keep the study's own limits come first. With no limit, the shut-down level counts as ruin.
     """
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        needed = _needed(inputs)
-        if needed and _works(inputs, needed):
-            return [needed]
-        return [changes | needed for changes in _loosenings(inputs) if _works(inputs, changes | needed)]
+        if changes := _completed(inputs, {}):
+            return [changes]
+        return [changes for loosening in _loosenings(inputs) if (changes := _completed(inputs, loosening))]
 
 
-def _needed(inputs: FitInputs) -> dict[str, object]:
-    """What every remedy has: a limit if there is none, and a horizon that the history supports."""
+def _completed(inputs: FitInputs, changes: dict[str, object]) -> Changes | None:
+    """The changes, with a shorter horizon or a limit if it takes one. None if they do not work even so."""
     mandate = inputs.mandate
-    if not mandate.limits:
-        return {"max_drawdown": inputs.study.shutdown_level}
     if mandate.confidence and reason_for_no_outlook(inputs):
-        return {"horizon_years": longest_horizon(inputs.resampler)}
-    return {}
+        changes = changes | {"horizon_years": longest_horizon(inputs.resampler)}
+    tried = [changes] if mandate.limits else [changes, changes | {"max_drawdown": inputs.study.shutdown_level}]
+    return next((each for each in tried if each and _works(inputs, each)), None)
 
 
 def _loosenings(inputs: FitInputs) -> Iterator[dict[str, object]]:
@@ -73,7 +71,8 @@ def _works(inputs: FitInputs, changes: Changes) -> bool:
         changed = replace(inputs, study=study, given_engine=None).hurried(_TIME_SHARE)
         if study.mandate.confidence and reason_for_no_outlook(changed):
             return False
-        weights = mandate_portfolio(changed).weights
+        held = changed.optimizer.evaluate(mandate_portfolio(changed).weights)
     except CdarError:
         return False
-    return bool(weights.any()) and changed.optimizer.evaluate(weights).risk(MAXDD) < RUIN
+    deepest_allowed = RUIN if study.mandate.limits else study.shutdown_level
+    return held.reward >= 0 and held.risk(MAXDD) < deepest_allowed

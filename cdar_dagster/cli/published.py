@@ -11,7 +11,7 @@ from cdar_dagster.errors import InputError, StoreError
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk
 from cdar_dagster.results.trading import Book, TargetDecision, TargetStatus
-from cdar_dagster.results.validation import WalkForwardTest
+from cdar_dagster.results.validation import WalkForwardFits, WalkForwardTest
 from cdar_dagster.store.layout import Layout, is_url
 from cdar_dagster.store.mirror import Mirrored
 from cdar_dagster.store.query import open_current_results, open_results
@@ -19,7 +19,7 @@ from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 from cdar_dagster.study.operations import checked_url
 
-_PRINTED = (Allocation, EfficientFrontiers, OptimalPortfolios, RewardRisk, WalkForwardTest, Book, TargetDecision)
+_RESEARCH = (Allocation, EfficientFrontiers, OptimalPortfolios, RewardRisk, WalkForwardFits, WalkForwardTest)
 
 
 @contextmanager
@@ -49,4 +49,4 @@ def published_run(place: str | Path) -> Run:
             raise StoreError(f"{place} holds no run. Refresh the study to publish it again.")
         if not store.of_run(TargetStatus, record):
             raise InputError(f"The results in {place} are from a release that kept no target. Run `cdar run` first.")
-        return load_run(store, record, _PRINTED)
+        return load_run(store, record, [*_RESEARCH, Book, TargetDecision])

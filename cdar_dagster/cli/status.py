@@ -2,6 +2,7 @@
 
 import click
 
+from cdar_dagster.analysis.checks import ruinous_weights
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.report.account import account_lines, is_account, order_table
@@ -29,7 +30,7 @@ def show_status(run: Run) -> bool:
     attention = night.attention or " ".join(stale_feeds(run, utc_now()))
     if attention:
         click.secho(terminal.wrapped(f"Needs a person: {attention}"), fg="red", bold=True)
-    else:
+    elif not ruinous_weights(run):
         click.echo("Nothing needs a person.")
     return bool(attention)
 

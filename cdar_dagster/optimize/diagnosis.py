@@ -47,9 +47,10 @@ def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> Cdar
             names = tuple(f"{each.name} ≤ {100 * limits[each]:.6g}%" for each in (*others, measure))
             given = f" with {' and '.join(names[:-1])}" if others else ""
             how = "known" if found.gap else "feasible"
+            more_time = " The search ran out of time, so a longer `time_limit` may find less." if found.gap else ""
             return InfeasibleError(
                 f"{names[-1]} cannot be met: the least {how} {measure.name}{given} is {100 * least:.6g}%. "
-                "Raise the limit, or relax the bounds and constraints.",
+                f"Raise the limit, or relax the bounds and constraints.{more_time}",
                 alpha=measure if measure.cdar_alpha is None else measure.cdar_alpha,
                 least_risk=least,
                 conflicts=names if others else (),

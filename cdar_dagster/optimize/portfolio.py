@@ -99,8 +99,12 @@ class Portfolio:
 
     @property
     def sharpe(self) -> float | None:
-        """The reward, less the risk-free rate, over the volatility; or None where the returns never vary."""
-        excess = self.reward - self._history.terms.risk_free
+        """The reward, less the risk-free rate, over the volatility; or None where the returns never vary.
+
+        With a benchmark, that takes the place of the risk-free rate, which makes this the information ratio.
+        """
+        history = self._history
+        excess = self.reward if history.has_benchmark else self.reward - history.terms.risk_free
         return excess / self.volatility if self.volatility > _ROUNDING * abs(self.reward) else None
 
     @property

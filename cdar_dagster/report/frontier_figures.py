@@ -55,22 +55,22 @@ def efficient_frontier(frontier: pl.DataFrame, best_ratio: pl.DataFrame, alpha: 
 
 
 def marked_frontier(
-    frontier: pl.DataFrame,
-    best_ratio: pl.DataFrame,
-    alpha: float,
+    name: str,
+    points: pl.DataFrame,
+    best: pl.DataFrame,
     risk_free: float,
     *,
     markets: pl.DataFrame,
     own: pl.DataFrame,
     limit: float | None,
 ) -> Figure:
-    """A frontier with the `markets`, any `own` portfolio and any limit on it. Both have name, risk and reward."""
-    name = measure_name(alpha)
+    """The frontier of the measure `name`, marked with any limit, the `markets` and any `own` portfolio.
+
+    Those two have rows of name, risk and reward.
+    """
     figure, axes = canvas(name, REWARD, height=4.1)
     left, bottom, width, height = axes.get_position().bounds
     axes.set_position((left, bottom, width, 0.8 * height))  # room for the legend
-    points = frontier.filter(alpha=alpha, status="optimal")
-    best = best_ratio.filter(alpha=alpha)
     matters = [limit or 0, *own["risk"], *best["risk"], *points["risk"].sort()[:2]]
     greatest = max(*matters, float(np.median(markets["risk"])))
     edge = min(_FARTHEST * greatest, max(greatest, *points["risk"], *markets["risk"])) or 0.01
@@ -101,7 +101,7 @@ def marked_frontier(
 
 
 def _draw_frontier(axes: Axes, points: pl.DataFrame, best: pl.DataFrame, risk_free: float) -> None:
-    """From the rows `with_tips` of one α: its feasible levels, and any best ratio."""
+    """From the rows `with_tips` of one measure: its feasible levels, and any best ratio."""
     line = pl.concat([points.select("risk", "reward"), best.select("risk", "reward")]).sort("risk")
     axes.plot(line["risk"], line["reward"], color=BLUE, label="Efficient frontier")
     axes.plot(points["risk"], points["reward"], "o", color=BLUE, markersize=3.5)

@@ -27,6 +27,7 @@ from cdar_dagster.report.sections import (
     weights,
     words,
 )
+from cdar_dagster.report.track_record import sharpe_name
 from cdar_dagster.report.verdict import dateline
 from cdar_dagster.report.weights import is_full_size
 from cdar_dagster.risk.drawdowns import measure_name
@@ -81,7 +82,7 @@ def _render(template: str, run: Run, **values: object) -> str:
     curves = run.inputs.curves
     full_size = "" if is_full_size(run) else ", at full size"
     shared = {"study": run.study, "curves": curves, "period": period_name(curves.dates), "at_full_size": full_size}
-    return _environment().get_template(template).render(**shared, **values)
+    return _environment().get_template(template).render(**shared, sharpe_name=sharpe_name(run), **values)
 
 
 @cache

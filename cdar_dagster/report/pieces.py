@@ -35,5 +35,6 @@ def bars(study: Study, weights: Mapping[str, float], count: int, full_length: fl
     """`full_length` is the weight of a full bar; by default, the largest."""
     held = held_markets(weights)
     full_length = full_length or max(map(abs, weights.values()), default=1.0)
-    largest = [Bar(market, weights[market], abs(weights[market]) / full_length) for market in held[:count]]
+    shown = held if len(held) == count + 1 else held[:count]  # a line of "1 more" would take as much room
+    largest = [Bar(market, weights[market], abs(weights[market]) / full_length) for market in shown]
     return Bars(largest, len(held) - len(largest), cash(study, weights))

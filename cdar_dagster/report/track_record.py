@@ -11,7 +11,7 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.phrases import counted
 from cdar_dagster.report.weights import is_full_size, is_rebalanced
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.validation import Outcome, Strategy, WalkForwardTest
+from cdar_dagster.results.validation import Coverage, Outcome, Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.validation.strategies import fitted_strategy, followed_rows, replayed_refit_months
@@ -28,14 +28,22 @@ def on_history(run: Run) -> Portfolio:
     return run.inputs.optimizer.evaluate(run[Allocation].weights)
 
 
+def sharpe_name(run: Run) -> str:
+    """With its article."""
+    return "an information ratio" if run.study.benchmark else "a Sharpe ratio"
+
+
 def history(run: Run) -> Iterator[str]:
     """The allocation's figures on the returns that it was fitted to."""
     held = on_history(run)
+    if not held.leverage and not run.study.benchmark:
+        return
     subject = "they" if is_full_size(run) else "the fitted weights at full size"
+    against = f" against {run.study.benchmark}" if run.study.benchmark else ""
     yield (
-        f"In the {years(run.inputs.years)} that they were fitted to, {subject} made {percent(held.reward)} a year, "
-        f"with a MaxDD of {percent(held.risk(MAXDD))}, a volatility of {percent(held.volatility)} and a Sharpe ratio "
-        f"of {number(held.sharpe)}."
+        f"In the {years(run.inputs.years)} that they were fitted to, {subject} made {percent(held.reward)} a "
+        f"year{against}, with a MaxDD of {percent(held.risk(MAXDD))}, a volatility of {percent(held.volatility)} and "
+        f"{sharpe_name(run)} of {number(held.sharpe)}."
     )
     for measure, limit in run.inputs.mandate.caps.items():
         if held.risk(measure) > limit * (1 + TOLERANCE):
@@ -58,26 +66,31 @@ def walk_forward(run: Run) -> Iterator[str]:
     """What the followed method delivered on periods that its fits had not seen."""
     tested = _tested(run)
     if not tested:
-        yield f"Not tested. {run.skipped.get('walk_forward') or reason_not_to_calibrate(run.inputs)}"
+        yield "Not tested: the history is too short." if run.study.walk_forward else "Not tested: it is turned off."
         return
     deepest = MAXDD.of(_net_returns(run))
     method = "the account's rule" if run.study.account else "this method"
+    leverage = followed_rows(run.study, run[WalkForwardFits].fits).frame["leverage"].to_numpy().mean()
+    at_leverage = "" if run.study.account else f", at a mean leverage of {number(leverage)}"
     yield (
         f"Over {years(tested.delivered_years)}, refitted on earlier data only, {method} "
         f"{'lost' if tested.net_reward < 0 else 'made'} {percent(abs(tested.net_reward))} a year after costs, with a "
-        f"MaxDD of {percent(deepest)}."
+        f"MaxDD of {percent(deepest)}{at_leverage}."
     )
     if run.study.account and any(row.is_braked and row.passed_shutdown for row in run[WalkForwardTest].brake):
         cause = "its floor or its daily loss" if run.study.account.daily_loss else "its floor"
         yield f"The account passed {cause}, and held nothing from then on."
     elif deepest >= RUIN:
         yield "That would have ruined the account."
+    if not run.study.account and (spans := run[WalkForwardTest].joint_coverage(tested.strategy)):
+        yield f"The {_how_often(run, spans)}."
 
 
 def limits_held(run: Run) -> Iterator[str]:
     """How the walk-forward test was run, and how often the limits held in it."""
     tested = _tested(run)
     if not tested:
+        yield f"Not tested. {run.skipped.get('walk_forward') or reason_not_to_calibrate(run.inputs)}"
         return
     yield _how_replayed(run)
     yield from _coverage(run, fitted_strategy(run.study))
@@ -114,13 +127,14 @@ def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
         return
     plain = test.joint_coverage(Strategy.MANDATE) if strategy is Strategy.CALIBRATED else None
     beside = f", against {plain.held} of {plain.spans} for a plain fit to the past" if plain else ""
-    limits = "limits" if len(run.study.promised) > 1 else "limit"
-    yield (
-        f"{'At full size, the' if run.study.account else 'The'} {limits} held in {own.held} of "
-        f"{counted(own.spans, 'span')} of {years(own.horizon_years)}{beside}."
-    )
+    yield f"{'At full size, the' if run.study.account else 'The'} {_how_often(run, own)}{beside}."
     few = ", too few to prove a chance" if own.independent_spans < _FEW_SPANS else ""
     yield f"Without overlaps that is {counted(own.independent_spans, 'independent span')}{few}."
+
+
+def _how_often(run: Run, spans: Coverage) -> str:
+    limits = "limits" if len(run.study.promised) > 1 else "limit"
+    return f"{limits} held in {spans.held} of {counted(spans.spans, 'span')} of {years(spans.horizon_years)}"
 
 
 def equal_weights(run: Run) -> Iterator[str]:
@@ -131,7 +145,7 @@ def equal_weights(run: Run) -> Iterator[str]:
     reward = tested.equal_weight_net_reward
     risk = tested.equal_weight_net_risk
     yield (
-        f"In that test, equal weights of the same leverage made {percent(reward)} a year, and their "
+        f"In that test, equal long weights of the same leverage made {percent(reward)} a year, and their "
         f"{run.study.mandate.main_measure.meaning} was {percent(risk)}."
     )
     if tested.net_reward > 0:

@@ -22,6 +22,7 @@ from cdar_dagster.report.weights import (
     is_rebalanced,
     label_of_weights,
     shown_weights,
+    shows_target,
 )
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook
 from cdar_dagster.results.frontiers import RewardRisk, Status
@@ -106,7 +107,8 @@ def _headline(run: Run, outlook: AllocationOutlook) -> str:
     if set(promised) == {MAXDD}:
         aim = f"never fall more than {_of_capital(run, promised[MAXDD])} from a peak"
     else:
-        aim = f"stay within {_limits(run)}"
+        named = " and ".join(f"{measure.name} {share(limit)}" for measure, limit in promised.items())
+        aim = f"stay within {_limits(run)} of {named}"
     said = [] if run.study.mandate.limits else ["No limit was set."]
     horizon = years(outlook.horizon_years)
     said.append(f"Over {horizon}, there is {about(outlook.chance)} chance that {weights} {aim}{against}.")
@@ -127,7 +129,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         if uninvested := cash(run.study, shown):
             yield f"The other {number(uninvested, 3)} of the budget stays in cash."
         yield meaning_of_weights(run)
-    if night.status.is_good and night.brake < 1:
+    if shows_target(run) and night.brake < 1:
         yield f"That is the target, which the brake holds at {night.brake:.0%} of full size."
     if run[Allocation].summary.status is Status.NO_REWARD:
         yield "No permitted portfolio earned on this history."
@@ -203,10 +205,12 @@ def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if outlook and outlook.five_year_chance is not None:
         level = share(run.study.shutdown_level)
         chance = about(outlook.five_year_chance)
-        yield f"Held at full size, they have {chance} chance of never falling {level} from a peak."
+        stand_in = "" if MAXDD in run.study.mandate.caps else ", which is the shut-down level"
+        weights = "these weights" if is_full_size(run) else "the weights at full size"
+        yield f"Held unchanged, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
         if outlook.five_year_chance == highest_chance(run.inputs.resampler, LONG_RUN_YEARS):
             yield "The history is too short to show more."
-        if not run.study.benchmark and not ruinous_weights(run):
+        if outlook.five_year_chance < outlook.confidence and not (run.study.benchmark or ruinous_weights(run)):
             yield "To keep an account that long, set `account`."
 
 

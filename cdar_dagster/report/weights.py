@@ -13,28 +13,36 @@ from cdar_dagster.study import Study
 NO_WEIGHT = 1e-6
 """A weight that is smaller than this is the solver's rounding."""
 _CAVEATS = {
-    NightStatus.WITHHELD: "What follows was withheld, and nobody has accepted it: do not trade from it.",
+    NightStatus.WITHHELD: "What follows is a new fit, at full size, which was withheld: do not trade from it.",
     NightStatus.FAILED: "What follows is the last fit, at full size: do not trade from it.",
 }
 
 
+def shows_target(run: Run) -> bool:
+    """Whether the run's fit is that of the target. Between refits it is, even if the night's data is withheld."""
+    status = run[TargetDecision].night.status
+    return status.is_good or (status is NightStatus.WITHHELD and run.record.fit_run_id is not None)
+
+
+def target_weights(run: Run) -> dict[str, float]:
+    return {row.market: row.weight for row in run.target}
+
+
 def shown_weights(run: Run) -> dict[str, float]:
-    """The target, if this night gave it; and else the allocation."""
-    is_target = run[TargetDecision].night.status.is_good and run.target
-    return {row.market: row.weight for row in run.target} if is_target else run[Allocation].weights
+    """The target, if it comes from this run's fit; and else the allocation."""
+    return target_weights(run) if shows_target(run) and run.target else run[Allocation].weights
 
 
 def label_of_weights(run: Run) -> str:
     """Only the target is to be held, and not if it would have ruined the account."""
-    status = run[TargetDecision].night.status
-    if status.is_good and not ruinous_weights(run):
-        return "Hold"
-    return "Withheld" if status is NightStatus.WITHHELD else "Weights"
+    if shows_target(run):
+        return "Weights" if ruinous_weights(run) else "Hold"
+    return "Withheld" if run[TargetDecision].night.status is NightStatus.WITHHELD else "Weights"
 
 
 def caveat(run: Run) -> str | None:
     """Why the allocation is not to be traded, if it is not."""
-    return _CAVEATS.get(run[TargetDecision].night.status)
+    return None if shows_target(run) else _CAVEATS.get(run[TargetDecision].night.status)
 
 
 def is_full_size(run: Run) -> bool:

@@ -111,7 +111,7 @@ def _no_new_target(decision: Decision) -> str:
     elif before and target.size < before.size:
         fate = f"the brake has cut the one of {target.as_of} to {target.size:.0%} of full size"
     else:
-        fate = f"stays as of {target.as_of}" + (f", cut to {target.size:.0%} of full size" if target.size < 1 else "")
+        fate = f"stays as of {target.as_of}" + (f", at {target.size:.0%} of full size" if target.size < 1 else "")
     said = f"The target is withheld, and {fate}. {reason(decision)}"
     if decision.status is not NightStatus.WITHHELD:
         return said

@@ -64,11 +64,23 @@ def test_a_budget_that_the_bounds_miss_gets_a_command(cli):
     assert query(RESULTS, "SELECT sum(weight) FROM target").item() == pytest.approx(1)
 
 
+def test_no_limit_is_added_where_none_is_needed(cli):
+    [command] = offered(cli("run", "three.csv", *QUICK, "--budget", 3)[2])
+    assert command[-3:] == ["--bounds", "0", "3"] and "--max-drawdown" not in command
+
+
+def test_losing_markets_are_offered_cash_and_no_higher_limit(cli):
+    write_returns("losing.csv", random_returns(periods=420, drift=-0.002))
+    [command] = offered(cli("run", "losing.csv", *QUICK, "--max-drawdown", 0.1)[2])
+    assert "Nothing but cash" in cli(*command)[1]
+
+
 @pytest.mark.parametrize("command", ["run", "try"])
 def test_weights_that_would_have_ruined_the_account_lead_with_that_and_promise_nothing(cli, command):
     status, output, errors = cli(command, "stocks.csv", *QUICK)
     assert status == 0 and output.count("would have ruined") == 1 and "ruined" not in errors
     assert output.index("would have ruined") < output.index("chance") and "Expect" not in output
+    assert command == "try" or "Nothing needs a person" not in cli("status")[1]
     assert cli(*offered(output)[0])[0] == 0
     if command == "run":
         assert max_drawdown() <= 0.2 + 1e-9

@@ -141,3 +141,5 @@ def test_volatility_and_the_sharpe_ratio_are_annualised():
     assert held.volatility == pytest.approx(0.02 * (4 / 3 * 2) ** 0.5)
     assert held.sharpe == pytest.approx((0.02 - 0.005) / held.volatility)
     assert Optimizer(returns, years=2).evaluate([0]).sharpe is None
+    active = Optimizer(returns, years=2, risk_free=0.005, benchmark=[0.001] * 4).evaluate([1])
+    assert active.sharpe == pytest.approx((0.02 - 0.002) / held.volatility)

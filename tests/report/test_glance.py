@@ -81,3 +81,26 @@ def test_the_frontier_marks_the_portfolio_and_each_market_and_names_no_two_in_on
     assert lines["Your portfolio"][0] == approx([0.012, fund.sql("SELECT reward FROM allocation_summary").item()])
     boxes = [text.get_window_extent() for text in axes.texts]
     assert len(boxes) == 3 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_market_alone_pays_the_costs_that_the_frontier_does_under_the_limit_s_own_measure(tmp_path, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr(frontiers, "svg", lambda _, plot, *data, **marks: drawn.setdefault(plot, plot(*data, **marks)))
+    mandate = {"limits": [{"measure": "ulcer", "limit": 0.5}]}
+    settings = {"bounds": [0, 1], "budget": 1, "levels": 3, "trading_costs": 0.01, "mandate": mandate}
+    Fund(tmp_path, settings).night(random_returns())
+    [axes] = drawn[frontier_figures.marked_frontier].axes
+    lines = {line.get_label(): line.get_xydata() for line in axes.lines}
+    alone = lines["Each market, at weight 1"]
+    assert axes.get_xlabel() == "Ulcer index"
+    assert lines["Efficient frontier"][-1] == approx(alone[alone[:, 1].argmax()], abs=1e-6)
+
+
+@pytest.mark.parametrize("refit", ["night", "quarter"])
+def test_a_withheld_night_shows_the_target_that_stands_and_calls_only_a_new_fit_withheld(tmp_path, refit):
+    fund = Fund(tmp_path, {"account": {"refit": refit}})
+    fund.night(calm_returns(60)[:55])
+    view = glance.view(fund.night(then(calm_returns(60)[:55], [-0.5, 0, 0])).run)
+    standing = view.standing_target if refit == "night" else view.weights
+    assert {bar.market: bar.weight for bar in standing.largest} == approx(fund.target) and fund.size < 1
+    assert (view.weights_heading, bool(view.caveat)) == (("Withheld", True) if refit == "night" else ("Hold", False))

@@ -9,7 +9,7 @@ from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import RewardRisk
 from cdar_dagster.results.trading import TargetDecision
-from cdar_dagster.results.validation import WalkForwardTest
+from cdar_dagster.results.validation import WalkForwardFits, WalkForwardTest
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 pytestmark = pytest.mark.unit
@@ -36,11 +36,14 @@ def said(mandate=SIZED, outlook=(), tested=(), returns=None, capital=None, table
         "allocation_outlook": [] if outlook is None else [OUTLOOK | {"is_calibrated": sized} | dict(outlook)],
         "walk_forward": pl.DataFrame([TESTED | {"strategy": strategy} | dict(tested)]).cast({"alpha": float}),
         "walk_forward_curve": curve(strategy, [0.1, -0.15, -0.05, 0.2], [0.1, 0.1, -0.2, 0.1]),
+        "walk_forward_windows": pl.DataFrame({"strategy": strategy, "leverage": [1.0, 2.0]}),
         "walk_forward_limits": {"name": ["MaxDD"], "alpha": [1.0], "allowed": [0.15], "is_breached": [False]},
         "walk_forward_coverage": coverage[: 1 + sized],
     } | dict(tables)
     inputs = inputs_of(random_returns() if returns is None else returns, mandate=mandate, **settings)
-    results = [result_of(kind, **rows) for kind in (Allocation, RewardRisk, TargetDecision, WalkForwardTest)]
+    results = [
+        result_of(kind, **rows) for kind in (Allocation, RewardRisk, TargetDecision, WalkForwardFits, WalkForwardTest)
+    ]
     return verdict(run_of(replace(inputs, curves=replace(inputs.curves, capital=capital)), *results))
 
 
@@ -103,6 +106,7 @@ def test_equal_weights_are_judged_by_reward_for_the_risk(own, equal, as_well):
 def test_the_walk_forward_result_is_always_shown_with_the_promise():
     text = said().summary["Walk-forward"]
     assert "6.5 years" in text and "made 10.0% a year" in text and "MaxDD of 20.0%" in text
+    assert "mean leverage of 1.50" in text and "11 of 12 spans" in text
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def rows(sheet):
 def test_the_sheets_hold_the_results_as_numbers_dates_and_inert_text(fund, cli):
     book = exported(fund, cli)
     assert book.sheetnames == ["Summary", "Target", "Book", "History", "Frontiers", "Best ratios", "Table 1"]
-    assert not fund.sql("FROM target_orders")["trade"].any()  # so there is no sheet of orders
+    assert not fund.sql("FROM target_orders")["trade"].abs().sum()  # so there is no sheet of orders
     assert {market: weight for market, weight, *_ in rows(book["Target"])} == approx(fund.target)
     assert [row[1] for row in rows(book["Book"])] == approx(fund.returns)
     assert rows(book["Book"])[-1][0] == dt.datetime(2020, 3, 24) and book["Book"]["B2"].number_format == "0.00%"
@@ -97,7 +97,8 @@ def test_the_charts_draw_the_frontier_the_portfolio_and_its_equity_curve(fund, c
         return [row[0].value for row in found] if isinstance(found, tuple) else [found.value]
 
     [chart] = book["Best ratios"]._charts
-    frontier, own = chart.series
+    frontier, best, own = chart.series
+    assert drawn(best.yVal) == approx(fund.sql("FROM reward_risk")["reward"].to_list())
     points = fund.sql("FROM efficient_frontiers ORDER BY level")
     assert drawn(frontier.xVal) == approx(points["risk"].to_list())
     assert drawn(frontier.yVal) == approx(points["reward"].to_list())

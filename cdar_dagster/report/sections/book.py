@@ -9,6 +9,7 @@ from cdar_dagster.display.formats import number, percent
 from cdar_dagster.report import book_figures
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.results.trading import Book, BookKind, BookMarket, BookSummary
+from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.trading.levels import policy_in_force, used_room
 
 FEWEST_TO_DRAW = 4
@@ -56,16 +57,17 @@ def view(run: Run) -> BookView | None:
     promised = [period for period in book.periods if period.expected_return is not None]
     expected = sum(period.expected_return or 0 for period in promised)
     made = sum(period.period_return for period in promised)
+    ever_held = [row for row in book.markets if row.weight or row.cumulative_return]
     return BookView(
         made_from=made_from(run, book.summary.kind),
         summary=book.summary,
         expectation=Expectation(len(promised), expected, made) if promised else None,
         drawdown_figure=_drawdown_figure(run) if len(book.periods) >= FEWEST_TO_DRAW else None,
         limits=_limits(run),
-        worst_markets=sorted(book.markets, key=lambda row: (-row.drawdown, row.cumulative_return, row.market))[
+        worst_markets=sorted(ever_held, key=lambda row: (-row.drawdown, row.cumulative_return, row.market))[
             :_MARKETS_SHOWN
         ],
-        has_more_markets=len(book.markets) > _MARKETS_SHOWN,
+        has_more_markets=len(ever_held) > _MARKETS_SHOWN,
     )
 
 
@@ -101,6 +103,8 @@ def _limits(run: Run) -> list[LimitLine]:
     mandate = run.study.mandate
     periods = run[Book].periods
     returns = np.array([period.period_return for period in periods])
+    so_far = {measure: measure.of(returns) for measure in mandate.caps}
+    so_far[MAXDD] = max(period.drawdown for period in periods)  # which counts any drawdown that the account began with
     last = periods[-1]
 
     def line(name: str, allowed: float, reached: float) -> LimitLine:
@@ -113,6 +117,6 @@ def _limits(run: Run) -> list[LimitLine]:
     return [
         line(f"{fall}: warning level", policy.warning_drawdown, used_room(run)),
         line(f"{fall}: shut-down level", policy.max_drawdown, used_room(run)),
-        *(line(f"{measure.name} so far", limit, measure.of(returns)) for measure, limit in mandate.caps.items()),
+        *(line(f"{measure.name} so far", limit, so_far[measure]) for measure, limit in mandate.caps.items()),
         LimitLine("Days under water", number(most_days, 0), number(days, 0), days > most_days),
     ]

@@ -11,14 +11,13 @@ from cdar_dagster.report import frontier_figures
 from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.tips import with_tips
 from cdar_dagster.report.track_record import on_history
-from cdar_dagster.report.weights import caveat, is_full_size
+from cdar_dagster.report.weights import by_size, caveat, is_full_size
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import BestRatio, EfficientFrontiers, OptimalPortfolios, RewardRisk, RiskRanges
-from cdar_dagster.risk.drawdowns import measure_name
-from cdar_dagster.risk.measures import CDaR
+from cdar_dagster.risk.measures import CDaR, Measure
 from cdar_dagster.study import Study
 
-_PAPERS_FRONTIERS = {1.0: "Figure 1", 0.0: "Figure 2"}
+_PAPERS_FRONTIERS: dict[Measure, str] = {CDaR(1.0): "Figure 1", CDaR(0.0): "Figure 2"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Captioned:
 
 @dataclass(frozen=True)
 class FrontiersView:
-    alpha: float
+    measure: Measure
     """Of the frontier on the open page."""
     main: Captioned
     best: list[BestRatio]
@@ -62,60 +61,61 @@ def view(run: Run) -> FrontiersView | None:
     rated = run[RewardRisk]
     points = with_tips(run[EfficientFrontiers].points.frame, run[OptimalPortfolios].weights.frame, "alpha", "level")
     best = with_tips(rated.best.frame, rated.best_weights.frame, "alpha")
+    by_measure = with_tips(rated.measure_points.frame, rated.measure_weights.frame, "measure", "level")
     own = on_history(run) if run[Allocation].is_feasible else None
-    return FrontiersView(
-        alpha=main_alpha(run.study),
-        main=_main(run, points, best, own),
-        best=list(rated.best),
-        own=own,
-        own_name=own_name(run),
-        others=[*_other_frontiers(run, points, best), *_comparisons(run, points)],
-    )
+
+    measure = run.study.mandate.main_measure
+    if measure.name in by_measure["measure"]:  # which is no CDaR, and has no best ratio
+        main = _main(run, measure, by_measure.filter(measure=measure.name), best.clear(), own)
+    else:
+        alpha = main_alpha(run.study)
+        measure = CDaR(alpha)
+        main = _main(run, measure, points.filter(alpha=alpha, status="optimal"), best.filter(alpha=alpha), own)
+    others = [*_other_frontiers(run.study, measure, points, best, by_measure), *_comparisons(run, points)]
+    return FrontiersView(measure, main, list(rated.best), own, own_name(run), others)
 
 
-def _main(run: Run, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | None) -> Captioned:
+def _main(run: Run, measure: Measure, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | None) -> Captioned:
+    """From the rows of that measure alone."""
     study = run.study
-    alpha = main_alpha(study)
-    marked = [(own_name(run), own.risk(alpha), own.reward)] if own else []
     figure = svg(
         study,
         frontier_figures.marked_frontier,
+        measure.name,
         points,
         best,
-        alpha,
         study.risk_free,
-        markets=_markets_alone(run, CDaR(alpha)),
-        own=pl.DataFrame(marked, {"name": pl.String, "risk": pl.Float64, "reward": pl.Float64}, orient="row"),
-        limit=study.mandate.caps.get(CDaR(alpha)),
+        markets=_marks(measure, _markets_alone(run)),
+        own=_marks(measure, {own_name(run): own} if own else {}),
+        limit=study.mandate.caps.get(measure),
     )
-    caption = f"The most reward at each limit on {measure_name(alpha)}, on the history."
+    caption = f"The most reward at each limit on {measure.name}, on the history."
     if own and study.mandate.confidence:
         horizon = years(study.mandate.horizon_years)
         caption += f" Your weights are sized to keep the limit for {horizon} at a time, so they lie off this line."
-    return Captioned(figure, _PAPERS_FRONTIERS.get(alpha, measure_name(alpha)), caption)
+    return Captioned(figure, _PAPERS_FRONTIERS.get(measure, measure.name), caption)
 
 
-def _markets_alone(run: Run, measure: CDaR) -> pl.DataFrame:
-    """The risk and the reward of each market at a weight of 1, before costs. The most held come first."""
-    inputs = run.inputs
-    weights = run[Allocation].weights
-    equity = (inputs.curves.returns.T - inputs.benchmark_returns).cumsum(axis=1)
-    markets = inputs.curves.markets
-    alone = pl.DataFrame({"name": markets, "risk": measure.by_path(equity), "reward": equity[:, -1] / inputs.years})
-    sizes = pl.Series([abs(weights.get(market, 0.0)) for market in markets])
-    return alone.sort(sizes, descending=True, maintain_order=True)
+def _markets_alone(run: Run) -> dict[str, Portfolio]:
+    """Each market at a weight of 1. The most held come first."""
+    weights = dict.fromkeys(run.inputs.curves.markets, 0.0) | run[Allocation].weights
+    return {market: run.inputs.optimizer.evaluate({market: 1.0}) for market in by_size(weights)}
 
 
-def _other_frontiers(run: Run, points: pl.DataFrame, best: pl.DataFrame) -> list[Captioned]:
-    study = run.study
-    rated = run[RewardRisk]
-    by_measure = with_tips(rated.measure_points.frame, rated.measure_weights.frame, "measure", "level")
+def _marks(measure: Measure, portfolios: dict[str, Portfolio]) -> pl.DataFrame:
+    rows = [(name, portfolio.risk(measure), portfolio.reward) for name, portfolio in portfolios.items()]
+    return pl.DataFrame(rows, {"name": pl.String, "risk": pl.Float64, "reward": pl.Float64}, orient="row")
+
+
+def _other_frontiers(
+    study: Study, main: Measure, points: pl.DataFrame, best: pl.DataFrame, by_measure: pl.DataFrame
+) -> list[Captioned]:
     shown = []
-    for alpha, title in _PAPERS_FRONTIERS.items():
-        if alpha in study.grid and alpha != main_alpha(study):
-            figure = svg(study, frontier_figures.efficient_frontier, points, best, alpha, study.risk_free)
-            shown.append(Captioned(figure, title, f"The most reward at each limit on {measure_name(alpha)}."))
-    for name in dict.fromkeys(point.measure for point in rated.measure_points):
+    for measure, title in _PAPERS_FRONTIERS.items():
+        if measure.cdar_alpha in study.grid and measure != main:
+            figure = svg(study, frontier_figures.efficient_frontier, points, best, measure.cdar_alpha, study.risk_free)
+            shown.append(Captioned(figure, title, f"The most reward at each limit on {measure.name}."))
+    for name in by_measure["measure"].unique(maintain_order=True):
         figure = svg(study, frontier_figures.measure_frontier, name, by_measure.filter(measure=name))
         shown.append(Captioned(figure, name, "The most reward at each limit on it."))
     return shown

@@ -17,7 +17,7 @@ from cdar_dagster.report.pieces import Bars, Shaded, bars
 from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections.book import FEWEST_TO_DRAW, is_backdated
 from cdar_dagster.report.verdict import CHANCE, WALK_FORWARD, Points, meaning_of_weights, verdict
-from cdar_dagster.report.weights import caveat, is_full_size, label_of_weights, shown_weights
+from cdar_dagster.report.weights import caveat, is_full_size, label_of_weights, shown_weights, target_weights
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, TargetDecision
 from cdar_dagster.risk.measures import MAXDD
@@ -38,6 +38,8 @@ class Fan:
     is_from_a_peak: bool
     """Whether it leaves out that the book is under water."""
     floor_rises: bool
+    is_floor_a_limit: bool = True
+    """False where the shut-down level stands in, since the mandate does not limit MaxDD."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class GlanceView:
     large: dict[str, str]
     """Each figure, by its label."""
     book: BookGlance | None
+    standing_target: Bars | None
+    """What to hold, where the run's own fit is not that."""
     caveat: str | None
     """Why the weights are not those to hold, if they are not."""
     weights_heading: str
@@ -80,6 +84,7 @@ def view(run: Run) -> GlanceView | None:
         beside_headline={label: summary[label] for label in (CHANCE, WALK_FORWARD) if label in summary},
         large=_of_book(run) if has_book else _of_allocation(run),
         book=_book(run) if has_book else None,
+        standing_target=bars(run.study, target_weights(run), _WEIGHTS_SHOWN) if caveat(run) and run.target else None,
         caveat=caveat(run),
         weights_heading=label_of_weights(run),
         weights=bars(run.study, weights, _WEIGHTS_SHOWN) if said else None,
@@ -175,4 +180,5 @@ def _allocation_fan(run: Run) -> Fan | None:
         is_at_full_size=not is_full_size(run),
         is_from_a_peak=run[Book].drawdown > 0,
         floor_rises=True,
+        is_floor_a_limit=MAXDD in run.study.mandate.caps,
     )

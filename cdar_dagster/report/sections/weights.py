@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.weights import NO_WEIGHT, by_size, cash, shown_weights
+from cdar_dagster.report.weights import NO_WEIGHT, by_size, cash, shown_weights, shows_target
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import NightStatus, Order, TargetDecision
 from cdar_dagster.risk.measures import Measure
@@ -49,7 +49,7 @@ def view(run: Run) -> WeightsView | None:
     if not allocation.is_feasible:
         return None
     decision = run[TargetDecision]
-    is_target = decision.night.status.is_good
+    is_target = shows_target(run)
     orders = {order.market: order for order in decision.orders} if is_target else {}
     says_what_is_held = run.holdings is not None or run.study.current_weights is not None
     is_trial = decision.night.status is NightStatus.TRIAL
@@ -78,7 +78,8 @@ def view(run: Run) -> WeightsView | None:
     listed = [line for line in lines if max(abs(line.weight), abs(line.target), abs(line.held)) > NO_WEIGHT]
     unfitted = [order for order in orders.values() if order.held and order.market not in positions]
     return WeightsView(
-        heading=_HEADINGS.get(decision.night.status, "What to hold") + (", and the trades" if shows_trades else ""),
+        heading=("What to hold" if is_target else _HEADINGS.get(decision.night.status, "The allocation"))
+        + (", and the trades" if shows_trades else ""),
         shows_target=any(line.target != line.weight for line in lines),
         shows_trades=shows_trades,
         measures=measures,

@@ -75,7 +75,7 @@ def sheets(run: Run) -> list[Sheet]:
     levels = _MEASURE | _LIMIT | _PORTFOLIO
     frontiers = _listing("Frontiers", "the most reward at each limit, on the history", points, levels)
     ratios = _listing("Best ratios", "the most reward per unit of risk, on the history", best, _MEASURE | _PORTFOLIO)
-    chart = _frontier_chart(run, frontiers, summary)
+    chart = _frontier_chart(run, frontiers, ratios, summary)
     if ratios.rows:  # which are few enough to print with it
         ratios = replace(ratios, chart=chart)
     else:
@@ -156,8 +156,8 @@ def _with_curve(sheet: Sheet, subject: str) -> Sheet:
     return replace(sheet, chart=Chart(f"{subject}: cumulative return", [series]))
 
 
-def _frontier_chart(run: Run, frontiers: Sheet, summary: Sheet) -> Chart | None:
-    """The frontier of the report's open page, with the allocation on it. None if no level is feasible."""
+def _frontier_chart(run: Run, frontiers: Sheet, ratios: Sheet, summary: Sheet) -> Chart | None:
+    """One frontier, with its best ratio and the allocation on it. None if no level is feasible."""
     alpha = main_alpha(run.study)
     points = run[EfficientFrontiers].points
     places = [place for place, point in enumerate(points) if point.alpha == alpha and point.reward is not None]
@@ -165,6 +165,10 @@ def _frontier_chart(run: Run, frontiers: Sheet, summary: Sheet) -> Chart | None:
         return None
     rows = range(places[0], places[-1] + 1)
     series = [Series("Efficient frontier", frontiers.cells("Risk", rows), frontiers.cells("Reward a year", rows))]
+    for place, best in enumerate(run[RewardRisk].best):
+        if best.alpha == alpha:
+            row = range(place, place + 1)
+            series.append(Series("Best ratio", ratios.cells("Risk", row), ratios.cells("Reward a year", row)))
     if run[Allocation].is_feasible:
         end = len(summary.rows)
         risk = Cells(summary.name, 1, range(end - 2, end - 1))
