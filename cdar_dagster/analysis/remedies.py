@@ -49,9 +49,10 @@ def _loosenings(inputs: FitInputs) -> Iterator[dict[str, object]]:
     budget = 0.0 if study.budget is None else float(np.max(study.budget))
     freed = min(lower, 0.0), max(upper, budget)
     if freed != study.bounds:
-        yield {"bounds": freed}
+        choices: list[dict[str, object]] = [{"bounds": freed}]
         if study.budget is None:
-            yield {"bounds": (0.0, 1.0), "budget": 1.0}
+            choices.append({"bounds": (0.0, 1.0), "budget": 1.0})
+        yield from reversed(choices) if study.source.is_of_assets else choices  # assets are seldom bought on margin
     limit = study.mandate.caps.get(MAXDD)
     if limit is not None and (least := _least_max_drawdown(inputs)) > limit:
         yield {"max_drawdown": math.ceil(100 * least) / 100}

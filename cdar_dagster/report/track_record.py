@@ -9,7 +9,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import number, percent, share, years
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.phrases import counted
-from cdar_dagster.report.weights import is_full_size, is_rebalanced
+from cdar_dagster.report.weights import is_full_size
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.validation import Coverage, Outcome, Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.risk.drawdowns import Floats
@@ -49,7 +49,7 @@ def history(run: Run) -> Iterator[str]:
         if held.risk(measure) > limit * (1 + TOLERANCE):
             reached = "That MaxDD" if measure == MAXDD else f"Their {measure.name} of {percent(held.risk(measure))}"
             yield f"{reached} is past the limit of {share(limit)}."
-    if is_rebalanced(run) and not run.study.benchmark:
+    if run.study.source.is_of_assets and not run.study.benchmark:
         fall = _fall_if_never_rebalanced(run.inputs.curves.returns, held.weights)
         lost = "all of their value" if fall >= RUIN else f"up to {percent(fall)} of their peak value"
         yield f"Bought once and never rebalanced, they would have lost {lost}."

@@ -19,7 +19,6 @@ from cdar_dagster.report.weights import (
     cash,
     held_markets,
     is_full_size,
-    is_rebalanced,
     label_of_weights,
     shown_weights,
     shows_target,
@@ -143,7 +142,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
 
 
 def meaning_of_weights(run: Run) -> str:
-    if is_rebalanced(run):
+    if run.study.source.is_of_assets:
         return f"Each weight is a share of a fixed capital, rebalanced every {period_name(run.inputs.curves.dates)}."
     return "A weight of 1 holds a market's curve as it was given."
 
@@ -219,9 +218,11 @@ def _best_ratios(run: Run) -> Iterator[str]:
     wanted = (1.0, run.study.mandate.alpha, 0.0)
     best = run[RewardRisk].best
     shown = best.where(lambda row: row.alpha in wanted) or best
-    if shown:
-        ratios = [f"{measure_name(row.alpha)} {number(row.reward_risk) if row.risk else 'unbounded'}" for row in shown]
-        yield f"{', '.join(ratios)}: the most reward per unit of each risk, within the bounds, on the history."
+    if any(not row.risk for row in shown):
+        yield "There are none, since some permitted weights earned on the history with no drawdown at all."
+    elif shown:
+        ratios = ", ".join(f"{measure_name(row.alpha)} {number(row.reward_risk)}" for row in shown)
+        yield f"{ratios}: the most reward per unit of each risk, within the bounds, on the history."
 
 
 def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:

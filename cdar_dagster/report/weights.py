@@ -50,11 +50,6 @@ def is_full_size(run: Run) -> bool:
     return not run.study.account and run[TargetDecision].night.brake == 1
 
 
-def is_rebalanced(run: Run) -> bool:
-    """Whether constant weights take a trade in every period. So it is where a position's value compounds."""
-    return run.study.source.values in ("prices", "returns", "percent")
-
-
 def cash(study: Study, weights: Mapping[str, float]) -> float:
     """The part of the budget that sized-down weights leave uninvested; 0 where there is no budget."""
     if study.budget is None:

@@ -205,6 +205,11 @@ class Source(Settings):
         return with_roles(self, roles, Role.READING) == with_roles(other, roles, Role.READING)
 
     @property
+    def is_of_assets(self) -> bool:
+        """Whether the values are those of things that are bought. A position then drifts, unless it is rebalanced."""
+        return self.values in ("prices", "returns", "percent")
+
+    @property
     def is_sample(self) -> bool:
         """Whether the curves are the built-in sample, because no file is named."""
         return not self.paths
