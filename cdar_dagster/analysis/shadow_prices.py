@@ -32,9 +32,12 @@ class _Limit:
 
     @property
     def may_bind(self) -> bool:
-        """Whole numbers seldom reach a limit exactly, so there any limit may bind."""
-        is_mixed_integer = self.loosened.engine.region.is_mixed_integer
-        return _is_at(self.reached, self.allowed) or self.shapes_resamples or is_mixed_integer
+        """Whole numbers seldom reach a limit exactly, so in a plain fit of them any limit may bind."""
+        if _is_at(self.reached, self.allowed):
+            return True
+        if self.loosened.mandate.confidence:
+            return self.shapes_resamples
+        return self.loosened.engine.region.is_mixed_integer
 
 
 def priced_limits(inputs: FitInputs, portfolio: Portfolio, resample_fits: Floats | None = None) -> Table[PricedLimit]:
@@ -76,8 +79,7 @@ def _mandate_limits(inputs: FitInputs, portfolio: Portfolio) -> Iterator[_Limit]
         looser = cap if is_refused else cap.model_copy(update={"limit": cap.limit + POINT})
         limits = tuple(looser if other is cap else other for other in mandate.limits)
         reached = portfolio.risk(cap.risk)
-        is_calibrated = mandate.confidence is not None
-        yield _Limit(cap.risk.name, cap.limit, reached, with_mandate(limits=limits), cap.risk, is_calibrated)
+        yield _Limit(cap.risk.name, cap.limit, reached, with_mandate(limits=limits), cap.risk, shapes_resamples=True)
     if mandate.min_reward is not None:
         loosened = with_mandate(min_reward=mandate.min_reward - POINT)
         yield _Limit("Reward, min", mandate.min_reward, portfolio.reward, loosened)

@@ -151,10 +151,9 @@ def _undercut(run: Run) -> list[str]:
     """The lower limits that sizing down has taken the allocation under."""
     weights = np.array(list(run[Allocation].weights.values()))
     lower, _ = run.inputs.bounds
-    budget = run.study.budget
     is_under = {
         "their lower bounds": (weights < lower - NO_WEIGHT).any(),
-        "the budget": budget is not None and weights.sum() < np.min(budget) - NO_WEIGHT,
+        "the budget": cash(run.study, run[Allocation].weights) > 0,
     }
     return [name for name, is_so in is_under.items() if is_so]
 
@@ -206,7 +205,7 @@ def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         chance = about(outlook.five_year_chance)
         stand_in = "" if MAXDD in run.study.mandate.caps else ", which is the shut-down level"
         weights = "these weights" if is_full_size(run) else "the weights at full size"
-        yield f"Held unchanged, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
+        yield f"If no loss leads to a cut, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
         if outlook.five_year_chance == highest_chance(run.inputs.resampler, LONG_RUN_YEARS):
             yield "The history is too short to show more."
         if outlook.five_year_chance < outlook.confidence and not (run.study.benchmark or ruinous_weights(run)):

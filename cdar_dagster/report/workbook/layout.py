@@ -145,6 +145,7 @@ def _drawn(page: Worksheet, chart: Chart) -> LineChart | ScatterChart:
         first, last = (page.cell(row, dates.min_col).value for row in (dates.min_row, dates.max_row))
         drawn.x_axis = _date_axis(first, last)
         drawn.y_axis.crossAx = drawn.x_axis.axId
+    drawn.varyColors = False
     drawn.title = chart.title
     drawn.title.overlay = False
     drawn.width, drawn.height = _CHART_CENTIMETRES

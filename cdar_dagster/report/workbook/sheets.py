@@ -63,7 +63,7 @@ _LIMIT: Columns = {"risk_limit": ("Limit", Format.PERCENT), "status": ("Status",
 
 
 def sheets(run: Run) -> list[Sheet]:
-    """None is empty."""
+    """Those that have something to show."""
     is_held = pl.col("weight").abs() > NO_WEIGHT
     orders = run[TargetDecision].orders.frame.filter((pl.col("trade").abs() > NO_WEIGHT).fill_null(True))
     book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("Not final")))
