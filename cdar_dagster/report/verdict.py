@@ -205,7 +205,7 @@ def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         chance = about(outlook.five_year_chance)
         stand_in = "" if MAXDD in run.study.mandate.caps else ", which is the shut-down level"
         weights = "these weights" if is_full_size(run) else "the weights at full size"
-        yield f"If no loss leads to a cut, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
+        yield f"With no brake, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
         if outlook.five_year_chance == highest_chance(run.inputs.resampler, LONG_RUN_YEARS):
             yield "The history is too short to show more."
         if outlook.five_year_chance < outlook.confidence and not (run.study.benchmark or ruinous_weights(run)):
