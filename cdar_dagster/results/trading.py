@@ -147,6 +147,7 @@ class TargetStatus(Row):
     is_lost: bool | None = None
     policy: str | None = None
     advanced_at: dt.datetime | None = None
+    capital: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

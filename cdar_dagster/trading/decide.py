@@ -59,10 +59,11 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
     status = _status(tonight, checked, faults)
     new_target = _entry_for(target, both, record, status)
 
+    capital = policy.capital or tonight.run.capital
     orders = Table(Order)
     if account and target:
         with faults.caught(Step.ORDERS):
-            orders = _orders(both, policy, account.positions, mix, target)
+            orders = _orders(both, capital, account.positions, mix, target)
 
     decision = Decision(
         comparison=both,
@@ -72,6 +73,7 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
         account=account,
         mix=mix,
         target=new_target or target,
+        capital=capital,
         orders=orders,
         faults=faults,
         record=_next_record(record, both, checked, policy, account, mix, new_target),
@@ -211,10 +213,11 @@ def _lot_sizes(past: Record, mix: Mix | None) -> dict[str, float]:
     return earlier | (mix.lot_sizes if mix else {})
 
 
-def _orders(both: Comparison, policy: Policy, positions: Positions, mix: Mix | None, target: Target) -> Table[Order]:
+def _orders(
+    both: Comparison, capital: float | None, positions: Positions, mix: Mix | None, target: Target
+) -> Table[Order]:
     failure = both.tonight.failure
     is_known = not (failure and failure.lacks_holdings)
-    capital = policy.capital or both.now.capital
     return orders_for(target, positions, _lot_sizes(both.record, mix), capital, are_holdings_known=is_known)
 
 

@@ -16,8 +16,10 @@ ALTER TABLE history.night_log ADD COLUMN last_date DATE;  -- The source's last d
 ALTER TABLE history.night_log ADD COLUMN first_name VARCHAR;  -- The study's name when its record began; null if it has had no other.
 ALTER TABLE history.target_status ADD COLUMN policy JSON;  -- The policy that sized the target.
 ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a night first saw the source's last date, in UTC.
+ALTER TABLE history.target_status ADD COLUMN capital DOUBLE;  -- The money behind a weight of 1 in the target and the orders, where it is known.
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
 
+COMMENT ON TABLE history.target_orders IS 'The trades from what is held to the target. They replace those of an earlier run on the same data.';
 COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has passed its floor or its daily loss; null while its periods are not final.';
 COMMENT ON COLUMN history.allocation_limits.binds IS 'Whether the value is at the limit, or a limit that is looser by 0.01 would change the weights.';
 COMMENT ON COLUMN history.allocation_outlook.five_year_chance IS 'That these weights, with no brake, stay above the shut-down level for five years; null with account, or with under 7.5 years of history.';

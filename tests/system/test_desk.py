@@ -55,8 +55,8 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
         playwright.chromium.launch(executable_path=shutil.which("chromium")) as browser,
     ):
 
-        def orders_after(count):
-            """Waits for that many runs of `orders`, and gives the last one's total amount."""
+        def traded(count):
+            """Waits for that many runs of `orders`, and gives the sum of all the amounts that they sent."""
 
             def made():
                 records = instance.fetch_materializations(dg.AssetKey("orders"), limit=9).records
@@ -64,7 +64,9 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
 
             records = wait_for(made, f"order {count}", 300)
             assert len(records) == count
-            return sum(entry.value for entry in records[0].asset_materialization.metadata.values())
+            sent = sum(entry.value for record in records for entry in record.asset_materialization.metadata.values())
+            assert sent == approx(query(results, "SELECT 1e6 * sum(weight) FROM target").item())
+            return sent
 
         def crash(day, loss):
             with duckdb.connect(tmp_path / "warehouse.duckdb") as db:
@@ -76,10 +78,9 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
         def size():
             return query(results, "SELECT DISTINCT brake FROM target").item()
 
-        full_size = orders_after(1)
+        full_size = traded(1)
         crash("2025-01-01", round(0.08e12 / full_size))  # 8% of capital, where 10% is allowed
-        cut = orders_after(2)
-        assert 0.5 <= size() < 0.85 and cut == approx((size() - 1) * full_size)
+        assert traded(2) == approx(size() * full_size) and 0.5 <= size() < 0.85
         alerts = tmp_path / "alerts.log"
         wait_for(lambda: alerts.exists() and "cdar accept" in alerts.read_text("utf-8"), "the alert")
 
@@ -90,12 +91,13 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
         page.get_by_role("button", name="Materialize all").click()
         wait_for(lambda: instance.get_runs(dg.RunsFilter(job_name="trend_accept")), "the accept job")
         page.goto("about:blank")  # an open page polls the server, which slows the runs
-        assert orders_after(3) < 0 and size() == approx(0.2, abs=0.001)
+        assert traded(3) < 0.25 * full_size and size() == approx(0.2, abs=0.001)
         assert query(results, "SELECT status FROM target_status").item() == "accepted"
 
         crash("2025-01-02", -3_000_000)  # a gain, which does not count while it is in doubt
         wait_for(lambda: alerts.read_text("utf-8").count("trend_refresh") == 2, "the second alert", 300)
         paid = query(results, "SELECT sum(cost) FROM book").item()  # for the last trades, which is not in doubt
         assert size() == approx((0.1 - 0.08 - paid) / 0.1, abs=0.001)
+        after_costs = traded(4)  # that small cut is a change of the target too
         assert cdar("accept", "--out", results["out"]).returncode == 0
-        assert orders_after(4) > 0 and size() == 1
+        assert traded(5) > after_costs and size() == 1

@@ -130,6 +130,7 @@ def test_more_capital_waits_and_the_orders_stay_in_the_accepted_one():
     fund = under_water(ACCOUNT | {"source": {"capital": 1e6}})
     assert [order.amount for order in fund.night(BLED, source={"capital": 1e7}).orders] == approx([-180_000] * 3)
     assert "`source.capital` went from 1,000,000 to 10,000,000" in fund.status.attention
+    assert fund.status.capital == 1e6
 
 
 def test_holdings_that_are_written_over_erase_no_drawdown():

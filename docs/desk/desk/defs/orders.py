@@ -1,15 +1,25 @@
 import dagster as dg
 
 from cdar_dagster import DrawdownResults
+from desk.defs.broker import Broker
+
+SMALLEST_ORDER = 1.0
 
 
 @dg.asset(
     group_name="trading", deps=[dg.AssetKey(["trend", "target"])], automation_condition=dg.AutomationCondition.eager()
 )
-def orders(trend_results: DrawdownResults) -> dg.MaterializeResult:
-    """What to send to the broker, in money. It runs once for each change of the target, a cut on a bad night too."""
+def orders(trend_results: DrawdownResults, broker: Broker) -> dg.MaterializeResult:
+    """Trade from the broker's positions to the target. It runs when the target changes, for a cut on a bad night too.
+
+    Starting from the broker's positions makes it safe to run twice, or once for two changes.
+    """
     with trend_results.get_connection() as db:
-        amounts = dict(db.sql("SELECT market, amount FROM target_orders WHERE trade <> 0").fetchall())
+        wanted = dict(db.sql("SELECT market, weight * capital FROM target, target_status").fetchall())
+    held = broker.positions()
+    trades = {market: wanted.get(market, 0.0) - held.get(market, 0.0) for market in wanted | held}
+    amounts = {market: amount for market, amount in trades.items() if abs(amount) >= SMALLEST_ORDER}
+    broker.send(amounts)
     return dg.MaterializeResult(metadata=amounts)
 
 
