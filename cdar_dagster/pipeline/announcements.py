@@ -35,11 +35,16 @@ def materializations(published: Published, instance: dg.DagsterInstance) -> Iter
         yield made("report", metadata.report(run))
     yield made("book", metadata.book(run))
     if run.target_id and _is_news(published, instance):
-        yield made("target", metadata.target(run) | {_TARGET_ID: run.target_id}, run.target_id)
+        yield made("target", metadata.target(run) | _positions(run), run.target_id)
+
+
+def _positions(run: Run) -> metadata.Metadata:
+    """What decides the money held in each market: the target's weights, and the capital."""
+    return {_TARGET_ID: run.target_id, "capital": run[TargetDecision].night.capital}
 
 
 def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
-    """One change of the weights gives one materialization, and so one run of the assets that trade.
+    """One change of the weights or the capital gives one materialization, and so one run of the assets that trade.
 
     A change is also news on a later night, if this instance missed it: through a crash, or since it was made elsewhere.
     """
@@ -51,8 +56,8 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
         return run[TargetDecision].night.status.is_good and not instance.is_ephemeral
     if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
         return False  # what stands here is older than what Dagster has heard of
-    heard = event.asset_materialization.metadata.get(_TARGET_ID)
-    return heard is not None and heard.value != run.target_id
+    heard = event.asset_materialization.metadata
+    return any(name in heard and heard[name].value != value for name, value in _positions(run).items())
 
 
 def _has_lost_record(run: Run) -> bool:

@@ -1,5 +1,6 @@
 """The manual's project, under the real daemon."""
 
+import json
 import shutil
 import subprocess
 
@@ -36,6 +37,26 @@ def test_one_upstream_materialization_reaches_the_asset_downstream_of_the_target
         assert len(instance.get_runs()) == 4
     target = dict(query({"out": tmp_path / "results/trend"}, "SELECT market, 1e6 * weight FROM target").rows())
     assert len(target) == 3 and {market: entry.value for market, entry in orders.items()} == approx(target)
+
+
+def test_the_orders_sell_nothing_while_there_is_no_target(tmp_path):
+    shutil.copytree(CHECKOUT / "docs/desk", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "home").mkdir()
+    study = tmp_path / "desk/defs/trend/defs.yaml"
+    study.write_text(study.read_text().replace("values: pnl", "values: pnl\n    max_age_days: 5"))  # so it is stale
+    positions = tmp_path / "positions.json"
+    positions.write_text('{"trend_1": 800000}')
+    dg_cli(tmp_path, "launch", "--assets", "warehouse/daily_pnl")
+
+    def launch(*what):
+        command = [BIN / "dg", "launch", *what]
+        return subprocess.run(command, cwd=tmp_path, env=environment(tmp_path), capture_output=True, text=True)
+
+    launch("--job", "trend_refresh")
+    assert query({"out": tmp_path / "results/trend"}, "SELECT status FROM target_status").item() == "withheld"
+    refused = launch("--assets", "orders")
+    assert refused.returncode and "The study has no target, so nothing was traded" in refused.stderr
+    assert json.loads(positions.read_text()) == {"trend_1": 800000}
 
 
 @needs("chromium")

@@ -58,6 +58,13 @@ def test_a_target_that_dagster_missed_is_announced_by_the_next_refresh(desk, mon
     assert desk.traded[1:] == [approx(CUT)]
 
 
+def test_a_new_capital_is_announced_once_although_the_weights_stay(desk):
+    for capital in (1000, 600, 600):
+        desk.night(CALM, source={"capital": capital}, **ACCOUNT)
+    assert desk.traded == [dict.fromkeys(CUT, 0.5)] * 2
+    assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 300
+
+
 def break_solver(patch):
     patch.setattr(Engine, "solve", lambda *_: 1 / 0)
 

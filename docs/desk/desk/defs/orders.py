@@ -16,6 +16,10 @@ def orders(trend_results: DrawdownResults, broker: Broker) -> dg.MaterializeResu
     """
     with trend_results.get_connection() as db:
         wanted = dict(db.sql("SELECT market, weight * capital FROM target, target_status").fetchall())
+    if not wanted:
+        raise dg.Failure("The study has no target, so nothing was traded. `cdar status --out results/trend` says why.")
+    if None in wanted.values():
+        raise dg.Failure("The study has no capital, so nothing was traded. Set `source.capital`.")
     held = broker.positions()
     trades = {market: wanted.get(market, 0.0) - held.get(market, 0.0) for market in wanted | held}
     amounts = {market: amount for market, amount in trades.items() if abs(amount) >= SMALLEST_ORDER}
