@@ -5,10 +5,13 @@ from desk.defs.broker import Broker
 
 SMALLEST_ORDER = 1.0
 
+# Not `eager()`, which drops a change that comes while this asset runs, or just after.
+changed = dg.AutomationCondition.any_deps_updated()
+handled = dg.AutomationCondition.newly_requested() & ~changed
+on_each_change = changed.since(handled) & ~dg.AutomationCondition.in_progress()
 
-@dg.asset(
-    group_name="trading", deps=[dg.AssetKey(["trend", "target"])], automation_condition=dg.AutomationCondition.eager()
-)
+
+@dg.asset(group_name="trading", deps=[dg.AssetKey(["trend", "target"])], automation_condition=on_each_change)
 def orders(trend_results: DrawdownResults, broker: Broker) -> dg.MaterializeResult:
     """Trade from the broker's positions to the target. It runs when the target changes, for a cut on a bad night too.
 
