@@ -53,6 +53,14 @@ def checkout(release, tmp_path_factory):
     return released.unpack(release, tmp_path_factory.mktemp("released"))
 
 
+@pytest.fixture
+def import_desk_from(monkeypatch):
+    """Lets a test import the project in a folder. Each is named `desk`, so its modules are forgotten afterwards."""
+    yield monkeypatch.syspath_prepend
+    for name in [name for name in sys.modules if name.partition(".")[0] == "desk"]:
+        del sys.modules[name]
+
+
 @pytest.fixture(autouse=True)
 def blank_figures(request, monkeypatch):
     """Figures are always built, but drawing them is half of a small study's time."""

@@ -12,10 +12,10 @@ TARGET = dg.AssetKey(["trend", "target"])
 
 
 @pytest.fixture(params=["project.md", "desk/desk/defs/orders.py"])
-def orders(request, monkeypatch):
+def orders(request, import_desk_from):
     path = CHECKOUT / "docs" / request.param
     [code] = examples_of(path).python if path.suffix == ".md" else [path.read_text("utf-8")]
-    monkeypatch.syspath_prepend(CHECKOUT / "docs/desk")
+    import_desk_from(CHECKOUT / "docs/desk")
     names = {}
     exec(code, names)
     return names["orders"]

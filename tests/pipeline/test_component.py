@@ -36,11 +36,11 @@ def test_the_schema_that_dg_checks_points_at_the_wrong_setting(attributes, place
 
 
 @pytest.mark.integration
-def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, monkeypatch):
+def test_two_studies_join_a_projects_graph_and_loading_reads_nothing(tmp_path, monkeypatch, import_desk_from):
     source = {"path": "{{ env.CURVES }}/missing.csv", "values": "returns", "deps": ["warehouse/pnl"]}
     make_project(tmp_path, trend={"source": source}, carry={"source": source})
     monkeypatch.setenv("CURVES", "data")
-    monkeypatch.syspath_prepend(tmp_path)
+    import_desk_from(tmp_path)
     defs = dg.load_from_defs_folder(path_within_project=tmp_path)
     dg.Definitions.validate_loadable(defs)
     graph = defs.resolve_asset_graph()

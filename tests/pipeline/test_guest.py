@@ -144,7 +144,7 @@ def test_a_trial_from_the_command_line(published, cli):
     assert cli("try", "--out", published["out"], "--levels", 1, "--max-drawdown", 0.0001)[0] == 2
 
 
-def test_every_setting_can_come_from_the_environment(tmp_path, monkeypatch):
+def test_every_setting_can_come_from_the_environment(tmp_path, monkeypatch, import_desk_from):
     values = {
         "NAME": "fx",
         "CAPITAL": "5e6",
@@ -159,7 +159,7 @@ def test_every_setting_can_come_from_the_environment(tmp_path, monkeypatch):
     make_project(tmp_path, trend=settings | {"mandate": {"limits": [{"alpha": 1, "limit": env["LIMIT"]}]}})
     for name, value in values.items():
         monkeypatch.setenv(name, value)
-    monkeypatch.syspath_prepend(tmp_path)
+    import_desk_from(tmp_path)
     found = []
     monkeypatch.setattr(
         "cdar_dagster.pipeline.component.build_definitions", lambda s, _: found.append(s) or dg.Definitions()

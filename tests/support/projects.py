@@ -3,7 +3,6 @@
 import os
 import shutil
 import subprocess
-import sys
 
 import yaml
 
@@ -23,8 +22,6 @@ root_module = "desk"
 
 
 def make_project(root, **studies):
-    for name in [name for name in sys.modules if name.partition(".")[0] == "desk"]:  # an earlier test's project
-        del sys.modules[name]
     (root / "desk/defs").mkdir(parents=True)
     (root / "pyproject.toml").write_text(_PYPROJECT)
     for package in ("desk", "desk/defs"):
