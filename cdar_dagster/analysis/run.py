@@ -16,6 +16,7 @@ from cdar_dagster.results.base import Result, Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.study import Study
+from cdar_dagster.study.policy import Policy
 
 ResultT = TypeVar("ResultT", bound=Result)
 
@@ -50,11 +51,6 @@ class Run:
         return self.record.fit_run_id or self.id
 
     @property
-    def capital(self) -> float | None:
-        """The money behind a weight of 1: the source's capital, and else the account's."""
-        return self.inputs.curves.capital or (self.equity.capital if self.equity else None)
-
-    @property
     def data_date(self) -> dt.date:
         """The last date in the source."""
         return self.inputs.curves.feed.dates[-1].item()
@@ -70,6 +66,10 @@ class Run:
         """A hash of the target's weights; None if there is no target."""
         weights = sorted((row.market, row.weight) for row in self.target if row.weight)
         return hashlib.sha256(repr(weights).encode()).hexdigest()[:16] if self.target else None
+
+    def asked_policy(self, study: Study | None = None) -> Policy:
+        """The one that the run's settings ask for, or those of `study`, with the capitals that the run has read."""
+        return Policy.of(study or self.study, self.record.capital, self.record.equity_capital)
 
     def __getitem__(self, kind: type[ResultT]) -> ResultT:
         return cast(ResultT, self.results[kind])

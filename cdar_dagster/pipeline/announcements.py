@@ -35,10 +35,10 @@ def materializations(published: Published, instance: dg.DagsterInstance) -> Iter
         yield made("report", metadata.report(run))
     yield made("book", metadata.book(run))
     if run.target_id and _is_news(published, instance):
-        yield made("target", metadata.target(run) | _positions(run), run.target_id)
+        yield made("target", metadata.target(run) | _identity(run), run.target_id)
 
 
-def _positions(run: Run) -> metadata.Metadata:
+def _identity(run: Run) -> metadata.Metadata:
     """What decides the money held in each market: the target's weights, and the capital."""
     return {_TARGET_ID: run.target_id, "capital": run[TargetDecision].night.capital}
 
@@ -49,7 +49,7 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     A change is also news on a later night, if this instance missed it: through a crash, or since it was made elsewhere.
     """
     run = published.run
-    if published.has_new_weights:
+    if published.has_new_target:
         return True
     event = instance.get_latest_materialization_event(asset_key(run.study, "target"))
     if event is None or event.asset_materialization is None:
@@ -57,7 +57,7 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
         return False  # what stands here is older than what Dagster has heard of
     heard = event.asset_materialization.metadata
-    return any(name in heard and heard[name].value != value for name, value in _positions(run).items())
+    return any(name in heard and heard[name].value != value for name, value in _identity(run).items())
 
 
 def _has_lost_record(run: Run) -> bool:

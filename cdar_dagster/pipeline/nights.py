@@ -35,7 +35,6 @@ from cdar_dagster.store.staging import TICK, StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
 from cdar_dagster.study.base import Role, with_roles
 from cdar_dagster.study.overrides import merged
-from cdar_dagster.study.policy import Policy
 from cdar_dagster.trading.book import book_tables
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import Decision
@@ -61,8 +60,8 @@ class Published:
 
     run: Run
     """With all its results, and the target as it now stands."""
-    has_new_weights: bool
-    """Whether the target's weights changed with it."""
+    has_new_target: bool
+    """Whether it changed the target's weights, or the capital that they are shares of."""
     errors: tuple[Exception, ...] = ()
     """Those of the steps that failed without stopping it."""
 
@@ -133,15 +132,19 @@ def publish_night(
     is_record_lost = is_record_lost or _awaits_word_on_lost_record(store, ledger)
 
     tonight = Tonight(run, now, store.is_latest(run.record), failure, is_record_lost)
-    policy = Policy.of(asked_by or run.study, run.equity.capital if run.equity else None)
-    decision = decide(ledger.record, tonight, policy, approval)
+    decision = decide(ledger.record, tonight, run.asked_policy(asked_by), approval)
     decided, report = described(decision, new_target_rows(ledger.record, decision) or run.target)
 
     logs = log_entries(ledger, decision, decided[TargetDecision].night.attention)
     results = [decided[Book], decided[TargetDecision], logs]
     before_writing()
     store.publish(run.record, report, run.study.keep_runs, results, _needed_runs(ledger, decision))
-    return Published(decided, decided.target_id != run.target_id, tuple(decision.faults.errors.values()))
+    has_new_target = decided.target_id != run.target_id or _is_capital_new(ledger.record, decision.record)
+    return Published(decided, has_new_target, tuple(decision.faults.errors.values()))
+
+
+def _is_capital_new(before: Record, after: Record) -> bool:
+    return bool(before.policy and after.policy and before.policy.capital != after.policy.capital)
 
 
 def described(decision: Decision, target: Table[TargetWeight]) -> tuple[Run, str]:
@@ -201,7 +204,7 @@ def accept_night(
     if status is not NightStatus.WITHHELD and not is_good:
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
-        return Published(staged.load([*results_of(stage_names()), Book, TargetDecision]), has_new_weights=False)
+        return Published(staged.load([*results_of(stage_names()), Book, TargetDecision]), has_new_target=False)
     return publish_night(staged, before_writing, approval)
 
 

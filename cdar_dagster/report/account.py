@@ -3,8 +3,11 @@
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import money, number, percent, share
 from cdar_dagster.phrases import counted
+from cdar_dagster.report.weights import target_weights
+from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision
 from cdar_dagster.trading.levels import policy_in_force
+from cdar_dagster.trading.weights import gross
 
 _NO_TRADE = 1e-9
 
@@ -20,9 +23,14 @@ def room_left(run: Run) -> float:
     return max(policy_in_force(run).max_drawdown - run[Book].drawdown if room is None else room, 0.0)
 
 
+def open_orders(run: Run) -> Table[Order]:
+    """Those of the markets that are to be traded, or whose holding is in doubt."""
+    return run[TargetDecision].orders.where(lambda order: order.trade is None or abs(order.trade) > _NO_TRADE)
+
+
 def order_table(run: Run) -> list[list[str]]:
-    """A header, and a row for each market that is to be traded or is in doubt; or nothing, if there is none."""
-    orders = [order for order in run[TargetDecision].orders if order.trade is None or abs(order.trade) > _NO_TRADE]
+    """A header, and a row for each open order; or nothing, if there is none."""
+    orders = open_orders(run)
     columns = {
         "Market": lambda order: order.market,
         "Held": lambda order: "in doubt" if order.held is None else number(order.held, 3),
@@ -57,7 +65,7 @@ def account_lines(run: Run) -> dict[str, str]:
     if book.summary is None:  # the step that makes it has failed
         lines = {"Drawdown": "Not known tonight."}
     if night.target_as_of:
-        leverage = number(sum(abs(row.weight) for row in run.target))
+        leverage = number(gross(target_weights(run)))
         size = f"{night.brake:.0%} of the mix, which was fitted to {night.target_as_of}"
         lines["Size"] = f"{size}. That is a leverage of {leverage}."
     else:
@@ -70,5 +78,5 @@ def account_lines(run: Run) -> dict[str, str]:
 
 def _of_capital(run: Run, value: float) -> str:
     """The book is a share of the account's own capital, where it follows the account's value."""
-    capital = run.equity.capital if run.equity else policy_in_force(run).capital or run.capital
+    capital = run.equity.capital if run.equity else policy_in_force(run).capital
     return percent(value) + (f" ({money(round(value * capital), run.study.report.currency)})" if capital else "")

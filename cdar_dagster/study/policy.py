@@ -103,7 +103,8 @@ class Policy(BaseModel):
     band: Annotated[float, Tighter(_is_lower)] = Field(title="The no-trade `band`")
 
     # What the book is made from
-    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="`source.capital`")
+    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="The capital (`source.capital`)")
+    """The money behind a weight of 1 in the target and the orders, be it stated or read from a first value."""
     fresh_start: dt.date | None = Field(title="`mandate.fresh_start`")
     states_holdings: Annotated[bool, Tighter(_is_higher)] = Field(title="`holdings` or `current_weights`")
     has_equity: bool = Field(title="`account.equity`")
@@ -118,14 +119,14 @@ class Policy(BaseModel):
     warning_drawdown: Annotated[float, _CHANGES_NO_SIZE]
 
     @classmethod
-    def of(cls, study: Study, equity_capital: float | None = None) -> Self:
-        """`equity_capital` is that of `account.equity` as it was read."""
+    def of(cls, study: Study, source_capital: float | None = None, equity_capital: float | None = None) -> Self:
+        """The capitals are those of the source and of `account.equity`, as they were read."""
         mandate = study.mandate
         return cls(
             name=study.name,
             is_account=bool(study.account),
             **asdict(study.account_rule),
-            capital=study.source.capital,
+            capital=study.source.capital or source_capital or equity_capital,
             fresh_start=mandate.fresh_start,
             states_holdings=bool(study.holdings) or study.current_weights is not None,
             has_equity=bool(study.account and study.account.equity),

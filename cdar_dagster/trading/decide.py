@@ -59,11 +59,10 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
     status = _status(tonight, checked, faults)
     new_target = _entry_for(target, both, record, status)
 
-    capital = policy.capital or tonight.run.capital
     orders = Table(Order)
     if account and target:
         with faults.caught(Step.ORDERS):
-            orders = _orders(both, capital, account.positions, mix, target)
+            orders = _orders(both, policy.capital, account.positions, mix, target)
 
     decision = Decision(
         comparison=both,
@@ -73,7 +72,6 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
         account=account,
         mix=mix,
         target=new_target or target,
-        capital=capital,
         orders=orders,
         faults=faults,
         record=_next_record(record, both, checked, policy, account, mix, new_target),

@@ -70,8 +70,6 @@ class Decision:
     mix: Mix | None
     target: Target | None
     """What to hold, be it new or the one that stood."""
-    capital: float | None
-    """The money behind a weight of 1 in the target and the orders, where it is known."""
     orders: Table[Order]
     faults: Faults
     concerns: tuple[Concern, ...] = ()

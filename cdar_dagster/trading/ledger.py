@@ -156,7 +156,7 @@ def _policy(last_night: LoggedNight, reference: Run | None, study: Study) -> Pol
         return Policy.model_validate_json(last_night.policy)
     if reference is None:
         return None
-    policy = Policy.of(reference.study, reference.record.equity_capital)
+    policy = reference.asked_policy()
     # Format 6, which has no held weights, holds the usual levels as if they were stated. They followed no limit then.
     had_usual_level = reference.record.held_weights is None and policy.max_drawdown == USUAL_SHUTDOWN
     if had_usual_level and study.shutdown_level == policy.limits.get(MAXDD.name):

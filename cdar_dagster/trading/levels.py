@@ -44,7 +44,7 @@ def underwater(run: Run) -> Underwater:
 def policy_in_force(run: Run) -> Policy:
     """The one that sized the night's target. While an edit waits for a person, that is not the study's own."""
     stored = run[TargetDecision].night.policy
-    return Policy.model_validate_json(stored) if stored else Policy.of(run.study)
+    return Policy.model_validate_json(stored) if stored else run.asked_policy()
 
 
 def is_alarming(run: Run) -> bool:

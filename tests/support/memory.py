@@ -16,7 +16,6 @@ from cdar_dagster.results.allocation import Allocation, AllocationSummary, Posit
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.study.overrides import merged
-from cdar_dagster.study.policy import Policy
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.outlook import Ahead
 from cdar_dagster.trading.record import Record
@@ -76,7 +75,7 @@ class Memory:
         return self._decide(PERSON)
 
     def _decide(self, approval):
-        self.decision = decide(self.record, self.tonight, Policy.of(self.tonight.run.study), approval)
+        self.decision = decide(self.record, self.tonight, self.tonight.run.asked_policy(), approval)
         self.record = self.decision.record
         return self.decision
 

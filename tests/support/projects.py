@@ -41,7 +41,11 @@ def environment(root):
     return os.environ | {"PATH": path, "PYTHONPATH": modules, "DAGSTER_HOME": str(root / "home"), "COLUMNS": "200"}
 
 
+def try_dg_cli(root, *arguments):
+    return subprocess.run([BIN / "dg", *arguments], cwd=root, env=environment(root), capture_output=True, text=True)
+
+
 def dg_cli(root, *arguments):
-    done = subprocess.run([BIN / "dg", *arguments], cwd=root, env=environment(root), capture_output=True, text=True)
+    done = try_dg_cli(root, *arguments)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from pytest import approx
 
 from tests.support.processes import free_port, needs, running, wait_for
-from tests.support.projects import dg_cli, environment
+from tests.support.projects import dg_cli, environment, try_dg_cli
 from tests.support.studies import BIN, CHECKOUT, cdar, query
 
 pytestmark = pytest.mark.system
@@ -48,13 +48,9 @@ def test_the_orders_sell_nothing_while_there_is_no_target(tmp_path):
     positions.write_text('{"trend_1": 800000}')
     dg_cli(tmp_path, "launch", "--assets", "warehouse/daily_pnl")
 
-    def launch(*what):
-        command = [BIN / "dg", "launch", *what]
-        return subprocess.run(command, cwd=tmp_path, env=environment(tmp_path), capture_output=True, text=True)
-
-    launch("--job", "trend_refresh")
+    try_dg_cli(tmp_path, "launch", "--job", "trend_refresh")
     assert query({"out": tmp_path / "results/trend"}, "SELECT status FROM target_status").item() == "withheld"
-    refused = launch("--assets", "orders")
+    refused = try_dg_cli(tmp_path, "launch", "--assets", "orders")
     assert refused.returncode and "The study has no target, so nothing was traded" in refused.stderr
     assert json.loads(positions.read_text()) == {"trend_1": 800000}
 

@@ -208,7 +208,7 @@ def test_a_night_between_refits_solves_nothing_and_a_refit_moves_to_the_edge_of_
     with monkeypatch.context() as patch:
         patch.delattr(Engine, "solve")
         fund.write(returns[9:130], dates=weekdays(130)[9:])  # a rolling window, to 30 June
-        assert not fund.run().has_new_weights
+        assert not fund.run().has_new_target
     assert (fund.status, len(fund.returns), len(fund.sql("FROM frontier"))) == ("published", 20, 1)
     assert fund.sql("SELECT count(*) FROM target_orders WHERE trade <> 0").item() == 0
 

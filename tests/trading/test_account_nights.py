@@ -65,6 +65,30 @@ def test_a_new_capital_is_announced_once_although_the_weights_stay(desk):
     assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 300
 
 
+def test_a_new_capital_is_announced_after_an_earlier_release_that_named_none(desk):
+    desk.night(CALM, **ACCOUNT)
+    heard = desk.instance.get_latest_materialization_event(dg.AssetKey(["desk", "target"])).asset_materialization
+    released = {name: heard.metadata[name] for name in ("run_id", "target_id")}
+    desk.instance.report_runless_asset_event(dg.AssetMaterialization(heard.asset_key, metadata=released))
+    for capital, times_traded in [(1000, 1), (600, 2)]:
+        desk.night(CALM, source={"capital": capital}, **ACCOUNT)
+        assert len(desk.traded) == times_traded
+
+
+@pytest.mark.parametrize("guards", [True, False])
+@pytest.mark.parametrize(("factor", "capital"), [(1, 10_000), (10, None)], ids=["stated", "by the first value"])
+def test_a_capital_above_the_one_that_was_read_waits_for_a_person(desk, guards, factor, capital):
+    equity = 1 + np.vstack([np.zeros(3), then(CALM, 0.001, 0.001)]).cumsum(axis=0)  # each curve starts at 1,000
+    for nights_ago in (2, 1):
+        desk.night(equity[:-nights_ago], source={"values": "equity", "capital": None}, guards=guards, **ACCOUNT)
+    result, failed = desk.night(
+        factor * equity, source={"values": "equity", "capital": capital}, guards=guards, **ACCOUNT
+    )
+    assert not result.success and "went from 1,000 to 10,000" in failed["nobody_is_needed"]
+    assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 500
+    assert targets_heard(desk) == 1
+
+
 def break_solver(patch):
     patch.setattr(Engine, "solve", lambda *_: 1 / 0)
 

@@ -129,7 +129,7 @@ def test_no_edit_of_the_bounds_is_too_small_to_wait_so_none_add_up():
 def test_more_capital_waits_and_the_orders_stay_in_the_accepted_one():
     fund = under_water(ACCOUNT | {"source": {"capital": 1e6}})
     assert [order.amount for order in fund.night(BLED, source={"capital": 1e7}).orders] == approx([-180_000] * 3)
-    assert "`source.capital` went from 1,000,000 to 10,000,000" in fund.status.attention
+    assert "(`source.capital`) went from 1,000,000 to 10,000,000" in fund.status.attention
     assert fund.status.capital == 1e6
 
 

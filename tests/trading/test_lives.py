@@ -61,6 +61,8 @@ class Model:
     """The changes to the source that nobody has accepted yet."""
     names: set = field(default_factory=set)
     """Those that the target holds."""
+    capital: float = 1000
+    """The one that the target's weights are shares of."""
 
     @property
     def size(self):
@@ -293,9 +295,12 @@ class Life(RuleBasedStateMachine):
 
         # One change, one order.
         names = {name for name, weight in fund.target.items() if weight}
+        capital = fund.sql("SELECT capital FROM target_status").item()
+        assert capital == self.capital or "rewritten" in model.doubts
         if published:
-            assert published.has_new_weights == (size != held or names != model.names)
+            assert published.has_new_target == (size != held or names != model.names or capital != model.capital)
         model.names = names
+        model.capital = capital
         if "holding" in self.fault:
             assert fund.sql("SELECT trade FROM target_orders WHERE market = 'C'").item() is None
         elif size != held:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import polars as pl
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.report.account import account_lines, is_account, order_table
+from cdar_dagster.report.account import account_lines, is_account, open_orders
 from cdar_dagster.report.prospects import account_headline
 from cdar_dagster.report.sections import opening
 from cdar_dagster.report.sections.book import made_from
@@ -17,10 +17,11 @@ from cdar_dagster.report.weights import NO_WEIGHT, caveat
 from cdar_dagster.report.workbook.sheet import Cell, Cells, Chart, Format, Series, Sheet
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers, RewardRisk
-from cdar_dagster.results.trading import Book, TargetDecision
+from cdar_dagster.results.trading import Book
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.staging import utc_now
 from cdar_dagster.trading.freshness import stale_feeds
+from cdar_dagster.trading.levels import policy_in_force
 
 Columns = dict[str, tuple[str, Format]]
 """By the name of a table's column, its heading and its format."""
@@ -65,7 +66,7 @@ _LIMIT: Columns = {"risk_limit": ("Limit", Format.PERCENT), "status": ("Status",
 def sheets(run: Run) -> list[Sheet]:
     """Those that have something to show."""
     is_held = pl.col("weight").abs() > NO_WEIGHT
-    orders = run[TargetDecision].orders.frame.filter((pl.col("trade").abs() > NO_WEIGHT).fill_null(True))
+    orders = open_orders(run).frame
     book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("Not final")))
     curve = run[Allocation].curve.frame
     points = _by_measure(run[EfficientFrontiers].points.frame)
@@ -117,15 +118,15 @@ def _summary(run: Run) -> Sheet:
         lines.append(("Answer", account_headline(run)))
     if not run.target.frame["weight"].abs().sum():
         lines.append(("Target", "It holds nothing." if run.target else "There is none."))
-    if not order_table(run):
+    if not open_orders(run):
         lines.append(("Orders", "There are none."))
     lines.append(("Units", "Returns and drawdowns are uncompounded shares of capital."))
     lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
     lines.append(("Data", dateline(run)))
     rows: list[list[Cell]] = [[(label, Format.TEXT), (text.replace("`", ""), Format.TEXT)] for label, text in lines]
     rows.append([("Data to", Format.TEXT), (run.data_date, Format.DATE)])
-    if run.capital:
-        rows.append([(f"Capital {run.study.report.currency or ''}".strip(), Format.TEXT), (run.capital, Format.WHOLE)])
+    if capital := policy_in_force(run).capital:
+        rows.append([(f"Capital {run.study.report.currency or ''}".strip(), Format.TEXT), (capital, Format.WHOLE)])
     rows.append([("Run", Format.TEXT), (run.id, Format.TEXT)])
     if said:  # the frontier's chart draws these last two rows
         own = on_history(run)
