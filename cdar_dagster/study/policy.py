@@ -20,6 +20,7 @@ from cdar_dagster.study.validation import WalkForward
 _TYPO_FACTOR = 2
 """A limit that falls, or a cost that rises, by more than this factor may be a typo, and so is not plainly tighter."""
 _FLOORS_BY_HEIGHT: tuple[Floor, ...] = ("static", "locked", "trailing")
+_CAPITAL = "The capital, as stated or as read from a first value,"
 
 
 class Costs(BaseModel):
@@ -103,8 +104,10 @@ class Policy(BaseModel):
     band: Annotated[float, Tighter(_is_lower)] = Field(title="The no-trade `band`")
 
     # What the book is made from
-    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="The capital (`source.capital`)")
-    """The money behind a weight of 1 in the target and the orders, be it stated or read from a first value."""
+    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title=_CAPITAL)
+    """The money behind a weight of 1 in the target and the orders."""
+    curve_capital: float | None = Field(title=_CAPITAL)
+    """What the source's amounts of money are divided by. It rescales every return, so no edit is plainly tighter."""
     fresh_start: dt.date | None = Field(title="`mandate.fresh_start`")
     states_holdings: Annotated[bool, Tighter(_is_higher)] = Field(title="`holdings` or `current_weights`")
     has_equity: bool = Field(title="`account.equity`")
@@ -122,11 +125,14 @@ class Policy(BaseModel):
     def of(cls, study: Study, source_capital: float | None = None, equity_capital: float | None = None) -> Self:
         """The capitals are those of the source and of `account.equity`, as they were read."""
         mandate = study.mandate
+        source = study.source
+        source_capital = source.capital or source_capital
         return cls(
             name=study.name,
             is_account=bool(study.account),
             **asdict(study.account_rule),
-            capital=study.source.capital or source_capital or equity_capital,
+            capital=source_capital or equity_capital,
+            curve_capital=None if source.is_of_assets or source.is_sample else source_capital,
             fresh_start=mandate.fresh_start,
             states_holdings=bool(study.holdings) or study.current_weights is not None,
             has_equity=bool(study.account and study.account.equity),

@@ -90,7 +90,7 @@ def _is_same_problem(one: FitInputs, other: FitInputs) -> bool:
     """Whether both ask for the same weights of the same markets, whichever dates they have and whatever is held."""
     if one.curves.markets != other.curves.markets or differ_in(one.study, other.study, Role.WEIGHTS):
         return False
-    if not one.study.source.reads_like(other.study.source):
+    if not one.study.source.reads_like(other.study.source) or one.curves.capital != other.curves.capital:
         return False
     benchmark = (one.study.benchmark,) if one.study.benchmark else ()
     then, now = (inputs.curves.feed.on(other.curves.dates, benchmark) for inputs in (other, one))

@@ -55,7 +55,7 @@ def in_words(concern: Concern, decision: Decision) -> str:
     if concern is Concern.NO_NEW_TARGET:
         return _no_new_target(decision)
     if concern is Concern.POLICY_CHANGED:
-        return "A change to the settings waits for you. Until then, the last accepted policy sizes the target."
+        return "A change of policy waits for you. Until then, the last accepted policy sizes the target."
     account = decision.account
     target = decision.target
     assert account is not None  # the other concerns are about it
@@ -130,7 +130,9 @@ def _effect_of_accepting(decision: Decision) -> str:
     if accepted.account and accepted.account.standing.is_lost:
         return "leaves the account lost"
     weights = accepted.target.weights if accepted.target else {}
-    return f"gives a target at {accepted.size:.0%} of full size, with a leverage of {gross(weights):.3g}"
+    capital = accepted.policy.capital
+    on_capital = f" on a capital of {capital:,.0f}" if capital and capital != decision.policy.capital else ""
+    return f"gives a target at {accepted.size:.0%} of full size, with a leverage of {gross(weights):.3g}{on_capital}"
 
 
 def notes(decision: Decision) -> Iterator[str]:

@@ -78,7 +78,8 @@ def policy_changed(both: Comparison) -> Finding:
         known = accepted.percent_limits() if accepted else {}
         problems += [warning for name, warning in policy.percent_limits().items() if name not in known]
     if accepted and both.is_bound:
-        problems += [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
+        changes = [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
+        problems += dict.fromkeys(changes)  # one edit of the capital can change two fields
         problems += _mix_grown(both)
         if policy.name != accepted.name:
             problems.append("Accepting carries the record on under the new name; give another study its own `out`.")

@@ -75,15 +75,17 @@ def test_a_new_capital_is_announced_after_an_earlier_release_that_named_none(des
         assert len(desk.traded) == times_traded
 
 
-@pytest.mark.parametrize("guards", [True, False])
-@pytest.mark.parametrize(("factor", "capital"), [(1, 10_000), (10, None)], ids=["stated", "by the first value"])
-def test_a_capital_above_the_one_that_was_read_waits_for_a_person(desk, guards, factor, capital):
+@pytest.mark.parametrize(
+    ("factor", "capital", "guards", "refit"),
+    [(1, 10_000, True, "night"), (10, None, True, "night"), (10, None, False, "month")],
+    ids=["stated", "by the first value", "between refits"],
+)
+def test_a_capital_above_the_one_that_was_read_waits_for_a_person(desk, factor, capital, guards, refit):
     equity = 1 + np.vstack([np.zeros(3), then(CALM, 0.001, 0.001)]).cumsum(axis=0)  # each curve starts at 1,000
+    settings = PINNED | {"guards": guards, "account": {"max_drawdown": 0.15, "refit": refit}}
     for nights_ago in (2, 1):
-        desk.night(equity[:-nights_ago], source={"values": "equity", "capital": None}, guards=guards, **ACCOUNT)
-    result, failed = desk.night(
-        factor * equity, source={"values": "equity", "capital": capital}, guards=guards, **ACCOUNT
-    )
+        desk.night(equity[:-nights_ago], source={"values": "equity", "capital": None}, **settings)
+    result, failed = desk.night(factor * equity, source={"values": "equity", "capital": capital}, **settings)
     assert not result.success and "went from 1,000 to 10,000" in failed["nobody_is_needed"]
     assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 500
     assert targets_heard(desk) == 1

@@ -129,8 +129,26 @@ def test_no_edit_of_the_bounds_is_too_small_to_wait_so_none_add_up():
 def test_more_capital_waits_and_the_orders_stay_in_the_accepted_one():
     fund = under_water(ACCOUNT | {"source": {"capital": 1e6}})
     assert [order.amount for order in fund.night(BLED, source={"capital": 1e7}).orders] == approx([-180_000] * 3)
-    assert "(`source.capital`) went from 1,000,000 to 10,000,000" in fund.status.attention
+    assert "first value, went from 1,000,000 to 10,000,000" in fund.status.attention
+    assert "a leverage of 0.96 on a capital of 10,000,000" in fund.status.attention
     assert fund.status.capital == 1e6
+
+
+@pytest.mark.parametrize(
+    ("values", "before", "after", "in_force"),
+    [
+        ("returns", 1e6, 6e5, 6e5),
+        ("returns", None, 1e6, 1e6),
+        ("pnl", 1e6, 6e5, 1e6),
+        ("equity", 1e6, 6e5, 1e6),
+        ("equity", None, 1e7, None),  # curves that have different first values
+    ],
+)
+def test_a_lower_or_first_capital_is_tighter_only_if_it_rescales_no_return(values, before, after, in_force):
+    fund = under_water(ACCOUNT | {"source": {"values": values, "capital": before}})
+    fund.night(BLED, source={"capital": after})
+    assert (fund.status.capital, fund.status.status) == (in_force, "published" if in_force == after else "withheld")
+    assert (fund.status.attention or "").count("The capital") == (in_force != after)
 
 
 def test_holdings_that_are_written_over_erase_no_drawdown():

@@ -254,7 +254,7 @@ class Life:
     def check_is_tighter(self, new, old):
         """Rule 1: on any path, a policy that nobody accepted allows no more than the last, and is lost no later."""
         self.seen["tightened"] += 1
-        assert (new.capital or np.inf) <= (old.capital or np.inf)
+        assert (new.capital or np.inf) <= (old.capital or np.inf) and new.curve_capital == old.curve_capital
         for gain, loss in itertools.product([0, 0.03, 0.07, 0.3], [0.002, 0.02, 0.05, 0.09, 0.25, 0.3]):
             (size, breaches), (old_size, old_breaches) = (
                 by_hand(policy, None, weekdays(2), [gain, -loss]) for policy in (new, old)

@@ -110,7 +110,7 @@ def _capital_and_divisor(
     joined: Observations, opening_values: Floats, source: Source, notes: Notes
 ) -> tuple[float | None, float | Floats]:
     """The capital, where one figure holds for all markets, and what each market's numbers are divided by."""
-    if source.values in ("returns", "percent", "prices"):
+    if source.is_of_assets:
         return source.capital, 100.0 if source.values == "percent" else 1.0
     if source.capital is not None:
         return source.capital, source.capital
