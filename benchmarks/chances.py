@@ -13,7 +13,7 @@ import polars as pl
 
 from benchmarks.harness import print_table, verdict
 from cdar_dagster import Account, CalibratedPortfolio, Optimizer
-from cdar_dagster.risk.account import follow
+from cdar_dagster.risk.account_size import Sizing, follow, worst_loss
 from cdar_dagster.risk.drawdowns import Floats
 
 _LIMIT = 0.1
@@ -41,16 +41,16 @@ class Noise:
         moves = shocks[_BURN_IN:].swapaxes(0, 1) * _YEARLY_VOLATILITY / np.sqrt(self.per_year)
         return moves + _YEARLY_DRIFTS / self.per_year
 
-    def trials(self) -> Iterator[tuple[CalibratedPortfolio, Floats]]:
-        """For each history, its calibrated portfolio and that one's returns (count, periods) in fresh years."""
+    def trials(self) -> Iterator[tuple[CalibratedPortfolio, float, Floats]]:
+        """For each history, its calibrated portfolio, that one's worst loss, and its returns in fresh years."""
         rng = np.random.default_rng(2026)
         for history in self.draw(rng, _YEARS, _HISTORIES):
             safe = Optimizer(history, _YEARS, bounds=(0, 1)).calibrated({1: _LIMIT})
-            yield safe, self.draw(rng, 1, _FRESH_YEARS) @ safe.weights
+            yield safe, worst_loss(history @ safe.weights), self.draw(rng, 1, _FRESH_YEARS) @ safe.weights
 
 
-def _kept(account: Account, returns: Floats) -> float:
-    return float(1 - follow(account, returns).is_lost[:, -1].mean())
+def _kept(sizing: Sizing, returns: Floats) -> float:
+    return float(1 - follow(sizing, returns).is_lost[:, -1].mean())
 
 
 def smooth_returns() -> bool:
@@ -58,7 +58,7 @@ def smooth_returns() -> bool:
     met = []
     for autocorrelation in (0.0, 0.25, 0.5):
         trials = Noise(12, autocorrelation).trials()
-        true = np.mean([_kept(Account(_LIMIT, brake=None), fresh) for _, fresh in trials])
+        true = np.mean([_kept(Sizing(Account(_LIMIT, brake=None)), fresh) for _, _, fresh in trials])
         what = f"true chance of a stated 0.9, autocorrelation {autocorrelation:g}"
         met.append(verdict(what, f"{true:.3f}", "0.87 to 0.95", 0.87 <= true <= 0.95))
     return all(met)
@@ -68,11 +68,11 @@ def from_below_the_peak() -> bool:
     """The stated chance of keeping an account for a year against the true one, from part of the way down."""
     rows = []
     for per_year in (252, 12):
-        for safe, fresh in Noise(per_year).trials():
+        for safe, worst, fresh in Noise(per_year).trials():
             for brake, down in product((0.0, None), (0.0, 0.4, 0.8)):
                 account = Account(_LIMIT, drawdown=down * _LIMIT, brake=brake)
                 case = {"periods a year": per_year, "braked": brake is not None, "down": down}
-                rows.append(case | {"stated": safe.survival(account), "true": _kept(account, fresh)})
+                rows.append(case | {"stated": safe.survival(account), "true": _kept(Sizing(account, worst), fresh)})
     table = pl.DataFrame(rows).group_by("periods a year", "braked", "down", maintain_order=True).mean()
     print_table(table)
     gap = table.select((pl.col("stated") - pl.col("true")).abs().max()).item()

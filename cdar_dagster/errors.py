@@ -1,10 +1,22 @@
-"""The package's exceptions. Each message names the cause and the fix, so it needs no traceback."""
+"""The package's exceptions and warnings. Each message names the cause and the fix, so it needs no traceback."""
 
+import inspect
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cdar_dagster.risk.measures import Measure
+
+
+def warn_caller(message: str) -> None:
+    """Issue a `UserWarning` that points at the line that called into this package."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
 
 
 class CdarError(Exception):

@@ -16,4 +16,4 @@ COMMENT ON COLUMN main.target.weight IS 'The weight to hold.';
 COMMENT ON COLUMN main.target.as_of IS 'The last period that it was fitted to.';
 COMMENT ON COLUMN main.target.published_at IS 'When it became the target, in UTC.';
 COMMENT ON COLUMN main.target.brake IS 'The share of the mix that the brake left; 1 where it is off.';
-COMMENT ON COLUMN main.target.contracts IS 'weight over the market''s lot size, where it has one.';
+COMMENT ON COLUMN main.target.contracts IS 'weight over the weight of a contract at the account''s capital, where the market has lots.';

@@ -10,10 +10,10 @@ _PERCENTILES = (5, 25, 50, 75, 95)
 _MOST_STEPS = 26
 
 
-def fan(paths: Floats, per_year: float) -> Table[FanPoint]:
-    """From period returns (paths, periods). The first row is now, and the last is the end of the paths."""
-    equity = np.pad(paths.cumsum(axis=1), ((0, 0), (1, 0)))
-    steps = np.unique(np.linspace(0, paths.shape[1], _MOST_STEPS + 1).round().astype(int))
+def fan(gains: Floats, per_year: float) -> Table[FanPoint]:
+    """From cumulative returns (paths, periods). The first row is now, and the last is the end of the paths."""
+    equity = np.pad(gains, ((0, 0), (1, 0)))
+    steps = np.unique(np.linspace(0, gains.shape[1], _MOST_STEPS + 1).round().astype(int))
     by_step = np.percentile(equity[:, steps], _PERCENTILES, axis=0).T
     rows = [
         FanPoint(years=step / per_year, p05=p05, p25=p25, p50=p50, p75=p75, p95=p95)

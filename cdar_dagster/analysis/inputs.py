@@ -148,9 +148,11 @@ class FitInputs:
         return dict(zip(weights, self.engine.region.lots.contracts(weights), strict=True))
 
 
-def replay_costs(study: Study, markets: tuple[str, ...]) -> TradingCosts:
-    """What trades cost in the walk-forward test and in an account's book: `trading_costs`, or `walk_forward.cost`."""
-    return TradingCosts(np.array(Costs.of(study).rates(markets), float), np.zeros(len(markets)))
+def replay_costs(inputs: FitInputs, *, only_stated: bool) -> TradingCosts:
+    """What trades cost in the walk-forward test, or with `only_stated` costs, in an account."""
+    markets = inputs.curves.markets
+    rates = Costs.of(inputs.study, only_stated=only_stated).rates(markets)
+    return TradingCosts(np.array(rates, float), np.zeros(len(markets)))
 
 
 def with_warnings(work: Callable[[], T]) -> tuple[T, list[str]]:

@@ -16,9 +16,10 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOfBagReturn
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.sizing import Outlook, Promise, reason_too_short, reason_unsupported, simulate_outlook
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, simulate_lives, survival
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, future_paths, simulate_lives, survival
 from cdar_dagster.study import Mandate
 
 USUAL_CONFIDENCE = 0.9
@@ -126,5 +127,6 @@ def _unbraked_survival(inputs: FitInputs, out_of_bag: Floats) -> float | None:
     resampler = inputs.resampler
     if reason_too_short(resampler, LONG_RUN_YEARS):
         return None
-    account = Account(inputs.study.shutdown_level, brake=None)
-    return survival(simulate_lives(account, resampler, out_of_bag, LONG_RUN_YEARS), resampler, LONG_RUN_YEARS)
+    unbraked = Sizing(Account(inputs.study.shutdown_level, brake=None))
+    lives = simulate_lives(unbraked, future_paths(resampler, out_of_bag, LONG_RUN_YEARS))
+    return survival(lives, resampler, LONG_RUN_YEARS)

@@ -59,17 +59,21 @@ class Run:
     def feed(self) -> Feed:
         """All that the source holds, and the account's own returns beside it."""
         feed = self.inputs.curves.feed
-        return feed.beside(self.equity.feed) if self.equity else feed
+        return feed.beside(self.equity.feed()) if self.equity else feed
 
     @property
     def target_id(self) -> str | None:
-        """A hash of the target's weights; None if there is no target."""
-        weights = sorted((row.market, row.weight) for row in self.target if row.weight)
-        return hashlib.sha256(repr(weights).encode()).hexdigest()[:16] if self.target else None
+        """A hash of the target's positions, in money where the capital is known; None if there is no target."""
+        positions = sorted(
+            (row.market, f"{row.weight * row.capital:.9g}" if row.capital else row.weight)
+            for row in self.target
+            if row.weight
+        )
+        return hashlib.sha256(repr(positions).encode()).hexdigest()[:16] if self.target else None
 
     def asked_policy(self, study: Study | None = None) -> Policy:
         """The one that the run's settings ask for, or those of `study`, with the capitals that the run has read."""
-        return Policy.of(study or self.study, self.record.capital, self.record.equity_capital)
+        return Policy.of(study or self.study, self.record.capital, self.record.equity_capital, self.record.markets)
 
     def __getitem__(self, kind: type[ResultT]) -> ResultT:
         return cast(ResultT, self.results[kind])

@@ -13,7 +13,7 @@ from cdar_dagster.curves.holdings import append_holdings
 from cdar_dagster.curves.lasting_holdings import LastingHoldings
 from cdar_dagster.errors import AttentionError, InputError
 from cdar_dagster.phrases import counted
-from cdar_dagster.report.account import is_account
+from cdar_dagster.report.account import is_account, open_orders
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.store import mirror
 from cdar_dagster.store.layout import Layout
@@ -61,13 +61,14 @@ def adopt_target(place: str, date: dt.date | None) -> None:
         raise InputError(f"{date} is in the future. Give the --date on which you traded.")
 
     weights = {row.market: row.weight for row in target}
+    since = target[0].read_to if open_orders(run) else dt.date.min
     with folder_for(place) as layout:
         if layout.remote and not (holdings.table or holdings.query):
             where = layout.remote
-            is_added = _adopt_in_remote(layout, run.study.name, date, weights)
+            is_added = _adopt_in_remote(layout, run.study.name, date, weights, since)
         elif layout.remote or run.study.folder.resolve() == layout.folder.resolve():
             where = holdings.path
-            is_added = append_holdings(holdings, date, weights)
+            is_added = append_holdings(holdings, date, weights, since)
         else:
             raise InputError(
                 f"These results were made in {run.study.folder}, so their holdings are not known here. Run first."
@@ -81,6 +82,6 @@ def adopt_target(place: str, date: dt.date | None) -> None:
         click.echo(f"{where} holds the target as of {as_of} already.")
 
 
-def _adopt_in_remote(layout: Layout, study: str, date: dt.date, weights: dict[str, float]) -> bool:
+def _adopt_in_remote(layout: Layout, study: str, date: dt.date, weights: dict[str, float], since: dt.date) -> bool:
     with open_staging(layout, pull=True), mirror.changing_holdings(layout):
-        return LastingHoldings(layout.holdings, study).adopt(date, weights)
+        return LastingHoldings(layout.holdings, study).adopt(date, weights, since)

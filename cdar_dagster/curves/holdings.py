@@ -88,10 +88,14 @@ def dated_rows(date: dt.date, weights: Mapping[str, float]) -> pl.DataFrame:
     return pl.DataFrame({"date": date, "market": list(weights), "weight": list(weights.values())})
 
 
-def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], where: str) -> bool:
-    """Whether these weights differ from the last of the record. If so, their date must be later."""
+def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], where: str, since: dt.date) -> bool:
+    """Whether these weights differ from the last of the record. If so, their date must be later.
+
+    Rows from before `since` are shares of another capital, so they differ even if their weights do not.
+    """
     held = latest(before)
-    if held.keys() == weights.keys() and all(math.isclose(held[market], weights[market]) for market in held):
+    is_alike = held.keys() == weights.keys() and all(math.isclose(held[market], weights[market]) for market in held)
+    if is_alike and before["date"][-1] >= since:
         return False
     if len(before) and before["date"][-1] >= date:
         raise InputError(
@@ -100,7 +104,9 @@ def is_news(before: pl.DataFrame, date: dt.date, weights: Mapping[str, float], w
     return True
 
 
-def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, float]) -> bool:
+def append_holdings(
+    settings: Holdings, date: dt.date, weights: Mapping[str, float], since: dt.date = dt.date.min
+) -> bool:
     """Add a date's rows atomically, in the file's own style. False if these weights are held already."""
     path = Path(settings.path).resolve()
     if settings.table or settings.query:
@@ -111,7 +117,7 @@ def append_holdings(settings: Holdings, date: dt.date, weights: Mapping[str, flo
         with FileLock(path.with_name(f".{path.name}.lock")):
             rows, table = _read(settings)
             before = rows.sort("date", maintain_order=True)
-            if not is_news(before, date, weights, path.name):
+            if not is_news(before, date, weights, path.name, since):
                 return False
             draft.write_bytes(_content_with_rows(settings, rows, table, date, weights))
 

@@ -33,11 +33,11 @@ class LastingHoldings:
             _write(self._last_read, rows)
         return self._with_own_rows(_read(self._adopted))
 
-    def adopt(self, date: dt.date, weights: Mapping[str, float]) -> bool:
+    def adopt(self, date: dt.date, weights: Mapping[str, float], since: dt.date = dt.date.min) -> bool:
         """Add a date's rows, in place of any adoption of that date or a later one. False if nothing would change."""
         before = _read(self._adopted)
         adopted = before.filter(pl.col("date") < date)
-        if is_news(self._with_own_rows(adopted), date, weights, "The holdings file"):
+        if is_news(self._with_own_rows(adopted), date, weights, "The holdings file", since):
             adopted = pl.concat([adopted, dated_rows(date, weights)])
         _write(self._adopted, adopted)
         return not adopted.equals(before)

@@ -1,5 +1,6 @@
 """The data classes of reading: raw `Observations`, aligned `Curves` of returns, and the reader's `Notes`."""
 
+import datetime as dt
 import hashlib
 from dataclasses import dataclass, field, replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.feed import Feed
+from cdar_dagster.risk.account_state import Kind
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
 
@@ -25,6 +27,8 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     shapes: dict[str, str] = field(default_factory=dict)
     """By a table's origin, its shape in words. The step that knows a shape names it; the rest are wide or long."""
+    unvalued_flows: list[tuple[dt.date, float]] = field(default_factory=list)
+    """The date and the amount of each deposit or withdrawal that has no value on its own day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,17 +126,40 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Equity:
-    """An account's real value, as returns."""
+    """An account's real value."""
 
     rows: pl.DataFrame
-    """date and period_return. The date of a level's first value is there too, with no return."""
+    """date; period_return, net of flows and as a share of `capital`; and value, in money, where that was read.
+
+    The date of a level's first value is there too, with no return.
+    """
     capital: float | None
-    warnings: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+    def feed(self, kind: Kind = "notional") -> Feed:
+        """As the one market `EQUITY`. A fund's returns are time-weighted: each is a share of the value before it."""
+        returns = pl.col("period_return")
+        if kind == "fund":
+            before = pl.col("value").shift().fill_null(pl.col("value") - self._pnl)
+            returns = pl.when(before > 0).then(self._pnl / before).otherwise(returns)
+        return self._as_feed(returns)
 
     @property
-    def feed(self) -> Feed:
-        """As the one market `EQUITY`."""
-        return Feed.from_rows(self.rows.with_columns(market=pl.lit(EQUITY)), (EQUITY,))
+    def values(self) -> Feed:
+        """In money, as the one market `EQUITY`."""
+        return self._as_feed(pl.col("value"))
+
+    @property
+    def flows(self) -> Floats:
+        """For each row, the money that came in, less that which went out."""
+        return self.rows.select((pl.col("value").diff() - self._pnl).fill_null(0)).to_series().to_numpy()
+
+    @property
+    def _pnl(self) -> pl.Expr:
+        return pl.col("period_return") * (self.capital or 1)
+
+    def _as_feed(self, column: pl.Expr) -> Feed:
+        return Feed.from_rows(self.rows.with_columns(market=pl.lit(EQUITY), period_return=column), (EQUITY,))
 
     def with_base(self, feed: Feed) -> Feed:
         """A feed that has these returns, with a return of 0 on the date of the first value."""

@@ -75,15 +75,10 @@ def read_feed(source: Source, renamed: Mapping[str, str]) -> Feed:
     """All of the source's returns, even where they could not be aligned for a fit."""
     if source.is_sample:
         return sample_curves(source).feed
-    return _read_whole(source, renamed)[0]
 
-
-def _read_whole(
-    source: Source, renamed: Mapping[str, str], *, with_base: bool = False
-) -> tuple[Feed, float | None, Notes]:
-    def read(settled_source: Source) -> tuple[Feed, float | None, Notes]:
+    def read(settled_source: Source) -> Feed:
         notes = Notes()
-        return *whole_feed(_observe(settled_source, renamed, notes), settled_source, notes, with_base=with_base), notes
+        return whole_feed(_observe(settled_source, renamed, notes), settled_source, notes)[0]
 
     return settled(read, source, is_quick=_is_quick(source)).result
 
@@ -94,9 +89,15 @@ def _is_quick(source: Source) -> bool:
 
 
 def read_equity(source: Source) -> Equity:
-    """An account's real returns. Raises `InputError` unless the source holds just one curve."""
+    """An account's real value and returns. Raises `InputError` unless the source holds just one curve."""
+
+    def read(settled_source: Source) -> tuple[Observations, Feed, float | None, Notes]:
+        notes = Notes()
+        gross = _observe_with_flows(settled_source, notes)
+        return gross, *whole_feed(net_of_flows(gross, notes), settled_source, notes, with_base=True), notes
+
     try:
-        feed, capital, notes = _read_whole(source, {}, with_base=True)
+        gross, feed, capital, notes = settled(read, source, is_quick=_is_quick(source)).result
     except LockedError:
         raise
     except InputError as error:
@@ -106,14 +107,22 @@ def read_equity(source: Source) -> Equity:
             f"{EQUITY} must be one curve, but holds {listed([repr(market) for market in feed.markets])}. "
             "Name the account's value in its `columns`, and any deposits in its `flow_columns`."
         )
-    is_wanted = feed.dates >= np.datetime64(source.start or dt.date.min)
-    rows = pl.DataFrame({"date": feed.dates[is_wanted], "period_return": feed.returns[is_wanted, 0]}, nan_to_null=True)
-    return Equity(rows, capital, [f"{EQUITY}: {warning}" for warning in notes.warnings])
+    values = Feed(gross.dates, gross.markets, gross.values).on(feed.dates, feed.markets)[:, 0]
+    columns = {
+        "date": feed.dates,
+        "period_return": feed.returns[:, 0],
+        "value": values if source.values == "equity" else np.full(len(values), np.nan),
+    }
+    rows = pl.DataFrame(columns, nan_to_null=True).filter(pl.col("date") >= (source.start or dt.date.min))
+    return Equity(rows, capital, notes)
 
 
 def _observe(source: Source, renamed: Mapping[str, str], notes: Notes) -> Observations:
-    sheets = _read_files(find_files(source), source, notes)
-    return _with_new_names(net_of_flows(from_first_values(outer_join(sheets, source, notes)), notes), renamed)
+    return _with_new_names(net_of_flows(_observe_with_flows(source, notes), notes), renamed)
+
+
+def _observe_with_flows(source: Source, notes: Notes) -> Observations:
+    return from_first_values(outer_join(_read_files(find_files(source), source, notes), source, notes))
 
 
 def _with_new_names(observed: Observations, renamed: Mapping[str, str]) -> Observations:

@@ -1,8 +1,6 @@
 """Checks on a caller's arguments, and their conversion to arrays."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -20,16 +18,6 @@ from cdar_dagster.risk.years import years_between
 LAZY = "lazy"
 """What the setting `solver` calls the default solver."""
 _MOST_NAMES = 8
-
-
-def warn_caller(message: str) -> None:
-    """Issue a `UserWarning` that points at the line that called into this package."""
-    level = 1
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, stacklevel=level)
 
 
 def checked_number(value: object, name: str, *, least: float = -math.inf) -> float:

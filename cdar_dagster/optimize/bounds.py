@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cdar_dagster.errors import InputError
-from cdar_dagster.optimize.arguments import columns_of, per_market, warn_caller
+from cdar_dagster.errors import InputError, warn_caller
+from cdar_dagster.optimize.arguments import columns_of, per_market
 from cdar_dagster.risk.drawdowns import Floats
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, warn_caller
 from cdar_dagster.optimize import constraints as rules
 from cdar_dagster.optimize.argument_types import Returns
 from cdar_dagster.optimize.arguments import (
@@ -18,7 +18,6 @@ from cdar_dagster.optimize.arguments import (
     columns_of,
     finite_per_market,
     sizes_per_market,
-    warn_caller,
 )
 from cdar_dagster.optimize.bounds import checked_bounds, checked_range
 from cdar_dagster.optimize.clock import Clock

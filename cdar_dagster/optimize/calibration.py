@@ -18,6 +18,7 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.trade_limits import broken_trade_limits, step_towards
 from cdar_dagster.risk import survival
 from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Sizing, worst_loss
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.out_of_bag import RESAMPLES, out_of_bag_returns, resample_indices
 from cdar_dagster.risk.resampling import Resampler
@@ -69,7 +70,8 @@ class CalibratedPortfolio(Portfolio):
         """The chance of keeping an account for some years, from its `drawdown`, with these weights as its full size.
 
         The account's rule is followed through years that are simulated as for `chance`, and pays any `trading_costs`
-        for its changes of size. Falls within a period are not seen.
+        for its changes of size. Its `shock` is a multiple of these weights' worst period on the history. Falls within a
+        period are not seen.
 
         Args:
             account: Its limits, its rule, and where it stands.
@@ -97,7 +99,9 @@ class CalibratedPortfolio(Portfolio):
             raise InputError(reason)
         costs = self._history.terms.costs
         cost = float(costs.of_trades(self.weights)) if costs else 0.0
-        lives = survival.simulate_lives(account, self._resampler, self._out_of_bag_returns, years, cost=cost)
+        sizing = Sizing(account, worst_loss(self._history.returns[0, :, : len(self.weights)] @ self.weights))
+        paths = survival.future_paths(self._resampler, self._out_of_bag_returns, years)
+        lives = survival.simulate_lives(sizing, paths, cost=cost)
         return survival.survival(lives, self._resampler, years)
 
     def _figures(self) -> dict[str, str]:

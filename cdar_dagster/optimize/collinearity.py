@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cdar_dagster.optimize.arguments import warn_caller
+from cdar_dagster.errors import warn_caller
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 

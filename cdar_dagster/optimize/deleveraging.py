@@ -32,15 +32,18 @@ def scales_exactly(engine: Engine) -> bool:
 def deleveraged(engine: Engine, weights: Floats, share: float) -> Floats:
     """`share × weights`. Whole ones are cut a lot at a time, until they have no more than that share of their risk.
 
-    The cut keeps every other constraint that an empty book meets.
+    The cut keeps every other constraint that an empty book meets. Weights that are not whole lots are made so.
     """
-    if not engine.region.is_mixed_integer or share == 1:
+    is_whole = np.allclose(engine.region.lots.rounded(weights), weights, rtol=_MET, atol=0)
+    if not engine.region.is_mixed_integer or (share == 1 and is_whole):
         return share * weights + 0.0  # + 0.0 clears −0.0
     part = Granularity.of(engine).stepped_down(weights, share)
-    if _is_known_to_meet_constraints(engine, part):
-        return part
-    furthest = part * _ROUNDING_ROOM
-    region = replace(with_cash_permitted(engine.region), lower=np.minimum(furthest, 0), upper=np.maximum(furthest, 0))
+    region = with_cash_permitted(engine.region)
+    within_bounds = np.clip(part, region.lower, region.upper)  # only weights that were not whole can be rounded past
+    if _is_known_to_meet_constraints(engine, within_bounds):
+        return within_bounds
+    furthest = within_bounds * _ROUNDING_ROOM
+    region = replace(region, lower=np.minimum(furthest, 0), upper=np.maximum(furthest, 0))
     # On one period in which each position earns its size, the most reward is the largest book.
     history = History.of(np.sign(part)[None, None], 1, engine.history.markets, Terms())
     return replace(engine, history=history, region=region).solve(Program()).weights

@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 
-from cdar_dagster.errors import InfeasibleError, UnboundedError
-from cdar_dagster.optimize.arguments import warn_caller
+from cdar_dagster.errors import InfeasibleError, UnboundedError, warn_caller
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import Infeasible, Program, RiskLimits

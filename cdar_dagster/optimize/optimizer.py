@@ -10,7 +10,7 @@ from numbers import Integral
 
 from numpy.typing import ArrayLike
 
-from cdar_dagster.errors import InfeasibleError, InputError
+from cdar_dagster.errors import InfeasibleError, InputError, warn_caller
 from cdar_dagster.optimize import growth, objectives, ratio
 from cdar_dagster.optimize.argument_types import (
     Bounds,
@@ -32,7 +32,6 @@ from cdar_dagster.optimize.arguments import (
     checked_number,
     checked_promise,
     finite_per_market,
-    warn_caller,
 )
 from cdar_dagster.optimize.build import build_engine
 from cdar_dagster.optimize.calibration import TOO_COARSE, CalibratedPortfolio, calibrate, fit_resamples

@@ -51,6 +51,13 @@ class Region:
         """The region without the constraints that are measured from the weights held."""
         return self._keeping(each for each in self.constraints if not each.limits_trades)
 
+    def with_lots_scaled(self, factor: float) -> Self:
+        """The region in which a contract has that many times its weight."""
+        rules = [
+            replace(each, sizes=factor * each.sizes) if isinstance(each, Lots) else each for each in self.constraints
+        ]
+        return replace(self, constraints=tuple(rules))
+
     def _keeping(self, constraints: Iterable[Constraint]) -> Self:
         """If all are kept, this is the region itself, and its compiled forms are kept too."""
         kept = tuple(constraints)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from cdar_dagster.errors import InfeasibleError, InputError, RisklessMixError, UnboundedError
+from cdar_dagster.errors import InfeasibleError, InputError, RisklessMixError, UnboundedError, warn_caller
 from cdar_dagster.optimize.argument_types import ByMarket
-from cdar_dagster.optimize.arguments import sizes_per_market, warn_caller
+from cdar_dagster.optimize.arguments import sizes_per_market
 from cdar_dagster.optimize.constraints import Custom, SumRange
 from cdar_dagster.optimize.history import History, Terms
 from cdar_dagster.optimize.objectives import safest

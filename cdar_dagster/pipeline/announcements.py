@@ -35,16 +35,11 @@ def materializations(published: Published, instance: dg.DagsterInstance) -> Iter
         yield made("report", metadata.report(run))
     yield made("book", metadata.book(run))
     if run.target_id and _is_news(published, instance):
-        yield made("target", metadata.target(run) | _identity(run), run.target_id)
-
-
-def _identity(run: Run) -> metadata.Metadata:
-    """What decides the money held in each market: the target's weights, and the capital."""
-    return {_TARGET_ID: run.target_id, "capital": run[TargetDecision].night.capital}
+        yield made("target", metadata.target(run) | {_TARGET_ID: run.target_id}, run.target_id)
 
 
 def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
-    """One change of the weights or the capital gives one materialization, and so one run of the assets that trade.
+    """One change of the positions gives one materialization, and so one run of the assets that trade.
 
     A change is also news on a later night, if this instance missed it: through a crash, or since it was made elsewhere.
     """
@@ -57,7 +52,7 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
         return False  # what stands here is older than what Dagster has heard of
     heard = event.asset_materialization.metadata
-    return any(name in heard and heard[name].value != value for name, value in _identity(run).items())
+    return _TARGET_ID in heard and heard[_TARGET_ID].value != run.target_id
 
 
 def _has_lost_record(run: Run) -> bool:

@@ -130,7 +130,12 @@ def book(run: Run) -> Metadata:
 
 def target(run: Run) -> Metadata:
     night = run[TargetDecision].night
-    facts = {"as_of": str(night.target_as_of), "brake": night.brake, "status": night.status.value}
+    facts = {
+        "as_of": str(night.target_as_of),
+        "brake": night.brake,
+        "status": night.status.value,
+        "capital": night.capital,
+    }
     orders = _markdown(run[TargetDecision].orders.frame.head(_MOST_WEIGHTS))
     return table(run.target.frame.select("market", "weight")) | facts | {"orders": orders}
 

@@ -18,7 +18,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
 from cdar_dagster.curves.lasting_holdings import LastingHoldings
-from cdar_dagster.curves.model import Equity, Notes
+from cdar_dagster.curves.model import EQUITY, Equity, Notes
 from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
@@ -36,6 +36,7 @@ from cdar_dagster.study import Study
 from cdar_dagster.study.base import Role, with_roles
 from cdar_dagster.study.overrides import merged
 from cdar_dagster.trading.book import book_tables
+from cdar_dagster.trading.capital import require_usable_equity
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import Decision
 from cdar_dagster.trading.faults import Step
@@ -61,7 +62,7 @@ class Published:
     run: Run
     """With all its results, and the target as it now stands."""
     has_new_target: bool
-    """Whether it changed the target's weights, or the capital that they are shares of."""
+    """Whether it changed the positions that the target calls for."""
     errors: tuple[Exception, ...] = ()
     """Those of the steps that failed without stopping it."""
 
@@ -78,7 +79,9 @@ def read_inputs(study: Study, launch: Launch) -> Run:
     holdings = _read_holdings(study)
     equity = _read_equity(study)
     if equity:
-        curves = replace(curves, notes=replace(curves.notes, warnings=[*curves.notes.warnings, *equity.warnings]))
+        require_usable_equity(study, curves.capital, equity)
+        warnings = [*curves.notes.warnings, *(f"{EQUITY}: {warning}" for warning in equity.notes.warnings)]
+        curves = replace(curves, notes=replace(curves.notes, warnings=warnings))
     inputs = vetted(FitInputs.of(study, curves, None if holdings is None else latest(holdings)))
     return new_run(inputs, launch, holdings, equity)
 
@@ -139,12 +142,7 @@ def publish_night(
     results = [decided[Book], decided[TargetDecision], logs]
     before_writing()
     store.publish(run.record, report, run.study.keep_runs, results, _needed_runs(ledger, decision))
-    has_new_target = decided.target_id != run.target_id or _is_capital_new(ledger.record, decision.record)
-    return Published(decided, has_new_target, tuple(decision.faults.errors.values()))
-
-
-def _is_capital_new(before: Record, after: Record) -> bool:
-    return bool(before.policy and after.policy and before.policy.capital != after.policy.capital)
+    return Published(decided, decided.target_id != run.target_id, tuple(decision.faults.errors.values()))
 
 
 def described(decision: Decision, target: Table[TargetWeight]) -> tuple[Run, str]:

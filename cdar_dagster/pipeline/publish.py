@@ -96,7 +96,7 @@ def published(study: Study) -> dg.AssetsDefinition:
 def _specs(study: Study) -> list[dg.AssetSpec]:
     leaves = [name for name in stage_names() if not any(name in stage.needs for stage in STAGES)]
     results = asset_key(study, "results")
-    target = "What to hold: the last good mix, braked. It is materialized when its weights or the capital change."
+    target = "What to hold: the last good mix, braked. It is materialized when the positions that it calls for change."
     return [
         dg.AssetSpec(
             **identity(study, "results", "results.duckdb: the latest complete run, and those before it.", "output"),

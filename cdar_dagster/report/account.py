@@ -6,7 +6,10 @@ from cdar_dagster.phrases import counted
 from cdar_dagster.report.weights import target_weights
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Book, NightStatus, Order, TargetDecision
-from cdar_dagster.trading.levels import policy_in_force
+from cdar_dagster.risk.account_state import growth
+from cdar_dagster.study import Study
+from cdar_dagster.study.policy import Costs
+from cdar_dagster.trading.levels import capital_of, policy_in_force
 from cdar_dagster.trading.weights import gross
 
 _NO_TRADE = 1e-9
@@ -54,14 +57,17 @@ def account_lines(run: Run) -> dict[str, str]:
     night = run[TargetDecision].night
     policy = policy_in_force(run)
     allowed = f", of {share(policy.max_drawdown)} allowed" if policy.floor == "trailing" else " from the peak"
-    drawdown = f"{_of_capital(run, book.drawdown)}{allowed}."
+    peak = 1 / float(growth(-book.drawdown)) if policy.kind == "fund" else 1  # in units of tonight's capital
+    drawdown = f"{percent(book.drawdown)}{_in_money(run, book.drawdown * peak)}{allowed}."
     if not book.periods:
         drawdown += " No period has been booked yet."
     elif days := book.periods[-1].underwater_days:
         drawdown += f" {counted(days, 'day')} under water."
     if unbooked := sum(not period.is_final for period in book.periods):
         drawdown += f" This counts {counted(unbooked, 'period')} as read, and not final yet."
-    lines = {"Drawdown": drawdown, "Room left": f"{_of_capital(run, room_left(run))}."}
+    lines = {"Drawdown": drawdown, "Room left": f"{percent(room_left(run))}{_in_money(run, room_left(run))}."}
+    if policy.kind == "fund" and (capital := capital_of(run)):
+        lines["Capital"] = f"{money(capital, run.study.report.currency)}, the fund's latest value."
     if book.summary is None:  # the step that makes it has failed
         lines = {"Drawdown": "Not known tonight."}
     if night.target_as_of:
@@ -76,7 +82,11 @@ def account_lines(run: Run) -> dict[str, str]:
     return lines
 
 
-def _of_capital(run: Run, value: float) -> str:
-    """The book is a share of the account's own capital, where it follows the account's value."""
-    capital = run.equity.capital if run.equity else policy_in_force(run).capital
-    return percent(value) + (f" ({money(round(value * capital), run.study.report.currency)})" if capital else "")
+def _in_money(run: Run, share_of_capital: float) -> str:
+    capital = capital_of(run)
+    return f" ({money(round(share_of_capital * capital), run.study.report.currency)})" if capital else ""
+
+
+def after_costs(study: Study) -> str:
+    """An account pays only the costs that were stated."""
+    return "after costs" if Costs.of(study, only_stated=bool(study.account)) else "before costs"

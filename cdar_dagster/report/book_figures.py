@@ -8,19 +8,19 @@ import polars as pl
 
 from cdar_dagster.display.canvas import AMBER, BLUE, MUTED, RED, canvas, legend, over_time
 from cdar_dagster.report.tips import add_curve_tips
+from cdar_dagster.risk.account_state import Kind, cumulative
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def equity(curve: pl.DataFrame, *, with_expected: bool) -> Figure:
+def equity(curve: pl.DataFrame, kind: Kind, *, with_expected: bool) -> Figure:
     """From the rows of `book`. `with_expected`, a dashed line shows what the targets were expected to make."""
     figure, axes = canvas("", "Cumulative return", height=2.8)
     axes.plot(curve["date"].to_numpy(), curve["cumulative_return"], color=BLUE, linewidth=1.2, label="The book")
     if (curve["model_return"] != curve["period_return"]).any():
-        axes.plot(
-            curve["date"].to_numpy(), curve["model_return"].cum_sum(), color=AMBER, linewidth=1, label="The model"
-        )
+        modelled = cumulative(kind, curve["model_return"].to_numpy())
+        axes.plot(curve["date"].to_numpy(), modelled, color=AMBER, linewidth=1, label="The model")
     promised = curve.drop_nulls("expected_return")
     if with_expected and len(promised) > 1:
         start = promised["cumulative_return"][0] - promised["period_return"][0]

@@ -13,6 +13,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency, period_name
 from cdar_dagster.display import formats
 from cdar_dagster.package import code_version
+from cdar_dagster.report.account import after_costs
 from cdar_dagster.report.prospects import chance_kept
 from cdar_dagster.report.sections import (
     book,
@@ -32,6 +33,7 @@ from cdar_dagster.report.verdict import dateline
 from cdar_dagster.report.weights import is_full_size
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.study.overrides import as_flags
+from cdar_dagster.trading.levels import capital_of, policy_in_force
 from cdar_dagster.trading.notices import banners
 
 
@@ -82,6 +84,11 @@ def _render(template: str, run: Run, **values: object) -> str:
     curves = run.inputs.curves
     full_size = "" if is_full_size(run) else ", at full size"
     shared = {"study": run.study, "curves": curves, "period": period_name(curves.dates), "at_full_size": full_size}
+    shared |= {
+        "capital": capital_of(run),
+        "is_fund": policy_in_force(run).kind == "fund",
+        "after_costs": after_costs(run.study),
+    }
     return _environment().get_template(template).render(**shared, sharpe_name=sharpe_name(run), **values)
 
 

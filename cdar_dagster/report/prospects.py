@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import about, chance, duration, percent, share, years
+from cdar_dagster.report.account import after_costs
 from cdar_dagster.results.trading import AccountOutlook, Concern, NightStatus, TargetDecision
 from cdar_dagster.risk.sizing import reason_too_short
 from cdar_dagster.risk.survival import SMALL_SIZE
@@ -33,7 +34,7 @@ def account_headline(run: Run) -> str:
     return (
         f"{start}, and following the target, there is {first_chance} of keeping the account for "
         f"{years(first.years)}{later}.{limit} Expect it to {'lose' if first.reward < 0 else 'earn'} about "
-        f"{percent(abs(first.reward))} a year, after costs."
+        f"{percent(abs(first.reward))} a year, {after_costs(run.study)}."
     )
 
 

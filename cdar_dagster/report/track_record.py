@@ -9,6 +9,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import number, percent, share, years
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.phrases import counted
+from cdar_dagster.report.account import after_costs
 from cdar_dagster.report.weights import is_full_size
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.validation import Coverage, Outcome, Strategy, WalkForwardFits, WalkForwardTest
@@ -68,16 +69,17 @@ def walk_forward(run: Run) -> Iterator[str]:
     if not tested:
         yield "Not tested: the history is too short." if run.study.walk_forward else "Not tested: it is turned off."
         return
-    deepest = MAXDD.of(_net_returns(run))
+    braked = run[WalkForwardTest].brake.where(lambda row: row.is_braked).first() if run.study.account else None
+    deepest = braked.max_drawdown if braked else MAXDD.of(_net_returns(run))
     method = "the account's rule" if run.study.account else "this method"
     leverage = followed_rows(run.study, run[WalkForwardFits].fits).frame["leverage"].to_numpy().mean()
     at_leverage = "" if run.study.account else f", at a mean leverage of {number(leverage)}"
     yield (
         f"Over {years(tested.delivered_years)}, refitted on earlier data only, {method} "
-        f"{'lost' if tested.net_reward < 0 else 'made'} {percent(abs(tested.net_reward))} a year after costs, with a "
-        f"MaxDD of {percent(deepest)}{at_leverage}."
+        f"{'lost' if tested.net_reward < 0 else 'made'} {percent(abs(tested.net_reward))} a year "
+        f"{after_costs(run.study)}, with a MaxDD of {percent(deepest)}{at_leverage}."
     )
-    if run.study.account and any(row.is_braked and row.passed_shutdown for row in run[WalkForwardTest].brake):
+    if run.study.account and braked and braked.passed_shutdown:
         cause = "its floor or its daily loss" if run.study.account.daily_loss else "its floor"
         yield f"The account passed {cause}, and held nothing from then on."
     elif deepest >= RUIN:
@@ -96,7 +98,7 @@ def limits_held(run: Run) -> Iterator[str]:
     yield from _coverage(run, fitted_strategy(run.study))
     main = run.study.mandate.main_measure
     if main != MAXDD:
-        yield f"After costs, its {main.meaning} was {percent(tested.net_risk)}."
+        yield f"{after_costs(run.study).capitalize()}, its {main.meaning} was {percent(tested.net_risk)}."
     horizon = run.study.mandate.horizon_years
     breached = [
         limit.name

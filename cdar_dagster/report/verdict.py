@@ -30,6 +30,7 @@ from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.risk.sizing import highest_chance
 from cdar_dagster.risk.survival import LONG_RUN_YEARS
+from cdar_dagster.trading.levels import capital_of, policy_in_force
 from cdar_dagster.trading.weights import gross
 
 CHANCE = "Chance"
@@ -142,8 +143,13 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
 
 
 def meaning_of_weights(run: Run) -> str:
+    policy = policy_in_force(run)
+    if policy.kind == "fund":
+        return "Each weight is a share of the fund's latest value."
     if run.study.source.is_of_assets:
         return f"Each weight is a share of a fixed capital, rebalanced every {period_name(run.inputs.curves.dates)}."
+    if policy.has_own_capital and policy.capital != policy.curve_capital:
+        return "A weight of 1 holds a market's curve, scaled to the account's capital."
     return "A weight of 1 holds a market's curve as it was given."
 
 
@@ -260,14 +266,14 @@ def _limits(run: Run) -> str:
 
 def _of_capital(run: Run, limit: float) -> str:
     """A limit, and its amount of money where the capital is known."""
-    capital = run.inputs.curves.capital
+    capital = capital_of(run)
     amount = f" ({money(limit * capital, run.study.report.currency)})" if capital else ""
     return f"{share(limit)} of capital{amount}"
 
 
 def _estimate(run: Run, value: float) -> str:
     """An estimated return. Its amount of money has three figures, since more would claim too much."""
-    capital = run.inputs.curves.capital
+    capital = capital_of(run)
     if not capital:
         return percent(value)
     rounded = float(f"{value * capital:.3g}")

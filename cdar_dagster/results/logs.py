@@ -79,6 +79,7 @@ class Booking(Row):
     market_return: float | None
     cost: float
     reason: BookingReason
+    value: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +105,7 @@ class TargetWeight(LoggedWeight):
     expected_reward: float | None
     run_id: str
     contracts: int | None
+    capital: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

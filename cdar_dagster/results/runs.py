@@ -86,6 +86,7 @@ class EquityReturn(Row):
 
     date: dt.date
     period_return: float | None
+    value: float | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -52,6 +52,7 @@ class Concern(StrEnum):
     UNPRICED = "unpriced"
     OVER_TARGET = "over_target"
     NO_HOLDINGS = "no_holdings"
+    KIND_UNSTATED = "kind_unstated"
     FAULT = "fault"
 
 

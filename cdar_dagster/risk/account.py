@@ -1,17 +1,12 @@
-"""The rule that keeps an account: hold less as the room above its floor shrinks (Grossman and Zhou, 1993).
-
-This is CPPI on the drawdown: the room is the cushion. The same functions, `step`, `wanted_size` and `resized`, size
-tonight's target, replay the past and run on simulated years. Each takes one account's numbers, or arrays of many.
-"""
+"""`Account`, an account's limits and its rule, and `AccountPath`, what a replay of that rule gives."""
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from numbers import Real
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,24 +14,24 @@ from numpy.typing import ArrayLike
 from cdar_dagster.display import plots
 from cdar_dagster.display.formats import percent
 from cdar_dagster.display.tables import html_table
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, warn_caller
+from cdar_dagster.risk.account_size import Sizing, follow, worst_loss
+from cdar_dagster.risk.account_state import Floor, Kind, cumulative
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.plausible import WEEKS_PER_YEAR, doubtful_returns, limit_in_percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Floor = Literal["trailing", "static", "locked"]
-TradeCost = Callable[[int, Floats, Floats], Floats | float]
-"""From a period's number, the sizes held until then and those held in it, to the cost of the trade."""
-
-_ROUNDING = 1e-12
+USUAL_SHOCK = 3.0
+_FRACTIONS_OF_CAPITAL = ("max_drawdown", "daily_loss", "profit_target")
 
 
 @dataclass(frozen=True)
 class Account:
     """An account's limits, and the rule that sizes it by the room that is left above its floor.
 
-    Every figure is an uncompounded fraction of capital: 0.15 is 15%. The account's start is its first peak.
+    Every figure is a fraction of capital: 0.15 is 15%. The account's start is its first peak.
 
     Args:
         max_drawdown: It is lost once it falls by more than this, measured as `floor` says.
@@ -47,9 +42,13 @@ class Account:
         profit_target: The gain from the start at which it has passed. This changes no size.
         brake: The size falls from this share of `max_drawdown`, linearly to 0 at the floor. None keeps full size.
         band: The size changes only once it is off by more than this share of itself, or the room allows full size.
+        kind: "notional" and "prop" have a fixed capital, and sum their returns. A "fund" compounds them, and its band
+            applies to its positions in money.
+        shock: Caps the size, so that one period this many times as bad as the worst of the portfolio's history does not
+            take it below its floor. None is no cap, and there is none without a `brake`.
 
     Raises:
-        InputError: If a figure is out of its range.
+        InputError: If a figure is out of its range. A limit above 1 gets a warning, as it is probably in percent.
 
     Example:
         >>> from cdar_dagster import Account
@@ -65,9 +64,11 @@ class Account:
     profit_target: float | None = None
     brake: float | None = 0.0
     band: float = 0.15
+    kind: Kind = "notional"
+    shock: float | None = USUAL_SHOCK
 
     def __post_init__(self) -> None:
-        for name in ("max_drawdown", "daily_loss", "profit_target"):
+        for name in _FRACTIONS_OF_CAPITAL:
             value = getattr(self, name)
             if (value is not None or name == "max_drawdown") and not (_is_between(value, 0, math.inf) and value):
                 raise InputError(f"{name} must be a fraction of capital above 0, such as 0.15, not {value!r}.")
@@ -75,11 +76,20 @@ class Account:
             value = getattr(self, name)
             if (value is not None or name != "brake") and not _is_between(value, 0, 1):
                 raise InputError(f"{name} must be a fraction from 0 to below 1, such as 0.1, not {value!r}.")
-        if self.floor not in get_args(Floor):
-            raise InputError(f"floor must be one of {', '.join(get_args(Floor))}, not {self.floor!r}.")
+        for name, choices in (("floor", get_args(Floor)), ("kind", get_args(Kind))):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}.")
+        if self.shock is not None and not _is_between(self.shock, 1, math.inf):
+            raise InputError(f"shock must be 1 or more, such as 3, or None for no cap, not {self.shock!r}.")
+        for name in _FRACTIONS_OF_CAPITAL:
+            if (doubt := limit_in_percent(name, getattr(self, name))) and _is_made_by_a_user():
+                warn_caller(doubt)
 
     def replay(self, full_size_returns: ArrayLike) -> AccountPath:
         """Follow the rule through some periods, from where the account stands. Trades cost nothing.
+
+        A replay knows no earlier history, so `shock` caps nothing in it. To allow for that, multiply the returns by
+        `max_size`. With the default `floor` and `brake`, that is exactly the cap.
 
         Args:
             full_size_returns: What the portfolio makes at full size in each period (N,).
@@ -90,13 +100,28 @@ class Account:
         Raises:
             InputError: If that is not one series of numbers.
         """
-        try:
-            returns = np.asarray(full_size_returns, float)
-        except (TypeError, ValueError):
-            returns = np.zeros(0)
-        if returns.ndim != 1 or not returns.size or not np.isfinite(returns).all():
-            raise InputError("replay takes one series of period returns, such as `returns @ portfolio.weights`.")
-        return follow(self, returns[None]).path(0)
+        life = follow(Sizing(self), _checked_series(full_size_returns, "replay")[None])
+        return AccountPath(life.sizes[0], life.returns[0], life.drawdowns[0], bool(life.is_lost[0, -1]), self.kind)
+
+    def max_size(self, history_returns: ArrayLike) -> float:
+        """The share of full size, up to 1, that `shock` allows at a peak.
+
+        Args:
+            history_returns: What the portfolio made at full size in each period (N,) of its history.
+
+        Returns:
+            The largest size at which `shock` times the worst of those periods takes no more than `max_drawdown`.
+            It is 1 with no `shock` or no `brake`.
+
+        Raises:
+            InputError: If that is not one series of numbers.
+
+        Example:
+            >>> from cdar_dagster import Account
+            >>> round(Account(0.15, kind="fund", shock=3).max_size([0.02, -0.1, 0.03]), 3)
+            0.5
+        """
+        return Sizing(self, worst_loss(_checked_series(history_returns, "max_size"))).at_peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,17 +145,18 @@ class AccountPath:
     returns: Floats
     drawdowns: Floats
     lost: bool
+    _kind: Kind = field(default="notional", repr=False)
 
     def plot(self) -> Figure:
         """A Matplotlib figure of the cumulative return over its drawdown."""
         periods = np.arange(1, len(self.returns) + 1)
-        return plots.equity_over_drawdown(periods, self.returns.cumsum(), self.drawdowns, "Period")
+        return plots.equity_over_drawdown(periods, cumulative(self._kind, self.returns), self.drawdowns, "Period")
 
     def _repr_html_(self) -> str:
         figures = {
             "The account": "Lost" if self.lost else "Kept",
             "Periods": f"{len(self.returns):,}",
-            "Total return": percent(self.returns.sum(), 2),
+            "Total return": percent(cumulative(self._kind, self.returns)[-1], 2),
             "Deepest drawdown at a period's end": percent(self.drawdowns.max(), 2),
             "Drawdown at the end": percent(self.drawdowns[-1], 2),
             "Mean size": percent(self.sizes.mean(), 0),
@@ -139,116 +165,25 @@ class AccountPath:
         return html_table(("Figure", "Value"), figures.items())
 
 
-@dataclass(frozen=True)
-class State:
-    """Where an account stands, or each of many. `equity` and `peak` are gains since its start."""
-
-    equity: Floats | float
-    peak: Floats | float
-    is_lost: np.ndarray | bool
-
-    @classmethod
-    def opening(cls, account: Account) -> State:
-        start = cls(-account.drawdown, 0.0, is_lost=False)
-        return replace(start, is_lost=is_past_floor(account, start))
-
-
-@dataclass(frozen=True, eq=False)
-class Lives:
-    """Many lives of an account, as arrays (paths, periods)."""
-
-    sizes: Floats
-    returns: Floats
-    is_lost: np.ndarray
-    """By the end of each period."""
-    start: State
-
-    @cached_property
-    def equity(self) -> Floats:
-        return self.start.equity + self.returns.cumsum(axis=1)
-
-    @cached_property
-    def drawdowns(self) -> Floats:
-        depths = np.maximum(np.maximum.accumulate(self.equity, axis=1), self.start.peak) - self.equity
-        return np.where(depths > _ROUNDING, depths, 0.0)
-
-    def path(self, number: int) -> AccountPath:
-        lost = bool(self.is_lost[number, -1])
-        return AccountPath(self.sizes[number], self.returns[number], self.drawdowns[number], lost)
+def _checked_series(given: ArrayLike, method: str) -> Floats:
+    """One portfolio's period returns (N,), with a warning if they look like prices or percentages."""
+    try:
+        returns = np.asarray(given, float)
+    except (TypeError, ValueError):
+        returns = np.zeros(0)
+    if returns.ndim != 1 or not returns.size or not np.isfinite(returns).all():
+        raise InputError(f"{method} takes one series of period returns, such as `returns @ portfolio.weights`.")
+    for doubt in doubtful_returns(returns[:, None], (method,), years=len(returns) / WEEKS_PER_YEAR):
+        warn_caller(f"{doubt} Pass period returns, such as 0.012 for 1.2%.")
+    return returns
 
 
-def room_of(account: Account, state: State) -> Floats:
-    """How far the account stands above its floor."""
-    highest = {"trailing": math.inf, "locked": account.max_drawdown, "static": 0.0}[account.floor]
-    return account.max_drawdown - (np.minimum(state.peak, highest) - state.equity)
-
-
-def is_past_floor(account: Account, state: State) -> np.ndarray:
-    return room_of(account, state) < -_ROUNDING
-
-
-def step(account: Account, state: State, earned: Floats | float) -> State:
-    """Where the account stands after a period in which it earned this much. Once it is lost, it stays lost."""
-    equity = state.equity + earned
-    moved = State(equity, np.maximum(state.peak, equity), state.is_lost)
-    is_daily_loss = earned <= _ROUNDING - (account.daily_loss or math.inf)
-    return State(moved.equity, moved.peak, state.is_lost | is_past_floor(account, moved) | is_daily_loss)
-
-
-def full_size_room(account: Account) -> float:
-    """The room below which the brake acts."""
-    return 0.0 if account.brake is None else account.max_drawdown * (1 - account.brake)
-
-
-def size_for(account: Account, room: Floats | float) -> Floats:
-    """The share of full size, from 0 to 1, that this much room allows."""
-    if account.brake is None:
-        return np.ones_like(room)
-    return np.minimum(np.maximum(np.divide(room, full_size_room(account)), 0.0), 1.0)
-
-
-def wanted_size(account: Account, state: State) -> Floats:
-    """The share of full size that the account's room allows; nothing once it is lost."""
-    return np.where(state.is_lost, 0.0, size_for(account, room_of(account, state)))
-
-
-def resized(account: Account, held: Floats | float, wanted: Floats | float) -> Floats:
-    """The size to hold next: `wanted`, unless that is within the no-trade band around the size `held`.
-
-    Full size is always taken. No size above it can be wanted, so the band would else never let an account get there.
-    """
-    is_outside_band = np.abs(wanted - held) > account.band * held
-    return np.where(wanted >= 1 - _ROUNDING, 1.0, np.where(is_outside_band, wanted, held))
-
-
-def follow(
-    account: Account,
-    returns: Floats,
-    start: State | None = None,
-    first_size: float | None = None,
-    cost: TradeCost | None = None,
-) -> Lives:
-    """Run the rule through full-size `returns` (paths, periods). Each size rests on the periods before its own.
-
-    By default the account starts where its `drawdown` puts it, at the size that is wanted there.
-    """
-    start = start or State.opening(account)
-    by_period = np.ascontiguousarray(returns.T)
-    sizes = np.empty(by_period.shape)
-    earned = np.empty(by_period.shape)
-    has_been_lost = np.empty(by_period.shape, bool)
-
-    state = start
-    held = size = np.full(len(returns), wanted_size(account, start) if first_size is None else first_size, float)
-    for period, full_size in enumerate(by_period):
-        net = size * full_size - (cost(period, held, size) if cost else 0.0)
-        state = step(account, state, net)
-        sizes[period] = size
-        earned[period] = net
-        has_been_lost[period] = state.is_lost
-        held = size
-        size = resized(account, held, wanted_size(account, state))
-    return Lives(sizes.T, earned.T + 0.0, has_been_lost.T, start)  # + 0.0 clears −0.0
+def _is_made_by_a_user() -> bool:
+    """Whether the `Account` that is being made is not a study's, which reports its doubtful limits itself."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__") in (__name__, "dataclasses"):
+        frame = frame.f_back
+    return not (frame and frame.f_globals.get("__name__", "").startswith("cdar_dagster."))
 
 
 def _is_between(value: object, least: float, limit: float) -> bool:

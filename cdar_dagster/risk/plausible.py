@@ -21,7 +21,14 @@ _FAR_FROM_ZERO = 10
 """A running total starts within this many of its largest steps from 0."""
 _CASH_RATE = 0.25
 """Up to this much a year, returns that never lose are interest."""
-_WEEKS_PER_YEAR = 52
+WEEKS_PER_YEAR = 52
+
+
+def limit_in_percent(name: str, limit: float | None) -> str | None:
+    """A warning if a fraction of capital is above 1, and so was probably written in percent."""
+    if limit is None or limit <= 1:
+        return None
+    return f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
 
 
 def wrong_kind(values: Floats, kind: str | None) -> str | None:
@@ -77,7 +84,7 @@ def doubtful_returns(returns: Floats, markets: tuple[str, ...], years: float) ->
     """Warnings about period returns (N, m) that did not come through the reader, which makes its own checks."""
     per_year = len(returns) / years
     head = returns[:SAMPLE]
-    allowance = max(_WEEKS_PER_YEAR / per_year, 1) ** 0.5  # a quarter's returns are rightly larger than a week's
+    allowance = max(WEEKS_PER_YEAR / per_year, 1) ** 0.5  # a quarter's returns are rightly larger than a week's
 
     # Only returns that never lose, or are large, can be a level or a percentage.
     never_loses = head.min(axis=0) >= 0

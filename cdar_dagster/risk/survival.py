@@ -1,10 +1,11 @@
 """The chance of keeping an account, and what else lies ahead of it, on simulated years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdar_dagster.risk.account import Account, Lives, State, follow
+from cdar_dagster.risk.account_size import Lives, Sizing, follow
+from cdar_dagster.risk.account_state import AT_A_PEAK, State
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.episodes import streaks
 from cdar_dagster.risk.out_of_bag import simulate_paths
@@ -16,6 +17,7 @@ LONG_RUN_YEARS = 5.0
 SMALL_SIZE = 0.25
 """Under this share of full size, an account counts as small."""
 _PATHS = 2000
+_BISECTIONS = 8
 _MOST_HISTORIES = 5
 """No chance is told for a horizon that is longer than this many histories."""
 
@@ -52,19 +54,17 @@ def reason_for_no_survival(resampler: Resampler, years: float) -> str | None:
     return None
 
 
+def future_paths(resampler: Resampler, returns: Floats, years: float) -> Floats:
+    """Full-size returns (paths, periods) over the coming `years`, from a portfolio's out-of-bag `returns` (N,)."""
+    return np.vstack(list(simulate_paths(resampler, returns, years, _PATHS, Draw.SURVIVAL)))
+
+
 def simulate_lives(
-    account: Account,
-    resampler: Resampler,
-    returns: Floats,
-    years: float,
-    start: State | None = None,
-    first_size: float | None = None,
-    cost: float = 0,
+    sizing: Sizing, paths: Floats, start: State | None = None, first_size: float | None = None, cost: float = 0
 ) -> Lives:
-    """Lives of `years`, from a portfolio's out-of-bag `returns` (N,). `cost` is that of trading all of it."""
-    paths = np.vstack(list(simulate_paths(resampler, returns, years, _PATHS, Draw.SURVIVAL)))
+    """A life on each of the `future_paths`. `cost` is that of trading the whole portfolio."""
     cost_of_resizing = (lambda _, held, size: cost * np.abs(size - held)) if cost else None
-    return follow(account, paths, start, first_size, cost_of_resizing)
+    return follow(sizing, paths, start, first_size, cost_of_resizing)
 
 
 def survival(lives: Lives, resampler: Resampler, years: float) -> float:
@@ -73,10 +73,25 @@ def survival(lives: Lives, resampler: Resampler, years: float) -> float:
     return min(float(kept), highest_chance(resampler, years))
 
 
-def prospects(
-    account: Account, lives: Lives, resampler: Resampler, years: float, underwater_days: float, most_days: float
-) -> Prospects:
+def with_confidence(sizing: Sizing, paths: Floats, confidence: float, cost: float = 0) -> Sizing:
+    """Sized down, if it must be, until the account outlasts that share of the `paths` from a peak."""
+
+    def is_kept(size: float) -> bool:
+        lives = simulate_lives(replace(sizing, confident_size=size), paths, AT_A_PEAK, cost=cost)
+        return bool(np.mean(~lives.is_lost[:, -1]) >= confidence)
+
+    size = 1.0
+    while not is_kept(size):
+        size /= 2
+    if size < 1:
+        for step in size * 0.5 ** np.arange(1, _BISECTIONS + 1):
+            size += step if is_kept(size + step) else 0
+    return replace(sizing, confident_size=float(size))
+
+
+def prospects(lives: Lives, resampler: Resampler, years: float, underwater_days: float, most_days: float) -> Prospects:
     """Over the first `years` of the lives. The account has been under water for `underwater_days`, of `most_days`."""
+    account = lives.account
     periods = resampler.periods_in(years)
     period_days = DAYS_PER_YEAR / resampler.per_year
     is_under_water = lives.drawdowns[:, :periods] > 0

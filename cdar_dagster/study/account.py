@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from cdar_dagster.risk.account import Floor
+from cdar_dagster.risk.account import USUAL_SHOCK
+from cdar_dagster.risk.account_state import Floor, Kind
 from cdar_dagster.study.base import NonNegative, Positive, Role, Settings
 from cdar_dagster.study.source import Source
 
@@ -15,8 +16,18 @@ Refit = Literal["night", "week", "month", "quarter"]
 class AccountSettings(Settings):
     """An account that is traded from the target."""
 
-    derived_defaults = ("brake",)
+    derived_defaults = ("kind", "brake")
 
+    kind: Kind = "notional"
+    """What its capital is, and what a deposit or a withdrawal does.
+
+    `notional` is a managed account at a fixed trading level: its P&L is summed over that capital, and a flow changes
+    nothing. A `fund`'s capital is its latest value, so its returns compound, and a flow changes the orders. `prop` is a
+    funded account at a prop firm: its capital is fixed, its balance is held against a floor in money, and a payout uses
+    up room.
+
+    Unless it is stated, a flow of over a tenth of the capital, or a value a quarter away from it, needs a person.
+    """
     max_drawdown: Positive | None = None
     """It is lost past this. By default a stated `mandate.shutdown_drawdown`, else the mandate's MaxDD limit, else
     0.2."""
@@ -25,28 +36,38 @@ class AccountSettings(Settings):
     equity: Annotated[Source | None, Role.NIGHTLY] = None
     """Its real value, which outranks the model's book.
 
-    It is read as a `source` is, must be one curve, and has `values: equity` unless you say otherwise. Its returns are
-    shares of its `capital`, which by default is its first value. State it if the file drops its early rows.
+    It is read as a `source` is, must be one curve, and has `values: equity` unless you say otherwise. Its `capital`,
+    by default its first value, is the account's. State it if the source has another capital, or if the file drops its
+    early rows. For a price per share, set `values: prices`.
 
     Its returns are the book wherever they cover a period, from its first value on, so `drawdown` is only the fall
     before that value. The model's book fills in before it, after the last value until the next one comes, and while one
     value has been repeated more than twice. `book.model_return` has the model's figure for each period, and `cdar
     status` shows the gap. The guards watch it as they do a market, but it may stand still while nothing is held. Until
     it has 12 moves, an outlier is measured against what the mix would make if each market had its largest move.
+
+    It may come less often than the source's values. Until it has three values, the next may take two months. After
+    that it may take twice as long as the longest gap so far, or its `max_age_days` if that is set.
     """
     floor: Floor = "trailing"
     """The fall is measured from the peak; `static`, from the start; or `locked`, from the peak until the floor reaches
     the start. The start is the book's first peak."""
     daily_loss: Positive | None = None
-    """It is also lost if one period takes this much. This changes no size until then."""
+    """It is also lost if one period takes this much. Only `mandate.confidence` sizes the account for that."""
     profit_target: Annotated[Positive | None, Role.NIGHTLY] = None
     """The gain from the start whose chance is reported."""
     brake: Annotated[float, Field(ge=0, lt=1)] | None = 0
     """The size falls from this share of `max_drawdown`, linearly to nothing at that level. `null` keeps full size."""
+    shock: Annotated[float, Field(ge=1)] | None = USUAL_SHOCK
+    """Caps the size, so that one period this many times as bad as the mix's worst leaves it above its floor.
+
+    The worst is that of the history which the mix was fitted to. `null` is no cap, and there is none without a `brake`.
+    """
     band: Annotated[NonNegative, Field(lt=1)] = 0.15
     """No trade for a change in the size, or in a weight of the mix, that is smaller than this share. 0 is none.
 
-    It holds back neither a return to full size nor a cut on suspect data.
+    It holds back neither a return to full size nor a cut on suspect data. A fund's band applies to its positions in
+    money, and does hold back the last step to full size.
 
     A refit moves each weight only to the edge of its band, which is `band` times the mean weight. If that would break
     a constraint, such as a budget, all weights move the same part of the way. After a change of the markets, or of a
@@ -67,6 +88,11 @@ class AccountSettings(Settings):
     under the old name, for as long as the setting stays.
     """
 
+    @property
+    def says_capital(self) -> bool:
+        """Whether these settings say that the capital of `equity` is the account's, whatever the source's is."""
+        return self.equity is not None and (self.kind == "fund" or self.equity.capital is not None)
+
     @field_validator("equity", mode="before")
     @classmethod
     def _holds_equity(cls, given: Any) -> Any:
@@ -76,7 +102,7 @@ class AccountSettings(Settings):
             raise ValueError("`path` is missing")
         return {"values": "equity", **given}
 
-    @field_validator("brake", mode="before")
+    @field_validator("brake", "shock", mode="before")
     @classmethod
     def _false_is_none(cls, given: Any) -> Any:
         """Read as a number it would be 0, the strongest brake."""
@@ -86,4 +112,13 @@ class AccountSettings(Settings):
     def _check_renames(self) -> Self:
         if chained := sorted(set(self.renamed) & set(self.renamed.values())):
             raise ValueError(f"`renamed` has {chained[0]!r} as an old name and a new one; map each to its latest name")
+        return self
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        equity = self.equity
+        if equity and self.kind == "fund" and equity.values in ("pnl", "cumulative-pnl"):
+            raise ValueError("P&L does not tell a fund's value; give `equity` its NAV, with any `flow_columns`")
+        if equity and self.kind == "prop" and self.drawdown and equity.capital is None:
+            raise ValueError("a prop account's floor is set by its size; state that as the `capital` of `equity`")
         return self

@@ -53,6 +53,9 @@ class Constraints(Settings):
     """The weight of one contract: for all markets, or for each. Weights are whole multiples of it, unless it is 0. The
     column `contracts` of `allocation` and `target` counts them.
 
+    It is a weight at the source's capital, as `allocation` is. Where the account has another capital, the target is
+    rounded again, to whole contracts at that capital.
+
     The brake cuts a lot at a time, and keeps the positions that best track the mix. What is left has no more than the
     size's share of its volatility and of its gross weight. Unequal lots seldom meet an exact budget, so there a cut can
     go much further: give the budget a range.

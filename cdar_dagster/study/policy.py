@@ -11,8 +11,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from cdar_dagster.risk.account import Account, Floor
+from cdar_dagster.phrases import listed
+from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_state import Floor, Kind
 from cdar_dagster.risk.measures import MAXDD
+from cdar_dagster.risk.plausible import limit_in_percent
 from cdar_dagster.study.mandate import default_warning
 from cdar_dagster.study.study import Study
 from cdar_dagster.study.validation import WalkForward
@@ -20,7 +23,6 @@ from cdar_dagster.study.validation import WalkForward
 _TYPO_FACTOR = 2
 """A limit that falls, or a cost that rises, by more than this factor may be a typo, and so is not plainly tighter."""
 _FLOORS_BY_HEIGHT: tuple[Floor, ...] = ("static", "locked", "trailing")
-_CAPITAL = "The capital, as stated or as read from a first value,"
 
 
 class Costs(BaseModel):
@@ -32,9 +34,10 @@ class Costs(BaseModel):
     by_market: dict[str, float] = {}
 
     @classmethod
-    def of(cls, study: Study) -> Self:
-        """From `trading_costs` or, where that is silent, `walk_forward.cost`."""
-        usual = (study.walk_forward or WalkForward()).cost
+    def of(cls, study: Study, *, only_stated: bool) -> Self:
+        """From `trading_costs` or, where that is silent, `walk_forward.cost`. An account pays `only_stated` ones."""
+        settings = study.walk_forward or WalkForward()
+        usual = settings.cost if settings.states("cost") or not only_stated else 0
         stated = study.trading_costs
         if isinstance(stated, dict):
             return cls(usual=usual, by_market=stated)
@@ -42,6 +45,9 @@ class Costs(BaseModel):
 
     def rates(self, markets: Iterable[str]) -> list[float]:
         return [self.by_market.get(market, self.usual) for market in markets]
+
+    def __bool__(self) -> bool:
+        return bool(self.usual) or any(self.by_market.values())
 
     def __str__(self) -> str:
         return f"{self.usual:g} ({_in_words(self.by_market)})" if self.by_market else f"{self.usual:g}"
@@ -73,6 +79,16 @@ def _is_higher(old: float | None, new: float | None) -> bool:
     return old is None or (new is not None and new >= old)
 
 
+def _is_higher_shock(old: float | None, new: float | None) -> bool:
+    """None is no cap."""
+    return old is None or (new is not None and old <= new <= _TYPO_FACTOR * old)
+
+
+def _are_similar_lots(old: Mapping[str, float], new: Mapping[str, float]) -> bool:
+    """A contract's value moves with its price. One that is far smaller than before would multiply the contracts."""
+    return all(new[market] >= old[market] / _TYPO_FACTOR for market in old.keys() & new.keys() if new[market])
+
+
 def _is_higher_floor(old: Floor, new: Floor) -> bool:
     return _FLOORS_BY_HEIGHT.index(new) >= _FLOORS_BY_HEIGHT.index(old)
 
@@ -102,12 +118,17 @@ class Policy(BaseModel):
     profit_target: Annotated[float | None, _CHANGES_NO_SIZE]
     brake: Annotated[float | None, Tighter(_is_lower)] = Field(title="The brake")
     band: Annotated[float, Tighter(_is_lower)] = Field(title="The no-trade `band`")
+    kind: Kind = Field(title="`account.kind`")
+    shock: Annotated[float | None, Tighter(_is_higher_shock)] = Field(title="`account.shock`")
 
     # What the book is made from
-    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title=_CAPITAL)
-    """The money behind a weight of 1 in the target and the orders."""
-    curve_capital: float | None = Field(title=_CAPITAL)
+    capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="The account's capital")
+    """The money behind a weight of 1 in the target and the orders. A fund starts with this much."""
+    curve_capital: float | None = Field(title="The `capital` of the source, by default its first value,")
     """What the source's amounts of money are divided by. It rescales every return, so no edit is plainly tighter."""
+    contract_values: Annotated[dict[str, float], Tighter(_are_similar_lots)] = Field(
+        title="The value of a contract, which is `lot_sizes` times the source's capital,"
+    )
     fresh_start: dt.date | None = Field(title="`mandate.fresh_start`")
     states_holdings: Annotated[bool, Tighter(_is_higher)] = Field(title="`holdings` or `current_weights`")
     has_equity: bool = Field(title="`account.equity`")
@@ -122,22 +143,33 @@ class Policy(BaseModel):
     warning_drawdown: Annotated[float, _CHANGES_NO_SIZE]
 
     @classmethod
-    def of(cls, study: Study, source_capital: float | None = None, equity_capital: float | None = None) -> Self:
+    def of(
+        cls,
+        study: Study,
+        source_capital: float | None = None,
+        equity_capital: float | None = None,
+        markets: Iterable[str] = (),
+    ) -> Self:
         """The capitals are those of the source and of `account.equity`, as they were read."""
         mandate = study.mandate
         source = study.source
         source_capital = source.capital or source_capital
+        lots = study.lot_sizes or {}
+        lot_sizes = lots if isinstance(lots, dict) else dict.fromkeys(markets, lots)
+        quoted_on = source_capital or equity_capital
+        is_equitys = bool(study.account and study.account.says_capital)
         return cls(
             name=study.name,
             is_account=bool(study.account),
             **asdict(study.account_rule),
-            capital=source_capital or equity_capital,
+            capital=(is_equitys and equity_capital) or quoted_on,
             curve_capital=None if source.is_of_assets or source.is_sample else source_capital,
+            contract_values={market: lot * (quoted_on or 1) for market, lot in lot_sizes.items()},
             fresh_start=mandate.fresh_start,
             states_holdings=bool(study.holdings) or study.current_weights is not None,
             has_equity=bool(study.account and study.account.equity),
             equity_capital=equity_capital,
-            costs=Costs.of(study) if study.account else Costs(),
+            costs=Costs.of(study, only_stated=True) if study.account else Costs(),
             benchmark=study.benchmark,
             limits={measure.name: limit for measure, limit in mandate.caps.items()},
             confidence=mandate.confidence,
@@ -154,13 +186,22 @@ class Policy(BaseModel):
         """Whether money follows the book: there is an account, or a brake."""
         return self.is_account or self.brake is not None
 
+    @property
+    def has_own_capital(self) -> bool:
+        """Whether an account's capital can move apart from that of the curves. A change of it resizes its positions.
+
+        Otherwise a weight of 1 is a curve of equity or P&L as it was given, whatever that is divided by.
+        """
+        return self.is_account and (self.has_equity or self.kind == "fund" or self.curve_capital is None)
+
     def renamed(self, new_names: Mapping[str, str]) -> Self:
         by_market = {new_names.get(market, market): rate for market, rate in self.costs.by_market.items()}
         return self.model_copy(update={"costs": Costs(usual=self.costs.usual, by_market=by_market)})
 
     def loses_alike(self, other: Self) -> bool:
         """Whether the same periods would lose the account under both."""
-        return (self.max_drawdown, self.floor, self.daily_loss) == (other.max_drawdown, other.floor, other.daily_loss)
+        names = "kind", "max_drawdown", "floor", "daily_loss"
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def looser_than(self, accepted: Self) -> list[str]:
         """The fields whose edit is not plainly tighter."""
@@ -181,7 +222,11 @@ class Policy(BaseModel):
         new = getattr(self, name)
         if isinstance(new, bool):
             return f"{title} is {'new' if new else 'gone'}."
-        return f"{title} went from {_in_words(getattr(accepted, name))} to {_in_words(new)}."
+        old = getattr(accepted, name)
+        if name == "contract_values":
+            suspect = [market for market in new if not _are_similar_lots(old, {market: new[market]})]
+            old, new = ({market: values[market] for market in suspect} for values in (old, new))
+        return f"{title} went from {_in_words(old)} to {_in_words(new)}."
 
     def percent_limits(self) -> dict[str, str]:
         """By its name, a warning of each limit that is above 1, and so was probably written in percent."""
@@ -191,11 +236,7 @@ class Policy(BaseModel):
         if self.max_drawdown != self.limits.get(MAXDD.name):
             limits["shut-down level"] = self.max_drawdown
         limits["daily loss"] = self.daily_loss or 0
-        return {
-            name: f"The {name} is {limit:,.0%} of capital. For {limit:g}%, write {limit / 100:g}."
-            for name, limit in limits.items()
-            if limit > 1
-        }
+        return {name: doubt for name, limit in limits.items() if (doubt := limit_in_percent(name, limit))}
 
 
 def _in_words(value: object) -> str:
@@ -203,5 +244,7 @@ def _in_words(value: object) -> str:
         case float():
             return f"{value:,.10g}"
         case dict() if value:
-            return ", ".join(f"{name} {_in_words(each)}" for name, each in value.items())
+            return listed([f"{name} {_in_words(each)}" for name, each in value.items()])
+        case Costs():
+            return str(value)
     return str(value or "none")

@@ -174,7 +174,7 @@ class Study(Constraints):
         mandate = self.mandate
         account = self.account
         if not account:
-            return Account(mandate.shutdown_drawdown, brake=mandate.brake, band=0)
+            return Account(mandate.shutdown_drawdown, brake=mandate.brake, band=0, shock=None)
         return Account(
             max_drawdown=account.max_drawdown or mandate.shutdown_drawdown,
             drawdown=account.drawdown,
@@ -183,6 +183,8 @@ class Study(Constraints):
             profit_target=account.profit_target,
             brake=account.brake if mandate.brake is None else mandate.brake,
             band=account.band,
+            kind=account.kind,
+            shock=account.shock,
         )
 
     @property
@@ -267,7 +269,7 @@ class Study(Constraints):
             raise ValueError("absolute `levels` name the alphas already; drop `alphas`")
 
     def _check_account(self) -> None:
-        """Refuse a thing that `account` and `mandate` both state, with two values."""
+        """Refuse a thing that `account` and `mandate` both state, with two values; and what a fund cannot use."""
         account = self.account
         mandate = self.mandate
         if not account:
@@ -277,6 +279,8 @@ class Study(Constraints):
             raise ValueError("`account.max_drawdown` and `mandate.shutdown_drawdown` differ; drop one of the two")
         if account.states("brake") and mandate.brake is not None and account.brake != mandate.brake:
             raise ValueError("`account.brake` and `mandate.brake` differ; drop one of the two")
+        if account.kind == "fund" and self.current_weights is not None:
+            raise ValueError("a fund's capital moves, so what it holds needs a date; give `holdings` instead")
 
     def _check_sizing(self) -> None:
         """Refuse the settings that conflict with `confidence` or `brake`, which both scale the weights down."""

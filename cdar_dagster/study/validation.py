@@ -23,6 +23,8 @@ class WalkForward(Settings):
     It is skipped, with a reason, unless there are two windows of 12 periods or more.
     """
 
+    derived_defaults = ("cost",)
+
     window_months: Annotated[int, Field(ge=1, le=12_000)] = 60
     """The time that each fit is made on."""
     refit_months: Annotated[int, Field(ge=1, le=12_000)] = 6
@@ -30,8 +32,10 @@ class WalkForward(Settings):
     expanding: bool = False
     """Whether every window starts at the first date."""
     cost: NonNegative = 0.001
-    """The cost of changing a weight by 1, as a fraction of capital. An account's book pays it too. `trading_costs`
-    takes its place."""
+    """The cost of changing a weight by 1, as a fraction of capital. `trading_costs` takes its place.
+
+    An account pays it only if you state it: in its book, its outlook and the replay of its rule.
+    """
 
 
 class Bootstrap(Settings):

@@ -10,9 +10,10 @@ from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Book, BookMarket, BookPart, BookPeriod, BookSummary
+from cdar_dagster.risk.account_state import cumulative
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.episodes import underwater
-from cdar_dagster.trading.bookkeeping import BookedDays, changed_dates
+from cdar_dagster.trading.booked_days import BookedDays
+from cdar_dagster.trading.bookkeeping import changed_dates
 from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.ledger import source_id
 from cdar_dagster.trading.positions import Positions
@@ -25,7 +26,7 @@ def book_tables(decision: Decision, account: AccountState) -> Book:
     days = account.days
     origin = account.origin
     summary = BookSummary(
-        kind=account.positions.kind, source_id=source_id(run.study.source), drawdown=origin.rule.drawdown or None
+        kind=account.positions.kind, source_id=source_id(run.study.source), drawdown=account.standing.drawdown or None
     )
     if not days.markets:
         return Book(summary=summary)
@@ -37,7 +38,9 @@ def book_tables(decision: Decision, account: AccountState) -> Book:
     dates = counted.dates
     modelled = counted.parts.sum(axis=1)
 
-    depths = underwater(np.r_[-origin.rule.drawdown, earned])  # at the start, and after each period
+    after_periods = account.standing.drawdowns[~is_base[origin.is_counted(days.dates)]]
+    depths = np.r_[origin.rule.drawdown, after_periods]  # at the start, and after each period
+    totals = cumulative(origin.rule.kind, earned)
     periods_to_peak = np.maximum.accumulate(np.where(depths > 0, 0, np.arange(len(depths))))
     periods = Table(BookPeriod)
     if len(dates):
@@ -48,7 +51,7 @@ def book_tables(decision: Decision, account: AccountState) -> Book:
             summary,
             start=start,
             last_date=dates[-1].item(),
-            cumulative_return=earned.sum(),
+            cumulative_return=totals[-1],
             drawdown=depths[-1],
             max_drawdown=depths.max(),
             underwater_days=underwater_days[-1],
@@ -57,7 +60,7 @@ def book_tables(decision: Decision, account: AccountState) -> Book:
         columns = {
             "date": dates,
             "period_return": earned,
-            "cumulative_return": earned.cumsum(),
+            "cumulative_return": totals,
             "drawdown": depths[1:],
             "underwater_days": underwater_days,
             "expected_return": _expected_rewards(past.targets, dates) / run.inputs.resampler.per_year,

@@ -5,105 +5,19 @@ the last few is corrected, if a holding is corrected, or if a person asks for it
 """
 
 import datetime as dt
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.feed import Feed, cell_indices, differ
+from cdar_dagster.curves.feed import Feed, differ
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import Booking, BookingReason
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study.policy import Costs
-
-_MOST_UNMOVED_VALUES = 2
-
-
-@dataclass(frozen=True, eq=False)
-class BookedDays:
-    """The book as arrays (dates, markets). The account's real returns are the market `EQUITY`, which has no weight."""
-
-    dates: np.ndarray
-    markets: tuple[str, ...]
-    weights: Floats
-    returns: Floats
-    """NaN where there is none yet."""
-    costs: Floats
-
-    @classmethod
-    def logged(cls, log: Table[Booking]) -> "BookedDays":
-        """From a log in order of time."""
-        rows = log.frame.unique(["date", "market"], keep="last")
-        dates = rows["date"].unique().sort().to_numpy()
-        markets = tuple(rows["market"].unique().sort())
-        cells = cell_indices(rows, dates, markets)
-
-        def spread(column: str, empty: float) -> Floats:
-            values = np.full((len(dates), len(markets)), empty)
-            values[cells] = rows[column].to_numpy()
-            return values
-
-        return cls(dates, markets, spread("weight", 0.0), spread("market_return", np.nan), spread("cost", 0.0))
-
-    def on(self, dates: np.ndarray, markets: tuple[str, ...]) -> "BookedDays":
-        """On other dates and markets. Those that are not booked have no weight, return or cost."""
-
-        def moved(values: Floats) -> Floats:
-            return Feed(self.dates, self.markets, values).on(dates, markets)
-
-        weights = np.nan_to_num(moved(self.weights))
-        return BookedDays(dates, markets, weights, moved(self.returns), np.nan_to_num(moved(self.costs)))
-
-    def renamed(self, new_names: Mapping[str, str]) -> "BookedDays":
-        """What was booked under an old name moves to the new one."""
-        if not new_names.keys() & set(self.markets):
-            return self
-        returns = Feed(self.dates, self.markets, self.returns).renamed(new_names)
-        moves_to = np.array([[new_names.get(old, old) == new for new in returns.markets] for old in self.markets])
-        return BookedDays(self.dates, returns.markets, self.weights @ moves_to, returns.returns, self.costs @ moves_to)
-
-    @property
-    def is_equity(self) -> np.ndarray:
-        """(markets,): which holds the account's own returns."""
-        return np.array([market == EQUITY for market in self.markets], bool)
-
-    @property
-    def parts(self) -> Floats:
-        """What each market made in each period, after costs. One with no return yet counts as flat."""
-        return self.weights * np.nan_to_num(self.returns) - self.costs
-
-    @property
-    def real_returns(self) -> Floats:
-        """(dates,): the account's own, and NaN where it has none."""
-        return Feed(self.dates, self.markets, self.returns).on(self.dates, (EQUITY,))[:, 0]
-
-    @property
-    def is_frozen(self) -> np.ndarray:
-        """The periods since the account's value last moved, if it has repeated that value too often to be believed."""
-        real = self.real_returns
-        moves = np.flatnonzero(np.abs(real) > 0)
-        is_since = np.arange(len(real)) > (moves[-1] if len(moves) else len(real))
-        return is_since & (np.count_nonzero(real[is_since] == 0) > _MOST_UNMOVED_VALUES)
-
-    @property
-    def is_real(self) -> np.ndarray:
-        """The periods that the account's own returns cover. Its first value is only their base."""
-        known = np.flatnonzero(~np.isnan(self.real_returns) & ~self.is_frozen)
-        is_covered = np.zeros(len(self.dates), bool)
-        if len(known):
-            first = known[0] + (self.real_returns[known[0]] == 0)
-            is_covered[first : known[-1] + 1] = True
-        return is_covered
-
-    @property
-    def period_returns(self) -> Floats:
-        """(dates,): the account's own returns where they cover a period, and else the model's."""
-        return np.where(self.is_real, np.nan_to_num(self.real_returns), self.parts.sum(axis=1))
-
-
-NO_DAYS = BookedDays(np.array([], "datetime64[D]"), (), *np.zeros((3, 0, 0)))
+from cdar_dagster.trading.booked_days import BookedDays
+from cdar_dagster.trading.capital import NO_CAPITALS, CapitalHistory
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +28,9 @@ class Schedule:
     """It holds weights, and not returns. A date's are the whole portfolio from the first period after it."""
     benchmark: str | None
     """It counts as held short."""
+    capitals: CapitalHistory = NO_CAPITALS
+    stated_on: Floats | float = 1.0
+    """The capital that the weights of each change are shares of."""
 
     @property
     def start(self) -> dt.date | None:
@@ -128,11 +45,13 @@ class Schedule:
         return dates > np.datetime64(self.start or dt.date.max)
 
     def weights_on(self, dates: np.ndarray, markets: tuple[str, ...]) -> Floats:
-        """The weights (dates, markets) held in those periods."""
+        """The weights (dates, markets) held in those periods. A position stays the same money until it is changed."""
         changes = np.nan_to_num(self.changes.on(self.changes.dates, markets))
-        changes -= np.array([market == self.benchmark for market in markets])
         nothing = np.zeros((1, len(markets)))
-        return np.vstack([nothing, changes])[self.changes.dates.searchsorted(dates)]
+        in_force = self.changes.dates.searchsorted(dates)
+        stated_on = np.r_[1.0, np.broadcast_to(self.stated_on, len(changes))][in_force]
+        weights = np.vstack([nothing, changes])[in_force] * (stated_on / self.capitals.during(dates))[:, None]
+        return weights - np.outer(in_force > 0, [market == self.benchmark for market in markets])
 
 
 def extended(
@@ -144,11 +63,13 @@ def extended(
     rebook_from: dt.date | None,
     *,
     corrects_weights: bool,
+    values: Feed | None = None,
 ) -> BookedDays:
     """The booked days with all that tonight's feed and schedule add to them.
 
     A booked return that still equals its value in `correctable` takes the feed's. From `rebook_from` on, every return
     does, and every trade is costed again. With `corrects_weights`, the schedule outranks the booked weights.
+    `values` has the account's, where they can be believed.
     """
     markets = _markets_to_book(booked, feed, schedule)
     dates = np.union1d(booked.dates, feed.dates)
@@ -169,9 +90,17 @@ def extended(
 
     has_return = (((weights != 0) | before.is_equity) & ~np.isnan(returns)).any(axis=1)
     is_in_cash = is_held & ~weights.any(axis=1)
-    is_period = is_booked | has_return | is_in_cash
-    days = BookedDays(dates[is_period], markets, weights[is_period], returns[is_period], before.costs[is_period])
-    return _with_costs(days, before.on(days.dates, markets), is_booked[is_period], costs, rebook_from)
+    days = replace(before, weights=weights, returns=returns)
+    is_real = days.is_real  # so a value that covers several periods has each of them in the book
+    is_period = is_booked | has_return | is_in_cash | is_real
+
+    # A value that is not read again stands only as long as the returns that led to it.
+    is_outdated = np.logical_or.accumulate(differ(days.real_returns, before.real_returns))
+    kept = np.where(is_outdated, np.nan, before.values) if values is None else before.values
+    read_values = values.on(dates, (EQUITY,))[:, 0] if values else np.full(len(dates), np.nan)
+    days = replace(days, values=np.where(np.isnan(read_values), kept, read_values)).on(dates[is_period], markets)
+    costed = _costs(days, before.on(days.dates, markets), is_booked[is_period], schedule.capitals, costs, rebook_from)
+    return replace(days, costs=costed)
 
 
 def _markets_to_book(booked: BookedDays, feed: Feed, schedule: Schedule) -> tuple[str, ...]:
@@ -180,21 +109,27 @@ def _markets_to_book(booked: BookedDays, feed: Feed, schedule: Schedule) -> tupl
     return (*(market for market in feed.markets if market in wanted), *sorted(wanted - set(feed.markets)))
 
 
-def _with_costs(
-    days: BookedDays, before: BookedDays, is_booked: np.ndarray, costs: Costs, rebook_from: dt.date | None
-) -> BookedDays:
+def _costs(
+    days: BookedDays,
+    before: BookedDays,
+    is_booked: np.ndarray,
+    capitals: CapitalHistory,
+    costs: Costs,
+    rebook_from: dt.date | None,
+) -> Floats:
     """A trade that is booked keeps its cost, unless its day is booked again."""
-    trades = _trades(days.weights)
+    capital = capitals.during(days.dates)[:, None]
+    trades = _trades(days.weights, capital)
     booked_trades = np.zeros_like(trades)
-    booked_trades[is_booked] = _trades(before.weights[is_booked])
+    booked_trades[is_booked] = _trades(before.weights[is_booked], capital[is_booked])
     is_kept = is_booked & (days.dates < np.datetime64(rebook_from or dt.date.max))
     is_as_booked = is_kept[:, None] & (trades == booked_trades)
-    return replace(days, costs=np.where(is_as_booked, before.costs, np.abs(trades) * costs.rates(days.markets)))
+    return np.where(is_as_booked, before.costs, np.abs(trades) * costs.rates(days.markets))
 
 
-def _trades(weights: Floats) -> Floats:
-    """The change in the weights before each period. As in the walk-forward test, the first purchase is not counted."""
-    trades = np.diff(weights, axis=0, prepend=0)
+def _trades(weights: Floats, capital: Floats) -> Floats:
+    """The weight traded before each period. As in the walk-forward test, the first purchase is not counted."""
+    trades = np.diff(weights * capital, axis=0, prepend=0) / capital
     first_held = np.flatnonzero(weights.any(axis=1))[:1]
     trades[first_held] = 0
     return trades
@@ -219,6 +154,7 @@ def bookings(
     is_reweighted = (before.weights != after.weights) | (before.costs != after.costs)
     matters = (after.weights != 0) | after.is_equity
     is_settled = differ(before.returns, after.returns) & matters
+    is_settled |= np.outer(differ(before.values, after.values), after.is_equity)
     is_asked = (days.dates >= np.datetime64(rebook_from or dt.date.max))[:, None]
     reasons = np.select(
         [is_new, is_asked, is_reweighted],
@@ -234,6 +170,7 @@ def bookings(
         "market_return": returns[cells],
         "cost": after.costs[cells],
         "reason": reasons[cells],
+        "value": np.where(after.is_equity, after.values[:, None], np.nan)[cells],
     }
     rows = pl.DataFrame(columns, nan_to_null=True)
     return Table(Booking, rows.with_columns(published_at=pl.lit(now), study=pl.lit(study)))

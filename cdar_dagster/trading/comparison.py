@@ -8,7 +8,7 @@ import numpy as np
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
-from cdar_dagster.curves.model import EQUITY
+from cdar_dagster.curves.model import EQUITY, Equity
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Guards
 from cdar_dagster.study.policy import Policy
@@ -75,13 +75,20 @@ class Comparison:
     @cached_property
     def feed(self) -> Feed:
         """Tonight's returns, and the account's own, without any that are dated in the future."""
-        return self.now.feed.until(self.last_possible_date)
+        return self.feed_under(self.policy)
+
+    def feed_under(self, policy: Policy) -> Feed:
+        """With the account's returns as that policy measures them."""
+        return self._beside(self.now.inputs.curves.feed, self.now.equity if policy.has_equity else None, policy)
+
+    def _beside(self, source: Feed, equity: Equity | None, policy: Policy) -> Feed:
+        return (source.beside(equity.feed(policy.kind)) if equity else source).until(self.last_possible_date)
 
     @cached_property
     def feed_before(self) -> Feed:
         if self.record.reference is None:
             return Feed(self.feed.dates[:0], (), np.zeros((0, 0)))
-        return self.record.reference.feed.until(self.last_possible_date)
+        return self._beside(self.record.reference.feed, self.record.reference.run.equity, self.policy)
 
     @cached_property
     def read_to(self) -> dt.date:
@@ -106,10 +113,9 @@ class Comparison:
         stated = [market for market, weight in (stated_weights(self.now) or {}).items() if weight]
         return frozenset([*stated, *(self.record.target.held if self.record.target else ())])
 
-    @cached_property
-    def positions(self) -> Positions:
+    def positions_under(self, policy: Policy) -> Positions:
         """As they are stated, before any guard has judged them."""
-        return positions_of(self.now, self.record, self.tonight.time, self.read_to, self.policy.benchmark)
+        return positions_of(self.now, self.record, self.tonight.time, self.read_to, policy)
 
     @cached_property
     def markets(self) -> tuple[str, ...]:
@@ -160,7 +166,24 @@ class Comparison:
         of_mix = sum(
             abs(weights.get(market, 0)) * largest for market, largest in zip(self.markets, moves.largest, strict=True)
         )
-        return np.where(self.is_equity & np.isinf(extremes), of_mix or np.inf, extremes)
+        extremes = np.where(self.is_equity & np.isinf(extremes), of_mix or np.inf, extremes)
+        return np.where(self.is_equity, np.maximum(extremes, self._move_between_values), extremes)
+
+    @cached_property
+    def _move_between_values(self) -> float:
+        """Where a new value of the account covers several periods, what the mix could make in that many; else 0."""
+        if not (self.now.equity and self.record.mix):
+            return 0.0
+        source = self.now.inputs.curves.feed
+        valued = self.now.equity.rows["date"].to_numpy()
+        is_new = np.isnan(self.feed_before.on(valued, (EQUITY,))[1:, 0])
+        periods = int(np.diff(source.dates.searchsorted(valued, side="right"))[is_new].max(initial=0))
+        if periods < 2:
+            return 0.0
+        returns = np.nan_to_num(source.on(source.dates, tuple(self.record.mix.weights)))
+        totals = np.pad(returns.cumsum(axis=0), ((1, 0), (0, 0)))
+        over_span = np.abs((totals[periods:] - totals[:-periods]) @ self.record.mix.as_array).max()
+        return float(over_span)
 
     @cached_property
     def outlier_sizes(self) -> Floats:

@@ -2,9 +2,11 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.results.trading import BookKind, Concern, NightStatus
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.decision import AccountState, Decision
@@ -15,6 +17,9 @@ from cdar_dagster.trading.weights import Weights, gross, tolerance
 _PERIODS_TO_TRADE = 2
 _TIME_TO_TRADE = dt.timedelta(days=7)
 """A target must have been traded by the second period after it, and within this time however long a period is."""
+_LARGE_FLOW = 0.1
+_DISTANT_VALUE = 0.25
+"""As shares of the capital. Past these, the kinds of account give very different sizes."""
 
 
 def concerns_of(decision: Decision) -> Iterator[Concern]:
@@ -39,6 +44,31 @@ def concerns_of(decision: Decision) -> Iterator[Concern]:
         yield Concern.OVER_TARGET
     if _has_no_holdings(decision, account):
         yield Concern.NO_HOLDINGS
+    if sign_of_another_kind(decision):
+        yield Concern.KIND_UNSTATED
+
+
+class SignOfKind(NamedTuple):
+    """What shows that it matters which kind an account is."""
+
+    what: Literal["flow", "value"]
+    date: dt.date
+    amount: float
+
+
+def sign_of_another_kind(decision: Decision) -> SignOfKind | None:
+    """Where `account.kind` is not stated: the first large flow, or else a latest value that is far from the capital."""
+    account = decision.run.study.account
+    equity = decision.run.equity
+    if not account or account.states("kind") or not (equity and equity.capital) or decision.checked.doubts_amounts:
+        return None
+    for date, flow in zip(equity.rows["date"], equity.flows.tolist(), strict=True):
+        if abs(flow) > _LARGE_FLOW * equity.capital * (1 + TOLERANCE):
+            return SignOfKind("flow", date, flow)
+    for date, value in equity.rows.select("date", "value").drop_nulls().tail(1).iter_rows():
+        if abs(value / equity.capital - 1) >= _DISTANT_VALUE:
+            return SignOfKind("value", date, value)
+    return None
 
 
 def unpriced_markets(decision: Decision, account: AccountState) -> list[str]:
@@ -69,7 +99,8 @@ def _is_over_target(decision: Decision, account: AccountState) -> bool:
     if not (decision.target and decision.policy.is_live and account.positions.kind.is_stated):
         return False
     band = tolerance(decision.policy.band)
-    for target in (decision.target, *reversed(both.record.targets)):
+    for logged in (decision.target, *reversed(both.record.targets)):
+        target = logged.on(account.capital, decision.policy)
         if gross(excess_over(target, account.positions.held)) <= band * gross(target.weights):
             return False
         if _is_due(target, both):

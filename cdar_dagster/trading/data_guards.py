@@ -18,6 +18,10 @@ _HOLIDAY_PERIODS = 5
 """How long a market with daily data may be closed while others trade, unless `stale_periods` says otherwise."""
 _SPARSE_SHARE = 0.25
 """A market that lacks over this share of the dates in its life reports less often than the others."""
+_MOST_REVALUED = 0.1
+_FEWEST_VALUES = 3
+_LONGEST_WAIT = np.timedelta64(62, "D")
+"""Until an account has `_FEWEST_VALUES`, it may have one a month, each up to a month late. Its first gap is a stub."""
 
 
 def nothing_to_compare(both: Comparison) -> Finding:
@@ -64,7 +68,23 @@ def restated(both: Comparison) -> Finding:
     """The market whose past has changed most. Its last few periods may change by more than its older ones."""
     older = _restated_among(both, ~both.is_settling, both.settings.restated)
     recent = _restated_among(both, both.is_settling, both.settling_allowance)
-    return older if recent.passed or not older.passed else recent
+    found = older if recent.passed or not older.passed else recent
+    return _revalued(both) or found if found.passed else found
+
+
+def _revalued(both: Comparison) -> Finding | None:
+    """A fund's value that was changed with no change in its returns, as by another unit. It would move every order."""
+    booked = both.record.booked
+    if both.policy.kind != "fund" or not both.now.equity:
+        return None
+    values = both.now.equity.values.on(booked.dates, (EQUITY,))[:, 0]
+    changes = np.nan_to_num(np.abs(values / booked.values - 1))
+    if changes.max(initial=0) <= _MOST_REVALUED:
+        return None
+    row = changes.argmax()
+    date = booked.dates[row].item()
+    problem = f"{EQUITY}'s value of {date} was restated from {booked.values[row]:,.0f} to {values[row]:,.0f}."
+    return Finding(changes[row], _MOST_REVALUED, EQUITY, date, problem)
 
 
 def _restated_among(both: Comparison, periods: np.ndarray, allowed: float) -> Finding:
@@ -174,13 +194,23 @@ def stale(both: Comparison) -> Finding:
         late = _streaks(np.isnan(new))
         fewest_gaps = 1 if market == EQUITY else 2
         usual_gap = _usual_lateness(late, fewest_gaps, has_own_span=both.now.study.source.span == "all")
-        findings.append(silence(market, late, _streaks(np.isnan(old)), usual_gap, "had no value"))
+        if market != EQUITY or _is_equity_due(both):
+            findings.append(silence(market, late, _streaks(np.isnan(old)), usual_gap, "had no value"))
         # The account's value stands still while nothing is held, and between its reports.
         if market != EQUITY or (both.held and _last_value(new) == 0):
             flat = _streaks(~(np.abs(new) > 0))
             usual_flat = 2 * flat[: -flat[-1]].max(initial=0) + SLACK_PERIODS
             findings.append(silence(market, flat, _streaks(~(np.abs(old) > 0)), usual_flat, "not moved"))
     return worst(Finding(0, least), *findings)
+
+
+def _is_equity_due(both: Comparison) -> bool:
+    """Whether the account's value is judged by how often it has come so far."""
+    account = both.now.study.account
+    if not (account and account.equity and both.now.equity) or account.equity.max_age_days is not None:
+        return False
+    dates = both.now.equity.rows["date"].to_numpy()
+    return len(dates) >= _FEWEST_VALUES or both.feed.dates[-1] - dates[-1] > _LONGEST_WAIT
 
 
 def _last_value(returns: np.ndarray) -> float | None:

@@ -12,13 +12,16 @@ These rules hold on every night, and `tests/trading/test_rules.py` holds random 
 
 from dataclasses import replace
 
+import numpy as np
+
 from cdar_dagster.curves.model import EQUITY
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import BookKind, Concern, NightStatus, Order
-from cdar_dagster.risk.account import resized
 from cdar_dagster.study.policy import Policy
 from cdar_dagster.trading import bookkeeping, guards
+from cdar_dagster.trading.booked_days import BookedDays
+from cdar_dagster.trading.capital import value_of_fund
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.concerns import concerns_of
 from cdar_dagster.trading.decision import AccountState, Checked, Decision
@@ -53,16 +56,16 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
     mix = past.mix
     target = past.target
     if account and tonight.is_latest:
-        target = _plainly_cut(both, account)
+        target = _plainly_cut(account)
         with faults.caught(Step.TARGET):
-            mix, target = _mix_and_target(both, checked, account, _status(tonight, checked, faults))
+            mix, target = _mix_and_target(both, checked, policy, account, _status(tonight, checked, faults))
     status = _status(tonight, checked, faults)
     new_target = _entry_for(target, both, record, status)
 
     orders = Table(Order)
     if account and target:
         with faults.caught(Step.ORDERS):
-            orders = _orders(both, policy.capital, account.positions, mix, target)
+            orders = _orders(both, policy, account.positions, mix, target)
 
     decision = Decision(
         comparison=both,
@@ -97,36 +100,64 @@ def _status(tonight: Tonight, checked: Checked, faults: Faults) -> NightStatus:
 
 
 def _account(both: Comparison, checked: Checked, policy: Policy) -> AccountState:
-    positions = _positions(both, checked)
-    feed = both.feed if policy.has_equity else both.now.inputs.curves.feed.until(both.last_possible_date)
-    if both.now.equity and policy.has_equity and EQUITY not in both.record.booked.markets:
-        feed = both.now.equity.with_base(feed)
-    days = bookkeeping.extended(
-        both.record.booked,
+    past = both.record
+    positions = _positions(both, checked, policy)
+    days = _days(both, checked, positions, policy)
+
+    # Tonight's periods were lived under the last accepted policy, so that judges them first: no edit undoes a loss.
+    before = past.origin
+    if before and both.is_bound:
+        lived = days if checked.is_trusted else past.booked
+        if checked.is_trusted and before.rule.kind != policy.kind:
+            lived = _days(both, checked, positions, policy.model_copy(update={"kind": before.rule.kind}))
+        before = before.latched(lived)
+    origin = _origin(both, policy, before)
+    if both.is_bound and checked.is_trusted:
+        origin = origin.latched(days)
+
+    capital = _capital(both, checked, policy, days)
+    target = past.target and past.target.on(capital, policy)
+    return AccountState(positions.on(capital), days, origin, origin.standing(days), capital, target)
+
+
+def _days(both: Comparison, checked: Checked, positions: Positions, policy: Policy) -> BookedDays:
+    booked = both.record.booked
+    equity = both.now.equity if policy.has_equity else None
+    feed = both.feed_under(policy)
+    if equity and EQUITY not in booked.markets:
+        feed = equity.with_base(feed)
+    accepted = both.record.policy
+    if equity and accepted and (accepted.kind == "fund") != (policy.kind == "fund"):
+        booked = booked.with_real_returns(feed)  # the same P&L, as shares of another capital
+    return bookkeeping.extended(
+        booked,
         feed,
-        replace(positions.schedule, benchmark=policy.benchmark),
+        positions.schedule,
         policy.costs,
         both.correctable,
         checked.rebook_from,
         corrects_weights=positions.kind is BookKind.HOLDINGS and not checked.doubts(guards.HOLDINGS),
+        values=equity.values if equity and not checked.doubts_amounts else None,
     )
 
-    # Tonight's periods were lived under the last accepted policy, so that judges them first: no edit undoes a loss.
-    before = both.record.origin
-    if before and both.is_bound:
-        before = before.latched(days if checked.is_trusted else both.record.booked)
-    origin = _origin(both, policy, before)
-    if both.is_bound and checked.is_trusted:
-        origin = origin.latched(days)
-    return AccountState(positions, days, origin, origin.standing(days))
+
+def _capital(both: Comparison, checked: Checked, policy: Policy, days: BookedDays) -> float | None:
+    """A fund's is its latest value. While that is suspect, it stays as it was."""
+    if policy.kind != "fund":
+        return policy.capital
+    if checked.doubts_amounts and both.record.target:
+        return both.record.target.capital
+    values = days.real_values if policy.has_equity else np.full(len(days.dates), np.nan)
+    return value_of_fund(policy.capital, values, days.period_returns)
 
 
-def _positions(both: Comparison, checked: Checked) -> Positions:
+def _positions(both: Comparison, checked: Checked, policy: Policy) -> Positions:
     """While a holding is suspect, the standing target's weight takes its place."""
+    stated = both.positions_under(policy)
     if not checked.doubts(guards.HOLDINGS):
-        return both.positions
+        return stated
     instead = both.record.target.weights if both.record.target else {}
-    return replace(both.positions.capped(largest_plausible_holding(both), instead), newly_stated=None)
+    return replace(stated.capped(largest_plausible_holding(both), instead), newly_stated=None)
 
 
 def _origin(both: Comparison, policy: Policy, before: Origin | None) -> Origin:
@@ -144,25 +175,32 @@ def _origin(both: Comparison, policy: Policy, before: Origin | None) -> Origin:
         rule_since = past.booked.dates[-1].item()
     else:
         rule_since = past.targets[0].read_to if past.targets else both.read_to
-    return Origin(policy.rule, fresh_start, rule_since, before.losses if before else ())
+    return Origin(policy.rule, fresh_start, rule_since, before.losses if before else (), policy.capital)
 
 
 def _mix_and_target(
-    both: Comparison, checked: Checked, account: AccountState, status: NightStatus
+    both: Comparison, checked: Checked, policy: Policy, account: AccountState, status: NightStatus
 ) -> tuple[Mix | None, Target | None]:
     """Only a good night brings a new mix."""
-    standing = both.record.target
-    mix = next_mix(both.now, both.record.mix, account.origin.rule.band) if status.is_good else both.record.mix
+    standing = account.target
+    last_mix = both.record.mix
+    mix = next_mix(both.now, last_mix, policy.band) if status.is_good else last_mix
     if mix is None:
-        return None, _plainly_cut(both, account)
+        return None, _plainly_cut(account)
     size = _size(both, checked, account, mix, status)
-    if not status.is_good and (standing is None or size == standing.size):
+    is_same_size = standing is not None and size == standing.size
+    if not status.is_good and (standing is None or is_same_size):
         return mix, standing
 
-    weights = mix.at_size(size)
+    capital = account.capital
+    if standing and last_mix and is_same_size and policy.has_own_capital and mix.holds_as(last_mix):
+        weights = {market: standing.weights.get(market, 0.0) for market in mix.weights}  # so it is not rounded again
+    else:
+        size = min(size, 1.0)
+        weights = mix.at_size(size, capital)
     # A market that is held but not in the mix gets a weight of 0, so that no reader misses its sale.
     weights |= {market: 0.0 for market in sorted(both.held) if market not in weights}
-    lot_sizes = _lot_sizes(both.record, mix)
+    lot_sizes = _lot_sizes(both.record, policy, mix, capital)
     return mix, Target(
         published_at=both.tonight.time,
         read_to=both.read_to,
@@ -172,26 +210,29 @@ def _mix_and_target(
         as_of=mix.as_of,
         expected_reward=None if mix.expected_reward is None else size * mix.expected_reward,
         lot_sizes={market: lot_sizes[market] for market in weights if lot_sizes.get(market)},
+        capital=capital,
     )
 
 
 def _size(both: Comparison, checked: Checked, account: AccountState, mix: Mix, status: NightStatus) -> float:
     """Every night may cut, and only a good one may grow. No band applies to a cut on suspect data."""
-    wanted = account.standing.wanted_size
-    if both.record.target is None:
-        return wanted
-    held = both.record.target.size
+    sizing = mix.sizing(account.origin.rule)
+    state = account.standing.state
+    if account.target is None:
+        return float(sizing.wanted(state))
+    held = account.target.size
     if checked.is_data_suspect:
-        return min(held, size_on_suspect_data(account.origin, both.record.booked, account.days, both.suspect_returns))
-    size = float(resized(account.origin.rule, held, wanted))
+        booked = both.record.booked
+        return min(held, size_on_suspect_data(account.origin, booked, account.days, both.suspect_returns, sizing))
+    size = float(sizing.resized(held, state))
     if size <= held or not status.is_good:
         return min(size, held)
     return growth_within_trade_limits(both.now.study, mix.weights, account.positions.held, held, size)
 
 
-def _plainly_cut(both: Comparison, account: AccountState) -> Target | None:
+def _plainly_cut(account: AccountState) -> Target | None:
     """The standing target, at no more than the size that the days allow as they were read."""
-    standing = both.record.target
+    standing = account.target
     wanted = account.standing.wanted_size
     return standing.cut_to(wanted) if standing and wanted < standing.size else standing
 
@@ -205,18 +246,18 @@ def _entry_for(target: Target | None, both: Comparison, stored: Record, status: 
     return None if stored.target and entry.is_like(stored.target) else entry
 
 
-def _lot_sizes(past: Record, mix: Mix | None) -> dict[str, float]:
+def _lot_sizes(past: Record, policy: Policy, mix: Mix | None, capital: float | None) -> dict[str, float]:
     """Those of the mix's fit. A market that has left it keeps the lot size of its last contracts."""
-    earlier = {market: size for target in past.targets for market, size in target.lot_sizes.items()}
-    return earlier | (mix.lot_sizes if mix else {})
+    last_targets = {market: target for target in past.targets for market in target.lot_sizes}
+    earlier = {market: target.on(capital, policy).lot_sizes[market] for market, target in last_targets.items()}
+    return earlier | (mix.lot_sizes(capital) if mix else {})
 
 
-def _orders(
-    both: Comparison, capital: float | None, positions: Positions, mix: Mix | None, target: Target
-) -> Table[Order]:
+def _orders(both: Comparison, policy: Policy, positions: Positions, mix: Mix | None, target: Target) -> Table[Order]:
     failure = both.tonight.failure
     is_known = not (failure and failure.lacks_holdings)
-    return orders_for(target, positions, _lot_sizes(both.record, mix), capital, are_holdings_known=is_known)
+    lot_sizes = _lot_sizes(both.record, policy, mix, target.capital)
+    return orders_for(target, positions, lot_sizes, are_holdings_known=is_known)
 
 
 def _next_record(

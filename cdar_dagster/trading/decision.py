@@ -7,10 +7,10 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import Concern, GuardFinding, NightStatus, Order
 from cdar_dagster.study.policy import Policy
-from cdar_dagster.trading.bookkeeping import BookedDays
+from cdar_dagster.trading.booked_days import BookedDays
 from cdar_dagster.trading.comparison import Comparison
 from cdar_dagster.trading.faults import Faults
-from cdar_dagster.trading.guards import POLICY, Guard
+from cdar_dagster.trading.guards import OUTLIER, POLICY, RESTATED, Guard
 from cdar_dagster.trading.mix import Mix
 from cdar_dagster.trading.positions import Positions
 from cdar_dagster.trading.record import Record, Target
@@ -40,6 +40,11 @@ class Checked:
         return not self.approval and any(finding.guard != POLICY.name for finding in self.failed)
 
     @property
+    def doubts_amounts(self) -> bool:
+        """Whether some number may be wrong, and not just late or missing. The account's value then is suspect too."""
+        return self.doubts(OUTLIER) or self.doubts(RESTATED)
+
+    @property
     def rebook_from(self) -> dt.date | None:
         return self.approval.rebook_from if self.approval else None
 
@@ -55,6 +60,10 @@ class AccountState:
     days: BookedDays
     origin: Origin
     standing: Standing
+    capital: float | None
+    """The money that the room, the weights and the orders are shares of."""
+    target: Target | None
+    """The one that stands, as shares of that capital."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +96,12 @@ class Decision:
         if self.target:
             return self.target.size
         return self.account.standing.wanted_size if self.account else 0.0
+
+    @property
+    def capital(self) -> float | None:
+        if self.account:
+            return self.account.capital
+        return self.target.capital if self.target else self.policy.capital
 
     @property
     def is_booked(self) -> bool:

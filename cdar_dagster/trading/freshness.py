@@ -54,7 +54,7 @@ def feed_age(run: Run, now: dt.datetime, advanced_at: dt.datetime | None) -> Fin
     study = run.study
     findings = [source_age(run, now)]
     if run.equity and study.account and study.account.equity:
-        findings.append(_age(EQUITY, study.account.equity, last_date(run, now, run.equity.feed), now))
+        findings.append(_age(EQUITY, study.account.equity, last_date(run, now, run.equity.feed()), now))
     is_watched = study.account and study.guards and not study.source.is_sample
     if is_watched and advanced_at and study.source.max_age_days is None:
         findings.append(_stall(run, now, advanced_at))

@@ -23,6 +23,14 @@ class Guard:
     """What to say if it had nothing to check."""
 
 
+OUTLIER = Guard(
+    "no_outlier", "No new return is over `guards.outlier` times its market's largest before.", data_guards.outlier
+)
+RESTATED = Guard(
+    "history_not_restated",
+    "No market's past has changed by over `guards.restated` usual moves. Its last five periods may settle.",
+    data_guards.restated,
+)
 HOLDINGS = Guard(
     "holdings_are_plausible",
     "No holding is over five times the largest weight so far, and no correction of past holdings raises the size.",
@@ -42,14 +50,8 @@ RECORD = Guard(
     needs_overlap=False,
 )
 GUARDS = [
-    Guard(
-        "no_outlier", "No new return is over `guards.outlier` times its market's largest before.", data_guards.outlier
-    ),
-    Guard(
-        "history_not_restated",
-        "No market's past has changed by over `guards.restated` usual moves. Its last five periods may settle.",
-        data_guards.restated,
-    ),
+    OUTLIER,
+    RESTATED,
     Guard(
         "history_not_lost",
         "No more than `guards.lost_periods` periods are gone from the source or the fit.",

@@ -18,8 +18,8 @@ from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Source, Study
 from cdar_dagster.study.mandate import USUAL_SHUTDOWN
-from cdar_dagster.study.policy import Policy
-from cdar_dagster.trading.bookkeeping import BookedDays
+from cdar_dagster.study.policy import Costs, Policy
+from cdar_dagster.trading.booked_days import BookedDays
 from cdar_dagster.trading.mix import Mix
 from cdar_dagster.trading.record import Entry, LastPeriod, Record, Reference, Target
 from cdar_dagster.trading.standing import Origin
@@ -94,13 +94,16 @@ def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
     reference = _load(store, trusted.run_id) if trusted else None
     policy = _policy(last_night, reference, study)
     losses = tuple(row.date for row in log(Loss))
+    origin = None
+    if policy:
+        origin = Origin(policy.rule, last_night.fresh_start, last_night.rule_since, losses, policy.capital)
     record = Record(
         policy=policy,
-        origin=Origin(policy.rule, last_night.fresh_start, last_night.rule_since, losses) if policy else None,
+        origin=origin,
         booked=BookedDays.logged(log(Booking)),
         reference=Reference.of(reference) if reference else None,
         mix=_mix(store, _last_entry(log(MixWeight))),
-        targets=_targets(log(TargetWeight)),
+        targets=_targets(log(TargetWeight), policy.capital if policy else None),
         stated=tuple(entry for entry, _ in _entries(log(StatedWeight))),
         last_period=_last_period(nights, last_night),
     )
@@ -157,6 +160,10 @@ def _policy(last_night: LoggedNight, reference: Run | None, study: Study) -> Pol
     if reference is None:
         return None
     policy = reference.asked_policy()
+    # Orders were on the source's capital then. And the default cost was stored as if it were stated.
+    policy = policy.model_copy(update={"capital": reference.record.capital or reference.record.equity_capital})
+    if policy.is_account and policy.costs == Costs.of(study, only_stated=False):
+        policy = policy.model_copy(update={"costs": Costs.of(study, only_stated=True)})
     # Format 6, which has no held weights, holds the usual levels as if they were stated. They followed no limit then.
     had_usual_level = reference.record.held_weights is None and policy.max_drawdown == USUAL_SHUTDOWN
     if had_usual_level and study.shutdown_level == policy.limits.get(MAXDD.name):
@@ -181,7 +188,9 @@ def _entries(log: Table[StatedWeight] | Table[TargetWeight]) -> Iterator[tuple[E
         yield Entry(published_at=rows["published_at"], read_to=rows["read_to"][0], weights=weights), rows
 
 
-def _targets(log: Table[TargetWeight]) -> tuple[Target, ...]:
+def _targets(log: Table[TargetWeight], unlogged_capital: float | None = None) -> tuple[Target, ...]:
+    """Before format 8, no capital was logged."""
+    is_unlogged = not log.frame["capital"].count()
     return tuple(
         Target(
             **vars(entry),
@@ -194,6 +203,7 @@ def _targets(log: Table[TargetWeight]) -> tuple[Target, ...]:
                 for market, count in zip(rows["market"], rows["contracts"], strict=True)
                 if count
             },
+            capital=unlogged_capital if is_unlogged else rows["capital"][0],
         )
         for entry, rows in _entries(log)
     )

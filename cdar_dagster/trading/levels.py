@@ -6,6 +6,7 @@ from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, BookKind, Concern, TargetDecision
+from cdar_dagster.risk.account_state import fall_leaving
 from cdar_dagster.study.policy import Policy
 
 _SUBJECTS = {
@@ -47,6 +48,11 @@ def policy_in_force(run: Run) -> Policy:
     return Policy.model_validate_json(stored) if stored else run.asked_policy()
 
 
+def capital_of(run: Run) -> float | None:
+    """The money that the night's figures are shares of."""
+    return run[TargetDecision].night.capital or policy_in_force(run).capital
+
+
 def is_alarming(run: Run) -> bool:
     """Whether the run must fail once its night is published, so that alerts fire.
 
@@ -64,7 +70,7 @@ def used_room(run: Run) -> float:
     room = run[TargetDecision].night.room
     if room is None or policy.floor == "trailing":
         return run[Book].drawdown
-    return max(policy.max_drawdown - room, 0.0)
+    return max(fall_leaving(policy.rule, room), 0.0)
 
 
 def past_warning_level(run: Run) -> list[str]:

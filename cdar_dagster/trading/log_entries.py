@@ -47,6 +47,7 @@ def new_target_rows(before: Record, decision: Decision) -> Table[TargetWeight]:
             weight=weight,
             brake=target.size,
             contracts=contracts(weight, target.lot_sizes.get(market)),
+            capital=target.capital,
             expected_reward=target.expected_reward,
             study=target.study,
             source_id=source_id(run.study.source),

@@ -3,23 +3,32 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from cdar_dagster.analysis.banding import buffered
+from cdar_dagster.analysis.forecast import Forecast
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import differ
 from cdar_dagster.optimize.deleveraging import deleveraged
+from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.out_of_bag import rescaled
+from cdar_dagster.risk.survival import LONG_RUN_YEARS, reason_for_no_survival
 from cdar_dagster.study.account import Refit
 from cdar_dagster.study.base import Role, differ_in
-from cdar_dagster.trading.weights import Weights, with_new_names
+from cdar_dagster.trading.capital import rescaling
+from cdar_dagster.trading.weights import Weights, scaled, with_new_names
 
 SLACK_PERIODS = 5
 """How much faster than its end a rolling window's start may move."""
+_USUAL_HORIZONS = (1.0, 3.0, LONG_RUN_YEARS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +46,49 @@ class Mix:
     def as_array(self) -> Floats:
         return np.array(list(self.weights.values()))
 
-    @property
-    def lot_sizes(self) -> dict[str, float]:
-        """By market, the weight of one contract, or 0 for none. Empty if the fit is not kept."""
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """None if the fit is not kept."""
+        if self.fit is None:
+            return None
+        inputs = self.fit.inputs
+        allocation = self.fit[Allocation]
+        if not (inputs.study.account and allocation.out_of_bag):
+            return Forecast(inputs, self.as_array, np.zeros(0), horizons=[])
+        of_allocation = inputs.portfolio_returns(np.array(list(allocation.weights.values())))
+        out_of_bag = allocation.out_of_bag.frame["period_return"].to_numpy()
+        returns = rescaled(out_of_bag, of_allocation, inputs.portfolio_returns(self.as_array))
+        wanted = sorted({inputs.mandate.horizon_years, *_USUAL_HORIZONS})
+        horizons = [years for years in wanted if not reason_for_no_survival(inputs.resampler, years)]
+        return Forecast(inputs, self.as_array, returns, horizons)
+
+    def sizing(self, rule: Account) -> Sizing:
+        return self.forecast.sizing(rule) if self.forecast else Sizing(rule)
+
+    def lot_sizes(self, capital: float | None) -> dict[str, float]:
+        """By market, the weight of one contract at that capital, or 0 for none. Empty if the fit is not kept."""
         if self.fit is None:
             return {}
-        sizes = self.fit.inputs.engine.region.lots.sizes.tolist() or [0.0] * len(self.weights)
+        sizes = self._engine(self.fit, capital).region.lots.sizes.tolist() or [0.0] * len(self.weights)
         return dict(zip(self.weights, sizes, strict=True))
 
-    def at_size(self, size: float) -> dict[str, float]:
-        """That share of the weights."""
+    def at_size(self, size: float, capital: float | None) -> dict[str, float]:
+        """That share of the weights, in whole contracts at that capital."""
         if self.fit is None:
-            return {market: size * weight for market, weight in self.weights.items()}
-        weights = deleveraged(self.fit.inputs.engine.without_trade_limits(), self.as_array, size)
+            return scaled(self.weights, size)
+        weights = deleveraged(self._engine(self.fit, capital), self.as_array, size)
         return dict(zip(self.weights, weights.tolist(), strict=True))
+
+    def holds_as(self, other: Self) -> bool:
+        """Whether both have the same weights, and the same contracts."""
+        return self.weights == other.weights and self.lot_sizes(1.0) == other.lot_sizes(1.0)
+
+    @staticmethod
+    def _engine(fit: Run, capital: float | None) -> Engine:
+        """The fit's lots are weights at the capital that its curves are quoted on."""
+        engine = fit.inputs.engine.without_trade_limits()
+        factor = rescaling(fit.record.capital or fit.record.equity_capital, capital)
+        return replace(engine, region=engine.region.with_lots_scaled(factor))
 
     def renamed(self, new_names: Mapping[str, str]) -> Self:
         """If two of its markets become one, its fit no longer describes it."""

@@ -1,26 +1,32 @@
 """What a night has to say, in words: why it gave no new target, what needs a person, and what else to know."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.curves.model import EQUITY
+from cdar_dagster.curves.model import EQUITY, period_name
+from cdar_dagster.display.formats import duration, money, percent, share, years
 from cdar_dagster.phrases import listed
 from cdar_dagster.results.trading import Book, Concern, NightStatus, TargetDecision
-from cdar_dagster.risk.account import resized
+from cdar_dagster.risk.account_size import Sizing
+from cdar_dagster.risk.account_state import fall_leaving
+from cdar_dagster.risk.survival import SMALL_SIZE
 from cdar_dagster.trading.bookkeeping import changed_dates
-from cdar_dagster.trading.concerns import excess_over, unpriced_markets
+from cdar_dagster.trading.concerns import excess_over, sign_of_another_kind, unpriced_markets
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.freshness import future_date
 from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.orders import passed_trade_limits
+from cdar_dagster.trading.record import Target
 from cdar_dagster.trading.tonight import Approval
 from cdar_dagster.trading.weights import gross
 
 SHORT_ID = 8
 """How many characters of a run's id are shown, and enough for `cdar accept`."""
+_LONG_SMALL_DAYS = 60
 
 
 def reason(decision: Decision) -> str | None:
@@ -64,7 +70,8 @@ def in_words(concern: Concern, decision: Decision) -> str:
     match concern:
         case Concern.PAST_FLOOR:
             limit = decision.policy.max_drawdown
-            return f"{subject} is {limit - standing.room:.1%} under water, past the shut-down level of {limit:.1%}."
+            fall = fall_leaving(standing.rule, standing.room)
+            return f"{subject} is {fall:.1%} under water, past the shut-down level of {limit:.1%}."
         case Concern.LOST:
             limits = "its floor" if standing.is_past_floor else "its floor or its daily loss"
             if standing.lost_on in account.origin.losses or decision.checked.is_trusted:
@@ -92,6 +99,15 @@ def in_words(concern: Concern, decision: Decision) -> str:
         case Concern.UNPRICED:
             markets = listed(unpriced_markets(decision, account))
             return f"{markets}: held, but not in the source, so the book cannot see it. Record its sale."
+        case Concern.KIND_UNSTATED:
+            sign = sign_of_another_kind(decision)
+            assert sign and decision.run.equity and decision.run.equity.capital
+            currency = decision.run.study.report.currency
+            return (
+                f"`{EQUITY}` has a {sign.what} of {money(sign.amount, currency)} on {sign.date}, against a capital of "
+                f"{money(decision.run.equity.capital, currency)}. Set `account.kind`: `fund` if the capital is the "
+                "account's value, `prop` if a payout uses up room, or `notional` to go on at a fixed capital."
+            )
     assert concern is Concern.OVER_TARGET and target is not None
     held = account.positions.held
     excess = excess_over(target, held)
@@ -105,7 +121,7 @@ def in_words(concern: Concern, decision: Decision) -> str:
 
 def _no_new_target(decision: Decision) -> str:
     target = decision.target
-    before = decision.comparison.record.target
+    before = decision.account and decision.account.target
     if target is None:
         fate = "stays empty"
     elif before and target.size < before.size:
@@ -130,8 +146,9 @@ def _effect_of_accepting(decision: Decision) -> str:
     if accepted.account and accepted.account.standing.is_lost:
         return "leaves the account lost"
     weights = accepted.target.weights if accepted.target else {}
-    capital = accepted.policy.capital
-    on_capital = f" on a capital of {capital:,.0f}" if capital and capital != decision.policy.capital else ""
+    capital = accepted.capital
+    is_new = capital and capital != decision.capital
+    on_capital = f" on a capital of {money(capital, both.now.study.report.currency)}" if capital and is_new else ""
     return f"gives a target at {accepted.size:.0%} of full size, with a leverage of {gross(weights):.3g}{on_capital}"
 
 
@@ -149,9 +166,9 @@ def notes(decision: Decision) -> Iterator[str]:
     if passed := passed_trade_limits(study, [order.trade or 0.0 for order in decision.orders]):
         yield f"These orders pass {' and '.join(passed)}, which a cut for safety or a missed trade overrides."
     if decision.target and decision.mix and gross(decision.mix.weights):
-        share = gross(decision.target.weights) / gross(decision.mix.weights)
-        if decision.size - share > 0.01:
-            yield f"In whole numbers, the target holds {share:.0%} of the mix."
+        held = gross(decision.target.weights) / gross(decision.mix.weights)
+        if decision.size - held > 0.01:
+            yield f"In whole numbers, the target holds {held:.0%} of the mix."
 
 
 def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str]:
@@ -162,9 +179,8 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
             f"The book was past its floor or its daily loss on {standing.excused_on}, before these limits were set. "
             "The account counts as kept. If it was lost then, set `mandate.fresh_start`."
         )
-    wanted = standing.wanted_size
-    if both.now.study.has_trade_limits and resized(standing.rule, decision.size, wanted) > decision.size:
-        yield f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth."
+    if decision.mix and decision.size:
+        yield from _notes_on_size(decision, account, decision.mix.sizing(standing.rule))
 
     last_dates = both.feed.last_dates()
     latest = max((date for market, date in last_dates.items() if market != EQUITY), default=None)
@@ -176,13 +192,43 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
     if days.is_real.any() and not days.is_real[-1]:
         yield f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so the model's book fills in since."
 
-    if decision.policy.is_live and not account.positions.kind.is_stated and _replaces_orders(decision):
+    if decision.policy.is_live and not account.positions.kind.is_stated and _replaces_orders(decision, account.target):
         yield "These orders replace those of an earlier run on this data. If you traded those, trade only the rest."
 
 
-def _replaces_orders(decision: Decision) -> bool:
+def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) -> Iterator[str]:
+    """What holds the size down, other than the brake; and what to do if the brake has held it down for long."""
+    run = decision.run
+    standing = account.standing
+    room = standing.room
+    wanted = float(sizing.wanted(standing.state))
+    if sizing.by_shock(room) < sizing.by_brake(room):
+        within_band = f"; the no-trade band lets {decision.size:.0%} stand" if decision.size > wanted + 0.005 else ""
+        yield (
+            f"`account.shock` caps the size at {wanted:.0%}, so that a {period_name(run.inputs.curves.dates)} "
+            f"{standing.rule.shock:g} times as bad as the mix's worst, {percent(-sizing.worst_loss)}, would leave "
+            f"the account above its floor{within_band}."
+        )
+    elif sizing.confident_size < 1 and decision.policy.confidence:
+        yield (
+            f"The size is at most {sizing.confident_size:.0%}, so that from a peak the account has a "
+            f"{share(decision.policy.confidence)} chance of lasting {years(run.study.mandate.horizon_years)}."
+        )
+    if run.study.has_trade_limits and sizing.resized(decision.size, standing.state) > decision.size:
+        yield f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth."
+
+    small = list(takewhile(lambda target: 0 < target.size < SMALL_SIZE, reversed(decision.record.targets)))
+    days = (decision.comparison.read_to - small[-1].read_to).days if small else 0
+    if days >= _LONG_SMALL_DAYS and wanted < sizing.at_peak / 2:
+        yield (
+            f"The account has been under {share(SMALL_SIZE)} of full size for {duration(days)}, so it recovers slowly. "
+            "You can wait, raise `account.max_drawdown` if your limit has been raised, set a later `account.brake` to "
+            "risk more of the room, or start afresh with `mandate.fresh_start`. Each edit waits for `cdar accept`."
+        )
+
+
+def _replaces_orders(decision: Decision, earlier: Target | None) -> bool:
     """Whether an earlier run on the same data gave another target."""
-    earlier = decision.comparison.record.target
     if earlier is None or decision.target is None:
         return False
     return earlier.read_to == decision.comparison.read_to and earlier.held != decision.target.held

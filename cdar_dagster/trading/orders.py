@@ -12,10 +12,11 @@ from cdar_dagster.trading.positions import Positions
 from cdar_dagster.trading.record import Target
 from cdar_dagster.trading.weights import Weights
 
+_SAME_WEIGHT = 1e-12
+"""A weight may lose its last digits as a percentage, or as a share of one capital after another."""
 
-def orders_for(
-    target: Target, positions: Positions, lot_sizes: Weights, capital: float | None, *, are_holdings_known: bool
-) -> Table[Order]:
+
+def orders_for(target: Target, positions: Positions, lot_sizes: Weights, *, are_holdings_known: bool) -> Table[Order]:
     """A row for each market that is in the target, or held. One whose holding is suspect gets no trade."""
     also_held = [market for market, weight in positions.held.items() if weight or market in positions.suspect]
     rows = []
@@ -25,8 +26,8 @@ def orders_for(
             rows.append(Order(market=market, held=None, weight=weight, trade=None, amount=None, contracts=None))
             continue
         held = positions.held.get(market, 0.0)
-        trade = 0.0 if math.isclose(weight, held, rel_tol=1e-14) else weight - held  # a percentage may lose a digit
-        amount = trade * capital if capital else None
+        trade = 0.0 if math.isclose(weight, held, rel_tol=_SAME_WEIGHT) else weight - held
+        amount = trade * target.capital if target.capital else None
         lots = contracts(trade, lot_sizes.get(market))
         rows.append(Order(market=market, held=held, weight=weight, trade=trade, amount=amount, contracts=lots))
     return Table(Order, rows)

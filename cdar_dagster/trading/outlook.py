@@ -2,18 +2,12 @@
 
 from dataclasses import asdict, dataclass
 
-import numpy as np
-
 from cdar_dagster.analysis.fan import fan
-from cdar_dagster.analysis.inputs import replay_costs
-from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.trading import AccountOutlook, Book, FanPoint, NightStatus
-from cdar_dagster.risk.out_of_bag import rescaled
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, prospects, reason_for_no_survival, simulate_lives
+from cdar_dagster.risk.account_state import cumulative
+from cdar_dagster.risk.survival import prospects, simulate_lives
 from cdar_dagster.trading.decision import Decision
-
-_USUAL_HORIZONS = (1.0, 3.0, LONG_RUN_YEARS)
 
 
 @dataclass(frozen=True)
@@ -31,33 +25,22 @@ def account_outlook(decision: Decision, book: Book) -> Ahead:
     """
     mix = decision.mix
     is_told = decision.policy.is_account and decision.is_booked and decision.status is not NightStatus.FAILED
-    if not is_told or not decision.account or mix is None or mix.fit is None or not mix.fit[Allocation].out_of_bag:
+    forecast = mix.forecast if is_told and mix else None
+    if not (decision.account and forecast and forecast.horizons):
         return Ahead()
-    study = decision.run.study
     standing = decision.account.standing
-    inputs = mix.fit.inputs
-    resampler = inputs.resampler
-    wanted = sorted({study.mandate.horizon_years, *_USUAL_HORIZONS})
-    horizons = [years for years in wanted if not reason_for_no_survival(resampler, years)]
-    if not horizons:
-        return Ahead()
-
-    allocation = mix.fit[Allocation]
-    weights = mix.as_array
-    of_allocation = inputs.portfolio_returns(np.array(list(allocation.weights.values())))
-    returns = rescaled(
-        allocation.out_of_bag.frame["period_return"].to_numpy(), of_allocation, inputs.portfolio_returns(weights)
-    )
-    cost = float(replay_costs(inputs.study, inputs.curves.markets).of_trades(weights))
-    lives = simulate_lives(standing.rule, resampler, returns, horizons[-1], standing.state, decision.size, cost)
+    resampler = forecast.inputs.resampler
+    horizons = forecast.horizons
+    lives = simulate_lives(forecast.sizing(standing.rule), forecast.paths, standing.state, decision.size, forecast.cost)
+    most_days = decision.run.study.mandate.max_underwater_days
     days = book.periods[-1].underwater_days if book.periods else 0
     rows = [
         AccountOutlook(
             years=years,
             drawdown=book.drawdown,
-            **asdict(prospects(standing.rule, lives, resampler, years, days, study.mandate.max_underwater_days)),
+            **asdict(prospects(lives, resampler, years, days, most_days)),
         )
         for years in horizons
     ]
     first_horizon = lives.returns[:, : resampler.periods_in(horizons[0])]
-    return Ahead(Table(AccountOutlook, rows), fan(first_horizon, resampler.per_year))
+    return Ahead(Table(AccountOutlook, rows), fan(cumulative(standing.rule.kind, first_horizon), resampler.per_year))

@@ -56,7 +56,7 @@ def _holdings_rewritten(both: Comparison) -> Finding | None:
     origin = both.record.origin
     if both.now.holdings is None or origin is None or not both.is_bound:
         return None
-    schedule = both.positions.schedule
+    schedule = both.positions_under(both.record.policy or both.policy).schedule
     stated = schedule.weights_on(booked.dates, booked.markets)
     weights = np.where(schedule.covers(booked.dates)[:, None], stated, booked.weights)
     is_changed = (weights != booked.weights).any(axis=1)
@@ -78,8 +78,7 @@ def policy_changed(both: Comparison) -> Finding:
         known = accepted.percent_limits() if accepted else {}
         problems += [warning for name, warning in policy.percent_limits().items() if name not in known]
     if accepted and both.is_bound:
-        changes = [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
-        problems += dict.fromkeys(changes)  # one edit of the capital can change two fields
+        problems += [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
         problems += _mix_grown(both)
         if policy.name != accepted.name:
             problems.append("Accepting carries the record on under the new name; give another study its own `out`.")

@@ -9,10 +9,11 @@ from typing import Self
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.study.policy import Policy
-from cdar_dagster.trading.bookkeeping import NO_DAYS, BookedDays
+from cdar_dagster.trading.booked_days import NO_DAYS, BookedDays
+from cdar_dagster.trading.capital import rescaling
 from cdar_dagster.trading.mix import Mix
 from cdar_dagster.trading.standing import Origin
-from cdar_dagster.trading.weights import Weights, with_new_names
+from cdar_dagster.trading.weights import Weights, scaled, with_new_names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +39,8 @@ class Target(Entry):
     expected_reward: float | None
     lot_sizes: Weights
     """The weight of one contract, in the markets that are traded in lots."""
+    capital: float | None = None
+    """The money that the weights are shares of."""
 
     @property
     def held(self) -> dict[str, float]:
@@ -46,7 +49,23 @@ class Target(Entry):
 
     def is_like(self, other: Self) -> bool:
         """Whether logging this after the other would say nothing new."""
-        return (self.study, self.as_of, self.size, self.held) == (other.study, other.as_of, other.size, other.held)
+        return all(
+            getattr(self, name) == getattr(other, name) for name in ("study", "as_of", "size", "held", "capital")
+        )
+
+    def on(self, capital: float | None, policy: Policy) -> Self:
+        """The same positions, as shares of another capital."""
+        if capital == self.capital:
+            return self
+        factor = rescaling(self.capital, capital) if policy.has_own_capital else 1.0
+        return replace(
+            self,
+            capital=capital,
+            size=factor * self.size,
+            weights=scaled(self.weights, factor),
+            expected_reward=self.expected_reward and factor * self.expected_reward,
+            lot_sizes=scaled(self.lot_sizes, factor),
+        )
 
     def cut_to(self, size: float) -> Self:
         """At a smaller size, with no solver: lots are rounded towards 0."""
@@ -74,11 +93,12 @@ class Reference:
 
     run: Run
     feed: Feed
+    """That of its source."""
     fitted_markets: tuple[str, ...]
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        return cls(run, run.feed, run.inputs.curves.markets)
+        return cls(run, run.inputs.curves.feed, run.inputs.curves.markets)
 
     def renamed(self, new_names: Mapping[str, str]) -> Self:
         markets = tuple(new_names.get(market, market) for market in self.fitted_markets)

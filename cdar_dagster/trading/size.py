@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cdar_dagster.curves.feed import Feed
-from cdar_dagster.risk.account import full_size_room, size_for
+from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Study
-from cdar_dagster.trading.bookkeeping import BookedDays
+from cdar_dagster.trading.booked_days import BookedDays
 from cdar_dagster.trading.orders import passed_trade_limits
 from cdar_dagster.trading.standing import Origin, Standing
 from cdar_dagster.trading.weights import Weights
@@ -16,7 +16,7 @@ from cdar_dagster.trading.weights import Weights
 _GROWTH_STEPS = 1001
 
 
-def size_on_suspect_data(origin: Origin, booked: BookedDays, days: BookedDays, suspect: Feed) -> float:
+def size_on_suspect_data(origin: Origin, booked: BookedDays, days: BookedDays, suspect: Feed, sizing: Sizing) -> float:
     """The size that the room allows. `days` has the returns as read, and `suspect` the threshold of each in doubt.
 
     A real crash must cut the target at once, and a typo must not sell everything. So a suspect gain does not count, and
@@ -34,14 +34,15 @@ def size_on_suspect_data(origin: Origin, booked: BookedDays, days: BookedDays, s
         return origin.standing(replace(days, returns=returns))
 
     certain = standing_with(np.zeros_like(losing_moves))
+    most = float(sizing.wanted(certain.state))
     if not is_loss.any():
-        return certain.wanted_size
+        return most
     at_worst = standing_with(losing_moves)
     capped_loss = certain.room - standing_with(np.clip(losing_moves, -thresholds, thresholds)).room
     # Counted from where the brake starts, or a late brake would not feel a capped crash at all.
-    room = max(at_worst.room, min(certain.room, full_size_room(origin.rule)) - capped_loss)
-    least = certain.wanted_size / 2 ** int(is_loss.any(axis=1).sum())
-    return min(max(float(size_for(origin.rule, room)), least), certain.wanted_size)
+    room = max(at_worst.room, min(certain.room, sizing.full_size_room) - capped_loss)
+    least = most / 2 ** int(is_loss.any(axis=1).sum())
+    return min(max(float(sizing.for_room(room)), least), most)
 
 
 def growth_within_trade_limits(study: Study, mix: Weights, held: Weights, size: float, wanted: float) -> float:

@@ -1,13 +1,18 @@
 """Where the account stands on its booked days: its equity, its high-water mark, its room, and whether it is lost."""
 
 import datetime as dt
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from cdar_dagster.risk.account import Account, State, is_past_floor, room_of, step, wanted_size
-from cdar_dagster.trading.bookkeeping import BookedDays
+from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Sizing
+from cdar_dagster.risk.account_state import State, drawdown_of, is_past_floor, moved_to, room_of, step
+from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.trading.booked_days import BookedDays
 
 
 @dataclass(frozen=True)
@@ -18,10 +23,12 @@ class Standing:
     """The period in which it was lost; None also if it began below its floor."""
     excused_on: dt.date | None
     """The last period in which it passed its floor or its daily loss before those limits were set."""
+    drawdowns: Floats
+    """At the end of each period that is counted."""
 
     @property
     def drawdown(self) -> float:
-        return float(self.state.peak - self.state.equity)
+        return float(drawdown_of(self.rule, self.state))
 
     @property
     def room(self) -> float:
@@ -38,7 +45,8 @@ class Standing:
 
     @property
     def wanted_size(self) -> float:
-        return float(wanted_size(self.rule, self.state))
+        """By the room alone, before any cap that depends on the mix."""
+        return float(Sizing(self.rule).wanted(self.state))
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Origin:
     """Only a period after this date can lose the account. None where no money follows the book."""
     losses: tuple[dt.date, ...] = ()
     """The dates on which the account is on record as lost. Only a fresh start puts one behind it."""
+    capital: float | None = None
+    """A prop account's balance is measured against this."""
 
     def is_counted(self, dates: np.ndarray) -> np.ndarray:
         return dates > np.datetime64(self.fresh_start or dt.date.min)
@@ -60,13 +70,9 @@ class Origin:
     def standing(self, days: BookedDays) -> Standing:
         is_counted = self.is_counted(days.dates)
         dates = days.dates[is_counted].tolist()
-        state = replace(State.opening(self.rule), is_lost=False)
-        breaches = []
-        for date, earned in zip(dates, days.period_returns[is_counted].tolist(), strict=True):
-            state = step(self.rule, state, earned)
-            if state.is_lost:
-                breaches.append(date)
-                state = replace(state, is_lost=False)
+        states = list(self._states(days, is_counted))
+        breaches = [date for date, state in zip(dates, states, strict=True) if state.is_lost]
+        state = states[-1] if states else State.opening(self.rule)
 
         judged_after = self.rule_since or dt.date.max
         is_below_floor = self.rule_since is not None and bool(is_past_floor(self.rule, state))
@@ -75,7 +81,25 @@ class Origin:
         losses = losses or (dates[-1:] if is_below_floor else [])
         excused = [date for date in breaches if self.rule_since and date <= judged_after]
         state = replace(state, is_lost=bool(losses) or is_below_floor)
-        return Standing(self.rule, state, min(losses, default=None), max(excused, default=None))
+        path = State(np.array([each.equity for each in states]), np.array([each.peak for each in states]), False)
+        drawdowns = drawdown_of(self.rule, path)
+        return Standing(self.rule, state, min(losses, default=None), max(excused, default=None), drawdowns)
+
+    def _states(self, days: BookedDays, is_counted: np.ndarray) -> Iterator[State]:
+        """After each counted period. One `is_lost` if that period passed a limit, whatever the earlier ones did."""
+        is_prop = self.rule.kind == "prop" and self.capital
+        balances = days.real_values / (self.capital or 1) - 1 if is_prop else np.full(len(days.dates), np.nan)
+        periods = np.c_[days.period_returns, days.single_period_returns, balances][is_counted]
+        state = State.opening(self.rule)
+        has_balance = False
+        for earned, in_one_period, balance in periods.tolist():
+            state = step(self.rule, State(state.equity, state.peak, is_lost=False), earned, in_one_period)
+            if not math.isnan(balance):
+                if not has_balance:  # the first says where the account stands, but not how far it has fallen
+                    state = State(balance, max(balance + state.peak - state.equity, 0.0), state.is_lost)
+                state = moved_to(self.rule, state, balance)  # which counts any payout
+                has_balance = True
+            yield state
 
     def latched(self, days: BookedDays) -> Self:
         """With the loss on record, if these days have lost the account."""

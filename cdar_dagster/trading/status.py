@@ -37,7 +37,7 @@ def decision_tables(decision: Decision, ahead: Ahead) -> TargetDecision:
         is_lost=_is_lost(decision),
         policy=decision.policy.model_dump_json(),
         advanced_at=last_period.seen_at if last_period else None,
-        capital=decision.policy.capital,
+        capital=decision.capital,
     )
     return TargetDecision(
         night=night,

@@ -16,6 +16,10 @@ def gross(weights: Weights) -> float:
     return sum(abs(weight) for weight in weights.values())
 
 
+def scaled(weights: Weights, factor: float) -> dict[str, float]:
+    return {market: factor * weight for market, weight in weights.items()}
+
+
 def with_new_names(weights: Weights, new_names: Mapping[str, str]) -> dict[str, float]:
     """A market that stands under both its names, as while one is sold and the other bought, gets their sum."""
     renamed: dict[str, float] = {}

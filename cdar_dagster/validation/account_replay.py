@@ -1,5 +1,6 @@
 """Replays the account's whole rule through the past: its refits, its band, its brake, its lag and its costs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,12 @@ from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.results.validation import BrakeOutcome
-from cdar_dagster.risk.account import Account, Lives, follow
+from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Lives, Sizing, drifted, follow, worst_loss
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.validation.windows import Window
 
-_NEVER_LOST = Account(max_drawdown=1e9, brake=None)
+_NO_LIMIT = 1e9
 
 
 def banded_mixes(inputs: FitInputs, fits: Floats) -> Floats:
@@ -24,31 +27,44 @@ def banded_mixes(inputs: FitInputs, fits: Floats) -> Floats:
     return np.array(mixes)
 
 
-def replay(rule: Account, weights: Floats, returns: Floats, costs: TradingCosts) -> Lives:
-    """One life from a peak, from the mix (N, m) and its full-size returns (N,). The first purchase is not counted."""
+def sizings(inputs: FitInputs, windows: list[Window], mixes: Floats) -> dict[int, Sizing]:
+    """By the number of its first test period, the rule for each mix (windows, m), with the worst period of its fit."""
+    rule = replace(inputs.study.account_rule, drawdown=0)
+    return {
+        window.split - windows[0].split: Sizing(rule, worst_loss(inputs.curves.returns[window.train] @ mix))
+        for window, mix in zip(windows, mixes, strict=True)
+    }
+
+
+def replay(by_period: Mapping[int, Sizing], weights: Floats, returns: Floats, costs: TradingCosts) -> Lives:
+    """One life, from the mix (N, m) and its full-size returns (N,). The first purchase is not counted."""
 
     def cost(period: int, held: Floats, size: Floats) -> float:
         return float(costs.of_trades(size * weights[period] - held * weights[max(period - 1, 0)]))
 
-    return follow(replace(rule, drawdown=0), returns[None], cost=cost)
+    return follow(by_period[0], returns[None], cost=cost, refits=by_period)
 
 
 def turnover(life: Lives, weights: Floats, years: float) -> float:
     """The weight traded a year."""
-    return float(np.abs(np.diff(life.sizes[0][:, None] * weights, axis=0)).sum() / years)
+    held = life.sizes[0][:, None] * weights
+    carried = drifted(life.account, held[:-1], life.returns[0, :-1, None])
+    return float(np.abs(held[1:] - carried).sum() / years)
 
 
 def brake_outcomes(
-    rule: Account, weights: Floats, returns: Floats, costs: TradingCosts, years: float
+    by_period: Mapping[int, Sizing], weights: Floats, returns: Floats, costs: TradingCosts, years: float
 ) -> list[BrakeOutcome]:
     """The same mix at full size throughout, and under the rule."""
+    rule = by_period[0].account
+    never_lost = {0: Sizing(Account(_NO_LIMIT, brake=None, kind=rule.kind))}
     rows = []
-    for followed in (_NEVER_LOST, rule):
+    for followed in (never_lost, by_period):
         life = replay(followed, weights, returns, costs)
-        unbraked = follow(replace(rule, drawdown=0, brake=None), life.returns)
+        unbraked = follow(Sizing(replace(rule, brake=None)), life.returns)
         rows.append(
             BrakeOutcome(
-                is_braked=followed is rule,
+                is_braked=followed is by_period,
                 net_reward=life.returns.sum() / years,
                 max_drawdown=life.drawdowns.max(),
                 passed_shutdown=unbraked.is_lost[0, -1],

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cdar_dagster.analysis.forecast import Forecast
 from cdar_dagster.analysis.frontiers import weight_rows
 from cdar_dagster.analysis.inputs import FitInputs, replay_costs
 from cdar_dagster.analysis.mandate import CONFLICT, mandate_optimizer, solve_or_least_risk
 from cdar_dagster.analysis.outlook import calibrated
 from cdar_dagster.errors import InfeasibleError
+from cdar_dagster.optimize.calibration import CalibratedPortfolio
+from cdar_dagster.optimize.deleveraging import deleveraged
 from cdar_dagster.results.base import Table, concat
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.results.validation import (
@@ -57,9 +60,10 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
         try:
             if contender.is_calibrated:
                 sized = calibrated(past)
+                size = _confident_size(past, sized) if contender.strategy is Strategy.ACCOUNT else 1.0
                 status = Status.OPTIMAL
-                portfolio = past.optimizer.evaluate(sized.weights)
-                reward = sized.unseen_reward
+                portfolio = past.optimizer.evaluate(deleveraged(past.engine, sized.weights, size))
+                reward = size * sized.unseen_reward
                 gap = sized.gap
             else:
                 optimizer = relaxed if contender.strategy is Strategy.BEST_RATIO else mandate_optimizer(past)
@@ -90,6 +94,12 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
     return WalkForwardFits(fits=Table(WindowFit, fits), weights=concat(WindowWeight, weights))
 
 
+def _confident_size(past: FitInputs, sized: CalibratedPortfolio) -> float:
+    """The share of a calibrated fit at which the account's own chance meets the confidence."""
+    forecast = Forecast(past, sized.weights, sized._out_of_bag_returns, [past.mandate.horizon_years])
+    return forecast.sizing(past.study.account_rule).confident_size
+
+
 def reason_to_skip_outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> str | None:
     return reason_to_skip(inputs) or (None if fitted.fits else CONFLICT)
 
@@ -109,7 +119,8 @@ class _TestPeriods:
     """The test periods of all a contender's windows, joined."""
 
     def __init__(self, inputs: FitInputs, contender: Contender) -> None:
-        self.rule = inputs.study.account_rule if contender.strategy is Strategy.ACCOUNT else None
+        self.inputs = inputs
+        self.is_account = contender.strategy is Strategy.ACCOUNT
         self.windows = windows(inputs, contender.refit_months)
         self.lengths = [window.test_periods for window in self.windows]
         periods = np.concatenate([np.arange(window.split, window.stop) for window in self.windows])
@@ -117,7 +128,7 @@ class _TestPeriods:
         self.returns = inputs.curves.returns[periods]
         self.benchmark = inputs.benchmark_returns[periods]
         self.years = years_between(self.dates, inputs.study.periods_per_year)
-        self.costs = replay_costs(inputs.study, inputs.curves.markets)
+        self.costs = replay_costs(inputs, only_stated=self.is_account)
 
     def by_period(self, weights: Floats) -> Floats:
         """The weights (periods, m) held in each period, from those (windows, m) of each window."""
@@ -128,9 +139,11 @@ class _TestPeriods:
 
     def backtest(self, weights: Floats) -> _Backtest:
         gross = self.full_size_returns(weights)
-        if self.rule:
+        if self.is_account:
             mix = self.by_period(weights)
-            life = account_replay.replay(self.rule, mix, gross, self.costs)
+            life = account_replay.replay(
+                account_replay.sizings(self.inputs, self.windows, weights), mix, gross, self.costs
+            )
             return _Backtest(life.sizes[0] * gross, life.returns[0], account_replay.turnover(life, mix, self.years))
         trades = np.diff(weights, axis=0)
         refits = np.cumsum(self.lengths[:-1])
@@ -163,8 +176,8 @@ def outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> WalkForwardTest:
             spans += coverage(inputs, contender.strategy, weights)
         if contender.strategy is followed_strategy(inputs.study):
             limits = _limit_outcomes(inputs, test, weights, own)
-            rule = inputs.study.account_rule
             if inputs.study.is_live:
+                rule = account_replay.sizings(inputs, test.windows, weights)
                 full_size = test.full_size_returns(weights)
                 brakes = account_replay.brake_outcomes(rule, test.by_period(weights), full_size, test.costs, test.years)
     return WalkForwardTest(

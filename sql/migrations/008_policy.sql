@@ -7,7 +7,7 @@ CREATE TABLE history.loss_log (  -- Each time that an account was lost, for good
 
 CREATE TABLE history.target_attention (  -- Each reason why a person must look at the night.
     run_id VARCHAR NOT NULL,
-    concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target, no_holdings or fault.
+    concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target, no_holdings, kind_unstated or fault.
     message VARCHAR NOT NULL  -- What is wrong, and what to do.
 );
 
@@ -16,7 +16,10 @@ ALTER TABLE history.night_log ADD COLUMN last_date DATE;  -- The source's last d
 ALTER TABLE history.night_log ADD COLUMN first_name VARCHAR;  -- The study's name when its record began; null if it has had no other.
 ALTER TABLE history.target_status ADD COLUMN policy JSON;  -- The policy that sized the target.
 ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a night first saw the source's last date, in UTC.
-ALTER TABLE history.target_status ADD COLUMN capital DOUBLE;  -- The money behind a weight of 1 in the target and the orders, where it is known.
+ALTER TABLE history.target_status ADD COLUMN capital DOUBLE;  -- The money that the room, the weights and the orders are shares of, where it is known.
+ALTER TABLE history.target_log ADD COLUMN capital DOUBLE;  -- The money that the weight is a share of, where it is known.
+ALTER TABLE history.account_equity ADD COLUMN value DOUBLE;  -- The account's value, in money; null unless it was read as equity.
+ALTER TABLE history.book_log ADD COLUMN value DOUBLE;  -- For account.equity, the account's value in money, where that was read.
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
 
 COMMENT ON TABLE history.target_orders IS 'The trades from what is held to the target. They replace those of an earlier run on the same data.';
@@ -24,6 +27,11 @@ COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has pass
 COMMENT ON COLUMN history.allocation_limits.binds IS 'Whether the value is at the limit, or a limit that is looser by 0.01 would change the weights.';
 COMMENT ON COLUMN history.allocation_outlook.five_year_chance IS 'That these weights, with no brake, stay above the shut-down level for five years; null with account, or with under 7.5 years of history.';
 COMMENT ON COLUMN history.runs.last_date IS 'The date of the fit''s last period. Between refits, source_differences has the later ones.';
+COMMENT ON COLUMN history.target_status.room IS 'How far the account stands above its floor, as a share of capital.';
+COMMENT ON COLUMN history.target_orders.held IS 'The weight held, at tonight''s capital; null, like the trade, while that holding is in doubt.';
+COMMENT ON COLUMN history.target_orders.contracts IS 'trade over the weight of a contract at the account''s capital, where the market has lots.';
+COMMENT ON COLUMN history.target_log.contracts IS 'weight over the weight of a contract at the account''s capital, where the market has lots.';
+COMMENT ON COLUMN history.account_outlook.reward IS 'The mean return a year, after any stated cost of resizing. A lost account earns no more.';
 COMMENT ON TABLE history.equity_curves IS 'Each market''s return in each period of the fit.';
 
 -- Research is stored once for each fit, in a table named fit_<name>. The view history.<name> shows it under every run

@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Account, InputError, Optimizer
-from cdar_dagster.risk.account import follow
+from cdar_dagster.risk.account_size import Sizing, follow
 from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import BLOCK_DAYS, Draw, Resampler, block_for, stationary_indices
-from cdar_dagster.risk.survival import prospects, simulate_lives, survival
+from cdar_dagster.risk.survival import future_paths, prospects, simulate_lives, survival
 
 pytestmark = pytest.mark.unit
 
@@ -34,7 +34,9 @@ def shocks():
 
 
 def lives_of(account, drift, years):
-    return simulate_lives(account, RESAMPLER, shocks() * VOLATILITY / math.sqrt(DAYS) + drift / DAYS, years)
+    return simulate_lives(
+        Sizing(account), future_paths(RESAMPLER, shocks() * VOLATILITY / math.sqrt(DAYS) + drift / DAYS, years)
+    )
 
 
 @pytest.mark.parametrize(("drift", "drawdown"), [(0, 0), (0.08, 0), (0.08, 0.06), (-0.05, 0.03)])
@@ -58,18 +60,18 @@ def test_a_profit_target_above_a_static_floor_is_the_gambler_s_ruin():
     account = Account(0.05, floor="static", profit_target=0.08, brake=None)
     rate = 2 * 0.05 / VOLATILITY**2
     reached = math.expm1(-rate * (0.05 + OVERSHOOT)) / math.expm1(-rate * (0.13 + 2 * OVERSHOOT))
-    found = prospects(account, lives_of(account, 0.05, 5), RESAMPLER, 5, 0, 730)
+    found = prospects(lives_of(account, 0.05, 5), RESAMPLER, 5, 0, 730)
     assert found.target_chance == approx(reached, abs=0.03)
 
 
 def test_a_profit_target_above_a_trailing_floor_follows_taylor_s_formula():
     account = Account(0.06, profit_target=0.05, brake=None)
     reached = math.exp(-(0.05 + OVERSHOOT) / (0.06 + 2 * OVERSHOOT))
-    assert prospects(account, lives_of(account, 0, 5), RESAMPLER, 5, 0, 730).target_chance == approx(reached, abs=0.03)
+    assert prospects(lives_of(account, 0, 5), RESAMPLER, 5, 0, 730).target_chance == approx(reached, abs=0.03)
 
 
 def test_a_daily_loss_is_the_chance_of_no_such_day():
-    account = Account(10, daily_loss=3 * VOLATILITY / math.sqrt(DAYS), brake=None)
+    account = Account(1, daily_loss=3 * VOLATILITY / math.sqrt(DAYS), brake=None)
     assert survival(lives_of(account, 0, 1), RESAMPLER, 1) == approx(NORMAL(3) ** DAYS, abs=0.03)
 
 
@@ -89,7 +91,7 @@ def test_the_prospects_of_three_lives_by_hand():
         [-0.2, 0.5, 0.5, 0.5],  # lost at once
     ]
     quarters = Resampler(periods=400, years=100, seed=0)
-    found = prospects(account, follow(account, np.array(returns)), quarters, 1, underwater_days=200, most_days=300)
+    found = prospects(follow(Sizing(account), np.array(returns)), quarters, 1, underwater_days=200, most_days=300)
     assert found.survival == approx(2 / 3)
     assert found.reward == approx((0.08 + 0.05 - 0.1) / 3)
     assert found.new_peak_days == approx(0.75 * 365.25)
@@ -139,8 +141,8 @@ def test_python_states_the_block(monthly):
 
 def test_no_chance_is_more_certain_than_the_history_can_support(monthly):
     safe = monthly.calibrated({1: 5})
-    assert safe.chance == safe.survival(Account(5)) == 0.991  # one in 120 periods
-    assert safe.survival(Account(5), years=5) == 0.98  # one in 25 times two spans
+    assert safe.chance == safe.survival(Account(1)) == 0.991  # one in 120 periods
+    assert safe.survival(Account(1), years=5) == 0.98  # one in 25 times two spans
 
 
 def test_the_chance_falls_with_the_drawdown_and_the_years(monthly):
@@ -160,5 +162,5 @@ def test_a_horizon_that_the_history_cannot_tell_is_refused(monthly, years, said)
 def test_the_chance_of_a_profit_target_never_falls_with_the_years():
     account = Account(0.1, profit_target=0.01)
     short = Resampler(300, 1.2, seed=0)
-    lives = follow(account, np.full((10, 1250), 0.001))
-    assert len({prospects(account, lives, short, years, 0, 365).target_chance for years in (1, 3, 5)}) == 1
+    lives = follow(Sizing(account), np.full((10, 1250), 0.001))
+    assert len({prospects(lives, short, years, 0, 365).target_chance for years in (1, 3, 5)}) == 1

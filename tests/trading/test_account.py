@@ -77,7 +77,7 @@ def test_a_doubted_crash_cuts_at_once_and_fully_once_it_is_accepted(tmp_path, br
 
 
 def test_one_typo_takes_at_most_half_and_is_undone_once_it_is_mended(tmp_path):
-    fund = opened(tmp_path, {"max_drawdown": 0.005})
+    fund = opened(tmp_path, {"max_drawdown": 0.005, "shock": None})
     fund.night(then(CALM, [-0.5, 0, 0]))
     assert fund.size == 0.5
     fund.night(then(CALM, [0.005, 0, 0]))

@@ -8,6 +8,7 @@ from pytest import approx
 from cdar_dagster import InputError
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.risk.account import Account
+from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.validation.account_replay import brake_outcomes
 from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
@@ -116,7 +117,7 @@ def test_the_brake_by_hand():
     # Down 15% at full size, then half size for a loss of 2.5% and a cost of 0.5%; then a fifth, which gains 2%.
     returns = np.array([-0.15, -0.05, 0.1])
     plain, braked = brake_outcomes(
-        Account(0.2, brake=0.5, band=0), np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1
+        {0: Sizing(Account(0.2, brake=0.5, band=0))}, np.ones((3, 1)), returns, TradingCosts.uniform(0.01, 1), years=1
     )
     assert (plain.max_drawdown, plain.net_reward, plain.turnover) == approx((0.2, -0.1, 0))
     assert (braked.max_drawdown, braked.least_size, braked.turnover) == approx((0.18, 0.2, 0.8))

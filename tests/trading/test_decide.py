@@ -24,6 +24,7 @@ from tests.support.studies import weekdays
 pytestmark = pytest.mark.unit
 
 ACCOUNT = {"account": {"max_drawdown": 0.15}}
+UNCAPPED = {"account": {"max_drawdown": 0.15, "shock": None}}
 BRAKE = {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}}
 DAYS = weekdays(99).tolist()
 BLED = then(CALM, -0.018, -0.018)
@@ -55,7 +56,10 @@ def each_market(weight):
         (ACCOUNT, {"account": False}, "`account` is gone", 1),
         (ACCOUNT, {"mandate": {"fresh_start": "2020-03-27"}}, "`mandate.fresh_start` went from none to 2020-03-27", 1),
         (ACCOUNT, {"name": "other"}, "`name` went from fund to other", 0.5248),
-        (ACCOUNT, {"guards": False, "account": {"brake": 0.5}}, "The brake went from 0 to 0.5", 1),
+        (ACCOUNT, {"guards": False, "account": {"brake": 0.6}}, "The brake went from 0 to 0.6", 0.07872 / 0.081),
+        (ACCOUNT, {"account": {"shock": None}}, "`account.shock` went from 3 to none", 0.5248),
+        (ACCOUNT, {"account": {"shock": 30}}, "`account.shock` went from 3 to 30", 0.07872 / 0.81),
+        (ACCOUNT, {"account": {"kind": "prop"}}, "`account.kind` went from notional to prop", 0.5248),
         (BRAKE, {"mandate": {"brake": None}}, "The brake went from 0 to none", 1),
         (BRAKE, {"mandate": {"shutdown_drawdown": 0.3}}, "from 0.15 to 0.3", 1 - 0.07128 / 0.3),
         (BRAKE, {"mandate": {"fresh_start": "2020-03-27"}}, "fresh_start", 1),
@@ -129,7 +133,7 @@ def test_no_edit_of_the_bounds_is_too_small_to_wait_so_none_add_up():
 def test_more_capital_waits_and_the_orders_stay_in_the_accepted_one():
     fund = under_water(ACCOUNT | {"source": {"capital": 1e6}})
     assert [order.amount for order in fund.night(BLED, source={"capital": 1e7}).orders] == approx([-180_000] * 3)
-    assert "first value, went from 1,000,000 to 10,000,000" in fund.status.attention
+    assert "capital went from 1,000,000 to 10,000,000" in fund.status.attention
     assert "a leverage of 0.96 on a capital of 10,000,000" in fund.status.attention
     assert fund.status.capital == 1e6
 
@@ -148,7 +152,7 @@ def test_a_lower_or_first_capital_is_tighter_only_if_it_rescales_no_return(value
     fund = under_water(ACCOUNT | {"source": {"values": values, "capital": before}})
     fund.night(BLED, source={"capital": after})
     assert (fund.status.capital, fund.status.status) == (in_force, "published" if in_force == after else "withheld")
-    assert (fund.status.attention or "").count("The capital") == (in_force != after)
+    assert (fund.status.attention or "").count("`capital` of the source") == (in_force != after)
 
 
 def test_holdings_that_are_written_over_erase_no_drawdown():
@@ -261,7 +265,7 @@ def test_the_band_still_holds_while_only_the_policy_waits():
 
 
 def test_the_sale_stays_in_the_orders_however_often_the_night_is_run():
-    fund = Memory(ACCOUNT)
+    fund = Memory(UNCAPPED)
     crashed = then(CALM, -0.08)
     for _ in range(2):
         fund.night(crashed)
@@ -347,7 +351,7 @@ def test_the_close_replaces_an_intraday_value():
 
 
 def test_a_crash_that_was_accepted_does_not_vanish_as_if_it_were_an_intraday_value():
-    fund = Memory(ACCOUNT)
+    fund = Memory(UNCAPPED)
     fund.night(then(CALM, -0.08))
     fund.accept()
     assert (fund.night(then(CALM, 0.001)).size, fund.failed_guards) == (approx(0.2), ["history_not_restated"])

@@ -29,7 +29,7 @@ def no_report(monkeypatch):
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize(("floor", "room"), [("trailing", 0.015), ("locked", 0.06), ("static", 0.09)])
 def test_the_room_is_measured_from_the_floor(tmp_path, floor, room):
-    fund = opened(tmp_path, {"max_drawdown": 0.03, "floor": floor})
+    fund = opened(tmp_path, {"max_drawdown": 0.03, "floor": floor, "shock": None})
     fund.night(then(CALM, *[0.01] * 5, -0.01))  # up 7.5%, and then down 1.5%
     assert fund.sql("SELECT room FROM target_status").item() == approx(room)
     assert fund.size == approx(min(room / 0.03, 1))

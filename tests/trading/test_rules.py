@@ -51,6 +51,7 @@ STARTS = [
     {"account": {"max_drawdown": 0.1, "daily_loss": 0.03, "drawdown": 0.02}},
     {"account": {"max_drawdown": 0.06, "floor": "locked", "brake": 0.4}},
     {"account": {"max_drawdown": 0.06, "floor": "static", "brake": None}},
+    {"account": {"max_drawdown": 0.15, "kind": "fund"}, "source": USUAL["source"] | {"capital": 0.5}},
     {"mandate": {"shutdown_drawdown": 0.1, "brake": 0.2}},
 ]
 BREAKABLE = {
@@ -75,6 +76,8 @@ def other_value(chance, annotation, value, today):
         return chance.choice([{}, {"MaxDD": 0.1}, {"MaxDD": 0.15}, {"MaxDD": 0.1, "AvDD": 0.02}])
     if type(None) in kinds and value is not None and chance.random() < 0.3:
         return None
+    if kinds[0] is float and value and value >= 1:  # a multiple
+        return max(value * chance.choice([0.6, 1.5, 6]), 1)
     return {
         bool: lambda: not value,
         float: lambda: min((value or 0.04) * chance.choice([0.1, 0.6, 0.9, 1.1, 2, 6]), 0.9),
@@ -85,18 +88,32 @@ def other_value(chance, annotation, value, today):
 
 
 def by_hand(policy, fresh_start, dates, returns):
-    """The size that a policy allows after these periods, and those in which the account passed a limit."""
-    equity, peak, breaches = -policy.drawdown, 0.0, []
-    highest = {"trailing": np.inf, "locked": policy.max_drawdown, "static": 0}[policy.floor]
+    """The size that a policy's brake allows after these periods, and those in which the account passed a limit."""
+    is_fund = policy.kind == "fund"
+    limit = policy.max_drawdown
+
+    def floor_under(peak):
+        trailing = peak * (1 - limit) if is_fund else peak - limit
+        return {"trailing": trailing, "locked": min(trailing, 1), "static": 1 - limit}[policy.floor]
+
+    value, peak, breaches = 1 - policy.drawdown, 1.0, []
     for date, earned in zip(dates.tolist(), returns, strict=True):
         if fresh_start is None or date > fresh_start:
-            equity += earned
-            peak = max(peak, equity)
-            if min(peak, highest) - equity > policy.max_drawdown + SMALL or earned < -(policy.daily_loss or 9) - SMALL:
+            value += earned * value if is_fund else earned
+            peak = max(peak, value)
+            if value < floor_under(peak) - SMALL or earned < -(policy.daily_loss or 9) - SMALL:
                 breaches.append(date)
-    room = policy.max_drawdown - min(peak, highest) + equity
-    size = 1 if policy.brake is None else np.clip(room / (policy.max_drawdown * (1 - policy.brake)), 0, 1)
-    return size, breaches
+    if policy.brake is None:
+        return 1, breaches
+    room = (value - floor_under(peak)) / (value if is_fund else 1)
+    where_brake_starts = limit * (1 - policy.brake) / (1 - policy.brake * limit if is_fund else 1)
+    return np.clip(room / where_brake_starts, 0, 1), breaches
+
+
+def at_capital_of(decision, weights, capital):
+    """The weights that are the same money at the decision's capital."""
+    is_rescaled = decision.policy.has_own_capital and capital and decision.capital
+    return {market: weight * (capital / decision.capital if is_rescaled else 1) for market, weight in weights.items()}
 
 
 @contextmanager
@@ -119,7 +136,7 @@ class Life:
         self.seen = seen
         self.keeps_holdings = seed % 3 == 0
         self.study = Study.parse(
-            USUAL | STARTS[seed % 5] | ({"holdings": {"path": "h"}} if self.keeps_holdings else {})
+            USUAL | STARTS[seed // 3 % len(STARTS)] | ({"holdings": {"path": "h"}} if self.keeps_holdings else {})
         )
         self.asked = self.chosen = Policy.of(self.study)
         """What the settings ask for, and what a person last chose."""
@@ -131,6 +148,8 @@ class Life:
         self.holdings = {} if self.keeps_holdings else None
         self.targets = {}
         """By the date of its data, the last target of each night."""
+        self.capitals = {}
+        """By the same dates, what their weights are shares of."""
         self.record = Record()
         self.fit = None
         self.night()
@@ -162,7 +181,8 @@ class Life:
 
     def the_policy_is_edited(self):
         name, field = self.chance.choice(list(Policy.model_fields.items()))
-        value = other_value(self.chance, field.annotation, getattr(self.asked, name), self.today)
+        old = (self.asked.shock or 3) if name == "shock" else getattr(self.asked, name)
+        value = other_value(self.chance, field.annotation, old, self.today)
         self.asked = self.asked.model_copy(update={name: value})
         self.seen[name] += self.is_bound
         if self.chance.random() < 0.5:
@@ -231,6 +251,7 @@ class Life:
                 self.fresh_start = self.chosen.fresh_start
             self.check_size(before, decision, approval)
         self.targets[self.today] = decision.target.weights
+        self.capitals[self.today] = decision.capital
         if decision.account and not decision.faults:
             self.check_orders(decision)
             self.check_green(decision)
@@ -244,7 +265,7 @@ class Life:
         self.seen[getattr(part, "name", part)] += bool(has_raised)
         assert not has_raised or "injected" in published[TargetDecision].night.attention
         if has_raised and (isinstance(part, guards.Guard) or part in BREAKABLE[Step.BOOK] + BREAKABLE[Step.TARGET]):
-            assert not decision.status.is_good and decision.size <= self.record.target.size
+            assert not decision.status.is_good and decision.size <= self.size_held(self.record, decision) + SMALL
         else:
             assert (decision.status, decision.target) == (whole.status, whole.target)
         if not isinstance(part, guards.Guard) and part not in BREAKABLE[Step.BOOK]:
@@ -255,6 +276,7 @@ class Life:
         """Rule 1: on any path, a policy that nobody accepted allows no more than the last, and is lost no later."""
         self.seen["tightened"] += 1
         assert (new.capital or np.inf) <= (old.capital or np.inf) and new.curve_capital == old.curve_capital
+        assert (new.shock or 0) >= (old.shock or 0)
         for gain, loss in itertools.product([0, 0.03, 0.07, 0.3], [0.002, 0.02, 0.05, 0.09, 0.25, 0.3]):
             (size, breaches), (old_size, old_breaches) = (
                 by_hand(policy, None, weekdays(2), [gain, -loss]) for policy in (new, old)
@@ -273,8 +295,11 @@ class Life:
         assert logged >= self.losses
         self.losses = logged
 
+    def size_held(self, before, decision):
+        return at_capital_of(decision, {"": before.target.size}, before.target.capital)[""] if before.target else 1
+
     def check_size(self, before, decision, approval):
-        held = before.target.size if before.target else 1
+        held = self.size_held(before, decision)
         booked = decision.record.booked
         days = decision.account.days
         if self.is_lost:
@@ -284,7 +309,7 @@ class Life:
             self.seen["revived"] += 1
 
         # Rule 1
-        if decision.size > held and not approval:
+        if decision.size > held + SMALL and not approval:
             self.seen["recovered"] += 1
             assert (
                 decision.size <= by_hand(self.chosen, self.fresh_start, booked.dates, booked.period_returns)[0] + SMALL
@@ -313,7 +338,7 @@ class Life:
         log = (
             self.holdings if self.keeps_holdings else {date: w for date, w in self.targets.items() if date < self.today}
         )
-        held = log[max(log)] if log else {}
+        held = at_capital_of(decision, log[max(log)], self.capitals[max(log)]) if log else {}
         after = {order.market: held.get(order.market, 0) + order.trade for order in decision.orders}
         assert after == approx(decision.target.weights)
 

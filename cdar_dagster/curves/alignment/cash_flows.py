@@ -37,6 +37,7 @@ def daily_flows(
     amounts: Floats,
     dates: np.ndarray,
     market_count: int,
+    notes: Notes,
 ) -> Floats:
     """Sum the rows' flows into (dates, markets), each on the date of the first equity that includes it.
 
@@ -57,6 +58,8 @@ def daily_flows(
             f"{table.origin}, row {table.lines[is_duplicate.argmax()]}: this deposit or withdrawal is there twice. "
             "Add them up on one row, or give each its time."
         )
+    is_unvalued = (amounts != 0) & ~np.isin(timestamps.days, timestamps.days[~np.isnan(equity)])
+    notes.unvalued_flows.extend(zip(timestamps.days[is_unvalued].tolist(), amounts[is_unvalued].tolist(), strict=True))
     day_with_equity = pl.when(pl.col("equity").is_not_null()).then("day")
     day_after_last_equity = pl.when(pl.col("day") > day_with_equity.max()).then("day")  # the next file may include it
     booking_day = pl.coalesce(day_with_equity.backward_fill(), day_after_last_equity).over("market")

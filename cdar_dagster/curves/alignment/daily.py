@@ -56,6 +56,7 @@ def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: 
             amounts=read_flows(table, roles, source, notes),
             dates=observations.dates,
             market_count=len(records.markets),
+            notes=notes,
         )
         observations = replace(observations, flows=flows)
     observations = _without_totals_and_empty_markets(observations, source, notes, is_long=roles.market is not None)

@@ -80,10 +80,9 @@ def made_from(run: Run, kind: BookKind) -> str:
     policy = policy_in_force(run)
     if run.equity and policy.has_equity:
         return "The book is the account's real value, net of flows. The markets' parts are the model's."
-    if not policy.is_account:
-        backdated = " The first are taken to have been held through the whole history." if is_backdated(run) else ""
-        return f"{_MADE_FROM[kind]}{backdated} It is before costs."
-    return f"{_MADE_FROM[kind]} It is after costs."
+    backdated = " The first are taken to have been held through the whole history." if is_backdated(run) else ""
+    has_costs = policy.costs or run[Book].periods.frame["cost"].sum()
+    return f"{_MADE_FROM[kind]}{backdated} It is {'after' if has_costs else 'before'} costs."
 
 
 def _drawdown_figure(run: Run) -> str:

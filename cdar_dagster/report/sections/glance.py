@@ -20,9 +20,11 @@ from cdar_dagster.report.verdict import CHANCE, WALK_FORWARD, Points, meaning_of
 from cdar_dagster.report.weights import caveat, is_full_size, label_of_weights, shown_weights, target_weights
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, TargetDecision
+from cdar_dagster.risk.account_state import Kind, cumulative
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import Draw
+from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.weights import gross
 
 _WEIGHTS_SHOWN = 8
@@ -121,24 +123,29 @@ def _of_book(run: Run) -> dict[str, str]:
 
 def _book(run: Run) -> BookGlance:
     periods = run[Book].periods
+    kind = policy_in_force(run).kind
     curve = None
     if len(periods) >= FEWEST_TO_DRAW:
         # An account's headline allows for cuts to come, so a line at the rate of its targets would contradict it.
-        curve = svg(run.study, book_figures.equity, periods.frame, with_expected=not is_account(run))
+        curve = svg(run.study, book_figures.equity, periods.frame, kind, with_expected=not is_account(run))
     return BookGlance(
         is_backdated=is_backdated(run),
         is_in_doubt=run[Book].is_in_doubt,
         curve=curve,
         orders=order_table(run),
-        months=_months(periods.frame),
+        months=_months(periods.frame, kind),
     )
 
 
-def _months(book: pl.DataFrame) -> dict[int, list[Shaded]]:
-    """The returns are summed, like all others, so the months of a year add up to it."""
+def _months(book: pl.DataFrame, kind: Kind) -> dict[int, list[Shaded]]:
+    """The returns are summed or compounded, as the book's are."""
+
+    def total(returns: list[float]) -> float:
+        return float(cumulative(kind, np.array(returns))[-1])
+
     date = pl.col("date").dt
-    totals = book.group_by(year=date.year(), month=date.month()).agg(pl.col("period_return").sum())
-    by_month = {(year, month): value for year, month, value in totals.iter_rows()}
+    grouped = book.group_by(year=date.year(), month=date.month()).agg("period_return")
+    by_month = {(year, month): total(returns) for year, month, returns in grouped.iter_rows()}
     largest = max(map(abs, by_month.values()), default=0) or 1
 
     def cell(value: float | None) -> Shaded:
@@ -147,7 +154,7 @@ def _months(book: pl.DataFrame) -> dict[int, list[Shaded]]:
     grid = {}
     for year in sorted({year for year, _ in by_month}, reverse=True):
         values = [by_month.get((year, month)) for month in range(1, 13)]
-        grid[year] = [*map(cell, values), Shaded(percent(sum(value or 0 for value in values)))]
+        grid[year] = [*map(cell, values), Shaded(percent(total([value or 0.0 for value in values])))]
     return grid
 
 
@@ -175,7 +182,7 @@ def _allocation_fan(run: Run) -> Fan | None:
     paths = np.vstack(list(simulate_paths(resampler, returns, promise.horizon_years, _FAN_PATHS, Draw.SIZE)))
     floor = promise.limits.get(MAXDD, run.study.shutdown_level)
     return Fan(
-        svg(run.study, figures.fan_over_floor, fan(paths, resampler.per_year).frame, floor),
+        svg(run.study, figures.fan_over_floor, fan(paths.cumsum(axis=1), resampler.per_year).frame, floor),
         promise.horizon_years,
         is_at_full_size=not is_full_size(run),
         is_from_a_peak=run[Book].drawdown > 0,

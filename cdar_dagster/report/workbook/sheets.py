@@ -21,7 +21,7 @@ from cdar_dagster.results.trading import Book
 from cdar_dagster.risk.drawdowns import measure_name
 from cdar_dagster.store.staging import utc_now
 from cdar_dagster.trading.freshness import stale_feeds
-from cdar_dagster.trading.levels import policy_in_force
+from cdar_dagster.trading.levels import capital_of
 
 Columns = dict[str, tuple[str, Format]]
 """By the name of a table's column, its heading and its format."""
@@ -120,12 +120,13 @@ def _summary(run: Run) -> Sheet:
         lines.append(("Target", "It holds nothing." if run.target else "There is none."))
     if not open_orders(run):
         lines.append(("Orders", "There are none."))
-    lines.append(("Units", "Returns and drawdowns are uncompounded shares of capital."))
+    of_fund = ", but those of the fund's book compound" if run.study.account_rule.kind == "fund" else ""
+    lines.append(("Units", f"Returns and drawdowns are uncompounded shares of capital{of_fund}."))
     lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
     lines.append(("Data", dateline(run)))
     rows: list[list[Cell]] = [[(label, Format.TEXT), (text.replace("`", ""), Format.TEXT)] for label, text in lines]
     rows.append([("Data to", Format.TEXT), (run.data_date, Format.DATE)])
-    if capital := policy_in_force(run).capital:
+    if capital := capital_of(run):
         rows.append([(f"Capital {run.study.report.currency or ''}".strip(), Format.TEXT), (capital, Format.WHOLE)])
     rows.append([("Run", Format.TEXT), (run.id, Format.TEXT)])
     if said:  # the frontier's chart draws these last two rows
