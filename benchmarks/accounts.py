@@ -7,6 +7,7 @@ Reward is the annual return divided by the drawdown limit.
 """
 
 import argparse
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -47,7 +48,8 @@ def fits(inputs: FitInputs, fitted_on: str) -> Iterator[Fit]:
         limit = sum(optimizer.risk_range(1)) / 2
         safe = optimizer.calibrated({1: limit})
         weights = safe.weights / limit
-        stated_lost = 1 - safe.survival(replace(_RULE, max_drawdown=limit), _YEARS)
+        with warnings.catch_warnings(action="ignore"):  # these bounds can give a limit above 1
+            stated_lost = 1 - safe.survival(Account(limit), _YEARS)
         yield Fit(window.split, weights, worst_loss(past.curves.returns @ weights), stated_lost)
 
 

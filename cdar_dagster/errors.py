@@ -13,7 +13,7 @@ def warn_caller(message: str) -> None:
     """Issue a `UserWarning` that points at the line that called into this package."""
     level = 1
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+    while frame and frame.f_globals.get("__name__", "").startswith((f"{__package__}.", "dataclasses")):
         frame = frame.f_back
         level += 1
     warnings.warn(message, stacklevel=level)

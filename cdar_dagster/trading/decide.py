@@ -196,7 +196,8 @@ def _mix_and_target(
     if standing and last_mix and is_same_size and policy.has_own_capital and mix.holds_as(last_mix):
         weights = {market: standing.weights.get(market, 0.0) for market in mix.weights}  # so it is not rounded again
     else:
-        size = min(size, 1.0)
+        # The band may have let a larger size stand, but there are trades to make anyway.
+        size = min(size, mix.sizing(account.origin.rule).confident_size)
         weights = mix.at_size(size, capital)
     # A market that is held but not in the mix gets a weight of 0, so that no reader misses its sale.
     weights |= {market: 0.0 for market in sorted(both.held) if market not in weights}

@@ -202,8 +202,8 @@ def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) ->
     standing = account.standing
     room = standing.room
     wanted = float(sizing.wanted(standing.state))
+    within_band = f"; the no-trade band lets {decision.size:.0%} stand" if decision.size > wanted + 0.005 else ""
     if sizing.by_shock(room) < sizing.by_brake(room):
-        within_band = f"; the no-trade band lets {decision.size:.0%} stand" if decision.size > wanted + 0.005 else ""
         yield (
             f"`account.shock` caps the size at {wanted:.0%}, so that a {period_name(run.inputs.curves.dates)} "
             f"{standing.rule.shock:g} times as bad as the mix's worst, {percent(-sizing.worst_loss)}, would leave "
@@ -211,8 +211,9 @@ def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) ->
         )
     elif sizing.confident_size < 1 and decision.policy.confidence:
         yield (
-            f"The size is at most {sizing.confident_size:.0%}, so that from a peak the account has a "
-            f"{share(decision.policy.confidence)} chance of lasting {years(run.study.mandate.horizon_years)}."
+            f"`mandate.confidence` holds the size to {sizing.confident_size:.0%} at a peak, so that the account itself "
+            f"lasts {years(run.study.mandate.horizon_years)} with a chance of {share(decision.policy.confidence)}"
+            f"{within_band if decision.size > sizing.confident_size else ''}."
         )
     if run.study.has_trade_limits and sizing.resized(decision.size, standing.state) > decision.size:
         yield f"The room allows {wanted:.0%} of full size, but the trade limits slow any growth."

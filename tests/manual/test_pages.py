@@ -77,13 +77,13 @@ def test_a_reference_page_names_everything(page, names):
 
 
 @pytest.mark.unit
-def test_the_readme_gives_the_means_and_the_worst_books_of_the_measured_table():
+def test_the_readme_gives_the_means_of_the_measured_tables():
     def percentages(page, row):
         return np.array(re.findall(row, PAGES[page].read_text("utf-8")), float)
 
-    *books, mean = 100 - percentages("account", r"\| \**([\d.]+)%\** \((\d+)%\) ")
+    means = percentages("account", r"\*\*Mean\*\* [| ]+\*\*([\d.]+)%\*\* \| [\d.]+% \| (\d+)% ")
     said = percentages("README", r"\| \**(\d+)%\** \| (\d+)% \|")
-    assert said == pytest.approx(np.array([mean, np.min(books, axis=0)]), abs=0.5)
+    assert said.shape == (2, 2) and said == pytest.approx(means, abs=0.5)
 
 
 @pytest.mark.unit

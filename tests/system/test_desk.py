@@ -113,8 +113,6 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
 
         crash("2025-01-02", -3_000_000)  # a gain, which does not count while it is in doubt
         wait_for(lambda: alerts.read_text("utf-8").count("trend_refresh") == 2, "the second alert", 300)
-        paid = query(results, "SELECT sum(cost) FROM book").item()  # for the last trades, which is not in doubt
-        assert size() == approx((0.1 - 0.08 - paid) / 0.1, abs=0.001)
-        after_costs = traded(4)  # that small cut is a change of the target too
+        assert size() == approx(0.2, abs=0.001)
         assert cdar("accept", "--out", results["out"]).returncode == 0
         assert traded(5) > after_costs and size() == 1

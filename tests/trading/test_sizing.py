@@ -80,7 +80,7 @@ def test_a_confidence_sizes_the_account_down_for_its_daily_loss_and_no_further(t
     fund = Fund(tmp_path, CONFIDENT | {"account": {"daily_loss": 0.01}})
     fund.night(LONG)
     assert 0.9 <= fund.sql("SELECT survival FROM account_outlook WHERE years = 1").item() < 0.91
-    assert f"The size is at most {fund.size:.0%}, so that from a peak" in notes_of(fund)
+    assert f"`mandate.confidence` holds the size to {fund.size:.0%} at a peak" in notes_of(fund)
 
     safe = Optimizer(pl.DataFrame(LONG).with_columns(date=weekdays(len(LONG))), bounds=(0, 2)).calibrated({1: 0.1})
     assert safe.survival(Account(0.1, daily_loss=0.01)) < 0.5
