@@ -108,11 +108,13 @@ def test_a_crash_cuts_and_alerts_and_each_way_to_accept_reaches_the_orders(tmp_p
         page.get_by_role("button", name="Materialize all").click()
         wait_for(lambda: instance.get_runs(dg.RunsFilter(job_name="trend_accept")), "the accept job")
         page.goto("about:blank")  # an open page polls the server, which slows the runs
-        assert traded(3) < 0.25 * full_size and size() == approx(0.2, abs=0.001)
+        # The refit's worst day is now the crash, and three such days must fit into the 2% of room that is left.
+        capped = traded(3)
+        assert capped == approx(full_size * 0.02 / (3 * 0.08), rel=0.01)
         assert query(results, "SELECT status FROM target_status").item() == "accepted"
 
         crash("2025-01-02", -3_000_000)  # a gain, which does not count while it is in doubt
         wait_for(lambda: alerts.read_text("utf-8").count("trend_refresh") == 2, "the second alert", 300)
-        assert size() == approx(0.2, abs=0.001)
+        assert traded(3) == capped
         assert cdar("accept", "--out", results["out"]).returncode == 0
-        assert traded(5) > after_costs and size() == 1
+        assert traded(4) == approx(full_size * 0.1 / (3 * 0.08), rel=0.01)
