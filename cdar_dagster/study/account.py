@@ -105,7 +105,7 @@ class AccountSettings(Settings):
     @field_validator("brake", "shock", mode="before")
     @classmethod
     def _false_is_none(cls, given: Any) -> Any:
-        """Read as a number it would be 0, the strongest brake."""
+        """Read as a number it would be 0, which is the strongest brake."""
         return None if given is False else given
 
     @model_validator(mode="after")

@@ -157,12 +157,12 @@ class Policy(BaseModel):
         lots = study.lot_sizes or {}
         lot_sizes = lots if isinstance(lots, dict) else dict.fromkeys(markets, lots)
         quoted_on = source_capital or equity_capital
-        is_equitys = bool(study.account and study.account.says_capital)
+        own_capital = equity_capital if study.account and study.account.says_capital else None
         return cls(
             name=study.name,
             is_account=bool(study.account),
             **asdict(study.account_rule),
-            capital=(is_equitys and equity_capital) or quoted_on,
+            capital=own_capital or quoted_on,
             curve_capital=None if source.is_of_assets or source.is_sample else source_capital,
             contract_values={market: lot * (quoted_on or 1) for market, lot in lot_sizes.items()},
             fresh_start=mandate.fresh_start,
@@ -223,9 +223,9 @@ class Policy(BaseModel):
         if isinstance(new, bool):
             return f"{title} is {'new' if new else 'gone'}."
         old = getattr(accepted, name)
-        if name == "contract_values":
-            suspect = [market for market in new if not _are_similar_lots(old, {market: new[market]})]
-            old, new = ({market: values[market] for market in suspect} for values in (old, new))
+        if isinstance(new, dict):
+            kept = old.items() & new.items()
+            old, new = (dict(item for item in each.items() if item not in kept) for each in (old, new))
         return f"{title} went from {_in_words(old)} to {_in_words(new)}."
 
     def percent_limits(self) -> dict[str, str]:

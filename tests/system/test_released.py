@@ -200,3 +200,28 @@ def test_a_released_brake_is_the_accepted_policy_and_a_withheld_night_can_be_acc
     assert cli("accept", "--out", study["out"])[0] == 0
     refresh(study | {"mandate": brake | {"shutdown_drawdown": 0.2}}, succeeds=False)
     assert query(study, "SELECT status, brake FROM target_status").row(0) == ("withheld", pytest.approx(0.82))
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 7], ids=str)
+def test_a_released_account_keeps_its_booked_costs_and_pays_no_more_of_them(checkout, tmp_path):
+    settings = {"bounds": [0.5, 0.5], "alphas": [1], "levels": 1, "bootstrap": False, "account": {"max_drawdown": 0.15}}
+    returns = then(CALM, -0.018, -0.018, 0.001)
+    for periods in (60, 61, 62):
+        run_in(checkout, REFRESH_EACH, json.dumps([small_study(tmp_path, returns[:periods], **settings)]))
+    study = small_study(tmp_path, returns, **settings)
+    refresh(study)
+    assert query(study, "SELECT status, attention FROM target_status").row(0) == ("published", None)
+    assert query(study, "SELECT cost FROM book ORDER BY date")["cost"].to_list() == pytest.approx([0, 0.00027, 0])
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 7], ids=str)
+def test_a_released_account_whose_orders_were_on_another_capital_sells_the_difference(checkout, tmp_path, cli):
+    (tmp_path / "nav.csv").write_text("date,NAV\n2020-03-24,250000\n")
+    account = {"max_drawdown": 0.15, "equity": {"path": str(tmp_path / "nav.csv"), "capital": 250_000}}
+    settings = PINNED | {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False, "account": account}
+    run_in(checkout, REFRESH_EACH, json.dumps([small_study(tmp_path, CALM, source={"capital": 1e6}, **settings)]))
+    study = small_study(tmp_path, then(CALM, 0.001), source={"capital": 1e6}, **settings)
+    refresh(study, succeeds=False)
+    assert "capital went from 1,000,000 to 250,000" in query(study, "SELECT attention FROM target_status").item()
+    assert cli("accept", "--out", study["out"])[0] == 0
+    assert query(study, "SELECT DISTINCT amount FROM target_orders").item() == pytest.approx(125_000 - 500_000)
