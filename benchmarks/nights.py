@@ -16,7 +16,7 @@ from benchmarks.harness import verdict
 from cdar_dagster import Optimizer, Study, open_results
 from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.pipeline import nights, steps
+from cdar_dagster.pipeline import nights, solving
 from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
@@ -77,7 +77,7 @@ def last_year(name: str, book: FitInputs) -> bool:
             with open_staging(Layout(study.folder)) as store:
                 staged = nights.begin(store, read)
                 if staged.missing("allocation"):
-                    steps.solve_all(staged, carry_on)
+                    solving.solve_all(staged, carry_on)
                 nights.publish_night(staged, carry_on)
             [(status, attention)] = _rows(folder, "SELECT status, attention FROM target_status")
             if attention:

@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+import uuid
 
 import pytest
 
@@ -59,6 +60,12 @@ def import_desk_from(monkeypatch):
     yield monkeypatch.syspath_prepend
     for name in [name for name in sys.modules if name.partition(".")[0] == "desk"]:
         del sys.modules[name]
+
+
+@pytest.fixture(autouse=True)
+def own_cache(tmp_path_factory, monkeypatch):
+    """Snapshots that a test downloads stay out of the developer's cache, and out of the next test's."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "caches" / uuid.uuid4().hex))
 
 
 @pytest.fixture(autouse=True)

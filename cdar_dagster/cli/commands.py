@@ -203,7 +203,7 @@ def sql(query: str, out: str | None, as_csv: bool) -> None:
     from cdar_dagster.store.query import open_results, plain_sql_errors
 
     with open_results(_place(out)) as db, plain_sql_errors():
-        result = db.sql(sys.stdin.read() if query == "-" else query)
+        result = db.sql(terminal.read_input() if query == "-" else query)
         if result is not None:
             show = terminal.print_csv if as_csv else terminal.print_table
             show(result.columns, result.fetchall())

@@ -17,7 +17,7 @@ from cdar_dagster.store.mirror import Mirrored
 from cdar_dagster.store.query import open_current_results, open_results
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
-from cdar_dagster.study.operations import checked_url
+from cdar_dagster.study.operations import checked_url, rooted_url
 
 _RESEARCH = (Allocation, EfficientFrontiers, OptimalPortfolios, RewardRisk, WalkForwardFits, WalkForwardTest)
 
@@ -27,7 +27,7 @@ def folder_for(place: str) -> Iterator[Layout]:
     """The folder to work in, with the remote that it mirrors. For a URL it is a temporary one."""
     if is_url(place):
         with tempfile.TemporaryDirectory() as folder:
-            yield Layout(Path(folder), checked_url(place))
+            yield Layout(Path(folder), rooted_url(checked_url(place), Path()))
     else:
         mirrored = Mirrored.read(Layout(Path(place)))
         yield Layout(Path(place), mirrored.url if mirrored else None)

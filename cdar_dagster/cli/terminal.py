@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Number
 from time import monotonic
 from typing import Any
@@ -14,6 +14,8 @@ from typing import Any
 import click
 from rich.cells import cell_len
 from rich.console import Console
+
+from cdar_dagster.errors import InputError
 
 _LINE_SECONDS = 10
 _WIDEST = 120
@@ -24,6 +26,17 @@ def use_utf8() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+
+
+def read_input() -> str:
+    """Standard input, as UTF-8. Text in another encoding is hardly ever valid as that, and is read as the locale's."""
+    if not isinstance(sys.stdin, io.TextIOWrapper):
+        return sys.stdin.read()
+    content = sys.stdin.buffer.read()
+    for encoding in ("utf-8-sig", sys.stdin.encoding):
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding)
+    raise InputError("The input is not UTF-8. Save it in that encoding.")
 
 
 def wrapped(text: str, margin: int = 0) -> str:

@@ -33,6 +33,18 @@ class LastingHoldings:
             _write(self._last_read, rows)
         return self._with_own_rows(_read(self._adopted))
 
+    @property
+    def is_blank(self) -> bool:
+        """Whether nothing has been read or adopted, as in a remote that was restored from its results alone."""
+        return not (self._last_read.exists() or self._adopted.exists())
+
+    def restore(self, settings: Holdings, known: pl.DataFrame) -> None:
+        """Of the holdings that the results know, take as adopted those on dates that the user's file lacks."""
+        if settings.table or settings.query:
+            return
+        own = self.read(settings)
+        _write(self._adopted, known.join(own, on="date", how="anti", maintain_order="left").select(own.columns))
+
     def adopt(self, date: dt.date, weights: Mapping[str, float], since: dt.date = dt.date.min) -> bool:
         """Add a date's rows, in place of any adoption of that date or a later one. False if nothing would change."""
         before = _read(self._adopted)

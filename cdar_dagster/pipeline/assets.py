@@ -43,7 +43,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         retry_policy=WAIT_FOR_WRITER,
     )
     def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
-        with no_other_retries(), plain_failures(), failing_safe(study, context):
+        with no_other_retries(), plain_failures(), failing_safe(study, context, WAIT_FOR_WRITER):
             try:
                 read = read_inputs(study, Launch.on(context.instance, context.run.run_id))
                 with open_staging(layout_of(study)) as store:
@@ -84,8 +84,6 @@ def _computed(study: Study, stage: Stage) -> dg.AssetsDefinition:
     @dg.asset(**spec, config_schema=NO_CONFIG, output_required=False)
     def computed(context: dg.OpExecutionContext) -> Iterator[dg.MaterializeResult]:
         with plain_failures(), failing_safe(study, context):
-            if planned := steps.plan_step(stage, study, context):
-                parts = steps.solve(stage, planned, context.log.info)
-                yield steps.save(stage, planned, parts, context)
+            yield from steps.compute(stage, study, context)
 
     return computed

@@ -12,11 +12,9 @@ from cdar_dagster.errors import AttentionError
 from cdar_dagster.pipeline.announcements import report_outside_run
 from cdar_dagster.pipeline.checks import Check, Severity, check_result, require_allocation
 from cdar_dagster.pipeline.failures import plain_failures
-from cdar_dagster.pipeline.nights import last_night
-from cdar_dagster.pipeline.runs import layout_of
+from cdar_dagster.pipeline.resuming import night_to_check
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
-from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
 from cdar_dagster.trading import levels
 
@@ -91,12 +89,11 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
     def evaluate(context: dg.AssetCheckExecutionContext) -> Iterator[dg.AssetCheckResult]:
         selected = context.selected_asset_check_keys
         is_after_publish = any(key.asset_key == book for key in selected)
-        follows_publish = context.job_def.has_node_named(publish_step_name(study))
+        publish = publish_step_name(study)
+        steps = context.run.step_keys_to_execute  # a retry has the whole job, and executes a part of it
+        follows_publish = publish in steps if steps else context.job_def.has_node_named(publish)
         with plain_failures():
-            with open_staging(layout_of(study), pull=not follows_publish) as store:
-                run = last_night(store, study)
-            if run is None:
-                return
+            run = night_to_check(study, follows_publish=follows_publish)
             for result, spec in zip(book_results(run, study), specs, strict=True):
                 if spec.key in selected:
                     yield result

@@ -8,7 +8,7 @@ import dagster as dg
 from cdar_dagster.pipeline.checks import CHECKS, Check, Severity, check_result
 from cdar_dagster.pipeline.fail_safe import fail_safe_in_step, failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, skipped_if_early
-from cdar_dagster.pipeline.runs import current_run, repeated_run
+from cdar_dagster.pipeline.resuming import repeated_run, run_of_step
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key
 from cdar_dagster.pipeline.stages import STAGES, results_of
 from cdar_dagster.study import Study
@@ -38,10 +38,9 @@ def _checks_on(study: Study, asset: str, group: list[Check]) -> dg.AssetChecksDe
         # A step with no blocking check holds nothing back, so the publish follows even if it fails.
         safety = failing_safe(study, step) if can_block else nullcontext()
         with plain_failures(), skipped_if_early(step), safety:
-            run = repeated_run(study, context.run.run_id)
+            run = repeated_run(study, step)
             if run is None:
-                with current_run(study, context.run.run_id) as staged:
-                    staged.require(sources)
+                with run_of_step(study, step, sources) as staged:
                     run = staged.load(results_of(sources))
             for check, spec in zip(group, specs, strict=True):
                 if spec.key not in context.selected_asset_check_keys:

@@ -8,21 +8,24 @@ import dagster as dg
 from cdar_dagster.errors import CdarError, LockedError, StoreError
 from cdar_dagster.pipeline import announcements
 from cdar_dagster.pipeline.book_checks import book_results
-from cdar_dagster.pipeline.failures import WAIT_FOR_WRITER, Context, require_live
+from cdar_dagster.pipeline.failures import Context, require_live
 from cdar_dagster.pipeline.nights import is_traded, keep_account
 from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.study import Study
 
 
 @contextmanager
-def failing_safe(study: Study, context: Context) -> Iterator[None]:
-    """For the body of a step. Its error still fails it, and Dagster then skips all that is downstream in that run."""
+def failing_safe(study: Study, context: Context, retries: dg.RetryPolicy | None = None) -> Iterator[None]:
+    """For the body of a step. Its error still fails it, and Dagster then skips all that is downstream in that run.
+
+    `retries` is the policy by which the step waits for a locked source.
+    """
     try:
         yield
     except StoreError:  # nothing can be written, or a step was asked for too early
         raise
     except Exception as error:
-        will_retry = isinstance(error, LockedError) and context.retry_number < WAIT_FOR_WRITER.max_retries
+        will_retry = isinstance(error, LockedError) and retries and context.retry_number < retries.max_retries
         if not will_retry:
             fail_safe_in_step(study, context, str(error) if isinstance(error, CdarError) else repr(error))
         raise

@@ -1,10 +1,12 @@
 """How a step fails: which errors are retried or skipped, how they show, and what stops a step that outlived its run."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import dagster as dg
 
+from cdar_dagster import store
 from cdar_dagster.errors import CdarError, LockedError, OutOfDateError, StoppedError, StoreError, kind_of
 
 Context = dg.OpExecutionContext | dg.AssetExecutionContext
@@ -13,14 +15,27 @@ WAIT_FOR_WRITER = dg.RetryPolicy(max_retries=11, delay=5)
 """With the reader's own wait in each attempt, three minutes. It never backs off, as Ctrl-C waits for a delay to end."""
 
 
+class _RunLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        dg.get_dagster_logger().log(record.levelno, record.getMessage())
+
+
 @contextmanager
 def plain_failures() -> Iterator[None]:
-    """Show this package's errors in Dagster as their message, marked with their kind. Only a lock is retried."""
+    """Show this package's errors in Dagster as their message, marked with their kind. Only a lock is retried.
+
+    The store's warnings go to the run's log.
+    """
+    handler = _RunLog(logging.WARNING)
+    store_log = logging.getLogger(store.__name__)
+    store_log.addHandler(handler)
     try:
         yield
     except CdarError as error:
         is_temporary = isinstance(error, LockedError)
         raise dg.Failure(str(error), metadata={"error": kind_of(error)}, allow_retries=is_temporary) from None
+    finally:
+        store_log.removeHandler(handler)
 
 
 @contextmanager

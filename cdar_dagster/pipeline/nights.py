@@ -314,8 +314,11 @@ def _read_holdings(study: Study) -> pl.DataFrame | None:
         return None
     layout = layout_of(study)
     if study.remote:
-        with open_staging(layout):  # for its lock
-            rows = LastingHoldings(layout.holdings, study.name).read(study.holdings)
+        with open_staging(layout) as store:
+            lasting = LastingHoldings(layout.holdings, study.name)
+            if lasting.is_blank and (last := last_night(store, study)) and last.holdings is not None:
+                lasting.restore(study.holdings, last.holdings)
+            rows = lasting.read(study.holdings)
     else:
         rows = read_holdings(study.holdings)
     rows = rows.with_columns(pl.col("market").replace(study.renamed))

@@ -16,8 +16,9 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.pipeline import announcements, book_checks
 from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, require_live, skipped_if_early
-from cdar_dagster.pipeline.nights import Published, accept_night, last_night, publish_night
-from cdar_dagster.pipeline.runs import current_run, layout_of
+from cdar_dagster.pipeline.nights import Published, accept_night, publish_night
+from cdar_dagster.pipeline.resuming import night_to_check, run_of_step
+from cdar_dagster.pipeline.runs import layout_of
 from cdar_dagster.pipeline.specs import (
     DATES,
     NO_CONFIG,
@@ -69,8 +70,9 @@ def published(study: Study) -> dg.AssetsDefinition:
     def publish(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         with plain_failures(), skipped_if_early(context):
             selected = {key.name for key in context.selected_asset_check_keys}
-            if not context.selected_asset_keys:
-                yield from (result for result in _last_guard_results(study) if result.check_name in selected)
+            if not context.selected_asset_keys:  # checks alone say what the guards found on the last night
+                last = night_to_check(study, follows_publish=False)
+                yield from (result for result in announcements.guard_results(last) if result.check_name in selected)
                 return
             # By the job's name, since a job that is launched in the UI does not get its run tags.
             is_accepting = context.run.job_name == job_name(study, "accept")
@@ -130,8 +132,7 @@ def _specs(study: Study) -> list[dg.AssetSpec]:
 def _refresh(study: Study, context: dg.AssetExecutionContext) -> Published:
     if _ACCEPT_CONFIG.keys() & _config(context).keys():
         raise InputError(f"`run` and `rebook` are for the job {job_name(study, 'accept')}. Leave them out here.")
-    with failing_safe(study, context), current_run(study, context.run.run_id) as staged:
-        staged.require(stage_names())
+    with failing_safe(study, context), run_of_step(study, context, stage_names()) as staged:
         shown = staged.store.shown_run()
         is_lost = announcements.is_record_lost(study, staged.store, context.instance, context.run)
         night = publish_night(staged, lambda: require_live(context), is_record_lost=is_lost)
@@ -141,15 +142,6 @@ def _refresh(study: Study, context: dg.AssetExecutionContext) -> Published:
             "Give each study its own `out` to see both."
         )
     return night
-
-
-def _last_guard_results(study: Study) -> Iterator[dg.AssetCheckResult]:
-    """Checks alone publish nothing: they say what the guards found on the last night."""
-    with open_staging(layout_of(study), pull=True) as store:
-        run = last_night(store, study)
-    if run is None:
-        raise InputError(f"No night is published, so there is nothing to check. Run the job {job_name(study)}.")
-    return announcements.guard_results(run)
 
 
 def _accept(study: Study, context: dg.AssetExecutionContext) -> Published:

@@ -9,7 +9,6 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Self
 
 import dagster as dg
@@ -23,7 +22,6 @@ from cdar_dagster.curves.model import Equity
 from cdar_dagster.errors import OutOfDateError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline.specs import CURVES, PORTFOLIOS
-from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.results.base import Result, Table
 from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, RunRecord, SourceDifference
 from cdar_dagster.store.layout import Layout
@@ -32,8 +30,6 @@ from cdar_dagster.study import Study
 
 UNPARTITIONED = ""
 """The partition key of an asset that has no partitions."""
-
-_repeated: dict[tuple[str, str, Path], Run | None] = {}
 
 
 @dataclass(frozen=True)
@@ -151,22 +147,9 @@ def current_run(study: Study, dagster_run_id: str, run_id: str | None = None) ->
         if record is None:
             raise StoreError(
                 f"Out of date: {CURVES} has not been read with the current settings and code. "
-                f"Materialize it, or run the job {study.name}_refresh."
+                f"Materialize it, or run the job {study.name}_refresh. If each run gets a new disk, set `remote`."
             )
         yield StagedRun(study, store, record)
-
-
-def repeated_run(study: Study, dagster_run_id: str) -> Run | None:
-    """The run that this Dagster run works on, with all its research, if that repeats an earlier fit.
-
-    Such a run has nothing to compute and never changes, so the steps of one process share a single reading of it.
-    """
-    key = dagster_run_id, study.name, study.folder
-    if study.account and key not in _repeated:
-        _repeated.clear()
-        with current_run(study, dagster_run_id) as staged:
-            _repeated[key] = staged.load(results_of(stage_names())) if staged.record.fit_run_id else None
-    return _repeated.get(key)
 
 
 def _settings_fingerprint(study: Study) -> str:

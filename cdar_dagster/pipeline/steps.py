@@ -1,99 +1,36 @@
 """A computed asset's three steps: plan, solve and save. Only the first and the last open the store."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
 
 from cdar_dagster.analysis.grid import cells
 from cdar_dagster.analysis.loading import load_result
-from cdar_dagster.analysis.run import Run
-from cdar_dagster.pipeline import metadata, progress
+from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
-from cdar_dagster.pipeline.runs import StagedRun, current_run, repeated_run
-from cdar_dagster.pipeline.specs import PORTFOLIOS
-from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks, results_of
+from cdar_dagster.pipeline.resuming import repeated_run, run_of_step
+from cdar_dagster.pipeline.runs import current_run
+from cdar_dagster.pipeline.solving import Plan, nothing_to_do, partitions, plan, solve
+from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.results.base import Result
 from cdar_dagster.results.frontiers import OptimalPortfolios
 from cdar_dagster.study import Study
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What is left to do of one stage in one run."""
-
-    run: Run
-    keys: list[str]
-    """The partitions that were asked for and are not in the store yet."""
-    tasks: Sequence[Any]
-    """A stage that is computed in one piece has the one task None."""
-    skipped: str | None
-    """Why the stage has no rows in this run, if it has none."""
-    stored: Result | None = None
-    """The stage's result, if all of it is in the store already."""
-
-
-def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
-    """`asked` are the partition keys that are wanted, if the stage has partitions."""
-    keys = staged.missing(stage.name)
-    if not keys:
-        return _nothing_to_do(stage, staged.load([stage.result]))
-    staged.require(stage.needs)
-    run = staged.load(results_of(stage.needs))
-    if skipped := stage.reason_to_skip(run):
-        return Plan(run, keys, [], skipped)
-    if not isinstance(stage.compute, Tasks):
-        return Plan(run, keys, [None], None)
-    tasks = stage.compute.plan(run)
-    if stage.name == PORTFOLIOS:
-        keys = [key for key in asked if key in keys]
-        frontiers = ([cell for cell in frontier if cell.key in keys] for frontier in tasks)
-        tasks = [frontier for frontier in frontiers if frontier]
-    return Plan(run, keys, tasks, None)
-
-
 def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan | None:
     """The plan of a Dagster step; None if the step is to be skipped."""
-    if run := repeated_run(study, context.run_id):
-        return _nothing_to_do(stage, run)
-    with skipped_if_early(context), current_run(study, context.run_id) as staged:
+    if run := repeated_run(study, context):
+        return nothing_to_do(stage, run)
+    with skipped_if_early(context), run_of_step(study, context, stage.needs) as staged:
         return plan(stage, staged, _asked(study, context))
     return None
 
 
-def solve(stage: Stage, planned: Plan, log: Callable[[str], None], tasks: Sequence[Any] | None = None) -> list[Any]:
-    """The parts that some of the plan's tasks give, or all. `log` hears how far long work has got."""
-    tasks = planned.tasks if tasks is None else tasks
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # the allocation stores those that matter
-        if not isinstance(stage.compute, Tasks):
-            return [stage.compute(planned.run) for _ in tasks]
-        count = progress.counter(log, len(planned.tasks), stage.compute.unit)
-        parts = []
-        for task in tasks:
-            parts.append(stage.compute.solve(planned.run, task))
-            count(len(parts))
-    return parts
-
-
-def partitions(stage: Stage, planned: Plan, parts: list[Any]) -> dict[str, Result]:
-    """From the parts of all tasks, the results to store, by partition key."""
-    if stage.name == PORTFOLIOS:
-        return {cell.key: result for frontier in parts for cell, result in frontier.items()}
-    if parts and isinstance(stage.compute, Tasks) and stage.compute.collect:
-        return dict.fromkeys(planned.keys, stage.compute.collect(planned.run, parts))
-    return {key: stage.result.merge(parts) for key in planned.keys}
-
-
-def solve_all(staged: StagedRun, log: Callable[[str, str], None]) -> None:
-    """Compute every stage in this process, outside Dagster. `log` takes a stage's name, and how far it has got."""
-    keys = [cell.key for cell in cells(staged.study)]
-    for stage in STAGES:
-        planned = plan(stage, staged, keys)
-        finished = partitions(stage, planned, solve(stage, planned, partial(log, stage.name)))
-        staged.store.write(staged.record.run_id, stage.name, finished, planned.skipped)
+def compute(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Iterator[dg.MaterializeResult]:
+    """All three in one step."""
+    if planned := plan_step(stage, study, context):
+        yield save(stage, planned, solve(stage, planned, context.log.info), context)
 
 
 def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> dg.MaterializeResult:
@@ -107,10 +44,6 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
         described = {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
         described |= metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
     return dg.MaterializeResult(metadata=described, data_version=dg.DataVersion(run.id))
-
-
-def _nothing_to_do(stage: Stage, run: Run) -> Plan:
-    return Plan(run, [], [], run.skipped.get(stage.name), run[stage.result])
 
 
 def _written(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> Result:

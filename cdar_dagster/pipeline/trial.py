@@ -7,11 +7,12 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.pipeline import metadata, steps
+from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.checks import require_allocation, require_blocking
 from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.nights import read_inputs
 from cdar_dagster.pipeline.runs import Launch, begin_run
+from cdar_dagster.pipeline.solving import solve_all
 from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_report
 from cdar_dagster.results.allocation import Allocation
@@ -38,7 +39,7 @@ def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str
     night = [Book(), TargetDecision(night=TargetStatus(status=NightStatus.TRIAL))]
     with open_staging(layout) as store:
         staged = begin_run(store, read)
-        steps.solve_all(staged, log)
+        solve_all(staged, log)
         run = staged.load(results_of(stage_names())).with_results(*night)
         require_blocking(run)
         store.publish(run.record, render_report(run), trial.keep_runs, night)

@@ -2,13 +2,14 @@
 
 import json
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import dagster as dg
 
 from cdar_dagster.curves.files import content_digest, watched_files
-from cdar_dagster.errors import CdarError, InputError
+from cdar_dagster.errors import CdarError, InputError, LockedError
 from cdar_dagster.pipeline import retries, upstream
 from cdar_dagster.study import Schedule, Sensor, Study
 
@@ -75,7 +76,7 @@ class _Watched:
     """What the file sensor remembers between its ticks."""
 
     stamps: list[list[object]] | None = None
-    """Each file's name, size and time."""
+    """Each file's name, size and time. Empty while they cannot be read."""
     since: float | None = None
     """When the stamps took these values; None once the content has been looked at."""
     digest: str | None = None
@@ -97,6 +98,12 @@ def _further_try(
     return retries.further_try(instance, study, cause) if cause else None
 
 
+def _stamps(study: Study) -> list[list[object]]:
+    with suppress(CdarError, OSError):
+        return [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in watched_files(study.source)]
+    return []
+
+
 def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     settings = study.sensor or Sensor()
 
@@ -109,19 +116,24 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     )
     def source_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         state = _Watched(**json.loads(context.cursor or "{}"))
+        stamps = _stamps(study)
+        if stamps != state.stamps:
+            context.update_cursor(replace(state, stamps=stamps, since=time.time()).as_cursor())
+            change = "were touched" if stamps else "are not there"
+            return dg.SkipReason(f"The files {change}; waiting for them to settle.")
+        if state.since is None:
+            return _further_try(context, study, state.cause) or dg.SkipReason("The files have not changed.")
+        if time.time() - state.since < settings.settle_seconds:
+            return dg.SkipReason("Waiting for the files to settle.")
         try:
-            files = watched_files(study.source)
-            stamps = [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
-            if stamps != state.stamps:
-                context.update_cursor(replace(state, stamps=stamps, since=time.time()).as_cursor())
-                return dg.SkipReason("The files were touched; waiting for them to settle.")
-            if state.since is None:
-                return _further_try(context, study, state.cause) or dg.SkipReason("The files have not changed.")
-            if time.time() - state.since < settings.settle_seconds:
-                return dg.SkipReason("Waiting for the files to settle.")
             digest = content_digest(study.source)
-        except (CdarError, OSError) as error:
+        except LockedError as error:
             return dg.SkipReason(str(error))
+        except (CdarError, OSError) as error:
+            raise dg.Failure(
+                f"{error} The sensor reads the code server's disk. If only the runs can reach the source, "
+                "use `schedule` or `refresh_on_deps` instead."
+            ) from None
         if digest == state.digest:
             context.update_cursor(replace(state, since=None).as_cursor())
             return dg.SkipReason("The files were touched, but their content is the same.")

@@ -41,6 +41,12 @@ class KeptEventLog(SqliteEventLogStorage):
             self._known_tables.add(table_name)
         return table_name in self._known_tables
 
+    def delete_events(self, run_id: str) -> None:
+        """It also closes the run's file, which Windows could not delete otherwise."""
+        super().delete_events(run_id)
+        if engine := self._kept_engines.pop(run_id, None):
+            engine.dispose()
+
     def dispose(self) -> None:
         super().dispose()
         for engine in self._kept_engines.values():

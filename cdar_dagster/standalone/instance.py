@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -81,7 +81,8 @@ def forget_old_runs(instance: dg.DagsterInstance, layout: Layout, keep: int) -> 
         instance.delete_run(run.run_id)
         shutil.rmtree(Path(instance.storage_directory(), run.run_id), ignore_errors=True)
         for shard in home.glob(f"{_EVENT_LOGS}/{run.run_id}.db*"):
-            shard.unlink(missing_ok=True)
+            with suppress(OSError):  # on Windows, while the UI has it open; it holds no events now
+                shard.unlink()
 
 
 def _write_default_settings(home: Path) -> None:

@@ -59,9 +59,10 @@ def accept(
         home = None
     config = {"run": run_id} | ({"rebook": str(rebook_from)} if rebook_from else {})
     job = build_definitions(study).resolve_job_def(job_name(study, "accept"))
-    with open_instance(layout, home) as instance:
+    tags = {SHELL_TAG: uuid.uuid4().hex}
+    with open_instance(layout, home) as instance, following(instance, tags, lambda *_: None, on_warning):
         run_config = _QUIET | {"ops": {publish_step_name(study): {"config": config}}}
-        result = job.execute_in_process(run_config, instance, raise_on_error=False)
+        result = job.execute_in_process(run_config, instance, tags=tags, raise_on_error=False)
     if not result.success:
         raise first_failure(result.all_events)
 

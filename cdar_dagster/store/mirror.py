@@ -4,18 +4,24 @@ The folder notes the commit that it mirrors. All that changes it is called under
 """
 
 import json
+import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
+import duckdb
+
 from cdar_dagster import disk
 from cdar_dagster.errors import StoreError
-from cdar_dagster.store import snapshots
-from cdar_dagster.store.layout import Layout
+from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store.layout import RESULTS, Layout
 from cdar_dagster.store.remote import Commit, Remote
+from cdar_dagster.study.operations import rooted_url
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,8 @@ class Mirrored:
         if not layout.mirrored.exists():
             return None
         note = json.loads(layout.mirrored.read_bytes())
-        return cls(note["url"], Commit(**note["commit"]))
+        url = rooted_url(note["url"], Path())  # format 7 took a relative one from the working directory
+        return cls(url, Commit(**note["commit"]))
 
     def write(self, layout: Layout) -> None:
         draft = layout.scratch / layout.mirrored.name
@@ -43,17 +50,19 @@ def pull(layout: Layout) -> None:
     if not layout.remote:
         return
     remote = Remote(layout.remote)
-    head = remote.head_for_writing()
+    head = _with_backup_restored(layout, remote, remote.head_for_writing())
     held = _held_commit(layout)
-    if held and held.number > head.number:
-        raise StoreError(
-            f"{remote.url} has lost publishes that {layout.folder} has seen. Restore it; or empty it and delete "
-            f"{layout.mirrored}, and the next run uploads this folder's record."
+    has_lost_publishes = held is not None and held.number >= head.number and held != head
+    are_unrelated = head.snapshot and layout.results.exists() and not (held and held.snapshot)
+    if has_lost_publishes or are_unrelated:
+        fault = (
+            f"{remote.url} has lost publishes that {layout.folder} has seen"
+            if has_lost_publishes
+            else f"{layout.folder} and {remote.url} each have a record of their own"
         )
-    if head.snapshot and layout.results.exists() and not (held and held.snapshot):
         raise StoreError(
-            f"{layout.folder} and {remote.url} each have a record of their own. To go on from the remote's, use an "
-            "empty folder; to go on from the folder's, use an empty remote."
+            f"{fault}. To go on from the remote's record, use an empty folder. To go on from the folder's, "
+            f"empty the remote and delete {layout.mirrored}, if it is there."
         )
     if head.snapshot and not (held and held.snapshot == head.snapshot and layout.results.exists()):
         draft = snapshots.new_draft(layout)
@@ -76,9 +85,17 @@ def publish(layout: Layout, draft: snapshots.Draft) -> None:
         return
     remote = Remote(layout.remote)
     commit = remote.commit(_base(layout), _holdings(layout), draft.database.parent)
-    snapshots.install(layout, draft)
-    Mirrored(remote.url, commit).write(layout)
+    if commit.number == 1:
+        log.warning("%s was empty, so its record starts with this run.", remote.url)
     remote.tidy()
+    try:
+        snapshots.install(layout, draft)
+        Mirrored(remote.url, commit).write(layout)
+    except OSError as error:
+        raise StoreError(
+            f"It is published in {remote.url}, but {layout.folder} cannot be written: {error.strerror}. "
+            "Check the folder's free space and permissions, and run again."
+        ) from error
 
 
 @contextmanager
@@ -90,6 +107,28 @@ def changing_holdings(layout: Layout) -> Iterator[None]:
     holdings = _holdings(layout)
     commit = base if holdings == base.holdings else Remote(layout.remote).commit(base, holdings)
     Mirrored(layout.remote, commit).write(layout)
+
+
+def _with_backup_restored(layout: Layout, remote: Remote, head: Commit) -> Commit:
+    """The head, once a backup that was put in an empty remote has become its first commit. None is ever overwritten."""
+    backup = layout.scratch / "backup" / RESULTS
+    backup.parent.mkdir()
+    if not remote.download_backup(head, backup):
+        return head
+    found = f"{remote.url}/{RESULTS}"
+    if head.snapshot:
+        raise StoreError(
+            f"{found} was not put there by a run, and the remote has another record. {remote.how_to_restore} "
+            "To go on from the remote's record, move that file away."
+        )
+    version = 0
+    with suppress(duckdb.Error), schema.connect(shutil.copyfile(backup, layout.scratch / "inspected.duckdb")) as db:
+        version = schema.checked_version(db, found)
+    if not version:
+        raise StoreError(f"{found} is damaged, or holds no results. Put a whole backup there, or move it away.")
+    restored = remote.commit(head, head.holdings, backup.parent)
+    log.warning("The study goes on from the backup %s.", found)
+    return restored
 
 
 def _held_commit(layout: Layout) -> Commit | None:

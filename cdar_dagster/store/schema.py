@@ -135,7 +135,7 @@ def format_version(db: Connection) -> int:
         return 0
 
 
-def checked_version(db: Connection, path: Path) -> int:
+def checked_version(db: Connection, path: Path | str) -> int:
     """The file's format version. A newer one than this release knows is refused."""
     version = format_version(db)
     if version > len(migrations()):

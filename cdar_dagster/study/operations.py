@@ -1,6 +1,7 @@
 """Settings for running a study: its guards, report, triggers and executor. None of them changes a figure."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -119,3 +120,11 @@ def checked_url(url: str) -> str:
     if re.search(r"[?#]|::|://[^/]*:.*@", url):
         raise InputError("a remote's URL may hold no password, query or chain; give keys in the environment")
     return url.rstrip("/")
+
+
+def rooted_url(url: str, root: Path) -> str:
+    """The same remote, with a relative path on this machine taken from `root`."""
+    scheme, _, path = url.partition("://")
+    if scheme not in ("file", "local") or path.startswith("/") or Path(path).is_absolute():
+        return url
+    return f"{scheme}://{(root.absolute() / Path(path).expanduser()).as_posix()}"

@@ -13,7 +13,7 @@ from cdar_dagster.study.account import AccountSettings
 from cdar_dagster.study.base import Alpha, NonNegative, Positive, Role, Settings, switch, with_roles
 from cdar_dagster.study.constraints import Constraints
 from cdar_dagster.study.mandate import Mandate, default_warning
-from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor, checked_url
+from cdar_dagster.study.operations import Execution, Guards, Report, Schedule, Sensor, checked_url, rooted_url
 from cdar_dagster.study.source import Holdings, Source
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
@@ -240,8 +240,9 @@ class Study(Constraints):
         if holdings:
             paths = {"path": absolute(holdings.path), "query_folder": absolute(holdings.query_folder)}
             holdings = holdings.model_copy(update=paths)
+        remote = self.remote and rooted_url(self.remote, root)
         places = {"source": rooted_source(self.source), "holdings": holdings, "account": account}
-        return self.model_copy(update=places | {"out": absolute(self.folder)})
+        return self.model_copy(update=places | {"out": absolute(self.folder), "remote": remote})
 
     def fit_settings(self, exclude: Iterable[str] = ()) -> str:
         """The settings that can change a figure, as JSON, less those named in `exclude`. Runs are hashed from it."""

@@ -35,10 +35,15 @@ def nothing_to_compare(both: Comparison) -> Finding:
 
 
 def record_lost(both: Comparison) -> Finding:
+    study = both.now.study
+    remedy = (
+        "To restore a backup, empty the remote, and put the backup there as results.duckdb."
+        if study.remote
+        else "Keep `out` on a disk that lasts, or set `remote`. To restore a backup, copy it over results.duckdb."
+    )
     problem = (
-        f"Dagster has an earlier target of this study, but {both.now.study.remote or both.now.study.folder} has no "
-        "record of it, so the guards and the brake have lost their memory. Keep `out` on a disk that lasts, or set "
-        "`remote`, and restore the results there. Accepting starts a new record."
+        f"Dagster has an earlier target of this study, but {study.remote or study.folder} has no record of it, so the "
+        f"guards and the brake have lost their memory. {remedy} Accepting goes on from the record that is there."
     )
     return Finding(int(both.tonight.is_record_lost), 0, problem=problem)
 

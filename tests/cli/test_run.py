@@ -1,3 +1,5 @@
+import io
+
 import pytest
 
 from cdar_dagster.study.overrides import CHOICES_HEADING
@@ -77,3 +79,12 @@ def test_bad_input_gets_one_short_error(tmp_path, monkeypatch, cli, arguments, c
 def test_a_wrong_query(finished, cli):
     status, _, errors = cli("sql", "SELECT rewrd FROM frontier", "--out", finished[0]["out"])
     assert status == 2 and "rewrd" in errors and "Traceback" not in errors
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+def test_a_query_on_standard_input_is_read_as_it_was_written_under_a_windows_locale(
+    finished, cli, monkeypatch, encoding
+):
+    piped = io.BytesIO("SELECT 'Société' = 'Soci' || chr(233) || 't' || chr(233) AS same".encode(encoding))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped, "cp1252"))
+    assert cli("sql", "-", "--csv", "--out", finished[0]["out"])[1].lower().split() == ["same", "true"]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import numpy as np
 import openpyxl
 import pytest
 from pytest import approx
@@ -107,3 +108,14 @@ def test_the_charts_draw_the_frontier_the_portfolio_and_its_equity_curve(fund, c
     assert drawn(own.yVal) == approx([fund.sql("SELECT reward FROM allocation_summary").item()])
     [chart] = book["History"]._charts
     assert drawn(chart.series[0].val) == approx(curve["cumulative_return"].to_list())
+
+
+def test_what_a_workbook_cannot_hold_is_written_as_text_that_it_can(tmp_path, cli):
+    fund = Fund(tmp_path, {"report": {"title": "Old\ufffe"}})
+    months = np.arange("1897-01", "1902-01", dtype="datetime64[M]").astype("datetime64[D]")
+    fund.write(calm_returns(60), ["A\ufffe", "B\uffff", "C"], months)
+    fund.run()
+    book = exported(fund, cli)
+    assert {row[0] for row in rows(book["Target"])} == {"A\ufffd", "B\ufffd", "C"}
+    dates = [row[0] for row in rows(book["History"])]
+    assert dates[-25:-23] == ["1899-12-01", dt.datetime(1900, 1, 1)] and book["History"]._charts

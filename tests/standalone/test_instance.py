@@ -1,5 +1,6 @@
 import shutil
 import sys
+from pathlib import Path
 
 import dagster as dg
 import pytest
@@ -38,6 +39,24 @@ def test_only_ended_runs_of_an_instance_inside_the_results_folder_are_pruned(tmp
         assert instance.get_runs_count() == 15
         forget_old_runs(instance, layout, 11)
         assert sorted(instance.get_run_ids()) == IDS[:2] + IDS[4:]
+
+
+@pytest.mark.skipif(not Path("/proc").exists(), reason="it reads the open files from /proc")
+def test_a_pruned_run_s_log_is_closed_before_it_is_deleted_as_windows_demands(tmp_path, monkeypatch):
+    def unlink(path, missing_ok=False, real=Path.unlink):
+        if str(path) in {str(link.resolve()) for link in Path("/proc/self/fd").iterdir()}:
+            raise PermissionError(13, "The file is in use")
+        real(path, missing_ok)
+
+    layout = Layout(tmp_path)
+    with open_instance(layout) as instance:
+        oldest = materialize(instance)
+        for run_id in IDS[:10]:
+            instance.add_run(dg.DagsterRun("job", run_id, status=dg.DagsterRunStatus.SUCCESS))
+        assert list(tmp_path.rglob(f"{oldest}.db*"))
+        monkeypatch.setattr(Path, "unlink", unlink)
+        forget_old_runs(instance, layout, 1)
+        assert not list(tmp_path.rglob(f"{oldest}.db*"))
 
 
 def test_our_event_log_and_dagsters_own_read_each_others_runs_in_a_folder_that_moved(tmp_path):

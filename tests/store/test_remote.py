@@ -3,11 +3,13 @@
 import shutil
 
 import dagster as dg
+import fsspec.implementations.ftp
+import fsspec.implementations.memory
 import pytest
 from pytest import approx
 
 from cdar_dagster import InputError, StoreError, Study, open_results
-from cdar_dagster.pipeline import nights, steps
+from cdar_dagster.pipeline import nights, solving
 from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.store.remote import Remote
 from cdar_dagster.store.staging import open_staging
@@ -37,7 +39,7 @@ def test_a_run_that_was_overtaken_changes_nothing_and_then_starts_from_the_new_s
     quick.night(then(CALM, -0.018))
     with pytest.raises(StoreError, match="Another run has written"), open_staging(layout_of(slow.study())) as store:
         staged = nights.begin(store, read)
-        steps.solve_all(staged, carry_on)
+        solving.solve_all(staged, carry_on)
         nights.publish_night(staged, carry_on)
     assert slow.returns == approx([-0.027])  # its folder is behind, so this is the remote's
     slow.run()
@@ -49,13 +51,13 @@ def test_a_writer_whose_number_was_pruned_meanwhile_is_refused(tmp_path, monkeyp
     slow, quick = Remote(f"file://{tmp_path}"), Remote(f"file://{tmp_path}")
     base = slow.head_for_writing()
 
-    def create_late(commit, create=slow._create):
+    def create_late(name, content, create=slow._bucket.create):
         for _ in range(4):
             quick.commit(quick.head(), {})
             quick.tidy()
-        return create(commit)
+        return create(name, content)
 
-    monkeypatch.setattr(slow, "_create", create_late)
+    monkeypatch.setattr(slow._bucket, "create", create_late)
     with pytest.raises(StoreError, match="Another run has written"):
         slow.commit(base, {})
 
@@ -80,6 +82,99 @@ def test_a_damaged_snapshot_and_a_disk_that_is_not_mounted_are_errors(tmp_path):
         container(tmp_path, "second").night(CALM)
     with pytest.raises(StoreError, match="was not found"):
         container(tmp_path, "third", remote=f"file://{tmp_path}/unmounted/trend").night(CALM)
+
+
+def test_an_empty_mount_point_is_no_new_remote_and_a_new_one_is_announced(tmp_path, caplog):
+    (tmp_path / "mount").mkdir()
+    fund = container(tmp_path, "first", remote=f"file://{tmp_path}/mount/trend")
+    with pytest.raises(StoreError, match="not mounted"):
+        fund.night(CALM)
+    assert not list((tmp_path / "mount").iterdir())
+    (tmp_path / "mount/trend").mkdir()
+    fund.night(CALM)
+    fund.night(then(CALM, 0))
+    assert caplog.text.count("was empty, so its record starts with this run") == 1
+
+
+def test_a_relative_remote_starts_from_the_study_s_root(tmp_path, monkeypatch):
+    fund = container(tmp_path, "project", remote="file://shared")
+    for days, folder in enumerate((tmp_path, fund.folder)):
+        monkeypatch.chdir(folder)
+        fund.night(then(CALM, *[-0.018] * days))
+    note = fund.folder / "out/.cdar/remote.json"
+    note.write_text(note.read_text().replace(f"{fund.folder}/", ""))  # as format 7 wrote it
+    fund.night(then(CALM, -0.018, 0))
+    assert [path.parent for path in tmp_path.rglob("commits")] == [fund.folder / "shared"]
+    assert fund.size == approx(0.82)
+
+
+def test_a_driver_with_no_conditional_write_of_its_own_is_refused_as_sftp_s_and_ftp_s_are(tmp_path):
+    class Plain(fsspec.implementations.memory.MemoryFileSystem):
+        pipe_file = fsspec.implementations.ftp.FTPFileSystem.pipe_file
+
+    fsspec.register_implementation("plain", Plain, clobber=True)
+    with pytest.raises(StoreError, match="has no conditional write"):
+        container(tmp_path, "first", remote="plain://trend").night(CALM)
+
+
+@pytest.fixture
+def backup(tmp_path):
+    """Of an account at 82% of its size, whose remote is lost."""
+    first = container(tmp_path, "first")
+    first.night(CALM)
+    first.night(then(CALM, -0.018))
+    content = (tmp_path / "remote/results.duckdb").read_bytes()
+    shutil.rmtree(tmp_path / "remote")
+    (tmp_path / "remote").mkdir()
+    return content
+
+
+def test_a_backup_in_an_empty_remote_is_restored_and_a_folder_that_has_seen_more_says_so(tmp_path, backup):
+    (tmp_path / "remote/results.duckdb").write_bytes(backup)
+    second = container(tmp_path, "second")
+    second.night(then(CALM, -0.018, 0))
+    assert second.size == approx(0.82) and second.returns == approx([-0.027, 0])
+    assert not second.sql("FROM target_orders")["trade"].abs().sum()
+    with pytest.raises(StoreError, match="use an empty folder"):
+        Fund(tmp_path / "first", second.settings).run()
+
+
+@pytest.mark.parametrize("fault", ["cut short", "other record", "lost commits"])
+def test_a_backup_that_cannot_be_restored_is_left_as_it_is(tmp_path, backup, fault):
+    if fault == "cut short":
+        backup = backup[: len(backup) // 2]
+    else:
+        container(tmp_path, "blank").night(CALM)
+    if fault == "lost commits":
+        shutil.rmtree(tmp_path / "remote/commits")
+    (tmp_path / "remote/results.duckdb").write_bytes(backup)
+    for folder in ("second", "third"):
+        with pytest.raises(StoreError, match=r"[Pp]ut (the|a whole) backup there"):
+            container(tmp_path, folder).night(then(CALM, -0.018, 0))
+    assert (tmp_path / "remote/results.duckdb").read_bytes() == backup
+
+
+def test_a_remote_that_was_copied_whole_goes_on(tmp_path):
+    first = container(tmp_path, "first")
+    first.night(CALM)
+    first.night(then(CALM, -0.018))
+    shutil.copytree(tmp_path / "remote", tmp_path / "moved")
+    second = container(tmp_path, "second", remote=f"file://{tmp_path}/moved")
+    second.night(then(CALM, -0.018, 0))
+    assert second.size == approx(0.82)
+
+
+def test_a_restored_backup_has_the_holdings_that_were_adopted(tmp_path, cli):
+    first, second = (container(tmp_path, name, holdings={"path": "held.csv"}) for name in ("first", "second"))
+    first.night(CALM)
+    assert cli("adopt", "--out", first.folder / "out")[0] == 0
+    first.night(then(CALM, -0.018))
+    backup = (tmp_path / "remote/results.duckdb").read_bytes()
+    shutil.rmtree(tmp_path / "remote")
+    (tmp_path / "remote").mkdir()
+    (tmp_path / "remote/results.duckdb").write_bytes(backup)
+    second.night(then(CALM, -0.018, 0.002))
+    assert second.status == "published" and second.returns == approx([-0.027, 0.003])
 
 
 def test_the_user_s_holdings_last_and_outrank_an_adoption_of_their_date(tmp_path, cli):

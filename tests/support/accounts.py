@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster import InputError, Study, open_results
-from cdar_dagster.pipeline import nights, steps
+from cdar_dagster.pipeline import nights, solving
 from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.overrides import merged
@@ -29,7 +29,7 @@ def run_night(study):
         with open_staging(layout_of(study)) as store:
             staged = nights.begin(store, read)
             if staged.missing("allocation"):
-                steps.solve_all(staged, carry_on)
+                solving.solve_all(staged, carry_on)
             return nights.publish_night(staged, carry_on)
     except InputError as error:
         if study.is_live and (published := nights.keep_account(study, Launch(uuid.uuid4().hex), str(error), carry_on)):

@@ -5,10 +5,10 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from cdar_dagster.pipeline import steps
+from cdar_dagster.pipeline import solving
 
 
-def solve(stage, *rest, original=steps.solve):
+def solve(stage, *rest, original=solving.solve):
     if stage.name == "bootstrap_fits":
         with suppress(FileExistsError):
             Path("crashed").touch(exist_ok=False)
@@ -16,4 +16,4 @@ def solve(stage, *rest, original=steps.solve):
     return original(stage, *rest)
 
 
-steps.solve = solve
+solving.solve = solve

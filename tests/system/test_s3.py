@@ -1,13 +1,12 @@
 """An account whose every run has a new, empty folder, and whose results are on a real S3 server."""
 
-import http.server
 import itertools
 import json
 import os
-import re
+import signal
 import subprocess
-import threading
 import uuid
+from pathlib import Path
 
 import dagster as dg
 import fsspec
@@ -16,9 +15,10 @@ from pytest import approx
 
 from cdar_dagster import StoreError, build_definitions, open_results
 from cdar_dagster.store.remote import Remote
+from tests.support import s3
 from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
-from tests.support.processes import free_port, running
-from tests.support.s3 import SECRET, client_environment, relay, s3_server
+from tests.support.processes import running
+from tests.support.s3 import SECRET, client_environment, relay_to, s3_server
 from tests.support.studies import BIN, failure_of, refresh
 
 pytestmark = pytest.mark.system
@@ -30,9 +30,14 @@ def port():
         yield port
 
 
+@pytest.fixture
+def relay(port):
+    with relay_to(port) as relay:
+        yield relay
+
+
 class Containers:
-    def __init__(self, root, port):
-        self.port = port
+    def __init__(self, root):
         self.folders = (root / f"container{number}" for number in itertools.count())
         self.store = fsspec.filesystem("s3", skip_instance_cache=True, use_listings_cache=False)
         bucket = f"bucket-{uuid.uuid4().hex}"
@@ -58,10 +63,12 @@ class Containers:
 
 
 @pytest.fixture
-def containers(tmp_path, port, monkeypatch):
+def containers(tmp_path, port, relay, monkeypatch):
     for name, value in client_environment(port).items():
         monkeypatch.setenv(name, value)
-    return Containers(tmp_path, port)
+    containers = Containers(tmp_path)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{relay.server_port}")
+    return containers
 
 
 def test_the_guards_the_brake_and_the_holdings_outlive_the_disk(containers, cli, tmp_path):
@@ -87,22 +94,14 @@ def test_the_guards_the_brake_and_the_holdings_outlive_the_disk(containers, cli,
 
 
 @pytest.mark.parametrize(
-    ("holds_back", "is_published"),
-    [
-        (lambda sent: len(sent) > 300_000, False),
-        (lambda sent: re.search(rb"PUT \S*/commits/", sent), False),
-        (lambda sent: re.search(rb"(?i)x-amz-copy-source", sent), True),
-    ],
-    ids=["in the upload", "before the commit", "after the commit"],
+    ("kind", "is_published"), [("upload", False), ("commit", False), ("copy", True), ("note", True)]
 )
-def test_a_kill_leaves_one_whole_state_and_the_next_run_goes_on(containers, holds_back, is_published):
+def test_a_kill_leaves_one_whole_state_and_the_next_run_goes_on(containers, relay, kind, is_published):
     refresh(containers.new(CALM))
-    with (
-        relay(containers.port, holds_back) as (port, reached),
-        running(*containers.command(then(CALM, -0.018)), env=os.environ | client_environment(port)) as process,
-    ):
-        assert reached.wait(120)
-        process.kill()
+    relay.spoil(kind, lambda _: process.kill())
+    with running(*containers.command(then(CALM, -0.018))) as process:
+        assert process.wait(120) == -signal.SIGKILL
+    relay.handle = s3.deliver
     assert containers.sql("SELECT DISTINCT brake FROM target") == [(approx(0.82 if is_published else 1),)]
 
     refresh(containers.new(then(CALM, -0.018, -0.018)))
@@ -131,26 +130,58 @@ def test_the_store_s_conditional_write_decides_a_race_that_the_listing_misses(co
     assert one.head().holdings == {"a.csv": "first"}
 
 
-class Refusing(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        body = f"<Error><Code>AccessDenied</Code><Message>Not with {SECRET}</Message></Error>".encode()
-        self.send_response(403)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.mark.parametrize(("fault", "said"), [("down", "Cannot use"), ("refusing", "refused"), ("bucket", "not found")])
-def test_a_store_that_does_not_answer_is_not_taken_for_an_empty_one(containers, monkeypatch, tmp_path, fault, said):
-    study = containers.new(CALM, **({"remote": "s3://no-such-bucket/trend"} if fault == "bucket" else {}))
-    with http.server.HTTPServer(("127.0.0.1", 0), Refusing) as server, dg.DagsterInstance.ephemeral() as instance:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        port = {"down": free_port(), "refusing": server.server_port, "bucket": containers.port}[fault]
-        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{port}")
+@pytest.mark.parametrize(
+    ("fault", "said"), [(s3.drop, "Cannot use"), (s3.refuse, "refused"), (s3.deliver, "not found")]
+)
+def test_a_store_that_does_not_answer_is_not_taken_for_an_empty_one(containers, relay, tmp_path, fault, said):
+    study = containers.new(CALM, remote="s3://no-such-bucket/trend")
+    relay.handle = fault
+    with dg.DagsterInstance.ephemeral() as instance:
         result = refresh(study, succeeds=False, instance=instance)
-        server.shutdown()
         assert said in failure_of(result) and SECRET not in repr(instance.all_logs(result.run_id))
     assert not list(tmp_path.rglob("results.duckdb"))
+
+
+@pytest.mark.parametrize("has_record", [False, True])
+def test_a_store_that_ignores_the_conditional_write_is_refused(containers, relay, has_record):
+    if has_record:
+        refresh(containers.new(CALM))
+    before = containers.store.find(f"{containers.url}/commits")
+    relay.handle = s3.ignore_condition
+    assert "has no conditional write" in failure_of(refresh(containers.new(then(CALM, 0)), succeeds=False))
+    assert containers.store.find(f"{containers.url}/commits") == before
+
+
+def test_a_snapshot_is_downloaded_once_while_it_is_current(containers, relay, cli, tmp_path):
+    holdings = {"holdings": {"path": str(tmp_path / "held.csv")}}
+
+    def downloads_for_four_commands():
+        relay.requests.clear()
+        for command in (["status"], ["sql", "FROM target"], ["export", tmp_path / "sent.xlsx"], ["adopt"]):
+            assert not cli(*command, "--out", containers.url)[0]
+        return [request.kind for request in relay.requests].count("download")
+
+    refresh(containers.new(CALM, **holdings))
+    assert [downloads_for_four_commands() for _ in range(2)] == [1, 0]
+    refresh(containers.new(then(CALM, -0.018), **holdings))
+    assert downloads_for_four_commands() == 1
+    assert containers.sql("SELECT DISTINCT brake FROM target") == [(approx(0.82),)]
+    [cached] = Path(os.environ["XDG_CACHE_HOME"]).glob("cdar/*")
+    cached.write_bytes(b"damaged")
+    assert downloads_for_four_commands() == 1
+
+
+def test_a_backup_is_refused_beside_another_record_and_restored_in_an_empty_remote(containers):
+    plain = f"{containers.url}/results.duckdb"
+    refresh(containers.new(CALM))
+    refresh(containers.new(then(CALM, -0.018)))
+    backup = containers.store.cat_file(plain)
+    refresh(containers.new(then(CALM, -0.018, 0)))
+    containers.store.pipe_file(plain, backup)
+    assert "was not put there by a run" in failure_of(refresh(containers.new(then(CALM, -0.018, 0)), succeeds=False))
+    assert containers.store.cat_file(plain) == backup
+
+    containers.store.rm(containers.url, recursive=True)
+    containers.store.pipe_file(plain, backup)
+    refresh(containers.new(then(CALM, -0.018, 0, 0)))
+    assert containers.sql("SELECT DISTINCT brake, (SELECT count(*) FROM night_log) FROM target") == [(approx(0.82), 3)]

@@ -1,9 +1,9 @@
 """Lays a sheet out for the screen and for print: formats, widths, wrapped text, one page wide, and a native chart."""
 
 import datetime as dt
+import re
 import textwrap
 
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.chart import LineChart, Reference, ScatterChart
 from openpyxl.chart import Series as ChartSeries
 from openpyxl.chart.axis import DateAxis
@@ -30,6 +30,8 @@ _CHART_CENTIMETRES = 21, 11.5
 _MOST_DATE_LABELS = 8
 _LINE_WIDTH = 19_050
 """1.5 points, in Excel's units."""
+_FIRST_EXCEL_YEAR = 1900
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TEXT = Alignment(horizontal="left", vertical="top", wrap_text=True, indent=1)
 _NUMBER = Alignment(horizontal="right", vertical="top", wrap_text=True)
 
@@ -47,12 +49,10 @@ def fill(page: Worksheet, sheet: Sheet) -> None:
             cell = page.cell(row, column + 1)
             cell.number_format = number_format.value
             cell.alignment = alignments[column]
-            if not isinstance(value, str):
-                cell.value = value
-                continue
-            cell.value = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", value)
-            cell.data_type = "s"  # else openpyxl takes text that starts with = for a formula
-            cell.quotePrefix = True  # so that it stays text when someone edits it
+            cell.value = _storable(value)
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # else openpyxl takes text that starts with = for a formula
+                cell.quotePrefix = True  # so that it stays text when someone edits it
     for cell in page[1]:
         cell.font = Font(name=cell.font.name, size=cell.font.size, bold=True)
         cell.fill = PatternFill("solid", fgColor=GRID[1:])
@@ -62,6 +62,13 @@ def fill(page: Worksheet, sheet: Sheet) -> None:
         page.column_dimensions[get_column_letter(column)].width = width
     page.freeze_panes = "B2"
     _set_up_printing(page, sheet, is_wide=sum(widths) > _WIDEST_PORTRAIT)
+
+
+def _storable(value: Value) -> Value:
+    """As a workbook can hold it: an early date as text, and text without the characters that XML forbids."""
+    if isinstance(value, dt.date) and value.year < _FIRST_EXCEL_YEAR:
+        return value.isoformat()
+    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", value) if isinstance(value, str) else value
 
 
 def _is_text(sheet: Sheet, column: int) -> bool:
@@ -95,7 +102,7 @@ def _set_up_printing(page: Worksheet, sheet: Sheet, *, is_wide: bool) -> None:
     page.page_setup.orientation = "landscape" if is_wide else "portrait"
     page.page_margins.left = page.page_margins.right = 0.5
     page.print_title_rows = "1:1"
-    page.oddHeader.left.text = f"{sheet.name}: {sheet.title}".replace("&", "&&")
+    page.oddHeader.left.text = _storable(f"{sheet.name}: {sheet.title}".replace("&", "&&"))
     page.oddFooter.right.text = "Page &P of &N"
 
 
@@ -143,8 +150,12 @@ def _drawn(page: Worksheet, chart: Chart) -> LineChart | ScatterChart:
         drawn.legend = None
         drawn.set_categories(dates)
         first, last = (page.cell(row, dates.min_col).value for row in (dates.min_row, dates.max_row))
-        drawn.x_axis = _date_axis(first, last)
-        drawn.y_axis.crossAx = drawn.x_axis.axId
+        if isinstance(first, dt.date):
+            drawn.x_axis = _date_axis(first, last)
+            drawn.y_axis.crossAx = drawn.x_axis.axId
+        else:  # the early dates are text, so the axis counts rows
+            drawn.x_axis.number_format = Format.DATE.value
+            drawn.x_axis.tickLblSkip = drawn.x_axis.tickMarkSkip = len(dates) // _MOST_DATE_LABELS + 1
     drawn.varyColors = False
     drawn.title = chart.title
     drawn.title.overlay = False
