@@ -29,7 +29,7 @@ class _InputsOfThisRun(dg.InputManager):
         return self._io_manager.load_input(context) if is_of_this_run else None
 
 
-_inputs_of_this_run = dg.ResourceDefinition(
+_inputs_of_this_run = dg.InputManagerDefinition(
     lambda context: _InputsOfThisRun(context), required_resource_keys={"io_manager"}
 )
 

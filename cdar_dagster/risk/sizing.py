@@ -99,11 +99,12 @@ def reason_too_short(resampler: Resampler, horizon: float) -> str | None:
             f"{resampler.periods}. Give a longer history."
         )
     if resampler.years < _FEWEST_HORIZONS * horizon:
+        known = math.floor(100 * resampler.years) / 100  # never rounded up to what it takes
         longest = longest_horizon(resampler)
         shorter = f", or --horizon-years (`horizon_years`) {longest:g} or less" if longest else ""
         return (
             f"Too little history for a chance over {horizon:g} year{'' if horizon == 1 else 's'}: it takes "
-            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {resampler.years:.3g}. Give more{shorter}."
+            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {known:.3g}. Give more{shorter}."
         )
     if horizon * resampler.per_year < 0.5:  # which rounds to no periods
         return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."

@@ -200,7 +200,9 @@ class Policy(BaseModel):
 
     def loses_alike(self, other: Self) -> bool:
         """Whether the same periods would lose the account under both."""
-        names = "kind", "max_drawdown", "floor", "daily_loss"
+        names = ["kind", "max_drawdown", "floor", "daily_loss"]
+        if self.kind == "prop" and self.has_equity:
+            names.append("capital")  # which its balance is measured against
         return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def looser_than(self, accepted: Self) -> list[str]:
@@ -226,7 +228,10 @@ class Policy(BaseModel):
         if isinstance(new, dict):
             kept = old.items() & new.items()
             old, new = (dict(item for item in each.items() if item not in kept) for each in (old, new))
-        return f"{title} went from {_in_words(old)} to {_in_words(new)}."
+        said = f"{title} went from {_in_words(old)} to {_in_words(new)}."
+        if name == "equity_capital" and self.kind == "prop" and self.fresh_start == accepted.fresh_start:
+            said += " A prop account of another size has a new floor, so set `mandate.fresh_start` to that day too."
+        return said
 
     def percent_limits(self) -> dict[str, str]:
         """By its name, a warning of each limit that is above 1, and so was probably written in percent."""

@@ -40,6 +40,8 @@ def account_tonight(both: Comparison, checked: Checked, policy: Policy) -> Accou
 
 
 def _days(both: Comparison, checked: Checked, positions: Positions, policy: Policy) -> BookedDays:
+    if policy.kind != both.policy.kind:
+        both = replace(both, policy=policy)  # so that a correction is measured as that kind measures returns
     booked = both.record.booked
     equity = both.now.equity if policy.has_equity else None
     feed = both.feed_under(policy)
@@ -57,6 +59,7 @@ def _days(both: Comparison, checked: Checked, positions: Positions, policy: Poli
         checked.rebook_from,
         corrects_weights=positions.kind is BookKind.HOLDINGS and not checked.doubts(guards.HOLDINGS),
         values=equity.values if equity and not checked.doubts_amounts else None,
+        follows_value=policy.kind == "fund" and policy.has_equity,
     )
 
 

@@ -111,6 +111,20 @@ class BookedDays:
         """(dates,): `values`, but for those that are frozen."""
         return np.where(self.is_frozen, np.nan, self.values)
 
+    def opening_values(self, capitals: Floats | None = None) -> Floats:
+        """(dates,): the account's last value before each period, with what the model has made since; else NaN.
+
+        `capitals` (dates,) are the money that the weights are shares of, if they are not shares of these values.
+        """
+        modelled = self.parts.sum(axis=1)
+        real_values = self.real_values
+        openings = np.full(len(self.dates), np.nan)
+        for period in range(len(self.dates) - 1):
+            opening = openings[period]
+            closing = opening + modelled[period] * (opening if capitals is None else capitals[period])
+            openings[period + 1] = closing if np.isnan(real_values[period]) else real_values[period]
+        return np.where(openings > 0, openings, np.nan)
+
     @property
     def single_period_returns(self) -> Floats:
         """(dates,): the best estimate of what each period made by itself.

@@ -1,7 +1,7 @@
 """Bookkeeping: adds a night's new periods and corrections to the booked days, and says what to log of them.
 
 A booked day keeps its numbers, whatever the source says later. It changes only if a missing return arrives, if one of
-the last few is corrected, if a holding is corrected, or if a person asks for it.
+the last few is corrected, if a holding is corrected, if a fund's value arrives late, or if a person asks for it.
 """
 
 import datetime as dt
@@ -18,6 +18,8 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study.policy import Costs
 from cdar_dagster.trading.booked_days import BookedDays
 from cdar_dagster.trading.capital import NO_CAPITALS, CapitalHistory
+
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +66,16 @@ def extended(
     *,
     corrects_weights: bool,
     values: Feed | None = None,
+    follows_value: bool = False,
 ) -> BookedDays:
     """The booked days with all that tonight's feed and schedule add to them.
 
     A booked return that still equals its value in `correctable` takes the feed's. From `rebook_from` on, every return
     does, and every trade is costed again. With `corrects_weights`, the schedule outranks the booked weights.
     `values` has the account's, where they can be believed.
+
+    With `follows_value`, as for a fund, each period's weights are shares of the value before it. A value or a flow that
+    is reported late then changes the weights since, but not the money that they stand for.
     """
     markets = _markets_to_book(booked, feed, schedule)
     dates = np.union1d(booked.dates, feed.dates)
@@ -99,8 +105,28 @@ def extended(
     kept = np.where(is_outdated, np.nan, before.values) if values is None else before.values
     read_values = values.on(dates, (EQUITY,))[:, 0] if values else np.full(len(dates), np.nan)
     days = replace(days, values=np.where(np.isnan(read_values), kept, read_values)).on(dates[is_period], markets)
-    costed = _costs(days, before.on(days.dates, markets), is_booked[is_period], schedule.capitals, costs, rebook_from)
-    return replace(days, costs=costed)
+    before = before.on(days.dates, markets)
+
+    stated_on = schedule.capitals.during(days.dates)
+    is_valued = follows_value & schedule.capitals.covers(days.dates)
+    booked_on = _where_known(is_valued, before.opening_values(), stated_on)
+    capitals = np.where(is_open[is_period], stated_on, booked_on)
+    may_keep_cost = days.dates < np.datetime64(rebook_from or dt.date.max)
+    days = replace(days, costs=_costs(days, capitals, before, booked_on, is_booked[is_period], may_keep_cost, costs))
+    if not follows_value:
+        return days
+    factors = (capitals / _where_known(is_valued, days.opening_values(capitals), capitals))[:, None]
+    weights = _unless_same(factors * days.weights, before.weights)
+    return replace(days, weights=weights, costs=_unless_same(factors * days.costs, before.costs))
+
+
+def _where_known(is_wanted: np.ndarray, values: Floats, otherwise: Floats) -> Floats:
+    return np.where(is_wanted & ~np.isnan(values), values, otherwise)
+
+
+def _unless_same(new: Floats, booked: Floats) -> Floats:
+    """So that rounding changes no booked number."""
+    return np.where(np.isclose(new, booked, rtol=_ROUNDING, atol=0), booked, new)
 
 
 def _markets_to_book(booked: BookedDays, feed: Feed, schedule: Schedule) -> tuple[str, ...]:
@@ -111,20 +137,24 @@ def _markets_to_book(booked: BookedDays, feed: Feed, schedule: Schedule) -> tupl
 
 def _costs(
     days: BookedDays,
+    capitals: Floats,
     before: BookedDays,
+    booked_on: Floats,
     is_booked: np.ndarray,
-    capitals: CapitalHistory,
+    may_keep_cost: np.ndarray,
     costs: Costs,
-    rebook_from: dt.date | None,
 ) -> Floats:
-    """A trade that is booked keeps its cost, unless its day is booked again."""
-    capital = capitals.during(days.dates)[:, None]
-    trades = _trades(days.weights, capital)
+    """A trade that is booked keeps its cost, where it may.
+
+    The weights of `days` are shares of `capitals`, and those of `before` are shares of `booked_on`.
+    """
+    trades = _trades(days.weights, capitals[:, None])
+    rescaled = (booked_on / capitals)[:, None]
     booked_trades = np.zeros_like(trades)
-    booked_trades[is_booked] = _trades(before.weights[is_booked], capital[is_booked])
-    is_kept = is_booked & (days.dates < np.datetime64(rebook_from or dt.date.max))
-    is_as_booked = is_kept[:, None] & (trades == booked_trades)
-    return np.where(is_as_booked, before.costs, np.abs(trades) * costs.rates(days.markets))
+    booked_trades[is_booked] = _trades(before.weights[is_booked], booked_on[is_booked, None])
+    is_same_trade = np.isclose(trades, rescaled * booked_trades, rtol=0, atol=_ROUNDING)
+    is_as_booked = (is_booked & may_keep_cost)[:, None] & is_same_trade
+    return np.where(is_as_booked, rescaled * before.costs, np.abs(trades) * costs.rates(days.markets))
 
 
 def _trades(weights: Floats, capital: Floats) -> Floats:
@@ -132,6 +162,7 @@ def _trades(weights: Floats, capital: Floats) -> Floats:
     trades = np.diff(weights * capital, axis=0, prepend=0) / capital
     first_held = np.flatnonzero(weights.any(axis=1))[:1]
     trades[first_held] = 0
+    trades[np.abs(trades) < _ROUNDING] = 0
     return trades
 
 

@@ -15,6 +15,8 @@ from cdar_dagster.risk.account_state import growth
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Study
 
+_SHARE_PRICE = 1e-3
+"""A fund's first value that is no more than this share of the curves' capital is probably in another unit."""
 _LARGE_FUND_FLOW = 0.02
 """A flow of up to this share of a fund may be counted at its next value: that moves a return by no more of itself."""
 
@@ -22,10 +24,12 @@ _LARGE_FUND_FLOW = 0.02
 def require_usable_equity(study: Study, source_capital: float | None, equity: Equity) -> None:
     """Refuse an `account.equity` that leaves the capital, or the effect of a flow, to be guessed."""
     account = study.account
-    assert account
+    assert account and account.equity
     if source_capital and equity.capital and not account.says_capital:
         _require_one_capital(source_capital, equity.capital, study.report.currency)
     valued = equity.rows.drop_nulls("value")
+    if account.kind == "fund" and source_capital and equity.capital and account.equity.capital is None:
+        _require_money(source_capital, equity.capital)
     if account.kind == "notional" or valued.is_empty():
         return
     if account.kind == "fund" and len(emptied := valued.filter(valued["value"] <= 0)):
@@ -50,6 +54,14 @@ def _require_one_capital(source_capital: float, first_value: float, currency: st
             f"{money(first_value, currency)}. Say which is the account's: set `{EQUITY}.capital: {first_value:.12g}` "
             f"to trade on its own value, or `{EQUITY}.capital: {source_capital:.12g}` to trade at the curves' level. "
             f"For a fund set `account.kind: fund` instead, and for a price per share `{EQUITY}.values: prices`."
+        )
+
+
+def _require_money(source_capital: float, first_value: float) -> None:
+    if first_value <= _SHARE_PRICE * source_capital:
+        raise InputError(
+            f"{EQUITY} starts at {first_value:,g}, against curves on a capital of {source_capital:,.0f}. If it is a "
+            f"price per share, set `{EQUITY}.values: prices`. If it is the fund's value, set `{EQUITY}.capital` to it."
         )
 
 
@@ -78,6 +90,9 @@ class CapitalHistory:
         """From dates in rising order, each with its capital if that is known."""
         known = [(date, capital) for date, capital in entries if capital]
         return cls(np.array([date for date, _ in known], "datetime64[D]"), np.array([each for _, each in known]))
+
+    def covers(self, periods: np.ndarray) -> np.ndarray:
+        return self.dates.searchsorted(periods) > 0
 
     def during(self, periods: np.ndarray) -> Floats:
         """The capital in the periods that end on these dates; before the first, that one. All 1 if none is known."""

@@ -82,6 +82,11 @@ def in_words(concern: Concern, decision: Decision) -> str:
                 return "The brake holds the target at nothing until the fresh start is in force."
             date = f" to {standing.lost_on} or later" if standing.lost_on else ""
             also = ", clear `account.drawdown`" if decision.policy.drawdown else ""
+            if decision.policy.kind == "prop" and decision.policy.has_equity:
+                return (
+                    "The brake has cut the target to nothing. To start afresh, record the reset of the balance as a "
+                    f"flow, set `mandate.fresh_start` to its date{also}, run, and accept that."
+                )
             return (
                 f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{date}{also}, "
                 "run, and accept that."
@@ -141,8 +146,9 @@ def _no_new_target(decision: Decision) -> str:
 
 
 def _effect_of_accepting(decision: Decision) -> str:
+    """Accepting decides the night again, on the record as this decision leaves it, with any cut."""
     both = decision.comparison
-    accepted = decide(both.record, both.tonight, both.policy, Approval(login="", dagster_run_id=""))
+    accepted = decide(decision.record, both.tonight, both.policy, Approval(login="", dagster_run_id=""))
     if accepted.account and accepted.account.standing.is_lost:
         return "leaves the account lost"
     weights = accepted.target.weights if accepted.target else {}
@@ -193,7 +199,10 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
         yield f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so the model's book fills in since."
 
     if decision.policy.is_live and not account.positions.kind.is_stated and _replaces_orders(decision, account.target):
-        yield "These orders replace those of an earlier run on this data. If you traded those, trade only the rest."
+        yield (
+            f"These orders replace those of an earlier run on the data to {both.read_to}. "
+            "If you traded those, trade only the difference."
+        )
 
 
 def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) -> Iterator[str]:
@@ -229,10 +238,10 @@ def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) ->
 
 
 def _replaces_orders(decision: Decision, earlier: Target | None) -> bool:
-    """Whether an earlier run on the same data gave another target."""
-    if earlier is None or decision.target is None:
+    """Whether an earlier run, on data to the same date, gave orders that these repeat or change."""
+    if earlier is None or decision.target is None or earlier.read_to != decision.comparison.read_to:
         return False
-    return earlier.read_to == decision.comparison.read_to and earlier.held != decision.target.held
+    return earlier.held != decision.target.held or any(order.trade for order in decision.orders)
 
 
 def banners(run: Run) -> list[str]:

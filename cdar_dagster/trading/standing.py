@@ -72,7 +72,7 @@ class Origin:
         dates = days.dates[is_counted].tolist()
         states = list(self._states(days, is_counted))
         breaches = [date for date, state in zip(dates, states, strict=True) if state.is_lost]
-        state = states[-1] if states else State.opening(self.rule)
+        state = states[-1] if states else self._opening(days, is_counted)
 
         judged_after = self.rule_since or dt.date.max
         is_below_floor = self.rule_since is not None and bool(is_past_floor(self.rule, state))
@@ -85,18 +85,36 @@ class Origin:
         drawdowns = drawdown_of(self.rule, path)
         return Standing(self.rule, state, min(losses, default=None), max(excused, default=None), drawdowns)
 
+    def _balances(self, days: BookedDays) -> Floats:
+        """A prop account's, as gains on its capital. NaN where there is none, and for any other kind."""
+        if self.rule.kind == "prop" and self.capital:
+            return days.real_values / self.capital - 1
+        return np.full(len(days.dates), np.nan)
+
+    def _opening(self, days: BookedDays, is_counted: np.ndarray) -> State:
+        """A fresh start does not refill a prop account: until it has a new balance, its last one stands."""
+        opening = State.opening(self.rule)
+        balances = self._balances(days)
+        known = np.flatnonzero(~np.isnan(balances))
+        if not len(known) or is_counted[known[-1]]:
+            return opening
+        since = slice(known[-1] + 1, np.count_nonzero(~is_counted))
+        return _at_first_balance(opening, balances[known[-1]] + days.period_returns[since].sum())
+
     def _states(self, days: BookedDays, is_counted: np.ndarray) -> Iterator[State]:
-        """After each counted period. One `is_lost` if that period passed a limit, whatever the earlier ones did."""
-        is_prop = self.rule.kind == "prop" and self.capital
-        balances = days.real_values / (self.capital or 1) - 1 if is_prop else np.full(len(days.dates), np.nan)
-        periods = np.c_[days.period_returns, days.single_period_returns, balances][is_counted]
-        state = State.opening(self.rule)
+        """After each counted period. One `is_lost` if that period passed a limit, whatever the earlier ones did.
+
+        A prop firm watches every day, so between two balances the peak and the floor follow the days' estimates.
+        """
+        by_itself = days.single_period_returns
+        counted = by_itself if self.rule.kind == "prop" else days.period_returns
+        periods = np.c_[counted, by_itself, self._balances(days)][is_counted]
+        state = self._opening(days, is_counted)
         has_balance = False
         for earned, in_one_period, balance in periods.tolist():
             state = step(self.rule, State(state.equity, state.peak, is_lost=False), earned, in_one_period)
             if not math.isnan(balance):
-                if not has_balance:  # the first says where the account stands, but not how far it has fallen
-                    state = State(balance, max(balance + state.peak - state.equity, 0.0), state.is_lost)
+                state = state if has_balance else _at_first_balance(state, balance)
                 state = moved_to(self.rule, state, balance)  # which counts any payout
                 has_balance = True
             yield state
@@ -105,3 +123,8 @@ class Origin:
         """With the loss on record, if these days have lost the account."""
         lost_on = self.standing(days).lost_on
         return replace(self, losses=(*self.losses, lost_on)) if lost_on and lost_on not in self.losses else self
+
+
+def _at_first_balance(state: State, balance: float) -> State:
+    """It says where the account stands, but not how far it has fallen, so the drawdown is kept."""
+    return State(balance, max(balance + state.peak - state.equity, 0.0), state.is_lost)

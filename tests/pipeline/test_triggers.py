@@ -51,7 +51,8 @@ def test_dagster_s_retries_are_part_of_a_sensor_s_try(tmp_path):
     def failed_run(instance, parent=None, publishes=False):
         run_id = str(uuid.uuid4())
         family = {"parent_run_id": parent, "root_run_id": parent}
-        run = instance.add_run(dg.DagsterRun("small_refresh", run_id, tags=tags, **family))
+        retried = {"dagster/retry_number": "1", "dagster/root_run_id": parent} if parent else {}
+        run = instance.add_run(dg.DagsterRun("small_refresh", run_id, tags=tags | retried, **family))
         if publishes:
             made = StepMaterializationData(dg.AssetMaterialization(["small", "results"]))
             event = dg.DagsterEvent("ASSET_MATERIALIZATION", run.job_name, event_specific_data=made)

@@ -19,7 +19,7 @@ def texts(cells):
 
 def test_the_fan_has_the_percentiles_of_the_return_so_far():
     paths = np.arange(101)[:, None] * np.full(4, 0.001)  # path k gains k thousandths in each quarter
-    now, *_, end = fan(paths, per_year=4)
+    now, *_, end = fan(paths.cumsum(axis=1), per_year=4)
     assert (now.years, now.p05, now.p95) == (0, 0, 0)
     assert (end.years, end.p05, end.p25, end.p50, end.p75, end.p95) == approx((1, 0.02, 0.1, 0.2, 0.3, 0.38))
 

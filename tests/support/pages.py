@@ -55,6 +55,7 @@ def write_files():
     equity = 1e6 * (1 + np.cumsum(random_returns(periods=420, drift=0.0008), axis=0))
     write_returns("curves.csv", equity, ["Gold", "Oil", "Bonds", "Yen"])
     write_returns("account.csv", np.array([[1000, 0], [1010, 0], [1505, 500], [1520, 0]]), ["NAV", "Cash flow"])
+    write_returns("nav.csv", np.array([[50_000, 0], [50_400, 0]]), ["NAV", "Flows"])
     Path("trades.csv").write_text(
         "Close time,Symbol,Side,Profit\n2020-01-02,Gold,Buy,50\n2020-01-03,Oil,Sell,-20\n2020-01-06,Gold,Sell,35\n"
     )

@@ -221,3 +221,93 @@ def test_a_second_value_that_never_comes_needs_a_person(trader):
         account.curves = then(CALM, *np.resize([0.001, -0.001], days))
         assert account.cdar_run() == status
     assert f"account.equity has had no value for 46 periods, since {weekdays(61)[-1]}" in account.said
+
+
+@pytest.mark.parametrize("keeps_holdings", [False, True])
+@pytest.mark.parametrize("flow", [-6e5, 1e6])
+def test_a_fund_s_flow_that_is_reported_late_leaves_the_money_made_since_as_it_was(trader, keeps_holdings, flow):
+    settings = {"holdings": {"path": "held.csv"}} if keeps_holdings else {}
+    fund = trader(1e6, {"kind": "fund", "band": 0.5}, trading_costs=0.01, **settings)
+    if keeps_holdings:
+        fund.cdar("adopt")
+    fund.curves = then(CALM, 0.0001, -0.008, -0.008, -0.008)  # 1,500,000 is held, so three losses of 12,000
+    assert fund.cdar_run() == 0 and fund.capital == approx(1_000_150 - 36_000)
+    value = 1_000_150 + flow
+    fund.nav.append((OPENING + 1, value, flow))
+    fund.cdar_run()
+    assert (fund.capital, fund.drawdown) == approx((value - 36_000, 36_000 / value))
+    logged = len(fund.sql("FROM book_log"))
+    fund.cdar_run()
+    assert len(fund.sql("FROM book_log")) == logged and not any(fund.sql("SELECT cost FROM book")["cost"])
+
+
+def test_a_fund_s_value_per_share_is_not_taken_for_its_capital(trader):
+    fund = trader(100, {"kind": "fund"}, source={"path": "curves.csv", "values": "returns", "capital": 1e6})
+    assert fund.exit == 2 and "set `account.equity.values: prices`" in fund.said
+
+
+def test_orders_that_an_early_value_gave_are_not_given_again_as_new(trader):
+    fund = trader(1e6, {"kind": "fund"})
+    fund.closes_at(1e6)
+    fund.nav.append((OPENING + 2, 5e5, -5e5))
+    assert fund.cdar_run() == 0 and "replace those" not in fund.said
+    fund.curves = then(fund.curves, 0.0001)
+    assert fund.cdar_run() == 0 and "replace those of an earlier run on the data to 2020-03-26" in fund.said
+
+
+PROP = {"kind": "prop", "max_drawdown": 0.05, "equity": WITH_FLOWS | {"capital": 50_000}}
+
+
+@pytest.mark.parametrize(
+    ("days", "balance", "room"),
+    [((0.01, 0.01, -0.009, -0.009), 50_150, 1_150), ((-0.018, -0.018, 0.018), 48_650, None)],
+)
+def test_a_weekly_balance_hides_neither_a_peak_nor_a_breach_of_a_prop_account(trader, days, balance, room):
+    prop = trader(50_000, PROP)
+    prop.curves = then(CALM, *days)  # of which it holds 75,000
+    prop.nav.append((OPENING + len(days), balance, 0))
+    prop.cdar_run()
+    assert prop.room == approx(room) if room else "the account is lost" in prop.said
+
+
+def test_a_fresh_start_does_not_refill_a_prop_account_but_a_reset_does(trader):
+    prop = trader(50_000, PROP)
+    assert prop.closes_at(47_400) == 3 and "record the reset of the balance as a flow" in prop.said
+    prop.settings["mandate"] = {"fresh_start": "2020-03-25"}
+    prop.cdar_run()
+    assert prop.cdar("accept") == 3 and (prop.room, prop.size) == (approx(-100), 0)
+    prop.settings["mandate"] = {"fresh_start": "2020-03-26"}
+    prop.closes_at(50_000, flow=2_600)
+    assert prop.cdar("accept") == 0 and (prop.room, prop.size) == (approx(2_500), 1)
+    assert prop.closes_at(49_900) == 0 and prop.room == approx(2_400)
+
+
+@pytest.mark.parametrize("capital", [25_000, 100_000])
+def test_a_prop_account_changes_its_size_with_a_fresh_start(trader, capital):
+    prop = trader(50_000, PROP)
+    prop.closes_at(50_500)
+    prop.settings["account"]["equity"] = WITH_FLOWS | {"capital": capital}
+    assert prop.closes_at(capital, flow=capital - 50_500) == 3 and "to that day too" in prop.said
+    prop.settings["mandate"] = {"fresh_start": "2020-03-26"}
+    prop.cdar_run()
+    assert prop.cdar("accept") == 0 and (prop.room, prop.size) == (approx(0.05 * capital), 1)
+    assert prop.closes_at(capital - 100) == 0 and prop.room == approx(0.05 * capital - 100)
+
+
+def test_an_edit_of_the_kind_that_waits_changes_no_booked_day(trader):
+    account = trader(1e6, {"kind": "notional", "equity": WITH_FLOWS | {"capital": 1e6}})
+    account.closes_at(985_000)
+    account.settings["account"]["equity"] = WITH_FLOWS | {"capital": 5e5}
+    account.cdar_run()
+    account.cdar("accept")
+    account.settings["account"]["kind"] = "fund"
+    assert account.cdar_run() == 3 and account.drawdown == approx(0.015)
+
+
+def test_accepting_gives_the_size_that_was_promised_after_a_cut(trader):
+    account = trader(1e6, {"kind": "notional"}, guards=True)
+    for value in (1.005e6, 1.002e6, 1.004e6, 1.001e6, 1.003e6, 1e6, 0.994e6):
+        account.closes_at(value)
+    account.nav[1] = (OPENING + 1, 1.005e6, 15_000)
+    assert account.cdar_run() == 3 and "gives a target at 93% of full size" in account.said
+    assert account.cdar("accept") == 0 and account.size == approx(1 - 0.011 / 0.15)
