@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self, TypeVar, cast
@@ -64,11 +64,15 @@ class Run:
     @property
     def target_id(self) -> str | None:
         """A hash of the target's positions, in money where the capital is known; None if there is no target."""
-        positions = sorted(
-            (row.market, f"{row.weight * row.capital:.9g}" if row.capital else row.weight)
-            for row in self.target
-            if row.weight
-        )
+        return self._hash_of_target(lambda row: f"{row.weight * row.capital:.9g}" if row.capital else row.weight)
+
+    @property
+    def target_weights_id(self) -> str | None:
+        """A hash of the target's weights alone."""
+        return self._hash_of_target(lambda row: row.weight)
+
+    def _hash_of_target(self, position: Callable[[TargetWeight], object]) -> str | None:
+        positions = sorted((row.market, position(row)) for row in self.target if row.weight)
         return hashlib.sha256(repr(positions).encode()).hexdigest()[:16] if self.target else None
 
     def asked_policy(self, study: Study | None = None) -> Policy:

@@ -52,7 +52,8 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
         return False  # what stands here is older than what Dagster has heard of
     heard = event.asset_materialization.metadata
-    return _TARGET_ID in heard and heard[_TARGET_ID].value != run.target_id
+    standing = run.target_id if "capital" in heard else run.target_weights_id  # as format 7 announced it
+    return _TARGET_ID in heard and heard[_TARGET_ID].value != standing
 
 
 def _has_lost_record(run: Run) -> bool:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import dagster as dg
 import duckdb
 import pytest
 
@@ -23,6 +24,11 @@ from tests.support.studies import refresh
 matplotlib.figure.Figure.savefig = lambda _, buffer, format, **__: buffer.write("<svg/>" if format == "svg" else b"")
 for study in json.loads(sys.argv[1]):
     refresh(study)
+"""
+REFRESH_IN_INSTANCE = """
+import json, sys, dagster
+from tests.support.studies import refresh
+refresh(json.loads(sys.argv[1]), instance=dagster.DagsterInstance.from_config(sys.argv[2]))
 """
 CDAR = "from cdar_dagster import cli; cli.main()"
 KILLED_MIGRATING = """
@@ -225,3 +231,17 @@ def test_a_released_account_whose_orders_were_on_another_capital_sells_the_diffe
     assert "capital went from 1,000,000 to 250,000" in query(study, "SELECT attention FROM target_status").item()
     assert cli("accept", "--out", study["out"])[0] == 0
     assert query(study, "SELECT DISTINCT amount FROM target_orders").item() == pytest.approx(125_000 - 500_000)
+
+
+@pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 7], ids=str)
+def test_a_target_that_a_release_announced_is_not_announced_again_until_it_changes(checkout, tmp_path):
+    settings = PINNED | {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False, "account": True}
+    (tmp_path / "dagster.yaml").write_text("telemetry: {enabled: false}")
+    study = small_study(tmp_path, CALM, source={"capital": 1000}, **settings)
+    run_in(checkout, REFRESH_IN_INSTANCE, json.dumps(study), tmp_path)
+    target = dg.AssetKey([Study(**study).name, "target"])
+    with dg.DagsterInstance.from_config(str(tmp_path)) as instance:
+        for capital, times_heard in [(1000, 1), (600, 2), (600, 2)]:
+            study = small_study(tmp_path, then(CALM, 0.001), source={"capital": capital}, **settings)
+            refresh(study, instance=instance)
+            assert len(instance.fetch_materializations(target, limit=9).records) == times_heard

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.system
 URL = "s3://desk/fund"
 SETTINGS = {
     "run_retries": {"enabled": True, "max_retries": 1},
-    "run_coordinator": {"module": "dagster", "class": "DefaultRunCoordinator"},
+    "run_coordinator": {"module": "dagster._core.run_coordinator", "class": "DefaultRunCoordinator"},
     "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"},
     "nux": {"enabled": False},
     "telemetry": {"enabled": False},
@@ -75,7 +75,7 @@ class Desk:
         """The nights and the targets in the remote, and the targets that Dagster has heard of."""
         with open_results(URL) as db:
             logs = "SELECT (SELECT count(*) FROM night_log), count(DISTINCT published_at) FROM target_log"
-            nights, targets = db.sql(logs).fetchone()
+            [(nights, targets)] = db.sql(logs).fetchall()
         heard = self.instance.fetch_materializations(dg.AssetKey(["fund", "target"]), limit=1000).records
         return nights, targets, len(heard)
 

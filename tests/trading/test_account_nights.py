@@ -65,16 +65,6 @@ def test_a_new_capital_is_announced_once_although_the_weights_stay(desk):
     assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 300
 
 
-def test_a_new_capital_is_announced_after_an_earlier_release_that_named_none(desk):
-    desk.night(CALM, **ACCOUNT)
-    heard = desk.instance.get_latest_materialization_event(dg.AssetKey(["desk", "target"])).asset_materialization
-    released = {name: heard.metadata[name] for name in ("run_id", "target_id")}
-    desk.instance.report_runless_asset_event(dg.AssetMaterialization(heard.asset_key, metadata=released))
-    for capital, times_traded in [(1000, 1), (600, 2)]:
-        desk.night(CALM, source={"capital": capital}, **ACCOUNT)
-        assert len(desk.traded) == times_traded
-
-
 @pytest.mark.parametrize(
     ("factor", "capital", "guards", "refit"),
     [(1, 10_000, True, "night"), (10, None, True, "night"), (10, None, False, "month")],
