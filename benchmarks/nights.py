@@ -26,7 +26,6 @@ from cdar_dagster.trading.tonight import Approval
 _WINDOW_YEARS = 5
 _MOST_TURNOVER = 0.5
 _MOST_CALLS = 2
-_COST = 0.001
 
 
 def carry_on(*_: object) -> None:
@@ -92,7 +91,6 @@ def last_year(name: str, book: FitInputs) -> bool:
 
     held = np.array(targets[:-1])
     by_hand = (held * book.curves.returns[first + 1 :]).sum(axis=1)
-    by_hand[1:] -= _COST * np.abs(np.diff(held, axis=0)).sum(axis=1)
     depths = np.maximum.accumulate(np.maximum(by_hand.cumsum(), 0)) - by_hand.cumsum()
     error = np.abs(booked - np.c_[by_hand, depths]).max()
     changes = np.diff(targets, axis=0).any(axis=1).sum()
