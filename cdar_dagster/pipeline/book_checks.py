@@ -13,7 +13,7 @@ from cdar_dagster.pipeline.announcements import report_outside_run
 from cdar_dagster.pipeline.checks import Check, Severity, check_result, require_allocation
 from cdar_dagster.pipeline.failures import plain_failures
 from cdar_dagster.pipeline.resuming import night_to_check
-from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, publish_step_name
+from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, job_name, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.study import Study
 from cdar_dagster.trading import levels
@@ -103,6 +103,11 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
                 tell = context.log.warning if levels.underwater(run).is_held else context.log.info
                 for problem in (problem for check in _LEVELS for problem in check.problems(run)):
                     tell(problem)
+                if levels.is_alarming(run) and not follows_publish:
+                    context.log.warning(
+                        "This run read no data: it only checked the last night again. "
+                        f"Once the data is fixed, launch a new run of {job_name(study)}."
+                    )
                 require_nobody_needed(run)
 
     return evaluate

@@ -6,6 +6,12 @@ from enum import StrEnum
 
 from cdar_dagster.results.base import Result, Row, Table
 
+CHECK_WHAT_IS_HELD = (
+    "The orders start from the last positions in this record, which may be out of date. "
+    "Check them against your broker's before you trade."
+)
+"""Said whenever a study goes on from a record that may lack its latest nights."""
+
 
 class BookKind(StrEnum):
     """What says which weights were held."""

@@ -121,10 +121,10 @@ class Bucket:
         """Never its parents, and not in an empty folder: those are how a disk looks that is not mounted."""
         root = Path(self._root)
         with self._plain_errors():
-            if not (root.exists() or root.parent.is_mount() or any(root.parent.iterdir())):
+            if not (root.exists() or root.parent.is_mount() or any(root.parent.glob("*"))):
                 raise StoreError(
-                    f"{self.url} was not found, and {root.parent} is empty, like a disk that is not mounted. "
-                    f"Mount it; or, to start a new record there, make the folder {root}."
+                    f"{self.url} was not found, and {root.parent} is empty or missing, as if a disk were not "
+                    f"mounted. Mount it; or, to start a new record there, make the folder {root}."
                 )
             root.mkdir(exist_ok=True)
 
@@ -171,6 +171,9 @@ class Bucket:
             case NotImplementedError():
                 return StoreError(
                     f"{self.url} cannot be a remote: it has no conditional write, so two runs could overwrite each "
-                    "other's nights. Use a store that has one, such as S3, or a shared disk as file://."
+                    "other's nights. Use a store that has one, such as S3, or a shared disk as file://. "
+                    "If this is S3, upgrade its driver: pip install 's3fs>=2024.12'."
                 )
+            case OSError(strerror=str(cause)) if self.url.startswith("file://"):
+                return StoreError(f"Cannot use {self.url}: {cause}. Check the disk and its free space.")
         return StoreError(f"Cannot use {self.url} ({type(error).__name__}). Check the URL, the keys and the network.")

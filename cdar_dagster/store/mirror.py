@@ -16,6 +16,7 @@ import duckdb
 
 from cdar_dagster import disk
 from cdar_dagster.errors import StoreError
+from cdar_dagster.results.trading import CHECK_WHAT_IS_HELD
 from cdar_dagster.store import schema, snapshots
 from cdar_dagster.store.layout import RESULTS, Layout
 from cdar_dagster.store.remote import Commit, Remote
@@ -85,7 +86,9 @@ def publish(layout: Layout, draft: snapshots.Draft) -> None:
         return
     remote = Remote(layout.remote)
     commit = remote.commit(_base(layout), _holdings(layout), draft.database.parent)
-    if commit.number == 1:
+    if commit.number == 1 and layout.results.exists():
+        log.warning("%s was empty, so the record in %s has been moved to it.", remote.url, layout.folder)
+    elif commit.number == 1:
         log.warning("%s was empty, so its record starts with this run.", remote.url)
     remote.tidy()
     try:
@@ -121,14 +124,21 @@ def _with_backup_restored(layout: Layout, remote: Remote, head: Commit) -> Commi
             f"{found} was not put there by a run, and the remote has another record. {remote.how_to_restore} "
             "To go on from the remote's record, move that file away."
         )
-    version = 0
-    with suppress(duckdb.Error), schema.connect(shutil.copyfile(backup, layout.scratch / "inspected.duckdb")) as db:
-        version = schema.checked_version(db, found)
-    if not version:
+    if not _holds_whole_results(shutil.copyfile(backup, layout.scratch / "inspected.duckdb"), found):
         raise StoreError(f"{found} is damaged, or holds no results. Put a whole backup there, or move it away.")
     restored = remote.commit(head, head.holdings, backup.parent)
-    log.warning("The study goes on from the backup %s.", found)
+    log.warning("The study goes on from the backup %s. %s", found, CHECK_WHAT_IS_HELD)
     return restored
+
+
+def _holds_whole_results(path: Path, shown_as: str) -> bool:
+    """DuckDB tests a block's checksum only when it reads that block, so every value is read."""
+    with suppress(duckdb.Error), schema.connect(path) as db:
+        version = schema.checked_version(db, shown_as)
+        for table in schema.stored_names(version).values():
+            db.sql(f"SELECT max(hash(COLUMNS(*))) FROM history.{table}").fetchall()
+        return version > 0
+    return False
 
 
 def _held_commit(layout: Layout) -> Commit | None:

@@ -103,7 +103,7 @@ def _latest(place: str | os.PathLike[str]) -> Iterator[Layout]:
         yield local
         return
     if head is None or head.snapshot is None:
-        raise InputError(f"There are no results in {remote.url}. Check the URL, or refresh the study first.")
+        raise InputError(f"There are no results in {remote.url}. Check the URL and any mount, or run the study.")
     with tempfile.TemporaryDirectory() as folder:
         copy = Layout(Path(folder))
         remote.download(head, copy.results)

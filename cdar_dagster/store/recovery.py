@@ -17,6 +17,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster import disk
 from cdar_dagster.results.runs import Publication
+from cdar_dagster.results.trading import CHECK_WHAT_IS_HELD
 from cdar_dagster.store import schema, snapshots
 from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
@@ -99,8 +100,8 @@ def _set_aside(layout: Layout) -> None:
     kept.touch()
     log.warning(
         "%s has been replaced, as by a backup, so the study goes on from it. The record until now is in %s; "
-        "to undo this, copy that file over it.",
-        *(layout.results, kept),
+        "to undo this, copy that file over it. %s",
+        *(layout.results, kept, CHECK_WHAT_IS_HELD),
     )
 
 

@@ -169,6 +169,11 @@ def open_staging(layout: Layout, *, pull: bool = False) -> Iterator[StagingStore
             yield StagingStore(db, layout, held.close)
     except (OSError, duckdb.Error) as error:
         cause = str(error).splitlines()[0].rstrip(".")
+        if "Corrupt database file" in cause:
+            raise StoreError(
+                f"The results in {layout.folder} are damaged. Put a whole backup in an empty folder, as "
+                f"{layout.results.name}, and run there."
+            ) from error
         raise StoreError(
             f"Cannot write to {layout.folder}: {cause}. The last results are intact. "
             "Check the folder's free space and permissions, and run again."

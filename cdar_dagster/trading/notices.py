@@ -9,7 +9,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import EQUITY, period_name
 from cdar_dagster.display.formats import duration, money, percent, share, years
 from cdar_dagster.phrases import listed
-from cdar_dagster.results.trading import Book, Concern, NightStatus, TargetDecision
+from cdar_dagster.results.trading import CHECK_WHAT_IS_HELD, Book, Concern, NightStatus, TargetDecision
 from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.risk.account_state import fall_leaving
 from cdar_dagster.risk.survival import SMALL_SIZE
@@ -167,6 +167,8 @@ def notes(decision: Decision) -> Iterator[str]:
         yield "There is no earlier run on this data to compare with, so the guards could not check its returns."
     if study.mandate.fresh_start and study.mandate.fresh_start > decision.comparison.read_to:
         yield f"The data has not reached `fresh_start`, {study.mandate.fresh_start}, so that is not in force yet."
+    if decision.comparison.tonight.is_record_lost:
+        yield CHECK_WHAT_IS_HELD
     if decision.account:
         yield from _notes_on_account(decision, decision.account)
     if passed := passed_trade_limits(study, [order.trade or 0.0 for order in decision.orders]):

@@ -3,6 +3,7 @@
 import shutil
 
 import dagster as dg
+import duckdb
 import fsspec.implementations.ftp
 import fsspec.implementations.memory
 import pytest
@@ -11,6 +12,7 @@ from pytest import approx
 from cdar_dagster import InputError, StoreError, Study, open_results
 from cdar_dagster.pipeline import nights, solving
 from cdar_dagster.pipeline.runs import Launch, layout_of
+from cdar_dagster.results.trading import CHECK_WHAT_IS_HELD
 from cdar_dagster.store.remote import Remote
 from cdar_dagster.store.staging import open_staging
 from tests.support.accounts import CALM, PINNED, Fund, carry_on, opened, then
@@ -62,10 +64,11 @@ def test_a_writer_whose_number_was_pruned_meanwhile_is_refused(tmp_path, monkeyp
         slow.commit(base, {})
 
 
-def test_a_folder_s_record_moves_to_an_empty_remote_and_an_emptied_one_is_refused(tmp_path):
+def test_a_folder_s_record_moves_to_an_empty_remote_and_an_emptied_one_is_refused(tmp_path, caplog):
     first = container(tmp_path, "first")
     first.night(CALM, remote=None)
     first.night(then(CALM, -0.018))
+    assert "has been moved" in caplog.text and "starts with this run" not in caplog.text
     second = container(tmp_path, "second")
     second.night(then(CALM, -0.018, 0))
     assert second.size == approx(0.82)
@@ -80,7 +83,7 @@ def test_a_damaged_snapshot_and_a_disk_that_is_not_mounted_are_errors(tmp_path):
     snapshot.write_bytes(snapshot.read_bytes()[:-4096])
     with pytest.raises(StoreError, match="is damaged"):
         container(tmp_path, "second").night(CALM)
-    with pytest.raises(StoreError, match="was not found"):
+    with pytest.raises(StoreError, match="not mounted"):
         container(tmp_path, "third", remote=f"file://{tmp_path}/unmounted/trend").night(CALM)
 
 
@@ -129,12 +132,12 @@ def backup(tmp_path):
     return content
 
 
-def test_a_backup_in_an_empty_remote_is_restored_and_a_folder_that_has_seen_more_says_so(tmp_path, backup):
+def test_a_backup_in_an_empty_remote_is_restored_and_a_folder_that_has_seen_more_says_so(tmp_path, backup, caplog):
     (tmp_path / "remote/results.duckdb").write_bytes(backup)
     second = container(tmp_path, "second")
     second.night(then(CALM, -0.018, 0))
     assert second.size == approx(0.82) and second.returns == approx([-0.027, 0])
-    assert not second.sql("FROM target_orders")["trade"].abs().sum()
+    assert not second.sql("FROM target_orders")["trade"].abs().sum() and CHECK_WHAT_IS_HELD in caplog.text
     with pytest.raises(StoreError, match="use an empty folder"):
         Fund(tmp_path / "first", second.settings).run()
 
@@ -152,6 +155,35 @@ def test_a_backup_that_cannot_be_restored_is_left_as_it_is(tmp_path, backup, fau
         with pytest.raises(StoreError, match=r"[Pp]ut (the|a whole) backup there"):
             container(tmp_path, folder).night(then(CALM, -0.018, 0))
     assert (tmp_path / "remote/results.duckdb").read_bytes() == backup
+
+
+def test_a_backup_with_a_spoiled_block_is_refused_and_leaves_room_for_a_good_one(tmp_path, backup):
+    placed = tmp_path / "remote/results.duckdb"
+    placed.write_bytes(backup)
+    with duckdb.connect(placed, read_only=True) as db:
+        [(block,)] = db.sql("SELECT max(block_id) FROM pragma_storage_info('history.book_log')").fetchall()
+    start = 3 * 4096 + block * 256 * 1024 + 100  # past the file's three headers
+    spoiled = backup[:start] + b"spoiled" + backup[start + 7 :]
+    placed.write_bytes(spoiled)
+    fund = container(tmp_path, "second")
+    with pytest.raises(StoreError, match="Put a whole backup there"):
+        fund.night(then(CALM, -0.018, 0))
+    placed.write_bytes(backup)
+    fund.run()
+    assert fund.returns == approx([-0.027, 0])
+
+    local = container(tmp_path, "local", remote=None)
+    (local.folder / "out").mkdir()
+    (local.folder / "out/results.duckdb").write_bytes(spoiled)
+    with pytest.raises(StoreError, match="are damaged"):
+        local.night(then(CALM, -0.018, 0))
+
+
+def test_a_shared_disk_s_own_error_is_passed_on(tmp_path):
+    (tmp_path / "remote").mkdir()
+    (tmp_path / "remote/snapshots").symlink_to("snapshots")
+    with pytest.raises(StoreError, match="Too many levels of symbolic links"):
+        container(tmp_path, "first").night(CALM)
 
 
 def test_a_remote_that_was_copied_whole_goes_on(tmp_path):
@@ -226,7 +258,9 @@ def test_an_old_copy_of_an_account_withholds_until_a_person_accepts(tmp_path, cl
             fund.write(then(CALM, *[-0.018] * days))
             assert "record_is_kept" in failed(refresh(study, instance=instance, succeeds=False))
         assert cli("accept", "--out", study["out"])[0] == 0
+        assert CHECK_WHAT_IS_HELD in query(study, "SELECT notes FROM target_status").item()
         refresh(study, instance=instance)
+        assert CHECK_WHAT_IS_HELD not in (query(study, "SELECT notes FROM target_status").item() or "")
 
 
 def test_the_snapshot_stops_growing_with_the_nights_but_for_the_record(tmp_path):

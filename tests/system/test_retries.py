@@ -184,7 +184,8 @@ def test_re_executing_from_the_failure_in_the_ui_finishes_the_night(desk):
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto(f"http://127.0.0.1:{desk.port}/runs/{run_id}")
-        page.get_by_role("button", name="Re-execute from failure").click()
+        page.get_by_role("button", name="Re-execute all").locator("xpath=following::button[1]").click()
+        page.get_by_text("From failure", exact=True).click()
         wait_for(lambda: len(desk.instance.get_run_group(run_id)[1]) == 2, "the re-execution")
     retry = desk.attempts(run_id)[-1]
     assert retry.is_success and "fund__equity_curves" not in retry.step_keys_to_execute
@@ -198,5 +199,6 @@ def test_a_withheld_night_fails_its_retry_too(desk):
     desk.spoil_first_attempt(s3.deliver)
     attempts = desk.attempts(desk.launch())
     assert [run.is_failure and "M0 moved +90.00%" in desk.said(run) for run in attempts] == [True, True]
+    assert ["launch a new run" in desk.said(run) for run in attempts] == [False, True]
     assert desk.counts() == (nights + 1, *targets)
     desk.returns = desk.returns[:-1]
