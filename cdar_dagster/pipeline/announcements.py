@@ -24,18 +24,26 @@ _RECENT_RESULTS = 25
 
 def materializations(published: Published, instance: dg.DagsterInstance) -> Iterator[dg.MaterializeResult]:
     run = published.run
-
-    def made(name: str, facts: metadata.Metadata, version: str = run.id) -> dg.MaterializeResult:
-        key = asset_key(run.study, name)
-        facts = facts | {"run_id": run.id}
-        return dg.MaterializeResult(asset_key=key, metadata=facts, data_version=dg.DataVersion(version))
-
-    yield made("results", metadata.results(run))
+    yield _made(run, "results", metadata.results(run))
     if run[TargetDecision].night.status is not NightStatus.FAILED:
-        yield made("report", metadata.report(run))
-    yield made("book", metadata.book(run))
-    if run.target_id and _is_news(published, instance):
-        yield made("target", metadata.target(run) | {_TARGET_ID: run.target_id}, run.target_id)
+        yield _made(run, "report", metadata.report(run))
+    yield _made(run, "book", metadata.book(run))
+    if target := unheard_target(published, instance):
+        yield target
+
+
+def unheard_target(published: Published, instance: dg.DagsterInstance) -> dg.MaterializeResult | None:
+    """The target's materialization, unless this instance has heard of that target."""
+    run = published.run
+    if not (run.target_id and _is_news(published, instance)):
+        return None
+    return _made(run, "target", metadata.target(run) | {_TARGET_ID: run.target_id}, run.target_id)
+
+
+def _made(run: Run, name: str, facts: metadata.Metadata, version: str | None = None) -> dg.MaterializeResult:
+    key = asset_key(run.study, name)
+    facts = facts | {"run_id": run.id}
+    return dg.MaterializeResult(asset_key=key, metadata=facts, data_version=dg.DataVersion(version or run.id))
 
 
 def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:

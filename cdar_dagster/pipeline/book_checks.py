@@ -9,9 +9,10 @@ import dagster as dg
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import AttentionError
-from cdar_dagster.pipeline.announcements import report_outside_run
+from cdar_dagster.pipeline.announcements import report_outside_run, unheard_target
 from cdar_dagster.pipeline.checks import Check, Severity, check_result, require_allocation
 from cdar_dagster.pipeline.failures import plain_failures
+from cdar_dagster.pipeline.nights import Published
 from cdar_dagster.pipeline.resuming import night_to_check
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, job_name, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
@@ -103,14 +104,22 @@ def book_checks(study: Study) -> dg.AssetChecksDefinition:
                 tell = context.log.warning if levels.underwater(run).is_held else context.log.info
                 for problem in (problem for check in _LEVELS for problem in check.problems(run)):
                     tell(problem)
-                if levels.is_alarming(run) and not follows_publish:
-                    context.log.warning(
-                        "This run read no data: it only checked the last night again. "
-                        f"Once the data is fixed, launch a new run of {job_name(study)}."
-                    )
+                if context.run.parent_run_id and not follows_publish:
+                    _finish_retry(context, run)
                 require_nobody_needed(run)
 
     return evaluate
+
+
+def _finish_retry(context: dg.AssetCheckExecutionContext, run: Run) -> None:
+    """A retry of this step alone publishes nothing, but the night may since have been accepted on another machine."""
+    if target := unheard_target(Published(run, has_new_target=False), context.instance):
+        report_outside_run(context.instance, target)
+    if levels.is_alarming(run):
+        context.log.warning(
+            "This retry read no data: it only checked the last night again. "
+            f"Once the data is fixed, launch a new run of {job_name(run.study)}."
+        )
 
 
 def book_results(run: Run, study: Study) -> list[dg.AssetCheckResult]:

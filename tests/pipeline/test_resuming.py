@@ -98,6 +98,26 @@ def test_the_retry_of_a_withheld_night_fails_too(study, instance, tmp_path, has_
     assert ("M0 moved +90.00%" if has_remote else "No night is published") in failure_of(retry)
 
 
+def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(study, instance, tmp_path, cli):
+    refresh(study, instance=instance)
+    Fund(tmp_path).write(then(CALM, [-0.03, -0.03, 0.09]))
+    study["bounds"] = [0.4, 0.4]
+    withheld = attempt(study, instance)
+    assert not withheld.success
+
+    def targets_heard():
+        return len(instance.fetch_materializations(dg.AssetKey(["fund", "target"]), limit=9).records)
+
+    before = targets_heard()
+    with pytest.MonkeyPatch.context() as elsewhere:
+        elsewhere.delenv("DAGSTER_HOME")
+        assert cli("accept", "--out", study["remote"])[0] == 0
+    assert targets_heard() == before
+    for _ in range(2):
+        assert attempt(study, instance, withheld).success
+        assert targets_heard() == before + 1
+
+
 def test_assets_in_separate_runs_on_new_disks_make_one_night(study, instance):
     for name in ("equity_curves", *stage_names(), "results", "target"):
         shutil.rmtree(study["out"], ignore_errors=True)
