@@ -15,27 +15,25 @@ WAIT_FOR_WRITER = dg.RetryPolicy(max_retries=11, delay=5)
 """With the reader's own wait in each attempt, three minutes. It never backs off, as Ctrl-C waits for a delay to end."""
 
 
-class _RunLog(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        dg.get_dagster_logger().log(record.levelno, record.getMessage())
-
-
 @contextmanager
 def plain_failures() -> Iterator[None]:
     """Show this package's errors in Dagster as their message, marked with their kind. Only a lock is retried.
 
-    The store's warnings go to the run's log.
+    The store's warnings go to the run's log. Dagster's own handlers take them there, as those log a record only once,
+    even on an instance that manages this package's logger.
     """
-    handler = _RunLog(logging.WARNING)
+    run_handlers = list(dg.get_dagster_logger().handlers)
     store_log = logging.getLogger(store.__name__)
-    store_log.addHandler(handler)
+    for handler in run_handlers:
+        store_log.addHandler(handler)
     try:
         yield
     except CdarError as error:
         is_temporary = isinstance(error, LockedError)
         raise dg.Failure(str(error), metadata={"error": kind_of(error)}, allow_retries=is_temporary) from None
     finally:
-        store_log.removeHandler(handler)
+        for handler in run_handlers:
+            store_log.removeHandler(handler)
 
 
 @contextmanager

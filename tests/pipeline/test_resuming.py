@@ -145,3 +145,11 @@ def test_a_retry_whose_source_is_broken_still_keeps_the_account(study, tmp_path)
 def test_without_a_remote_a_new_disk_fails_at_once_and_names_the_job(study):
     said = failure_of(materialize(study | {"remote": None}, "allocation"))
     assert "run the job fund_refresh" in said and "set `remote`" in said
+
+
+@pytest.mark.parametrize("managed", [[], ["cdar_dagster"]])
+def test_a_warning_of_the_store_is_in_the_run_s_log_once(study, managed):
+    settings = {"telemetry": {"enabled": False}, "python_logs": {"managed_python_loggers": managed}}
+    with dg.instance_for_test(settings) as instance:
+        entries = instance.all_logs(refresh(study, instance=instance).run_id)
+    assert sum("record starts with this run" in entry.user_message for entry in entries) == 1
