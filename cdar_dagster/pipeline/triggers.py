@@ -2,7 +2,6 @@
 
 import json
 import time
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -98,12 +97,6 @@ def _further_try(
     return retries.further_try(instance, study, cause) if cause else None
 
 
-def _stamps(study: Study) -> list[list[object]]:
-    with suppress(CdarError, OSError):
-        return [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in watched_files(study.source)]
-    return []
-
-
 def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     settings = study.sensor or Sensor()
 
@@ -116,11 +109,15 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     )
     def source_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         state = _Watched(**json.loads(context.cursor or "{}"))
-        stamps = _stamps(study)
+        try:
+            files = watched_files(study.source)
+            stamps = [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
+            waiting = "The files were touched; waiting for them to settle."
+        except (CdarError, OSError) as error:  # a file that is being replaced may be away for a moment
+            stamps, waiting = [], str(error)
         if stamps != state.stamps:
             context.update_cursor(replace(state, stamps=stamps, since=time.time()).as_cursor())
-            change = "were touched" if stamps else "are not there"
-            return dg.SkipReason(f"The files {change}; waiting for them to settle.")
+            return dg.SkipReason(waiting)
         if state.since is None:
             return _further_try(context, study, state.cause) or dg.SkipReason("The files have not changed.")
         if time.time() - state.since < settings.settle_seconds:
