@@ -63,7 +63,7 @@ def pull(layout: Layout) -> None:
         )
         raise StoreError(
             f"{fault}. To go on from the remote's record, use an empty folder. To go on from the folder's, "
-            f"empty the remote and delete {layout.mirrored}, if it is there."
+            f"move everything out of the remote and delete {layout.mirrored}, if it is there."
         )
     if head.snapshot and not (held and held.snapshot == head.snapshot and layout.results.exists()):
         draft = snapshots.new_draft(layout)

@@ -74,7 +74,8 @@ class Remote:
 
     @property
     def how_to_restore(self) -> str:
-        return f"To restore a backup, empty {self.url}, and put the backup there as {RESULTS}."
+        """The remote's own plain copy may be the only backup, so nobody is told to delete anything."""
+        return f"To restore a backup, move everything out of {self.url}, and put the backup there as {RESULTS}."
 
     def download(self, commit: Commit, target: Path) -> None:
         """Fetch the commit's snapshot. Each remote's last one is kept in the user's cache folder, if it can be."""
@@ -83,7 +84,13 @@ class Remote:
             shutil.copyfile(cached, target)
             if _sha256(target) == commit.sha256:
                 return
-        self._bucket.download(f"snapshots/{commit.snapshot}/{RESULTS}", target)
+        name = f"snapshots/{commit.snapshot}/{RESULTS}"
+        try:
+            self._bucket.download(name, target)
+        except StoreError:
+            if self._bucket.stamp(name) is None and self.head() == commit:  # an older commit's may have been pruned
+                raise StoreError(f"{self.url} has lost its latest snapshot. {self.how_to_restore}") from None
+            raise
         if _sha256(target) != commit.sha256:
             raise StoreError(f"The snapshot {commit.snapshot} in {self.url} is damaged. {self.how_to_restore}")
         with suppress(OSError):

@@ -37,7 +37,7 @@ def nothing_to_compare(both: Comparison) -> Finding:
 def record_lost(both: Comparison) -> Finding:
     study = both.now.study
     remedy = (
-        "If you have a later backup, empty the remote, and put the backup there as results.duckdb."
+        "If you have a later backup, move everything out of the remote, and put the backup there as results.duckdb."
         if study.remote
         else "Keep `out` on a disk that lasts, or set `remote`. To restore a backup, copy it over results.duckdb."
     )
