@@ -103,7 +103,7 @@ def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
         booked=BookedDays.logged(log(Booking)),
         reference=Reference.of(reference) if reference else None,
         mix=_mix(store, _last_entry(log(MixWeight))),
-        targets=_targets(log(TargetWeight), policy.capital if policy else None),
+        targets=_targets(log(TargetWeight)),
         stated=tuple(entry for entry, _ in _entries(log(StatedWeight))),
         last_period=_last_period(nights, last_night),
     )
@@ -188,9 +188,7 @@ def _entries(log: Table[StatedWeight] | Table[TargetWeight]) -> Iterator[tuple[E
         yield Entry(published_at=rows["published_at"], read_to=rows["read_to"][0], weights=weights), rows
 
 
-def _targets(log: Table[TargetWeight], unlogged_capital: float | None = None) -> tuple[Target, ...]:
-    """Before format 8, no capital was logged."""
-    is_unlogged = not log.frame["capital"].count()
+def _targets(log: Table[TargetWeight]) -> tuple[Target, ...]:
     return tuple(
         Target(
             **vars(entry),
@@ -203,7 +201,7 @@ def _targets(log: Table[TargetWeight], unlogged_capital: float | None = None) ->
                 for market, count in zip(rows["market"], rows["contracts"], strict=True)
                 if count
             },
-            capital=unlogged_capital if is_unlogged else rows["capital"][0],
+            capital=rows["capital"][0],
         )
         for entry, rows in _entries(log)
     )

@@ -17,7 +17,7 @@ ALTER TABLE history.night_log ADD COLUMN first_name VARCHAR;  -- The study's nam
 ALTER TABLE history.target_status ADD COLUMN policy JSON;  -- The policy that sized the target.
 ALTER TABLE history.target_status ADD COLUMN advanced_at TIMESTAMP;  -- When a night first saw the source's last date, in UTC.
 ALTER TABLE history.target_status ADD COLUMN capital DOUBLE;  -- The money that the room, the weights and the orders are shares of, where it is known.
-ALTER TABLE history.target_log ADD COLUMN capital DOUBLE;  -- The money that the weight is a share of, where it is known.
+ALTER TABLE history.target_log ADD COLUMN capital DOUBLE;  -- The money that the weight is a share of, where it is known; for a row from before format 8, as it was at the upgrade.
 ALTER TABLE history.account_equity ADD COLUMN value DOUBLE;  -- The account's value, in money; null unless it was read as equity.
 ALTER TABLE history.book_log ADD COLUMN value DOUBLE;  -- For account.equity, the account's value in money, where that was read.
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
@@ -71,3 +71,14 @@ ALTER TABLE history.bootstrap_breaches RENAME TO fit_bootstrap_breaches;
 ALTER TABLE history.bootstrap_paths RENAME TO fit_bootstrap_paths;
 ALTER TABLE history.bootstrap_weights RENAME TO fit_bootstrap_weights;
 ALTER TABLE history.weight_stability RENAME TO fit_weight_stability;
+
+-- Before this format, orders were on the source's capital, as the last trusted night had read it.
+UPDATE history.target_log SET capital = trusted.capital
+FROM (
+    SELECT night.study, coalesce(runs.capital, runs.equity_capital) AS capital
+    FROM history.night_log AS night
+    LEFT JOIN history.runs USING (run_id)
+    WHERE night.is_trusted
+    QUALIFY night.published_at = max(night.published_at) OVER (PARTITION BY night.study)
+) AS trusted
+WHERE target_log.study = trusted.study;

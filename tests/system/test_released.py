@@ -231,6 +231,8 @@ def test_a_released_account_whose_orders_were_on_another_capital_sells_the_diffe
     assert "capital went from 1,000,000 to 250,000" in query(study, "SELECT attention FROM target_status").item()
     assert cli("accept", "--out", study["out"])[0] == 0
     assert query(study, "SELECT DISTINCT amount FROM target_orders").item() == pytest.approx(125_000 - 500_000)
+    refresh(study)  # on the same data, so its orders replace those
+    assert query(study, "SELECT DISTINCT amount FROM target_orders").item() == pytest.approx(125_000 - 500_000)
 
 
 @pytest.mark.parametrize("release", [each for each in RELEASES if each.store_format >= 7], ids=str)
