@@ -110,8 +110,8 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
     def source_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         state = _Watched(**json.loads(context.cursor or "{}"))
         try:
-            files = watched_files(study.source)
-            stamps = [[str(file), file.stat().st_size, file.stat().st_mtime_ns] for file in files]
+            stats = [(file, file.stat()) for file in watched_files(study.source)]
+            stamps = [[str(file), stat.st_size, stat.st_mtime_ns] for file, stat in stats]
             waiting = "The files were touched; waiting for them to settle."
         except (CdarError, OSError) as error:  # a file that is being replaced may be away for a moment
             stamps, waiting = [], str(error)
