@@ -19,6 +19,7 @@ from cdar_dagster.errors import (
 
 if TYPE_CHECKING:
     from cdar_dagster.curves.frame import read_curves
+    from cdar_dagster.optimize.backfill import backfill
     from cdar_dagster.optimize.calibration import CalibratedPortfolio
     from cdar_dagster.optimize.optimizer import Optimizer
     from cdar_dagster.optimize.portfolio import Portfolio
@@ -53,6 +54,7 @@ __all__ = [
     "Study",
     "Ulcer",
     "UnboundedError",
+    "backfill",
     "build_definitions",
     "open_results",
     "read_curves",
@@ -68,6 +70,7 @@ _HOMES = {
     "Optimizer": "optimize.optimizer",
     "Portfolio": "optimize.portfolio",
     "Study": "study",
+    "backfill": "optimize.backfill",
     "build_definitions": "pipeline.definitions",
     "open_results": "store.query",
     "read_curves": "curves.frame",

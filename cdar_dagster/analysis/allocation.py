@@ -218,7 +218,11 @@ def _episodes(inputs: FitInputs, returns: Floats) -> list[DrawdownEpisode]:
 
 
 def _with_current_drawdown(summary: AllocationSummary, inputs: FitInputs, held: Floats) -> AllocationSummary:
-    """With where these weights would stand at the last period, had they been held throughout."""
-    returns = inputs.portfolio_returns(held)
+    """With where these weights would stand at the last period, had they been held throughout.
+
+    Levels are checked against it, so no estimated return counts.
+    """
+    estimated = (inputs.curves.returns - inputs.curves.real_returns) @ held
+    returns = inputs.portfolio_returns(held) - estimated
     open_days = sum(spell.days for spell in _episodes(inputs, returns) if spell.recovery is None)
     return replace(summary, current_drawdown=underwater(returns)[-1], current_underwater_days=open_days)

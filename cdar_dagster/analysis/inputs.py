@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cdar_dagster.curves.model import Curves
+from cdar_dagster.curves.backfilling import with_backfill
+from cdar_dagster.curves.model import Curves, Notes
 from cdar_dagster.optimize.arguments import per_market
 from cdar_dagster.optimize.bounds import checked_bounds
 from cdar_dagster.optimize.build import build_engine
@@ -120,16 +121,38 @@ class FitInputs:
         engine = self.engine.relaxed() if relaxed else self.engine
         return EngineOptimizer(engine.on_periods(periods))
 
+    def unheld(self) -> FitInputs:
+        """As if nothing were held: with no limit on trades, and no cost of reaching the weights."""
+        periods = np.arange(len(self.curves.dates))
+        engine = self.engine.without_trade_limits().on_periods(periods, with_costs=False)
+        return FitInputs(self.study, self.curves, given_engine=engine)
+
     def during(self, span: slice) -> FitInputs:
         """As if the history held this span of periods alone, and nothing were held.
 
         Today's weights were chosen knowing the whole history, so no limit on trades and no cost is measured from them.
         """
-        curves = replace(self.curves, dates=self.curves.dates[span], returns=self.curves.returns[span], uncut=None)
+        curves = self.curves_during(span)
+        if self.curves.backfilled:  # the span has other estimates, and perhaps fewer markets
+            return FitInputs.of(self.study, curves, self.held).unheld()
         periods = np.arange(len(self.curves.dates))[span]
         years = curves.years(self.study.periods_per_year)
         engine = self.engine.without_trade_limits().on_periods(periods, years, with_costs=False)
         return FitInputs(self.study.model_copy(update={"mandate": self.mandate}), curves, given_engine=engine)
+
+    def curves_during(self, span: slice) -> Curves:
+        """Those of a span alone. Any backfill is made again from its own rows, without markets too young by its end."""
+        whole = self.curves
+        dates = whole.dates[span]
+        if not whole.backfilled:
+            return replace(whole, dates=dates, returns=whole.returns[span], uncut=None)
+        benchmark = self.study.benchmark
+        markets = (*whole.markets, benchmark) if benchmark else whole.markets
+        real_returns = np.nan_to_num(whole.feed.on(dates, markets))
+        curves = with_backfill(
+            Curves(dates, markets, real_returns, whole.capital, Notes(), whole.feed), self.study.seed
+        )
+        return curves.without(benchmark) if benchmark else curves
 
     def portfolio_returns(self, weights: Floats) -> Floats:
         """The period returns (N,) of weights, after any costs and over any benchmark."""

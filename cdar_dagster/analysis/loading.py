@@ -6,13 +6,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+import polars as pl
+
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import ResultT, Run
 from cdar_dagster.curves.holdings import latest
 from cdar_dagster.curves.model import Curves, Equity, Notes
 from cdar_dagster.results.base import R, Result, Table
 from cdar_dagster.results.logs import TargetWeight
-from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, Progress, RunRecord, SourceDifference
+from cdar_dagster.results.runs import (
+    BackfilledMarket,
+    BackfilledReturn,
+    CurvePoint,
+    EquityReturn,
+    Holding,
+    Progress,
+    RunRecord,
+    SourceDifference,
+)
 from cdar_dagster.results.validation import Strategy
 from cdar_dagster.store import schema
 from cdar_dagster.store.reader import Reader
@@ -66,12 +77,17 @@ def read_table(store: Reader, record: RunRecord, study: Study, kind: type[R]) ->
 
 
 def _stored_curves(store: Reader, record: RunRecord, study: Study) -> Curves:
+    rows = store.of_run(CurvePoint, record).frame
+    backfilled = tuple(read_table(store, record, study, BackfilledMarket))
+    if backfilled:
+        rows = pl.concat([rows, store.of_run(BackfilledReturn, record).frame], how="diagonal")
     return Curves.from_rows(
-        store.of_run(CurvePoint, record).frame,
+        rows,
         read_table(store, record, study, SourceDifference).frame,
         tuple(record.markets),
         record.capital,
         Notes(record.remarks.splitlines(), record.warnings.splitlines()),
+        backfilled,
     )
 
 

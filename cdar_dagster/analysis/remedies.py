@@ -12,7 +12,8 @@ from cdar_dagster.analysis.checks import RUIN
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.mandate import mandate_optimizer
 from cdar_dagster.analysis.outlook import mandate_portfolio, reason_for_no_outlook
-from cdar_dagster.errors import CdarError
+from cdar_dagster.curves.read import read_curves
+from cdar_dagster.errors import CdarError, InputError
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.risk.sizing import longest_horizon
 from cdar_dagster.study import Study
@@ -22,15 +23,32 @@ _TIME_SHARE = 1 / 20
 """Of `time_limit`, what the searches over whole numbers get for each change that is tried."""
 
 
-def remedies(inputs: FitInputs) -> list[Changes]:
+def remedies(inputs: FitInputs, **changes: object) -> list[Changes]:
     """Each has been solved: it is feasible, makes no loss on the history, and does not ruin the account there.
 
-    Those that keep the study's own limits come first. With no limit, the shut-down level counts as ruin.
+    Those that keep the study's own limits come first. With no limit, the shut-down level counts as ruin. Each includes
+    `changes`, which the inputs were made with.
     """
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        if changes := _completed(inputs, {}):
-            return [changes]
-        return [changes for loosening in _loosenings(inputs) if (changes := _completed(inputs, loosening))]
+        if completed := _completed(inputs, changes):
+            return [completed]
+        return [found for loosening in _loosenings(inputs) if (found := _completed(inputs, changes | loosening))]
+
+
+def backfill_remedies(inputs: FitInputs) -> list[Changes]:
+    """The `remedies` that backfill. The source is read again for them."""
+    study = _changed(inputs.study, {"span": "backfill"})
+    try:
+        curves = read_curves(study.source, study.renamed, study.seed)
+    except InputError:
+        return []
+    if study.benchmark in {row.market for row in curves.backfilled}:
+        return []
+    return remedies(FitInputs.of(study, curves, inputs.held), span="backfill")
+
+
+def _changed(study: Study, changes: Changes) -> Study:
+    return Study.parse(with_flags(study.model_dump(mode="json"), changes))
 
 
 def _completed(inputs: FitInputs, changes: dict[str, object]) -> Changes | None:
@@ -68,7 +86,7 @@ def _least_max_drawdown(inputs: FitInputs) -> float:
 
 def _works(inputs: FitInputs, changes: Changes) -> bool:
     try:
-        study = Study.parse(with_flags(inputs.study.model_dump(mode="json"), changes))
+        study = _changed(inputs.study, changes)
         changed = replace(inputs, study=study, given_engine=None).hurried(_TIME_SHARE)
         if study.mandate.confidence and reason_for_no_outlook(changed):
             return False

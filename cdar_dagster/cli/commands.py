@@ -10,11 +10,12 @@ from typing import Any, get_args
 import click
 
 from cdar_dagster.cli import terminal
+from cdar_dagster.cli.hints import with_commands
 from cdar_dagster.cli.process import long_work
 from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
 from cdar_dagster.errors import AttentionError, CdarError, InfeasibleError, InputError, UnboundedError
 from cdar_dagster.store.layout import Layout, is_url
-from cdar_dagster.study import Values
+from cdar_dagster.study import Span, Values
 
 _NEEDS_A_PERSON = 3
 """The exit status that says "published, and a person must look"."""
@@ -24,7 +25,7 @@ _READING = (
     click.option("--values", type=click.Choice(get_args(Values)), help="What the numbers are."),
     click.option("--capital", type=float, metavar="N", help="The money behind the curves."),
     click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
-    click.option("--span", type=click.Choice(["common", "all"]), help="The dates of all markets (default), or of any."),
+    click.option("--span", type=click.Choice(get_args(Span)), help="For histories that differ (default: common)."),
     click.option("--min-history-years", type=float, metavar="Y", help="Leave markets with less history out."),
     click.option("--sheet", multiple=True, metavar="NAME", help="A sheet of a workbook; repeat for more."),
     click.option("--section", metavar="NAME", help="The section of a statement, where several could be meant."),
@@ -179,15 +180,18 @@ def adopt(date: dt.datetime | None, out: str | None) -> None:
 def preview(as_csv: bool, **flags: Any) -> None:
     """Show how FILEs are read, and solve nothing."""
     from cdar_dagster.cli.preview import show_preview
+    from cdar_dagster.curves.backfilling import backfill_notice
     from cdar_dagster.curves.read import read_curves
 
     study = study_from(**flags)
-    curves = read_curves(study.source, study.renamed)
+    curves = read_curves(study.source, study.renamed, study.seed)
     if as_csv:
         rows = curves.long().drop("cumulative_return").sort("date", "market")
         terminal.print_csv(rows.columns, rows.iter_rows())
         for remark in curves.notes.remarks:
             click.echo(remark, err=True)
+        if notice := backfill_notice(curves):
+            click.echo(f"{notice} They are not printed.", err=True)
     else:
         show_preview(curves, curves.years(study.periods_per_year))
     for warning in curves.notes.warnings:
@@ -238,7 +242,5 @@ def main() -> None:
     try:
         cdar()
     except CdarError as error:
-        from cdar_dagster.cli.hints import with_commands
-
         click.echo(f"Error: {with_commands(str(error))}", err=True)
         sys.exit(2 if isinstance(error, InputError | InfeasibleError | UnboundedError) else 1)

@@ -3,7 +3,7 @@
 import shlex
 import sys
 
-from cdar_dagster.study.overrides import CHOICES_HEADING
+from cdar_dagster.study.overrides import BACKFILL_OFFER, CHOICES_HEADING
 
 _VALUE_COUNTS = {"--one-market": 0, "--ignore-totals": 0, "--bounds": 2}
 """Any other flag that is offered takes one value."""
@@ -11,11 +11,11 @@ _VALUE_COUNTS = {"--one-market": 0, "--ignore-totals": 0, "--bounds": 2}
 
 def with_commands(message: str) -> str:
     """The message, with the flags of each choice laid over the arguments that `cdar` was given."""
-    problem, heading, choices = message.partition(f"\n{CHOICES_HEADING}\n")
+    problem, heading, choices = message.partition(BACKFILL_OFFER if BACKFILL_OFFER in message else CHOICES_HEADING)
     if not heading or message.startswith("account.equity"):
         return message
-    commands = [shlex.join(["cdar", *_with_flags(sys.argv[1:], shlex.split(line))]) for line in choices.splitlines()]
-    return problem + heading + "\n".join(f"  {command}" for command in commands)
+    commands = [_with_flags(sys.argv[1:], shlex.split(line)) for line in choices.strip().splitlines()]
+    return "\n  ".join([problem + heading, *(shlex.join(["cdar", *command]) for command in commands)])
 
 
 def _with_flags(arguments: list[str], flags: list[str]) -> list[str]:

@@ -1,8 +1,10 @@
 """What `cdar preview` prints."""
 
 import click
+import numpy as np
 
 from cdar_dagster.cli import terminal
+from cdar_dagster.curves.backfilling import backfill_table
 from cdar_dagster.curves.model import Curves, frequency
 from cdar_dagster.display.formats import number, percent
 from cdar_dagster.phrases import counted, listed
@@ -20,14 +22,23 @@ def show_preview(curves: Curves, years: float) -> None:
     )
     click.echo("".join(f"{line}\n" for line in _shapes(curves.notes.shapes)))
     rows = []
-    for market, returns in zip(curves.markets[:_MOST_MARKETS], curves.returns.T, strict=False):
-        figures = returns.sum(), returns.max(), returns.min(), drawdowns(returns.cumsum()).max()
+    for market, returns in zip(curves.markets[:_MOST_MARKETS], curves.real.returns.T, strict=False):
+        real = returns[~np.isnan(returns)]
+        figures = real.sum(), real.max(), real.min(), drawdowns(real.cumsum()).max()
         rows.append((market, *(percent(figure, 2) for figure in figures)))
     terminal.print_table(("Market", "Total return", "Best period", "Worst period", "MaxDD"), rows, numeric_from=1)
     if width > _MOST_MARKETS:
         click.echo(f"… and {width - _MOST_MARKETS:,} more; --csv prints them all.")
-    if curves.notes.remarks or not curves.notes.warnings:
+    if curves.backfilled:
+        _show_backfill(curves)
+    if curves.notes.remarks or not (curves.notes.warnings or curves.backfilled):
         click.echo("\n" + ("\n".join(curves.notes.remarks) or "Nothing was skipped or filled."))
+
+
+def _show_backfill(curves: Curves) -> None:
+    click.echo("\nThose figures are of real returns only. For the fit, these early returns are estimated:\n")
+    header, *rows = backfill_table(curves)
+    terminal.print_table(header, rows, numeric_from=3)
 
 
 def _shapes(shapes: dict[str, str]) -> list[str]:

@@ -79,7 +79,8 @@ def _show_best_ratios(run: Run) -> None:
     if not rows:
         click.echo("No permitted portfolio earns on this history, so none has a best ratio.")
         return
-    click.echo("Best reward/risk under each measure, as fitted (uncompounded, as a share of capital):")
+    history = run.inputs.curves.history_name
+    click.echo(f"Best reward/risk under each measure, on {history} (uncompounded, as a share of capital):")
     terminal.print_table(("Measure", "Reward a year", "Risk", "Ratio", "MaxDD", "Leverage"), rows, numeric_from=1)
 
 

@@ -15,6 +15,7 @@ import click
 from rich.cells import cell_len
 from rich.console import Console
 
+from cdar_dagster.cli.hints import with_commands
 from cdar_dagster.errors import InputError
 
 _LINE_SECONDS = 10
@@ -53,7 +54,7 @@ def print_points(points: Mapping[str, str]) -> None:
 
 
 def warn(text: str) -> None:
-    click.echo(f"Warning: {text}", err=True)
+    click.echo(f"Warning: {with_commands(text)}", err=True)
 
 
 @contextmanager

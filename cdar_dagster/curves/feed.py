@@ -37,6 +37,11 @@ class Feed:
         is_known = (self.dates[rows] == dates)[:, None] & (columns >= 0)
         return np.where(is_known, self.returns[rows][:, columns], np.nan)
 
+    def leading_gaps(self, dates: np.ndarray, markets: tuple[str, ...]) -> np.ndarray:
+        """For each market, how many of these rising dates come before its first return."""
+        periods_before = np.logical_and.accumulate(np.isnan(self.on(self.dates, markets))).sum(axis=0)
+        return np.append(dates.searchsorted(self.dates), len(dates))[periods_before]
+
     def last_dates(self) -> dict[str, dt.date]:
         """The date of each market's last return. A market with none is left out."""
         is_present = ~np.isnan(self.returns)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from cdar_dagster.curves import read
+from cdar_dagster.curves.backfilling import backfill_notice
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -21,7 +22,7 @@ def read_curves(
 ) -> pl.DataFrame:
     """Read equity curves, P&L or trades as period returns, just as a study does.
 
-    Doubts about the data are Python warnings. What was skipped, filled or settled is logged.
+    Doubts about the data are Python warnings, and so is any backfill. What was skipped or settled is logged.
 
     Args:
         path: A file, folder or glob, or a list of them. With none, the built-in sample.
@@ -48,6 +49,6 @@ def read_curves(
         raise InputError(f"A market is called {_DATE!r}, like the column of dates. Rename it.")
     for remark in curves.notes.remarks:
         log.warning(remark)
-    for doubt in curves.notes.warnings:
+    for doubt in filter(None, [*curves.notes.warnings, backfill_notice(curves)]):
         warnings.warn(doubt, stacklevel=2)
     return pl.DataFrame({_DATE: curves.dates, **dict(zip(curves.markets, curves.returns.T, strict=True))})

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.feed import Feed
+from cdar_dagster.results.runs import BackfilledMarket
 from cdar_dagster.risk.account_state import Kind
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
@@ -56,6 +57,8 @@ class Curves:
     notes: Notes
     uncut: Feed | None = None
     """The source's returns, where the fit has left some out or filled some in."""
+    backfilled: tuple[BackfilledMarket, ...] = ()
+    """The markets whose first `returns` are estimates. Those are for fitting only: score nothing on them."""
 
     @classmethod
     def from_rows(
@@ -65,21 +68,49 @@ class Curves:
         markets: tuple[str, ...],
         capital: float | None,
         notes: Notes,
+        backfilled: tuple[BackfilledMarket, ...] = (),
     ) -> "Curves":
-        """From the rows of `long` and of `Feed.differences`, each in any order."""
+        """From the rows of `long` with those of `estimates`, and the rows of `Feed.differences`, each in any order."""
         fitted = Feed.from_rows(rows, markets)
-        uncut = fitted.changed(differences).trimmed() if len(differences) else None
-        return cls(fitted.dates, markets, fitted.returns, capital, notes, uncut)
+        curves = cls(fitted.dates, markets, fitted.returns, capital, notes, backfilled=backfilled)
+        return replace(curves, uncut=curves.real.changed(differences).trimmed()) if len(differences) else curves
 
     @property
     def feed(self) -> Feed:
         """All that the source holds."""
-        return self.uncut or self.fitted
+        return self.uncut or self.real
 
     @property
-    def fitted(self) -> Feed:
-        """The returns that the fit takes."""
-        return Feed(self.dates, self.markets, self.returns)
+    def real(self) -> Feed:
+        """The returns that the fit takes, with NaN in place of each estimate."""
+        returns = np.where(self.is_estimated, np.nan, self.returns) if self.backfilled else self.returns
+        return Feed(self.dates, self.markets, returns)
+
+    @property
+    def real_returns(self) -> Floats:
+        """What holding each market would have made (N, m): nothing, before it started."""
+        return np.where(self.is_estimated, 0.0, self.returns) if self.backfilled else self.returns
+
+    @property
+    def is_estimated(self) -> np.ndarray:
+        """Where (N, m) the returns are backfilled."""
+        gaps = {row.market: row.periods for row in self.backfilled}
+        return np.arange(len(self.dates))[:, None] < [gaps.get(market, 0) for market in self.markets]
+
+    @property
+    def estimated_periods(self) -> int:
+        """How many of the first periods have some estimated return."""
+        return max((row.periods for row in self.backfilled), default=0)
+
+    @property
+    def history_name(self) -> str:
+        """What a figure on these returns is said to be on, as in "MaxDD on the history"."""
+        return "the partly estimated history" if self.backfilled else "the history"
+
+    @property
+    def youngest(self) -> str:
+        """The fitted market whose returns start last in the source."""
+        return self.markets[self.feed.leading_gaps(self.feed.dates, self.markets).argmax()]
 
     @property
     def unfitted_markets(self) -> set[str]:
@@ -87,7 +118,7 @@ class Curves:
         return set(self.feed.markets) - set(self.markets)
 
     def without(self, market: str) -> "Curves":
-        """With one market left out of the fit. It stays in the feed."""
+        """With one market that is not backfilled left out of the fit. It stays in the feed."""
         columns = [j for j, name in enumerate(self.markets) if name != market]
         markets = tuple(self.markets[j] for j in columns)
         return replace(self, markets=markets, returns=self.returns[:, columns], uncut=self.feed)
@@ -95,7 +126,8 @@ class Curves:
     def with_feed(self, feed: Feed) -> "Curves":
         """The same fitted returns, beside another reading of the source."""
         is_same = feed.markets == self.markets and np.array_equal(feed.dates, self.dates)
-        return replace(self, uncut=None if is_same and np.array_equal(feed.returns, self.returns) else feed)
+        is_same = is_same and np.array_equal(feed.returns, self.real.returns, equal_nan=True)
+        return replace(self, uncut=None if is_same else feed)
 
     def years(self, periods_per_year: float | None) -> float:
         """The time that the periods cover, by their dates unless `periods_per_year` is given."""
@@ -106,20 +138,29 @@ class Curves:
         digest = hashlib.sha256(repr((self.markets, self.capital)).encode())
         digest.update(self.dates.tobytes())
         digest.update(np.ascontiguousarray(self.returns).data)
+        if self.backfilled:
+            digest.update(self.is_estimated.tobytes())
         if self.uncut:
             digest.update(repr(self.uncut.markets).encode() + self.uncut.dates.tobytes())
             digest.update(np.ascontiguousarray(self.uncut.returns).data)
         return digest.hexdigest()[:16]
 
     def long(self) -> pl.DataFrame:
-        """date, market, period_return and cumulative_return, market by market."""
+        """The real returns: date, market, period_return and cumulative_return, market by market."""
+        rows = self._rows(period_return=self.returns, cumulative_return=self.real_returns.cumsum(axis=0))
+        return rows.filter(~self.is_estimated.ravel(order="F")) if self.backfilled else rows
+
+    def estimates(self) -> pl.DataFrame:
+        """The backfilled returns: date, market and period_return, market by market."""
+        return self._rows(period_return=self.returns).filter(self.is_estimated.ravel(order="F"))
+
+    def _rows(self, **columns: Floats) -> pl.DataFrame:
         periods, width = self.returns.shape
         return pl.DataFrame(
             {
                 "date": np.tile(self.dates, width),
                 "market": pl.Series(self.markets).gather(np.repeat(np.arange(width), periods)),
-                "period_return": self.returns.ravel(order="F"),
-                "cumulative_return": self.returns.cumsum(axis=0).ravel(order="F"),
+                **{name: values.ravel(order="F") for name, values in columns.items()},
             }
         )
 

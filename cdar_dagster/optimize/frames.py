@@ -1,4 +1,4 @@
-"""Converts returns as a caller has them, in an array or a Polars or pandas frame, to arrays."""
+"""Converts returns as a caller has them, in an array or a Polars or pandas frame, to arrays and back."""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +18,22 @@ class CheckedReturns(NamedTuple):
 
 
 def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    """The returns as an array (paths, N, m), the markets' names, and the dates if there are any."""
+    """The returns as an array (paths, N, m) with no gaps, the markets' names, and the dates if there are any."""
+    array, names, dates = as_array(returns)
+    array = array.reshape(-1, *array.shape[-2:])
+    if not np.isfinite(array).all():
+        path, period, market = np.argwhere(~np.isfinite(array))[0]
+        is_missing = np.isnan(array[path])
+        starts_late = period == 0 and is_missing[0, market] and not is_missing[0].all()
+        fix = (
+            "If it starts late, `backfill(returns)` estimates its early history." if starts_late else "Fill or drop it."
+        )
+        raise InputError(f"Market {names[market]!r} has no finite return in row {period}. {fix}")
+    return array, names, dates
+
+
+def as_array(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
+    """The returns as an array (N, m) or (paths, N, m), the markets' names, and the dates if there are any."""
     names = None
     dates = None
     if isinstance(returns, pl.LazyFrame):
@@ -33,14 +48,24 @@ def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
         raise InputError(f"returns must be a table of numbers: {error}.") from None
     if array.ndim not in (2, 3) or not array.size:
         raise InputError(f"returns must be (periods, markets) or (paths, periods, markets), not {array.shape}.")
-    array = array.reshape(-1, *array.shape[-2:])
-    names = names or tuple(str(column) for column in range(array.shape[2]))
+    names = names or tuple(str(column) for column in range(array.shape[-1]))
     if len(set(names)) < len(names):
         raise InputError("Two columns of returns have the same name. Rename one.")
-    if not np.isfinite(array).all():
-        _, period, market = np.argwhere(~np.isfinite(array))[0]
-        raise InputError(f"Market {names[market]!r} has no finite return in row {period}. Fill or drop it.")
     return array, names, dates
+
+
+def with_returns(returns: Any, array: Floats, columns: np.ndarray, markets: tuple[str, ...]) -> Any:
+    """A copy of the caller's returns, in which these `columns` are those of `array` (N, m), as `as_array` gave it."""
+    changed = {markets[column]: array[:, column] for column in columns}
+    if isinstance(returns, pl.DataFrame | pl.LazyFrame):
+        return returns.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in changed.items())
+    if not hasattr(returns, "columns"):
+        return array
+    frame = returns.copy()
+    for label in frame.columns:
+        if str(label) in changed:
+            frame[label] = changed[str(label)]
+    return frame
 
 
 def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats:

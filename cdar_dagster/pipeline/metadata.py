@@ -15,6 +15,7 @@ import polars as pl
 from cdar_dagster.analysis.grid import Cell
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.backfilling import backfill_notice
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.display.formats import number, percent
 from cdar_dagster.report import figures, frontier_figures, validation_figures
@@ -47,7 +48,7 @@ def table(rows: pl.DataFrame) -> Metadata:
 def curves(inputs: FitInputs) -> Metadata:
     read = inputs.curves
     notes = [f"- **Warning:** {plain(text)}" for text in read.notes.warnings]
-    notes += [f"- {plain(text)}" for text in read.notes.remarks]
+    notes += [f"- {plain(text)}" for text in (*read.notes.remarks, backfill_notice(read)) if text]
     return table(read.long()) | {
         "markets": len(read.markets),
         "periods": len(read.dates),
@@ -55,6 +56,12 @@ def curves(inputs: FitInputs) -> Metadata:
         "notes": dg.MetadataValue.md("\n".join(notes) or "Nothing was skipped or filled."),
         "plot": _plot(inputs.study, figures.market_curves, replace(read, uncut=None)),
     }
+
+
+def backfill(run: Run) -> Metadata:
+    """For each asset whose figures rest on the fit's curves, which of those are estimated."""
+    notice = backfill_notice(run.inputs.curves)
+    return {"backfill": notice} if notice else {}
 
 
 def partitions(solved: OptimalPortfolios) -> dict[Cell, Metadata]:
@@ -86,7 +93,8 @@ def allocation(run: Run) -> Metadata:
     if outlook := allocated.outlook:
         described |= {"chance": outlook.chance, "scale": outlook.scale, "unseen_reward": outlook.reward}
     if allocated.is_feasible:
-        described["plot"] = _plot(run.study, figures.equity_and_underwater, allocated.curve.frame)
+        estimated_periods = run.inputs.curves.estimated_periods
+        described["plot"] = _plot(run.study, figures.equity_and_underwater, allocated.curve.frame, estimated_periods)
     return described | {"limits": _markdown(allocated.limits.frame), "risk": _markdown(allocated.risks.frame)}
 
 
@@ -152,8 +160,8 @@ def _figures(row: Row, leave_out: tuple[str, ...] = ()) -> Metadata:
     return {name: value.value if isinstance(value, Enum) else value for name, value in values.items()}
 
 
-def _plot(study: Study, plot: Callable[..., Figure], data: object) -> dg.MetadataValue:
-    return dg.MetadataValue.md(f"![plot]({png_uri(study, plot, data)})")
+def _plot(study: Study, plot: Callable[..., Figure], *data: object) -> dg.MetadataValue:
+    return dg.MetadataValue.md(f"![plot]({png_uri(study, plot, *data)})")
 
 
 def _markdown(rows: pl.DataFrame) -> dg.MetadataValue:

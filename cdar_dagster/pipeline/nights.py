@@ -13,7 +13,7 @@ import polars as pl
 
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.loading import load_run
-from cdar_dagster.analysis.preflight import vetted
+from cdar_dagster.analysis.preflight import require_usable_benchmark, vetted
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
@@ -22,7 +22,6 @@ from cdar_dagster.curves.model import EQUITY, Equity, Notes
 from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
-from cdar_dagster.phrases import listed
 from cdar_dagster.pipeline.checks import require_blocking
 from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run, repeating
 from cdar_dagster.pipeline.stages import results_of, stage_names
@@ -70,12 +69,8 @@ class Published:
 def read_inputs(study: Study, launch: Launch) -> Run:
     """The source, the holdings and the account's value as they are now. Raises `InputError` if they cannot be used."""
     _pull(study)
-    curves = read_curves(study.source, study.renamed)
-    if study.benchmark and (study.benchmark not in curves.markets or len(curves.markets) == 1):
-        raise InputError(
-            f"benchmark must name one of several columns that are read, not {study.benchmark!r}. "
-            f"They are {listed([repr(market) for market in curves.markets], 12)}."
-        )
+    curves = read_curves(study.source, study.renamed, study.seed)
+    require_usable_benchmark(study, curves)
     holdings = _read_holdings(study)
     equity = _read_equity(study)
     if equity:

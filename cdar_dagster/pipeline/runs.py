@@ -23,7 +23,15 @@ from cdar_dagster.errors import OutOfDateError, StoreError
 from cdar_dagster.package import code_version
 from cdar_dagster.pipeline.specs import CURVES, PORTFOLIOS
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.runs import CurvePoint, EquityReturn, Holding, RunRecord, SourceDifference
+from cdar_dagster.results.runs import (
+    BackfilledMarket,
+    BackfilledReturn,
+    CurvePoint,
+    EquityReturn,
+    Holding,
+    RunRecord,
+    SourceDifference,
+)
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
@@ -127,15 +135,21 @@ def begin_run(store: StagingStore, run: Run) -> StagedRun:
     """Store a new run's inputs. One that repeats an earlier fit shares that run's research."""
     curves = run.inputs.curves
 
+    def fit_tables() -> Iterator[Table[Any]]:
+        yield Table(CurvePoint, curves.long())
+        if curves.backfilled:
+            yield Table(BackfilledMarket, curves.backfilled)
+            yield Table(BackfilledReturn, curves.estimates())
+
     def own_tables() -> Iterator[Table[Any]]:
         if curves.uncut:
-            yield Table(SourceDifference, curves.uncut.differences(curves.fitted))
+            yield Table(SourceDifference, curves.uncut.differences(curves.real))
         if run.holdings is not None:
             yield Table(Holding, run.holdings)
         if run.equity:
             yield Table(EquityReturn, run.equity.rows)
 
-    record = store.begin_run(run.record, lambda: Table(CurvePoint, curves.long()), own_tables())
+    record = store.begin_run(run.record, fit_tables(), own_tables())
     return StagedRun(run.study, store, record)
 
 

@@ -16,6 +16,7 @@ from cdar_dagster.package import code_version
 from cdar_dagster.report.account import after_costs
 from cdar_dagster.report.prospects import chance_kept
 from cdar_dagster.report.sections import (
+    backfill,
     book,
     dial,
     frontiers,
@@ -48,6 +49,7 @@ class Section:
 SECTIONS = [
     Section("opening.html", opening.view),
     Section("glance.html", glance.view),
+    Section("backfill.html", backfill.view),
     Section("frontiers.html", frontiers.view),
     Section("weight_tables.html", weight_tables.view),
     Section("dial.html", dial.view),

@@ -41,10 +41,11 @@ def history(run: Run) -> Iterator[str]:
         return
     subject = "they" if is_full_size(run) else "the fitted weights at full size"
     against = f" against {run.study.benchmark}" if run.study.benchmark else ""
+    estimated = ", with partly estimated returns" if run.inputs.curves.backfilled else ""
     yield (
-        f"In the {years(run.inputs.years)} that they were fitted to, {subject} made {percent(held.reward)} a "
-        f"year{against}, with a MaxDD of {percent(held.risk(MAXDD))}, a volatility of {percent(held.volatility)} and "
-        f"{sharpe_name(run)} of {number(held.sharpe)}."
+        f"In the {years(run.inputs.years)} that they were fitted to{estimated}, {subject} made {percent(held.reward)} "
+        f"a year{against}, with a MaxDD of {percent(held.risk(MAXDD))}, a volatility of {percent(held.volatility)} "
+        f"and {sharpe_name(run)} of {number(held.sharpe)}."
     )
     for measure, limit in run.inputs.mandate.caps.items():
         if held.risk(measure) > limit * (1 + TOLERANCE):

@@ -8,6 +8,7 @@ import numpy as np
 from cdar_dagster.analysis.checks import ruinous_weights
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.backfilling import backfill_notice
 from cdar_dagster.curves.model import period_name
 from cdar_dagster.display.formats import about, at_least, money, number, percent, share, years
 from cdar_dagster.phrases import counted, listed
@@ -61,6 +62,7 @@ def verdict(run: Run) -> Verdict | None:
     weights = _paragraphs({label_of_weights(run): _hold(run, outlook)})
     chance = _paragraphs({CHANCE: _chance(run, outlook)})
     evidence = {
+        "Backfill": _backfill(run),
         "History": track_record.history(run),
         WALK_FORWARD: track_record.walk_forward(run),
         "Five years": _five_years(run, outlook),
@@ -88,6 +90,8 @@ def dateline(run: Run) -> str:
     """The data that a run stands on. The fit ends earlier between an account's refits, or if some market does."""
     curves = run.inputs.curves
     markets = counted(len(curves.markets), "sample market" if run.study.source.is_sample else "market")
+    if curves.backfilled:
+        markets += f" ({len(curves.backfilled):,} backfilled)"
     periods = counted(len(curves.dates), period_name(curves.dates))
     fitted = f"{markets}, {periods}, {curves.dates[0]} to {curves.dates[-1]}"
     return f"{fitted}." if run.data_date == curves.dates[-1] else f"Data to {run.data_date}. Fitted to {fitted}."
@@ -164,6 +168,12 @@ def _undercut(run: Run) -> list[str]:
     return [name for name, is_so in is_under.items() if is_so]
 
 
+def _backfill(run: Run) -> Iterator[str]:
+    if notice := backfill_notice(run.inputs.curves):
+        yield notice
+        yield "The weights, their chance and the historical figures rest on those estimates."
+
+
 def _limit(run: Run) -> Iterator[str]:
     mandate = run.study.mandate
     yield "A drawdown is a fall from the account's highest point so far."
@@ -226,8 +236,9 @@ def _best_ratios(run: Run) -> Iterator[str]:
     if any(not row.risk for row in shown):
         yield "There are none, since some permitted weights earned on the history with no drawdown at all."
     elif shown:
+        history = run.inputs.curves.history_name
         ratios = ", ".join(f"{measure_name(row.alpha)} {number(row.reward_risk)}" for row in shown)
-        yield f"{ratios}: the most reward per unit of each risk, within the bounds, on the history."
+        yield f"{ratios}: the most reward per unit of each risk, within the bounds, on {history}."
 
 
 def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
@@ -251,13 +262,16 @@ def _growth(run: Run) -> Iterator[str]:
     growth = run[Allocation].summary.growth
     is_compounded = not all(measure.is_homogeneous for measure in mandate.measures)
     if growth is not None and (is_compounded or mandate.goal == "max_growth"):
-        yield f"With gains reinvested, the weights grew {percent(growth)} a year on the history, which flatters them."
+        history = run.inputs.curves.history_name
+        yield f"With gains reinvested, the weights grew {percent(growth)} a year on {history}, which flatters them."
 
 
 def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     yield "A crash unlike any before it."
     if outlook:
         yield f"The history covers only {years(run.inputs.years)}."
+    if run.inputs.curves.backfilled:
+        yield "A backfilled market may also have a kind of loss that its short real history does not show."
 
 
 def _limits(run: Run) -> str:

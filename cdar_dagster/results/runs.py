@@ -70,6 +70,26 @@ class CurvePoint(Row):
 
 
 @dataclass(frozen=True, kw_only=True)
+class BackfilledMarket(Row):
+    table = "backfilled_markets"
+    sort_by = ("market",)
+
+    market: str
+    first_real_date: dt.date
+    periods: int
+    explained: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackfilledReturn(Row):
+    table = "backfilled_returns"
+
+    date: dt.date
+    market: str
+    period_return: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class SourceDifference(Row):
     table = "source_differences"
     sort_by = ("date", "market")

@@ -29,6 +29,7 @@ class Draw(IntEnum):
     SIZE = 5
     CHECK = 6
     SURVIVAL = 7
+    BACKFILL = 8
 
 
 @dataclass(frozen=True)

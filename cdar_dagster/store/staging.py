@@ -35,10 +35,10 @@ class StagingStore(Reader):
     _layout: Layout
     _close: Callable[[], None]
 
-    def begin_run(self, record: RunRecord, curves: Callable[[], Table[Any]], others: Iterable[Table[Any]]) -> RunRecord:
+    def begin_run(self, record: RunRecord, of_fit: Iterable[Table[Any]], others: Iterable[Table[Any]]) -> RunRecord:
         """Record that a run's inputs were read. A run that is already known keeps its rows.
 
-        A new one gets the tables `others`, and the fitted `curves` unless its fit is stored already.
+        A new one gets the tables `others`, and those `of_fit` unless its fit is stored already.
         """
         with _transaction(self.db):
             if known := self.run(record.run_id):
@@ -46,7 +46,8 @@ class StagingStore(Reader):
                 self.db.execute("DELETE FROM history.runs WHERE run_id = ?", [record.run_id])
             else:
                 if not self._run_ids(f"{FIT_KEY} = ?", record.fit_key):
-                    insert(self.db, curves(), record.fit_key)
+                    for table in of_fit:
+                        insert(self.db, table, record.fit_key)
                 for table in others:
                     insert(self.db, table, record.run_id)
             insert(self.db, Table(RunRecord, [record]))

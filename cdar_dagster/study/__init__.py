@@ -2,7 +2,7 @@
 
 from cdar_dagster.study.mandate import Limit, Mandate
 from cdar_dagster.study.operations import Execution, Guards, Schedule, Sensor
-from cdar_dagster.study.source import Holdings, Source, Values
+from cdar_dagster.study.source import Holdings, Source, Span, Values
 from cdar_dagster.study.study import PAPER_ALPHAS, SAMPLE, Study
 from cdar_dagster.study.validation import Bootstrap, WalkForward
 
@@ -18,6 +18,7 @@ __all__ = [
     "Schedule",
     "Sensor",
     "Source",
+    "Span",
     "Study",
     "Values",
     "WalkForward",

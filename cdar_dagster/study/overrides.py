@@ -16,6 +16,7 @@ Changes = Mapping[str, Any]
 """New values of settings that have a flag, by the name of the setting."""
 
 CHOICES_HEADING = "Any one of these works:"
+BACKFILL_OFFER = "To estimate the missing early returns from the older markets, use:"
 _FLAGS = {"columns": "column", "flow_columns": "flow-column"}
 _SECTIONS: dict[str, type[Settings]] = {"source": Source, "mandate": Mandate, "report": Report}
 _NOT_IN_A_TRIAL = ("name", "out", "remote", "keep_runs", "schedule", "sensor", "refresh_on_deps", "execution", "guards")
@@ -75,6 +76,11 @@ def with_choices(problem: str, choices: Iterable[Changes]) -> str:
     """A message that ends with the changes that fix the problem, a line each. `cdar` shows them as whole commands."""
     lines = list(dict.fromkeys(f"  {as_flags(changes)}" for changes in choices))
     return "\n".join([problem, CHOICES_HEADING, *lines]) if lines else problem
+
+
+def with_backfill_offer(warning: str) -> str:
+    """A warning, still on one line, that ends with the flag. `cdar` shows that as a whole command."""
+    return f"{warning} {BACKFILL_OFFER} --span backfill"
 
 
 def _as_word(value: object) -> str:

@@ -9,6 +9,7 @@ from pydantic import field_validator, model_validator
 from cdar_dagster.study.base import NonNegative, Positive, Role, Settings, with_roles
 
 Values = Literal["equity", "cumulative-pnl", "pnl", "returns", "percent", "prices"]
+Span = Literal["common", "all", "backfill"]
 
 _NUMBER = re.compile(r"-?\d+([.,]\d+)?(e[-+]?\d+)?")
 # These say how to read a file, so they mean nothing for the sample.
@@ -165,8 +166,14 @@ class Source(Settings):
     refused if weekends or summer time bear that out, and get a warning if nothing tells. `time_zone` also holds for
     casts in `query`.
     """
-    span: Annotated[Literal["common", "all"], Role.SPAN] = "common"
-    """Keep the dates that all markets cover, or treat a market as flat outside its life."""
+    span: Annotated[Span, Role.SPAN] = "common"
+    """What to do where the markets' histories differ in length.
+
+    `common` keeps the dates that all markets cover. `all` treats a market as flat, and so riskless, outside its life.
+
+    `backfill` estimates the early returns of the markets that start late from the older ones, with `bootstrap.seed`.
+    A late starter with under six months or 18 returns is left out of the fit. A market that ends early ends the fit.
+    """
     min_history_years: Annotated[Positive | None, Role.SPAN] = None
     """A market with less history is left out of the fit, and shortens no other.
 

@@ -209,6 +209,11 @@ class Study(Constraints):
         return bool(self.account) or self.mandate.brake is not None
 
     @property
+    def seed(self) -> int:
+        """That of every random draw, also where the bootstrap is turned off."""
+        return (self.bootstrap or Bootstrap()).seed
+
+    @property
     def has_trade_limits(self) -> bool:
         return self.max_turnover is not None or self.max_trade is not None
 

@@ -20,6 +20,9 @@ class WalkForward(Settings):
 
     `max_turnover` and `max_trade` do not apply to refits, since today's weights were chosen knowing the whole history.
 
+    With `span: backfill`, each window is filled from its own rows, and a market joins the fits and the baseline once
+    it is old enough. Windows whose markets cannot meet the constraints are left out. Only real returns are scored.
+
     It is skipped, with a reason, unless there are two windows of 12 periods or more.
     """
 
@@ -47,7 +50,7 @@ class Bootstrap(Settings):
     derived_defaults = ("block_days",)
 
     seed: Annotated[int, Field(ge=0)] = 0
-    """The seed of the draws, those of `mandate.confidence` too. Every executor gives the same weights."""
+    """The seed of the draws, those of a confidence and of a backfill too. Every executor gives the same weights."""
     block_days: Positive = 60
     """The mean length of a block, in calendar days. Unless it is stated, smooth returns get a longer one, as those of
     hedge funds and credit often do. It is then long enough to keep nine tenths of the long-run variance, up to a

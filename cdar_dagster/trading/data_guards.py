@@ -137,11 +137,10 @@ def _cut_from_fit(both: Comparison) -> Finding:
     cut = int(before.dates.searchsorted(now.dates[0]))
     if cut <= _may_drop(np.union1d(now.dates, both.feed.dates), before.dates):
         return Finding(0, both.settings.lost_periods)
-    first_rows = np.isnan(now.feed.on(now.feed.dates, now.markets)).argmin(axis=0)
-    youngest = now.markets[first_rows.argmax()]
+    youngest = now.youngest
     problem = (
         f"{youngest} starts on {now.dates[0]}, which cuts the history from {len(before.dates):,} periods to "
-        f"{len(now.dates):,}. Set `source.min_history_years` to leave young markets out."
+        f"{len(now.dates):,}. Set `source.span` to backfill, or `source.min_history_years` to leave young markets out."
     )
     return Finding(cut, both.settings.lost_periods, youngest, now.dates[0].item(), problem)
 

@@ -10,30 +10,26 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.results.validation import BrakeOutcome
 from cdar_dagster.risk.account import Account
-from cdar_dagster.risk.account_size import Lives, Sizing, drifted, follow, worst_loss
+from cdar_dagster.risk.account_size import Lives, Sizing, drifted, follow
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.validation.windows import Window
 
 _NO_LIMIT = 1e9
 
 
-def banded_mixes(inputs: FitInputs, fits: Floats) -> Floats:
-    """The mix (windows, m) that is held after each fit."""
+def banded_mixes(inputs: FitInputs, windows: list[Window], fits: Floats, is_fitted: np.ndarray) -> Floats:
+    """The mix (windows, m) that is held after each fit. As in a real account, there is no band when a market joins.
+
+    `is_fitted` says which markets each fit had.
+    """
     band = inputs.study.account_rule.band
-    unheld = inputs.during(slice(None))
-    mixes = [fits[0]]
-    for fitted in fits[1:]:
-        mixes.append(buffered(unheld, mixes[-1], fitted, band) if band else fitted)
-    return np.array(mixes)
-
-
-def sizings(inputs: FitInputs, windows: list[Window], mixes: Floats) -> dict[int, Sizing]:
-    """By the number of its first test period, the rule for each mix (windows, m), with the worst period of its fit."""
-    rule = replace(inputs.study.account_rule, drawdown=0)
-    return {
-        window.split - windows[0].split: Sizing(rule, worst_loss(inputs.curves.returns[window.train] @ mix))
-        for window, mix in zip(windows, mixes, strict=True)
-    }
+    mixes = fits.copy()
+    for place, (window, markets) in enumerate(zip(windows, is_fitted, strict=True)):
+        if place == 0 or (markets != is_fitted[place - 1]).any():
+            constrained = inputs.during(window.train)
+        elif band:
+            mixes[place, markets] = buffered(constrained, mixes[place - 1, markets], fits[place, markets], band)
+    return mixes
 
 
 def replay(by_period: Mapping[int, Sizing], weights: Floats, returns: Floats, costs: TradingCosts) -> Lives:

@@ -7,17 +7,17 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.validation import ALL_LIMITS, Coverage, Strategy, WalkForwardTest
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.validation.windows import reason_not_to_calibrate, reason_to_skip, windows
+from cdar_dagster.validation.windows import Window, reason_not_to_calibrate, reason_to_skip
 
 _SIGNIFICANCE = 0.05
 
 
-def coverage(inputs: FitInputs, strategy: Strategy, weights: Floats) -> list[Coverage]:
+def coverage(inputs: FitInputs, strategy: Strategy, windows: list[Window], weights: Floats) -> list[Coverage]:
     """From the weights (windows, m): a row for each limit, and one for all together."""
     mandate = inputs.mandate
-    returns = inputs.curves.returns
+    returns = inputs.curves.real_returns
     horizon = inputs.resampler.periods_in(mandate.horizon_years)
-    starts = np.array([window.split for window in windows(inputs) if window.split + horizon <= len(returns)])
+    starts = np.array([window.split for window in windows if window.split + horizon <= len(returns)])
     if not mandate.limits or not len(starts):
         return []
     earned = np.array([returns[start : start + horizon] @ fit for start, fit in zip(starts, weights, strict=False)])
@@ -52,7 +52,7 @@ def shortfalls(run: Run) -> list[str]:
         return []
     joint = run[WalkForwardTest].joint_coverage(Strategy.CALIBRATED)
     if joint is None:
-        reason = reason_to_skip(run.inputs) or reason_not_to_calibrate(run.inputs)
+        reason = reason_to_skip(run.inputs) or run.skipped.get("walk_forward") or reason_not_to_calibrate(run.inputs)
         reason = reason or "No fit has a whole horizon after it."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
     if joint.held_share >= confidence:

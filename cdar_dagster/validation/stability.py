@@ -21,7 +21,7 @@ def resamples(inputs: FitInputs) -> range:
 def fit_resample(inputs: FitInputs, resample: int) -> BootstrapFits:
     """Each α's best-ratio weights on one resample, as long as the history. All α see the same resamples."""
     [periods] = inputs.resampler.rows(Draw.REFIT, resample)
-    optimizer = inputs.during(slice(None)).optimizer_on(periods, relaxed=True)
+    optimizer = inputs.unheld().optimizer_on(periods, relaxed=True)
     tables = []
     for alpha in inputs.study.grid:
         try:

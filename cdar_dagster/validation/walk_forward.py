@@ -1,6 +1,7 @@
 """The walk-forward test: fit on a window, hold until the next refit, and set the promise against the outcome."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from cdar_dagster.analysis.frontiers import weight_rows
 from cdar_dagster.analysis.inputs import FitInputs, replay_costs
 from cdar_dagster.analysis.mandate import CONFLICT, mandate_optimizer, solve_or_least_risk
 from cdar_dagster.analysis.outlook import calibrated
+from cdar_dagster.curves.feed import cell_indices
 from cdar_dagster.errors import InfeasibleError
 from cdar_dagster.optimize.calibration import CalibratedPortfolio
 from cdar_dagster.optimize.deleveraging import deleveraged
@@ -27,12 +29,13 @@ from cdar_dagster.results.validation import (
     WindowFit,
     WindowWeight,
 )
+from cdar_dagster.risk.account_size import Sizing, worst_loss
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
 from cdar_dagster.validation import account_replay
 from cdar_dagster.validation.coverage import coverage
 from cdar_dagster.validation.strategies import Contender, contenders, followed_strategy
-from cdar_dagster.validation.windows import Window, reason_to_skip, windows
+from cdar_dagster.validation.windows import FEWEST_WINDOWS, Window, reason_to_skip, windows
 
 _TIME_SHARE = 1 / 6
 """Of `time_limit`, for a strategy's searches over whole numbers in all windows together."""
@@ -48,7 +51,10 @@ def fits_needed(inputs: FitInputs) -> list[tuple[Window, list[Contender]]]:
 
 
 def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> WalkForwardFits:
-    """These contenders' weights, from the window's training periods alone. Empty if the constraints conflict."""
+    """These contenders' weights, from the window's training periods alone. Empty if the constraints conflict.
+
+    With a backfill, a market that was too young then has no weight.
+    """
     dates = inputs.curves.dates
     past = inputs.during(window.train)
     if inputs.engine.region.is_mixed_integer:
@@ -101,7 +107,11 @@ def _confident_size(past: FitInputs, sized: CalibratedPortfolio) -> float:
 
 
 def reason_to_skip_outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> str | None:
-    return reason_to_skip(inputs) or (None if fitted.fits else CONFLICT)
+    if reason := reason_to_skip(inputs):
+        return reason
+    if all(len(contender.rows_of(fitted.fits)) >= FEWEST_WINDOWS for contender in contenders(inputs)):
+        return None
+    return "Too few markets had started to meet the constraints." if inputs.curves.backfilled else CONFLICT
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,19 +126,49 @@ class _Backtest:
 
 
 class _TestPeriods:
-    """The test periods of all a contender's windows, joined."""
+    """The test periods of all the windows in which a contender was fitted, joined. Their returns are all real."""
 
-    def __init__(self, inputs: FitInputs, contender: Contender) -> None:
+    def __init__(self, inputs: FitInputs, contender: Contender, fitted: WalkForwardFits) -> None:
+        curves = inputs.curves
         self.inputs = inputs
         self.is_account = contender.strategy is Strategy.ACCOUNT
-        self.windows = windows(inputs, contender.refit_months)
+        rows = contender.rows_of(fitted.weights).frame.rename({"test_start": "date"})
+        starts = rows["date"].unique().sort().to_numpy()
+        self.windows = [each for each in windows(inputs, contender.refit_months) if curves.dates[each.split] in starts]
+
+        cells = cell_indices(rows, starts, curves.markets)
+        self.is_fitted = np.zeros((len(starts), len(curves.markets)), bool)
+        """Whether each window's fit had each market."""
+        self.is_fitted[cells] = True
+        self.fits = np.zeros(self.is_fitted.shape)
+        """The weights (windows, m) that were fitted."""
+        self.fits[cells] = rows["weight"].to_numpy()
+
         self.lengths = [window.test_periods for window in self.windows]
         periods = np.concatenate([np.arange(window.split, window.stop) for window in self.windows])
-        self.dates = inputs.curves.dates[periods]
-        self.returns = inputs.curves.returns[periods]
+        self.dates = curves.dates[periods]
+        self.returns = curves.real_returns[periods]
         self.benchmark = inputs.benchmark_returns[periods]
         self.years = years_between(self.dates, inputs.study.periods_per_year)
         self.costs = replay_costs(inputs, only_stated=self.is_account)
+
+    def equal_weights(self, weights: Floats) -> Floats:
+        """Long weights (windows, m) of the same leverage, spread evenly over the markets of each fit."""
+        return self.is_fitted * np.abs(weights).mean(axis=1, keepdims=True, where=self.is_fitted)
+
+    def in_sample(self, weights: Floats) -> list[Floats]:
+        """For each window, the period returns of its weights on the curves that they were fitted to."""
+        return [
+            self.inputs.curves_during(window.train).returns @ fit[is_fitted]
+            for window, fit, is_fitted in zip(self.windows, weights, self.is_fitted, strict=True)
+        ]
+
+    def sizings(self, weights: Floats) -> dict[int, Sizing]:
+        """By the number of its first test period, the account's rule for each window, with its fit's worst period."""
+        rule = replace(self.inputs.study.account_rule, drawdown=0)
+        firsts = accumulate(self.lengths[:-1], initial=0)
+        fitted_returns = zip(firsts, self.in_sample(weights), strict=True)
+        return {first: Sizing(rule, worst_loss(returns)) for first, returns in fitted_returns}
 
     def by_period(self, weights: Floats) -> Floats:
         """The weights (periods, m) held in each period, from those (windows, m) of each window."""
@@ -141,9 +181,7 @@ class _TestPeriods:
         gross = self.full_size_returns(weights)
         if self.is_account:
             mix = self.by_period(weights)
-            life = account_replay.replay(
-                account_replay.sizings(self.inputs, self.windows, weights), mix, gross, self.costs
-            )
+            life = account_replay.replay(self.sizings(weights), mix, gross, self.costs)
             return _Backtest(life.sizes[0] * gross, life.returns[0], account_replay.turnover(life, mix, self.years))
         trades = np.diff(weights, axis=0)
         refits = np.cumsum(self.lengths[:-1])
@@ -164,20 +202,20 @@ def outcomes(inputs: FitInputs, fitted: WalkForwardFits) -> WalkForwardTest:
     spans: list[Coverage] = []
     brakes: list[BrakeOutcome] = []
     for contender in contenders(inputs):
-        test = _TestPeriods(inputs, contender)
-        weights = contender.rows_of(fitted.weights).frame["weight"].to_numpy().reshape(len(test.windows), -1)
+        test = _TestPeriods(inputs, contender, fitted)
+        weights = test.fits
         if contender.strategy is Strategy.ACCOUNT:
-            weights = account_replay.banded_mixes(inputs, weights)
+            weights = account_replay.banded_mixes(inputs, test.windows, weights, test.is_fitted)
         own = test.backtest(weights)
-        equal = test.backtest(np.abs(weights).mean(axis=1, keepdims=True) * np.ones_like(weights))
+        equal = test.backtest(test.equal_weights(weights))
         summaries.append(_outcome(test, contender, contender.rows_of(fitted.fits), own, equal))
         curves.append(_curve(test, contender, own, equal))
         if contender.strategy in (Strategy.MANDATE, Strategy.CALIBRATED):
-            spans += coverage(inputs, contender.strategy, weights)
+            spans += coverage(inputs, contender.strategy, test.windows, weights)
         if contender.strategy is followed_strategy(inputs.study):
             limits = _limit_outcomes(inputs, test, weights, own)
             if inputs.study.is_live:
-                rule = account_replay.sizings(inputs, test.windows, weights)
+                rule = test.sizings(weights)
                 full_size = test.full_size_returns(weights)
                 brakes = account_replay.brake_outcomes(rule, test.by_period(weights), full_size, test.costs, test.years)
     return WalkForwardTest(
@@ -231,8 +269,8 @@ def _curve(test: _TestPeriods, contender: Contender, own: _Backtest, equal: _Bac
 
 def _limit_outcomes(inputs: FitInputs, test: _TestPeriods, weights: Floats, own: _Backtest) -> list[LimitOutcome]:
     in_sample = [
-        inputs.curves.returns[window.train] @ fit - inputs.benchmark_returns[window.train]
-        for window, fit in zip(test.windows, weights, strict=True)
+        returns - inputs.benchmark_returns[window.train]
+        for window, returns in zip(test.windows, test.in_sample(weights), strict=True)
     ]
     return [
         LimitOutcome(

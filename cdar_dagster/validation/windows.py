@@ -9,6 +9,7 @@ import polars as pl
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
 
+FEWEST_WINDOWS = 2
 _FEWEST_PERIODS = 12
 _SHORTEST_MONTH_DAYS = 28
 
@@ -59,7 +60,7 @@ def reason_to_skip(inputs: FitInputs) -> str | None:
     """Why there is no walk-forward test, if there is none."""
     if not inputs.study.walk_forward:
         return "`walk_forward` is turned off."
-    if len(windows(inputs)) >= 2:
+    if len(windows(inputs)) >= FEWEST_WINDOWS:
         return None
     settings = inputs.walk_forward
     return (

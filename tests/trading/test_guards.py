@@ -128,6 +128,6 @@ def test_a_monthly_reporter_is_stale_only_once_it_has_missed_its_reports(span):
 
 def test_the_feed_comes_back_whole_from_the_fitted_curves_and_its_differences():
     curves = run(with_gap(SPARSE, slice(250), 3), source={"min_history_years": 0.5}).inputs.curves
-    again = curves.fitted.changed(curves.feed.differences(curves.fitted))
+    again = curves.real.changed(curves.feed.differences(curves.real))
     assert len(curves.markets) == 3 and again.markets == curves.feed.markets
     assert np.array_equal(again.returns, curves.feed.returns, equal_nan=True)

@@ -241,11 +241,11 @@ def _without_totals_and_empty_markets(
 def _zero_between_trades(values: Floats, source: Source) -> Floats:
     """Give a symbol 0 on the days when only others traded.
 
-    It then lives as long as its account, so that `span` cuts no trade. Only `min_history_years` asks for its true
-    age, and then the days before its first trade stay missing.
+    It then lives as long as its account, so that `span` cuts no trade. Only `min_history_years` and backfilling ask
+    for its true age, and then the days before its first trade stay missing.
     """
     has_trade = ~np.isnan(values)
     is_idle = ~has_trade & has_trade.any(axis=1, keepdims=True)
-    if source.min_history_years:
+    if source.min_history_years or source.span == "backfill":
         is_idle &= np.logical_or.accumulate(has_trade)
     return np.where(is_idle, 0.0, values)

@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from cdar_dagster.curves.backfilling import old_enough
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, Observations
@@ -12,6 +13,7 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import with_backfill_offer
 
 LEVELS = ("equity", "cumulative-pnl", "prices")
 """The kinds of values that are a state at a date, and not a change over a period."""
@@ -38,6 +40,8 @@ class _Panel:
 
     def with_markets(self, is_kept: np.ndarray) -> "_Panel":
         """Only these markets, on their dates: a dropped market's own dates are no periods of the others."""
+        if is_kept.all():
+            return self
         rows = self.present[:, is_kept].any(axis=1)
         new_row = rows.cumsum() - 1
         return _Panel(
@@ -52,13 +56,13 @@ class _Panel:
 
 
 def align(joined: Observations, source: Source, notes: Notes) -> Curves:
-    """Period returns with no gaps, for the markets and dates that the source's settings keep."""
+    """Period returns for the markets and dates that the source's settings keep, with 0 in every gap."""
     panel, capital = _to_returns(joined, source, notes)
     end = _end_row(panel.dates, source)
     feed = _feed(panel, end)
-    has_history = _has_min_history(panel, end, source, notes)
-    if not has_history.all():
-        panel = panel.with_markets(has_history)
+    panel = panel.with_markets(_has_min_history(panel, end, source, notes))
+    if source.span == "backfill":  # first, so that a market that is left out neither adds dates nor cuts any
+        panel = panel.with_markets(old_enough(feed, panel.dates[_widest_span(panel, source)], panel.markets, notes))
     span = _span(joined.origin, panel, source, notes)
 
     is_complete = panel.present.all()
@@ -188,41 +192,52 @@ def _has_min_history(panel: _Panel, end: int, source: Source, notes: Notes) -> n
     return has_history
 
 
-def _span(origin: str, panel: _Panel, source: Source, notes: Notes) -> slice:
-    """The rows to keep, by the source's `start`, `end` and `span`."""
-    starts = panel.first_rows + panel.base_rows
-    stops = panel.last_rows + 1
-    start = int(starts.min())
+def _widest_span(panel: _Panel, source: Source) -> slice:
+    """The rows on which some market has a return, within the source's `start` and `end`."""
+    start = int(panel.first_rows.min()) + panel.base_rows
     if source.start:
         start = max(start, int(panel.dates.searchsorted(np.datetime64(source.start))))
-    stop = min(int(stops.max()), _end_row(panel.dates, source))
+    return slice(start, min(int(panel.last_rows.max()) + 1, _end_row(panel.dates, source)))
 
-    periods_late = np.maximum(starts - start, 0)
-    periods_early = np.maximum(stop - stops, 0)
+
+def _span(origin: str, panel: _Panel, source: Source, notes: Notes) -> slice:
+    """The rows to keep, by the source's `start`, `end` and `span`."""
+    widest = _widest_span(panel, source)
+    all_periods = widest.stop - widest.start
+    periods_late = np.maximum(panel.first_rows + panel.base_rows - widest.start, 0)
+    periods_early = np.maximum(widest.stop - panel.last_rows - 1, 0)
+    if source.span == "backfill":
+        periods_late[:] = 0  # they will be filled
     ragged = [
         *_describe_shortfalls(panel.markets, periods_late, "starts", "late"),
         *_describe_shortfalls(panel.markets, periods_early, "ends", "early"),
     ]
+    span = widest
     fix = "Widen `start` and `end`." if source.start or source.end else "Give a longer history."
-    if ragged and source.span == "common":
-        all_periods = stop - start
-        start += int(periods_late.max())
-        stop -= int(periods_early.max())
-        fix = f"That is all that the markets share: {listed(ragged)}. Use --span all, or --min-history-years."
-        warning = (
-            f"Kept the {stop - start:,} of {all_periods:,} periods that all markets cover: {listed(ragged)}. "
-            "--span all keeps every date."
-        )
-        has_young_market = periods_late.max() > all_periods / 5
-        if has_young_market:
-            warning += " --min-history-years leaves young markets out instead."
-        notes.warnings.append(warning)
-    elif ragged:
+    choices = []
+    if ragged and source.span == "all":
         notes.remarks.append(f"A market is flat outside its life: {listed(ragged)}.")
-    if stop - start < MIN_PERIODS:
-        problem = f"{origin}: too few periods ({max(stop - start, 0)}; the least is {MIN_PERIODS}). {fix}"
-        raise ChoiceError(problem, [{"span": "all"}] if source.span == "common" else [])
-    return slice(start, stop)
+    elif ragged:
+        span = slice(widest.start + int(periods_late.max()), widest.stop - int(periods_early.max()))
+        fix = f"That is all that the markets share: {listed(ragged)}. Use another --span, or --min-history-years."
+        choices = [{"span": "backfill"}, {"span": "all"}] if periods_late.any() else [{"span": "all"}]
+        kept = f"Kept the {span.stop - span.start:,} of {all_periods:,} periods that all markets cover"
+        notes.warnings.append(_with_other_spans(f"{kept}: {listed(ragged)}.", periods_late.max() / max(all_periods, 1)))
+    periods = max(span.stop - span.start, 0)
+    if periods < MIN_PERIODS:
+        raise ChoiceError(f"{origin}: too few periods ({periods}; the least is {MIN_PERIODS}). {fix}", choices)
+    return span
+
+
+def _with_other_spans(warning: str, share_cut_from_start: float) -> str:
+    """A warning that periods were cut, with the ways to keep them. The more a young market cuts, the more is said."""
+    warning += " --span all keeps every date, with a market flat outside its life."
+    if share_cut_from_start <= 1 / 5:
+        return warning
+    warning += " --min-history-years leaves young markets out instead."
+    if share_cut_from_start <= 1 / 2:
+        return f"{warning} --span backfill estimates their early returns."
+    return with_backfill_offer(warning)
 
 
 def _describe_shortfalls(markets: tuple[str, ...], periods: np.ndarray, verb: str, adverb: str) -> list[str]:

@@ -89,7 +89,7 @@ def _main(run: Run, measure: Measure, points: pl.DataFrame, best: pl.DataFrame, 
         own=_marks(measure, {own_name(run): own} if own else {}),
         limit=study.mandate.caps.get(measure),
     )
-    caption = f"The most reward at each limit on {measure.name}, on the history."
+    caption = f"The most reward at each limit on {measure.name}, on {run.inputs.curves.history_name}."
     if own and study.mandate.confidence:
         horizon = years(study.mandate.horizon_years)
         caption += f" Your weights are sized to keep the limit for {horizon} at a time, so they lie off this line."

@@ -99,10 +99,11 @@ def _of_allocation(run: Run) -> dict[str, str]:
     allocation = run[Allocation]
     outlook = allocation.outlook
     large = {f"Chance over {years(outlook.horizon_years)}": chance(outlook.chance)} if outlook else {}
+    history = run.inputs.curves.history_name
     if not ruinous_weights(run):
-        label = "Expected reward a year" if outlook else "Reward a year, on the history"
+        label = "Expected reward a year" if outlook else f"Reward a year, on {history}"
         large[label] = percent(outlook.reward if outlook else allocation.summary.reward)
-    large["MaxDD on the history"] = percent(allocation.max_drawdown)
+    large[f"MaxDD on {history}"] = percent(allocation.max_drawdown)
     large["Leverage"] = number(allocation.summary.leverage)
     return large
 

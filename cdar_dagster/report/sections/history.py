@@ -32,10 +32,11 @@ def view(run: Run) -> HistoryView | None:
         return None
     risks = {row.measure: row for row in allocation.risks}
     compounded = risks.pop(CompoundedMaxDD().name)
+    estimated_periods = run.inputs.curves.estimated_periods
     return HistoryView(
         summary=allocation.summary,
         portfolio=on_history(run),
-        figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, wide=False),
+        figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, estimated_periods, wide=False),
         risks=list(risks.values()),
         compounded_drawdown=compounded.value,
         deepest_episodes=sorted(allocation.episodes, key=lambda episode: -episode.depth)[:_EPISODES_SHOWN],

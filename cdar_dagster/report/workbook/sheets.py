@@ -39,12 +39,13 @@ _ORDERS: Columns = {
 }
 _DATE: Columns = {"date": ("Date", Format.DATE)}
 _CURVE: Columns = {"cumulative_return": ("Cumulative return", Format.PERCENT), "drawdown": ("Drawdown", Format.PERCENT)}
+_NOTE: Columns = {"doubt": ("Note", Format.TEXT)}
 _BOOK: Columns = {
     **_DATE,
     "period_return": ("Return", Format.PERCENT),
     **_CURVE,
     "underwater_days": ("Days under water", Format.WHOLE),
-    "doubt": ("Note", Format.TEXT),
+    **_NOTE,
 }
 _FIGURES: Columns = {
     "risk": ("Risk", Format.PERCENT),
@@ -68,25 +69,28 @@ def sheets(run: Run) -> list[Sheet]:
     is_held = pl.col("weight").abs() > NO_WEIGHT
     orders = open_orders(run).frame
     book = run[Book].periods.frame.with_columns(doubt=pl.when(~pl.col("is_final")).then(pl.lit("Not final")))
-    curve = run[Allocation].curve.frame
+    is_estimated = pl.int_range(pl.len()) < run.inputs.curves.estimated_periods
+    curve = run[Allocation].curve.frame.with_columns(doubt=pl.when(is_estimated).then(pl.lit("Partly estimated")))
     points = _by_measure(run[EfficientFrontiers].points.frame)
     best = _by_measure(run[RewardRisk].best.frame)
 
     summary = _summary(run)
     levels = _MEASURE | _LIMIT | _PORTFOLIO
-    frontiers = _listing("Frontiers", "the most reward at each limit, on the history", points, levels)
-    ratios = _listing("Best ratios", "the most reward per unit of risk, on the history", best, _MEASURE | _PORTFOLIO)
+    history = run.inputs.curves.history_name
+    frontiers = _listing("Frontiers", f"the most reward at each limit, on {history}", points, levels)
+    ratios = _listing("Best ratios", f"the most reward per unit of risk, on {history}", best, _MEASURE | _PORTFOLIO)
     chart = _frontier_chart(run, frontiers, ratios, summary)
     if ratios.rows:  # which are few enough to print with it
         ratios = replace(ratios, chart=chart)
     else:
         frontiers = replace(frontiers, chart=chart)
+    held_throughout = _listing("History", f"the fitted weights, held through {history}", curve, _DATE | _CURVE | _NOTE)
     found = [
         summary,
         _listing("Target", "what to hold", run.target.frame.filter(is_held), _TARGET),
         _listing("Orders", "the trades that reach the target", orders, _ORDERS),
         _with_curve(_listing("Book", "what was held, and what it made", book, _BOOK), "The book"),
-        _with_curve(_listing("History", "the fitted weights, held throughout", curve, _DATE | _CURVE), own_name(run)),
+        _with_curve(held_throughout, own_name(run)),
         frontiers,
         ratios,
         *(_papers_table(number, table) for number, table in enumerate(weight_tables(run), 1)),
@@ -176,7 +180,8 @@ def _frontier_chart(run: Run, frontiers: Sheet, ratios: Sheet, summary: Sheet) -
         risk = Cells(summary.name, 1, range(end - 2, end - 1))
         reward = Cells(summary.name, 1, range(end - 1, end))
         series.append(Series(own_name(run), risk, reward))
-    return Chart(f"Reward a year against {measure_name(alpha)}, on the history", series, measure_name(alpha))
+    title = f"Reward a year against {measure_name(alpha)}, on {run.inputs.curves.history_name}"
+    return Chart(title, series, measure_name(alpha))
 
 
 def _papers_table(number: int, table: WeightTable) -> Sheet:

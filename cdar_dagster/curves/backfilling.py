@@ -1,0 +1,66 @@
+"""`span: backfill`: fills the early history of the markets that start late, and says what was estimated."""
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from cdar_dagster.curves.feed import Feed
+from cdar_dagster.curves.model import Curves, Notes, period_name
+from cdar_dagster.phrases import counted, listed
+from cdar_dagster.results.runs import BackfilledMarket
+from cdar_dagster.risk.backfill import SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+
+_MOST_NAMED = 20
+
+
+def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: Notes) -> np.ndarray:
+    """Whether each market covers these dates from the first, or can be backfilled to do so. The others are noted."""
+    is_real = ~np.isnan(feed.on(dates, markets))
+    gaps = feed.leading_gaps(dates, markets)
+    is_kept = np.array([not gap or can_be_backfilled(dates[rows]) for gap, rows in zip(gaps, is_real.T, strict=True)])
+    if young := [f"{markets[j]} ({counted(is_real[:, j].sum(), 'return')})" for j in np.flatnonzero(~is_kept)]:
+        notes.warnings.append(
+            f"Left out of the fit, as backfilling takes {SHORTEST_HISTORY}: {listed(young, _MOST_NAMED)}."
+        )
+    return is_kept
+
+
+def with_backfill(curves: Curves, seed: int) -> Curves:
+    """The curves with each market's leading gap estimated from their own periods, and without those too young."""
+    feed = curves.feed
+    is_kept = old_enough(feed, curves.dates, curves.markets, curves.notes)
+    markets = tuple(compress(curves.markets, is_kept))
+    gaps = feed.leading_gaps(curves.dates, markets)
+    filled = fill_leading_gaps(curves.returns[:, is_kept], gaps, seed)
+    backfilled = tuple(
+        BackfilledMarket(market=market, first_real_date=curves.dates[gap].item(), periods=gap, explained=explained)
+        for market, gap, explained in zip(markets, gaps, filled.explained, strict=True)
+        if gap
+    )
+    return replace(curves, markets=markets, returns=filled.returns, backfilled=backfilled).with_feed(feed)
+
+
+def backfill_notice(curves: Curves) -> str | None:
+    """Which returns are estimates, in a sentence or two; None if all are real."""
+    if not curves.backfilled:
+        return None
+    gaps = [f"{row.market} before {row.first_real_date} ({row.explained:.0%})" for row in youngest_first(curves)]
+    return (
+        f"Returns from {curves.dates[0]} are estimated, not real, for {listed(gaps, _MOST_NAMED)}. "
+        "In brackets is the share of the market's variance that the older markets explain."
+    )
+
+
+def backfill_table(curves: Curves) -> list[list[str]]:
+    """A header, and a row for each backfilled market."""
+    periods = f"{period_name(curves.dates).capitalize()}s estimated"
+    rows = [
+        [row.market, str(curves.dates[0]), str(row.first_real_date), f"{row.periods:,}", f"{row.explained:.0%}"]
+        for row in youngest_first(curves)
+    ]
+    return [["Market", "Estimated from", "Real from", periods, "Variance explained by older markets"], *rows]
+
+
+def youngest_first(curves: Curves) -> list[BackfilledMarket]:
+    return sorted(curves.backfilled, key=lambda row: -row.periods)

@@ -1,0 +1,77 @@
+"""`backfill`, which readies an array or a frame of unequal histories for `Optimizer`."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cdar_dagster.errors import InputError
+from cdar_dagster.optimize.arguments import checked_integer
+from cdar_dagster.optimize.frames import as_array, with_returns
+from cdar_dagster.phrases import counted, listed
+from cdar_dagster.risk.backfill import FEWEST_RETURNS, SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+
+Table = TypeVar("Table", bound=Any)
+
+
+def backfill(returns: Table, seed: int = 0) -> Table:
+    """Estimate the early returns of the markets that start late, as a study's `span: backfill` does.
+
+    Each young market is regressed on the older ones, and gets their early moves plus its own resampled residuals. Its
+    estimated periods earn the older markets' median Sharpe ratio, and not its own. They are for fitting only: fill a
+    training set from its own rows, and score weights on real returns.
+
+    Args:
+        returns: Period returns: an array (N, m), or a Polars or pandas frame with a column a market. A market has NaN
+            or null before it starts. Any later gap is left as it is.
+        seed: An integer, 0 or more, that decides the resampled residuals.
+
+    Returns:
+        A copy of the array or frame, with each column's leading gap filled.
+
+    Raises:
+        InputError: If no market has the first period, or a young one has under 18 returns or, by a frame's dates,
+            under six months. An array has no dates, so see to the six months yourself.
+
+    Example:
+        >>> import numpy as np
+        >>> from cdar_dagster import backfill
+        >>> returns = np.random.RandomState(1).normal(0.005, 0.02, (120, 3))  # ten years of months
+        >>> returns[:84, 2] = np.nan  # the third market has only the last three years
+        >>> filled = backfill(returns)
+        >>> int(np.isnan(filled).sum()), np.array_equal(filled[84:], returns[84:])
+        (0, True)
+    """
+    seed = checked_integer(seed, "seed", least=0)
+    array, markets, dates = as_array(returns)
+    if array.ndim != 2:
+        raise InputError(f"backfill takes one history, of shape (periods, markets), not {array.shape}.")
+    if np.isinf(array).any():
+        period, market = np.argwhere(np.isinf(array))[0]
+        raise InputError(f"Market {markets[market]!r} has an infinite return in row {period}. Correct it.")
+    is_real = ~np.isnan(array)
+    if not is_real[0].any():
+        raise InputError("No market has a return in the first row, so there is nothing to estimate from. Drop it.")
+
+    gaps = np.logical_and.accumulate(~is_real).sum(axis=0)
+    end = len(array) - is_real[::-1].argmax(axis=0).max()  # as in a study, where the first market to end stops the fit
+    _require_enough_history(is_real[:end], gaps, markets, dates)
+    filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
+    array = array.copy()
+    np.copyto(array[:end], filled, where=np.arange(end)[:, None] < gaps)
+    return with_returns(returns, array, columns=np.flatnonzero(gaps), markets=markets)
+
+
+def _require_enough_history(
+    is_real: np.ndarray, gaps: np.ndarray, markets: tuple[str, ...], dates: np.ndarray | None
+) -> None:
+    young = []
+    for column in np.flatnonzero(gaps):
+        rows = np.flatnonzero(is_real[:, column])
+        has_enough = len(rows) >= FEWEST_RETURNS if dates is None else can_be_backfilled(dates[rows])
+        if not has_enough:
+            young.append(f"{markets[column]!r} ({counted(len(rows), 'return')})")
+    if young:
+        raise InputError(
+            f"Too young to backfill, which takes {SHORTEST_HISTORY} before any market ends: {listed(young)}. "
+            "Drop each of these columns, or a market that ends early."
+        )
