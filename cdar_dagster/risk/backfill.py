@@ -21,7 +21,10 @@ _FEWEST_YEARS = 0.48
 _PENALTIES = np.logspace(-3, 4, 29)
 """The ridge penalties that are tried, for each shared period."""
 _CASH_GAINS = 10
-"""A market that gains this many times what it loses is like cash, and its Sharpe ratio is no guide to others'."""
+"""A market that gains this many times what it loses is like cash, and its Sharpe ratio is no guide to others'.
+
+Nor is its mean passed on, as a beta that is only noise would multiply it.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class _Factors:
     """The markets that a younger one is estimated from."""
 
     returns: Floats
-    """(N, p), each with a volatility of 1 over the whole history.
+    """(N, p), each with a volatility of 1 over the whole history. One that is like cash has no mean.
 
     On the scale of the shared periods alone, a market that was all but still of late would blow up the early years.
     """
@@ -51,7 +54,9 @@ class _Factors:
         scaled = returns[:, is_moving] / volatilities[is_moving]
         gains = np.maximum(scaled, 0).mean(axis=0)
         losses = np.maximum(-scaled, 0).mean(axis=0)
-        return cls(scaled, (gains - losses)[gains < _CASH_GAINS * losses])
+        sharpes = gains - losses
+        is_cash = gains >= _CASH_GAINS * losses
+        return cls(scaled - is_cash * sharpes, sharpes[~is_cash])
 
     @property
     def typical_sharpe(self) -> float:

@@ -72,8 +72,10 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
                 reward = size * sized.unseen_reward
                 gap = sized.gap
             else:
-                optimizer = relaxed if contender.strategy is Strategy.BEST_RATIO else mandate_optimizer(past)
-                solved = solve_or_least_risk(optimizer, contender.mandate)
+                if contender.strategy is Strategy.BEST_RATIO:
+                    solved = solve_or_least_risk(relaxed, contender.mandate)
+                else:
+                    solved = solve_or_least_risk(mandate_optimizer(past), past.mandate)
                 status = solved.status
                 portfolio = past.optimizer.evaluate(solved.portfolio.weights)
                 reward = portfolio.reward

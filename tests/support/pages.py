@@ -12,7 +12,7 @@ import openpyxl
 import yaml
 
 from cdar_dagster import build_definitions
-from tests.support.studies import query, random_returns, weekdays, write_returns
+from tests.support.studies import hidden, query, random_returns, weekdays, write_returns
 
 
 def pages_of(checkout):
@@ -54,6 +54,7 @@ def write_files():
     """Write the input files that the examples name."""
     equity = 1e6 * (1 + np.cumsum(random_returns(periods=420, drift=0.0008), axis=0))
     write_returns("curves.csv", equity, ["Gold", "Oil", "Bonds", "Yen"])
+    write_returns("managers.csv", hidden(random_returns(periods=420, drift=0.0008), 200))
     write_returns("account.csv", np.array([[1000, 0], [1010, 0], [1505, 500], [1520, 0]]), ["NAV", "Cash flow"])
     write_returns("nav.csv", np.array([[50_000, 0], [50_400, 0]]), ["NAV", "Flows"])
     Path("trades.csv").write_text(

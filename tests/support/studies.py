@@ -27,13 +27,20 @@ def random_returns(seed=0, periods=120, markets=4, drift=0.0015):
     return 0.006 * (shared + rng.standard_t(5, (periods, markets))) + drift * rng.uniform(0.3, 1.5, markets)
 
 
+def hidden(returns, *gaps):
+    """With NaN for that many first periods of each of the last markets."""
+    gaps = np.r_[np.zeros(returns.shape[1] - len(gaps)), gaps]
+    return np.where(np.arange(len(returns))[:, None] < gaps, np.nan, returns)
+
+
 def weekdays(count):
     return np.busday_offset("2020-01-01", np.arange(count))
 
 
 def write_returns(path, returns, names=None):
     names = names or [f"M{j}" for j in range(returns.shape[1])]
-    pl.DataFrame({"date": weekdays(len(returns)), **dict(zip(names, returns.T, strict=True))}).write_csv(path)
+    columns = {"date": weekdays(len(returns)), **dict(zip(names, returns.T, strict=True))}
+    pl.DataFrame(columns, nan_to_null=True).write_csv(path)
 
 
 def small_study(folder, returns=None, names=None, **settings):

@@ -7,6 +7,7 @@ from pytest import approx
 
 from cdar_dagster.results.validation import Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.validation import coverage, walk_forward
+from cdar_dagster.validation.windows import windows
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 pytestmark = pytest.mark.unit
@@ -40,7 +41,7 @@ def test_spans_by_hand():
     returns[100], returns[230:250] = -0.1, -0.002
     mandate = {"limits": [{"alpha": 1, "limit": 0.05}, {"alpha": 0, "limit": 0.005}], "horizon_years": 1}
     inputs = inputs_of(returns, **SETTINGS | {"mandate": mandate, "periods_per_year": 80})
-    rows = pl.DataFrame(coverage.coverage(inputs, Strategy.MANDATE, np.ones((4, 1))))
+    rows = pl.DataFrame(coverage.coverage(inputs, Strategy.MANDATE, windows(inputs), np.ones((4, 1))))
     assert rows.select("name", "spans", "independent_spans", "held").rows() == [
         ("MaxDD", 3, 2, 2),
         ("AvDD", 3, 2, 1),
