@@ -88,7 +88,8 @@ def side_by_side(books: Path) -> None:
         print_table(found[-1].filter(pl.col("way").is_in(["common", "backfill"])))
     by_set = pl.concat(found).drop_nulls()
     figures = pl.col("breached", "delivered", "promised").mean()
-    print_table(by_set.group_by(keys, maintain_order=True).agg(figures, pl.sum("windows"), sets=pl.len()))
+    of_all_years = (pl.col("breached").dot("windows") / pl.sum("windows")).alias("breached, of all years")
+    print_table(by_set.group_by(keys, maintain_order=True).agg(figures, of_all_years, pl.sum("windows"), sets=pl.len()))
 
 
 def _wide_and_ragged() -> np.ndarray:

@@ -14,9 +14,6 @@ from cdar_dagster.phrases import counted, listed
 from cdar_dagster.study import Study
 from cdar_dagster.study.overrides import with_backfill_offer, with_choices
 
-_HARMLESS_LATENESS = 0.01
-"""A market may lack this share of the periods at the start, as through a holiday, and not be taken for a young one."""
-
 
 def require_usable_benchmark(study: Study, curves: Curves) -> None:
     """Raise `InputError` unless any benchmark is one of the curves as they were read, and is real throughout."""
@@ -79,17 +76,16 @@ def _cut_by_young_market(inputs: FitInputs) -> str | None:
 
 def _riskless_before_start(inputs: FitInputs) -> list[str]:
     """A warning if a confidence rests on markets that count as flat before they start."""
-    if inputs.study.source.span != "all" or not inputs.mandate.confidence:
-        return []
     curves = inputs.curves
-    gaps = curves.feed.leading_gaps(curves.dates, curves.markets)
-    late = [curves.markets[j] for j in np.flatnonzero(gaps > _HARMLESS_LATENESS * len(curves.dates))]
-    if not late:
+    late = curves.flat_at_first
+    if not late or not inputs.mandate.confidence or inputs.study.source.span == "backfill":  # whose reader has warned
         return []
     warning = (
-        f"With --span all, a market counts as riskless before it starts: {listed(late)}. So the weights may be too "
-        "large, and the limits may hold less often than the confidence says."
+        f"These count as riskless until they start: {listed(late)}. So the weights may be too large, and the limits "
+        "may hold less often than the confidence says."
     )
+    if not curves.feed.leading_gaps(curves.dates, tuple(late)).all():
+        warning += " Any cells from before a start must be empty."
     return [with_backfill_offer(warning)]
 
 

@@ -30,15 +30,16 @@ def show_preview(curves: Curves, years: float) -> None:
     if width > _MOST_MARKETS:
         click.echo(f"… and {width - _MOST_MARKETS:,} more; --csv prints them all.")
     if curves.backfilled:
-        _show_backfill(curves)
+        _show_backfill(curves, years)
     if curves.notes.remarks or not (curves.notes.warnings or curves.backfilled):
         click.echo("\n" + ("\n".join(curves.notes.remarks) or "Nothing was skipped or filled."))
 
 
-def _show_backfill(curves: Curves) -> None:
-    click.echo("\nThose figures are of real returns only. For the fit, these early returns are estimated:\n")
-    header, *rows = backfill_table(curves)
-    terminal.print_table(header, rows, numeric_from=3)
+def _show_backfill(curves: Curves, years: float) -> None:
+    click.echo(f"\nThose figures are of real returns only. For the fit, these are estimated from {curves.dates[0]}:\n")
+    header, *rows = backfill_table(curves, years)
+    terminal.print_table(header, rows, numeric_from=2)
+    click.echo("Returns are annual. The variance is that which the older markets explain.")
 
 
 def _shapes(shapes: dict[str, str]) -> list[str]:

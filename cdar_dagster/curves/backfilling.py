@@ -7,11 +7,16 @@ import numpy as np
 
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, period_name
+from cdar_dagster.display.formats import percent
+from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.results.runs import BackfilledMarket
-from cdar_dagster.risk.backfill import SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+from cdar_dagster.risk.backfill import FEWEST_RETURNS, SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+from cdar_dagster.study import Source
 
 _MOST_NAMED = 20
+_SPACING_FACTOR = 1.6
+"""Dates that are spaced further apart than this many times others are of another frequency. Weekends make it 1.45."""
 
 
 def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: Notes) -> np.ndarray:
@@ -21,9 +26,44 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
     is_kept = np.array([not gap or can_be_backfilled(dates[rows]) for gap, rows in zip(gaps, is_real.T, strict=True)])
     if young := [f"{markets[j]} ({counted(is_real[:, j].sum(), 'return')})" for j in np.flatnonzero(~is_kept)]:
         notes.warnings.append(
-            f"Left out of the fit, as backfilling takes {SHORTEST_HISTORY}: {listed(young, _MOST_NAMED)}."
+            f"Left out of the fit, as backfilling takes {SHORTEST_HISTORY} by its last date, {dates[-1]}: "
+            f"{listed(young, _MOST_NAMED)}."
         )
     return is_kept
+
+
+def backfilled_source(curves: Curves, source: Source, seed: int) -> Curves:
+    """A source's curves, `with_backfill`. Raises `InputError` where mixed frequencies would spoil the estimates."""
+    filled = with_backfill(curves, seed)
+    for row in filled.backfilled:
+        _require_one_frequency(filled, row, may_skip_periods=source.values == "pnl")
+    if padded := filled.flat_at_first:
+        filled.notes.warnings.append(
+            f"These are flat for their first periods, which count as real and riskless: {listed(padded)}. "
+            "If they had not started yet, empty those cells, so that they are backfilled."
+        )
+    return filled
+
+
+def _require_one_frequency(curves: Curves, row: BackfilledMarket, *, may_skip_periods: bool) -> None:
+    """A regression pairs returns of the same period, and lends each early period the residual of a later one."""
+    early, life = np.split(curves.dates, [row.periods])
+    own = life[~np.isnan(curves.feed.on(life, (row.market,))[:, 0])]
+    if len(own) < len(life) / _SPACING_FACTOR and not may_skip_periods:
+        problem = f"has returns for only {len(own):,} of the {len(life):,} periods since it started"
+    elif len(early) >= FEWEST_RETURNS and abs(np.log(_spacing(early) / _spacing(life))) > np.log(_SPACING_FACTOR):
+        problem = f"starts where the periods change from {_spacing(early):.3g} days apart to {_spacing(life):.3g}"
+    else:
+        return
+    raise InputError(
+        f"{row.market!r} {problem}, so its early returns cannot be estimated. Give all markets one frequency, "
+        "such as month ends, or use another --span."
+    )
+
+
+def _spacing(dates: np.ndarray) -> float:
+    """The mean days from one date to the next."""
+    return float(np.diff(dates).astype(int).mean())
 
 
 def with_backfill(curves: Curves, seed: int) -> Curves:
@@ -52,14 +92,15 @@ def backfill_notice(curves: Curves) -> str | None:
     )
 
 
-def backfill_table(curves: Curves) -> list[list[str]]:
-    """A header, and a row for each backfilled market."""
+def backfill_table(curves: Curves, years: float) -> list[list[str]]:
+    """A header, and a row for each backfilled market. `years` is the time that the curves cover."""
     periods = f"{period_name(curves.dates).capitalize()}s estimated"
-    rows = [
-        [row.market, str(curves.dates[0]), str(row.first_real_date), f"{row.periods:,}", f"{row.explained:.0%}"]
-        for row in youngest_first(curves)
-    ]
-    return [["Market", "Estimated from", "Real from", periods, "Variance explained by older markets"], *rows]
+    rows = [["Market", "Real from", periods, "Variance explained", "Real return", "Estimated return"]]
+    for row in youngest_first(curves):
+        estimated, real = np.split(curves.returns[:, curves.markets.index(row.market)], [row.periods])
+        rewards = [percent(part.mean() * len(curves.dates) / years) for part in (real, estimated)]
+        rows.append([row.market, str(row.first_real_date), f"{row.periods:,}", f"{row.explained:.0%}", *rewards])
+    return rows
 
 
 def youngest_first(curves: Curves) -> list[BackfilledMarket]:

@@ -13,7 +13,7 @@ from cdar_dagster.curves.alignment.daily import daily_observations, from_first_v
 from cdar_dagster.curves.alignment.data_quality import quality_warnings
 from cdar_dagster.curves.alignment.join import outer_join
 from cdar_dagster.curves.alignment.returns import align, whole_feed
-from cdar_dagster.curves.backfilling import with_backfill
+from cdar_dagster.curves.backfilling import backfilled_source
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.choices import settled
 from cdar_dagster.curves.feed import Feed
@@ -69,7 +69,7 @@ def read_curves(source: Source, renamed: Mapping[str, str] | None = None, seed: 
     reading = settled(read, source, is_quick=_is_quick(source))
     if reading.changes:
         reading.result.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as nothing else could be meant.")
-    return with_backfill(reading.result, seed) if source.span == "backfill" else reading.result
+    return backfilled_source(reading.result, source, seed) if source.span == "backfill" else reading.result
 
 
 def read_feed(source: Source, renamed: Mapping[str, str]) -> Feed:

@@ -42,6 +42,8 @@ def as_array(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
         returns, names = returns
     elif hasattr(returns, "columns"):
         returns, names, dates = _from_frame(returns)
+    elif np.ma.isMaskedArray(returns):
+        returns = returns.astype(float).filled(np.nan)
     try:
         array = np.asarray(returns, dtype=float)
     except (TypeError, ValueError) as error:

@@ -42,7 +42,7 @@ def backfilled_curves(curves: Curves) -> Figure:
     axes.set_prop_cycle(color=SERIES)
     for line, market in zip(_draw_markets(axes, curves, markets, linewidth=1.2), markets, strict=True):
         line.set_label(market.replace("$", r"\$"))
-    legend(axes, "upper left")
+    legend(axes, "best")
     return figure
 
 

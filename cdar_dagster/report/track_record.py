@@ -16,7 +16,7 @@ from cdar_dagster.results.validation import Coverage, Outcome, Strategy, WalkFor
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.validation.strategies import fitted_strategy, followed_rows, replayed_refit_months
-from cdar_dagster.validation.windows import reason_not_to_calibrate
+from cdar_dagster.validation.windows import reason_not_to_calibrate, windows
 
 _ABOUT_AS_GOOD = 0.95
 _FEW_SPANS = 10
@@ -80,6 +80,9 @@ def walk_forward(run: Run) -> Iterator[str]:
         f"{'lost' if tested.net_reward < 0 else 'made'} {percent(abs(tested.net_reward))} a year "
         f"{after_costs(run.study)}, with a MaxDD of {percent(deepest)}{at_leverage}."
     )
+    refit_months = replayed_refit_months(run.study) if run.study.account else None
+    if run.inputs.curves.backfilled and (left_out := len(windows(run.inputs, refit_months)) - tested.windows):
+        yield f"It leaves out {counted(left_out, 'window')} whose markets were too few to meet the constraints."
     if run.study.account and braked and braked.passed_shutdown:
         cause = "its floor or its daily loss" if run.study.account.daily_loss else "its floor"
         yield f"The account passed {cause}, and held nothing from then on."

@@ -171,7 +171,7 @@ def _undercut(run: Run) -> list[str]:
 def _backfill(run: Run) -> Iterator[str]:
     if notice := backfill_notice(run.inputs.curves):
         yield notice
-        yield "The weights, their chance and the historical figures rest on those estimates."
+        yield "The weights, their chance, their expected reward and the historical figures rest on those estimates."
 
 
 def _limit(run: Run) -> Iterator[str]:

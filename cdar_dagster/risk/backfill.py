@@ -115,16 +115,28 @@ def _estimate(older: _Factors, young: Floats, donors: np.ndarray) -> tuple[Float
 
     variances = young.var(axis=0)
     unexplained = np.minimum(residuals.var(axis=0), variances)
-    sharpe = older.typical_sharpe
     # The whole gets the older markets' Sharpe ratio, but the unexplained part never gets a higher one. Otherwise a
-    # close hedge of an older market would earn as that market does, and the two together would be a free profit.
-    alphas = sharpe * np.sqrt(variances) - factors.mean(axis=0) @ betas
-    highest_alphas = abs(sharpe) * np.sqrt(unexplained)
-    alphas = np.clip(alphas, -highest_alphas, highest_alphas)
+    # close hedge of another market would earn as that market does, and the two together would be a free profit.
+    alphas = older.typical_sharpe * np.sqrt(variances) - factors.mean(axis=0) @ betas
+    alphas = _within_sharpe(alphas, residuals, abs(older.typical_sharpe))
 
     noise = residuals[donors] - residuals[donors].mean(axis=0)  # so that the seed moves no mean
     unexplained_share = np.divide(unexplained, variances, out=np.ones_like(variances), where=variances > 0)
     return alphas + factors[:gap] @ betas + noise, 1 - unexplained_share
+
+
+def _within_sharpe(alphas: Floats, residuals: Floats, sharpe: float) -> Floats:
+    """The alphas (k,), cut so that none has more than that Sharpe ratio beside its residuals (n, k).
+
+    Nor has any principal component of those a higher one than k such markets would have together if independent.
+    """
+    volatilities = residuals.std(axis=0)
+    scales = np.where(volatilities > 0, volatilities, 1)
+    sharpes = np.clip(alphas / scales, -sharpe, sharpe)
+    scaled = (residuals - residuals.mean(axis=0)) / scales
+    variances, components = np.linalg.eigh(scaled.T @ scaled / len(scaled))
+    highest = sharpe * np.sqrt(len(alphas) * np.maximum(variances, 0))
+    return volatilities * (components @ np.clip(sharpes @ components, -highest, highest))
 
 
 def _ridge_regression(factors: Floats, targets: Floats) -> tuple[Floats, Floats]:

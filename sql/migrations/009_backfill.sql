@@ -14,3 +14,4 @@ CREATE TABLE history.fit_backfilled_returns (  -- The estimated returns. The fro
 );
 
 COMMENT ON TABLE history.fit_equity_curves IS 'Each market''s real return in each period of the fit. A backfilled market has no rows before it starts.';
+COMMENT ON TABLE history.fit_allocation_curve IS 'The allocation''s equity and drawdown through the history, with any backfilled returns.';

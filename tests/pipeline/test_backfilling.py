@@ -144,6 +144,8 @@ def test_windows_whose_markets_cannot_meet_the_constraints_are_left_out(tmp_path
     assert found["walk_forward_curve"]["date"].min() == dt.date(2022, 4, 1)
 
     fund = Fund(tmp_path, BACKFILL | WINDOWS | {"groups": [group]})
+    fund.night(RAGGED)
+    assert "leaves out 5 windows" in (tmp_path / "out/report.html").read_text("utf-8")
     fund.night(RAGGED[:600])
     assert "had started" in fund.sql("SELECT skipped FROM progress WHERE asset = 'walk_forward'").item()
 
@@ -179,6 +181,21 @@ def test_a_level_starts_with_its_second_value_and_a_trade_list_with_its_first_tr
     (tmp_path / "trades.csv").write_text("\n".join(["Close time,Symbol,Profit", *trades]))
     with pytest.warns(UserWarning, match=f"New before {weekdays(201)[-1]}"):
         read_curves(tmp_path / "trades.csv", values="pnl", capital=1e4, span="backfill")
+
+
+@pytest.mark.parametrize(("monthly", "cause"), [(slice(3, 4), "only 29 of the 589"), (slice(3), "days apart")])
+def test_mixed_frequencies_are_refused(tmp_path, monthly, cause):
+    prices = 100 + random_returns(periods=1200).cumsum(axis=0)
+    prices[np.arange(1200) % 21 > 0, monthly] = np.nan
+    with pytest.raises(InputError, match=f"M3.*{cause}"):
+        inputs_from(tmp_path, hidden(prices, 570), source={"values": "prices"})
+
+
+@pytest.mark.parametrize("settings", [{}, {"source": {"span": "common"}, "mandate": LIMIT | {"confidence": 0.9}}])
+def test_a_start_that_is_padded_with_zeros_gets_a_warning(tmp_path, settings):
+    padded = np.nan_to_num(hidden(random_returns(periods=500), 200))
+    [warning] = inputs_from(tmp_path, padded, bootstrap={}, **settings).curves.notes.warnings
+    assert all(fact in warning for fact in ("M3", "riskless", "empty"))
 
 
 @pytest.mark.parametrize(("gaps", "benchmark"), [((200,), "M3"), ((200, 200, 250), "M0")])

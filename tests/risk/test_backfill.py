@@ -79,6 +79,15 @@ def test_a_young_hedge_is_no_free_profit():
     assert sharpes(filled[:2000].sum(axis=1)) == approx(sharpes(index), rel=0.2)  # unchecked, it is 40 times that
 
 
+@pytest.mark.parametrize("legs", [2, 3])
+def test_nor_are_young_markets_that_start_together_and_hedge_each_other(legs):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(0.006, 0.03, (180, 5 + legs))
+    truth[:, -1] = rng.normal(-truth[:, 5:-1].sum(axis=1), 0.003)
+    hedged = backfill(hidden(truth, *[144] * legs))[:144, 5:].sum(axis=1)
+    assert abs(hedged.mean()) < 0.003  # each leg alone would get 0.006
+
+
 def test_cash_lends_nobody_its_sharpe_ratio():
     rng = np.random.default_rng(0)
     truth = np.c_[rng.uniform(0.002, 0.004, 240), rng.normal(0.005, 0.04, 240)]
@@ -122,6 +131,7 @@ def test_frames_come_back_as_they_were_given():
     ragged = hidden(factor_returns(periods=400, markets=3), 200)
     pandas = pd.DataFrame(ragged, pd.DatetimeIndex(weekdays(400)), ["a", 7, "c"])
     polars = pl.DataFrame({"a": ragged[:, 0], "date": weekdays(400), "b": ragged[:, 1], "c": ragged[:, 2]})
+    assert backfill(np.ma.array(np.nan_to_num(ragged), mask=np.isnan(ragged))) == approx(backfill(ragged))
     pd.testing.assert_frame_equal(backfill(pandas), pd.DataFrame(backfill(ragged), pandas.index, pandas.columns))
     assert pandas["c"].isna().sum() == 200
     for frame in (polars, polars.fill_nan(None), polars.lazy()):

@@ -19,4 +19,4 @@ def view(run: Run) -> BackfillView | None:
     curves = run.inputs.curves
     if not curves.backfilled:
         return None
-    return BackfillView(svg(run.study, figures.backfilled_curves, curves), backfill_table(curves))
+    return BackfillView(svg(run.study, figures.backfilled_curves, curves), backfill_table(curves, run.inputs.years))
