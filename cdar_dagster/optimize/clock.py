@@ -19,6 +19,10 @@ class Clock:
             return self.time_limit
         return max(self._deadline - time.monotonic(), _MOMENT)
 
+    @property
+    def is_up(self) -> bool:
+        return self.seconds_left <= _MOMENT
+
     @contextmanager
     def share(self, part: float = 1.0) -> Iterator[None]:
         """Give the block that part of the time that is left. The outermost block starts the clock."""

@@ -55,6 +55,10 @@ class Constraint:
         """By how much some weights break it, found without a solver; 0 if they do not. By default, limits are caps."""
         return max([0.0, *(limit.reached - limit.allowed for limit in self.limits(weights))])
 
+    def is_met_by_cash(self, market_count: int) -> bool:
+        """Whether a portfolio that holds nothing is known to meet it."""
+        return not self.excess(np.zeros(market_count))
+
 
 @dataclass(frozen=True, eq=False)
 class SumRange(Constraint):
@@ -214,3 +218,8 @@ class Custom(Constraint):
 
     def model(self, weights: cp.Expression) -> list[cp.Constraint]:
         return list(self.build(weights))
+
+    def is_met_by_cash(self, market_count: int) -> bool:
+        import cvxpy as cp
+
+        return all(not part.variables() and part.value() for part in self.model(cp.Constant(np.zeros(market_count))))

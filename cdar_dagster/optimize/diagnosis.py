@@ -1,7 +1,7 @@
 """Diagnoses infeasibility: finds out why a request has no answer."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Infeasible, Program, RiskLimits
 from cdar_dagster.risk.measures import Measure
 
+_LEAST_SECONDS = 0.5
+"""What each test for a conflict among whole numbers gets, though the time is up. Most take far less."""
 _RISKLESS = "Some mix of these markets earns with no drawdown, so no risk limit caps it. Add bounds or `max_gross`."
 
 
@@ -84,7 +86,10 @@ def _conflicting_constraints(engine: Engine) -> tuple[str, ...]:
         constraints = [each for rule in rules for each in rule.model(weights)]
         if not constraints:
             return False
-        return run_solver(cp.Problem(cp.Minimize(0), constraints), engine.full_solver) != cp.OPTIMAL
+        seconds = max(engine.clock.seconds_left, _LEAST_SECONDS)
+        with suppress(SolverError):  # then they are not known to conflict
+            return run_solver(cp.Problem(cp.Minimize(0), constraints), engine.full_solver, seconds) != cp.OPTIMAL
+        return False
 
     suspects = [*_bounds_as_constraints(engine.region), *engine.region.constraints]
     if not is_infeasible(suspects):

@@ -42,7 +42,7 @@ def as_array(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
         returns, names = returns
     elif hasattr(returns, "columns"):
         returns, names, dates = _from_frame(returns)
-    elif np.ma.isMaskedArray(returns):
+    elif isinstance(returns, np.ma.MaskedArray):
         returns = returns.astype(float).filled(np.nan)
     try:
         array = np.asarray(returns, dtype=float)

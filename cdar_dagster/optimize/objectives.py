@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from cdar_dagster.errors import SolverError, UnboundedError
-from cdar_dagster.optimize.growth import short_of_ruin
+from cdar_dagster.optimize.growth import cap_short_of_ruin
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits
+from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits, relative_gap
 from cdar_dagster.risk.measures import MAXDD, Measure
 
 _INEXACT_SLACK = 1e-7
@@ -31,7 +31,11 @@ _FEW_MARKETS = 12
 def safest(
     engine: Engine, measure: Measure, min_reward: float | None = None, limits: RiskLimits | None = None
 ) -> Portfolio:
-    """Any portfolio of the least risk."""
+    """Any portfolio of the least risk. If holding nothing will do, no solver is asked."""
+    if engine.region.permits_cash:
+        cash = Portfolio(np.zeros(len(engine.history.markets)), 0.0, engine.history)
+        if not cash.risk(MAXDD) and (min_reward is None or cash.reward >= min_reward):
+            return cash
     return engine.solve(Program(limits or {}, reward_weight=0, risk_weight=1, measure=measure, min_reward=min_reward))
 
 
@@ -69,7 +73,8 @@ def most_reward(engine: Engine, limits: RiskLimits, ceiling: float) -> Portfolio
 def reward_ceiling(engine: Engine) -> float:
     """The greatest reward with no risk limit, to spot ties by. It is infinite if unknown, which fails no request."""
     with suppress(SolverError, UnboundedError):
-        return engine.solve(Program()).reward
+        richest, shortfall = engine.search(Program())
+        return richest.reward + shortfall
     return math.inf
 
 
@@ -90,7 +95,7 @@ def frontier(engine: Engine, measure: Measure, limits: list[float], known: Portf
             except SolverError:
                 if known is None or known.risk(measure) > limit * (1 + EQUAL):
                     raise
-                portfolios.append(replace(known, gap=1.0))
+                portfolios.append(_with_reward_gap(engine, known, {measure: limit}))
     return portfolios
 
 
@@ -118,7 +123,7 @@ def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
 
 def safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
     """A portfolio of the least risk, and the two ends of the `risk_range`."""
-    top = short_of_ruin(engine, measure, {}).get(measure)
+    top, _ = cap_short_of_ruin(engine, measure, {})
     if top is None:
         top = _saturation_risk(engine, measure)
     first = safest(engine, measure)
@@ -188,11 +193,21 @@ def _any_of_most_reward(engine: Engine, limits: RiskLimits) -> Portfolio:
     slack = EQUAL if is_exact else _INEXACT_SLACK
     if risk > limit * (1 + slack):
         raise failure if least.gap else Infeasible
-    if risk >= limit * (1 - _LARGEST_SLACK):
+    is_at_least_risk = risk >= limit * (1 - _LARGEST_SLACK)
+    if engine.region.is_mixed_integer and (least.gap or engine.is_out_of_time or not is_at_least_risk):
+        return _with_reward_gap(engine, least, limits)
+    if is_at_least_risk:
         return least
-    if engine.region.is_mixed_integer:  # the time ran out first, and nothing is known of how much more could be earned
-        return replace(least, gap=1.0)
     raise SolverError("The solver failed on a feasible limit. Try another `solver`.")
+
+
+def _with_reward_gap(engine: Engine, stand_in: Portfolio, limits: RiskLimits) -> Portfolio:
+    """A whole portfolio that was not found for its reward, with its gap to the most that fractions could earn."""
+    shortfall = math.inf
+    with suppress(Infeasible, SolverError, UnboundedError):
+        shortfall = engine.relaxed().solve(Program(limits)).reward - stand_in.reward
+    is_proven = shortfall <= EQUAL * engine.units.reward
+    return replace(stand_in, gap=0.0 if is_proven else relative_gap(shortfall, stand_in.reward))
 
 
 def _superseded(first: Portfolio, second: Portfolio) -> Portfolio:

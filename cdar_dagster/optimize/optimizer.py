@@ -11,7 +11,7 @@ from numbers import Integral
 from numpy.typing import ArrayLike
 
 from cdar_dagster.errors import InfeasibleError, InputError, warn_caller
-from cdar_dagster.optimize import growth, objectives, ratio
+from cdar_dagster.optimize import growth, objectives, ratio, utility
 from cdar_dagster.optimize.argument_types import (
     Bounds,
     ByMarket,
@@ -43,7 +43,6 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import RiskLimits
 from cdar_dagster.optimize.trade_limits import broken_trade_limits
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.measures import Measure
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import reason_unsupported
 
@@ -219,9 +218,7 @@ class EngineOptimizer:
         checked = checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked):
-            capped = growth.short_of_ruin(self._engine, measure, checked)
-            best = ratio.best_ratio(self._engine, measure, capped)
-        _warn_if_held_back(best, measure, checked, capped)
+            best = growth.short_of_ruin(self._engine, measure, checked, ratio.best_ratio)
         if doubt := ratio.cash_warning(self._engine, best):
             warn_caller(doubt)
         return best
@@ -249,10 +246,7 @@ class EngineOptimizer:
         checked = checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked):
-            capped = growth.short_of_ruin(self._engine, measure, checked)
-            best = ratio.most_utility(self._engine, measure, price, capped)
-        _warn_if_held_back(best, measure, checked, capped)
-        return best
+            return growth.short_of_ruin(self._engine, measure, checked, partial(utility.most_utility, price=price))
 
     def risk_parity(self, alpha: Risk, shares: ByMarket | None = None, *, limits: Limits | None = None) -> Portfolio:
         """Long weights in which each market has an equal part of the risk, or its part of `shares`.
@@ -465,14 +459,6 @@ class Optimizer(EngineOptimizer):
             benchmark=benchmark,
         )
         super().__init__(build_engine(returns, years, settings))
-
-
-def _warn_if_held_back(best: Portfolio, measure: Measure, asked: RiskLimits, capped: RiskLimits) -> None:
-    if measure not in asked and measure in capped and best.risk(measure) >= capped[measure] * (1 - 1e-6):
-        warn_caller(
-            f"{measure.name} stops at 100% while the summed reward grows on, so this was held back from ruin at a "
-            f"fall of {capped[measure]:.1%}. Give a limit, or ask for `max_growth`."
-        )
 
 
 def _require_calibratable(engine: Engine) -> None:

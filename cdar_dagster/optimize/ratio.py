@@ -1,47 +1,34 @@
-"""The objectives that price risk: the most utility, and the best ratio of reward to risk."""
+"""The best ratio of reward to risk."""
 
-import heapq
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from cdar_dagster.errors import NoRewardError, UnboundedError
+from cdar_dagster.errors import NoRewardError, SolverError, UnboundedError, warn_caller
 from cdar_dagster.optimize.growth import NEAR_RUIN
-from cdar_dagster.optimize.objectives import most_reward, reward_ceiling, safest
+from cdar_dagster.optimize.objectives import safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits
-from cdar_dagster.risk.measures import Measure
+from cdar_dagster.optimize.solvers.program import EQUAL, OUT_OF_TIME, Infeasible, Program, RiskLimits, relative_gap
+from cdar_dagster.optimize.utility import ALL_BUT_RUIN, RiskInterval, search_utility
+from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.risk.plausible import SAMPLE
 
 _CUT_OFF = 100
 """Where an endless frontier is cut off, in multiples of the least risk."""
 _LEAST_RISK_UNITS = 10
 """For that cut-off, the least risk counts as at least so many units."""
-# A compounded risk ends at 1, which is ruin.
-_ALL_BUT_RUIN = 1 - 1e-9
 _STEP_SHARE = 0.5
 """Of the time that is left, what one step of Dinkelbach's method may take."""
 _RATIO_TIE = 100 * EQUAL
-_UTILITY_TIE = 10 * EQUAL
-_MOST_SPLITS = 100
-"""Where every size of a mix ties, no range can be ruled out. The search then stops, and tells its gap."""
+_VANISHING_SIZE = 0.01
+"""A leverage below this share of 1, or of the most rewarding portfolio's if that is less, is of no use."""
+_PRICE_OF_A_USABLE_SIZE = 0.005
+"""The share of the best ratio that is given up, at most, for a size that can be traded."""
 _CASH_LOSSES = 0.02
 """Cash loses less than this share of what the other markets do."""
-
-
-def most_utility(
-    engine: Engine, measure: Measure, price: float, limits: RiskLimits, *, seeks_ratio: bool = False
-) -> Portfolio:
-    """The portfolio of the most reward − price × risk. `seeks_ratio` is passed on to the `Program`."""
-    if not price:
-        return most_reward(engine, {measure: math.inf, **limits}, reward_ceiling(engine))
-    if not measure.is_homogeneous:
-        return _branch_on_risk(engine, measure, price, limits)
-    return engine.solve(Program(limits, risk_weight=price, measure=measure, seeks_ratio=seeks_ratio))
 
 
 def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -81,7 +68,7 @@ def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -
     """Where nothing caps the weights, the search stops far out on the frontier, and looks at how it ends."""
     least = safest(engine, measure, limits=limits).risk(measure)
     cut_off = _CUT_OFF * max(least, _LEAST_RISK_UNITS * engine.units.risk)
-    cap = cut_off if measure.is_homogeneous else min(cut_off, _ALL_BUT_RUIN)
+    cap = cut_off if measure.is_homogeneous else min(cut_off, ALL_BUT_RUIN)
     best = _dinkelbach(engine, measure, {measure: cap, **limits})
     risk = best.risk(measure)
     is_near_ruin = not measure.is_homogeneous and risk >= NEAR_RUIN
@@ -94,7 +81,7 @@ def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -
         with suppress(Infeasible):
             smaller = engine.solve(Program({**limits, measure: limit}))
             if (smaller.ratio(measure) or math.inf) >= (best.ratio(measure) or 0) * (1 - _RATIO_TIE):
-                return smaller
+                return replace(smaller, gap=best.gap)
     raise UnboundedError("The ratio keeps improving as the weights grow. Add bounds, a gross limit or a risk limit.")
 
 
@@ -104,73 +91,118 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
     It needs no change of variables, so it takes any constraint and reuses the cuts found. It comes down the
     frontier from the top, so of several portfolios with the best ratio it returns the one that earns most.
     """
+    risk_free = engine.history.terms.risk_free
+    best = richest = _richest(engine, measure, limits)
+    may_vanish = not measure.is_homogeneous and not engine.region.is_mixed_integer and engine.region.permits_cash
+    while (ratio := best.ratio(measure)) is not None:  # earning with no drawdown beats any ratio
+        if may_vanish and best.leverage < _VANISHING_SIZE * min(richest.leverage, 1):
+            return _at_usable_size(engine, measure, limits, best, richest)
+        with engine.clock.share(_STEP_SHARE):
+            step = search_utility(engine, measure, limits, ratio, seeks_ratio=True)
+        has_gained = step.utility - risk_free > EQUAL * (best.reward - risk_free)
+        if has_gained:
+            best = step.best
+        if not has_gained or engine.is_out_of_time:
+            # A step that has gained has settled no range, though it has bounded them all.
+            unsettled = [*step.unsettled, *([RiskInterval(step.utility)] if has_gained else [])]
+            return _with_ratio_gap(best, measure, _ratio_bound(engine, measure, limits, ratio, unsettled, richest))
+    return replace(best, gap=0.0)
+
+
+def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
+    """The portfolio of the most reward. Raises `NoRewardError` unless that is above the risk-free rate."""
     history = engine.history
     risk_free = history.terms.risk_free
     with engine.clock.share(_STEP_SHARE):
-        best = engine.solve(Program(limits, measure=measure))
-    gross_reward = np.abs(history.rewards) @ np.abs(history.lifted(best.weights))
-    if best.reward - risk_free <= EQUAL * gross_reward:
-        earns = f"beats the risk-free rate of {risk_free:.2%}" if risk_free else "earns"
-        raise NoRewardError(
-            f"No permitted portfolio {earns}: the greatest reward is {best.reward:.2%} a year, so none has a best "
-            "ratio. Widen the bounds, or ask for the least risk."
-        )
-    while True:
-        ratio = best.ratio(measure)
-        if ratio is None:  # earning with no drawdown beats any ratio
-            return best
-        with engine.clock.share(_STEP_SHARE):
-            candidate = most_utility(engine, measure, ratio, limits, seeks_ratio=True)
-        gain = candidate.reward - risk_free - ratio * candidate.risk(measure)
-        if gain <= EQUAL * (best.reward - risk_free):
-            return replace(best, gap=candidate.gap)
-        best = candidate
+        richest, shortfall = engine.search(Program(limits, measure=measure))
+    rounding = EQUAL * np.abs(history.rewards) @ np.abs(history.lifted(richest.weights))
+    if richest.reward - risk_free > rounding:
+        return richest
+    if richest.reward + shortfall - risk_free > rounding:
+        raise SolverError(OUT_OF_TIME)
+    earns = f"beats the risk-free rate of {risk_free:.2%}" if risk_free else "earns"
+    raise NoRewardError(
+        f"No permitted portfolio {earns}: the greatest reward is {richest.reward:.2%} a year, so none has a best "
+        "ratio. Widen the bounds, or ask for the least risk."
+    )
 
 
-class _RiskInterval(NamedTuple):
-    """A range of risk that has been bounded. The most promising sorts first."""
-
-    minus_utility_bound: float
-    low: float
-    split: float
-    """The risk of the portfolio that gave the bound."""
-    high: float
+def _with_ratio_gap(portfolio: Portfolio, measure: Measure, bound: float) -> Portfolio:
+    ratio = portfolio.ratio(measure)
+    if ratio is None or bound <= ratio * (1 + _RATIO_TIE):
+        return replace(portfolio, gap=0.0)
+    return replace(portfolio, gap=relative_gap(bound - ratio, ratio))
 
 
-def _branch_on_risk(engine: Engine, measure: Measure, price: float, limits: RiskLimits) -> Portfolio:
-    """The most reward − price × risk by branch and bound, for a risk that is a concave function of a convex one.
+def _ratio_bound(
+    engine: Engine,
+    measure: Measure,
+    limits: RiskLimits,
+    price: float,
+    unsettled: list[RiskInterval],
+    richest: Portfolio,
+) -> float:
+    """The highest ratio that a portfolio can have, from bounds on its reward − `price` × risk in each range of risk.
 
-    Over any range the risk lies above its chord, and a program on the chord is convex and bounds that range. So the
-    most promising range is split at its answer, until none can beat the best.
+    A small gain in that utility is a large one in the ratio where the risk is small. There the best ratio without whole
+    numbers is the tighter bound.
     """
-    convex = measure.to_convex_scale
-    best = engine.solve(Program(limits, measure=measure))
+    if not unsettled:
+        return price
+    risk_free = engine.history.terms.risk_free
+    relaxed = engine.relaxed()
+    least = safest(relaxed, measure, limits=limits).risk(measure)
+    riskiest_of_use = (richest.reward + richest.gap * abs(richest.reward) - risk_free) / price
+    homogeneous_bound = _homogeneous_ratio(relaxed, measure, limits)
 
-    def utility(portfolio: Portfolio) -> float:
-        return portfolio.reward - price * portfolio.risk(measure)
+    def bound(interval: RiskInterval) -> float:
+        low = max(interval.low, least)
+        by_utility = price + (interval.utility_bound - risk_free) / low if low else math.inf
+        return min(by_utility, homogeneous_bound * _convexity(measure, min(interval.high, riskiest_of_use)))
 
-    def bounded(low: float, high: float) -> _RiskInterval:
-        nonlocal best
-        slope = (high - low) / (convex(high) - convex(low))
-        found = engine.solve(Program({**limits, measure: high}, risk_weight=price * slope, measure=measure))
-        best = max(best, found, key=utility)
-        risk = found.risk(measure)
-        chord = low + slope * (convex(min(risk, high)) - convex(low))
-        return _RiskInterval(price * chord - found.reward, low, risk, high)
+    return max(price, *map(bound, unsettled))
 
-    least = safest(engine, measure, limits=limits).risk(measure)
-    most = min(best.risk(measure), _ALL_BUT_RUIN)
-    intervals = [bounded(least, most)] if most > least * (1 + EQUAL) else []
-    splits = 0
-    while intervals:
-        interval = heapq.heappop(intervals)
-        gap = (-interval.minus_utility_bound - utility(best)) / max(abs(best.reward), engine.units.reward)
-        if gap <= _UTILITY_TIE:
-            break
-        if splits == _MOST_SPLITS:
-            return replace(best, gap=gap)
-        splits += 1
-        if interval.low * (1 + EQUAL) < interval.split < interval.high * (1 - EQUAL):
-            heapq.heappush(intervals, bounded(interval.low, interval.split))
-            heapq.heappush(intervals, bounded(interval.split, interval.high))
-    return best
+
+def _homogeneous_ratio(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:
+    """The best ratio without whole numbers. For a compounded risk it is MaxDD's, which is its limit at small sizes."""
+    homogeneous = measure if measure.is_homogeneous else MAXDD
+    with suppress(SolverError, UnboundedError):
+        return _dinkelbach(relaxed, homogeneous, limits).ratio(homogeneous) or math.inf
+    return math.inf
+
+
+def _convexity(measure: Measure, highest_risk: float) -> float:
+    """By what factor a ratio can exceed the `_homogeneous_ratio`, at risks up to that.
+
+    On its convex scale, a compounded drawdown is never below the summed one.
+    """
+    if measure.is_homogeneous:
+        return 1.0
+    risk = min(highest_risk, ALL_BUT_RUIN)
+    return measure.to_convex_scale(risk) / risk
+
+
+def _at_usable_size(
+    engine: Engine, measure: Measure, limits: RiskLimits, tiny: Portfolio, richest: Portfolio
+) -> Portfolio:
+    """For a compounded ratio that improves as the size goes to 0, and so has no optimum: one of about leverage 1.
+
+    If that costs too much of the ratio, its size is halved until it does not.
+    """
+    least = tiny.risk(measure)
+    bound = _homogeneous_ratio(engine, measure, limits) * _convexity(measure, least)
+    good_enough = (tiny.ratio(measure) or 0) * (1 - _PRICE_OF_A_USABLE_SIZE)
+    usable = tiny
+    risk = min(least / tiny.leverage, richest.risk(measure), NEAR_RUIN)
+    while usable is tiny and risk > least:
+        larger = engine.solve(Program({**limits, measure: risk}))
+        if (larger.ratio(measure) or math.inf) >= good_enough:
+            usable = larger
+        risk /= 2
+    usable = _with_ratio_gap(usable, measure, bound)
+    warn_caller(
+        f"The ratio to {measure.name} is highest for a portfolio of next to no size, so this one is larger, with a "
+        f"leverage of {usable.leverage:.3g}. The ratio can be up to {usable.gap:.2%} higher. To choose the size, ask "
+        "for the most reward within a limit."
+    )
+    return usable

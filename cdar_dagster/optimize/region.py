@@ -66,6 +66,12 @@ class Region:
     def is_within_bounds(self, weights: Floats) -> bool:
         return bool(((self.lower <= weights) & (weights <= self.upper)).all())
 
+    @property
+    def permits_cash(self) -> bool:
+        """Whether it is known to permit holding nothing."""
+        width = len(self.lower)
+        return self.is_within_bounds(np.zeros(width)) and all(rule.is_met_by_cash(width) for rule in self.constraints)
+
     def snapped(self, weights: Floats, unit: float) -> Floats:
         """Weights of about the size `unit`, without a solver's rounding errors where the exact value is known."""
         if self.is_mixed_integer:

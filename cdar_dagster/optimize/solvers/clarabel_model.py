@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cdar_dagster.optimize.solvers.highs import Rows
+from cdar_dagster.optimize.solvers.interruptible import interruptibly
 from cdar_dagster.optimize.solvers.program import Stalled
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
@@ -77,9 +78,8 @@ class ClarabelModel:
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
         settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = _LOOSEST_TOLERANCE
         no_curvature = sparse.csc_matrix((size, size))
-        found = clarabel.DefaultSolver(
-            no_curvature, self._costs, sparse.csc_matrix(matrix), rhs, cones, settings
-        ).solve()
+        data = no_curvature, self._costs, sparse.csc_matrix(matrix), rhs, cones, settings
+        found = interruptibly(lambda: clarabel.DefaultSolver(*data).solve())
         if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
             raise Stalled("a constraint is not linear")
         self._point = np.array(found.x)

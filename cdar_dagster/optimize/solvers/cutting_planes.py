@@ -8,7 +8,7 @@ from cdar_dagster.errors import UnboundedError
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.solvers.clarabel_model import ClarabelModel
 from cdar_dagster.optimize.solvers.highs import TOLERANCE, HighsModel, Rows
-from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Answer, Program, Stalled, Units
+from cdar_dagster.optimize.solvers.program import NOISE, UNBOUNDED_MESSAGE, Answer, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import Measure
@@ -84,13 +84,15 @@ class CuttingPlaneSolver:
             point, is_ray = model.solve()
             weights = point[: self._width] * self.units.weight
             cuts, risks = self.separate(program, point, is_ray)
+            if np.abs(point[: self._width]).max() < NOISE:
+                cuts = []  # they would all meet in this point, and the simplex method would cycle among them
 
             # Dinkelbach's step is taken in the same round as the new cuts, which halves the rounds.
             has_better_ratio = False
             if program.seeks_ratio and program.measure and not is_ray:
                 excess = float(self.history.rewards @ weights) - self.history.terms.risk_free
                 risk = risks[program.measure]
-                no_risk = TOLERANCE * self.units.risk
+                no_risk = self.units.no_risk
                 if risk <= no_risk < excess and not cuts:
                     best_ratio_weights = None  # earning with no drawdown beats any ratio
                 elif risk > no_risk and excess > program.risk_weight * risk * (1 + _GAP):

@@ -19,7 +19,16 @@ from cdar_dagster.optimize.clock import Clock
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.region import Region
-from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program, Stalled, Units, typical_size
+from cdar_dagster.optimize.solvers.program import (
+    NOISE,
+    Answer,
+    Infeasible,
+    Program,
+    Stalled,
+    Units,
+    relative_gap,
+    typical_size,
+)
 from cdar_dagster.risk.measures import Measure
 
 if TYPE_CHECKING:
@@ -104,33 +113,49 @@ class Engine:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solvers": {}}
 
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether a search over whole numbers should stop. A continuous problem never heeds the clock."""
+        return self.region.is_mixed_integer and self.clock.is_up
+
     def solve(self, program: Program) -> Portfolio:
         """The optimal portfolio. Raises `Infeasible`, `UnboundedError` or `SolverError`."""
-        if (
-            self.without_wide_bounds and not self.region.is_mixed_integer
-        ):  # a second search would halve the time of each
+        portfolio, _ = self.search(program)
+        return portfolio
+
+    def search(self, program: Program) -> tuple[Portfolio, float]:
+        """As `solve`, with the shortfall: by how much the objective may still be raised, if the time ran out."""
+        # With whole numbers, a second search would halve the time of each.
+        if self.without_wide_bounds and not self.region.is_mixed_integer:
             with suppress(Infeasible, SolverError, UnboundedError):
                 portfolio = self.without_wide_bounds.solve(program)
                 if self.region.is_within_bounds(portfolio.weights):
-                    return portfolio
+                    return portfolio, 0.0
 
         started = time.perf_counter()
         width = len(self.history.markets)
         answer = self._answer(program, self.units)
         size = np.abs(answer.weights[:width]).max() / self.units.weight
-        is_empty = size < _EMPTY_BOOK
+        is_empty = size < _EMPTY_BOOK or (size < NOISE and not self._calls_for_tiny_weights(program))
         if not is_empty and not 1 / _WELL_SCALED < size < _WELL_SCALED:
             # The units were far off, and so were the tolerances.
             better_unit = self.units.weight * 10 ** np.round(np.log10(size))
             answer = self._answer(program, Units.of(self.history, better_unit))
         weights = np.zeros(width) if is_empty else answer.weights[:width]
         weights = self.region.snapped(weights, self.units.weight)
-        return Portfolio(weights, time.perf_counter() - started, self.history, gap=answer.gap)
+        gap = relative_gap(answer.shortfall, answer.objective)
+        return Portfolio(weights, time.perf_counter() - started, self.history, gap=gap), answer.shortfall
+
+    def _calls_for_tiny_weights(self, program: Program) -> bool:
+        """Whether an answer that is all but 0 may be meant: a limit is as small, or holding nothing would not do."""
+        has_tiny_limit = any(0 < limit < self.units.risk / _WELL_SCALED for limit in program.limits.values())
+        return has_tiny_limit or (program.min_reward or 0) > 0 or not self.region.permits_cash
 
     def _answer(self, program: Program, units: Units) -> Answer:
         """The answer of the solver named; else of the default one or, if that stalls, of the full model."""
         from cdar_dagster.optimize.solvers.full_model import solve_full_model
 
+        program = program.with_linear_zero_limits(_EMPTY_BOOK * units.risk)
         if self.full_solver:
             return solve_full_model(self.history, self.region, units, program, self.full_solver)
         try:
@@ -140,7 +165,7 @@ class Engine:
         self.reset()
         if self.region.is_mixed_integer and not all(measure.is_linear for measure in program.measures):
             raise SolverError(f"The search over whole numbers failed, as {reason}. Move a limit a little.")
-        answer = solve_full_model(self.history, self.region, units, program, None)
+        answer = solve_full_model(self.history, self.region, units, program, None, self.clock.seconds_left)
         if reason not in self._logged_reasons:
             self._logged_reasons.add(reason)
             log.warning("Solved the full LP, which is slower, because %s.", reason)

@@ -5,6 +5,7 @@ With CDaR it is the paper's LP, (16) to (18).
 
 import math
 import warnings
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from cdar_dagster.errors import SolverError, UnboundedError
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.region import Region
-from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Answer, Infeasible, Program, Units
+from cdar_dagster.optimize.solvers.highs import most_pivots
+from cdar_dagster.optimize.solvers.interruptible import interruptibly
+from cdar_dagster.optimize.solvers.program import OUT_OF_TIME, UNBOUNDED_MESSAGE, Answer, Infeasible, Program, Units
 from cdar_dagster.risk.measures import Measure
 from cdar_dagster.risk.measures.base import PortfolioModel
 
@@ -34,8 +37,13 @@ _MAX_VIOLATION = 1e-7
 """By how much an answer that a solver calls inaccurate may miss a constraint, and still stand."""
 
 
-def solve_full_model(history: History, region: Region, units: Units, program: Program, solver: str | None) -> Answer:
-    """The optimum on the CVXPY solver named. Raises `Infeasible`, `UnboundedError` or `SolverError`."""
+def solve_full_model(
+    history: History, region: Region, units: Units, program: Program, solver: str | None, seconds: float = math.inf
+) -> Answer:
+    """The optimum on the CVXPY solver named. Raises `Infeasible`, `UnboundedError` or `SolverError`.
+
+    A search over whole numbers that takes longer than `seconds` is a `SolverError`.
+    """
     weights, constraints = region.model(history, units.weight)
     reward = (history.rewards * units.weight / units.reward) @ weights
     risks = model_risks(history, units, weights, program.measures, constraints)
@@ -50,9 +58,10 @@ def solve_full_model(history: History, region: Region, units: Units, program: Pr
     if program.measure:
         objective = objective - penalty * risks[program.measure]
     problem = cp.Problem(cp.Maximize(objective), constraints)
-    status = run_solver(problem, solver)
+    status = run_solver(problem, solver, seconds)
     if status != cp.OPTIMAL:
-        if status == cp.INFEASIBLE or run_solver(cp.Problem(cp.Maximize(0), constraints), solver) == cp.INFEASIBLE:
+        feasibility = cp.Problem(cp.Maximize(0), constraints)
+        if status == cp.INFEASIBLE or run_solver(feasibility, solver, seconds) == cp.INFEASIBLE:
             raise Infeasible
         if np.isfinite([region.lower, region.upper]).all():
             raise SolverError("The solver failed on bounds this wide. Narrow them, or give None for no bound.")
@@ -83,14 +92,25 @@ def model_risks(
     return {measure: measure.model(portfolio) for measure in measures}
 
 
-def run_solver(problem: cp.Problem, solver: str | None) -> str:
-    """Solve, and return `cp.OPTIMAL`, `cp.INFEASIBLE` or, where it may be so, `cp.UNBOUNDED`."""
+def run_solver(problem: cp.Problem, solver: str | None, seconds: float = math.inf) -> str:
+    """Solve, and return `cp.OPTIMAL`, `cp.INFEASIBLE` or, where it may be so, `cp.UNBOUNDED`. Raises `SolverError`.
+
+    HiGHS alone has no limit on its work unless it is given one: in pivots or, for whole numbers, in `seconds`.
+    """
     solver = solver or _default_solver(problem)
+    work_limit: dict[str, float] = {}
+    if solver == "HIGHS" and problem.is_mixed_integer():
+        work_limit["time_limit"] = seconds
+    elif solver == "HIGHS":
+        size = problem.size_metrics
+        rows = size.num_scalar_eq_constr + size.num_scalar_leq_constr
+        work_limit["simplex_iteration_limit"] = most_pivots(rows + size.num_scalar_variables)
     failure = ""
     for options in _OPTIONS_TO_TRY.get(solver, ({},)):
         try:
             with warnings.catch_warnings(action="ignore"):  # the status says the same
-                problem.solve(solver=solver, warm_start=False, ignore_dpp=True, **options)
+                solve = partial(problem.solve, solver, warm_start=False, ignore_dpp=True, **options, **work_limit)
+                interruptibly(solve)
                 if problem.status == cp.OPTIMAL_INACCURATE and _worst_violation(problem) < _MAX_VIOLATION:
                     return cp.OPTIMAL
         except (cp.SolverError, ValueError) as error:
@@ -101,6 +121,8 @@ def run_solver(problem: cp.Problem, solver: str | None) -> str:
             return cp.UNBOUNDED
         if problem.status in (cp.OPTIMAL, cp.INFEASIBLE):
             return problem.status
+        if problem.status == cp.USER_LIMIT and math.isfinite(work_limit.get("time_limit", math.inf)):
+            raise SolverError(OUT_OF_TIME)
         failure = f"stopped as {problem.status}."
     raise SolverError(f"The solver {failure} Try another with the `solver` setting.")
 

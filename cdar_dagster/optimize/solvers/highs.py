@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cdar_dagster.optimize.solvers.interruptible import interruptibly
 from cdar_dagster.optimize.solvers.program import Infeasible, Stalled
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
@@ -16,8 +17,13 @@ TOLERANCE = 1e-9
 _SLACK = 100 * TOLERANCE
 _IDLE_ROUNDS = 3
 """Cuts are dense, so one that has been slack for this many rounds costs more to keep than to find again."""
+_PIVOTS_A_RUN = 1000
+"""HiGHS hands back control after so many pivots, and is then run on. In between, Python can take a Ctrl-C."""
+_PIVOTS_A_VARIABLE = 20
+"""After so many pivots for each row and column, the simplex method is taken to be cycling. It usually needs under 2."""
 _LP_OPTIONS = {
     "output_flag": False,
+    "simplex_iteration_limit": _PIVOTS_A_RUN,
     "presolve": "off",
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
@@ -93,8 +99,7 @@ class HighsModel:
         """The optimum and False; or a ray along which the model is unbounded, and True. Raises `Infeasible`."""
         for method in (_DUAL_SIMPLEX, _DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
             self._highs.setOptionValue("simplex_strategy", method)
-            self._highs.run()
-            status = self._highs.getModelStatus()
+            status = self._run()
             if status == _Status.kInfeasible:
                 raise Infeasible
             if status == _Status.kOptimal:
@@ -106,6 +111,15 @@ class HighsModel:
                     return ray / np.abs(ray).max(), True
             self._highs.clearSolver()  # a fresh basis mends most numerical trouble, and the other method the rest
         raise Stalled(f"HiGHS ended with {status.name}")
+
+    def _run(self) -> highspy.HighsModelStatus:
+        """Run the simplex method to its end, or to the limit on its pivots."""
+        highs = self._highs
+        for _ in range(0, most_pivots(highs.getNumRow() + highs.getNumCol()), _PIVOTS_A_RUN):
+            highs.run()
+            if highs.getModelStatus() != _Status.kIterationLimit:
+                break
+        return highs.getModelStatus()
 
     @property
     def objective(self) -> float:
@@ -135,7 +149,8 @@ class HighsModel:
         search = _new_highs(_MIP_OPTIONS | {"time_limit": seconds, "objective_bound": cutoff})
         search.passModel(self._highs.getLp())
         search.changeColsIntegrality(len(integers), integers, np.full(len(integers), highspy.HighsVarType.kInteger))
-        search.run()
+        search.HandleUserInterrupt = True
+        interruptibly(search.run, search.cancelSolve)
         status = search.getModelStatus()
         if status in (_Status.kInfeasible, _Status.kObjectiveBound):
             return [], cutoff
@@ -146,6 +161,11 @@ class HighsModel:
         if final.value_valid:
             solutions.insert(0, final)
         return [np.array(each.col_value) for each in solutions], min(search.getInfo().mip_dual_bound, cutoff)
+
+
+def most_pivots(variables: int) -> int:
+    """The limit on the simplex method's work, for a model with that many rows and columns."""
+    return _PIVOTS_A_VARIABLE * variables
 
 
 def _new_highs(options: Mapping[str, object]) -> highspy.Highs:

@@ -8,9 +8,9 @@ turns to an interior-point method on the whole LP. Each drawdown is tied only to
 them all in one pass and leaves a system with one row for each market. The choice rests on sizes, never on a clock. The
 answer is held against the true drawdowns; if it fails that, or the method does not converge, HiGHS takes over.
 
-The interior-point method also takes the least Ulcer index. Under a second-order cone, such as a cap on volatility,
-Clarabel solves the small model. If the rows stall too, or a constraint is of another kind, the full problem is solved
-and a warning is logged.
+The interior-point method also takes the least Ulcer index, and EDaR as an objective's risk. Under a second-order cone,
+such as a cap on volatility, Clarabel solves the small model. If the rows stall too, or a constraint is of another kind,
+the full problem is solved and a warning is logged.
 """
 
 import math

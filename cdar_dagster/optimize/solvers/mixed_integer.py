@@ -14,7 +14,7 @@ import numpy as np
 
 from cdar_dagster.errors import SolverError
 from cdar_dagster.optimize.solvers.cutting_planes import CuttingPlaneSolver
-from cdar_dagster.optimize.solvers.program import Answer, Infeasible, Program
+from cdar_dagster.optimize.solvers.program import OUT_OF_TIME, Answer, Infeasible, Program
 from cdar_dagster.risk.drawdowns import Floats
 
 _PROVEN_GAP = 1e-7
@@ -35,7 +35,7 @@ class _Candidate:
 
 
 def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: float, earlier: list[Floats]) -> Answer:
-    """The best answer found in `seconds`, with its gap. Raises `Infeasible`, or `SolverError` if time ran out first.
+    """The best answer found in `seconds`, with its shortfall. Raises `Infeasible`, or `SolverError` if none is found.
 
     `earlier` has the best choices of earlier searches. The last few are tried first, and this one's is added.
     """
@@ -84,10 +84,12 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
     if incumbent is None and seconds:
         is_new(np.zeros(len(integers)))
     if incumbent is None:
-        raise SolverError("No whole-number portfolio was found in the time. Raise `time_limit`.")
+        raise SolverError(OUT_OF_TIME)
     earlier.append(incumbent.choice)
-    gap = (best - bound) / max(size, abs(best)) if best - bound > tolerance else 0.0
-    return replace(incumbent.answer, gap=gap)
+    if best - bound <= tolerance:
+        return incumbent.answer
+    unit = solver.units.of_objective(program)
+    return replace(incumbent.answer, objective=-best * unit, shortfall=(best - bound) * unit)
 
 
 def _dive(solver: CuttingPlaneSolver, program: Program) -> list[Floats]:
@@ -114,7 +116,7 @@ def _dive(solver: CuttingPlaneSolver, program: Program) -> list[Floats]:
 
 
 def _objective_size(solver: CuttingPlaneSolver, program: Program, relaxed: Answer) -> float:
-    """What a gap is a share of. Reward and priced risk may cancel, so it is at least the reward's term."""
+    """What the tolerance is a share of. Reward and priced risk may cancel, so it is at least the reward's term."""
     gain, _ = solver.units.objective(program)
     reward = float(solver.history.rewards @ relaxed.weights)
     return max(abs(solver.highs.objective), gain * abs(reward) / solver.units.reward, _LEAST_OBJECTIVE_SIZE)

@@ -1,18 +1,22 @@
 """The solvers' interface: the program that they are given, their answer, and the units in which they work."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from cdar_dagster.optimize.history import History
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.measures import Measure
+from cdar_dagster.risk.measures import MAXDD, Measure
 
 EQUAL = 1e-9
 """How closely two rewards, risks or ratios must agree, relatively, to count as equal."""
+NOISE = 1e-7
+"""Weights that are all below so many units are the noise of a solver's absolute tolerances."""
 UNBOUNDED_MESSAGE = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
+OUT_OF_TIME = "No whole-number portfolio was found in the time. Raise `time_limit`."
 
 RiskLimits = Mapping[Measure, float]
 """From a measure to the highest risk allowed."""
@@ -42,6 +46,17 @@ class Program:
             named.add(self.measure)
         return tuple(sorted(named, key=lambda measure: (measure.cdar_alpha or 0, measure.name)))
 
+    def with_linear_zero_limits(self, no_risk: float) -> Self:
+        """With MaxDD in place of each measure whose limit is `no_risk` or less.
+
+        Every measure is 0 just where there is no drawdown. MaxDD states that exactly, where tangents only close in.
+        """
+        zeros = {measure for measure, limit in self.limits.items() if limit <= no_risk}
+        if not zeros:
+            return self
+        limits = {measure: limit for measure, limit in self.limits.items() if measure not in zeros} | {MAXDD: 0.0}
+        return replace(self, limits=limits, measure=MAXDD if self.measure in zeros else self.measure)
+
     def cap(self, measure: Measure) -> float:
         """A measure's limit on its convex scale; infinite if it has none."""
         return measure.to_convex_scale(self.limits[measure]) if measure in self.limits else np.inf
@@ -55,8 +70,16 @@ class Program:
 class Answer:
     weights: Floats
     """The weight of every column of the history: see `History.lifted`."""
-    gap: float = 0.0
-    """The relative optimality gap of a mixed-integer search."""
+    objective: float = 0.0
+    shortfall: float = 0.0
+    """Where a mixed-integer search ran out of time, the answer's objective, and how far above it the best may lie."""
+
+
+def relative_gap(shortfall: float, objective: float) -> float:
+    """By what share of the objective that was reached the best may be better. It is infinite if that objective is 0."""
+    if shortfall <= 0:
+        return 0.0
+    return shortfall / abs(objective) if abs(objective) > EQUAL * shortfall else math.inf
 
 
 @dataclass(frozen=True)
@@ -77,10 +100,17 @@ class Units:
 
     def objective(self, program: Program) -> tuple[float, float]:
         """The program's weights on reward and on risk in these units, the larger being 1."""
-        gain = program.reward_weight * self.reward
-        penalty = program.risk_weight * self.risk
-        larger = max(abs(gain), penalty) or 1.0
-        return gain / larger, penalty / larger
+        unit = self.of_objective(program)
+        return program.reward_weight * self.reward / unit, program.risk_weight * self.risk / unit
+
+    def of_objective(self, program: Program) -> float:
+        """The unit in which the program's objective reaches a solver."""
+        return max(abs(program.reward_weight) * self.reward, program.risk_weight * self.risk) or 1.0
+
+    @property
+    def no_risk(self) -> float:
+        """A risk this small is within the solvers' absolute tolerance of 0."""
+        return EQUAL * self.risk
 
 
 def typical_size(sizes: Floats) -> float:

@@ -3,6 +3,8 @@
 In the terms of `problem`, it is (Aᵀ W A) v − Eᵀ λ = Aᵀ p + g with E v = h. W is diagonal: each row's stiffness.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -22,14 +24,30 @@ _LEAST_DIAGONAL = 1e-28
 _LAPACK_BLOCK = 64
 
 
+@dataclass(frozen=True, eq=False)
+class _Lever:
+    """A core variable that moves all the rows of one tail: its ζ, or its τ."""
+
+    place: int
+    """In v."""
+    zeta: int
+    """The place of its tail's ζ, which names that tail."""
+    loading: Floats | float
+    """Its coefficient in each of those rows."""
+    shift: Floats
+    """How far it pulls each drawdown along."""
+    column: Floats
+    """What that shift does to the rows that tie each drawdown to the one before."""
+
+
 class NewtonSystem:
     """Is factored once for each W, and then solves for any right-hand side."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._is_rough: bool | None = None
-        self._dense_places = np.r_[: problem.width, [tail.zeta for tail in problem.tails]].astype(int)
-        """The places in v of the variables that touch every period: the weights, and each ζ."""
+        self._dense_places = np.r_[: problem.width, [place for place, *_ in self._loadings()]].astype(int)
+        """The places in v of the variables that touch every period: the weights, and each lever."""
         self._has_only_bounds = problem.core_matrix.nnz == problem.core_matrix.shape[0]
 
     def factor(self, stiffness: Floats, *, is_rough: bool) -> None:
@@ -41,13 +59,14 @@ class NewtonSystem:
         ties = stiffness[: problem.periods]
         floor_stiffness = stiffness[problem.periods : 2 * problem.periods] + problem.curvature
 
-        # With its z gone, a tail pulls d towards its ζ. Shifting d by those pulls leaves each ζ as one more column.
-        pulls = [self._pull(tail) for tail in problem.tails]
-        anchors = floor_stiffness + sum(pulls)
-        self._shifts = [pull / anchors for pull in pulls]
-        self._zeta_columns = [difference(shift, problem.links) for shift in self._shifts]
-        for place, column in enumerate(self._zeta_columns, problem.width):
-            self._columns[:, place] = column
+        # With its z gone, a tail pulls d towards its ζ. Shifting d by those pulls leaves each lever as one more column.
+        pulls = {tail.zeta: self._pull(tail) for tail in problem.tails}
+        anchors = floor_stiffness + sum(pulls.values())
+        self._levers = []
+        for dense_place, (place, zeta, loading) in enumerate(self._loadings(), problem.width):
+            shift = pulls[zeta] * loading / anchors
+            column = self._columns[:, dense_place] = difference(shift, problem.links)
+            self._levers.append(_Lever(place, zeta, loading, shift, column))
         self._tridiagonal = Tridiagonal.of(ties, anchors, problem.links)
 
         matrix = self._core_matrix(pulls, floor_stiffness)
@@ -72,8 +91,14 @@ class NewtonSystem:
         point = self._expanded(core, rhs + multipliers @ problem.equations, gains)
         return point, multipliers, problem.apply(point, gains)
 
+    def _loadings(self) -> list[tuple[int, int, Floats | float]]:
+        """Each lever's place, ζ and loading, in the order of v."""
+        entropy = self.problem.entropy
+        temperatures = [(entropy.temperature, entropy.zeta, entropy.log_shares)] if entropy else []
+        return [*((tail.zeta, tail.zeta, 1.0) for tail in self.problem.tails), *temperatures]
+
     def _allocate(self, is_rough: bool) -> None:
-        """Make room, in the precision wanted, for the dense columns: the returns, then one for each ζ."""
+        """Make room, in the precision wanted, for the dense columns: the returns, then one for each lever."""
         shape = (self.problem.periods, len(self._dense_places))
         self._is_rough = is_rough
         self._columns = workspace(shape, is_rough=is_rough)
@@ -85,7 +110,7 @@ class NewtonSystem:
         cover = self._stiffness[tail.cover_rows]
         return 1 / (1 / cover + 1 / self._stiffness[tail.floor_rows]) if tail.floor_rows else cover
 
-    def _core_matrix(self, pulls: list[Floats], floor_stiffness: Floats) -> Floats:
+    def _core_matrix(self, pulls: dict[int, Floats], floor_stiffness: Floats) -> Floats:
         """The lower half of the system on the core variables, with room after them for the equations."""
         problem = self.problem
         core = problem.core_size
@@ -95,11 +120,11 @@ class NewtonSystem:
         matrix = np.zeros((size, size), order="F")
         matrix[:width, :width] = schur[:width, :width]
         matrix[self._dense_places[width:, None], self._dense_places] = schur[width:]
-        for place, (tail, shift) in enumerate(zip(problem.tails, self._shifts, strict=True)):
-            other_pulls = pulls[:place] + pulls[place + 1 :]
-            matrix[tail.zeta, tail.zeta] += shift @ (floor_stiffness + sum(other_pulls))
-            for earlier, pull in zip(problem.tails[:place], pulls, strict=False):
-                matrix[tail.zeta, earlier.zeta] -= shift @ pull
+        for count, lever in enumerate(self._levers, 1):
+            other_pulls = sum(pull for zeta, pull in pulls.items() if zeta != lever.zeta)
+            for earlier in self._levers[:count]:
+                resistance = floor_stiffness + other_pulls if earlier.zeta == lever.zeta else -pulls[earlier.zeta]
+                matrix[lever.place, earlier.place] += lever.shift @ (resistance * earlier.loading)
 
         diagonal = np.diag_indices(core)
         rows = problem.core_matrix
@@ -157,8 +182,8 @@ class NewtonSystem:
         problem = self.problem
         on_core, on_depths = self._without_excesses(rhs)
         passed = self._tridiagonal.ties * difference(self._tridiagonal.solve(on_depths), problem.links)
-        for tail, shift, column in zip(problem.tails, self._shifts, self._zeta_columns, strict=True):
-            on_core[tail.zeta] += shift @ on_depths - column @ passed
+        for lever in self._levers:
+            on_core[lever.place] += lever.shift @ on_depths - lever.column @ passed
         on_periods = (on_returns - passed).astype(self._columns.dtype)
         on_core[: problem.width] += on_periods @ self._columns[:, : problem.width]
         return on_core
@@ -166,13 +191,13 @@ class NewtonSystem:
     def _expanded(self, core: Floats, rhs: Floats, gains: Floats) -> Floats:
         """All of v, by back-substitution from its core variables and the gains of its weights."""
         problem = self.problem
-        for tail, column in zip(problem.tails, self._zeta_columns, strict=True):
-            gains = gains + column * core[tail.zeta]
+        for lever in self._levers:
+            gains = gains + lever.column * core[lever.place]
         _, on_depths = self._without_excesses(rhs)
         from_gains = difference_transposed(self._tridiagonal.ties * gains, problem.links)
         depths = self._tridiagonal.solve(on_depths - from_gains)
-        for tail, shift in zip(problem.tails, self._shifts, strict=True):
-            depths += shift * core[tail.zeta]
+        for lever in self._levers:
+            depths += lever.shift * core[lever.place]
 
         point = np.empty(problem.size)
         point[: problem.core_size] = core

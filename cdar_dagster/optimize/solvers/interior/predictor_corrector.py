@@ -89,6 +89,8 @@ def optimum(problem: Problem) -> Floats:
     least_error = np.inf
     idle_steps = 0
     for _ in range(MAX_STEPS):
+        if problem.entropy:
+            problem.entropy.linearise(state.duals, problem.costs)
         residuals = _residuals(problem, state)
         gap = float(state.slacks @ state.duals)
         size = max(abs(float(problem.gradient(state.point) @ state.point)), _LEAST_OBJECTIVE_SIZE)
@@ -103,10 +105,9 @@ def optimum(problem: Problem) -> Floats:
         if idle_steps > _MAX_IDLE_STEPS or not gap < _DIVERGED_GAP:  # a gap of NaN has diverged too
             break
         is_rough = is_rough and gap > _ROUGH_GAP * size and idle_steps < _MAX_ROUGH_IDLE_STEPS
-        newton.factor(state.duals / state.slacks, is_rough=is_rough)
-        step = _step(newton, state, residuals)
+        step = _step(newton, state, residuals, is_rough=is_rough)
         primal, dual = state.step_lengths(step, _STEP_TO_BOUNDARY)
-        if problem.curvature:  # which ties the dual residual to the point
+        if problem.curvature or problem.entropy:  # which tie the dual residual to the point
             primal = dual = min(primal, dual)
         state = state.moved(step, primal, dual)
     raise Stalled("the interior-point method did not converge")
@@ -124,7 +125,10 @@ def _residuals(problem: Problem, state: _State) -> _Residuals:
 
 def _error(problem: Problem, state: _State, residuals: _Residuals, gap: float, size: float) -> float:
     """The worst of the gap and the primal and dual residuals, each in multiples of its tolerance."""
-    worst_miss = max(np.abs(residuals.inequalities).max(), np.abs(residuals.equations).max(initial=0))
+    misses = np.abs(residuals.inequalities)
+    if entropy := problem.entropy:  # a period's row matters only as much as its share
+        misses[entropy.rows] *= state.duals[entropy.rows] / state.duals[entropy.rows].max()
+    worst_miss = max(misses.max(), np.abs(residuals.equations).max(initial=0))
     primal = worst_miss / max(state.point[problem.depths].max(), 1)
     dual = np.abs(residuals.dual) @ np.abs(state.point) / size
     return np.max([gap / size / _GAP_TOLERANCE, primal / _PRIMAL_TOLERANCE, dual / _DUAL_TOLERANCE])
@@ -140,19 +144,27 @@ def _start(problem: Problem, newton: NewtonSystem) -> _State:
     slacks = slacks + max(-_START_SHIFT * slacks.min(), 0) + _START_SLACK
     duals = duals + max(-_START_SHIFT * duals.min(), 0) + _START_DUAL
     gap = slacks @ duals
-    return _State(point, slacks + gap / duals.sum() / 2, -multipliers, duals + gap / slacks.sum() / 2)
+    slacks, duals = slacks + gap / duals.sum() / 2, duals + gap / slacks.sum() / 2
+    if problem.entropy:
+        problem.entropy.start_cold(point, slacks, duals)
+    return _State(point, slacks, -multipliers, duals)
 
 
-def _step(newton: NewtonSystem, state: _State, residuals: _Residuals) -> _State:
+def _step(newton: NewtonSystem, state: _State, residuals: _Residuals, *, is_rough: bool) -> _State:
     """The predictor, corrected once for its own error and then for centrality."""
-    stiffness = state.duals / state.slacks
+    entropy = newton.problem.entropy
+    softness = entropy.softness(state.point, state.duals) if entropy else 0.0
+    soft_slacks = state.slacks + softness * state.duals
+    stiffness = state.duals / soft_slacks
+    newton.factor(stiffness, is_rough=is_rough)
     products = state.slacks * state.duals
 
     def towards(change: Floats) -> _State:
         """The step that mends every residual, and changes the products of slacks and duals by so much."""
-        on_rows = change / state.slacks + stiffness * residuals.inequalities
+        on_rows = change / soft_slacks + stiffness * residuals.inequalities
         point, multipliers, activities = newton.solve(on_rows, -residuals.dual, residuals.equations)
-        return _State(point, activities - residuals.inequalities, multipliers, on_rows - stiffness * activities)
+        duals = on_rows - stiffness * activities
+        return _State(point, activities - residuals.inequalities + softness * duals, multipliers, duals)
 
     predictor = towards(-products)
     mean = products.mean()

@@ -6,6 +6,7 @@ drawdowns d, then each tail's excesses z. The rows of A are, in order:
     d[k] − d[k − 1] + r[k]·x ≥ 0,  d ≥ 0,  for each tail z + ζ − d ≥ 0 and z ≥ 0,  and those on u alone.
 
 MaxDD is a tail with no z, and AvDD needs no tail. For the least Ulcer index, the mean of d² is added to the cost.
+EDaR is a tail with no z too, and its `entropy` adds one core variable to those rows.
 """
 
 from dataclasses import dataclass
@@ -14,16 +15,17 @@ import numpy as np
 from scipy import sparse
 
 from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.solvers.interior.entropy import Entropy
 from cdar_dagster.optimize.solvers.interior.tridiagonal import difference, difference_transposed
 from cdar_dagster.optimize.solvers.program import Program, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats, tail_size
-from cdar_dagster.risk.measures import Measure, Ulcer
+from cdar_dagster.risk.measures import EDaR, Measure, Ulcer
 
 
 @dataclass(frozen=True)
 class Tail:
-    """Where one CDaR is in v and in A."""
+    """Where one CDaR or EDaR is in v and in A."""
 
     zeta: int
     """The place of its ζ in v."""
@@ -45,6 +47,7 @@ class Problem:
         depths: The place of d in v.
         returns: The period returns (periods, width) of those weights, with the paths laid end to end.
         links: 0 at each path's first period, and else 1.
+        entropy: What an EDaR in the cost adds, or None.
         core_rows, core_matrix: The place in A of the rows on u alone, and their matrix.
     """
 
@@ -90,13 +93,23 @@ class Problem:
         self.core_matrix_transposed = self.core_matrix.T.tocsr()
         fixed_losses = -returns @ fixed_weights
         self.floors = np.r_[fixed_losses, np.zeros(self.core_rows.start - self.periods), core_floors]
+        self.entropy = next(
+            (self._entropy(part, tails[part], penalty) for part in tails if isinstance(part, EDaR)), None
+        )
+
+    def _entropy(self, edar: EDaR, tail: Tail, price: float) -> Entropy:
+        temperature = self.tails[-1].zeta + 1
+        [floor_row] = self.core_rows.start + self.core_matrix_transposed[[temperature]].indices
+        log_shares = np.zeros(self.periods)
+        return Entropy(tail.zeta, temperature, tail.cover_rows, floor_row, edar.tail_share, price, log_shares)
 
     def _lay_out(self, measures: list[Measure], cap_count: int) -> dict[Measure, Tail]:
         """Give every variable and row its place, and return the tail of each CDaR that needs one."""
         periods = self.periods
         parts = dict.fromkeys(part for measure in measures for _, part in measure.parts)
         tailed = [part for part in parts if self._tail_size(part) < periods]
-        self.core_size = len(self._unfixed) + len(tailed) + cap_count
+        temperature_count = sum(isinstance(part, EDaR) for part in tailed)
+        self.core_size = len(self._unfixed) + len(tailed) + temperature_count + cap_count
         self.depths = slice(self.core_size, self.core_size + periods)
 
         next_variable = self.depths.stop
@@ -117,8 +130,8 @@ class Problem:
         self.core_rows = slice(next_row, None)
         return tails
 
-    def _tail_size(self, cdar: Measure) -> float:
-        return tail_size(cdar.cdar_alpha or 0, self.periods)
+    def _tail_size(self, part: Measure) -> float:
+        return 1 if isinstance(part, EDaR) else tail_size(part.cdar_alpha or 0, self.periods)
 
     def _risk_coefficients(self, measure: Measure, tails: dict[Measure, Tail]) -> Floats:
         """The vector whose product with v is the measure's risk."""
@@ -148,7 +161,7 @@ class Problem:
         self, form: StandardForm, matrix: sparse.csr_array, rhs: Floats
     ) -> tuple[sparse.csr_array, Floats]:
         """The rows on u alone, and their floors: lower bounds, upper bounds, then the form's inequalities."""
-        added = self.core_size - len(self._unfixed)  # each ζ and each slack, which are 0 or more
+        added = self.core_size - len(self._unfixed)  # each ζ, any τ and each slack, which are 0 or more
         lower = np.r_[form.lower[self._unfixed], np.zeros(added)]
         upper = np.r_[form.upper[self._unfixed], np.full(added, np.inf)]
         has_lower = np.isfinite(lower)
@@ -179,7 +192,10 @@ class Problem:
                 blocks += [cover + point[tail.excess], point[tail.excess]]
             else:
                 blocks.append(cover)
-        return np.concatenate([*blocks, self.core_matrix @ point[: self.core_size]])
+        rows = np.concatenate([*blocks, self.core_matrix @ point[: self.core_size]])
+        if entropy := self.entropy:
+            rows[entropy.rows] += point[entropy.temperature] * entropy.log_shares
+        return rows
 
     def apply_transposed(self, duals: Floats, *, with_returns: bool = True) -> Floats:
         """Aᵀ y, with or without the term of the returns."""
@@ -194,6 +210,8 @@ class Problem:
             result[self.depths] -= duals[tail.cover_rows]
             if tail.excess:
                 result[tail.excess] = duals[tail.cover_rows] + duals[tail.floor_rows]
+        if entropy := self.entropy:
+            result[entropy.temperature] += duals[entropy.rows] @ entropy.log_shares
         return result
 
     def form_columns(self, point: Floats) -> Floats:

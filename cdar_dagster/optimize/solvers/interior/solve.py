@@ -10,7 +10,7 @@ from cdar_dagster.optimize.solvers.interior.predictor_corrector import optimum
 from cdar_dagster.optimize.solvers.interior.problem import Problem
 from cdar_dagster.optimize.solvers.program import EQUAL, Answer, Infeasible, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
-from cdar_dagster.risk.measures import Measure, Ulcer
+from cdar_dagster.risk.measures import EDaR, Measure, Ulcer
 from cdar_dagster.risk.measures.cuts import Iterate
 
 _ON_BOUND = 1e-8
@@ -44,15 +44,19 @@ def break_even_free_weights(history: History, form: StandardForm, program: Progr
     interior_seconds = history.periods * (2e-5 + 3e-7 * width + 4e-10 * width**2) + 2e-10 * len(form.lower) ** 3
     if program.seeks_ratio:
         interior_seconds *= _RATIO_SOLVES
-    tail_share = max(part.tail_share for measure in program.measures for _, part in measure.parts)
+    parts = [part for measure in program.measures for _, part in measure.parts]
+    tail_share = max(part.tail_share if part.is_linear else 1 for part in parts)  # a curved measure weighs all periods
     reference_seconds = 0.02 * (width / _REFERENCE_FREE) ** 0.35 * (1 + 4 * tail_share**0.5)
     return _REFERENCE_FREE * max(interior_seconds / reference_seconds, _LEAST_TIME_RATIO) ** (1 / _GROWTH)
 
 
 def _is_supported(measure: Measure, program: Program) -> bool:
-    """Whether `Problem` can state it: a mix of CDaRs with no infinite limit, or the Ulcer index as the whole aim."""
+    """Whether `Problem` can state it: a mix of CDaRs, an EDaR in the objective, or the Ulcer index as the whole aim."""
+    is_only_priced = program.price(measure) > 0 and measure not in program.limits
     if isinstance(measure, Ulcer):
-        return program.price(measure) > 0 and not program.reward_weight and measure not in program.limits
+        return is_only_priced and not program.reward_weight
+    if isinstance(measure, EDaR):
+        return is_only_priced
     is_mix_of_cdars = measure.is_linear and all(part.cdar_alpha is not None for _, part in measure.parts)
     return is_mix_of_cdars and np.isfinite(program.limits.get(measure, 0))
 
@@ -66,10 +70,10 @@ def solve_interior(history: History, form: StandardForm, units: Units, program: 
             return safest
         raise
     iterate = Iterate(history.cumulative, answer.weights)
-    if isinstance(program.measure, Ulcer) and program.measure.value(iterate) < _LEAST_ULCER * units.risk:
+    if isinstance(program.measure, Ulcer) and 0 < program.measure.value(iterate) < _LEAST_ULCER * units.risk:
         raise Stalled("the interior-point method cannot tell this Ulcer index from 0")
     for measure, limit in program.limits.items():
-        if measure.value(iterate) > limit * (1 + _LIMIT_TOLERANCE) + EQUAL * units.risk:
+        if measure.value(iterate) > limit * (1 + _LIMIT_TOLERANCE) + units.no_risk:
             raise Stalled("the interior-point method passed a limit")
     return answer
 
@@ -101,7 +105,12 @@ def _answer(history: History, form: StandardForm, units: Units, program: Program
     width = len(history.rewards)
     # On a busy machine, BLAS threads that wait for each other are four times as slow. A diverging path overflows.
     with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        weights = problem.form_columns(optimum(problem))[:width] * units.weight
+        point = optimum(problem)
+    weights = problem.form_columns(point)[:width] * units.weight
+    if problem.entropy and program.measure:
+        edar = program.measure.value(Iterate(history.cumulative, weights))
+        if edar > point[problem.entropy.zeta] * units.risk * (1 + _LIMIT_TOLERANCE) + units.no_risk:
+            raise Stalled("the interior-point method understated an EDaR")
     if np.abs(weights).max() < _RESOLUTION * units.weight:
         raise Stalled("the interior-point method cannot tell these weights from 0")
     for bounds in (form.lower[:width], form.upper[:width]):
