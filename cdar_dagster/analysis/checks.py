@@ -8,6 +8,7 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.mandate import explain_least_leverage, mandate_optimizer
 from cdar_dagster.analysis.outlook import promise_of
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.display.formats import percent
 from cdar_dagster.errors import NoRewardError
 from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -85,13 +86,17 @@ def ruinous_weights(run: Run) -> list[str]:
 
 
 def doubtful_answer(run: Run) -> list[str]:
-    """Ruin on the history, the optimiser's warnings, and any gap that a search over whole numbers left."""
+    """Ruin on the history, the optimiser's warnings, and any gap that a search left."""
     summary = run[Allocation].summary
     problems = ruinous_weights(run)
     if summary.doubts:
         problems.append(summary.doubts)
     if summary.gap:
-        problems.append(f"The time ran out, and weights up to {summary.gap:.1%} better may exist. Raise `time_limit`.")
+        better = "far" if summary.gap == np.inf else f"up to {percent(summary.gap)}"
+        if run.inputs.engine.region.is_mixed_integer:
+            problems.append(f"The time ran out, and weights {better} better may exist. Raise `time_limit`.")
+        else:
+            problems.append(f"Many sizes all but tie, and weights {better} better may exist. A limit would settle it.")
     return problems
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 
@@ -40,15 +41,24 @@ def read_curves(
         >>> returns.columns[0], returns.width
         ('date', 33)
     """
-    if path in ([], (), ""):
-        raise InputError("No file was named. Give a path, or leave it out for the sample.")
-    given = path if isinstance(path, list | tuple) else [] if path is None else [path]
-    paths = [os.fspath(each) if isinstance(each, os.PathLike) else each for each in given]
-    curves = read.read_curves(Source.parse({"path": paths, **settings}))
+    curves = read.read_curves(Source.parse({"path": [] if path is None else _paths(path), **settings}))
     if _DATE in curves.markets:
         raise InputError(f"A market is called {_DATE!r}, like the column of dates. Rename it.")
     for remark in curves.notes.remarks:
-        log.warning(remark)
+        log.log(logging.INFO if path is None else logging.WARNING, remark)  # the sample has only its description
     for doubt in filter(None, [*curves.notes.warnings, backfill_notice(curves)]):
         warnings.warn(doubt, stacklevel=2)
     return pl.DataFrame({_DATE: curves.dates, **dict(zip(curves.markets, curves.returns.T, strict=True))})
+
+
+def _paths(given: object) -> list[str]:
+    paths: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"read_curves takes the path of a file or a folder, not a {type(path).__name__}. A frame of period "
+                "returns goes straight to `Optimizer`: for prices in pandas, `prices.pct_change().iloc[1:]`."
+            )
+    if not any(paths):
+        raise InputError("No file was named. Give a path, or leave it out for the sample.")
+    return [os.fspath(path) for path in paths]

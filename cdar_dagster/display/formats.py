@@ -15,6 +15,8 @@ def percent(value: float | None, digits: int = 1) -> str:
     """With more digits where a small value would otherwise show fewer than two."""
     if value is None:
         return NONE
+    if value == math.inf:
+        return "∞"
     while 5e-7 < abs(value) < 10 ** -(digits + 1) and digits < 4:
         digits += 1
     return number(100 * value, digits) + "%"

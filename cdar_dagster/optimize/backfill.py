@@ -42,7 +42,7 @@ def backfill(returns: Table, seed: int = 0) -> Table:
         (0, True)
     """
     seed = checked_integer(seed, "seed", least=0)
-    array, markets, dates = as_array(returns)
+    array, markets, labels = as_array(returns)
     if array.ndim != 2:
         raise InputError(f"backfill takes one history, of shape (periods, markets), not {array.shape}.")
     if np.isinf(array).any():
@@ -54,7 +54,7 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     gaps = np.logical_and.accumulate(~is_real).sum(axis=0)
     end = len(array) - is_real[::-1].argmax(axis=0).max()  # as in a study, where the first market to end stops the fit
-    _require_enough_history(is_real[:end], gaps, markets, dates)
+    _require_enough_history(is_real[:end], gaps, markets, labels.dates)
     filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
     array = array.copy()
     np.copyto(array[:end], filled, where=np.arange(end)[:, None] < gaps)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cdar_dagster.errors import InputError, warn_caller
+from cdar_dagster.errors import InputError
 from cdar_dagster.optimize import constraints as rules
 from cdar_dagster.optimize.argument_types import Returns
 from cdar_dagster.optimize.arguments import (
@@ -23,14 +23,13 @@ from cdar_dagster.optimize.bounds import checked_bounds, checked_range
 from cdar_dagster.optimize.clock import Clock
 from cdar_dagster.optimize.collinearity import with_exact_duplicates
 from cdar_dagster.optimize.costs import TradingCosts
-from cdar_dagster.optimize.frames import CheckedReturns, as_benchmark, as_paths
+from cdar_dagster.optimize.frames import CheckedReturns, as_benchmark, as_paths, warn_unless_returns
 from cdar_dagster.optimize.history import History, Terms
 from cdar_dagster.optimize.lots import Lots
 from cdar_dagster.optimize.region import Region
 from cdar_dagster.optimize.settings import DEFAULT_TIME_LIMIT, OptimizerSettings
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.risk.drawdowns import Floats
-from cdar_dagster.risk.plausible import doubtful_returns
 
 _LARGEST_BIG_M = 1e5
 """A mixed-integer model multiplies by the bounds, so wider ones would let a weight slip through its tolerance."""
@@ -40,18 +39,17 @@ def build_engine(returns: Returns | CheckedReturns, years: float | None, setting
     """The engine that `Optimizer` solves on. Raises `InputError`, and warns of input that looks wrong."""
     if settings.solver != LAZY and settings.time_limit != DEFAULT_TIME_LIMIT:
         raise InputError("time_limit applies to the default solver; a named one runs to its end. Drop one.")
-    paths, markets, dates = as_paths(returns)
-    years = checked_years(years, dates)
+    paths, markets, labels = as_paths(returns)
+    years = checked_years(years, labels.dates)
     if not isinstance(returns, CheckedReturns):
-        for doubt in doubtful_returns(paths[0], markets, years):
-            warn_caller(f"{doubt} Pass period returns, such as 0.012 for 1.2%.")
+        warn_unless_returns(paths[0], markets, years)
 
     region = _region(settings, markets)
     terms = _terms(settings, markets)
     paths = with_exact_duplicates(paths, markets, can_be_short=region.lower < 0)
     benchmark = None if settings.benchmark is None else as_benchmark(settings.benchmark, returns, paths.shape)
     return Engine(
-        history=History.of(paths, years, markets, terms, benchmark),
+        history=History.of(paths, years, markets, terms, benchmark, labels),
         region=region,
         full_solver=checked_solver(settings.solver),
         clock=Clock(checked_number(settings.time_limit, "time_limit", least=0)),

@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, warn_caller
 from cdar_dagster.optimize.dates import index_dates, rising_dates
+from cdar_dagster.optimize.labels import Labels
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.plausible import doubtful_returns
 
 
 class CheckedReturns(NamedTuple):
@@ -17,9 +20,15 @@ class CheckedReturns(NamedTuple):
     markets: tuple[str, ...]
 
 
-def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    """The returns as an array (paths, N, m) with no gaps, the markets' names, and the dates if there are any."""
-    array, names, dates = as_array(returns)
+def as_paths(returns: Any, markets: tuple[str, ...] | None = None) -> tuple[Floats, tuple[str, ...], Labels]:
+    """The returns as an array (paths, N, m) with no gaps, the markets' names, and the periods' labels.
+
+    With `markets`, it has just those, in their order. They are matched by name or, if either side has none, by place.
+    """
+    array, names, labels = as_array(returns, markets)
+    if markets:
+        array = array[..., _columns_for(markets, names)]
+        names = markets
     array = array.reshape(-1, *array.shape[-2:])
     if not np.isfinite(array).all():
         path, period, market = np.argwhere(~np.isfinite(array))[0]
@@ -29,31 +38,57 @@ def as_paths(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
             "If it starts late, `backfill(returns)` estimates its early history." if starts_late else "Fill or drop it."
         )
         raise InputError(f"Market {names[market]!r} has no finite return in row {period}. {fix}")
-    return array, names, dates
+    return array, names, labels
 
 
-def as_array(returns: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
-    """The returns as an array (N, m) or (paths, N, m), the markets' names, and the dates if there are any."""
+def _columns_for(markets: tuple[str, ...], names: tuple[str, ...]) -> list[int]:
+    missing = [market for market in markets if market not in names]
+    if not missing:
+        return [names.index(market) for market in markets]
+    if _numbered(len(markets)) not in (markets, names) or len(names) != len(markets):
+        raise InputError(
+            f"The returns have no column for {listed([repr(market) for market in missing])}. "
+            f"Give one for each of the portfolio's {counted(len(markets), 'market')}."
+        )
+    return list(range(len(markets)))
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    """The names of an array's columns."""
+    return tuple(str(column) for column in range(count))
+
+
+def as_array(returns: Any, wanted: tuple[str, ...] | None = None) -> tuple[Floats, tuple[str, ...], Labels]:
+    """The returns as an array (N, m) or (paths, N, m), the markets' names, and the periods' labels.
+
+    If some markets are `wanted`, a frame's other columns need not hold numbers.
+    """
     names = None
-    dates = None
+    labels = Labels()
     if isinstance(returns, pl.LazyFrame):
         returns = returns.collect()
     if isinstance(returns, CheckedReturns):
         returns, names = returns
     elif hasattr(returns, "columns"):
-        returns, names, dates = _from_frame(returns)
+        returns, names, labels = _from_frame(returns, wanted)
     elif isinstance(returns, np.ma.MaskedArray):
-        returns = returns.astype(float).filled(np.nan)
+        returns = np.ma.filled(returns.astype(float), np.nan)
     try:
         array = np.asarray(returns, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"returns must be a table of numbers: {error}.") from None
     if array.ndim not in (2, 3) or not array.size:
         raise InputError(f"returns must be (periods, markets) or (paths, periods, markets), not {array.shape}.")
-    names = names or tuple(str(column) for column in range(array.shape[-1]))
+    names = names or _numbered(array.shape[-1])
     if len(set(names)) < len(names):
         raise InputError("Two columns of returns have the same name. Rename one.")
-    return array, names, dates
+    return array, names, labels
+
+
+def warn_unless_returns(returns: Floats, markets: tuple[str, ...], years: float) -> None:
+    """Warn of numbers (N, m) that look like prices or percentages."""
+    for doubt in doubtful_returns(returns, markets, years):
+        warn_caller(f"{doubt} Pass period returns, such as 0.012 for 1.2%.")
 
 
 def with_returns(returns: Any, array: Floats, columns: np.ndarray, markets: tuple[str, ...]) -> Any:
@@ -89,9 +124,11 @@ def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats
     return array
 
 
-def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]:
+def _from_frame(frame: Any, wanted: tuple[str, ...] | None) -> tuple[Floats, tuple[str, ...], Labels]:
     """The numeric columns, their names, and the dates of the index or else of the one column of dates."""
-    dates = index_dates(frame.index) if hasattr(frame, "index") else None  # pandas only
+    is_pandas = hasattr(frame, "index")
+    index = frame.index if is_pandas else None
+    dates = index_dates(index) if is_pandas else None
     names = []
     columns = []
     for name in frame.columns:
@@ -101,9 +138,10 @@ def _from_frame(frame: Any) -> tuple[Floats, tuple[str, ...], np.ndarray | None]
         if column.dtype.kind == "M" and dates is None:
             local_times = np.asarray(series.dt.tz_localize(None)) if is_zoned else column
             dates = rising_dates(column, local_times)
+            index = frame.set_index(name).index if is_pandas else series
         elif column.dtype.kind in "fiu" and column.ndim == 1:
             names.append(str(name))
             columns.append(column)
-        else:
+        elif wanted is None or str(name) in wanted:
             raise InputError(f"Column {name!r} of returns is not one column of numbers. Drop or convert it.")
-    return np.array(columns, dtype=float).T, tuple(names), dates
+    return np.array(columns, dtype=float).T, tuple(names), Labels(dates, index, is_pandas)

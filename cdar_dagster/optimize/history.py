@@ -4,10 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cdar_dagster.errors import InputError
+from cdar_dagster.optimize.argument_types import Returns
 from cdar_dagster.optimize.costs import TradingCosts
+from cdar_dagster.optimize.frames import as_benchmark, as_paths, warn_unless_returns
+from cdar_dagster.optimize.labels import Labels
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures.cuts import Iterate
+from cdar_dagster.risk.years import years_between
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +45,17 @@ class History:
     years: float
     terms: Terms
     has_benchmark: bool
+    labels: Labels
 
     @classmethod
     def of(
-        cls, returns: Floats, years: float, markets: tuple[str, ...], terms: Terms, benchmark: Floats | None = None
+        cls,
+        returns: Floats,
+        years: float,
+        markets: tuple[str, ...],
+        terms: Terms,
+        benchmark: Floats | None = None,
+        labels: Labels | None = None,
     ) -> Self:
         """From period returns (paths, N, m) and the benchmark's (paths, N). Historical rewards are the paper's (15)."""
         paths, periods, width = returns.shape
@@ -60,7 +73,10 @@ class History:
         if terms.expected_returns is not None:
             rewards[:width] = terms.expected_returns
         mean_moves = sum(np.abs(path).mean(axis=0) for path in returns) / paths
-        return cls(cumulative, rewards, np.asarray(mean_moves), markets, years, terms, benchmark is not None)
+        has_benchmark = benchmark is not None
+        return cls(
+            cumulative, rewards, np.asarray(mean_moves), markets, years, terms, has_benchmark, labels or Labels()
+        )
 
     def on_periods(self, indices: np.ndarray, years: float, *, with_costs: bool = True) -> "History":
         """A history of the first path's periods at `indices`, (N,) or (paths, N), which cover `years`."""
@@ -70,6 +86,25 @@ class History:
         terms = self.terms if with_costs else replace(self.terms, costs=None)
         benchmark = -returns[:, :, width] if self.has_benchmark else None
         return History.of(returns[:, :, :width], years, self.markets, terms, benchmark)
+
+    def on_other_returns(self, returns: Returns, benchmark: ArrayLike | None) -> "History":
+        """The same markets, costs and risk-free rate on a caller's other returns, which give their own rewards."""
+        if self.has_benchmark and benchmark is None:
+            raise InputError("These weights were fitted against a benchmark. Give its returns too, as `benchmark`.")
+        paths, markets, labels = as_paths(returns, self.markets)
+        years = self._years_of(paths.shape[1], labels.dates)
+        warn_unless_returns(paths[0], markets, years)
+        of_benchmark = None if benchmark is None else as_benchmark(benchmark, returns, paths.shape)
+        return History.of(paths, years, markets, replace(self.terms, expected_returns=None), of_benchmark, labels)
+
+    def _years_of(self, periods: int, dates: np.ndarray | None) -> float:
+        """The time that other periods cover, counted as this history's was: by their dates, or else by their number."""
+        own_dates = self.labels.dates
+        if dates is None or periods < 2:
+            return self.years * periods / (self.cumulative.shape[1] - 1)
+        if own_dates is None or len(own_dates) < 2:
+            return years_between(dates)
+        return self.years * years_between(dates) / years_between(own_dates)
 
     @property
     def periods(self) -> int:

@@ -28,14 +28,18 @@ _RISK_TIE = 1e-5
 _FEW_MARKETS = 12
 
 
+def riskless_cash(engine: Engine) -> Portfolio | None:
+    """The portfolio that holds nothing, if that is permitted and has no drawdown from costs or a benchmark."""
+    cash = Portfolio(np.zeros(len(engine.history.markets)), 0.0, engine.history)
+    return cash if engine.region.permits_cash and not cash.risk(MAXDD) else None
+
+
 def safest(
     engine: Engine, measure: Measure, min_reward: float | None = None, limits: RiskLimits | None = None
 ) -> Portfolio:
-    """Any portfolio of the least risk. If holding nothing will do, no solver is asked."""
-    if engine.region.permits_cash:
-        cash = Portfolio(np.zeros(len(engine.history.markets)), 0.0, engine.history)
-        if not cash.risk(MAXDD) and (min_reward is None or cash.reward >= min_reward):
-            return cash
+    """Any portfolio of the least risk."""
+    if (cash := riskless_cash(engine)) and (min_reward is None or cash.reward >= min_reward):
+        return cash
     return engine.solve(Program(limits or {}, reward_weight=0, risk_weight=1, measure=measure, min_reward=min_reward))
 
 

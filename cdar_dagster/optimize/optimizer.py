@@ -43,6 +43,8 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import RiskLimits
 from cdar_dagster.optimize.trade_limits import broken_trade_limits
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import Measure
+from cdar_dagster.risk.plausible import limit_in_percent
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import reason_unsupported
 
@@ -52,6 +54,14 @@ class EngineOptimizer:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
+
+    def _checked_limits(self, limits: Limits | None) -> dict[Measure, float]:
+        checked = checked_limits(limits)
+        self._question(checked)
+        return checked
+
+    def _question(self, limits: RiskLimits) -> None:
+        """Where a caller wrote the limits, warn of any that look mistaken. A study has done so already."""
 
     def max_reward(self, limits: Limits | None = None) -> Portfolio:
         """The portfolio of the most reward within all of `limits`, on the history: the paper's (5).
@@ -75,7 +85,7 @@ class EngineOptimizer:
             ([0.2, 0.56, 0.47], 0.06)
         """
         engine = self._engine
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         with explained(engine, checked):
             return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
 
@@ -100,7 +110,7 @@ class EngineOptimizer:
             >>> Optimizer(even_money_bet, years=1, bounds=(0, None)).max_growth().weights.round(3).tolist()
             [2.0]
         """
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         with explained(self._engine, checked):
             return growth.most_growth(self._engine, checked)
 
@@ -145,6 +155,7 @@ class EngineOptimizer:
         started = time.perf_counter()
         engine = self._engine
         promise = checked_promise(limits, confidence, horizon_years)
+        self._question(promise.limits)
         _require_calibratable(engine)
         history = engine.history
         resampler = Resampler.of(
@@ -183,7 +194,7 @@ class EngineOptimizer:
             (0.1, 0.033)
         """
         floor = None if min_reward is None else checked_number(min_reward, "min_reward")
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked, floor):
             least = objectives.least_risk(self._engine, measure, floor, checked)
@@ -192,7 +203,8 @@ class EngineOptimizer:
     def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
         """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
 
-        It warns if the answer is mostly in a market that is like cash.
+        It warns if the answer is mostly in a market that is like cash. A compounded ratio can be highest at next to no
+        size. It then warns, and gives a leverage of about 1, or less if that would cost over 0.5% of the ratio.
 
         Args:
             alpha: The risk to divide by: the α of a CDaR, or a measure.
@@ -215,7 +227,7 @@ class EngineOptimizer:
             >>> best.weights.round(2).tolist(), round(best.ratio(0.95), 2)
             ([0.26, 0.8, 0.66], 3.24)
         """
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked):
             best = growth.short_of_ruin(self._engine, measure, checked, ratio.best_ratio)
@@ -243,7 +255,7 @@ class EngineOptimizer:
             [0.35, 0.8, 0.8]
         """
         price = checked_number(risk_aversion, "risk_aversion", least=0)
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked):
             return growth.short_of_ruin(self._engine, measure, checked, partial(utility.most_utility, price=price))
@@ -282,7 +294,7 @@ class EngineOptimizer:
         budgets = risk_parity.checked_shares(engine, measure, shares)
         with explained(engine):
             along_mix = risk_parity.along_parity_mix(engine, measure, budgets)
-        checked = checked_limits(limits)
+        checked = self._checked_limits(limits)
         with risk_parity.blaming_the_mix(), explained(along_mix, checked):
             weights = risk_parity.largest_multiple(along_mix, checked)
         return Portfolio(weights, time.perf_counter() - started, engine.history)
@@ -318,8 +330,9 @@ class EngineOptimizer:
             levels: A count of limits, to be spread evenly over `risk_range`; or the limits, as fractions of capital.
 
         Returns:
-            A list with one portfolio for each limit, in their order. It also has `plot()`, for a Matplotlib figure
-            of reward against risk, and shows as a table in a notebook.
+            A list with one portfolio for each limit, in their order. It shows as a table in a notebook. It and
+            its slices also have `plot(ax=None)`, for a Matplotlib figure of reward against risk, and `to_frame()`, with
+            a row for each portfolio: `risk`, `reward`, `reward_risk`, any `gap`, and each market's weight.
 
         Raises:
             InfeasibleError: If the constraints conflict, or a listed limit is below the least risk.
@@ -336,12 +349,14 @@ class EngineOptimizer:
         measure = checked_measure(alpha)
         if isinstance(levels, Iterable):
             limits = [checked_limit(measure, limit) for limit in levels]
-            with explained(engine, {measure: min(limits, default=0.0)}):
-                return Frontier(objectives.frontier(engine, measure, limits), measure)
+            lowest = {measure: min(limits, default=0.0)}
+            self._question(lowest)
+            with explained(engine, lowest):
+                return Frontier(objectives.frontier(engine, measure, limits), measure, engine.history)
         if not isinstance(levels, Integral) or levels < 1:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
         with explained(engine):
-            return Frontier(objectives.even_frontier(engine, measure, int(levels)), measure)
+            return Frontier(objectives.even_frontier(engine, measure, int(levels)), measure, engine.history)
 
     def evaluate(self, weights: ByMarket) -> Portfolio:
         """The portfolio of any weights, whether or not they meet the constraints.
@@ -391,7 +406,8 @@ class Optimizer(EngineOptimizer):
         max_markets: The most weights that are not 0.
         min_weight: The least size of a weight that is not 0, by market.
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
-        time_limit: The most seconds that a call searches over whole numbers. A portfolio's `gap` is what was left.
+        time_limit: The seconds that all of a call's searches over whole numbers share. Once they are up, it only
+            finishes a first portfolio and its bound. That portfolio's `gap` says how much better one may exist.
         trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
             spread evenly over the periods.
         risk_free: A rate a year, which a ratio takes off the reward.
@@ -459,6 +475,11 @@ class Optimizer(EngineOptimizer):
             benchmark=benchmark,
         )
         super().__init__(build_engine(returns, years, settings))
+
+    def _question(self, limits: RiskLimits) -> None:
+        for measure, limit in limits.items():
+            if doubt := limit_in_percent(f"limit on {measure.name}", limit):
+                warn_caller(f"Limits are fractions. {doubt}")
 
 
 def _require_calibratable(engine: Engine) -> None:

@@ -7,20 +7,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cdar_dagster.display import plots
 from cdar_dagster.display.formats import number, percent
 from cdar_dagster.display.tables import html_table
-from cdar_dagster.optimize.argument_types import Risk
+from cdar_dagster.optimize.argument_types import Returns, Risk
 from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
+from cdar_dagster.optimize.labels import ByPeriod, Frame
 from cdar_dagster.risk.drawdowns import Floats, threshold
-from cdar_dagster.risk.episodes import underwater
 from cdar_dagster.risk.measures import MAXDD, CDaR, CompoundedMaxDD
 from cdar_dagster.risk.measures.base import checked_alpha
 from cdar_dagster.risk.measures.cuts import Iterate
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ROUNDING = 1e-9
@@ -35,11 +37,14 @@ class Portfolio:
     method raises `InputError` for an α outside 0 to 1. To get the figures of your own weights, use
     `Optimizer.evaluate`.
 
+    Labelled results are pandas objects if the returns were a pandas frame, and else Polars ones.
+
     Attributes:
         weights: An array (m,), in column order. It is read-only: copy it to change it.
         solve_seconds: How long the solver took.
-        gap: With `max_markets`, `min_weight` or `lot_sizes`, by what share of its objective a better portfolio may
-            still exist. 0 is proven best. A compounded ratio or utility has one too if many sizes all but tie.
+        gap: How much better than this a portfolio may still be, as a share of this one's objective: its reward, risk,
+            ratio, utility or growth, whichever was asked for. 0 is proven best, and infinity says that no bound is
+            known. There is one if `time_limit` ended a search, or if many sizes all but tie under compounding.
 
     Example:
         >>> from cdar_dagster import Optimizer
@@ -80,6 +85,19 @@ class Portfolio:
     def reward(self) -> float:
         """The uncompounded return a year, as a fraction of capital."""
         return float(self._history.rewards @ self._iterate.weights)
+
+    @property
+    def returns(self) -> ByPeriod:
+        """The return of each period, with its date: a pandas series, or a Polars frame of the date and `return`.
+
+        Without dates, the Polars result is a series. For several paths, it is a frame with a column for each.
+        """
+        return self._history.labels.by_period("return", np.diff(self._iterate.equity, axis=1))
+
+    @property
+    def drawdowns(self) -> ByPeriod:
+        """How far the summed return is below its peak after each period, 0 or more. It is labelled like `returns`."""
+        return self._history.labels.by_period("drawdown", self._iterate.period_depths)
 
     @property
     def growth(self) -> float:
@@ -150,14 +168,50 @@ class Portfolio:
         """
         return checked_measure(alpha).contributions(self._iterate)[: len(self.weights)]
 
-    def plot(self) -> Figure:
+    def to_frame(self) -> Frame:
+        """The weights, with the columns `market` and `weight`."""
+        return self._history.labels.frame({"market": list(self.markets), "weight": self.weights.copy()})
+
+    def evaluate(self, returns: Returns, *, benchmark: ArrayLike | None = None) -> Portfolio:
+        """The same weights on other returns, such as a test set. Costs and the risk-free rate stay as they were.
+
+        Args:
+            returns: As for `Optimizer`. Columns are matched by name, and any others are ignored. An array's are matched
+                by place. Without dates, its periods are taken to be as long as those that were fitted.
+            benchmark: Its returns in those periods. It is needed if the weights were fitted against one.
+
+        Returns:
+            A portfolio whose figures are all of those returns, its reward too: `expected_returns` play no part.
+
+        Raises:
+            InputError: If a market has no column, or a return is missing.
+
+        Example:
+            >>> import numpy as np
+            >>> from cdar_dagster import Optimizer
+            >>> returns = np.random.RandomState(1).normal(0.002, 0.02, (260, 3))  # five years of weeks
+            >>> fitted = Optimizer(returns[:208], years=4).max_ratio(0.95)
+            >>> round(fitted.sharpe, 2), round(fitted.evaluate(returns[208:]).sharpe, 2)
+            (2.0, 0.89)
+        """
+        return Portfolio(self.weights, 0.0, self._history.on_other_returns(returns, benchmark))
+
+    def plot(self, ax: Axes | None = None) -> Figure:
         """A Matplotlib figure of the cumulative return over its drawdown, less any benchmark.
 
-        Of several paths, it shows the first.
+        It is by date if the returns had dates. Of several paths, it shows the first.
+
+        Args:
+            ax: Axes of your own to draw both in. By default, a new figure is made.
         """
         equity = self._iterate.equity[0]
-        years = np.linspace(0, self._history.years, len(equity))
-        return plots.equity_over_drawdown(years, equity, np.r_[0, underwater(np.diff(equity))], "Years")
+        drawdowns = self._iterate.depths[: len(equity)]
+        dates = self._history.labels.dates
+        if dates is None or len(dates) < 2:
+            years = np.linspace(0, self._history.years, len(equity))
+            return plots.equity_over_drawdown(years, equity, drawdowns, "Years", axes=ax)
+        start = dates[0] - np.median(np.diff(dates))
+        return plots.equity_over_drawdown(np.append(start, dates), equity, drawdowns, axes=ax)
 
     def _repr_html_(self) -> str:
         weights = [(market, number(weight, 3)) for market, weight in zip(self.markets, self.weights, strict=True)]

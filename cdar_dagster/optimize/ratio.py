@@ -8,7 +8,7 @@ import numpy as np
 
 from cdar_dagster.errors import NoRewardError, SolverError, UnboundedError, warn_caller
 from cdar_dagster.optimize.growth import NEAR_RUIN
-from cdar_dagster.optimize.objectives import safest
+from cdar_dagster.optimize.objectives import riskless_cash, safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import EQUAL, OUT_OF_TIME, Infeasible, Program, RiskLimits, relative_gap
@@ -23,6 +23,8 @@ _LEAST_RISK_UNITS = 10
 _STEP_SHARE = 0.5
 """Of the time that is left, what one step of Dinkelbach's method may take."""
 _RATIO_TIE = 100 * EQUAL
+_NO_SIZE_TIE = 1e-6
+"""A search starts this far below the ratio of no size, so that it finds the largest portfolio that ties with it."""
 _VANISHING_SIZE = 0.01
 """A leverage below this share of 1, or of the most rewarding portfolio's if that is less, is of no use."""
 _PRICE_OF_A_USABLE_SIZE = 0.005
@@ -93,20 +95,33 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
     """
     risk_free = engine.history.terms.risk_free
     best = richest = _richest(engine, measure, limits)
-    may_vanish = not measure.is_homogeneous and not engine.region.is_mixed_integer and engine.region.permits_cash
+    mix = _best_mix_at_small_sizes(engine, measure, limits)
+    if mix and not mix.risk(MAXDD):
+        return mix
+    at_no_size = (mix.ratio(MAXDD) or 0) * (1 - _NO_SIZE_TIE) if mix else 0.0
+    least_useful = _VANISHING_SIZE * min(richest.leverage, 1)
     while (ratio := best.ratio(measure)) is not None:  # earning with no drawdown beats any ratio
-        if may_vanish and best.leverage < _VANISHING_SIZE * min(richest.leverage, 1):
-            return _at_usable_size(engine, measure, limits, best, richest)
+        price = max(ratio, at_no_size)
         with engine.clock.share(_STEP_SHARE):
-            step = search_utility(engine, measure, limits, ratio, seeks_ratio=True)
+            step = search_utility(engine, measure, limits, price, seeks_ratio=True)
         has_gained = step.utility - risk_free > EQUAL * (best.reward - risk_free)
         if has_gained:
             best = step.best
+        if mix and (best.leverage < least_useful or (ratio < price and not has_gained)):
+            bound = _ratio_bound(engine, measure, limits, price, step.unsettled, richest)
+            return _at_usable_size(engine, measure, limits, mix, least_useful, bound)
         if not has_gained or engine.is_out_of_time:
             # A step that has gained has settled no range, though it has bounded them all.
             unsettled = [*step.unsettled, *([RiskInterval(step.utility)] if has_gained else [])]
-            return _with_ratio_gap(best, measure, _ratio_bound(engine, measure, limits, ratio, unsettled, richest))
+            return _with_ratio_gap(best, measure, _ratio_bound(engine, measure, limits, price, unsettled, richest))
     return replace(best, gap=0.0)
+
+
+def _best_mix_at_small_sizes(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio | None:
+    """Where a compounded ratio can shrink towards no size, the mix whose ratio to MaxDD it then approaches."""
+    if measure.is_homogeneous or engine.region.is_mixed_integer or engine.history.terms.risk_free:
+        return None
+    return _dinkelbach(engine, MAXDD, limits) if riskless_cash(engine) else None
 
 
 def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -183,23 +198,22 @@ def _convexity(measure: Measure, highest_risk: float) -> float:
 
 
 def _at_usable_size(
-    engine: Engine, measure: Measure, limits: RiskLimits, tiny: Portfolio, richest: Portfolio
+    engine: Engine, measure: Measure, limits: RiskLimits, mix: Portfolio, least_leverage: float, bound: float
 ) -> Portfolio:
     """For a compounded ratio that improves as the size goes to 0, and so has no optimum: one of about leverage 1.
 
-    If that costs too much of the ratio, its size is halved until it does not.
+    If that costs too much of the ratio, its size is halved until it does not, down to `least_leverage`. `bound` is the
+    highest ratio above that size.
     """
-    least = tiny.risk(measure)
-    bound = _homogeneous_ratio(engine, measure, limits) * _convexity(measure, least)
-    good_enough = (tiny.ratio(measure) or 0) * (1 - _PRICE_OF_A_USABLE_SIZE)
-    usable = tiny
-    risk = min(least / tiny.leverage, richest.risk(measure), NEAR_RUIN)
-    while usable is tiny and risk > least:
-        larger = engine.solve(Program({**limits, measure: risk}))
-        if (larger.ratio(measure) or math.inf) >= good_enough:
-            usable = larger
+    at_no_size = mix.ratio(MAXDD) or 0
+    least_risk = least_leverage * mix.risk(MAXDD) / mix.leverage
+    risk = min(least_risk / _VANISHING_SIZE, limits.get(measure, NEAR_RUIN))
+    while True:
+        usable = engine.solve(Program({**limits, measure: risk}))
         risk /= 2
-    usable = _with_ratio_gap(usable, measure, bound)
+        if (usable.ratio(measure) or math.inf) >= at_no_size * (1 - _PRICE_OF_A_USABLE_SIZE) or risk < least_risk:
+            break
+    usable = _with_ratio_gap(usable, measure, max(bound, at_no_size * _convexity(measure, least_risk)))
     warn_caller(
         f"The ratio to {measure.name} is highest for a portfolio of next to no size, so this one is larger, with a "
         f"leverage of {usable.leverage:.3g}. The ratio can be up to {usable.gap:.2%} higher. To choose the size, ask "

@@ -69,10 +69,8 @@ def equity_and_underwater(curve: pl.DataFrame, estimated_periods: int, *, wide: 
     figure = equity_over_drawdown(dates, equity, drawdowns, wide=wide)
     if estimated_periods:
         for axes in figure.axes:
-            axes.axvspan(
-                dates[0], dates[estimated_periods], color=AMBER, alpha=0.12, linewidth=0, label="Partly estimated"
-            )
-        legend(figure.axes[0], "upper left")
+            shade = axes.axvspan(dates[0], dates[estimated_periods], color=AMBER, alpha=0.12, linewidth=0)
+        figure.axes[0].legend([shade], ["Partly estimated"], loc="upper left", frameon=False, fontsize=8.5)
     add_curve_tips(figure.axes[0], curve)
     return figure
 

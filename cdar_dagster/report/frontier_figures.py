@@ -141,6 +141,7 @@ def _name_points(axes: Axes, points: pl.DataFrame) -> None:
 
 def measure_frontier(name: str, points: pl.DataFrame) -> Figure:
     figure = reward_against_risk(name, points["risk"].to_numpy(), points["reward"].to_numpy())
+    figure.axes[0].lines[0].set_label("Summed")
     [axes] = figure.axes
     if name == CompoundedMaxDD().name:
         axes.plot(points["risk"], points["growth"], "s--", color=SERIES[1], markersize=3.5, label="Compound growth")

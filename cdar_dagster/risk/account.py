@@ -19,8 +19,10 @@ from cdar_dagster.risk.account_size import Sizing, follow, worst_loss
 from cdar_dagster.risk.account_state import Floor, Kind, cumulative
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.plausible import WEEKS_PER_YEAR, doubtful_returns, limit_in_percent
+from cdar_dagster.risk.series import as_series
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 USUAL_SHOCK = 3.0
@@ -100,8 +102,10 @@ class Account:
         Raises:
             InputError: If that is not one series of numbers.
         """
-        life = follow(Sizing(self), _checked_series(full_size_returns, "replay")[None])
-        return AccountPath(life.sizes[0], life.returns[0], life.drawdowns[0], bool(life.is_lost[0, -1]), self.kind)
+        returns, dates = _checked_series(full_size_returns, "replay")
+        life = follow(Sizing(self), returns[None])
+        is_lost = bool(life.is_lost[0, -1])
+        return AccountPath(life.sizes[0], life.returns[0], life.drawdowns[0], is_lost, self.kind, dates)
 
     def max_size(self, history_returns: ArrayLike) -> float:
         """The share of full size, up to 1, that `shock` allows at a peak.
@@ -121,7 +125,8 @@ class Account:
             >>> round(Account(0.15, kind="fund", shock=3).max_size([0.02, -0.1, 0.03]), 3)
             0.5
         """
-        return Sizing(self, worst_loss(_checked_series(history_returns, "max_size"))).at_peak
+        returns, _ = _checked_series(history_returns, "max_size")
+        return Sizing(self, worst_loss(returns)).at_peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,11 +151,18 @@ class AccountPath:
     drawdowns: Floats
     lost: bool
     _kind: Kind = field(default="notional", repr=False)
+    _dates: np.ndarray | None = field(default=None, repr=False)
 
-    def plot(self) -> Figure:
-        """A Matplotlib figure of the cumulative return over its drawdown."""
-        periods = np.arange(1, len(self.returns) + 1)
-        return plots.equity_over_drawdown(periods, cumulative(self._kind, self.returns), self.drawdowns, "Period")
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """A Matplotlib figure of the cumulative return over its drawdown, by date if the returns had dates.
+
+        Args:
+            ax: Axes of your own to draw both in. By default, a new figure is made.
+        """
+        equity = cumulative(self._kind, self.returns)
+        if self._dates is not None:
+            return plots.equity_over_drawdown(self._dates, equity, self.drawdowns, axes=ax)
+        return plots.equity_over_drawdown(np.arange(1, len(equity) + 1), equity, self.drawdowns, "Period", axes=ax)
 
     def _repr_html_(self) -> str:
         figures = {
@@ -165,17 +177,12 @@ class AccountPath:
         return html_table(("Figure", "Value"), figures.items())
 
 
-def _checked_series(given: ArrayLike, method: str) -> Floats:
-    """One portfolio's period returns (N,), with a warning if they look like prices or percentages."""
-    try:
-        returns = np.asarray(given, float)
-    except (TypeError, ValueError):
-        returns = np.zeros(0)
-    if returns.ndim != 1 or not returns.size or not np.isfinite(returns).all():
-        raise InputError(f"{method} takes one series of period returns, such as `returns @ portfolio.weights`.")
+def _checked_series(given: ArrayLike, method: str) -> tuple[Floats, np.ndarray | None]:
+    """One portfolio's period returns (N,) and any dates, with a warning if they look like prices or percentages."""
+    returns, dates = as_series(given, method)
     for doubt in doubtful_returns(returns[:, None], (method,), years=len(returns) / WEEKS_PER_YEAR):
         warn_caller(f"{doubt} Pass period returns, such as 0.012 for 1.2%.")
-    return returns
+    return returns, dates
 
 
 def _is_made_by_a_user() -> bool:

@@ -63,9 +63,11 @@ class Constraints(Settings):
     time_limit: Positive = 60
     """The most seconds for the searches over whole numbers.
 
-    On the default solver, the searches of one call share this time. Once that is up, each still tries a quick rounding.
-    A `gap` is the share by which a better answer may still exist, and the check `answer_is_beyond_doubt` warns if the
-    allocation has one. A search that ran out of time may end differently on another machine.
+    On the default solver, the searches of one call share this time. Once that is up, the call only finishes a first
+    portfolio, by quick rounding, and its bound. A search that ran out of time may end differently on another machine.
+
+    A `gap` is how much better an answer may still exist, as a share of the objective that was reached. It is infinite
+    if that is 0, or if no bound is known. The check `answer_is_beyond_doubt` warns if the allocation has one.
 
     In a study, the allocation gets the whole limit, the frontiers and best ratios share a third of it, and the
     walk-forward windows a sixth. Their tables show each gap. If a search does not find the least risk again, the lowest

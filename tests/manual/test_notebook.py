@@ -6,6 +6,7 @@ import pickle
 import tomllib
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from pytest import approx
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.integration
 
 
 @pytest.mark.figures
-def test_the_example_runs_shows_tables_and_pictures_and_is_stored_without_outputs():
+def test_the_example_runs_shows_tables_and_pictures_and_is_stored_without_outputs(capsys, caplog, recwarn):
     cells = json.loads((CHECKOUT / "docs/example.ipynb").read_text("utf-8"))["cells"]
     namespace = {}
     shown = []
@@ -28,8 +29,9 @@ def test_the_example_runs_shows_tables_and_pictures_and_is_stored_without_output
         last = code.body.pop().value if isinstance(code.body[-1], ast.Expr) else ast.Constant(None)
         exec(ast.unparse(code), namespace)
         shown.append(eval(ast.unparse(last), namespace))
-    assert sum("<table" in (getattr(value, "_repr_html_", str)() or "") for value in shown) == 3
+    assert sum("<table" in (getattr(value, "_repr_html_", str)() or "") for value in shown) == 5
     assert [value._repr_png_()[1:4] for value in shown if hasattr(value, "_repr_png_")] == [b"PNG"] * 3
+    assert not (capsys.readouterr().err or caplog.records or recwarn.list)  # each would be a red box
 
 
 def test_a_frame_that_is_read_gives_the_studys_own_answer(finished):
@@ -46,6 +48,9 @@ def test_the_reader_takes_a_path_and_the_settings_of_a_source(tmp_path):
         read_curves(file, values="equity", captial=200)
     with pytest.raises(InputError, match="No file was named"):
         read_curves([], values="equity")
+    for frame in (pl.read_csv(file), pd.read_csv(file)):
+        with pytest.raises(InputError, match=r"path.*not a DataFrame.*Optimizer"):
+            read_curves(frame, values="equity")
 
 
 def test_the_plots_draw_the_figures_and_the_tables_keep_names_as_text():

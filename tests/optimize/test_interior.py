@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cdar_dagster import InfeasibleError, MixedCDaR, Optimizer, Ulcer, UnboundedError
+from cdar_dagster import EDaR, InfeasibleError, MixedCDaR, Optimizer, Ulcer, UnboundedError
 from cdar_dagster.optimize.solvers import hybrid
 from cdar_dagster.optimize.solvers.interior import predictor_corrector
 from cdar_dagster.optimize.solvers.interior.newton import NewtonSystem
@@ -13,6 +13,7 @@ from cdar_dagster.optimize.solvers.interior.solve import solve_interior
 from cdar_dagster.optimize.solvers.program import Program
 from cdar_dagster.risk.measures import AVDD, MAXDD, CDaR
 from tests.support import literal
+from tests.support.mandates import Mandate
 from tests.support.studies import random_returns
 
 pytestmark = pytest.mark.integration
@@ -133,3 +134,27 @@ def test_the_least_ulcer_of_many_free_weights_is_the_full_model_s(monkeypatch, s
     monkeypatch.setattr(hybrid, "solve_interior", lambda *given: solved.append(solve_interior(*given)) or solved[-1])
     found = Optimizer(returns, 5, (-1, 1), 1).min_risk(Ulcer(), **more)
     assert solved and found.risk(Ulcer()) == approx(full.risk(Ulcer()), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "call"),
+    [
+        (0.9, lambda o, edar: o.min_risk(edar).risk(edar)),  # which is the least MaxDD here, at a temperature of 0
+        (0.4, lambda o, edar: o.min_risk(edar).risk(edar)),
+        (0.6, lambda o, edar: o.min_risk(edar, 1.0, limits={1: 0.2, 0.5: 0.03}).risk(edar)),
+        (0.6, lambda o, edar: (best := o.max_utility(edar, 100)).reward - 100 * best.risk(edar)),
+        (0.6, lambda o, edar: o.max_ratio(edar).ratio(edar)),
+    ],
+)
+def test_edar_of_many_free_weights_is_that_of_cutting_planes(always, answers, monkeypatch, alpha, call):
+    returns = np.random.default_rng(0).normal(0.001, 0.03, (2, 120, 40))
+    found = call(Optimizer(returns, 2, (-1, 1), 1), EDaR(alpha))
+    assert answers
+    monkeypatch.setattr(hybrid, "break_even_free_weights", lambda *_: np.inf)
+    assert found == approx(call(Optimizer(returns, 2, (-1, 1), 1), EDaR(alpha)), rel=1e-7)
+
+
+def test_the_least_edar_is_that_of_its_definition(always, answers):
+    mandate = Mandate(np.random.default_rng(0).normal(0.002, 0.02, (1, 80, 12)), 5, (-1, 1), 1)
+    found = mandate.optimizer().min_risk(EDaR(0.8))
+    assert answers and mandate.risk(found.weights, EDaR(0.8)) == approx(-mandate.best({}, EDaR(0.8), 0, 1), rel=1e-6)

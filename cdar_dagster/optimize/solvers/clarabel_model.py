@@ -16,6 +16,12 @@ from cdar_dagster.risk.drawdowns import Floats
 
 _TOLERANCE = 1e-10
 _LOOSEST_TOLERANCE = 1e-8
+_ATTEMPTS: tuple[dict[str, float], ...] = (
+    {},
+    {"max_step_fraction": 0.7},
+    {"static_regularization_constant": 1e-11, "equilibrate_enable": False},
+)
+"""Settings to try in turn. Cuts that are all but parallel can stop the default ones short of the tolerance."""
 _SLACK = 1e-5
 _IDLE_ROUNDS = 3
 
@@ -73,17 +79,13 @@ class ClarabelModel:
             clarabel.NonnegativeConeT(len(form.rhs) - form.equality_count - sum(form.cone_sizes)),
             *map(clarabel.SecondOrderConeT, form.cone_sizes),
         ]
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
-        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = _LOOSEST_TOLERANCE
-        no_curvature = sparse.csc_matrix((size, size))
-        data = no_curvature, self._costs, sparse.csc_matrix(matrix), rhs, cones, settings
-        found = interruptibly(lambda: clarabel.DefaultSolver(*data).solve())
-        if found.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            raise Stalled("a constraint is not linear")
-        self._point = np.array(found.x)
-        return self._point, False
+        data = sparse.csc_matrix((size, size)), self._costs, sparse.csc_matrix(matrix), rhs, cones
+        for attempt in _ATTEMPTS:
+            found = interruptibly(clarabel.DefaultSolver(*data, _settings(attempt)).solve)
+            if found.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+                self._point = np.array(found.x)
+                return self._point, False
+        raise Stalled("a constraint is not linear")
 
     def drop_idle_cuts(self) -> None:
         self._idle_rounds = (self._idle_rounds + 1) * (self._cuts @ self._point < self._cut_rhs - _SLACK)
@@ -96,3 +98,13 @@ class ClarabelModel:
         matrix = np.zeros((len(rows.rhs), len(self._costs)))
         np.put_along_axis(matrix, rows.columns, rows.values, axis=1)
         return matrix
+
+
+def _settings(changes: dict[str, float]) -> clarabel.DefaultSettings:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = _LOOSEST_TOLERANCE
+    for name, value in changes.items():
+        setattr(settings, name, value)
+    return settings

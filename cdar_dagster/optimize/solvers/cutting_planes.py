@@ -19,6 +19,8 @@ _DROPPING_ROUNDS = 100
 """Idle cuts are dropped only in the first rounds: dropping cuts can cycle, and adding them cannot."""
 _GAP = 1e-10
 """How far, relatively, a true figure may lie beyond the modelled one."""
+_NEAR_GAP = 1e-7
+"""The same, once the small LP can be solved no further: the last cuts of a curved risk are all but parallel."""
 _CURVED_SHARPNESS = 30.0
 """A curved risk is flat at its optimum, so the weights have half its digits. Its cuts are held this much tighter."""
 _FEWEST_BLOCKS = 24
@@ -80,11 +82,17 @@ class CuttingPlaneSolver:
         self._set_caps(program)
         self._set_objective(program)
         best_ratio_weights = None
+        near_answer = None
         for round_number in range(MAX_ROUNDS):
-            point, is_ray = model.solve()
+            try:
+                point, is_ray = model.solve()
+            except Stalled:
+                if near_answer is None:
+                    raise
+                return near_answer
             weights = point[: self._width] * self.units.weight
             cuts, risks = self.separate(program, point, is_ray)
-            if np.abs(point[: self._width]).max() < NOISE:
+            if not is_ray and np.abs(point[: self._width]).max() < NOISE:
                 cuts = []  # they would all meet in this point, and the simplex method would cycle among them
 
             # Dinkelbach's step is taken in the same round as the new cuts, which halves the rounds.
@@ -101,11 +109,14 @@ class CuttingPlaneSolver:
                     program = replace(program, risk_weight=excess / risk)
                     best_ratio_weights = weights
 
+            answer = Answer(weights if best_ratio_weights is None else best_ratio_weights)
             if not cuts and not has_better_ratio:
                 if is_ray:
                     self._require_feasible(program)
                     raise UnboundedError(UNBOUNDED_MESSAGE)
-                return Answer(weights if best_ratio_weights is None else best_ratio_weights)
+                return answer
+            is_near = not (is_ray or has_better_ratio) and self._is_near(program, point, risks)
+            near_answer = answer if is_near else None
 
             if not is_ray:
                 if max_free < self._width and model.form.count_free(point[: self._width]) > max_free:
@@ -116,6 +127,8 @@ class CuttingPlaneSolver:
                 model.add_cuts(rows)
             if has_better_ratio:
                 self._set_objective(program)
+        if near_answer:
+            return near_answer
         raise Stalled(f"rows were still violated after {MAX_ROUNDS} rounds")
 
     def separate(
@@ -143,6 +156,14 @@ class CuttingPlaneSolver:
                             Rows(rows.columns[is_violated], rows.values[is_violated], rows.rhs[is_violated])
                         )
         return violated, risks
+
+    def _is_near(self, program: Program, point: Floats, risks: dict[Measure, float]) -> bool:
+        """Whether a solution of the small LP, whose true `risks` these are, is good enough if no better can be had."""
+        for measure, risk in risks.items():
+            modelled = point[self._terms[1 + self.measures.index(measure)]] * self.units.risk
+            if risk > (modelled if program.price(measure) else program.cap(measure)) * (1 + _NEAR_GAP):
+                return False
+        return True
 
     @property
     def highs(self) -> HighsModel:

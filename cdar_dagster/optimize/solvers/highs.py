@@ -24,7 +24,6 @@ _PIVOTS_A_VARIABLE = 20
 _LP_OPTIONS = {
     "output_flag": False,
     "simplex_iteration_limit": _PIVOTS_A_RUN,
-    "presolve": "off",
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
@@ -39,6 +38,8 @@ _MIP_OPTIONS = {
 # HiGHS's values of `simplex_strategy`.
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
+_ATTEMPTS = (_DUAL_SIMPLEX, "off"), (_DUAL_SIMPLEX, "off"), (_PRIMAL_SIMPLEX, "off"), (_DUAL_SIMPLEX, "on")
+"""The method, and whether to presolve. All but the first start from a fresh basis, which fixes most trouble."""
 _Status = highspy.HighsModelStatus
 
 
@@ -62,6 +63,8 @@ class HighsModel:
         floors = np.where(is_equality, form.rhs, -np.inf)
         matrix = form.matrix
         self._highs.addRows(len(floors), floors, form.rhs, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        self.objective = np.nan
+        """That of the last optimum."""
         # For each cut: its right-hand side, and for how many rounds it has been slack.
         self._cut_rhs = np.zeros(0)
         self._idle_rounds = np.zeros(0, int)
@@ -97,19 +100,21 @@ class HighsModel:
 
     def solve(self) -> tuple[Floats, bool]:
         """The optimum and False; or a ray along which the model is unbounded, and True. Raises `Infeasible`."""
-        for method in (_DUAL_SIMPLEX, _DUAL_SIMPLEX, _PRIMAL_SIMPLEX):
+        for method, presolve in _ATTEMPTS:
             self._highs.setOptionValue("simplex_strategy", method)
+            self._highs.setOptionValue("presolve", presolve)
             status = self._run()
             if status == _Status.kInfeasible:
                 raise Infeasible
             if status == _Status.kOptimal:
                 self._solution = self._highs.getSolution()
+                self.objective = self._highs.getObjectiveValue()
                 return self.point, False
             if status == _Status.kUnbounded:
                 _, has_ray, ray = self._highs.getPrimalRay()
                 if has_ray:
                     return ray / np.abs(ray).max(), True
-            self._highs.clearSolver()  # a fresh basis mends most numerical trouble, and the other method the rest
+            self._highs.clearSolver()
         raise Stalled(f"HiGHS ended with {status.name}")
 
     def _run(self) -> highspy.HighsModelStatus:
@@ -120,10 +125,6 @@ class HighsModel:
             if highs.getModelStatus() != _Status.kIterationLimit:
                 break
         return highs.getModelStatus()
-
-    @property
-    def objective(self) -> float:
-        return self._highs.getObjectiveValue()
 
     @property
     def point(self) -> Floats:

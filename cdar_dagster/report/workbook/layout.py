@@ -1,6 +1,7 @@
 """Lays a sheet out for the screen and for print: formats, widths, wrapped text, one page wide, and a native chart."""
 
 import datetime as dt
+import math
 import re
 import textwrap
 
@@ -68,6 +69,8 @@ def _storable(value: Value) -> Value:
     """As a workbook can hold it: an early date as text, and text without the characters that XML forbids."""
     if isinstance(value, dt.date) and value.year < _FIRST_EXCEL_YEAR:
         return value.isoformat()
+    if value == math.inf:
+        return "∞"
     return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", value) if isinstance(value, str) else value
 
 

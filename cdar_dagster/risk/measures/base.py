@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from cdar_dagster.errors import InputError
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures.cuts import Cuts, Iterate, Tangent, aggregated_cuts
+from cdar_dagster.risk.series import as_series
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -73,9 +74,7 @@ class Measure:
 
     def of(self, returns: ArrayLike) -> float:
         """The risk of one series of period returns (N,), both as fractions of capital. Raises `InputError`."""
-        series = np.asarray(returns, float)
-        if series.ndim != 1 or not series.size or not np.isfinite(series).all():
-            raise InputError(f"{self.name} takes one series of period returns, with no missing value.")
+        series, _ = as_series(returns, self.name)
         return float(self.by_path(series.cumsum()[None])[0])
 
     def by_path(self, equity: Floats) -> Floats:

@@ -1,0 +1,92 @@
+"""Short of time, `gap` bounds the shortfall in the call's own objective, and `time_limit` binds every search."""
+
+import math
+import os
+from contextlib import suppress
+from itertools import count, product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, SolverError, Ulcer
+from cdar_dagster.optimize import clock
+from cdar_dagster.optimize.solvers import hybrid, mixed_integer
+from tests.support.mandates import risk_of
+
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning")]
+
+COMPOUNDED = CompoundedMaxDD()
+YEARS = 5
+
+
+def whole_problem(seed):
+    """An optimiser's arguments, and the period returns and the reward of every portfolio that they permit."""
+    rng = np.random.default_rng(seed)
+    returns = rng.normal(0.005, 0.025, (60, 6)) + rng.normal(0, 0.01, (60, 1))
+    budget = [None, 1][seed % 2]
+    weights = np.array(list(product([0, 0.5, 1], repeat=6)))
+    weights = weights[(np.count_nonzero(weights, axis=1) <= 3) & (weights.sum(axis=1) == budget if budget else True)]
+    arguments = {"returns": returns, "years": YEARS, "bounds": (0, 1), "budget": budget}
+    gains = weights @ returns.T
+    return arguments | {"lot_sizes": 0.5, "max_markets": 3}, gains, gains.sum(axis=1) / YEARS
+
+
+def objectives(measure, gains, rewards):
+    """For each call: how to make it, how to score its answer, and the best score of all, by enumeration."""
+    risks = np.array([risk_of(each[None], measure) for each in gains])
+    limit = np.median(risks) * (1 + 1e-6)
+    floor = np.median(rewards) * (1 - 1e-6)
+    growths = np.expm1(np.log1p(gains).sum(axis=1) / YEARS)
+    return {
+        "ratio": (
+            lambda o: o.max_ratio(measure),
+            lambda p: p.ratio(measure),
+            max(rewards[risks > 0] / risks[risks > 0]),
+        ),
+        "utility": (
+            lambda o: o.max_utility(measure, 2),
+            lambda p: p.reward - 2 * p.risk(measure),
+            max(rewards - 2 * risks),
+        ),
+        "growth": (lambda o: o.max_growth({measure: limit}), lambda p: p.growth, growths[risks <= limit].max()),
+        "reward": (lambda o: o.max_reward({measure: limit}), lambda p: p.reward, rewards[risks <= limit].max()),
+        "frontier": (lambda o: o.frontier(measure, [limit])[0], lambda p: p.reward, rewards[risks <= limit].max()),
+        "risk": (lambda o: o.min_risk(measure, floor), lambda p: -p.risk(measure), -risks[rewards >= floor].min()),
+    }
+
+
+@pytest.mark.parametrize("measure", [COMPOUNDED, 0.9, Ulcer(), EDaR(0.8)], ids=str)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CDAR_PROPERTY_CASES", 2))))
+def test_the_gap_holds_the_enumerated_optimum(seed, measure):
+    arguments, gains, rewards = whole_problem(seed)
+    gaps = []
+    for name, (call, score, best) in objectives(measure, gains, rewards).items():
+        for seconds in (1e-6, 0.03):
+            with suppress(SolverError):  # nothing was found in the time
+                found = call(Optimizer(**arguments, time_limit=seconds))
+                bound = math.inf if found.gap == math.inf else score(found) + found.gap * abs(score(found))
+                assert score(found) - 1e-7 <= best <= bound + 1e-6 * abs(best) + 1e-9, (name, seconds)
+                gaps.append(found.gap)
+    assert any(0 < gap < math.inf for gap in gaps)
+
+
+@pytest.mark.parametrize("call", ["ratio", "utility"])
+def test_given_time_a_compounded_search_proves_that_optimum(call):
+    arguments, gains, rewards = whole_problem(0)
+    solve, score, best = objectives(COMPOUNDED, gains, rewards)[call]
+    found = solve(Optimizer(**arguments))
+    assert (score(found), found.gap) == pytest.approx((best, 0))
+
+
+@pytest.mark.parametrize(("call", "most_searches"), [("ratio", 5), ("utility", 4)])
+def test_once_the_time_is_up_no_further_range_or_step_is_searched(monkeypatch, call, most_searches):
+    arguments, gains, rewards = whole_problem(0)
+    solve, *_ = objectives(COMPOUNDED, gains, rewards)[call]
+    searches = []
+    search = hybrid.solve_mixed_integer
+    monkeypatch.setattr(hybrid, "solve_mixed_integer", lambda *given: searches.append(given) or search(*given))
+    for module in (clock, mixed_integer):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=count(0, 100).__next__))
+    assert solve(Optimizer(**arguments)).gap > 0
+    assert len(searches) <= most_searches
