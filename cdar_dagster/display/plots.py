@@ -61,7 +61,8 @@ def reward_against_risk(measure_name: str, risks: np.ndarray, rewards: np.ndarra
     if axes is None:
         _, axes = canvas(measure_name, REWARD)
         colour = BLUE
-    axes.set(xlabel=measure_name, ylabel=REWARD)
+    has_other_measure = bool(axes.lines) and axes.get_xlabel() != measure_name
+    axes.set(xlabel="Risk" if has_other_measure else measure_name, ylabel=REWARD)
     axes.plot(risks, rewards, "o-", color=colour, markersize=3.5, label=measure_name)
     in_percent(axes.xaxis, axes.yaxis)
     return _figure_of(axes)

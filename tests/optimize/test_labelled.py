@@ -138,6 +138,7 @@ def test_each_plot_can_go_into_the_callers_axes():
     for alpha in (1, 0):
         assert optimizer.frontier(alpha, 2).plot(ax=right) is figure
     assert len({line.get_color() for line in right.lines}) == 2 and len(figure.axes) == 3
+    assert right.get_xlabel() == "Risk"
 
 
 @pytest.mark.parametrize(
