@@ -96,7 +96,7 @@ def _wide_and_ragged() -> np.ndarray:
     """3,000 days of 100 markets with three common factors, of which 30 start on dates of their own."""
     rng = np.random.default_rng(0)
     common = rng.standard_normal((3000, 3)) @ rng.uniform(-0.3, 1, (3, 100))
-    returns = 0.0003 + 0.004 * (common + rng.standard_normal((3000, 100)))
+    returns = 0.00003 + 0.0004 * (common + rng.standard_normal((3000, 100)))
     returns[:, 70:][np.arange(3000)[:, None] < np.linspace(100, 2800, 30)] = np.nan
     return returns
 

@@ -66,7 +66,7 @@ def _race(what: str, ours: Callable, returns: np.ndarray, task: str | float, cos
 
 def shapes(subject: Subject) -> bool:
     met = []
-    for name, risk, target in (("Ulcer", Ulcer(), 5), ("EDaR", EDaR(0.95), 1)):
+    for name, risk, target in (("Ulcer", Ulcer(), 5), ("EDaR", EDaR(0.95), 3)):
         for width in (100, 200):
             returns = synthetic(1260, width)
             cost = partial(lambda weights, returns, risk: risk.of(returns @ weights), returns=returns, risk=risk)
