@@ -47,4 +47,6 @@ class Labels:
 
             return pd.Series(values[0], self.index, name=name, copy=True)
         series = pl.Series(name, values[0].copy())
-        return series if self.index is None else pl.DataFrame([self.index, series])
+        if self.index is None:
+            return series
+        return pl.DataFrame([self.index.alias("date") if self.index.name == name else self.index, series])

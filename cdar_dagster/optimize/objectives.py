@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdar_dagster.errors import SolverError, UnboundedError
+from cdar_dagster.errors import SolverError, UnboundedError, warn_caller
 from cdar_dagster.optimize.growth import cap_short_of_ruin
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
@@ -28,18 +28,14 @@ _RISK_TIE = 1e-5
 _FEW_MARKETS = 12
 
 
-def riskless_cash(engine: Engine) -> Portfolio | None:
-    """The portfolio that holds nothing, if that is permitted and has no drawdown from costs or a benchmark."""
-    cash = Portfolio(np.zeros(len(engine.history.markets)), 0.0, engine.history)
-    return cash if engine.region.permits_cash and not cash.risk(MAXDD) else None
-
-
 def safest(
     engine: Engine, measure: Measure, min_reward: float | None = None, limits: RiskLimits | None = None
 ) -> Portfolio:
-    """Any portfolio of the least risk."""
-    if (cash := riskless_cash(engine)) and (min_reward is None or cash.reward >= min_reward):
-        return cash
+    """Any portfolio of the least risk. Where holding nothing will do, no solver is asked."""
+    if engine.region.permits_cash:
+        cash = Portfolio(np.zeros(len(engine.history.markets)), 0.0, engine.history)
+        if not cash.risk(MAXDD) and (min_reward is None or cash.reward >= min_reward):  # costs or a benchmark may fall
+            return cash
     return engine.solve(Program(limits or {}, reward_weight=0, risk_weight=1, measure=measure, min_reward=min_reward))
 
 
@@ -105,7 +101,7 @@ def frontier(engine: Engine, measure: Measure, limits: list[float], known: Portf
 
 def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfolio]:
     """The frontier at limits spread evenly over the `risk_range`."""
-    with engine.clock.share(2 / (levels + 2)):
+    with engine.clock.share(max(2 / (levels + 2), 1 / 3)):
         first, low, high = safest_and_range(engine, measure)
     limits = np.linspace(low, high, levels).tolist()
     if engine.region.is_mixed_integer:  # each search starts from the choice of the one before, which is feasible
@@ -121,7 +117,12 @@ def even_frontier(engine: Engine, measure: Measure, levels: int) -> list[Portfol
 
 def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
     """The least feasible risk, and the least risk at which the greatest reward is reached."""
-    _, low, high = safest_and_range(engine, measure)
+    first, low, high = safest_and_range(engine, measure)
+    if first.gap:
+        warn_caller(
+            f"The time ran out, and the least {measure.name} may be as low as {max(1 - first.gap, 0) * low:.3g}, not "
+            f"{low:.3g}. Raise `time_limit`."
+        )
     return low, high
 
 

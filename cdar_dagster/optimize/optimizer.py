@@ -73,7 +73,8 @@ class EngineOptimizer:
             Of the portfolios that earn the most, the least risky.
 
         Raises:
-            InfeasibleError: If no weights meet the limits. Its `least_risk` is the lowest limit that can be met.
+            InfeasibleError: If no weights meet the limits. Its `least_risk` is the lowest limit that can be met
+                or, if `time_limit` ended the search, that is known to be.
             UnboundedError: If nothing caps the weights.
 
         Example:
@@ -300,7 +301,7 @@ class EngineOptimizer:
         return Portfolio(weights, time.perf_counter() - started, engine.history)
 
     def risk_range(self, alpha: Risk) -> tuple[float, float]:
-        """The two ends of the efficient frontier.
+        """The two ends of the efficient frontier. It warns if `time_limit` left the least risk unproven.
 
         Args:
             alpha: The α of a CDaR, or a measure.
@@ -408,6 +409,7 @@ class Optimizer(EngineOptimizer):
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
         time_limit: The seconds that all of a call's searches over whole numbers share. Once they are up, it only
             finishes a first portfolio and its bound. That portfolio's `gap` says how much better one may exist.
+            It does not apply to a named `solver`.
         trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
             spread evenly over the periods.
         risk_free: A rate a year, which a ratio takes off the reward.

@@ -8,7 +8,7 @@ import numpy as np
 
 from cdar_dagster.errors import NoRewardError, SolverError, UnboundedError, warn_caller
 from cdar_dagster.optimize.growth import NEAR_RUIN
-from cdar_dagster.optimize.objectives import riskless_cash, safest
+from cdar_dagster.optimize.objectives import safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import EQUAL, OUT_OF_TIME, Infeasible, Program, RiskLimits, relative_gap
@@ -26,7 +26,7 @@ _RATIO_TIE = 100 * EQUAL
 _NO_SIZE_TIE = 1e-6
 """A search starts this far below the ratio of no size, so that it finds the largest portfolio that ties with it."""
 _VANISHING_SIZE = 0.01
-"""A leverage below this share of 1, or of the most rewarding portfolio's if that is less, is of no use."""
+"""A portfolio is of no use with under this share of the risk that its mix has at a leverage of 1."""
 _PRICE_OF_A_USABLE_SIZE = 0.005
 """The share of the best ratio that is given up, at most, for a size that can be traded."""
 _CASH_LOSSES = 0.02
@@ -99,7 +99,7 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
     if mix and not mix.risk(MAXDD):
         return mix
     at_no_size = (mix.ratio(MAXDD) or 0) * (1 - _NO_SIZE_TIE) if mix else 0.0
-    least_useful = _VANISHING_SIZE * min(richest.leverage, 1)
+    usable_risk = mix.risk(MAXDD) / mix.leverage * min(richest.leverage, 1) if mix else 0.0
     while (ratio := best.ratio(measure)) is not None:  # earning with no drawdown beats any ratio
         price = max(ratio, at_no_size)
         with engine.clock.share(_STEP_SHARE):
@@ -107,9 +107,9 @@ def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfol
         has_gained = step.utility - risk_free > EQUAL * (best.reward - risk_free)
         if has_gained:
             best = step.best
-        if mix and (best.leverage < least_useful or (ratio < price and not has_gained)):
+        if mix and (best.risk(measure) < _VANISHING_SIZE * usable_risk or (ratio < price and not has_gained)):
             bound = _ratio_bound(engine, measure, limits, price, step.unsettled, richest)
-            return _at_usable_size(engine, measure, limits, mix, least_useful, bound)
+            return _at_usable_size(engine, measure, limits, mix, usable_risk, bound)
         if not has_gained or engine.is_out_of_time:
             # A step that has gained has settled no range, though it has bounded them all.
             unsettled = [*step.unsettled, *([RiskInterval(step.utility)] if has_gained else [])]
@@ -121,7 +121,9 @@ def _best_mix_at_small_sizes(engine: Engine, measure: Measure, limits: RiskLimit
     """Where a compounded ratio can shrink towards no size, the mix whose ratio to MaxDD it then approaches."""
     if measure.is_homogeneous or engine.region.is_mixed_integer or engine.history.terms.risk_free:
         return None
-    return _dinkelbach(engine, MAXDD, limits) if riskless_cash(engine) else None
+    calmest = safest(engine, MAXDD, limits=limits)
+    never_moves = max(calmest.volatility, abs(calmest.reward)) <= engine.units.no_risk  # cash, or a perfect hedge
+    return _dinkelbach(engine, MAXDD, limits) if never_moves else None
 
 
 def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -166,7 +168,9 @@ def _ratio_bound(
         return price
     risk_free = engine.history.terms.risk_free
     relaxed = engine.relaxed()
-    least = safest(relaxed, measure, limits=limits).risk(measure)
+    least = 0.0
+    with suppress(Infeasible, SolverError):
+        least = safest(relaxed, measure, limits=limits).risk(measure)
     riskiest_of_use = (richest.reward + richest.gap * abs(richest.reward) - risk_free) / price
     homogeneous_bound = _homogeneous_ratio(relaxed, measure, limits)
 
@@ -181,7 +185,7 @@ def _ratio_bound(
 def _homogeneous_ratio(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:
     """The best ratio without whole numbers. For a compounded risk it is MaxDD's, which is its limit at small sizes."""
     homogeneous = measure if measure.is_homogeneous else MAXDD
-    with suppress(SolverError, UnboundedError):
+    with suppress(Infeasible, SolverError, UnboundedError):
         return _dinkelbach(relaxed, homogeneous, limits).ratio(homogeneous) or math.inf
     return math.inf
 
@@ -198,16 +202,16 @@ def _convexity(measure: Measure, highest_risk: float) -> float:
 
 
 def _at_usable_size(
-    engine: Engine, measure: Measure, limits: RiskLimits, mix: Portfolio, least_leverage: float, bound: float
+    engine: Engine, measure: Measure, limits: RiskLimits, mix: Portfolio, usable_risk: float, bound: float
 ) -> Portfolio:
     """For a compounded ratio that improves as the size goes to 0, and so has no optimum: one of about leverage 1.
 
-    If that costs too much of the ratio, its size is halved until it does not, down to `least_leverage`. `bound` is the
-    highest ratio above that size.
+    That has about `usable_risk`. If it costs too much of the ratio, the size is halved until it does not. `bound` is
+    the highest ratio of any size that is of use.
     """
     at_no_size = mix.ratio(MAXDD) or 0
-    least_risk = least_leverage * mix.risk(MAXDD) / mix.leverage
-    risk = min(least_risk / _VANISHING_SIZE, limits.get(measure, NEAR_RUIN))
+    least_risk = _VANISHING_SIZE * usable_risk
+    risk = min(usable_risk, limits.get(measure, NEAR_RUIN))
     while True:
         usable = engine.solve(Program({**limits, measure: risk}))
         risk /= 2

@@ -1,8 +1,7 @@
 """Backfilling: estimates the returns that a young market would have had before it started.
 
-It follows Page, "How to combine long and short return histories efficiently" (Financial Analysts Journal, 2013): a
-regression on the older markets, plus resampled residuals. Only the mean differs. A young strategy is usually on the
-list because it did well, so its own mean is not carried back.
+It follows Page (Financial Analysts Journal, 2013): a regression on the older markets, plus resampled residuals. Only
+the mean differs. A young strategy is usually on the list because it did well, so its own mean is not carried back.
 """
 
 from dataclasses import dataclass

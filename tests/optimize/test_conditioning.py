@@ -16,12 +16,11 @@ def returns(seed):
 
 
 @pytest.mark.parametrize(("seed", "bounds"), [(0, (0, 1)), (2, (0, 1)), (3, None), (4, (-1e9, 1e9))])
-def test_a_frontier_in_a_ball(seed, bounds, caplog):
+def test_a_frontier_in_a_ball(seed, bounds):
     rewards = returns(seed).sum(axis=0)
     first, last = Optimizer(returns(seed), 1, bounds, constraints=lambda x: [cp.norm(x) <= 0.5]).frontier(0.95, 2)
     assert first.leverage == approx(0, abs=1e-7)
     assert last.reward == approx(np.linalg.norm(rewards.clip(0) if bounds == (0, 1) else rewards) / 2, rel=1e-6)
-    assert len(caplog.records) == 1  # that this is the slower way, once
 
 
 @pytest.mark.parametrize("solver", ["lazy", "CLARABEL"])

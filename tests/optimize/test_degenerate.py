@@ -92,6 +92,13 @@ def test_a_compounded_ratio_that_is_best_at_no_size_gets_a_usable_one(swing, lev
     assert found.ratio(COMPOUNDED) < at_no_size <= found.ratio(COMPOUNDED) * (1 + found.gap) <= at_no_size * 1.001
 
 
+def test_so_does_one_whose_budget_could_go_into_idle_cash():
+    returns = 0.002 * np.array([[9], [-1], [0.9], [-1], [0.9], [-1], [9]]) * [1, 0]
+    with pytest.warns(UserWarning, match="next to no size"):
+        found = Optimizer(returns, 1, (0, 1), budget=1).max_ratio(COMPOUNDED)
+    assert found.weights == approx([1, 0], abs=0.02)
+
+
 @pytest.mark.parametrize("seed", range(CASES))
 def test_whole_lots_under_a_limit_on_edar(seed):
     measure = EDaR(0.9)
@@ -119,8 +126,10 @@ def test_a_simplex_method_that_never_ends_falls_back_and_then_says_so(monkeypatc
 )
 def test_ctrl_c_ends_a_long_solve(arguments):
     script = f"""
+import signal
 import numpy as np
 from cdar_dagster import Optimizer
+signal.signal(signal.SIGINT, signal.default_int_handler)  # which a job in the background does not inherit
 returns = np.random.default_rng(0).normal(3e-4, 0.01, (5000, 400))
 Optimizer(returns[:50, :2], 1, solver="HIGHS").min_risk(1)
 optimizer = Optimizer({arguments})

@@ -90,3 +90,15 @@ def test_once_the_time_is_up_no_further_range_or_step_is_searched(monkeypatch, c
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=count(0, 100).__next__))
     assert solve(Optimizer(**arguments)).gap > 0
     assert len(searches) <= most_searches
+
+
+def test_with_no_time_and_no_rounding_a_portfolio_is_still_found_and_a_range_is_doubted(monkeypatch):
+    monkeypatch.setattr(mixed_integer, "_dive", lambda *_: [])
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, gains, _ = whole_problem(1)
+    hurried = Optimizer(**arguments, time_limit=1e-6)
+    found = hurried.min_risk(Ulcer())
+    assert found.weights.sum() == pytest.approx(1)
+    assert found.risk(Ulcer()) * (1 - found.gap) <= min(risk_of(each[None], Ulcer()) for each in gains)
+    with pytest.warns(UserWarning, match="may be as low as"):
+        hurried.risk_range(Ulcer())

@@ -49,6 +49,9 @@ def test_the_fallback_is_logged_and_right(monkeypatch, caplog):
     least = Optimizer(returns, 1).min_risk(0.9).risk(0.9)
     assert least == approx(literal.solve(returns, 1, (0.2, 0.8), {}, least_risk=0.9))
     assert "Solved the full LP" in caplog.text
+    caplog.clear()
+    Optimizer(returns, 1).frontier(0.9, 3)
+    assert len(caplog.records) == 1  # however many solves fall back
 
 
 @pytest.mark.parametrize("alpha", ALPHAS)

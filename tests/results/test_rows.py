@@ -48,7 +48,13 @@ def test_a_row_class_has_its_tables_columns_types_and_nulls(db, table):
 
 def test_the_curves_and_every_asset_s_tables_are_stored_once_for_a_fit_and_no_others_are():
     of_assets = {kind.table for stage in STAGES for kind in stage.result.row_classes().values()}
-    assert set(filter(schema.is_of_fit, schema.tables())) == {"equity_curves", "progress", *of_assets}
+    assert set(filter(schema.is_of_fit, schema.tables())) == {
+        "equity_curves",
+        "backfilled_markets",
+        "backfilled_returns",
+        "progress",
+        *of_assets,
+    }
 
 
 def test_rows_follow_the_given_ranking_with_other_values_last():

@@ -185,14 +185,16 @@ print([len(db.sql("FROM " + name).fetchall()) for name in {names!r}])"""
 def test_a_store_of_each_older_format_is_migrated_whole(tmp_path, monkeypatch, version):
     old = publish(tmp_path / "new", 1)
     (tmp_path / "old/.cdar").mkdir(parents=True)
+    names = schema.stored_names(version)
     with monkeypatch.context() as patch, schema.connect(tmp_path / "old/.cdar/work.duckdb") as db:
         earlier = schema.migrations()[:version]
         patch.setattr(schema, "migrations", lambda: earlier)
         schema.migrate(db, 0)
         db.execute(f"ATTACH '{tmp_path}/new/results.duckdb' AS source (READ_ONLY)")
         for table in ("runs", "equity_curves"):
-            columns = ", ".join(db.sql(f"FROM history.{table}").columns)
-            db.execute(f"INSERT INTO history.{table} SELECT {columns} FROM source.history.{table}")
+            stored = names[table]
+            columns = ", ".join(db.sql(f"FROM history.{stored}").columns)
+            db.execute(f"INSERT INTO history.{stored} SELECT {columns} FROM source.history.{table}")
     publish(tmp_path / "old", 2)
     curves = f"FROM history.equity_curves WHERE run_id = '{old}' ORDER BY ALL"
     assert rows(tmp_path / "old", curves) == rows(tmp_path / "new", curves) != []

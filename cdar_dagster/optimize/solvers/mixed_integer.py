@@ -23,6 +23,8 @@ _LEAST_OBJECTIVE_SIZE = 1e-6
 _WHOLE = 1e-7
 _MOST_DIVES = 64
 _REMEMBERED = 2
+_GRACE_SECONDS = 0.5
+"""If the time is up with no portfolio at all, this much more goes on finding any that is permitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,14 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
         raise Infeasible
     if incumbent is None and seconds:
         is_new(np.zeros(len(integers)))
+        last_chance = time.monotonic() + _GRACE_SECONDS
+        while incumbent is None and (seconds_left := last_chance - time.monotonic()) > 0:
+            solver.solve(
+                replace(program, reward_weight=0, risk_weight=0)
+            )  # with no objective, the first choice ends it
+            points, _ = model.branch_and_bound(seconds_left, cutoff=np.inf)
+            if not any(is_new(point[integers].round() + 0.0, point) for point in points):
+                break
     if incumbent is None:
         raise SolverError(OUT_OF_TIME)
     earlier.append(incumbent.choice)
