@@ -1,9 +1,8 @@
 """Mixed-integer programs, by outer approximation on cutting planes.
 
 The relaxed LP is finished first, and a dive from it gives a first portfolio. HiGHS then searches the integers on the
-cuts alone, which bounds the optimum. Each
-choice that it makes is fixed, and that LP is finished too, which gives a true portfolio and more cuts. This repeats
-until the bound meets the best portfolio, or the time is up.
+cuts alone, which bounds the optimum. Each choice that it makes is fixed, and that LP is finished too, which gives a
+true portfolio and more cuts. This repeats until the bound meets the best portfolio, or the time is up.
 """
 
 import time
@@ -85,11 +84,10 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
         raise Infeasible
     if incumbent is None and seconds:
         is_new(np.zeros(len(integers)))
+        any_permitted = replace(program, reward_weight=0, risk_weight=0)  # the first choice ends such a search
         last_chance = time.monotonic() + _GRACE_SECONDS
         while incumbent is None and (seconds_left := last_chance - time.monotonic()) > 0:
-            solver.solve(
-                replace(program, reward_weight=0, risk_weight=0)
-            )  # with no objective, the first choice ends it
+            solver.solve(any_permitted)
             points, _ = model.branch_and_bound(seconds_left, cutoff=np.inf)
             if not any(is_new(point[integers].round() + 0.0, point) for point in points):
                 break
