@@ -2,6 +2,7 @@
 
 import ast
 import json
+import logging
 import pickle
 import tomllib
 
@@ -20,6 +21,7 @@ pytestmark = pytest.mark.integration
 
 @pytest.mark.figures
 def test_the_example_runs_shows_tables_and_pictures_and_is_stored_without_outputs(capsys, caplog, recwarn):
+    caplog.set_level(logging.WARNING)  # as in a new kernel, whatever ran before
     cells = json.loads((CHECKOUT / "docs/example.ipynb").read_text("utf-8"))["cells"]
     namespace = {}
     shown = []

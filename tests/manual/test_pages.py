@@ -22,7 +22,8 @@ PACKAGE = CHECKOUT / "cdar_dagster"
 
 
 def links(page):
-    return re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    """The file and the heading of each link within the project."""
+    return re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
 
 
 def anchors(page):
