@@ -148,3 +148,26 @@ except KeyboardInterrupt:
             assert process.returncode == 0
         finally:
             process.kill()
+
+
+def test_python_does_not_exit_under_a_cancelled_solver_that_is_slow_to_stop():
+    script = """
+import os, signal, threading, time
+from cdar_dagster.optimize.solvers.interruptible import interruptibly
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cancelled, interrupted = threading.Event(), threading.Event()
+
+def solve():
+    os.kill(os.getpid(), signal.SIGINT)
+    cancelled.wait()
+    interrupted.wait()
+    time.sleep(2)
+    print("stopped")
+
+try:
+    interruptibly(solve, cancelled.set)
+except KeyboardInterrupt:
+    interrupted.set()
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (ended.returncode, ended.stdout) == (0, "stopped\n")

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cdar_dagster.optimize.solvers.highs import Rows
-from cdar_dagster.optimize.solvers.interruptible import interruptibly
 from cdar_dagster.optimize.solvers.program import Stalled
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
@@ -81,7 +80,7 @@ class ClarabelModel:
         ]
         data = sparse.csc_matrix((size, size)), self._costs, sparse.csc_matrix(matrix), rhs, cones
         for attempt in _ATTEMPTS:
-            found = interruptibly(clarabel.DefaultSolver(*data, _settings(attempt)).solve)
+            found = clarabel.DefaultSolver(*data, _settings(attempt)).solve()
             if found.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
                 self._point = np.array(found.x)
                 return self._point, False
