@@ -11,7 +11,7 @@ import pytest
 
 from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, SolverError, Ulcer
 from cdar_dagster.optimize import clock
-from cdar_dagster.optimize.solvers import hybrid, mixed_integer
+from cdar_dagster.optimize.solvers import cutting_planes, hybrid, mixed_integer
 from tests.support.mandates import risk_of
 
 pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -90,6 +90,26 @@ def test_once_the_time_is_up_no_further_range_or_step_is_searched(monkeypatch, c
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=count(0, 100).__next__))
     assert solve(Optimizer(**arguments)).gap > 0
     assert len(searches) <= most_searches
+
+
+@pytest.mark.parametrize("measure", [COMPOUNDED, 0.9, EDaR(0.8)], ids=str)
+def test_a_relaxation_and_a_dive_that_are_cut_short_still_lead_to_the_optimum(monkeypatch, measure):
+    monkeypatch.setattr(cutting_planes, "time", SimpleNamespace(monotonic=lambda: math.inf))
+    arguments, gains, rewards = whole_problem(0)
+    for name, (call, score, best) in objectives(measure, gains, rewards).items():
+        found = call(Optimizer(**arguments))
+        assert (score(found), found.gap) == pytest.approx((best, 0)), name
+
+
+def test_once_the_time_is_up_the_relaxation_adds_one_round_of_cuts(monkeypatch):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, gains, _ = whole_problem(1)
+    least = min(risk_of(each[None], EDaR(0.8)) for each in gains)
+    finished = Optimizer(**arguments, time_limit=1e-6).min_risk(EDaR(0.8))
+    monkeypatch.setattr(cutting_planes, "time", SimpleNamespace(monotonic=lambda: math.inf))
+    hurried = Optimizer(**arguments, time_limit=1e-6).min_risk(EDaR(0.8))
+    floors = [found.risk(EDaR(0.8)) * (1 - found.gap) for found in (hurried, finished)]
+    assert floors[0] < floors[1] <= least
 
 
 def test_with_no_time_and_no_rounding_a_portfolio_is_still_found_and_a_range_is_doubted(monkeypatch):

@@ -1,5 +1,6 @@
 """The cutting-plane solver: a small LP, to which only the drawdown constraints that it violates are added."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,10 +74,13 @@ class CuttingPlaneSolver:
             self._parts.append(parts)
         self._terms = np.array(terms)
 
-    def solve(self, program: Program, *, drops_cuts: bool = True, max_free: float = np.inf) -> Answer:
+    def solve(
+        self, program: Program, *, drops_cuts: bool = True, max_free: float = np.inf, deadline: float = np.inf
+    ) -> Answer:
         """The optimum, with integer constraints relaxed. Raises `Infeasible`, `UnboundedError` or `Stalled`.
 
-        It gives up, with `TooManyFreeWeights`, once more than `max_free` weights lie between their bounds.
+        It gives up, with `TooManyFreeWeights`, once more than `max_free` weights lie between their bounds. Past the
+        `deadline`, a `time.monotonic()`, it returns the optimum on the cuts so far: a bound, which may break a limit.
         """
         model = self.model
         self._set_caps(program)
@@ -127,6 +131,8 @@ class CuttingPlaneSolver:
                 model.add_cuts(rows)
             if has_better_ratio:
                 self._set_objective(program)
+            if not is_ray and time.monotonic() > deadline:
+                return answer
         if near_answer:
             return near_answer
         raise Stalled(f"rows were still violated after {MAX_ROUNDS} rounds")

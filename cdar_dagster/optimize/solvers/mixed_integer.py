@@ -23,7 +23,7 @@ _WHOLE = 1e-7
 _MOST_DIVES = 64
 _REMEMBERED = 2
 _GRACE_SECONDS = 0.5
-"""If the time is up with no portfolio at all, this much more goes on finding any that is permitted."""
+"""Once the time is up, the relaxation and the dive get this much more. So does a last search for any portfolio."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
     program = replace(program, seeks_ratio=False)
     model = solver.highs
     integers = model.form.integer_columns
-    relaxed = solver.solve(program)
+    relaxed = solver.solve(program, deadline=deadline + _GRACE_SECONDS)
     bound = model.objective
     size = _objective_size(solver, program, relaxed)
     tolerance = _PROVEN_GAP * size
@@ -66,7 +66,7 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
         return True
 
     if seconds:
-        for choice in (*_dive(solver, program), *earlier[-_REMEMBERED:]):
+        for choice in (*_dive(solver, program, deadline + _GRACE_SECONDS), *earlier[-_REMEMBERED:]):
             is_new(choice)
     is_exhausted = False
     while best - bound > tolerance and (seconds_left := deadline - time.monotonic()) > 0:
@@ -100,7 +100,7 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
     return replace(incumbent.answer, objective=-best * unit, shortfall=(best - bound) * unit)
 
 
-def _dive(solver: CuttingPlaneSolver, program: Program) -> list[Floats]:
+def _dive(solver: CuttingPlaneSolver, program: Program, deadline: float) -> list[Floats]:
     """A quick choice, if one is found: round up the column that is nearest to that, or else down, and solve again."""
     model = solver.highs
     integers = model.form.integer_columns
@@ -114,7 +114,7 @@ def _dive(solver: CuttingPlaneSolver, program: Program) -> list[Floats]:
             for value in (np.ceil(values[place]), np.floor(values[place])):
                 model.set_bounds(integers[[place]], [value], [value])
                 with suppress(Infeasible):
-                    solver.solve(program)
+                    solver.solve(program, deadline=deadline)
                     break
             else:
                 break
