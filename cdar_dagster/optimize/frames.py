@@ -11,6 +11,7 @@ from cdar_dagster.optimize.labels import Labels
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.plausible import doubtful_returns
+from cdar_dagster.risk.series import local_times, split_dates
 
 
 class CheckedReturns(NamedTuple):
@@ -61,7 +62,7 @@ def _numbered(count: int) -> tuple[str, ...]:
 def as_array(returns: Any, wanted: tuple[str, ...] | None = None) -> tuple[Floats, tuple[str, ...], Labels]:
     """The returns as an array (N, m) or (paths, N, m), the markets' names, and the periods' labels.
 
-    If some markets are `wanted`, a frame's other columns need not hold numbers.
+    If some markets are `wanted`, the other columns of a frame with dates need not hold numbers.
     """
     names = None
     labels = Labels()
@@ -105,9 +106,10 @@ def with_returns(returns: Any, array: Floats, columns: np.ndarray, markets: tupl
     return frame
 
 
-def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats:
+def as_benchmark(benchmark: Any, returns: Any, labels: Labels, shape: tuple[int, ...]) -> Floats:
     """The benchmark as an array (paths, N), for returns of the shape (paths, N, m). One series serves all paths."""
     paths, periods, _ = shape
+    benchmark, dates = split_dates(benchmark)
     are_both_pandas = hasattr(returns, "iloc") and hasattr(benchmark, "iloc")
     if are_both_pandas and not benchmark.index.equals(returns.index):
         raise InputError("benchmark has other dates than returns. Align them first, as with reindex.")
@@ -121,7 +123,14 @@ def as_benchmark(benchmark: Any, returns: Any, shape: tuple[int, ...]) -> Floats
     if not np.isfinite(array).all():
         _, period = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f"benchmark has no finite return in row {period}. Fill it.")
+    own_dates = local_times(labels.index)
+    if dates is not None and own_dates is not None and not np.array_equal(_days(dates), _days(own_dates)):
+        warn_caller("benchmark has other dates than returns, and is matched to them by row. Check that they align.")
     return array
+
+
+def _days(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[D]")
 
 
 def _from_frame(frame: Any, wanted: tuple[str, ...] | None) -> tuple[Floats, tuple[str, ...], Labels]:
@@ -131,17 +140,22 @@ def _from_frame(frame: Any, wanted: tuple[str, ...] | None) -> tuple[Floats, tup
     dates = index_dates(index) if is_pandas else None
     names = []
     columns = []
+    possible_dates = []
     for name in frame.columns:
         series = frame[name]
         is_zoned = getattr(getattr(series, "dtype", None), "tz", None)
         column = np.asarray(series.dt.tz_convert(None) if is_zoned else series)
+        if wanted and str(name) not in wanted and column.dtype.kind != "f":
+            possible_dates.append(name)
         if column.dtype.kind == "M" and dates is None:
-            local_times = np.asarray(series.dt.tz_localize(None)) if is_zoned else column
-            dates = rising_dates(column, local_times)
             index = frame.set_index(name).index if is_pandas else series
+            local = local_times(index)
+            dates = rising_dates(column, column if local is None else local)
         elif column.dtype.kind in "fiu" and column.ndim == 1:
             names.append(str(name))
             columns.append(column)
         elif wanted is None or str(name) in wanted:
             raise InputError(f"Column {name!r} of returns is not one column of numbers. Drop or convert it.")
+    if possible_dates and dates is None:
+        raise InputError(f"Column {possible_dates[0]!r} of returns may be dates. Give it a date type, or drop it.")
     return np.array(columns, dtype=float).T, tuple(names), Labels(dates, index, is_pandas)

@@ -94,7 +94,7 @@ class History:
         paths, markets, labels = as_paths(returns, self.markets)
         years = self._years_of(paths.shape[1], labels.dates)
         warn_unless_returns(paths[0], markets, years)
-        of_benchmark = None if benchmark is None else as_benchmark(benchmark, returns, paths.shape)
+        of_benchmark = None if benchmark is None else as_benchmark(benchmark, returns, labels, paths.shape)
         return History.of(paths, years, markets, replace(self.terms, expected_returns=None), of_benchmark, labels)
 
     def _years_of(self, periods: int, dates: np.ndarray | None) -> float:

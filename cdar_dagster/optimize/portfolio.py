@@ -184,7 +184,7 @@ class Portfolio:
             A portfolio whose figures are all of those returns, its reward too: `expected_returns` play no part.
 
         Raises:
-            InputError: If a market has no column, or a return is missing.
+            InputError: If a market has no column, a return is missing, or the dates are text or numbers.
 
         Example:
             >>> import numpy as np

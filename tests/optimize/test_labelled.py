@@ -118,6 +118,35 @@ def test_a_test_set_keeps_the_costs_needs_the_benchmark_and_makes_no_promise():
         safe.evaluate(100 + random_returns(1).cumsum(axis=0))
 
 
+@pytest.mark.parametrize(
+    "undated",
+    [
+        POLARS.with_columns(pl.col("day").cast(pl.String)),
+        POLARS.with_columns(pl.col("day").dt.strftime("%Y%m%d").cast(pl.Int64)),
+        PANDAS.reset_index(drop=True).assign(day=DATES.date),
+    ],
+    ids=["text", "numbers", "objects"],
+)
+def test_a_test_sets_dates_are_never_ignored_as_one_more_column(undated):
+    with pytest.raises(InputError, match=r"'day'.*dates"):
+        halves(POLARS).evaluate(undated)
+
+
+@pytest.mark.parametrize("benchmark", [PANDAS["B"], POLARS.select("day", "B")], ids=["pandas", "polars"])
+def test_a_dated_benchmark_is_held_against_the_dates_of_polars_returns(benchmark):
+    with warnings.catch_warnings(action="error"):
+        assert halves(POLARS, benchmark=benchmark).reward == approx(0.04 - 0.04)
+    with pytest.warns(UserWarning, match="other dates"):
+        halves(POLARS).evaluate(POLARS.with_columns(pl.col("day").dt.offset_by("1y")), benchmark=benchmark)
+
+
+def test_a_polars_time_zone_is_plotted_by_its_own_clock():
+    zoned = POLARS.with_columns(pl.col("day").cast(pl.Datetime).dt.replace_time_zone("Asia/Tokyo"))
+    for shown in (halves(zoned), Account(0.5).replay(halves(zoned).returns)):
+        [line] = shown.plot().axes[0].lines
+        assert num2date(line.get_xydata()[-1, 0]).replace(tzinfo=None) == DATES[-1]
+
+
 @pytest.mark.parametrize("returns", [PANDAS, PANDAS.to_period(), POLARS], ids=["pandas", "periods", "polars"])
 def test_plots_are_by_date_and_a_portfolios_returns_go_wherever_a_series_does(returns):
     portfolio = halves(returns)
