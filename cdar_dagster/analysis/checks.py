@@ -78,7 +78,7 @@ def ruinous_weights(run: Run) -> list[str]:
         return []
     said = [
         f"These weights would have ruined the account: at a leverage of {allocation.summary.leverage:.3g}, they lost "
-        f"{allocation.max_drawdown:.0%} of capital from a peak on the history.",
+        f"{allocation.max_drawdown:.0%} of capital from a peak on {run.inputs.curves.history_name}.",
         None if MAXDD in run.study.mandate.caps else "No limit on MaxDD was set.",
         explain_least_leverage(run.inputs),
     ]

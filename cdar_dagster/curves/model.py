@@ -116,10 +116,11 @@ class Curves:
 
     @property
     def flat_at_first(self) -> list[str]:
-        """The markets that neither gain nor lose for a good while after others have begun to, and later do."""
-        is_moving = self.returns != 0
+        """The markets whose real returns are 0 for a good while after others have begun to move, and later are not."""
+        is_moving = (self.returns != 0) & ~self.is_estimated
         still_periods = is_moving.argmax(axis=0)
-        lateness = still_periods - is_moving.any(axis=1).argmax()
+        starts = np.maximum(self.is_estimated.sum(axis=0), is_moving.any(axis=1).argmax())
+        lateness = still_periods - starts
         is_late = lateness > max(_HARMLESS_LATENESS * len(self.dates), 2)
         return [self.markets[column] for column in np.flatnonzero(is_late)]
 

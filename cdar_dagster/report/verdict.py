@@ -233,10 +233,10 @@ def _best_ratios(run: Run) -> Iterator[str]:
     wanted = (1.0, run.study.mandate.alpha, 0.0)
     best = run[RewardRisk].best
     shown = best.where(lambda row: row.alpha in wanted) or best
+    history = run.inputs.curves.history_name
     if any(not row.risk for row in shown):
-        yield "There are none, since some permitted weights earned on the history with no drawdown at all."
+        yield f"There are none, since some permitted weights earned on {history} with no drawdown at all."
     elif shown:
-        history = run.inputs.curves.history_name
         ratios = ", ".join(f"{measure_name(row.alpha)} {number(row.reward_risk)}" for row in shown)
         yield f"{ratios}: the most reward per unit of each risk, within the bounds, on {history}."
 

@@ -198,6 +198,13 @@ def test_a_start_that_is_padded_with_zeros_gets_a_warning(tmp_path, settings):
     assert all(fact in warning for fact in ("M3", "riskless", "empty"))
 
 
+def test_so_do_zeros_that_follow_an_empty_start(tmp_path):
+    returns = hidden(random_returns(periods=500), 100)
+    returns[100:300, 3] = 0
+    [warning] = inputs_from(tmp_path, returns).curves.notes.warnings
+    assert "M3" in warning and "riskless" in warning
+
+
 @pytest.mark.parametrize(("gaps", "benchmark"), [((200,), "M3"), ((200, 200, 250), "M0")])
 def test_a_benchmark_and_some_market_must_be_real_throughout(tmp_path, gaps, benchmark):
     with pytest.raises(InputError, match=f"{benchmark}.*`source.start` to 2020-10-07"):
