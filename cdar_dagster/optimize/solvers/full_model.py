@@ -137,4 +137,4 @@ def _default_solver(problem: cp.Problem) -> str | None:
 def _worst_violation(problem: cp.Problem) -> float:
     """The most by which the answer misses a constraint, cones aside: for one, CVXPY would solve another problem."""
     plain = [each for each in problem.constraints if each.size and not isinstance(each, cp.ExpCone)]
-    return max((float(abs(each.violation()).max()) for each in plain), default=0.0)
+    return max((float(np.abs(each.violation()).max()) for each in plain), default=0.0)
