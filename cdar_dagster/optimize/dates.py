@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cdar_dagster.errors import InputError
+from cdar_dagster.risk.series import local_times
 
 _UNSORTED = "The dates of returns must rise. Sort the frame, and keep one row a date."
 _ZERO = np.timedelta64(0, "s")
@@ -23,14 +24,14 @@ _FIRST_YEAR = 1001
 """A label that reads as an earlier year is a count, or a name such as "May"."""
 
 
-def rising_dates(instants: np.ndarray, local_times: np.ndarray) -> np.ndarray:
+def rising_dates(instants: np.ndarray, local: np.ndarray) -> np.ndarray:
     """The dates to count time by. Raises `InputError` unless they rise.
 
     Clocks go back, and instants do not. So hours are counted by instants, and days by the local clock.
     """
     steps = np.diff(instants)
     if (steps > _ZERO).all():
-        return instants if (steps < _HALF_DAY).any() else local_times
+        return instants if (steps < _HALF_DAY).any() else local
     could_be_clock_change = (steps >= -_HOUR).all() and np.median(steps) < _HALF_DAY and steps.max() > _ZERO
     if could_be_clock_change:
         raise InputError(f"{_UNSORTED} If the clocks went back, give the dates their time zone.")
@@ -42,11 +43,9 @@ def index_dates(index: Any) -> np.ndarray | None:
 
     Raises `InputError` if they run backwards, even where they cannot be used.
     """
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp(how="end")
-    if hasattr(index, "tz"):
-        instants = index.tz_convert(None) if index.tz else index
-        return rising_dates(np.asarray(instants), np.asarray(index.tz_localize(None)))
+    if (local := local_times(index)) is not None:
+        instants = np.asarray(index.tz_convert(None)) if getattr(index, "tz", None) else local
+        return rising_dates(instants, local)
     if len(index) < 2:
         return None
     if index.nlevels > 1:
