@@ -11,6 +11,7 @@ from cdar_dagster.analysis.remedies import backfill_remedies, remedies
 from cdar_dagster.curves.model import Curves
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
+from cdar_dagster.risk.young_markets import flat_at_first
 from cdar_dagster.study import Study
 from cdar_dagster.study.overrides import with_backfill_offer, with_choices
 
@@ -77,7 +78,7 @@ def _cut_by_young_market(inputs: FitInputs) -> str | None:
 def _riskless_before_start(inputs: FitInputs) -> list[str]:
     """A warning if a confidence rests on markets that count as flat before they start."""
     curves = inputs.curves
-    late = curves.flat_at_first
+    late = flat_at_first(curves.returns, curves.is_estimated, curves.markets)
     if not late or not inputs.mandate.confidence or inputs.study.source.span == "backfill":  # whose reader has warned
         return []
     warning = (

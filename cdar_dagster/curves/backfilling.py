@@ -11,12 +11,11 @@ from cdar_dagster.display.formats import percent
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.results.runs import BackfilledMarket
-from cdar_dagster.risk.backfill import FEWEST_RETURNS, SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+from cdar_dagster.risk.backfill import fill_leading_gaps
+from cdar_dagster.risk.young_markets import SHORTEST_HISTORY, can_be_backfilled, frequency_mismatch, padding_warning
 from cdar_dagster.study import Source
 
 _MOST_NAMED = 20
-_SPACING_FACTOR = 1.6
-"""Dates that are spaced further apart than this many times others are of another frequency. Weekends make it 1.45."""
 
 
 def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: Notes) -> np.ndarray:
@@ -35,35 +34,15 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
 def backfilled_source(curves: Curves, source: Source, seed: int) -> Curves:
     """A source's curves, `with_backfill`. Raises `InputError` where mixed frequencies would spoil the estimates."""
     filled = with_backfill(curves, seed)
-    for row in filled.backfilled:
-        _require_one_frequency(filled, row, may_skip_periods=source.values == "pnl")
-    if padded := filled.flat_at_first:
-        filled.notes.warnings.append(
-            f"These are flat for their first periods, which count as real and riskless: {listed(padded)}. "
-            "If they had not started yet, empty those cells, so that they are backfilled."
-        )
+    is_estimated = filled.is_estimated
+    may_skip_periods = source.values == "pnl"  # a period without a trade has a P&L of 0
+    has_return = ~is_estimated if may_skip_periods else ~np.isnan(filled.feed.on(filled.dates, filled.markets))
+    for column in np.flatnonzero(is_estimated[0]):
+        if mismatch := frequency_mismatch(filled.markets[column], has_return[:, column], filled.dates):
+            raise InputError(f"{mismatch} Give all markets one frequency, such as month ends, or use another --span.")
+    if warning := padding_warning(filled.returns, is_estimated, filled.markets):
+        filled.notes.warnings.append(warning)
     return filled
-
-
-def _require_one_frequency(curves: Curves, row: BackfilledMarket, *, may_skip_periods: bool) -> None:
-    """A regression pairs returns of the same period, and lends each early period the residual of a later one."""
-    early, life = np.split(curves.dates, [row.periods])
-    own = life[~np.isnan(curves.feed.on(life, (row.market,))[:, 0])]
-    if len(own) < len(life) / _SPACING_FACTOR and not may_skip_periods:
-        problem = f"has returns for only {len(own):,} of the {len(life):,} periods since it started"
-    elif len(early) >= FEWEST_RETURNS and abs(np.log(_spacing(early) / _spacing(life))) > np.log(_SPACING_FACTOR):
-        problem = f"starts where the periods change from {_spacing(early):.3g} days apart to {_spacing(life):.3g}"
-    else:
-        return
-    raise InputError(
-        f"{row.market!r} {problem}, so its early returns cannot be estimated. Give all markets one frequency, "
-        "such as month ends, or use another --span."
-    )
-
-
-def _spacing(dates: np.ndarray) -> float:
-    """The mean days from one date to the next."""
-    return float(np.diff(dates).astype(int).mean())
 
 
 def with_backfill(curves: Curves, seed: int) -> Curves:

@@ -16,8 +16,6 @@ from cdar_dagster.risk.years import years_between
 EQUITY = "account.equity"
 """The name under which an account's real returns stand beside the markets'."""
 
-_HARMLESS_LATENESS = 0.01
-"""A market may be flat for this share of the periods at the start, as through a holiday, and not count as young."""
 _PERIODS = {"day": 4, "week": 10, "fortnight": 20, "month": 45, "quarter": 135}
 """By the name of a period, the most days between two of them."""
 
@@ -113,16 +111,6 @@ class Curves:
     def youngest(self) -> str:
         """The fitted market whose returns start last in the source."""
         return self.markets[self.feed.leading_gaps(self.feed.dates, self.markets).argmax()]
-
-    @property
-    def flat_at_first(self) -> list[str]:
-        """The markets whose real returns are 0 for a good while after others have begun to move, and later are not."""
-        is_moving = (self.returns != 0) & ~self.is_estimated
-        still_periods = is_moving.argmax(axis=0)
-        starts = np.maximum(self.is_estimated.sum(axis=0), is_moving.any(axis=1).argmax())
-        lateness = still_periods - starts
-        is_late = lateness > max(_HARMLESS_LATENESS * len(self.dates), 2)
-        return [self.markets[column] for column in np.flatnonzero(is_late)]
 
     @property
     def unfitted_markets(self) -> set[str]:

@@ -4,11 +4,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, warn_caller
 from cdar_dagster.optimize.arguments import checked_integer
 from cdar_dagster.optimize.frames import as_array, with_returns
 from cdar_dagster.phrases import counted, listed
-from cdar_dagster.risk.backfill import FEWEST_RETURNS, SHORTEST_HISTORY, can_be_backfilled, fill_leading_gaps
+from cdar_dagster.risk.backfill import fill_leading_gaps
+from cdar_dagster.risk.young_markets import (
+    FEWEST_RETURNS,
+    SHORTEST_HISTORY,
+    can_be_backfilled,
+    frequency_mismatch,
+    padding_warning,
+)
 
 Table = TypeVar("Table", bound=Any)
 
@@ -22,7 +29,7 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     Args:
         returns: Period returns: an array (N, m), or a Polars or pandas frame with a column a market. A market has NaN
-            or null before it starts. Any later gap is left as it is.
+            or null before it starts: zeros there count as real, and get a warning. Any later gap is left as it is.
         seed: An integer, 0 or more, that decides the resampled residuals.
 
     Returns:
@@ -30,7 +37,8 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     Raises:
         InputError: If no market has the first period, or a young one has under 18 returns or, by a frame's dates,
-            under six months. An array has no dates, so see to the six months yourself.
+            under six months; or if its frequency is not the older markets'. An array has no dates, so see to the six
+            months yourself.
 
     Example:
         >>> import numpy as np
@@ -54,14 +62,17 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     gaps = np.logical_and.accumulate(~is_real).sum(axis=0)
     end = len(array) - is_real[::-1].argmax(axis=0).max()  # as in a study, where the first market to end stops the fit
-    _require_enough_history(is_real[:end], gaps, markets, labels.dates)
+    _require_fillable(is_real[:end], gaps, markets, None if labels.dates is None else labels.dates[:end])
     filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
+    is_estimated = np.arange(end)[:, None] < gaps
+    if warning := padding_warning(filled, is_estimated, markets):
+        warn_caller(warning)
     array = array.copy()
-    np.copyto(array[:end], filled, where=np.arange(end)[:, None] < gaps)
+    np.copyto(array[:end], filled, where=is_estimated)
     return with_returns(returns, array, columns=np.flatnonzero(gaps), markets=markets)
 
 
-def _require_enough_history(
+def _require_fillable(
     is_real: np.ndarray, gaps: np.ndarray, markets: tuple[str, ...], dates: np.ndarray | None
 ) -> None:
     young = []
@@ -70,6 +81,8 @@ def _require_enough_history(
         has_enough = len(rows) >= FEWEST_RETURNS if dates is None else can_be_backfilled(dates[rows])
         if not has_enough:
             young.append(f"{markets[column]!r} ({counted(len(rows), 'return')})")
+        elif mismatch := frequency_mismatch(markets[column], is_real[:, column], dates):
+            raise InputError(f"{mismatch} Give all markets one frequency, or put 0 where one had no gain or loss.")
     if young:
         raise InputError(
             f"Too young to backfill, which takes {SHORTEST_HISTORY} before any market ends: {listed(young)}. "

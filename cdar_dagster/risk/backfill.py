@@ -10,13 +10,7 @@ import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.resampling import Draw, stable_indices
-from cdar_dagster.risk.years import years_between
 
-FEWEST_RETURNS = 18
-SHORTEST_HISTORY = f"six months and {FEWEST_RETURNS} returns"
-"""What a market needs before it can be backfilled, in words."""
-_FEWEST_YEARS = 0.48
-"""Six months, less a few holidays at either end."""
 _PENALTIES = np.logspace(-3, 4, 29)
 """The ridge penalties that are tried, for each shared period."""
 _CASH_GAINS = 10
@@ -63,11 +57,6 @@ class _Factors:
 
     def beside(self, other: "_Factors") -> "_Factors":
         return _Factors(np.hstack([self.returns, other.returns]), np.r_[self.sharpes, other.sharpes])
-
-
-def can_be_backfilled(dates: np.ndarray) -> bool:
-    """Whether a market that has a return on each of these dates has enough history to estimate more from."""
-    return len(dates) >= FEWEST_RETURNS and years_between(dates) >= _FEWEST_YEARS
 
 
 def fill_leading_gaps(returns: Floats, gaps: np.ndarray, seed: int) -> Backfill:

@@ -17,7 +17,16 @@ from cdar_dagster.results.validation import WalkForwardFits
 from cdar_dagster.validation import walk_forward
 from tests.support import literal
 from tests.support.accounts import PINNED, Fund, calm_returns
-from tests.support.studies import hidden, metadata_of, query, random_returns, refresh, small_study, weekdays
+from tests.support.studies import (
+    hidden,
+    metadata_of,
+    query,
+    random_returns,
+    refresh,
+    small_study,
+    weekdays,
+    write_returns,
+)
 
 pytestmark = pytest.mark.integration
 
@@ -256,3 +265,10 @@ def test_span_all_warns_of_a_late_starter_under_a_confidence(tmp_path, gap, conf
     settings = {"source": {"span": "all"}, "mandate": LIMIT | {"confidence": confidence}, "bootstrap": {}}
     warnings = inputs_from(tmp_path, hidden(random_returns(periods=500), gap), **settings).curves.notes.warnings
     assert [("M3" in warning and "--span backfill" in warning) for warning in warnings] == warns * [True]
+
+
+def test_ruin_that_rests_on_estimates_says_so(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_returns("young.csv", hidden(random_returns(periods=400), 200))
+    _, output, _ = cli("run", "young.csv", "--values", "returns", "--span", "backfill", "--bounds", 50, 50)
+    assert "from a peak on the partly estimated history" in " ".join(output.split())

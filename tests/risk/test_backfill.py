@@ -165,6 +165,23 @@ def test_what_cannot_be_filled_is_refused(returns, cause):
         backfill(returns)
 
 
+def test_a_market_of_another_frequency_is_refused():
+    daily = pd.DataFrame(hidden(factor_returns(periods=1200, markets=3), 570), pd.DatetimeIndex(weekdays(1200)))
+    is_month_end = np.arange(1200) % 21 == 0
+    monthly_fund = daily.copy()
+    monthly_fund.loc[~is_month_end, 2] = np.nan
+    with pytest.raises(InputError, match=r"'2'.* 30 of the 610"):
+        backfill(monthly_fund)
+    with pytest.raises(InputError, match=r"'2'.* 29.4 days apart to 1.4"):
+        backfill(daily[is_month_end | daily[2].notna()])
+
+
+def test_a_start_that_is_padded_with_zeros_is_left_alone_with_a_warning():
+    padded = np.nan_to_num(hidden(factor_returns(periods=400, markets=3), 200))
+    with pytest.warns(UserWarning, match=r"riskless: 2\."):
+        assert np.array_equal(backfill(padded), padded)
+
+
 def test_the_optimizer_points_to_it_only_where_it_would_help():
     truth = factor_returns(periods=100, markets=3)
     with pytest.raises(InputError, match=r"'2'.*backfill"):
