@@ -8,8 +8,8 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.mandate import explain_least_leverage, mandate_optimizer
 from cdar_dagster.analysis.outlook import promise_of
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.display.formats import percent
 from cdar_dagster.errors import NoRewardError
+from cdar_dagster.optimize.diagnosis import gap_warning
 from cdar_dagster.optimize.optimizer import Optimizer
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.results.allocation import Allocation
@@ -92,11 +92,7 @@ def doubtful_answer(run: Run) -> list[str]:
     if summary.doubts:
         problems.append(summary.doubts)
     if summary.gap:
-        better = "far" if summary.gap == np.inf else f"up to {percent(summary.gap)}"
-        if run.inputs.engine.region.is_mixed_integer:
-            problems.append(f"The time ran out, and weights {better} better may exist. Raise `time_limit`.")
-        else:
-            problems.append(f"Many sizes all but tie, and weights {better} better may exist. A limit would settle it.")
+        problems.append(gap_warning(run.inputs.engine, summary.gap))
     return problems
 
 

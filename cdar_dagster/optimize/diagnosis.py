@@ -1,10 +1,11 @@
-"""Diagnoses infeasibility: finds out why a request has no answer."""
+"""Finds out why a request has no answer, or none that is proven best."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from cdar_dagster.display.formats import percent
 from cdar_dagster.errors import CdarError, InfeasibleError, SolverError, UnboundedError
 from cdar_dagster.optimize.constraints import Constraint, Custom
 from cdar_dagster.optimize.objectives import safest
@@ -34,6 +35,14 @@ def explained(engine: Engine, limits: RiskLimits | None = None, min_reward: floa
             raise
         finally:
             engine.reset()
+
+
+def gap_warning(engine: Engine, gap: float) -> str:
+    """Why an answer has this gap, which is above 0, and how to close it."""
+    better = "far" if gap == np.inf else f"up to {percent(gap)}"
+    if engine.region.is_mixed_integer:
+        return f"The time ran out, and weights {better} better may exist. Raise `time_limit`."
+    return f"Many sizes all but tie, and weights {better} better may exist. A limit would settle it."
 
 
 def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> CdarError:

@@ -35,7 +35,7 @@ from cdar_dagster.optimize.arguments import (
 )
 from cdar_dagster.optimize.build import build_engine
 from cdar_dagster.optimize.calibration import TOO_COARSE, CalibratedPortfolio, calibrate, fit_resamples
-from cdar_dagster.optimize.diagnosis import explained
+from cdar_dagster.optimize.diagnosis import explained, gap_warning
 from cdar_dagster.optimize.frontier import Frontier
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.settings import DEFAULT_BOUNDS, DEFAULT_TIME_LIMIT, OptimizerSettings
@@ -63,6 +63,9 @@ class EngineOptimizer:
     def _question(self, limits: RiskLimits) -> None:
         """Where a caller wrote the limits, warn of any that look mistaken. A study has done so already."""
 
+    def _disclose(self, gap: float) -> None:
+        """Where a caller gets the answer, warn if it is not proven best. A study has a check for that."""
+
     def max_reward(self, limits: Limits | None = None) -> Portfolio:
         """The portfolio of the most reward within all of `limits`, on the history: the paper's (5).
 
@@ -88,7 +91,9 @@ class EngineOptimizer:
         engine = self._engine
         checked = self._checked_limits(limits)
         with explained(engine, checked):
-            return objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
+            best = objectives.most_reward(engine, checked, objectives.reward_ceiling(engine))
+        self._disclose(best.gap)
+        return best
 
     def max_growth(self, limits: Limits | None = None) -> Portfolio:
         """The portfolio of the greatest compound growth (Kelly's) within all of `limits`, on the history.
@@ -113,7 +118,9 @@ class EngineOptimizer:
         """
         checked = self._checked_limits(limits)
         with explained(self._engine, checked):
-            return growth.most_growth(self._engine, checked)
+            best = growth.most_growth(self._engine, checked)
+        self._disclose(best.gap)
+        return best
 
     def calibrated(
         self,
@@ -199,6 +206,7 @@ class EngineOptimizer:
         measure = checked_measure(alpha)
         with explained(self._engine, checked, floor):
             least = objectives.least_risk(self._engine, measure, floor, checked)
+        self._disclose(least.gap)
         return least if measure.is_homogeneous else growth.require_solvent(least)
 
     def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
@@ -234,6 +242,7 @@ class EngineOptimizer:
             best = growth.short_of_ruin(self._engine, measure, checked, ratio.best_ratio)
         if doubt := ratio.cash_warning(self._engine, best):
             warn_caller(doubt)
+        self._disclose(best.gap)
         return best
 
     def max_utility(self, alpha: Risk, risk_aversion: float, *, limits: Limits | None = None) -> Portfolio:
@@ -259,7 +268,9 @@ class EngineOptimizer:
         checked = self._checked_limits(limits)
         measure = checked_measure(alpha)
         with explained(self._engine, checked):
-            return growth.short_of_ruin(self._engine, measure, checked, partial(utility.most_utility, price=price))
+            best = growth.short_of_ruin(self._engine, measure, checked, partial(utility.most_utility, price=price))
+        self._disclose(best.gap)
+        return best
 
     def risk_parity(self, alpha: Risk, shares: ByMarket | None = None, *, limits: Limits | None = None) -> Portfolio:
         """Long weights in which each market has an equal part of the risk, or its part of `shares`.
@@ -353,11 +364,14 @@ class EngineOptimizer:
             lowest = {measure: min(limits, default=0.0)}
             self._question(lowest)
             with explained(engine, lowest):
-                return Frontier(objectives.frontier(engine, measure, limits), measure, engine.history)
-        if not isinstance(levels, Integral) or levels < 1:
+                portfolios = objectives.frontier(engine, measure, limits)
+        elif isinstance(levels, Integral) and levels >= 1:
+            with explained(engine):
+                portfolios = objectives.even_frontier(engine, measure, int(levels))
+        else:
             raise InputError(f"levels must be a count of 1 or more, or a list of limits, not {levels!r}.")
-        with explained(engine):
-            return Frontier(objectives.even_frontier(engine, measure, int(levels)), measure, engine.history)
+        self._disclose(max((portfolio.gap for portfolio in portfolios), default=0.0))
+        return Frontier(portfolios, measure, engine.history)
 
     def evaluate(self, weights: ByMarket) -> Portfolio:
         """The portfolio of any weights, whether or not they meet the constraints.
@@ -408,8 +422,8 @@ class Optimizer(EngineOptimizer):
         min_weight: The least size of a weight that is not 0, by market.
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
         time_limit: The seconds that all of a call's searches over whole numbers share. Once they are up, it only
-            finishes a first portfolio and its bound. That portfolio's `gap` says how much better one may exist.
-            It does not apply to a named `solver`.
+            finishes a first portfolio and its bound. That portfolio's `gap`, and a warning, say how much better one
+            may exist. It does not apply to a named `solver`.
         trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
             spread evenly over the periods.
         risk_free: A rate a year, which a ratio takes off the reward.
@@ -482,6 +496,10 @@ class Optimizer(EngineOptimizer):
         for measure, limit in limits.items():
             if doubt := limit_in_percent(f"limit on {measure.name}", limit):
                 warn_caller(f"Limits are fractions. {doubt}")
+
+    def _disclose(self, gap: float) -> None:
+        if gap:
+            warn_caller(gap_warning(self._engine, gap))
 
 
 def _require_calibratable(engine: Engine) -> None:

@@ -217,10 +217,8 @@ def _at_usable_size(
         risk /= 2
         if (usable.ratio(measure) or math.inf) >= at_no_size * (1 - _PRICE_OF_A_USABLE_SIZE) or risk < least_risk:
             break
-    usable = _with_ratio_gap(usable, measure, max(bound, at_no_size * _convexity(measure, least_risk)))
     warn_caller(
         f"The ratio to {measure.name} is highest for a portfolio of next to no size, so this one is larger, with a "
-        f"leverage of {usable.leverage:.3g}. The ratio can be up to {usable.gap:.2%} higher. To choose the size, ask "
-        "for the most reward within a limit."
+        f"leverage of {usable.leverage:.3g}. To choose the size, ask for the most reward within a limit."
     )
-    return usable
+    return _with_ratio_gap(usable, measure, max(bound, at_no_size * _convexity(measure, least_risk)))

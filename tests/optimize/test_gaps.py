@@ -2,9 +2,11 @@
 
 import math
 import os
+import warnings
 from contextlib import suppress
 from itertools import count, product
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -101,7 +103,7 @@ def test_a_relaxation_and_a_dive_that_are_cut_short_still_lead_to_the_optimum(mo
         assert (score(found), found.gap) == pytest.approx((best, 0)), name
 
 
-def test_once_the_time_is_up_the_relaxation_adds_one_round_of_cuts(monkeypatch):
+def test_a_relaxation_that_is_cut_short_gives_a_weaker_bound_that_still_holds(monkeypatch):
     monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
     arguments, gains, _ = whole_problem(1)
     least = min(risk_of(each[None], EDaR(0.8)) for each in gains)
@@ -110,6 +112,48 @@ def test_once_the_time_is_up_the_relaxation_adds_one_round_of_cuts(monkeypatch):
     hurried = Optimizer(**arguments, time_limit=1e-6).min_risk(EDaR(0.8))
     floors = [found.risk(EDaR(0.8)) * (1 - found.gap) for found in (hurried, finished)]
     assert floors[0] < floors[1] <= least
+
+
+def test_once_the_time_is_up_no_step_of_the_dive_adds_a_second_round_of_cuts(monkeypatch):
+    monkeypatch.setattr(cutting_planes, "time", SimpleNamespace(monotonic=lambda: math.inf))
+    dive = mixed_integer._dive
+    counts = []
+
+    def counted_dive(solver, *given):
+        with (
+            patch.object(solver, "solve", wraps=solver.solve) as steps,
+            patch.object(solver, "separate", wraps=solver.separate) as rounds,
+        ):
+            choices = dive(solver, *given)
+        counts.append((rounds.call_count, steps.call_count))
+        return choices
+
+    monkeypatch.setattr(mixed_integer, "_dive", counted_dive)
+    arguments, gains, rewards = whole_problem(0)
+    call, *_ = objectives(EDaR(0.8), gains, rewards)["risk"]
+    call(Optimizer(**arguments, time_limit=1e-6))
+    assert counts and all(0 < rounds <= steps for rounds, steps in counts)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda o: o.max_ratio(0.9),
+        lambda o: o.max_utility(COMPOUNDED, 2),
+        lambda o: o.max_growth({0.9: 0.04}),
+        lambda o: o.max_reward({0.9: 0.04}),
+        lambda o: o.frontier(0.9, [0.04, 1])[0],
+        lambda o: o.min_risk(0.9, 0.1),
+    ],
+)
+def test_an_answer_warns_just_if_it_has_a_gap(monkeypatch, call):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, *_ = whole_problem(0)
+    with pytest.warns(UserWarning, match="time_limit") as caught:
+        assert call(Optimizer(**arguments, time_limit=1e-6)).gap > 0
+    assert [each.filename for each in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        assert call(Optimizer(**arguments)).gap == 0
 
 
 def test_with_no_time_and_no_rounding_a_portfolio_is_still_found_and_a_range_is_doubted(monkeypatch):

@@ -1,8 +1,9 @@
 """Mixed-integer programs, by outer approximation on cutting planes.
 
-The relaxed LP is finished first, and a dive from it gives a first portfolio. HiGHS then searches the integers on the
-cuts alone, which bounds the optimum. Each choice that it makes is fixed, and that LP is finished too, which gives a
-true portfolio and more cuts. This repeats until the bound meets the best portfolio, or the time is up.
+The relaxed LP gives a first bound, and a dive from it a first choice of integers. Both stop adding cuts when the time
+is up. HiGHS then searches the integers on the cuts alone, which raises the bound. Each choice is fixed, and that LP is
+solved to the end, which gives a true portfolio and more cuts. This repeats until the bound meets the best portfolio, or
+the time is up.
 """
 
 import time
@@ -41,10 +42,11 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
     `earlier` has the best choices of earlier searches. The last few are tried first, and this one's is added.
     """
     deadline = time.monotonic() + seconds
+    end_of_grace = deadline + _GRACE_SECONDS
     program = replace(program, seeks_ratio=False)
     model = solver.highs
     integers = model.form.integer_columns
-    relaxed = solver.solve(program, deadline=deadline + _GRACE_SECONDS)
+    relaxed = solver.solve(program, deadline=end_of_grace)
     bound = model.objective
     size = _objective_size(solver, program, relaxed)
     tolerance = _PROVEN_GAP * size
@@ -66,7 +68,7 @@ def solve_mixed_integer(solver: CuttingPlaneSolver, program: Program, seconds: f
         return True
 
     if seconds:
-        for choice in (*_dive(solver, program, deadline + _GRACE_SECONDS), *earlier[-_REMEMBERED:]):
+        for choice in (*_dive(solver, program, end_of_grace), *earlier[-_REMEMBERED:]):
             is_new(choice)
     is_exhausted = False
     while best - bound > tolerance and (seconds_left := deadline - time.monotonic()) > 0:
