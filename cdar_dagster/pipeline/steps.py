@@ -43,7 +43,7 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
     else:
         described = {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
         described |= metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
-    return dg.MaterializeResult(metadata=described | metadata.backfill(run), data_version=dg.DataVersion(run.id))
+    return dg.MaterializeResult(metadata=metadata.backfill(run) | described, data_version=dg.DataVersion(run.id))
 
 
 def _written(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionContext) -> Result:
