@@ -8,11 +8,10 @@ import numpy as np
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, period_name
 from cdar_dagster.display.formats import percent
-from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.results.runs import BackfilledMarket
 from cdar_dagster.risk.backfill import fill_leading_gaps
-from cdar_dagster.risk.young_markets import SHORTEST_HISTORY, can_be_backfilled, frequency_mismatch, padding_warning
+from cdar_dagster.risk.young_markets import SHORTEST_HISTORY, can_be_backfilled, check_young_markets
 from cdar_dagster.study import Source
 
 _MOST_NAMED = 20
@@ -34,14 +33,10 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
 def backfilled_source(curves: Curves, source: Source, seed: int) -> Curves:
     """A source's curves, `with_backfill`. Raises `InputError` where mixed frequencies would spoil the estimates."""
     filled = with_backfill(curves, seed)
-    is_estimated = filled.is_estimated
-    may_skip_periods = source.values == "pnl"  # a period without a trade has a P&L of 0
-    has_return = ~is_estimated if may_skip_periods else ~np.isnan(filled.feed.on(filled.dates, filled.markets))
-    for column in np.flatnonzero(is_estimated[0]):
-        if mismatch := frequency_mismatch(filled.markets[column], has_return[:, column], filled.dates):
-            raise InputError(f"{mismatch} Give all markets one frequency, such as month ends, or use another --span.")
-    if warning := padding_warning(filled.returns, is_estimated, filled.markets):
-        filled.notes.warnings.append(warning)
+    real = filled.feed.on(filled.dates, filled.markets)
+    if source.values == "pnl":  # a period without a trade has a P&L of 0
+        real = np.where(filled.is_estimated, np.nan, filled.returns)
+    filled.notes.warnings.extend(check_young_markets(real, filled.markets, filled.dates))
     return filled
 
 

@@ -9,12 +9,12 @@ from cdar_dagster.optimize.arguments import checked_integer
 from cdar_dagster.optimize.frames import as_array, with_returns
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.backfill import fill_leading_gaps
+from cdar_dagster.risk.years import years_between
 from cdar_dagster.risk.young_markets import (
     FEWEST_RETURNS,
     SHORTEST_HISTORY,
     can_be_backfilled,
-    frequency_mismatch,
-    padding_warning,
+    check_young_markets,
 )
 
 Table = TypeVar("Table", bound=Any)
@@ -37,8 +37,8 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     Raises:
         InputError: If no market has the first period, or a young one has under 18 returns or, by a frame's dates,
-            under six months; or if its frequency is not the older markets'. An array has no dates, so see to the six
-            months yourself.
+            under six months; or if its frequency is not the older markets'. Without dates, see to the six months
+            yourself.
 
     Example:
         >>> import numpy as np
@@ -62,29 +62,29 @@ def backfill(returns: Table, seed: int = 0) -> Table:
 
     gaps = np.logical_and.accumulate(~is_real).sum(axis=0)
     end = len(array) - is_real[::-1].argmax(axis=0).max()  # as in a study, where the first market to end stops the fit
-    _require_fillable(is_real[:end], gaps, markets, None if labels.dates is None else labels.dates[:end])
-    filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
-    is_estimated = np.arange(end)[:, None] < gaps
-    if warning := padding_warning(filled, is_estimated, markets):
+    dates = None if labels.dates is None else labels.dates[:end]
+    _require_enough_history(is_real[:end], gaps, markets, dates, has_early_end=end < len(array))
+    for warning in check_young_markets(array[:end], markets, dates):
         warn_caller(warning)
+    filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
     array = array.copy()
-    np.copyto(array[:end], filled, where=is_estimated)
+    np.copyto(array[:end], filled, where=np.arange(end)[:, None] < gaps)
     return with_returns(returns, array, columns=np.flatnonzero(gaps), markets=markets)
 
 
-def _require_fillable(
-    is_real: np.ndarray, gaps: np.ndarray, markets: tuple[str, ...], dates: np.ndarray | None
+def _require_enough_history(
+    is_real: np.ndarray, gaps: np.ndarray, markets: tuple[str, ...], dates: np.ndarray | None, *, has_early_end: bool
 ) -> None:
     young = []
     for column in np.flatnonzero(gaps):
         rows = np.flatnonzero(is_real[:, column])
-        has_enough = len(rows) >= FEWEST_RETURNS if dates is None else can_be_backfilled(dates[rows])
-        if not has_enough:
+        if len(rows) < FEWEST_RETURNS:
             young.append(f"{markets[column]!r} ({counted(len(rows), 'return')})")
-        elif mismatch := frequency_mismatch(markets[column], is_real[:, column], dates):
-            raise InputError(f"{mismatch} Give all markets one frequency, or put 0 where one had no gain or loss.")
+        elif dates is not None and not can_be_backfilled(dates[rows]):
+            young.append(f"{markets[column]!r} ({12 * years_between(dates[rows]):.1f} months)")
     if young:
+        other_fix = ", or the market that ends early, since only the periods before that count" if has_early_end else ""
         raise InputError(
-            f"Too young to backfill, which takes {SHORTEST_HISTORY} before any market ends: {listed(young)}. "
-            "Drop each of these columns, or a market that ends early."
+            f"Too young to backfill, which takes {SHORTEST_HISTORY}: {listed(young)}. "
+            f"Drop each of these columns{other_fix}."
         )

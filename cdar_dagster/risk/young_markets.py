@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.years import years_between
@@ -13,6 +14,12 @@ _FEWEST_YEARS = 0.48
 """Six months, less a few holidays at either end."""
 _SPACING_FACTOR = 1.6
 """Dates that are spaced further apart than this many times others are of another frequency. Weekends make it 1.45."""
+_HARMLESS_SPACING_FACTOR = 1.15
+"""Holidays alone do not change the spacing by more."""
+_FEWEST_STEPS = 5
+_STEP_TOLERANCE = 0.2
+"""A month has 19 to 23 weekdays, and a week 4 or 5."""
+_REGULAR_SHARE = 0.9
 _HARMLESS_LATENESS = 0.01
 """A market may be flat for this share of the periods at the start, as through a holiday, and not count as young."""
 
@@ -22,21 +29,60 @@ def can_be_backfilled(dates: np.ndarray) -> bool:
     return len(dates) >= FEWEST_RETURNS and years_between(dates) >= _FEWEST_YEARS
 
 
-def frequency_mismatch(market: str, has_return: np.ndarray, dates: np.ndarray | None) -> str | None:
-    """Why a young market's periods are not those of the older ones, if so. It has a return in some periods (N,).
+def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.ndarray | None) -> list[str]:
+    """Warnings about a backfill of these real returns (N, m), which are NaN wherever a market has none.
 
-    A regression pairs returns of the same period, and lends each early period the residual of a later one.
+    Raises `InputError` if a young market is of another frequency than the older ones: the regression pairs returns of
+    the same period, and lends each early period the residual of a later one.
     """
-    gap = has_return.argmax()
-    life = has_return[gap:]
-    problem = None
-    if life.sum() < len(life) / _SPACING_FACTOR:
-        problem = f"has returns for only {life.sum():,} of the {len(life):,} periods since it started"
-    elif dates is not None and gap >= FEWEST_RETURNS:
+    is_before_start = np.logical_and.accumulate(np.isnan(returns))
+    misjudged = []
+    for column in np.flatnonzero(is_before_start[0]):
+        market = markets[column]
+        gap = is_before_start[:, column].sum()
+        _require_a_return_each_period(market, returns[gap:, column])
+        if dates is None or gap < FEWEST_RETURNS:
+            continue
         before, after = map(_spacing, np.split(dates, [gap]))
-        if max(before, after) > _SPACING_FACTOR * min(before, after):
-            problem = f"starts where the periods change from {before:.3g} days apart to {after:.3g}"
-    return problem and f"{market!r} {problem}, so its early returns cannot be estimated."
+        change = max(before / after, after / before)
+        if change > _SPACING_FACTOR:
+            raise _mixed(market, f"starts where the periods change from {before:.3g} days apart to {after:.3g}")
+        if change > _HARMLESS_SPACING_FACTOR:
+            misjudged.append(f"{market} ({before:.3g} days apart before it, and {after:.3g} since)")
+
+    warnings = []
+    if misjudged:
+        warnings.append(
+            f"The dates are spaced differently once these start, which distorts their estimated risk: "
+            f"{listed(misjudged)}. Put all markets on one calendar, such as weekdays or month ends."
+        )
+    if padded := flat_at_first(np.nan_to_num(returns), is_before_start, markets):
+        warnings.append(
+            f"These are flat for their first periods, which count as real and riskless: {listed(padded)}. "
+            "If they had not started yet, empty those cells, so that they are backfilled."
+        )
+    return warnings
+
+
+def _require_a_return_each_period(market: str, life: Floats) -> None:
+    """Refuse returns (n,) that are mostly missing, or that are 0 but at regular intervals, as with copied prices."""
+    present = np.count_nonzero(~np.isnan(life))
+    if present < len(life) / _SPACING_FACTOR:
+        raise _mixed(market, f"has returns for only {present:,} of the {len(life):,} periods since it started")
+    steps = np.diff(np.flatnonzero(np.nan_to_num(life)))
+    if len(steps) < _FEWEST_STEPS:
+        return
+    usual = np.median(steps)
+    is_regular = np.abs(steps - usual) <= _STEP_TOLERANCE * usual
+    if usual > _SPACING_FACTOR and is_regular.mean() >= _REGULAR_SHARE:
+        raise _mixed(market, f"moves only once in about {usual:.0f} periods")
+
+
+def _mixed(market: str, problem: str) -> InputError:
+    return InputError(
+        f"{market!r} {problem}, so its early returns cannot be estimated. Give all markets one frequency, such as "
+        "month ends, or leave it out."
+    )
 
 
 def _spacing(dates: np.ndarray) -> float:
@@ -52,14 +98,3 @@ def flat_at_first(returns: Floats, is_estimated: np.ndarray, markets: tuple[str,
     lateness = still_periods - starts
     is_late = lateness > max(_HARMLESS_LATENESS * len(returns), 2)
     return [markets[column] for column in np.flatnonzero(is_late)]
-
-
-def padding_warning(returns: Floats, is_estimated: np.ndarray, markets: tuple[str, ...]) -> str | None:
-    """A warning if zeros, which a backfill leaves alone, may stand for the time before some markets started."""
-    padded = flat_at_first(returns, is_estimated, markets)
-    if not padded:
-        return None
-    return (
-        f"These are flat for their first periods, which count as real and riskless: {listed(padded)}. "
-        "If they had not started yet, empty those cells, so that they are backfilled."
-    )

@@ -147,7 +147,7 @@ def test_it_takes_six_months_and_eighteen_returns(step, enough):
 
     assert backfill(frame(enough)).notna().all(axis=None)
     too_few = int(0.95 * enough)
-    with pytest.raises(InputError, match=rf"'young' \({too_few} returns\)"):
+    with pytest.raises(InputError, match=r"'young' \((17 returns|5.5 months)\)"):
         backfill(frame(too_few))
 
 
@@ -172,8 +172,28 @@ def test_a_market_of_another_frequency_is_refused():
     monthly_fund.loc[~is_month_end, 2] = np.nan
     with pytest.raises(InputError, match=r"'2'.* 30 of the 610"):
         backfill(monthly_fund)
+    monthly_fund.iloc[570:] = monthly_fund.iloc[570:].fillna(0)
+    with pytest.raises(InputError, match=r"'2'.* 21 periods"):
+        backfill(monthly_fund)
     with pytest.raises(InputError, match=r"'2'.* 29.4 days apart to 1.4"):
         backfill(daily[is_month_end | daily[2].notna()])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("share_of_days", [0.05, 0.2, 0.5, 0.9])
+def test_a_strategy_that_trades_on_few_days_is_not_taken_for_a_slower_market(share_of_days):
+    for seed in range(20):
+        returns = hidden(factor_returns(seed, periods=600, markets=3), 300)
+        returns[301:, 2] *= np.random.default_rng(seed).random(299) < share_of_days
+        assert np.isfinite(backfill(returns)).all()
+
+
+def test_a_market_that_brings_weekends_gets_a_warning():
+    dates = pd.date_range("2015-01-01", periods=1400)
+    frame = pd.DataFrame(hidden(factor_returns(periods=1400, markets=3), 700), dates)
+    frame.loc[dates.dayofweek > 4, [0, 1]] = np.nan
+    with pytest.warns(UserWarning, match=r"2 \(1.4 days apart before it, and 1 since"):
+        backfill(frame.dropna(how="all"))
 
 
 def test_a_start_that_is_padded_with_zeros_is_left_alone_with_a_warning():
