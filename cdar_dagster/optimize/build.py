@@ -47,7 +47,9 @@ def build_engine(returns: Returns | CheckedReturns, years: float | None, setting
     region = _region(settings, markets)
     terms = _terms(settings, markets)
     paths = with_exact_duplicates(paths, markets, can_be_short=region.lower < 0)
-    benchmark = None if settings.benchmark is None else as_benchmark(settings.benchmark, returns, labels, paths.shape)
+    benchmark = None
+    if settings.benchmark is not None:
+        benchmark = as_benchmark(settings.benchmark, returns, labels, paths.shape, years)
     return Engine(
         history=History.of(paths, years, markets, terms, benchmark, labels),
         region=region,

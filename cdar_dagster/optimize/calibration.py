@@ -40,7 +40,8 @@ _CLOSE_ENOUGH = 0.9
 class CalibratedPortfolio(Portfolio):
     """A `Portfolio` from `Optimizer.calibrated`, with what to expect of it on periods not yet seen.
 
-    Its `reward` and `risk` are still those on the history, which flatters them.
+    Its `reward` and `risk` are still those on the history, which flatters them. Its `gap` is infinite if `time_limit`
+    ended the search for whole lots or few markets near the averaged weights. Its `chance` is true even so.
 
     Attributes:
         scale: The share, from 0 to 1, of the averaged weights that is really held.
@@ -151,11 +152,11 @@ def calibrate(engine: Engine, resampler: Resampler, fits: Floats, promise: Promi
     free = engine.without_trade_limits()
     sized = _sized_exactly if scales_exactly(free) else _sized_by_bisection
     with explained(free):
-        wanted = sized(free, resampler, fits, promise, fits.mean(axis=0))
-        if not broken_trade_limits(engine, wanted.weights):
-            return wanted
-        limited = sized(free, resampler, fits, promise, step_towards(engine, wanted.weights))
-    return replace(limited, scale=wanted.scale * limited.scale)
+        portfolio = sized(free, resampler, fits, promise, fits.mean(axis=0))
+        if broken_trade_limits(engine, portfolio.weights):
+            limited = sized(free, resampler, fits, promise, step_towards(engine, portfolio.weights))
+            portfolio = replace(limited, scale=portfolio.scale * limited.scale)
+    return replace(portfolio, gap=np.inf) if engine.clock.has_cut_a_search else portfolio
 
 
 def _sized_exactly(

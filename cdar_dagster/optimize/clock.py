@@ -11,6 +11,8 @@ _MOMENT = 1e-6
 class Clock:
     def __init__(self, time_limit: float) -> None:
         self.time_limit = time_limit
+        self.has_cut_a_search = False
+        """Whether some search of the latest call ended before it had proved its answer."""
         self._deadline: float | None = None
 
     @property
@@ -27,6 +29,8 @@ class Clock:
     def share(self, part: float = 1.0) -> Iterator[None]:
         """Give the block that part of the time that is left. The outermost block starts the clock."""
         outer = self._deadline
+        if outer is None:
+            self.has_cut_a_search = False
         self._deadline = time.monotonic() + part * self.seconds_left
         try:
             yield

@@ -106,7 +106,7 @@ def with_returns(returns: Any, array: Floats, columns: np.ndarray, markets: tupl
     return frame
 
 
-def as_benchmark(benchmark: Any, returns: Any, labels: Labels, shape: tuple[int, ...]) -> Floats:
+def as_benchmark(benchmark: Any, returns: Any, labels: Labels, shape: tuple[int, ...], years: float) -> Floats:
     """The benchmark as an array (paths, N), for returns of the shape (paths, N, m). One series serves all paths."""
     paths, periods, _ = shape
     benchmark, dates = split_dates(benchmark)
@@ -123,6 +123,7 @@ def as_benchmark(benchmark: Any, returns: Any, labels: Labels, shape: tuple[int,
     if not np.isfinite(array).all():
         _, period = np.argwhere(~np.isfinite(array))[0]
         raise InputError(f"benchmark has no finite return in row {period}. Fill it.")
+    warn_unless_returns(array[0, :, None], ("benchmark",), years)
     own_dates = local_times(labels.index)
     if dates is not None and own_dates is not None and not np.array_equal(_days(dates), _days(own_dates)):
         warn_caller("benchmark has other dates than returns, and is matched to them by row. Check that they align.")

@@ -1,12 +1,13 @@
 """`History`: the cumulative and expected returns that solvers and portfolios share."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdar_dagster.errors import InputError
+from cdar_dagster.errors import InputError, warn_caller
 from cdar_dagster.optimize.argument_types import Returns
 from cdar_dagster.optimize.costs import TradingCosts
 from cdar_dagster.optimize.frames import as_benchmark, as_paths, warn_unless_returns
@@ -14,6 +15,9 @@ from cdar_dagster.optimize.labels import Labels
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures.cuts import Iterate
 from cdar_dagster.risk.years import years_between
+
+_ALIKE = 0.1
+"""Lengths of time that differ by under this share, as months do, count as the same."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +96,37 @@ class History:
         if self.has_benchmark and benchmark is None:
             raise InputError("These weights were fitted against a benchmark. Give its returns too, as `benchmark`.")
         paths, markets, labels = as_paths(returns, self.markets)
-        years = self._years_of(paths.shape[1], labels.dates)
+        years = self._years_of(paths.shape[1], labels)
         warn_unless_returns(paths[0], markets, years)
-        of_benchmark = None if benchmark is None else as_benchmark(benchmark, returns, labels, paths.shape)
+        of_benchmark = None if benchmark is None else as_benchmark(benchmark, returns, labels, paths.shape, years)
         return History.of(paths, years, markets, replace(self.terms, expected_returns=None), of_benchmark, labels)
 
-    def _years_of(self, periods: int, dates: np.ndarray | None) -> float:
+    def _years_of(self, periods: int, labels: Labels) -> float:
         """The time that other periods cover, counted as this history's was: by their dates, or else by their number."""
         own_dates = self.labels.dates
-        if dates is None or periods < 2:
-            return self.years * periods / (self.cumulative.shape[1] - 1)
+        dates = labels.dates
+        by_count = self.years * periods / (self.cumulative.shape[1] - 1)
+        if periods < 2:
+            return by_count
+        if dates is None:
+            if own_dates is not None and labels.is_pandas and not np.array_equal(labels.index, np.arange(periods)):
+                raise InputError(
+                    "The index of returns cannot be read as dates, so the length of its periods is unknown. Give it "
+                    "dates or, if its periods are as long as the fitted ones, use `reset_index(drop=True)`."
+                )
+            return by_count
         if own_dates is None or len(own_dates) < 2:
             return years_between(dates)
-        return self.years * years_between(dates) / years_between(own_dates)
+
+        by_calendar = self.years * years_between(dates) / years_between(own_dates)
+        has_same_step = math.isclose(np.median(np.diff(dates)) / np.median(np.diff(own_dates)), 1, rel_tol=_ALIKE)
+        if not has_same_step or math.isclose(by_calendar, by_count, rel_tol=_ALIKE):
+            return by_calendar
+        warn_caller(
+            f"These {periods:,} periods are taken for {by_count:.3g} years, like the fitted ones, though their dates "
+            f"span {by_calendar:.3g}. To go by the dates, use `Optimizer(returns).evaluate(weights)`."
+        )
+        return by_count
 
     @property
     def periods(self) -> int:

@@ -137,7 +137,7 @@ def safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float
 
 
 def _saturation_risk(engine: Engine, measure: Measure) -> float:
-    """The least risk at which the greatest reward is reached."""
+    """The least risk at which the greatest reward is reached. It warns if the time ran out before that was proven."""
     try:
         with engine.clock.share(1 / 3):
             richest = engine.solve(Program())
@@ -147,11 +147,17 @@ def _saturation_risk(engine: Engine, measure: Measure) -> float:
         ) from None
     try:
         with engine.clock.share(1 / 2):
-            return _safest_at_reward(engine, measure, richest.reward, {}).risk(measure)
+            calmest = _safest_at_reward(engine, measure, richest.reward, {})
     except SolverError:
         if not engine.region.is_mixed_integer:
             raise
-    return richest.risk(measure)  # the time ran out before a safer one of that reward was found
+        calmest = replace(richest, gap=math.inf)  # the time ran out before a safer one of that reward was found
+    risk = calmest.risk(measure)
+    if richest.gap or calmest.gap:
+        warn_caller(
+            f"The time ran out, and the frontier may end at another {measure.name} than {risk:.3g}. Raise `time_limit`."
+        )
+    return risk
 
 
 def _is_worth_breaking_ties(engine: Engine, measure: Measure, first: Portfolio) -> bool:

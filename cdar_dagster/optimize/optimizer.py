@@ -180,6 +180,7 @@ class EngineOptimizer:
             warn_caller(TOO_COARSE)
         if broken := broken_trade_limits(engine, portfolio.weights):
             warn_caller(f"A cut for safety overrides {' and '.join(broken)}.")
+        self._disclose(portfolio.gap)
         return replace(portfolio, solve_seconds=time.perf_counter() - started)
 
     def min_risk(self, alpha: Risk, min_reward: float | None = None, *, limits: Limits | None = None) -> Portfolio:
@@ -312,7 +313,7 @@ class EngineOptimizer:
         return Portfolio(weights, time.perf_counter() - started, engine.history)
 
     def risk_range(self, alpha: Risk) -> tuple[float, float]:
-        """The two ends of the efficient frontier. It warns if `time_limit` left the least risk unproven.
+        """The two ends of the efficient frontier. It warns if `time_limit` left either unproven.
 
         Args:
             alpha: The α of a CDaR, or a measure.

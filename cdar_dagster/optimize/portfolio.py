@@ -177,14 +177,15 @@ class Portfolio:
 
         Args:
             returns: As for `Optimizer`. Columns are matched by name, and any others are ignored. An array's are matched
-                by place. Without dates, its periods are taken to be as long as those that were fitted.
+                by place. Its periods are taken to be as long as those that were fitted if it has no dates, and, with a
+                warning, if its dates are as far apart as those but have long gaps or span only a few days.
             benchmark: Its returns in those periods. It is needed if the weights were fitted against one.
 
         Returns:
             A portfolio whose figures are all of those returns, its reward too: `expected_returns` play no part.
 
         Raises:
-            InputError: If a market has no column, a return is missing, or the dates are text or numbers.
+            InputError: If a market has no column, a return is missing, or the dates cannot be read.
 
         Example:
             >>> import numpy as np

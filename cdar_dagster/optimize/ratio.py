@@ -168,9 +168,7 @@ def _ratio_bound(
         return price
     risk_free = engine.history.terms.risk_free
     relaxed = engine.relaxed()
-    least = 0.0
-    with suppress(Infeasible, SolverError):
-        least = safest(relaxed, measure, limits=limits).risk(measure)
+    least = _risk_floor(relaxed, measure, limits)
     riskiest_of_use = (richest.reward + richest.gap * abs(richest.reward) - risk_free) / price
     homogeneous_bound = _homogeneous_ratio(relaxed, measure, limits)
 
@@ -180,6 +178,18 @@ def _ratio_bound(
         return min(by_utility, homogeneous_bound * _convexity(measure, min(interval.high, riskiest_of_use)))
 
     return max(price, *map(bound, unsettled))
+
+
+def _risk_floor(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:
+    """A risk that no portfolio is below. For a compounded risk it comes from MaxDD, whose least is far quicker to find.
+
+    The fall in the logarithm of the capital is never below the summed drawdown.
+    """
+    homogeneous = measure if measure.is_homogeneous else MAXDD
+    with suppress(Infeasible, SolverError):
+        least = safest(relaxed, homogeneous, limits=limits).risk(homogeneous)
+        return least if measure.is_homogeneous else -math.expm1(-least)
+    return 0.0
 
 
 def _homogeneous_ratio(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:

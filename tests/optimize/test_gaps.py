@@ -166,3 +166,25 @@ def test_with_no_time_and_no_rounding_a_portfolio_is_still_found_and_a_range_is_
     assert found.risk(Ulcer()) * (1 - found.gap) <= min(risk_of(each[None], Ulcer()) for each in gains)
     with pytest.warns(UserWarning, match="may be as low as"):
         hurried.risk_range(Ulcer())
+
+
+def test_a_range_whose_top_is_unproven_is_doubted_though_its_bottom_is_cash(monkeypatch):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, *_ = whole_problem(0)
+    arguments |= {"lot_sizes": np.linspace(0.1, 0.35, 6), "max_gross": 1.3}
+    with pytest.warns(UserWarning, match="may end at another"):
+        assert Optimizer(**arguments, time_limit=1e-6).risk_range(0.9)[0] == 0
+    with warnings.catch_warnings(action="error"):
+        patient = Optimizer(**arguments)
+        assert patient.risk_range(0.9)[1] == pytest.approx(patient.max_reward().risk(0.9))
+
+
+def test_a_calibration_that_is_cut_short_has_a_gap_and_keeps_its_confidence(monkeypatch):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, *_ = whole_problem(1)
+    hurried = Optimizer(**arguments, time_limit=1e-6)
+    with pytest.warns(UserWarning, match="time_limit"):
+        safe = hurried.calibrated({1: 0.15})
+    assert safe.gap == math.inf and safe.chance >= 0.9
+    hurried._engine.clock.time_limit = 60  # the next call starts afresh
+    assert hurried.calibrated({1: 0.15}).gap == 0

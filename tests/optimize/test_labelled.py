@@ -186,3 +186,32 @@ def test_a_limit_in_percent_gets_one_warning_at_the_callers_line(call):
     assert [each.filename for each in caught] == [__file__]
     with warnings.catch_warnings(action="error"):
         call(optimizer, 0.25)
+
+
+def ten_daily_years():
+    return pd.DataFrame(random_returns(periods=2600)[:, :2], pd.bdate_range("2015-01-05", periods=2600), ["A", "B"])
+
+
+@pytest.mark.parametrize("rows", [np.r_[:260, 1300:1560], np.r_[:5]], ids=["two crisis years", "one week"])
+def test_a_test_set_with_long_gaps_or_of_a_few_days_is_annualised_by_its_periods(rows):
+    daily = ten_daily_years()
+    test = daily.iloc[rows]
+    with pytest.warns(UserWarning, match="by the dates"):
+        assert Optimizer(daily).evaluate(0.5).evaluate(test).reward == approx(261 * test.to_numpy().mean(), rel=0.002)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_test_set_of_longer_periods_needs_dates_that_can_be_read():
+    daily = ten_daily_years()
+    fitted = Optimizer(daily).evaluate(0.5)
+    assert fitted.evaluate(daily.resample("ME").sum()).reward == approx(fitted.reward, rel=0.01)
+    for keys in ([daily.index.year, daily.index.month], daily.index.year):
+        with pytest.raises(InputError, match="reset_index"):
+            fitted.evaluate(daily.groupby(keys).sum())
+    assert fitted.evaluate(daily.reset_index(drop=True)).reward == approx(fitted.reward)
+
+
+def test_a_benchmark_of_prices_gets_a_warning():
+    daily = ten_daily_years()
+    with pytest.warns(UserWarning, match="benchmark.*period returns"):
+        Optimizer(daily, benchmark=100 * (1 + daily["A"]).cumprod())

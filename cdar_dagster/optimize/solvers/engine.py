@@ -144,6 +144,8 @@ class Engine:
         weights = np.zeros(width) if is_empty else answer.weights[:width]
         weights = self.region.snapped(weights, self.units.weight)
         gap = relative_gap(answer.shortfall, answer.objective)
+        if gap:
+            self.clock.has_cut_a_search = True
         return Portfolio(weights, time.perf_counter() - started, self.history, gap=gap), answer.shortfall
 
     def _calls_for_tiny_weights(self, program: Program) -> bool:
