@@ -40,7 +40,8 @@ def risk_range(inputs: FitInputs, alpha: float) -> RiskRanges:
     row = RiskRange(problem=problem_type(alpha), alpha=alpha, least_risk=None, saturation_risk=None)
     with suppress(InfeasibleError), explained(engine):  # the constraints conflict; the allocation says which
         safest, least, saturation = objectives.safest_and_range(engine, CDaR(alpha))
-        row = replace(row, least_risk=least, saturation_risk=saturation, gap=safest.gap)
+        gap = safest.gap or (math.inf if engine.clock.has_cut_a_search else 0.0)  # the top has no bound of its own
+        row = replace(row, least_risk=least, saturation_risk=saturation, gap=gap)
     return RiskRanges(ranges=Table(RiskRange, [row]))
 
 

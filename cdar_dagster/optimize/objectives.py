@@ -127,17 +127,21 @@ def risk_range(engine: Engine, measure: Measure) -> tuple[float, float]:
 
 
 def safest_and_range(engine: Engine, measure: Measure) -> tuple[Portfolio, float, float]:
-    """A portfolio of the least risk, and the two ends of the `risk_range`."""
+    """A portfolio of the least risk, and the two ends of the `risk_range`. It warns if the top is not proven."""
     top, _ = cap_short_of_ruin(engine, measure, {})
     if top is None:
         top = _saturation_risk(engine, measure)
+    if engine.clock.has_cut_a_search:
+        warn_caller(
+            f"The time ran out, and the frontier may end at another {measure.name} than {top:.3g}. Raise `time_limit`."
+        )
     first = safest(engine, measure)
     bottom = first.risk(measure)
     return first, min(bottom, top), max(bottom, top)
 
 
 def _saturation_risk(engine: Engine, measure: Measure) -> float:
-    """The least risk at which the greatest reward is reached. It warns if the time ran out before that was proven."""
+    """The least risk at which the greatest reward is reached."""
     try:
         with engine.clock.share(1 / 3):
             richest = engine.solve(Program())
@@ -147,17 +151,11 @@ def _saturation_risk(engine: Engine, measure: Measure) -> float:
         ) from None
     try:
         with engine.clock.share(1 / 2):
-            calmest = _safest_at_reward(engine, measure, richest.reward, {})
+            return _safest_at_reward(engine, measure, richest.reward, {}).risk(measure)
     except SolverError:
         if not engine.region.is_mixed_integer:
             raise
-        calmest = replace(richest, gap=math.inf)  # the time ran out before a safer one of that reward was found
-    risk = calmest.risk(measure)
-    if richest.gap or calmest.gap:
-        warn_caller(
-            f"The time ran out, and the frontier may end at another {measure.name} than {risk:.3g}. Raise `time_limit`."
-        )
-    return risk
+    return richest.risk(measure)  # the time ran out before a safer one of that reward was found
 
 
 def _is_worth_breaking_ties(engine: Engine, measure: Measure, first: Portfolio) -> bool:

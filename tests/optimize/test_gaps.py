@@ -12,9 +12,11 @@ import numpy as np
 import pytest
 
 from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, SolverError, Ulcer
+from cdar_dagster.analysis.frontiers import risk_range
 from cdar_dagster.optimize import clock
 from cdar_dagster.optimize.solvers import cutting_planes, hybrid, mixed_integer
 from tests.support.mandates import risk_of
+from tests.support.studies import inputs_of
 
 pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -177,6 +179,17 @@ def test_a_range_whose_top_is_unproven_is_doubted_though_its_bottom_is_cash(monk
     with warnings.catch_warnings(action="error"):
         patient = Optimizer(**arguments)
         assert patient.risk_range(0.9)[1] == pytest.approx(patient.max_reward().risk(0.9))
+
+
+def test_a_study_stores_a_gap_for_such_a_range(monkeypatch):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    returns = whole_problem(0)[0]["returns"]
+    lots = {f"M{market}": float(size) for market, size in enumerate(np.linspace(0.1, 0.35, 6))}
+    settings = {"bounds": [0, 1], "lot_sizes": lots, "max_markets": 3, "max_gross": 1.3}
+    [hurried] = risk_range(inputs_of(returns, **settings, time_limit=1e-6), 0.9).ranges
+    [patient] = risk_range(inputs_of(returns, **settings, time_limit=6000), 0.9).ranges
+    assert hurried.least_risk == patient.least_risk == 0
+    assert (hurried.gap, patient.gap) == (math.inf, 0)
 
 
 def test_a_calibration_that_is_cut_short_has_a_gap_and_keeps_its_confidence(monkeypatch):

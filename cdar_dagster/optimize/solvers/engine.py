@@ -162,6 +162,9 @@ class Engine:
             return solve_full_model(self.history, self.region, units, program, self.full_solver)
         try:
             return self._default_solver(units, program.measures).solve(program, self.clock.seconds_left)
+        except SolverError:
+            self.clock.has_cut_a_search = True
+            raise
         except Stalled as stall:
             reason = str(stall)
         self.reset()
