@@ -17,11 +17,18 @@ _SPACING_FACTOR = 1.6
 _HARMLESS_SPACING_FACTOR = 1.15
 """Holidays alone do not change the spacing by more."""
 _FEWEST_STEPS = 5
-_STEP_TOLERANCE = 0.2
-"""A month has 19 to 23 weekdays, and a week 4 or 5."""
+_SHORTEST_INTERVAL = 3
+"""A quarter has three months."""
+_STEP_TOLERANCE = 0.25
+"""A month has 19 to 23 weekdays, and 4 or 5 weeks."""
 _REGULAR_SHARE = 0.9
 _HARMLESS_LATENESS = 0.01
 """A market may be flat for this share of the periods at the start, as through a holiday, and not count as young."""
+_ONE_FREQUENCY = "Give all markets one frequency, such as month ends, or leave it out."
+_ONE_CALENDAR = (
+    "Put all markets on one calendar, such as weekdays or month ends. In a list of trades, add a P&L of 0 for each "
+    "weekday that has none."
+)
 
 
 def can_be_backfilled(dates: np.ndarray) -> bool:
@@ -46,7 +53,8 @@ def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.nda
         before, after = map(_spacing, np.split(dates, [gap]))
         change = max(before / after, after / before)
         if change > _SPACING_FACTOR:
-            raise _mixed(market, f"starts where the periods change from {before:.3g} days apart to {after:.3g}")
+            problem = f"starts where the periods change from {before:.3g} days apart to {after:.3g}"
+            raise _refusal(market, problem, _ONE_CALENDAR)
         if change > _HARMLESS_SPACING_FACTOR:
             misjudged.append(f"{market} ({before:.3g} days apart before it, and {after:.3g} since)")
 
@@ -54,7 +62,7 @@ def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.nda
     if misjudged:
         warnings.append(
             f"The dates are spaced differently once these start, which distorts their estimated risk: "
-            f"{listed(misjudged)}. Put all markets on one calendar, such as weekdays or month ends."
+            f"{listed(misjudged)}. {_ONE_CALENDAR}"
         )
     if padded := flat_at_first(np.nan_to_num(returns), is_before_start, markets):
         warnings.append(
@@ -65,24 +73,28 @@ def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.nda
 
 
 def _require_a_return_each_period(market: str, life: Floats) -> None:
-    """Refuse returns (n,) that are mostly missing, or that are 0 but at regular intervals, as with copied prices."""
+    """Refuse returns (n,) that are 0 but at regular intervals, as with copied prices, or that are mostly missing."""
+    if interval := _regular_interval(life):
+        raise _refusal(market, f"moves only once in about {interval:.0f} periods", _ONE_FREQUENCY)
     present = np.count_nonzero(~np.isnan(life))
     if present < len(life) / _SPACING_FACTOR:
-        raise _mixed(market, f"has returns for only {present:,} of the {len(life):,} periods since it started")
+        problem = f"has returns for only {present:,} of the {len(life):,} periods since it started"
+        raise _refusal(market, problem, f"{_ONE_FREQUENCY} If it held nothing in the other periods, put 0 there.")
+
+
+def _regular_interval(life: Floats) -> float | None:
+    """The periods from one move to the next, if the returns (n,) keep to a slower schedule, skipping a mark at most."""
     steps = np.diff(np.flatnonzero(np.nan_to_num(life)))
     if len(steps) < _FEWEST_STEPS:
-        return
-    usual = np.median(steps)
-    is_regular = np.abs(steps - usual) <= _STEP_TOLERANCE * usual
-    if usual > _SPACING_FACTOR and is_regular.mean() >= _REGULAR_SHARE:
-        raise _mixed(market, f"moves only once in about {usual:.0f} periods")
+        return None
+    usual = float(np.median(steps))
+    distances = np.minimum(np.abs(steps - usual), np.abs(steps - 2 * usual))
+    is_regular = distances <= _STEP_TOLERANCE * usual
+    return usual if usual >= _SHORTEST_INTERVAL and is_regular.mean() >= _REGULAR_SHARE else None
 
 
-def _mixed(market: str, problem: str) -> InputError:
-    return InputError(
-        f"{market!r} {problem}, so its early returns cannot be estimated. Give all markets one frequency, such as "
-        "month ends, or leave it out."
-    )
+def _refusal(market: str, problem: str, fix: str) -> InputError:
+    return InputError(f"{market!r} {problem}, so its early returns cannot be estimated. {fix}")
 
 
 def _spacing(dates: np.ndarray) -> float:

@@ -192,7 +192,7 @@ def test_a_level_starts_with_its_second_value_and_a_trade_list_with_its_first_tr
         read_curves(tmp_path / "trades.csv", values="pnl", capital=1e4, span="backfill")
 
 
-@pytest.mark.parametrize(("monthly", "cause"), [(slice(3, 4), "only 29 of the 589"), (slice(3), "days apart")])
+@pytest.mark.parametrize(("monthly", "cause"), [(slice(3, 4), "21 periods"), (slice(3), "days apart")])
 def test_mixed_frequencies_are_refused(tmp_path, monthly, cause):
     prices = 100 + random_returns(periods=1200).cumsum(axis=0)
     prices[np.arange(1200) % 21 > 0, monthly] = np.nan

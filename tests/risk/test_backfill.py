@@ -170,11 +170,13 @@ def test_a_market_of_another_frequency_is_refused():
     is_month_end = np.arange(1200) % 21 == 0
     monthly_fund = daily.copy()
     monthly_fund.loc[~is_month_end, 2] = np.nan
-    with pytest.raises(InputError, match=r"'2'.* 30 of the 610"):
-        backfill(monthly_fund)
-    monthly_fund.iloc[570:] = monthly_fund.iloc[570:].fillna(0)
-    with pytest.raises(InputError, match=r"'2'.* 21 periods"):
-        backfill(monthly_fund)
+    copied_forward = monthly_fund.copy()
+    copied_forward.iloc[570:] = monthly_fund.iloc[570:].fillna(0)
+    some_marks_missing = copied_forward.copy()
+    some_marks_missing.loc[monthly_fund[2].dropna().index[3::5], 2] = 0
+    for frame in (monthly_fund, copied_forward, some_marks_missing):
+        with pytest.raises(InputError, match=r"'2'.* 2[12] periods"):
+            backfill(frame)
     with pytest.raises(InputError, match=r"'2'.* 29.4 days apart to 1.4"):
         backfill(daily[is_month_end | daily[2].notna()])
 
@@ -188,10 +190,20 @@ def test_a_strategy_that_trades_on_few_days_is_not_taken_for_a_slower_market(sha
         assert np.isfinite(backfill(returns)).all()
 
 
+def test_idle_days_that_are_empty_are_refused_until_they_are_zeros():
+    returns = hidden(factor_returns(periods=600, markets=3), 300)
+    is_idle = np.isin(np.arange(600) % 5, [1, 3, 4]) & (np.arange(600) > 300)  # it trades on Mondays and Wednesdays
+    returns[is_idle, 2] = np.nan
+    with pytest.raises(InputError, match=r"120 of the 298.* put 0"):
+        backfill(returns)
+    returns[is_idle, 2] = 0
+    assert backfill(returns)[:300, 2].std() == pytest.approx(returns[300:, 2].std(), rel=0.15)
+
+
 def test_a_market_that_brings_weekends_gets_a_warning():
     dates = pd.date_range("2015-01-01", periods=1400)
     frame = pd.DataFrame(hidden(factor_returns(periods=1400, markets=3), 700), dates)
-    frame.loc[dates.dayofweek > 4, [0, 1]] = np.nan
+    frame.loc[dates.day_of_week > 4, [0, 1]] = np.nan
     with pytest.warns(UserWarning, match=r"2 \(1.4 days apart before it, and 1 since"):
         backfill(frame.dropna(how="all"))
 
