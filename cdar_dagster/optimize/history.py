@@ -18,6 +18,8 @@ from cdar_dagster.risk.years import years_between
 
 _ALIKE = 0.1
 """Lengths of time that differ by under this share, as months do, count as the same."""
+_RARE = 0.02
+"""This share of the steps between dates, at either extreme, is unusual, as when an exchange closes for a week."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +121,7 @@ class History:
             return years_between(dates)
 
         by_calendar = self.years * years_between(dates) / years_between(own_dates)
-        has_same_step = math.isclose(np.median(np.diff(dates)) / np.median(np.diff(own_dates)), 1, rel_tol=_ALIKE)
-        if not has_same_step or math.isclose(by_calendar, by_count, rel_tol=_ALIKE):
+        if not _has_usual_steps(dates, own_dates) or math.isclose(by_calendar, by_count, rel_tol=_ALIKE):
             return by_calendar
         warn_caller(
             f"These {periods:,} periods are taken for {by_count:.3g} years, like the fitted ones, though their dates "
@@ -150,3 +151,11 @@ class History:
     def iterate(self, weights: Floats) -> Iterate:
         """The equity and drawdowns of the markets' weights (m,), after any costs and over any benchmark."""
         return Iterate(self.cumulative, self.lifted(weights))
+
+
+def _has_usual_steps(dates: np.ndarray, own_dates: np.ndarray) -> bool:
+    """Whether the typical step between `dates` is a usual one between `own_dates`: for weekdays, a day to a weekend."""
+    day = np.timedelta64(1, "D")
+    shortest, longest = np.quantile(np.diff(own_dates) / day, [_RARE, 1 - _RARE])
+    step = np.median(np.diff(dates) / day)
+    return bool(shortest * (1 - _ALIKE) <= step <= longest * (1 + _ALIKE))

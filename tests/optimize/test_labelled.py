@@ -192,7 +192,11 @@ def ten_daily_years():
     return pd.DataFrame(random_returns(periods=2600)[:, :2], pd.bdate_range("2015-01-05", periods=2600), ["A", "B"])
 
 
-@pytest.mark.parametrize("rows", [np.r_[:260, 1300:1560], np.r_[:5]], ids=["two crisis years", "one week"])
+@pytest.mark.parametrize(
+    "rows",
+    [np.r_[:260, 1300:1560], np.r_[:5], np.r_[4:6], np.r_[4:7], np.r_[:520:2]],
+    ids=["two crisis years", "one week", "Friday to Monday", "Friday to Tuesday", "every other day"],
+)
 def test_a_test_set_with_long_gaps_or_of_a_few_days_is_annualised_by_its_periods(rows):
     daily = ten_daily_years()
     test = daily.iloc[rows]
@@ -205,6 +209,7 @@ def test_a_test_set_of_longer_periods_needs_dates_that_can_be_read():
     daily = ten_daily_years()
     fitted = Optimizer(daily).evaluate(0.5)
     assert fitted.evaluate(daily.resample("ME").sum()).reward == approx(fitted.reward, rel=0.01)
+    assert fitted.evaluate(daily.resample("W").sum()).reward == approx(fitted.reward, rel=0.01)
     for keys in ([daily.index.year, daily.index.month], daily.index.year):
         with pytest.raises(InputError, match="reset_index"):
             fitted.evaluate(daily.groupby(keys).sum())
