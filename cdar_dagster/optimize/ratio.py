@@ -11,7 +11,7 @@ from cdar_dagster.optimize.growth import NEAR_RUIN
 from cdar_dagster.optimize.objectives import safest
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.optimize.solvers.program import EQUAL, OUT_OF_TIME, Infeasible, Program, RiskLimits, relative_gap
+from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits, relative_gap
 from cdar_dagster.optimize.utility import ALL_BUT_RUIN, RiskInterval, search_utility
 from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.risk.plausible import SAMPLE
@@ -130,18 +130,19 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
     """The portfolio of the most reward. Raises `NoRewardError` unless that is above the risk-free rate."""
     history = engine.history
     risk_free = history.terms.risk_free
-    with engine.clock.share(_STEP_SHARE):
-        richest, shortfall = engine.search(Program(limits, measure=measure))
-    rounding = EQUAL * np.abs(history.rewards) @ np.abs(history.lifted(richest.weights))
-    if richest.reward - risk_free > rounding:
-        return richest
-    if richest.reward + shortfall - risk_free > rounding:
-        raise SolverError(OUT_OF_TIME)
     earns = f"beats the risk-free rate of {risk_free:.2%}" if risk_free else "earns"
-    raise NoRewardError(
-        f"No permitted portfolio {earns}: the greatest reward is {richest.reward:.2%} a year, so none has a best "
-        "ratio. Widen the bounds, or ask for the least risk."
-    )
+    for share in (_STEP_SHARE, 1.0):  # there is no answer without a portfolio that earns, so it may take all the time
+        with engine.clock.share(share):
+            richest, shortfall = engine.search(Program(limits, measure=measure))
+        rounding = EQUAL * np.abs(history.rewards) @ np.abs(history.lifted(richest.weights))
+        if richest.reward - risk_free > rounding:
+            return richest
+        if richest.reward + shortfall - risk_free <= rounding:
+            raise NoRewardError(
+                f"No permitted portfolio {earns}: the greatest reward is {richest.reward:.2%} a year, so none has a "
+                "best ratio. Widen the bounds, or ask for the least risk."
+            )
+    raise SolverError(f"No whole-number portfolio that {earns} was found in the time. Raise `time_limit`.")
 
 
 def _with_ratio_gap(portfolio: Portfolio, measure: Measure, bound: float) -> Portfolio:

@@ -13,7 +13,7 @@ import pytest
 
 from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, SolverError, Ulcer
 from cdar_dagster.analysis.frontiers import risk_range
-from cdar_dagster.optimize import clock
+from cdar_dagster.optimize import clock, ratio
 from cdar_dagster.optimize.solvers import cutting_planes, hybrid, mixed_integer
 from tests.support.mandates import risk_of
 from tests.support.studies import inputs_of
@@ -201,3 +201,11 @@ def test_a_calibration_that_is_cut_short_has_a_gap_and_keeps_its_confidence(monk
     assert safe.gap == math.inf and safe.chance >= 0.9
     hurried._engine.clock.time_limit = 60  # the next call starts afresh
     assert hurried.calibrated({1: 0.15}).gap == 0
+
+
+def test_a_ratio_spends_the_rest_of_its_time_on_finding_a_portfolio_that_earns(monkeypatch):
+    monkeypatch.setattr(ratio, "_STEP_SHARE", 1e-9)
+    rng = np.random.default_rng(36)
+    returns = rng.normal(0.006, 0.03, (96, 5)) + rng.normal(0, 0.015, (96, 1))
+    found = Optimizer(returns, 8, (0, 1), lot_sizes=0.25).max_ratio(COMPOUNDED, limits={COMPOUNDED: 0.127})
+    assert found.reward > 0 and found.risk(COMPOUNDED) <= 0.127
