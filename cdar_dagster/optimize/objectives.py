@@ -214,7 +214,7 @@ def _with_reward_gap(engine: Engine, stand_in: Portfolio, limits: RiskLimits) ->
     """A whole portfolio that was not found for its reward, with its gap to the most that fractions could earn."""
     shortfall = math.inf
     with suppress(Infeasible, SolverError, UnboundedError):
-        shortfall = engine.relaxed().solve(Program(limits)).reward - stand_in.reward
+        shortfall = engine.for_a_bound().solve(Program(limits)).reward - stand_in.reward
     is_proven = shortfall <= EQUAL * engine.units.reward
     return replace(stand_in, gap=0.0 if is_proven else relative_gap(shortfall, stand_in.reward))
 

@@ -168,7 +168,7 @@ def _ratio_bound(
     if not unsettled:
         return price
     risk_free = engine.history.terms.risk_free
-    relaxed = engine.relaxed()
+    relaxed = engine.for_a_bound()
     least = _risk_floor(relaxed, measure, limits)
     riskiest_of_use = (richest.reward + richest.gap * abs(richest.reward) - risk_free) / price
     homogeneous_bound = _homogeneous_ratio(relaxed, measure, limits)

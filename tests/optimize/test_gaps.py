@@ -14,7 +14,7 @@ import pytest
 from cdar_dagster import CompoundedMaxDD, EDaR, Optimizer, SolverError, Ulcer
 from cdar_dagster.analysis.frontiers import risk_range
 from cdar_dagster.optimize import clock, ratio
-from cdar_dagster.optimize.solvers import cutting_planes, hybrid, mixed_integer
+from cdar_dagster.optimize.solvers import cutting_planes, engine, hybrid, mixed_integer
 from tests.support.mandates import risk_of
 from tests.support.studies import inputs_of
 
@@ -209,3 +209,16 @@ def test_a_ratio_spends_the_rest_of_its_time_on_finding_a_portfolio_that_earns(m
     returns = rng.normal(0.006, 0.03, (96, 5)) + rng.normal(0, 0.015, (96, 1))
     found = Optimizer(returns, 8, (0, 1), lot_sizes=0.25).max_ratio(COMPOUNDED, limits={COMPOUNDED: 0.127})
     assert found.reward > 0 and found.risk(COMPOUNDED) <= 0.127
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_bound_that_takes_too_long_is_given_up_for_a_weaker_one(monkeypatch, seed):
+    monkeypatch.setattr(mixed_integer, "_GRACE_SECONDS", 60)
+    arguments, gains, rewards = whole_problem(seed)
+    call, score, best = objectives(Ulcer(), gains, rewards)["ratio"]
+    ceilings = []
+    for seconds in (60, 0):
+        monkeypatch.setattr(engine, "_SECONDS_FOR_A_BOUND", seconds)
+        found = call(Optimizer(**arguments, time_limit=1e-6))
+        ceilings.append(score(found) * (1 + found.gap))
+    assert best <= ceilings[0] < ceilings[1]

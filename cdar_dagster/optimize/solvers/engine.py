@@ -6,6 +6,7 @@ Each solver is imported when it is first needed, so that loading definitions doe
 from __future__ import annotations
 
 import logging
+import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -42,6 +43,8 @@ _EMPTY_BOOK = 1e-12
 """If no weight reaches this many units, all are rounding errors."""
 _WELL_SCALED = 1e3
 """The largest weight should be within this factor of its unit."""
+_SECONDS_FOR_A_BOUND = 2.0
+"""Once the time is up, a bound on what a search has missed gets this much more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,8 @@ class Engine:
     full_solver: str | None
     """CVXPY's name for a solver of the full model, if the caller has chosen one."""
     clock: Clock
+    deadline: float = math.inf
+    """The `time.monotonic()` past which a solve raises `SolverError`. Only an engine `for_a_bound` has one."""
     _solvers: dict[tuple[Units, tuple[Measure, ...]], HybridSolver] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -66,6 +71,12 @@ class Engine:
     def relaxed(self) -> Engine:
         """An engine without the integer constraints."""
         return replace(self, region=self.region.relaxed())
+
+    def for_a_bound(self) -> Engine:
+        """A `relaxed` engine, to bound what a search has missed. It gives up soon after the search's time is up."""
+        if not self.region.is_mixed_integer:
+            return self.relaxed()
+        return replace(self.relaxed(), deadline=time.monotonic() + self.clock.seconds_left + _SECONDS_FOR_A_BOUND)
 
     def hurried(self, share: float) -> Engine:
         """An engine whose calls get that share of the time limit."""
@@ -161,7 +172,7 @@ class Engine:
         if self.full_solver:
             return solve_full_model(self.history, self.region, units, program, self.full_solver)
         try:
-            return self._default_solver(units, program.measures).solve(program, self.clock.seconds_left)
+            return self._default_solver(units, program.measures).solve(program, self.clock.seconds_left, self.deadline)
         except SolverError:
             self.clock.has_cut_a_search = True
             raise

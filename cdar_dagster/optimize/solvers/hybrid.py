@@ -14,13 +14,15 @@ the full problem is solved and a warning is logged.
 """
 
 import math
+import time
 from contextlib import suppress
 
+from cdar_dagster.errors import SolverError
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.solvers.cutting_planes import CuttingPlaneSolver, TooManyFreeWeights
 from cdar_dagster.optimize.solvers.interior.solve import break_even_free_weights, solve_interior
 from cdar_dagster.optimize.solvers.mixed_integer import solve_mixed_integer
-from cdar_dagster.optimize.solvers.program import Answer, Program, Stalled, Units
+from cdar_dagster.optimize.solvers.program import OUT_OF_TIME, Answer, Program, Stalled, Units
 from cdar_dagster.optimize.solvers.standard_form import StandardForm
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import Measure
@@ -51,27 +53,37 @@ class HybridSolver:
         """Whether the next solve goes straight to the interior-point method, if that can take it."""
         return self._last_free == math.inf
 
-    def solve(self, program: Program, time_limit: float) -> Answer:
-        """The optimum. Raises `Infeasible`, `UnboundedError`, `SolverError` or `Stalled`."""
+    def solve(self, program: Program, time_limit: float, deadline: float) -> Answer:
+        """The optimum. Raises `Infeasible`, `UnboundedError`, `SolverError` or `Stalled`.
+
+        A search over whole numbers gives its best after `time_limit` seconds. A continuous problem has no such best, so
+        it raises `SolverError` past the `deadline`, a `time.monotonic()`.
+        """
         if len(self._form.integer_columns):
             return solve_mixed_integer(self._cutting_planes, program, time_limit, self._best_choices)
+        answer = self._continuous(program, deadline)
+        if time.monotonic() > deadline:
+            raise SolverError(OUT_OF_TIME)
+        return answer
+
+    def _continuous(self, program: Program, deadline: float) -> Answer:
         break_even = break_even_free_weights(self._history, self._form, program)
         if break_even == math.inf and self.prefers_interior_point:
             # The interior-point method cannot take this program. It stays the choice for the next.
-            return self._cutting_planes.solve(program)
+            return self._cutting_planes.solve(program, deadline=deadline)
 
         last_free = self._last_free
         self._last_free = 0
         if last_free <= _WARM_START_GAIN * break_even:
             with suppress(TooManyFreeWeights):
-                return self._by_cutting_planes(program, max(break_even, _WARM_START_GAIN * last_free))
+                return self._by_cutting_planes(program, max(break_even, _WARM_START_GAIN * last_free), deadline)
         try:
             return self._by_interior_point(program, break_even)
         except Stalled:
-            return self._cutting_planes.solve(program)
+            return self._cutting_planes.solve(program, deadline=deadline)
 
-    def _by_cutting_planes(self, program: Program, max_free: float) -> Answer:
-        answer = self._cutting_planes.solve(program, max_free=max_free)
+    def _by_cutting_planes(self, program: Program, max_free: float, deadline: float) -> Answer:
+        answer = self._cutting_planes.solve(program, max_free=max_free, deadline=deadline)
         if max_free < len(answer.weights):
             self._last_free = self._form.count_free(answer.weights)
         return answer
