@@ -33,10 +33,12 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
 def backfilled_source(curves: Curves, source: Source, seed: int) -> Curves:
     """A source's curves, `with_backfill`. Raises `InputError` where mixed frequencies would spoil the estimates."""
     filled = with_backfill(curves, seed)
-    real = filled.feed.on(filled.dates, filled.markets)
+    is_estimated = filled.is_estimated
     if source.values == "pnl":  # a period without a trade has a P&L of 0
-        real = np.where(filled.is_estimated, np.nan, filled.returns)
-    filled.notes.warnings.extend(check_young_markets(real, filled.markets, filled.dates))
+        real = np.where(is_estimated, np.nan, filled.returns)
+    else:
+        real = filled.feed.on(filled.dates, filled.markets)
+    filled.notes.warnings.extend(check_young_markets(real, is_estimated, filled.markets, filled.dates))
     return filled
 
 

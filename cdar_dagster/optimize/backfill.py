@@ -10,12 +10,7 @@ from cdar_dagster.optimize.frames import as_array, with_returns
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.backfill import fill_leading_gaps
 from cdar_dagster.risk.years import years_between
-from cdar_dagster.risk.young_markets import (
-    FEWEST_RETURNS,
-    SHORTEST_HISTORY,
-    can_be_backfilled,
-    check_young_markets,
-)
+from cdar_dagster.risk.young_markets import FEWEST_RETURNS, SHORTEST_HISTORY, can_be_backfilled, check_young_markets
 
 Table = TypeVar("Table", bound=Any)
 
@@ -64,11 +59,12 @@ def backfill(returns: Table, seed: int = 0) -> Table:
     end = len(array) - is_real[::-1].argmax(axis=0).max()  # as in a study, where the first market to end stops the fit
     dates = None if labels.dates is None else labels.dates[:end]
     _require_enough_history(is_real[:end], gaps, markets, dates, has_early_end=end < len(array))
-    for warning in check_young_markets(array[:end], markets, dates):
+    is_estimated = np.arange(end)[:, None] < gaps
+    for warning in check_young_markets(array[:end], is_estimated, markets, dates):
         warn_caller(warning)
     filled = fill_leading_gaps(np.nan_to_num(array[:end]), gaps, seed).returns
     array = array.copy()
-    np.copyto(array[:end], filled, where=np.arange(end)[:, None] < gaps)
+    np.copyto(array[:end], filled, where=is_estimated)
     return with_returns(returns, array, columns=np.flatnonzero(gaps), markets=markets)
 
 

@@ -36,17 +36,18 @@ def can_be_backfilled(dates: np.ndarray) -> bool:
     return len(dates) >= FEWEST_RETURNS and years_between(dates) >= _FEWEST_YEARS
 
 
-def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.ndarray | None) -> list[str]:
-    """Warnings about a backfill of these real returns (N, m), which are NaN wherever a market has none.
+def check_young_markets(
+    returns: Floats, is_estimated: np.ndarray, markets: tuple[str, ...], dates: np.ndarray | None
+) -> list[str]:
+    """Warnings about a backfill of the cells `is_estimated`. The real returns (N, m) are NaN where a market has none.
 
     Raises `InputError` if a young market is of another frequency than the older ones: the regression pairs returns of
     the same period, and lends each early period the residual of a later one.
     """
-    is_before_start = np.logical_and.accumulate(np.isnan(returns))
     misjudged = []
-    for column in np.flatnonzero(is_before_start[0]):
+    for column in np.flatnonzero(is_estimated[0]):
         market = markets[column]
-        gap = is_before_start[:, column].sum()
+        gap = is_estimated[:, column].sum()
         _require_a_return_each_period(market, returns[gap:, column])
         if dates is None or gap < FEWEST_RETURNS:
             continue
@@ -64,7 +65,7 @@ def check_young_markets(returns: Floats, markets: tuple[str, ...], dates: np.nda
             f"The dates are spaced differently once these start, which distorts their estimated risk: "
             f"{listed(misjudged)}. {_ONE_CALENDAR}"
         )
-    if padded := flat_at_first(np.nan_to_num(returns), is_before_start, markets):
+    if padded := flat_at_first(np.nan_to_num(returns), is_estimated, markets):
         warnings.append(
             f"These are flat for their first periods, which count as real and riskless: {listed(padded)}. "
             "If they had not started yet, empty those cells, so that they are backfilled."

@@ -200,6 +200,14 @@ def test_mixed_frequencies_are_refused(tmp_path, monthly, cause):
         inputs_from(tmp_path, hidden(prices, 570), source={"values": "prices"})
 
 
+def test_an_old_market_that_is_idle_on_the_start_date_is_not_checked_as_a_young_one(tmp_path):
+    returns = hidden(random_returns(periods=1200), 700)
+    returns[np.isin(np.arange(1200) % 5, [1, 2, 3]), 1] = np.nan
+    start = weekdays(1200)[101].item()
+    curves = inputs_from(tmp_path, returns, source={"start": start}).curves
+    assert curves.is_estimated.sum(axis=0).tolist() == [0, 0, 0, 599]
+
+
 @pytest.mark.parametrize("settings", [{}, {"source": {"span": "common"}, "mandate": LIMIT | {"confidence": 0.9}}])
 def test_a_start_that_is_padded_with_zeros_gets_a_warning(tmp_path, settings):
     padded = np.nan_to_num(hidden(random_returns(periods=500), 200))

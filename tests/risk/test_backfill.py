@@ -139,15 +139,17 @@ def test_frames_come_back_as_they_were_given():
         assert filled.columns == polars.columns and filled.drop("date").to_numpy() == approx(backfill(ragged))
 
 
-@pytest.mark.parametrize(("step", "enough"), [("B", 127), ("W", 26), ("ME", 18)])
-def test_it_takes_six_months_and_eighteen_returns(step, enough):
+@pytest.mark.parametrize(
+    ("step", "enough", "age"), [("B", 127, "5.5 months"), ("W", 26, "5.5 months"), ("ME", 18, "17 returns")]
+)
+def test_it_takes_six_months_and_eighteen_returns(step, enough, age):
     def frame(real):
         ragged = hidden(factor_returns(periods=300, markets=3), 300 - real)
         return pd.DataFrame(ragged, pd.date_range("1990-01-01", periods=300, freq=step), ["a", "b", "young"])
 
     assert backfill(frame(enough)).notna().all(axis=None)
     too_few = int(0.95 * enough)
-    with pytest.raises(InputError, match=r"'young' \((17 returns|5.5 months)\)"):
+    with pytest.raises(InputError, match=rf"'young' \({age}\)"):
         backfill(frame(too_few))
 
 
