@@ -3,7 +3,7 @@
 import shlex
 import sys
 
-from cdar_dagster.study.overrides import BACKFILL_OFFER, CHOICES_HEADING
+from cdar_dagster.study.overrides import CHOICES_HEADING, OFFER
 
 _VALUE_COUNTS = {"--one-market": 0, "--ignore-totals": 0, "--bounds": 2}
 """Any other flag that is offered takes one value."""
@@ -11,8 +11,8 @@ _VALUE_COUNTS = {"--one-market": 0, "--ignore-totals": 0, "--bounds": 2}
 
 def with_commands(message: str) -> str:
     """The message, with the flags of each choice laid over the arguments that `cdar` was given."""
-    problem, heading, choices = message.partition(BACKFILL_OFFER if BACKFILL_OFFER in message else CHOICES_HEADING)
-    if not heading or message.startswith("account.equity"):
+    problem, heading, choices = message.rpartition(CHOICES_HEADING if CHOICES_HEADING in message else OFFER)
+    if not heading or not choices.lstrip().startswith("--") or message.startswith("account.equity"):
         return message
     commands = [_with_flags(sys.argv[1:], shlex.split(line)) for line in choices.strip().splitlines()]
     return "\n  ".join([problem + heading, *(shlex.join(["cdar", *command]) for command in commands)])

@@ -8,6 +8,7 @@ import numpy as np
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.model import Curves, Notes, period_name
 from cdar_dagster.display.formats import percent
+from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.results.runs import BackfilledMarket
 from cdar_dagster.risk.backfill import fill_leading_gaps
@@ -22,6 +23,8 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
     is_real = ~np.isnan(feed.on(dates, markets))
     gaps = feed.leading_gaps(dates, markets)
     is_kept = np.array([not gap or can_be_backfilled(dates[rows]) for gap, rows in zip(gaps, is_real.T, strict=True)])
+    if not is_kept.any():
+        raise InputError(f"No market covers the dates from {dates[0]}, so none can be backfilled. Use --span all.")
     if young := [f"{markets[j]} ({counted(is_real[:, j].sum(), 'return')})" for j in np.flatnonzero(~is_kept)]:
         notes.warnings.append(
             f"Left out of the fit, as backfilling takes {SHORTEST_HISTORY} by its last date, {dates[-1]}: "

@@ -22,7 +22,7 @@ from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
 from cdar_dagster.curves.holdings_text import FORMULA_START, Example, with_rows
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.shapes.sheet_selection import select_sheets
+from cdar_dagster.curves.shapes.detection import select_sheets
 from cdar_dagster.curves.table import NoTableError, Table
 from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.study import Holdings, Source

@@ -15,6 +15,8 @@ from cdar_dagster.risk.years import years_between
 
 EQUITY = "account.equity"
 """The name under which an account's real returns stand beside the markets'."""
+LEVELS = ("equity", "cumulative-pnl", "prices")
+"""The kinds of values that are a state at a date, and not a change over a period."""
 
 _PERIODS = {"day": 4, "week": 10, "fortnight": 20, "month": 45, "quarter": 135}
 """By the name of a period, the most days between two of them."""
@@ -22,7 +24,7 @@ _PERIODS = {"day": 4, "week": 10, "fortnight": 20, "month": 45, "quarter": 135}
 
 @dataclass(frozen=True)
 class Notes:
-    """What a reader did, and what it found doubtful."""
+    """What a reader did, and what the user should check."""
 
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -30,6 +32,12 @@ class Notes:
     """By a table's origin, its shape in words. The step that knows a shape names it; the rest are wide or long."""
     unvalued_flows: list[tuple[dt.date, float]] = field(default_factory=list)
     """The date and the amount of each deposit or withdrawal that has no value on its own day."""
+    suspicions: list[str] = field(default_factory=list)
+    """Those of the warnings that suggest a misreading. Settings that draw them are not offered to the user."""
+
+    def suspect(self, warning: str) -> None:
+        self.warnings.append(warning)
+        self.suspicions.append(warning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +52,8 @@ class Observations:
     """The deposits less withdrawals that each value is the first to include."""
     first_values: Floats | None = None
     """Each market's first level, where its first day has several and so `values` has only the last."""
+    lone_name: str = ""
+    """For a lone column of values: its file's or sheet's name, which its market takes if others are read too."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,21 @@
 """Reads a study's source: `formats` give a file's sheets, `shapes` their dated rows, and `alignment` the returns."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.alignment.cash_flows import net_of_flows
+from cdar_dagster.curves.alignment.cash_flows import net_of_flows, warn_of_unread_flows
 from cdar_dagster.curves.alignment.daily import daily_observations, from_first_values
-from cdar_dagster.curves.alignment.data_quality import quality_warnings
+from cdar_dagster.curves.alignment.data_quality import check_quality
 from cdar_dagster.curves.alignment.join import outer_join
 from cdar_dagster.curves.alignment.returns import align, whole_feed
 from cdar_dagster.curves.backfilling import backfilled_source
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.choices import settled
+from cdar_dagster.curves.choices import Reading, T, settled
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.files import find_files, is_optional
 from cdar_dagster.curves.formats.detection import open_sheets
@@ -23,9 +23,9 @@ from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
 from cdar_dagster.curves.model import EQUITY, Curves, Equity, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.shapes.column_roles import assign_roles
-from cdar_dagster.curves.shapes.detection import dated_rows
+from cdar_dagster.curves.shapes.detection import dated_rows, select_sheets
+from cdar_dagster.curves.shapes.running_totals import one_column_a_market
 from cdar_dagster.curves.shapes.sections import chosen_section
-from cdar_dagster.curves.shapes.sheet_selection import select_sheets
 from cdar_dagster.curves.shapes.trade_list import clean_and_reconcile
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError, LockedError
@@ -38,19 +38,6 @@ _INNER_SUFFIXES = (".csv", ".tsv", ".txt", ".json")
 """What may be left of a name such as a.csv.gz without its last suffix."""
 
 
-@dataclass(frozen=True)
-class _SheetObservations:
-    """A sheet's observations, under both namings that they may end up with.
-
-    A lone column of values is named after its file or sheet if that is one of several, or if its header names no
-    market.
-    """
-
-    alone: Observations
-    """As named if no other file or sheet is read."""
-    among_others: Observations
-
-
 def read_curves(source: Source, renamed: Mapping[str, str] | None = None, seed: int = 0) -> Curves:
     """The source's aligned period returns, with notes on how they were read. Unusable input raises `InputError`.
 
@@ -59,16 +46,15 @@ def read_curves(source: Source, renamed: Mapping[str, str] | None = None, seed: 
     if source.is_sample:
         return sample_curves(source)
 
-    def read(settled_source: Source) -> Curves:
-        notes = Notes()
+    def read(settled_source: Source, notes: Notes) -> Curves:
         observations = _observe(settled_source, renamed or {}, notes)
         curves = align(observations, settled_source, notes)
-        notes.warnings.extend(quality_warnings(observations, curves, settled_source))
+        check_quality(observations, curves, settled_source, notes)
         return curves
 
-    reading = settled(read, source, is_quick=_is_quick(source))
+    reading = _settled(read, source)
     if reading.changes:
-        reading.result.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as nothing else could be meant.")
+        reading.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as nothing else could be meant.")
     return backfilled_source(reading.result, source, seed) if source.span == "backfill" else reading.result
 
 
@@ -77,32 +63,31 @@ def read_feed(source: Source, renamed: Mapping[str, str]) -> Feed:
     if source.is_sample:
         return sample_curves(source).feed
 
-    def read(settled_source: Source) -> Feed:
-        notes = Notes()
+    def read(settled_source: Source, notes: Notes) -> Feed:
         return whole_feed(_observe(settled_source, renamed, notes), settled_source, notes)[0]
 
-    return settled(read, source, is_quick=_is_quick(source)).result
+    return _settled(read, source).result
 
 
-def _is_quick(source: Source) -> bool:
-    """Whether the source is small enough to be read once for each choice that it leaves open."""
-    return sum(path.stat().st_size for path in find_files(source)) < _QUICK_BYTES
+def _settled(read: Callable[[Source, Notes], T], source: Source) -> Reading[T]:
+    """Only a small source is read once for each choice that it leaves open."""
+    return settled(read, source, is_quick=sum(path.stat().st_size for path in find_files(source)) < _QUICK_BYTES)
 
 
 def read_equity(source: Source) -> Equity:
     """An account's real value and returns. Raises `InputError` unless the source holds just one curve."""
 
-    def read(settled_source: Source) -> tuple[Observations, Feed, float | None, Notes]:
-        notes = Notes()
+    def read(settled_source: Source, notes: Notes) -> tuple[Observations, Feed, float | None]:
         gross = _observe_with_flows(settled_source, notes)
-        return gross, *whole_feed(net_of_flows(gross, notes), settled_source, notes, with_base=True), notes
+        return gross, *whole_feed(net_of_flows(gross, notes), settled_source, notes, with_base=True)
 
     try:
-        gross, feed, capital, notes = settled(read, source, is_quick=_is_quick(source)).result
+        reading = _settled(read, source)
     except LockedError:
         raise
     except InputError as error:
         raise InputError(f"{EQUITY}: {error}") from None
+    gross, feed, capital = reading.result
     if len(feed.markets) != 1:
         raise InputError(
             f"{EQUITY} must be one curve, but holds {listed([repr(market) for market in feed.markets])}. "
@@ -115,7 +100,7 @@ def read_equity(source: Source) -> Equity:
         "value": values if source.values == "equity" else np.full(len(values), np.nan),
     }
     rows = pl.DataFrame(columns, nan_to_null=True).filter(pl.col("date") >= (source.start or dt.date.min))
-    return Equity(rows, capital, notes)
+    return Equity(rows, capital, reading.notes)
 
 
 def _observe(source: Source, renamed: Mapping[str, str], notes: Notes) -> Observations:
@@ -159,16 +144,16 @@ def _read_files(paths: list[Path], source: Source, notes: Notes) -> list[Observa
             errors.append(error)
     if not files:
         raise errors[0]
-    if len(files) == 1:
-        return [sheet.alone for sheet in files[0]]
-    return [sheet.among_others for sheets in files for sheet in sheets]
+    sheets = [sheet for file in files for sheet in file]
+    if len(sheets) == 1:
+        return sheets
+    return [replace(sheet, markets=(sheet.lone_name,)) if sheet.lone_name else sheet for sheet in sheets]
 
 
-def _read_file(path: Path, source: Source, notes: Notes) -> list[_SheetObservations]:
+def _read_file(path: Path, source: Source, notes: Notes) -> list[Observations]:
     sheets = select_sheets(path.name, open_sheets(path, source, notes), source, notes)
     if len(sheets) > 1:
-        read = [_read_sheet(sheet, str(sheet.sheet), source, notes) for sheet in sheets if isinstance(sheet, Grid)]
-        return [replace(sheet, alone=sheet.among_others) for sheet in read]
+        return [_read_sheet(sheet, str(sheet.sheet), source, notes) for sheet in sheets if isinstance(sheet, Grid)]
     return [_read_sheet(sheets[0], _bare_name(path), source, notes)]
 
 
@@ -180,7 +165,7 @@ def _bare_name(path: Path) -> str:
     return stem.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _SheetObservations:
+def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> Observations:
     """Parse a sheet, and pass on any warning of its format: with the error if there is one, or else in the notes."""
     warning = sheet.warning if isinstance(sheet, Grid) else ""
     try:
@@ -194,10 +179,11 @@ def _read_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Sheet
     return observations
 
 
-def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _SheetObservations:
+def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> Observations:
     sheet = chosen_section(sheet, source, notes)
     table = rebase_serial_dates(dated_rows(sheet, source, notes), sheet)
-    roles = assign_roles(table, source, notes)
+    roles = one_column_a_market(table, assign_roles(table, source, notes), source, notes)
+    warn_of_unread_flows(table, roles, source, notes)
     table = clean_and_reconcile(sheet, table, roles, source, notes)
     is_wide = roles.market is None
     shape = "wide, a column for each market" if is_wide else "long, a row for each date and market"
@@ -208,5 +194,4 @@ def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> _Shee
     if has_one_name and (not header or headers.key(header) in headers.FIELD):
         roles = replace(roles, names=[name])
     observations = daily_observations(table, roles, source, notes)
-    among_others = replace(observations, markets=(name,)) if has_one_name and is_wide else observations
-    return _SheetObservations(observations, among_others)
+    return replace(observations, lone_name=name) if has_one_name and is_wide else observations

@@ -1,15 +1,21 @@
 """The two tabular forms that a file passes through: a raw `Grid` of text, and a `Table` of dated rows."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.date_patterns import looks_dated
+from cdar_dagster.curves.cells.number_patterns import looks_numeric
+from cdar_dagster.curves.cells.text import as_text, cell_mask, true_indices
+from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
+from cdar_dagster.study.overrides import Changes
 
 TOP_ROWS = 60
 """How many rows of a sheet are searched for its shape."""
@@ -20,7 +26,7 @@ Row = tuple[str | None, ...]
 """The cells of one row of a grid."""
 
 
-class NoTableError(InputError):
+class NoTableError(ChoiceError):
     """There are no dated numbers at all, as on a sheet of notes."""
 
 
@@ -44,16 +50,33 @@ class Grid:
     warning: str = ""
     """A problem that the format's reader found. It is appended to any error, or else given as a warning."""
 
+    @classmethod
+    def of_table(cls, table: "Table", rows: int | None = None) -> Self:
+        """A typed table's header and its first `rows` rows as text, for when it has another shape after all."""
+        columns = [
+            pl.concat([pl.Series([name or None], dtype=pl.String), as_text(cells).replace("", None)])
+            for name, cells in zip(table.header[-1], table.body[:rows], strict=True)
+        ]
+        cells = pl.DataFrame({str(index): column for index, column in enumerate(columns)})
+        lines = np.r_[table.lines[0] - 1, table.lines[:rows]]
+        return cls(table.origin, cells, lines, np.full(len(lines), cells.width), bare_commas=True)
+
     def transposed(self) -> "Grid":
         """The grid with rows and columns swapped. Its rows are numbered as the columns were."""
         height, width = self.cells.shape
-        return Grid(
-            self.origin,
-            self.cells.transpose(),
-            lines=np.arange(width) + 1,
-            widths=np.full(width, height),
-            bare_commas=self.bare_commas,
-        )
+        return Grid(self.origin, self.cells.transpose(), np.arange(width) + 1, np.full(width, height), self.bare_commas)
+
+    def rows_of_words(self) -> list[int]:
+        """The rows that have text and neither a number nor a date: titles, headers and notes."""
+        rows = true_indices(self.filled_counts() > 0)
+        for cells in (self.cells[:, :3], self.cells):  # the first columns rule most rows out cheaply
+            is_data = cell_mask(cells[rows], lambda each: looks_dated(each) | looks_numeric(each))
+            rows = [rows[index] for index in true_indices(is_data.sum(axis=1) == 0)]
+        return rows
+
+    def filled_counts(self) -> np.ndarray:
+        """How many cells of each row are not empty."""
+        return self.cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
 
     def sliced(self, rows: slice) -> Self:
         """The grid with only this range of rows."""
@@ -64,9 +87,14 @@ class Grid:
         is_kept = ~np.isin(self.lines, lines)
         return replace(self, cells=self.cells.filter(is_kept), lines=self.lines[is_kept], widths=self.widths[is_kept])
 
-    def error(self, row: int, problem: str) -> InputError:
+    def error(self, row: int, problem: str, choices: Iterable[Changes] = ()) -> ChoiceError:
         """An error that names the file and the row."""
-        return InputError(f"{self.origin}, row {self.lines[row]}: {problem}")
+        return ChoiceError(f"{self.origin}, row {self.lines[row]}: {problem}", choices)
+
+    def wrong_width(self, row: int, expected: int) -> ChoiceError:
+        """The error for a row with too few cells or too many."""
+        fix = "Mend it; a missing value needs its separator."
+        return self.error(row, f"it has {self.widths[row]} cells where others have {expected}. {fix}")
 
     def second_table_warning(self, row: int) -> str:
         """The warning for a further table, which starts at `row` and is ignored."""
@@ -91,6 +119,8 @@ class Table:
     """Each cell's row in the file, where a row's cells come from several."""
     is_section: bool = False
     """Whether its format's reader chose it from several in the file."""
+    has_trade_times: bool = False
+    """Whether its rows are trades, each with the times at which it opened and closed."""
 
     @property
     def date_cells(self) -> pl.Series:
@@ -114,23 +144,50 @@ class Table:
         """A column's name in messages: its distinct labels, or else its number."""
         return " ".join(dict.fromkeys(self.labels(column))) or f"column {column + 1}"
 
+    def headed(self, columns: Iterable[int], words: re.Pattern[str]) -> list[int]:
+        """Those of `columns` whose normalised headers have these words."""
+        return [column for column in columns if words.search(self.key(column))]
+
+    def likely_values(self, columns: Iterable[int], kind: str | None) -> list[int]:
+        """Those of `columns` that are worth offering as values of this kind, by their headers, the likeliest first.
+
+        Beside a record's other fields, such as a ticket or a price, only those that are headed as this kind are.
+        """
+        kinds = {column: trade_vocabulary.kind_under(self.last_label(column)) for column in columns}
+        headed = [column for column in kinds if kinds[column] == kind]
+        unknown = [column for column in kinds if kinds[column] is None]
+        has_other_fields = len(headed + unknown) < len(kinds)
+        return headed if headed and has_other_fields else headed + unknown
+
+    def column_choices(self, columns: Iterable[int], kind: str | None) -> list[Changes]:
+        return [{"columns": (title,)} for title in dict.fromkeys(map(self.title, self.likely_values(columns, kind)))]
+
     def listed_lines(self, is_listed: np.ndarray) -> str:
-        """The numbers in the file of the rows under a mask, for a message."""
+        """The numbers in the file of some rows, given by a mask or by their indices, for a message."""
         return listed([str(line) for line in self.lines[is_listed]])
 
     def without_rows(self, is_dropped: np.ndarray) -> Self:
         """The table less the rows under a mask."""
         return replace(self, body=self.body.filter(~is_dropped), lines=self.lines[~is_dropped])
 
-    def error(self, row: int, column: int, problem: str) -> InputError:
+    def error(self, row: int, column: int, problem: str, choices: Iterable[Changes] = ()) -> ChoiceError:
         """An error that names the file, the row and the column of a cell."""
         name = f"column {self.title(column)!r}" if self.labels(column) else self.title(column)
         line = self.lines[row] if self.cell_lines is None else self.cell_lines[row, column]
-        return InputError(f"{self.origin}, row {line}, {name}: {problem}")
+        return ChoiceError(f"{self.origin}, row {line}, {name}: {problem}", choices)
 
 
 Sheet = Grid | Table
 """What a format's reader returns: a table if the format itself says where the header and the dates are."""
+
+
+def holds_table(read: Callable[[], object]) -> bool:
+    """Whether `read` finds dated numbers, even damaged ones."""
+    try:
+        read()
+    except InputError as error:
+        return not isinstance(error, NoTableError)
+    return True
 
 
 def quoted(cell: object) -> str:

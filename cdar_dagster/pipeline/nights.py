@@ -15,6 +15,7 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.loading import load_run
 from cdar_dagster.analysis.preflight import require_usable_benchmark, vetted
 from cdar_dagster.analysis.run import Run
+from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest, read_holdings
 from cdar_dagster.curves.lasting_holdings import LastingHoldings
@@ -71,7 +72,7 @@ def read_inputs(study: Study, launch: Launch) -> Run:
     _pull(study)
     curves = read_curves(study.source, study.renamed, study.seed)
     require_usable_benchmark(study, curves)
-    holdings = _read_holdings(study)
+    holdings = _read_holdings(study, curves.feed.markets)
     equity = _read_equity(study)
     if equity:
         require_usable_equity(study, curves.capital, equity)
@@ -222,7 +223,7 @@ def keep_account(study: Study, launch: Launch, failure: str, before_writing: Cal
     with suppress(InputError):
         feed = read_feed(study.source, study.renamed)
     with suppress(InputError):
-        holdings = _read_holdings(study)
+        holdings = _read_holdings(study, feed.markets if feed else ())
     with suppress(InputError):
         equity = _read_equity(study)
 
@@ -304,7 +305,8 @@ def _pull(study: Study) -> None:
             pass
 
 
-def _read_holdings(study: Study) -> pl.DataFrame | None:
+def _read_holdings(study: Study, markets: tuple[str, ...]) -> pl.DataFrame | None:
+    """With the markets under the names that the source has now, whatever kind of space each file writes in them."""
     if not study.holdings:
         return None
     layout = layout_of(study)
@@ -316,7 +318,10 @@ def _read_holdings(study: Study) -> pl.DataFrame | None:
             rows = lasting.read(study.holdings)
     else:
         rows = read_holdings(study.holdings)
-    rows = rows.with_columns(pl.col("market").replace(study.renamed))
+    spellings = {headers.plain(market): market for market in (*study.renamed, *markets)}
+    unknown = set(rows["market"]) - set(markets)
+    respelled = {name: spellings.get(headers.plain(name), name) for name in unknown}
+    rows = rows.with_columns(pl.col("market").replace(respelled).replace(study.renamed))
     return rows.group_by("date", "market", maintain_order=True).sum()
 
 

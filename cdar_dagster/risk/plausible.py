@@ -57,6 +57,8 @@ def _unlike_gains(values: Floats, steps: Floats, kind: str | None) -> str | None
 
 
 def _unlike_levels(values: Floats, steps: Floats, kind: str | None) -> str | None:
+    if abs(steps[0]) == 1 and np.ptp(steps) == 0:
+        return "the numbers count the rows."
     if kind == "cumulative-pnl" and abs(values[0]) > _FAR_FROM_ZERO * np.abs(steps).max():
         return "the first value is far from 0, like an account's equity."
     if kind == "equity" and values.min() <= 0:

@@ -16,7 +16,7 @@ Changes = Mapping[str, Any]
 """New values of settings that have a flag, by the name of the setting."""
 
 CHOICES_HEADING = "Any one of these works:"
-BACKFILL_OFFER = "To estimate the missing early returns from the older markets, use:"
+OFFER = ", use:"
 _FLAGS = {"columns": "column", "flow_columns": "flow-column"}
 _SECTIONS: dict[str, type[Settings]] = {"source": Source, "mandate": Mandate, "report": Report}
 _NOT_IN_A_TRIAL = ("name", "out", "remote", "keep_runs", "schedule", "sensor", "refresh_on_deps", "execution", "guards")
@@ -59,11 +59,15 @@ def trial_of(study: Study, changes: Mapping[str, Any], flags: Mapping[str, Any],
     return trial.model_copy(update={"out": str(study.folder / "trial"), "remote": None})
 
 
+def flag_of(setting: str) -> str:
+    return f"--{_FLAGS.get(setting, setting.replace('_', '-'))}"
+
+
 def as_flags(changes: Changes) -> str:
     """As they are typed in a shell."""
     words = []
     for name, value in changes.items():
-        flag = f"--{_FLAGS.get(name, name.replace('_', '-'))}"
+        flag = flag_of(name)
         if name == "bounds":
             words += [flag, *map(_as_word, value)]
             continue
@@ -78,9 +82,13 @@ def with_choices(problem: str, choices: Iterable[Changes]) -> str:
     return "\n".join([problem, CHOICES_HEADING, *lines]) if lines else problem
 
 
+def with_offer(clause: str, changes: Changes) -> str:
+    """Finish a warning's last sentence with flags, on the same line. `cdar` shows them as a whole command."""
+    return f"{clause}{OFFER} {as_flags(changes)}"
+
+
 def with_backfill_offer(warning: str) -> str:
-    """A warning, still on one line, that ends with the flag. `cdar` shows that as a whole command."""
-    return f"{warning} {BACKFILL_OFFER} --span backfill"
+    return with_offer(f"{warning} To estimate the missing early returns from the older markets", {"span": "backfill"})
 
 
 def _as_word(value: object) -> str:

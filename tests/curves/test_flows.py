@@ -23,9 +23,10 @@ def test_flows_are_left_out(read, rows):
 
 def test_the_warning_names_the_flags_that_mend_it(read):
     text = "Date,NAV,Deposits,Withdrawals\n2024-01-15,100,0,0\n2024-01-16,151,50,0\n2024-01-17,133,0,20\n"
-    named = re.findall("--flow-column '(.*?)'", said(read(text, values="equity", columns=["NAV"])))
+    named = re.findall(r"--flow-column (\w+)", said(read(text, values="equity", columns=["NAV"])))
     assert read(text, values="equity", flow_columns=named).returns.tolist() == [[1], [2]]
-    assert "--flow-column" not in said(read(ACCOUNT.replace("Cash flow", "Deposit load"), values="equity"))
+    unrelated = "Date,Equity,Deposit load\n2024-01-15,100,0\n2024-01-16,103,40\n2024-01-17,99,0\n"
+    assert "--flow-column" not in said(read(unrelated, values="equity"))
 
 
 def test_a_flow_after_the_days_last_equity_is_in_the_next(read):

@@ -146,7 +146,7 @@ def test_a_hint_leads_to_the_right_numbers(read, content, hint, mended, settings
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lines(GRID).replace("3,,,,,,,,,,,", "3,"), "row 3: it has 4 cells where the header has 14"),
+        (lines(GRID).replace("3,,,,,,,,,,,", "3,"), "row 3: it has 4 cells where others have 14"),
         (lines(GRID).replace("9.3", "9,3"), "row 2: it has 15 cells"),
         (lines(GRID).replace("2023", "2O23"), "row 3: '2O23' is not a year"),
         (lines(GRID).replace("2023", "2022"), "rows 2 and 3: 2022 is there twice"),

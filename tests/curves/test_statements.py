@@ -100,7 +100,7 @@ def test_serials_under_a_time_s_header_are_dates(read):
 @pytest.mark.parametrize("sign", ["", "-"])
 def test_fees_of_either_sign_are_named_and_can_be_taken_off(read, sign):
     text = f"Day,Symbol,Profit,Fees\n2023-05-02,A,9,{sign}1\n2023-05-03,B,-4,{sign}2\n2023-05-04,A,5,{sign}1\n"
-    assert "give --column Profit --column Fees to take them off" in warned(read(text, span="all"))
+    assert "--column Profit --column Fees" in warned(read(text, span="all"))
     assert days_of(read(text, span="all", columns=["Profit", "Fees"])) == {2: 8, 3: -6, 4: 4}
 
 

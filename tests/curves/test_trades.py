@@ -140,7 +140,7 @@ def test_a_fee_on_the_entry_counts_too(read):
 
 def test_the_opening_time_gets_a_warning(read):
     text = "Opened,Closed,Profit\n2024-01-12,2024-01-15,3\n2024-01-15,2024-01-16,4\n"
-    assert "Give --date-column 'Closed'" in said(read(text, date_column="Opened"))
+    assert "--date-column Closed" in said(read(text, date_column="Opened"))
     assert earned(read(text, date_column="Closed")) == earned(read(text))
 
 

@@ -6,18 +6,58 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import trade_vocabulary
-from cdar_dagster.curves.cells.dates import Timestamps
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.model import Notes, Observations
+from cdar_dagster.curves.shapes.amounts import Records, numeric_columns
+from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.running_totals import best_moves, orderings
+from cdar_dagster.curves.shapes.trade_columns import MAX_FIELDS
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import with_offer
+
+_MOST_LEFT_OF_A_JUMP = 1 / 3
+"""Amounts match the jumps of an equity curve if they leave less than this share of them unexplained."""
 
 
-def read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Floats:
+def warn_of_unread_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
+    """Warn of columns that seem to hold deposits and withdrawals, by their headers or by matching a curve's jumps."""
+    if source.values not in ("equity", "prices") or table.body.width > MAX_FIELDS:
+        return
+    candidates = [*roles.unassigned(table), *(roles.values if len(roles.values) > 1 else ())]
+    flows = []
+    for column, amounts in numeric_columns(table, candidates, source).items():
+        may_match = source.values == "equity" and not trade_vocabulary.kind_under(table.last_label(column))
+        may_match = may_match and not (amounts > 0).all()  # that is another curve
+        is_headed = trade_vocabulary.CASH_FLOW.fullmatch(table.key(column))
+        if is_headed or (may_match and _matches_jumps(table, roles, column, amounts, source)):
+            flows.append(column)
+    if flows:
+        changes = {"values": "equity"} if source.values == "prices" else {}
+        warning = (
+            f"{table.origin}: {listed_titles(table, flows)} may hold deposits and withdrawals. If the curve includes "
+            "them, they now count as gains and losses. To leave them out"
+        )
+        notes.suspect(with_offer(warning, {**changes, "flow_columns": tuple(map(table.title, [*roles.flows, *flows]))}))
+
+
+def _matches_jumps(table: Table, roles: ColumnRoles, column: int, amounts: Floats, source: Source) -> bool:
+    """Whether a curve jumps by about these amounts, with or without their signs, and they are not all of its P&L."""
+    in_time = list(orderings(table, roles, source))[-1]
+    for curve in numeric_columns(table, set(roles.values) - {column}, source).values():
+        steps = best_moves(curve, amounts, [in_time])
+        jumps, flows = np.abs([steps.moves, steps.amounts])[:, steps.amounts != 0]
+        is_match = np.abs(jumps - flows).sum() < _MOST_LEFT_OF_A_JUMP * jumps.sum()
+        if is_match and steps.is_break.sum() >= np.count_nonzero(steps.moves) / 4:
+            return True
+    return False
+
+
+def _read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Floats:
     """Each row's money in, less its money out. A column of withdrawals may be written without signs."""
     flows = np.nan_to_num(read_numbers(table, list(roles.flows), source, notes))
     for column, amounts in zip(roles.flows, flows.T, strict=True):
@@ -28,24 +68,18 @@ def read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -
     return flows.sum(axis=1)
 
 
-def daily_flows(
-    table: Table,
-    timestamps: Timestamps,
-    market_indices: np.ndarray,
-    *,
-    equity: Floats,
-    amounts: Floats,
-    dates: np.ndarray,
-    market_count: int,
-    notes: Notes,
-) -> Floats:
+def daily_flows(records: Records, roles: ColumnRoles, dates: np.ndarray, source: Source, notes: Notes) -> Floats:
     """Sum the rows' flows into (dates, markets), each on the date of the first equity that includes it.
 
     A flow on a row with no equity is in the equity of its own time, or else in the next.
     """
+    table = records.table
+    timestamps = records.timestamps
+    equity = records.values[:, 0]
+    amounts = _read_flows(table, roles, source, notes)
     rows = pl.DataFrame(
         {
-            "market": np.broadcast_to(market_indices, len(equity)),
+            "market": np.broadcast_to(records.market_indices.ravel(), len(equity)),
             "time": timestamps.sort_keys,
             "day": dates.searchsorted(timestamps.days),
             "equity": pl.Series(equity, nan_to_null=True),
@@ -69,7 +103,7 @@ def daily_flows(
     is_in_base = pl.col("time") <= pl.col("time").filter(pl.col("equity").is_not_null()).min().over("market")
     has_later_equity = (is_first_day & ~is_in_base & pl.col("equity").is_not_null()).any().over("market")
     rows = rows.filter(~(is_in_base & has_later_equity).fill_null(False))
-    flows = np.zeros((len(dates), market_count))
+    flows = np.zeros((len(dates), len(records.markets)))
     np.add.at(flows, (rows["day"].to_numpy(), rows["market"].to_numpy()), rows["amount"].to_numpy())
     return flows
 
@@ -89,7 +123,7 @@ def net_of_flows(observations: Observations, notes: Notes) -> Observations:
     curves = zip(observations.markets, gross.T, net.T, strict=True)
     mismatched = [market for market, before, after in curves if _is_made_rougher(before, after)]
     if mismatched:
-        notes.warnings.append(
+        notes.suspect(
             f"{listed(mismatched)}: equity does not move with the deposits and withdrawals. Each must be on the first "
             "row whose equity includes it, with money in above zero and money out below."
         )

@@ -2,19 +2,18 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.alignment.cash_flows import daily_flows, read_flows
-from cdar_dagster.curves.alignment.returns import LEVELS
+from cdar_dagster.curves.alignment.cash_flows import daily_flows
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.dates import Timestamps, read_dates
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.model import Notes, Observations
-from cdar_dagster.curves.shapes.amounts import read_values
+from cdar_dagster.curves.model import LEVELS, Notes, Observations
+from cdar_dagster.curves.shapes.amounts import Records, read_values
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.curves.table import Table
@@ -22,19 +21,6 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
-
-
-@dataclass(frozen=True, eq=False)
-class _Records:
-    """A table's parsed rows, before they are grouped by day."""
-
-    table: Table
-    timestamps: Timestamps
-    values: Floats
-    """(rows, value columns)."""
-    markets: list[str]
-    market_indices: np.ndarray
-    """Each value's index in `markets`: (rows,) for a long table, and (value columns, 1) for a wide one."""
 
 
 def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Observations:
@@ -48,33 +34,23 @@ def daily_observations(table: Table, roles: ColumnRoles, source: Source, notes: 
         observations = _pivot(records, source, notes)
 
     if roles.flows:
-        flows = daily_flows(
-            table,
-            records.timestamps,
-            records.market_indices.ravel(),
-            equity=records.values[:, 0],
-            amounts=read_flows(table, roles, source, notes),
-            dates=observations.dates,
-            market_count=len(records.markets),
-            notes=notes,
-        )
-        observations = replace(observations, flows=flows)
+        observations = replace(observations, flows=daily_flows(records, roles, observations.dates, source, notes))
     observations = _without_totals_and_empty_markets(observations, source, notes, is_long=roles.market is not None)
     if roles.is_trade_list and source.values in ("pnl", "returns", "percent"):
         observations = replace(observations, values=_zero_between_trades(observations.values, source))
     return observations
 
 
-def _parse_records(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> _Records:
+def _parse_records(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Records:
     timestamps = read_dates(table, source.date_order, roles.time)
     values = read_values(table, roles, source, notes)
     if roles.sums_columns:
         is_blank = np.isnan(values).all(axis=1)
         values = np.where(is_blank, np.nan, np.nansum(values, axis=1))[:, None]
     if roles.market is None:
-        return _Records(table, timestamps, values, roles.names, np.arange(len(roles.names))[:, None])
+        return Records(table, timestamps, values, roles.names, np.arange(len(roles.names))[:, None])
     markets, market_indices = _factorize_markets(table, roles.market)
-    return _Records(table, timestamps, values, markets, market_indices)
+    return Records(table, timestamps, values, markets, market_indices)
 
 
 def _factorize_markets(table: Table, column: int) -> tuple[list[str], np.ndarray]:
@@ -101,7 +77,7 @@ def _factorize_markets(table: Table, column: int) -> tuple[list[str], np.ndarray
     return list(index_by_name), index_by_code[codes]
 
 
-def _pivot(records: _Records, source: Source, notes: Notes) -> Observations:
+def _pivot(records: Records, source: Source, notes: Notes) -> Observations:
     """Put each value in its slot: its position in the flattened matrix of (markets, dates)."""
     day_numbers = records.timestamps.days.view(np.int64)
     first_day = day_numbers.min()
@@ -118,25 +94,23 @@ def _pivot(records: _Records, source: Source, notes: Notes) -> Observations:
     were_overwritten = np.count_nonzero(~np.isnan(flat)) != np.count_nonzero(~np.isnan(values))
     first_values = None
     if were_overwritten:
+        in_order = _in_order_of_slot_and_time(records.timestamps, slots, values)
         if source.values in ("equity", "prices") and records.timestamps.instants is not None:
-            first_values = _first_values(records, slots // len(dates), values)
-        distinct_slots, merged = _aggregate_by_slot(records, slots, values, len(dates), source, notes)
+            markets, firsts = np.unique(slots[in_order] // len(dates), return_index=True)
+            first_values = np.full(len(records.markets), np.nan)
+            first_values[markets] = values[in_order[firsts]]
+        distinct_slots, merged = _aggregate_by_slot(records, in_order, slots, len(dates), source, notes)
         flat[distinct_slots] = merged
     matrix = flat.reshape(len(records.markets), len(dates)).T
     return Observations(records.table.origin, dates, tuple(records.markets), matrix, first_values=first_values)
 
 
-def _first_values(records: _Records, markets: np.ndarray, values: Floats) -> Floats:
-    """Each market's earliest value. `markets` has the index of each of the `values`."""
-    timestamps = records.timestamps
+def _in_order_of_slot_and_time(timestamps: Timestamps, slots: np.ndarray, values: Floats) -> np.ndarray:
+    """The indices of the values that are not missing. Those of one instant keep the direction of the file."""
     present = (~np.isnan(values)).nonzero()[0]
     rows = present % len(timestamps.days)
     is_newest_first = timestamps.days[0] > timestamps.days[-1]
-    earliest_first = present[np.lexsort((-rows if is_newest_first else rows, timestamps.sort_keys[rows]))]
-    found, places = np.unique(markets[earliest_first], return_index=True)
-    first_values = np.full(len(records.markets), np.nan)
-    first_values[found] = values[earliest_first[places]]
-    return first_values
+    return present[np.lexsort((-rows if is_newest_first else rows, timestamps.sort_keys[rows], slots[present]))]
 
 
 def from_first_values(observations: Observations) -> Observations:
@@ -161,20 +135,15 @@ def from_first_values(observations: Observations) -> Observations:
 
 
 def _aggregate_by_slot(
-    records: _Records, slots: np.ndarray, values: Floats, date_count: int, source: Source, notes: Notes
+    records: Records, in_order: np.ndarray, slots: np.ndarray, date_count: int, source: Source, notes: Notes
 ) -> tuple[np.ndarray, Floats]:
     """The distinct slots, and one value for each: the last of a day's levels, or the sum of its changes."""
     table = records.table
     timestamps = records.timestamps
-    present = (~np.isnan(values)).nonzero()[0]
-    rows = present % len(timestamps.days)
-    instants = np.zeros(len(rows)) if timestamps.instants is None else timestamps.instants[rows]
-    is_newest_first = timestamps.days[0] > timestamps.days[-1]
-    order = np.lexsort((-rows if is_newest_first else rows, instants, slots[present]))
-    rows = rows[order]
-    instants = instants[order]
-    slots = slots[present[order]]
-    values = values[present[order]]
+    rows = in_order % len(timestamps.days)
+    instants = timestamps.sort_keys[rows]
+    slots = slots[in_order]
+    values = records.values.ravel(order="F")[in_order]
 
     # Several P&Ls, or several timed levels, may share an instant. Any other repeat must be exact, and counts once.
     is_level = source.values in LEVELS
@@ -202,7 +171,7 @@ def _aggregate_by_slot(
     else:
         merged = np.add.reduceat(values, starts)
         method = "they were summed" if len(slots) > len(starts) else "repeats count once"
-    if surplus := len(present) - len(starts):
+    if surplus := len(in_order) - len(starts):
         notes.remarks.append(
             f"{table.origin}: {counted(surplus, 'value')} fell on a day that had one already; {method}."
         )

@@ -7,7 +7,7 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
-from cdar_dagster.curves.model import Curves, Observations, frequency
+from cdar_dagster.curves.model import Curves, Notes, Observations, frequency
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.plausible import SAMPLE, too_large, wrong_kind
 from cdar_dagster.study import Source
@@ -31,30 +31,26 @@ _BAR_WIDTHS = range(4, 10)
 _WIDEST_BAR = 1.25
 
 
-def quality_warnings(observations: Observations, curves: Curves, source: Source) -> list[str]:
-    """The warnings for `curves`, which were aligned from `observations`."""
+def check_quality(observations: Observations, curves: Curves, source: Source, notes: Notes) -> None:
+    """Note the warnings for `curves`, which were aligned from `observations`."""
     sample_rows = [(~np.isnan(values[:_SEARCHED_ROWS])).nonzero()[0][:SAMPLE] for values in observations.values.T]
-    return [
-        *_value_warnings(observations, sample_rows, curves, source),
-        *_frequency_warnings(observations, sample_rows, curves),
-        *_date_warnings(curves.dates),
-        *_market_warnings(curves),
-        *_bar_warnings(observations, source),
-    ]
+    for warning in _value_warnings(observations, sample_rows, source):
+        notes.suspect(warning)
+    if problem := too_large(curves.returns, curves.markets):
+        notes.warnings.append(f"{problem} Check --values and --capital.")
+    notes.warnings.extend([*_frequency_warnings(observations, sample_rows, curves), *_date_warnings(curves.dates)])
+    for warning in (*_market_warnings(curves), *_bar_warnings(observations, source)):
+        notes.suspect(warning)
 
 
-def _value_warnings(
-    observations: Observations, sample_rows: list[np.ndarray], curves: Curves, source: Source
-) -> Iterator[str]:
-    """Warn of numbers that look like another kind of value, and of implausibly large returns."""
+def _value_warnings(observations: Observations, sample_rows: list[np.ndarray], source: Source) -> Iterator[str]:
+    """Warn of numbers that look like another kind of value."""
     markets_by_problem: dict[str, list[str]] = {}
     for market, values, rows in zip(observations.markets, observations.values.T, sample_rows, strict=True):
         if problem := wrong_kind(values[rows], source.values):
             markets_by_problem.setdefault(problem, []).append(market)
     for problem, markets in markets_by_problem.items():
         yield f"{listed(markets)}: {problem} Check --values."
-    if problem := too_large(curves.returns, curves.markets):
-        yield f"{problem} Check --values and --capital."
 
 
 def _frequency_warnings(observations: Observations, sample_rows: list[np.ndarray], curves: Curves) -> Iterator[str]:

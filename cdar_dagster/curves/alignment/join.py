@@ -4,8 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cdar_dagster.curves.alignment.returns import LEVELS
-from cdar_dagster.curves.model import Notes, Observations
+from cdar_dagster.curves.model import LEVELS, Notes, Observations
 from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
@@ -57,7 +56,8 @@ def _refuse_overlap(market: str, files: list[Observations]) -> None:
     for earlier, later in pairwise(sorted(files, key=lambda file: file.dates[0])):
         if later.dates[0] <= earlier.dates[-1]:
             origins = [earlier.origin] if later is earlier else [earlier.origin, later.origin]
+            other_fix = "" if later is earlier else ", or pick one column of each file with --column"
             raise InputError(
                 f"{listed(origins)}: market {market!r} appears more than once from {later.dates[0]}. "
-                "Rename or remove one, or pick one column of each file with --column."
+                f"Rename or remove one{other_fix}."
             )

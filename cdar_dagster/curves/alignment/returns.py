@@ -8,15 +8,13 @@ import numpy as np
 from cdar_dagster.curves.backfilling import old_enough
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.feed import Feed
-from cdar_dagster.curves.model import Curves, Notes, Observations
+from cdar_dagster.curves.model import LEVELS, Curves, Notes, Observations
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 from cdar_dagster.study.overrides import with_backfill_offer
 
-LEVELS = ("equity", "cumulative-pnl", "prices")
-"""The kinds of values that are a state at a date, and not a change over a period."""
 MIN_PERIODS = 2
 
 _DAYS_A_YEAR = 365.25
@@ -120,9 +118,12 @@ def _capital_and_divisor(
         return source.capital, source.capital
     if (opening_values <= 0).any():
         market = joined.markets[opening_values.argmin()]
-        raise InputError(
-            f"{joined.origin}: {market!r} starts at {opening_values.min():g}, which cannot be "
-            "its capital. Give --capital; for running P&L also use --values cumulative-pnl."
+        others = tuple(compress(joined.markets, opening_values <= 0))
+        curves = [{"columns": (each,)} for each in compress(joined.markets, opening_values > 0)]
+        raise ChoiceError(
+            f"{joined.origin}: {market!r} starts at {opening_values.min():g}, which cannot be its capital. If it is no "
+            "curve, name those with --column. Else give --capital; for running P&L also use --values cumulative-pnl.",
+            [{"flow_columns": others}, *curves] if len(curves) == 1 else [],
         )
     shared = float(opening_values[0]) if (opening_values == opening_values[0]).all() else None
     amount = "" if shared is None else f" ({shared:,.10g})"
@@ -166,10 +167,7 @@ def _feed(panel: _Panel, end: int) -> Feed:
         return Feed(panel.dates[periods], panel.markets, panel.returns[periods])
     is_past_base = np.arange(end)[:, None] >= panel.first_rows + panel.base_rows
     is_known = panel.present[:end] & is_past_base
-    rows = is_known.any(axis=1)
-    columns = is_known.any(axis=0)
-    returns = np.where(is_known, panel.returns[:end], np.nan)
-    return Feed(panel.dates[:end][rows], tuple(compress(panel.markets, columns)), returns[rows][:, columns])
+    return Feed(panel.dates[:end], panel.markets, np.where(is_known, panel.returns[:end], np.nan)).trimmed()
 
 
 def _has_min_history(panel: _Panel, end: int, source: Source, notes: Notes) -> np.ndarray:

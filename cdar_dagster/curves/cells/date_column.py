@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import combinations
 
 import polars as pl
 
@@ -10,7 +11,7 @@ from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.months import MONTH_HEADERS, YEAR_HEADERS
 from cdar_dagster.curves.cells.text import cell_mask, true_indices
 from cdar_dagster.curves.choices import ChoiceError
-from cdar_dagster.curves.table import NoTableError, quoted
+from cdar_dagster.curves.table import Grid, NoTableError, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 
@@ -35,10 +36,8 @@ class _Candidate:
     labels: list[str]
     """Its other cells, among which is any header."""
     has_date_header: bool
-
-    @property
-    def name(self) -> str:
-        return quoted(self.labels[-1]) if self.labels else str(self.column + 1)
+    header: str
+    """The last text above its first date that has a letter, if any."""
 
 
 def is_date_header(label: str, style: DateStyle) -> bool:
@@ -50,6 +49,26 @@ def is_date_header(label: str, style: DateStyle) -> bool:
         names_both = key.startswith(tuple(YEAR_HEADERS)) and key.endswith(tuple(MONTH_HEADERS))
         return names_both or key in headers.DATE | MONTH_HEADERS
     return key in headers.DATE or (style in (DateStyle.UNIX, DateStyle.SERIAL) and bool(_UNIX_HEADER.search(key)))
+
+
+def may_have_more_dates(table: Table) -> bool:
+    """Whether another column could hold dates. Only types and headers are read, so that a clean file pays nothing."""
+    return any(
+        dtype.is_temporal() or dtype == pl.String or is_date_header(label, DateStyle.UNIX)
+        for column, (dtype, label) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
+        if column != table.date_column
+    )
+
+
+def first_rows(grid: Grid) -> pl.DataFrame:
+    """A sample of the grid's first table. It ends at any other header that shares two labels with an earlier one."""
+    top = grid.sliced(slice(SAMPLE_ROWS))
+    labels = {row: set(top.cells.row(row)) - {None} for row in top.rows_of_words()}
+    for earlier, row in sorted(combinations(labels, 2), key=lambda pair: pair[1]):
+        is_alike = labels[row] != labels[earlier] and len(labels[row] & labels[earlier]) > 1
+        if is_alike and date_mask(top.cells[earlier:row]).any(axis=1).sum() > 1:
+            return top.cells[:row]
+    return top.cells
 
 
 def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> tuple[int, DateStyle]:
@@ -67,12 +86,16 @@ def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> t
             found = _plausible(candidates, style, digit_counts)
         if found:
             return _choose(origin, found).column, style
-    if wanted:
-        raise NoTableError(
-            f"{origin}: no column holds dates. Check --date-column {wanted!r}; it must hold such as 2024-01-31."
-        )
+    advice = f"Check --date-column {wanted!r}" if wanted else "Name theirs with --date-column"
+    in_order = [  # bare numbers that neither rise nor fall throughout are values
+        each
+        for style in DateStyle
+        for each in _candidates(sample, style)
+        if style is DateStyle.WRITTEN or each.dates.is_sorted() or each.dates.is_sorted(descending=True)
+    ]
     raise NoTableError(
-        f"{origin}: no column holds dates. They must run down one, such as 2024-01-31; see --date-column."
+        f"{origin}: no column holds dates. {advice}; they must run down it, such as 2024-01-31.",
+        [{"date_column": each.header} for each in in_order if each.header and len(each.dates) > 2],
     )
 
 
@@ -83,7 +106,9 @@ def _candidates(sample: pl.DataFrame, style: DateStyle) -> list[_Candidate]:
         cells = sample[:, column]
         labels = [headers.tidy(cell) for cell in cells.filter(~is_date[:, column]) if cell]
         has_date_header = any(is_date_header(label, style) for label in labels)
-        candidates.append(_Candidate(column, cells.filter(is_date[:, column]), labels, has_date_header))
+        above = cells[: int(is_date[:, column].argmax())]
+        header = headers.tidy(above.filter(above.str.contains(r"\p{L}")).last())
+        candidates.append(_Candidate(column, cells.filter(is_date[:, column]), labels, has_date_header, header))
     return candidates
 
 
@@ -107,14 +132,14 @@ def _choose(origin: str, candidates: list[_Candidate]) -> _Candidate:
         return best[0]
     if all(len(each.dates) == 1 for each in best):
         raise InputError(f"{origin}: the dates run across a row. Give each market a row under them, name first.")
-    named = [each.labels[-1] for each in best if each.labels]
+    named = [each.header for each in best if each.header]
     closing = [label for label in named if trade_vocabulary.CLOSING.search(headers.key(label))]
     opening = [label for label in named if trade_vocabulary.OPENING.search(headers.key(label))]
     is_trade = len(closing) == 1 and len(opening) == len(best) - 1
     raise ChoiceError(
-        f"{origin}: the columns {listed([each.name for each in best])} all hold dates. "
+        f"{origin}: the columns {listed([repr(each.header or each.column + 1) for each in best])} all hold dates. "
         "If one dates the whole row, name it with --date-column. "
         "If each market has its own, head each Date, with its values next, in CSV or xlsx.",
-        [{"date_column": label} for label in (closing if is_trade else named)],
+        [{"date_column": label} for label in (closing or named)],
         may_take=is_trade,
     )

@@ -8,7 +8,6 @@ import polars as pl
 
 from cdar_dagster.curves.cells.number_patterns import SAMPLE_CELLS, split_numbers
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.table import Table, quoted
 
 DecimalMark = Literal["point", "comma"]
@@ -45,7 +44,7 @@ def infer_decimal_mark(table: Table, columns: list[int]) -> DecimalMark:
         f"{quoted(cell)} can be read with a decimal point or a decimal comma, and no other cell tells which. "
         "Give --decimal point or --decimal comma."
     )
-    raise ChoiceError(str(table.error(row, column, problem)), [{"decimal": "point"}, {"decimal": "comma"}])
+    raise table.error(row, column, problem, [{"decimal": "point"}, {"decimal": "comma"}])
 
 
 def _weigh_evidence(table: Table, columns: Iterable[int]) -> _Evidence:

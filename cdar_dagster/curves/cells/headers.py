@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection, Iterable
 
 DATE = {"date", "dates", "datetime", "time", "timestamp", "day", "month", "period", "tradedate", "asof", "asofdate"}
 DATE |= {"datum", "fecha", "data", "дата", "日付", "日期"}
@@ -38,6 +39,15 @@ def tidy(label: object) -> str:
     return unicodedata.normalize("NFC", _CONTROL.sub(" ", text)).strip()
 
 
+def plain(name: str) -> str:
+    """A name with one ordinary space in place of any other spacing, such as a no-break space."""
+    return " ".join(tidy(name).split())
+
+
 def same(label: str, wanted: str) -> bool:
     """Whether a header is the one that the user asked for, whatever its case."""
-    return tidy(label).casefold() == tidy(wanted).casefold()
+    return plain(label).casefold() == plain(wanted).casefold()
+
+
+def has_all(labels: Collection[str | None], wanted: Iterable[str]) -> bool:
+    return all(any(same(label or "", name) for label in labels) for name in wanted)

@@ -42,8 +42,8 @@ def read_numbers(table: Table, columns: list[int], source: Source, notes: Notes)
         try:
             _read_column(values, table, column, mark, codes, source)
         except _OtherKindError as error:
-            others = [] if source.columns else [table.title(each) for each in columns if each != column]
-            raise ChoiceError(str(error), [{"columns": (title,)} for title in others]) from None
+            others = [] if source.columns else [each for each in columns if each != column]
+            raise ChoiceError(str(error), table.column_choices(others, source.values)) from None
     codes.report(table.origin, notes)
     notes.warnings.extend(f"{table.origin}: {warning}" for warning in _unit_warnings(table, columns, source))
     return matrix

@@ -1,8 +1,10 @@
 """Patterns for the terms of trade lists and account statements, in several languages."""
 
 import re
+from collections.abc import Sequence
 
 from cdar_dagster.curves.cells import headers
+from cdar_dagster.study import Source
 
 _OPENS = "entry|enter|open|opening|in|einstieg|eröffnung|entrée|ouverture|entrada|apertura|abertura|вход|открытия"
 _CLOSES = (
@@ -53,12 +55,15 @@ OPENING = re.compile("entry|enter|open|start|einstieg|eröffn|entrée|ouvert|ent
 CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
+NOT_A_CLOSE = re.compile("settle|valut|valuedate|expir|matur|verfall|report|export|import|load")
+"""Over a later date that is not the day on which a trade closed."""
 DURATION = re.compile("duration|elapsed|hold|held|timein(trade|market|position)|dauer|durée|duración")
 BUYING = re.compile("^(buy|bought|purchase|acqui)")
 SELLING = re.compile("^(sell|sold|sale)")
 PROFIT = re.compile(r"profit|pnl|^(net|gross|reali[sz]ed)?pl|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
 REALIZED = re.compile("(?<!un)reali[sz]ed")
 RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
+EQUITY = re.compile("equity|^nav$|balance|saldo|solde|kontostand|баланс|(portfolio|account|netasset)value|netliq")
 QUANTITY = re.compile(r"(?i)\b(shares|ctrts|contracts|qty|quantity|lots)\b")
 NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|factor|take|target|draw|run-?up")
 COST = re.compile(
@@ -67,7 +72,7 @@ COST = re.compile(
     r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)"
     r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )
-COST_IN_REALIZED = re.compile("commfee|ibcommission")
+COST_IN_REALIZED = re.compile("^(commfee|ibcommission)$")
 """Interactive Brokers' headers. Its realized P&L is after these costs."""
 SWAP = re.compile("swap|своп")
 FUNDING = re.compile("funding")
@@ -82,3 +87,27 @@ CASH_FLOW = re.compile(
     rf"(?:net|external|capital|cash)*"
     rf"(?:(?:{_DEPOSITS}|{_WITHDRAWALS}|transfers?|flows?)(?:and|or|und|et|y)?)+(?:usd|eur|gbp|chf)?"
 )
+
+
+def kind_under(label: str) -> str | None:
+    """What a header says that its column holds: a choice of the setting `values`, "other", or None if it is silent."""
+    key = headers.key(label)
+    if not NOT_MONEY.search(label):
+        if PROFIT.search(key):
+            return "cumulative-pnl" if RUNNING_TOTAL.search(key) else "pnl"
+        if EQUITY.search(key):
+            return "equity"
+    if TICKET.fullmatch(key) or COST.fullmatch(key) or QUANTITY.search(label) or key in ("volume", "size"):
+        return "other"
+    return "prices" if "price" in key else None
+
+
+def value_columns(labels: Sequence[str | None], source: Source) -> list[int]:
+    """The columns that the user named or, if none, those that are headed as the kind of values to read."""
+
+    def is_wanted(label: str) -> bool:
+        if source.columns:
+            return any(headers.same(label, name) for name in source.columns)
+        return kind_under(label) == source.values
+
+    return [column for column, label in enumerate(labels) if label and is_wanted(label)]

@@ -1,12 +1,18 @@
-"""Makes a `Table` of a data frame, for the formats whose columns have names and types."""
+"""Reads Parquet and Feather, and makes a `Table` of any data frame, whose columns have names and types."""
+
+import io
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
+from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
 from cdar_dagster.curves.cells.text import as_text
-from cdar_dagster.curves.table import NoTableError, Table
+from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.table import NoTableError, Sheet, Table
+from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 
@@ -34,3 +40,22 @@ def _date_column(origin: str, frame: pl.DataFrame, header: list[str], source: So
     sample = {str(column): [header[column], *as_text(cells)] for column, cells in enumerate(frame.head(SAMPLE_ROWS))}
     column, _ = find_date_column(origin, pl.DataFrame(sample), source.date_column)
     return column
+
+
+def read_parquet(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
+    return _read(origin, data, source, "Parquet", pl.scan_parquet)
+
+
+def read_feather(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
+    return _read(origin, data, source, "Feather", pl.scan_ipc)
+
+
+def _read(origin: str, data: bytes, source: Source, name: str, scan: Callable[..., pl.LazyFrame]) -> list[Sheet]:
+    try:
+        rows = scan(io.BytesIO(data))
+        height = rows.select(pl.len()).collect().item()
+        size_limits.check_cells(origin, height, len(rows.collect_schema()))
+        return [table_from_frame(origin, rows.collect(), source)]
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"{origin} is not whole {name}: {cause}. Export it again.") from None

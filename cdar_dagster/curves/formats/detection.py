@@ -1,6 +1,8 @@
 """Detects a file's format from its content, whatever its name, and opens it with that format's reader."""
 
 import codecs
+import gzip
+import io
 import re
 import zipfile
 import zlib
@@ -8,14 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cdar_dagster.curves import size_limits
-from cdar_dagster.curves.formats.archives import unpacked
-from cdar_dagster.curves.formats.columnar import read_feather, read_parquet
 from cdar_dagster.curves.formats.database import database_table, is_database
+from cdar_dagster.curves.formats.dataframes import read_feather, read_parquet
 from cdar_dagster.curves.formats.delimited import read_delimited
 from cdar_dagster.curves.formats.html import read_html
 from cdar_dagster.curves.formats.json_records import read_json
 from cdar_dagster.curves.formats.ods import read_ods
-from cdar_dagster.curves.formats.unsupported import refuse_unsupported_binary, refuse_unsupported_text
+from cdar_dagster.curves.formats.unsupported import refuse_unsupported
 from cdar_dagster.curves.formats.xls import read_xls
 from cdar_dagster.curves.formats.xlsx import read_xlsx
 from cdar_dagster.curves.model import Notes
@@ -41,6 +42,10 @@ TEXT_FORMATS: dict[str, Reader] = {
 """The reader of each text format, by a pattern for the start of its text. Any other text is delimited."""
 
 _SNIFFED_BYTES = 4096
+_GZIP_SIGNATURE = b"\x1f\x8b"
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
+_CHUNK_BYTES = 1 << 24
 
 
 def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
@@ -58,16 +63,16 @@ def open_sheets(path: Path, source: Source, notes: Notes) -> list[Sheet]:
 
 def is_delimited(data: bytes) -> bool:
     """Whether a file that can be read is plain delimited text."""
-    return unpacked("", data) is data and _detect_reader("", data) is read_delimited
+    return _unpacked("", data) is data and _detect_reader("", data) is read_delimited
 
 
 def _read_file(path: Path, source: Source, notes: Notes) -> list[Sheet]:
     origin = path.name
     size_limits.check_bytes(origin, path.stat().st_size)
     data = path.read_bytes()
-    refuse_unsupported_binary(origin, data)
-    data = unpacked(origin, data)
-    refuse_unsupported_binary(origin, data)
+    refuse_unsupported(origin, data)
+    data = _unpacked(origin, data)
+    refuse_unsupported(origin, data)
     if source.table or source.query or source.time_zone:
         raise InputError(f"{origin} is not a DuckDB file. Drop `source.table`, `query` and `time_zone`.")
     read = _detect_reader(origin, data)
@@ -84,5 +89,35 @@ def _detect_reader(origin: str, data: bytes) -> Reader:
     for pattern, reader in TEXT_FORMATS.items():
         if re.match(pattern, head, re.DOTALL):
             return reader
-    refuse_unsupported_text(origin, head)
+    refuse_unsupported(origin, head)
     return read_delimited
+
+
+def _unpacked(origin: str, data: bytes) -> bytes:
+    """The content of a gzip or of a zip's only file. A workbook, which is a zip too, stays as it is."""
+    if data.startswith(_GZIP_SIGNATURE):
+        return _gunzip(origin, data)
+    if data.startswith(_ZIP_SIGNATURE):
+        return _unzip(origin, data)
+    return data
+
+
+def _gunzip(origin: str, data: bytes) -> bytes:
+    """A gzip's stated size wraps at 4 GB, so the bytes are counted as they come."""
+    content = io.BytesIO()
+    with gzip.open(io.BytesIO(data)) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            content.write(chunk)
+            size_limits.check_bytes(origin, content.tell())
+    return content.getvalue()
+
+
+def _unzip(origin: str, data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size_limits.check_bytes(origin, sum(member.file_size for member in archive.infolist()))
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            return data
+        names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
+        if len(names) != 1:
+            raise InputError(f"{origin}: the zip holds {len(names)} files, not one. Unpack it and name the folder.")
+        return archive.read(names[0])

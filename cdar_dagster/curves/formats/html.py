@@ -1,4 +1,4 @@
-"""Reads the tables of a web page. Each is a sheet, named by its number."""
+"""Reads the tables of a web page as a browser shows them. Each is a sheet, named by its number."""
 
 import codecs
 import re
@@ -7,11 +7,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.encoding import as_utf8
-from cdar_dagster.curves.formats.html_visibility import keep_what_is_shown
-from cdar_dagster.curves.formats.workbooks import Book, Cell, grid_from_cells, wanted_sheets
+from cdar_dagster.curves.formats.workbooks import Cell, grid_from_cells, read_sheets
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.size_limits import Repeats
-from cdar_dagster.curves.table import NoTableError, Sheet
+from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
@@ -20,6 +19,13 @@ if TYPE_CHECKING:
 
 _MAX_COLSPAN = 1000  # as in a browser
 _HEAD_BYTES = 4096
+_REMOVED = re.compile(r"display\s*:\s*none", re.IGNORECASE)
+_BLANK = re.compile(r"visibility\s*:\s*(hidden|collapse)|vertical-align\s*:\s*(super|sub)\b", re.IGNORECASE)
+_USUAL_HIDING_CLASSES = {".hidden", ".d-none", ".sr-only", ".visually-hidden"}
+_SET_APART = ("script", "style", "template", "sup", "sub", "del", "s", "strike")
+_ON_ITS_OWN_LINE = ("br", "div", "p", "li")
+_SIMPLE_SELECTOR = re.compile(r"\w*[.#][\w-]+")
+_GONE = "gone"
 
 
 def read_html(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
@@ -33,14 +39,14 @@ def read_html(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     if page is None or page.find(".//table") is None:
         raise NoTableError(f"{origin} is a web page with no table. Export the data as CSV.")
     tables = {str(number): table for number, table in enumerate(page.iter("table"), 1)}
-    keep_what_is_shown(page)
+    _keep_what_is_shown(page)
     shown = set(page.iter("table"))
-    book = Book(origin)
     spanned = Repeats()
-    for name in wanted_sheets(origin, list(tables), source):
-        cells = _cells(origin, tables[name], spanned) if tables[name] in shown else ()
-        book.add(grid_from_cells(origin, name, cells))
-    return book.sheets
+
+    def read(name: str) -> Grid:
+        return grid_from_cells(origin, name, _cells(origin, tables[name], spanned) if tables[name] in shown else ())
+
+    return read_sheets(origin, tables, source, read)
 
 
 def _declared_charset(data: bytes) -> str | None:
@@ -82,3 +88,40 @@ def _cells(origin: str, table: "Element", spanned: Repeats) -> Iterator[Cell]:
 def _span(cell: "Element", attribute: str) -> int:
     number = re.match(r"\s*0*([1-9]\d{0,8})", cell.get(attribute, ""))
     return int(number[1]) if number else 1
+
+
+def _keep_what_is_shown(page: "Element") -> None:
+    """Remove what is hidden or set apart. Of style sheets, only plain rules for one class or id are followed."""
+    from lxml import etree
+
+    removed, blank = (_selectors(page, style) for style in (_REMOVED, _BLANK))
+    removed |= _USUAL_HIDING_CLASSES
+    for element in [element for element in page.iter(etree.Element) if element.attrib]:
+        names = [f".{name}" for name in element.get("class", "").split()] + [f"#{element.get('id')}"]
+        selectors = {*names, *(element.tag + name for name in names)}
+        style = element.get("style", "")
+        if "hidden" in element.attrib or _REMOVED.search(style) or selectors & removed:
+            element.tag = _GONE
+        elif _BLANK.search(style) or selectors & blank:
+            is_cell_style = element.tag in ("td", "th", "tr") and "vertical-align" in style.lower()
+            if not is_cell_style:
+                element.text = None
+                del element[:]
+    etree.strip_elements(page, _GONE, *_SET_APART, with_tail=False)
+    for element in page.iter(*_ON_ITS_OWN_LINE):
+        element.text = f" {element.text or ''}"
+        element.tail = f" {element.tail or ''}"
+
+
+def _selectors(page: "Element", style: re.Pattern[str]) -> set[str]:
+    """The simple selectors of the page's rules that have this style."""
+    found = set()
+    for sheet in page.iter("style"):
+        depth = 0
+        selectors = ""
+        for text, brace in re.findall(r"([^{}]*)([{}]|$)", re.sub(r"(?s)/\*.*?(\*/|$)|<!--|-->", "", sheet.text or "")):
+            if brace == "}" and depth == 1 and style.search(text):
+                found |= {each.strip() for each in selectors.split(",") if _SIMPLE_SELECTOR.fullmatch(each.strip())}
+            selectors = text
+            depth += 1 if brace == "{" else -1
+    return found

@@ -13,7 +13,7 @@ from cdar_dagster.curves.formats.dataframes import table_from_frame
 from cdar_dagster.curves.formats.encoding import as_utf8
 from cdar_dagster.curves.formats.workbooks import cell_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.table import NoTableError, Sheet, Table
+from cdar_dagster.curves.table import NoTableError, Sheet, Table, holds_table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
@@ -70,12 +70,7 @@ def _refuse_inner_columns(origin: str, nested: list[dict[str, object]], records:
 
 def _may_be_meant(origin: str, records: Records, source: Source) -> bool:
     names = {name for record in records for name in record}
-    try:
-        _table(origin, records, source)
-    except InputError as error:
-        if isinstance(error, NoTableError):
-            return False
-    return all(any(headers.same(name, wanted) for name in names) for wanted in source.columns)
+    return headers.has_all(names, source.columns) and holds_table(lambda: _table(origin, records, source))
 
 
 def _table(origin: str, records: Records, source: Source) -> Table:

@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.workbooks import (
     UNCALCULATED,
-    Book,
     Cell,
     cell_text,
     grid_from_cells,
+    read_sheets,
     sheet_origin,
-    wanted_sheets,
     workbook_errors,
 )
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.size_limits import Repeats
-from cdar_dagster.curves.table import Sheet
+from cdar_dagster.curves.table import Grid, Sheet
 from cdar_dagster.study import Source
 
 if TYPE_CHECKING:
@@ -40,11 +39,12 @@ def read_ods(origin: str, data: bytes, source: Source, notes: Notes) -> list[She
     with workbook_errors(origin), zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
         book = etree.parse(content, etree.XMLParser(resolve_entities=False))
         tables = {table.get(f"{_TABLE}name"): table for table in book.iterfind(f"*/{_OFFICE}spreadsheet/{_TABLE}table")}
-        read = Book(origin)
         repeats = Repeats()
-        for name in wanted_sheets(origin, list(tables), source):
-            read.add(grid_from_cells(origin, name, _cells(sheet_origin(origin, name), tables[name], source, repeats)))
-        return read.sheets
+
+        def read(name: str) -> Grid:
+            return grid_from_cells(origin, name, _cells(sheet_origin(origin, name), tables[name], source, repeats))
+
+        return read_sheets(origin, tables, source, read)
 
 
 def _cells(origin: str, table: "Element", source: Source, repeats: Repeats) -> Iterator[Cell]:

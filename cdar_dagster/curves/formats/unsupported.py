@@ -1,6 +1,8 @@
 """Refuses known but unsupported formats by name, so that none is mistaken for damaged text."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from cdar_dagster.errors import InputError
 
@@ -68,19 +70,9 @@ _TEXT_FORMATS = (
 )
 
 
-def refuse_unsupported_binary(origin: str, data: bytes) -> None:
-    """Raise an error if these bytes are in an unsupported format."""
-    for signature, name, fix in _BINARY_FORMATS:
-        if re.match(signature, data, re.DOTALL):
-            raise _unsupported(origin, name, fix)
-
-
-def refuse_unsupported_text(origin: str, head: str) -> None:
-    """Raise an error if text that starts with `head` is in an unsupported format."""
-    for pattern, name, fix in _TEXT_FORMATS:
-        if re.match(pattern, head, re.DOTALL):
-            raise _unsupported(origin, name, fix)
-
-
-def _unsupported(origin: str, name: str, fix: str) -> InputError:
-    return InputError(f"{origin} is {name}, which is not read. {fix}")
+def refuse_unsupported(origin: str, content: bytes | str) -> None:
+    """Raise an error if a file's bytes, or the start of its text, are in an unsupported format."""
+    formats: Iterable[tuple[Any, str, str]] = _TEXT_FORMATS if isinstance(content, str) else _BINARY_FORMATS
+    for pattern, name, fix in formats:
+        if re.match(pattern, content, re.DOTALL):
+            raise InputError(f"{origin} is {name}, which is not read. {fix}")

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -32,23 +32,20 @@ _FORMAT_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 _DAYS_TO_1904 = 1462
 
 
-class Book:
-    """The sheets of a file that have been read so far. The limits on size hold for them together."""
-
-    def __init__(self, origin: str) -> None:
-        self.sheets: list[Sheet] = []
-        self._origin = origin
-        self._cells = 0
-        self._filled = 0
-
-    def add(self, grid: Grid) -> None:
-        self._cells += grid.cells.height * grid.cells.width
-        self._filled += sum(cells.count() for cells in grid.cells)
-        size_limits.check_book(self._origin, self._cells, self._filled)
-        self.sheets.append(grid)
+def read_sheets(origin: str, names: Iterable[str], source: Source, read: Callable[[str], Grid]) -> list[Sheet]:
+    """The sheets that `source` asks for, each `read` by its name. The limits on size hold for them together."""
+    sheets: list[Sheet] = []
+    spanned = filled = 0
+    for name in _wanted_sheets(origin, list(names), source):
+        grid = read(name)
+        spanned += grid.cells.height * grid.cells.width
+        filled += sum(cells.count() for cells in grid.cells)
+        size_limits.check_book(origin, spanned, filled)
+        sheets.append(grid)
+    return sheets
 
 
-def wanted_sheets(origin: str, names: list[str], source: Source) -> list[str]:
+def _wanted_sheets(origin: str, names: list[str], source: Source) -> list[str]:
     """The names of the sheets that `source` asks for, in its order, or else of all."""
     found = []
     for wanted in source.sheets:

@@ -6,16 +6,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cdar_dagster.curves.formats.workbooks import (
-    Book,
     Cell,
     cell_text,
     grid_from_cells,
     is_percent_format,
-    wanted_sheets,
+    read_sheets,
     workbook_errors,
 )
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.table import Sheet
+from cdar_dagster.curves.table import Grid, Sheet
 from cdar_dagster.study import Source
 
 if TYPE_CHECKING:
@@ -31,10 +30,11 @@ def read_xls(origin: str, data: bytes, source: Source, notes: Notes) -> list[She
         book = xlrd.open_workbook(
             file_contents=data, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
         )
-        read = Book(origin)
-        for name in wanted_sheets(origin, book.sheet_names(), source):
-            read.add(replace(grid_from_cells(origin, name, _cells(book, name, source)), from_1904=bool(book.datemode)))
-        return read.sheets
+
+        def read(name: str) -> Grid:
+            return replace(grid_from_cells(origin, name, _cells(book, name, source)), from_1904=bool(book.datemode))
+
+        return read_sheets(origin, book.sheet_names(), source, read)
 
 
 def _cells(book: "xlrd.Book", sheet: str, source: Source) -> Iterator[Cell]:

@@ -19,13 +19,12 @@ from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats import xlsx_xml
 from cdar_dagster.curves.formats.workbooks import (
     UNCALCULATED,
-    Book,
     Cell,
     cell_text,
     grid_from_cells,
     is_percent_format,
+    read_sheets,
     sheet_origin,
-    wanted_sheets,
     workbook_errors,
 )
 from cdar_dagster.curves.model import Notes
@@ -40,7 +39,6 @@ if TYPE_CHECKING:
 def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sheet]:
     import fastexcel
 
-    book = Book(origin)
     in_percent = source.values == "percent"
     with workbook_errors(origin), warnings.catch_warnings(action="ignore"):  # of what openpyxl would drop on saving
         data = xlsx_xml.transcode_to_utf8(data)
@@ -49,7 +47,8 @@ def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
         # Each library opens the workbook at most once, and only if a sheet needs it.
         fastexcel_book = cache(lambda: fastexcel.read_excel(data))
         openpyxl_book = cache(lambda: _open_with_openpyxl(data))
-        for name in wanted_sheets(origin, list(manifest.sheet_paths), source):
+
+        def read(name: str) -> Grid:
             xml = archive.read(manifest.sheet_paths[name])
             uncalculated = xlsx_xml.uncalculated_formulas(xml, needs_calculation=manifest.needs_calculation)
             if in_percent or uncalculated or xlsx_xml.has_errors(xml) or not xlsx_xml.is_dense(xml):
@@ -57,8 +56,9 @@ def read_xlsx(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
                 grid = grid_from_cells(origin, name, cells)
             else:
                 grid = _fastexcel_grid(sheet_origin(origin, name), fastexcel_book(), name, from_1904=manifest.from_1904)
-            book.add(replace(grid, from_1904=manifest.from_1904))
-    return book.sheets
+            return replace(grid, from_1904=manifest.from_1904)
+
+        return read_sheets(origin, manifest.sheet_paths, source, read)
 
 
 def _fastexcel_grid(origin: str, book: "fastexcel.ExcelReader", sheet: str, *, from_1904: bool) -> Grid:

@@ -1,8 +1,13 @@
 """The numbers of a table's rows: the P&L, with the costs that are read or are not, and their currencies."""
 
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
 import numpy as np
 
 from cdar_dagster.curves.cells import trade_vocabulary
+from cdar_dagster.curves.cells.dates import Timestamps
 from cdar_dagster.curves.cells.number_patterns import CURRENCY_CODES, SAMPLE_CELLS, holds_numbers
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
@@ -15,15 +20,32 @@ from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
-CENT = 0.0101  # with room for floating-point error
+Costs = dict[tuple[int, ...], Floats]
+"""For some columns of costs, what they would together add to each row's P&L."""
+
 _MONEY = f"^(?:{CURRENCY_CODES}|USDT|USDC|BUSD|FDUSD)$"
-_NONZERO = "^[^e]*[1-9]"  # a digit other than 0, before any exponent
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """A table's parsed rows, before they are grouped by day."""
+
+    table: Table
+    timestamps: Timestamps
+    values: Floats
+    """(rows, value columns)."""
+    markets: list[str]
+    market_indices: np.ndarray
+    """Each value's index in `markets`: (rows,) for a long table, and (value columns, 1) for a wide one."""
 
 
 def read_values(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Floats:
     """The value columns (rows, columns). Where they add up to one market, a cost is below zero, however written."""
     values = read_numbers(table, roles.values, source, notes)
-    return _with_costs_negative(table, roles.values, values, notes) if roles.sums_columns else values
+    if roles.sums_columns:
+        for column, amounts in zip(roles.values, values.T, strict=True):
+            amounts[:] = _signed(table, column, amounts, notes)
+    return values
 
 
 def row_amounts(table: Table, roles: ColumnRoles, source: Source) -> Floats:
@@ -31,25 +53,27 @@ def row_amounts(table: Table, roles: ColumnRoles, source: Source) -> Floats:
     return np.nansum(read_values(table, roles, source, Notes()), axis=1)
 
 
-def unread_cost_columns(table: Table, roles: ColumnRoles) -> list[int]:
-    return [
-        column
-        for column, cells in enumerate(table.body)
-        if column not in roles.values
-        and is_cost(table, column)
-        and holds_numbers(cells)
-        and as_text(cells).str.contains(_NONZERO).any()
-    ]
+def numeric_columns(table: Table, columns: Iterable[int], source: Source) -> dict[int, Floats]:
+    """The values of each of `columns` that reads as numbers, of which some are not 0."""
+    found = {}
+    for column in columns:
+        if holds_numbers(table.body[:, column]):
+            with suppress(InputError):
+                found[column] = read_numbers(table, [column], source, Notes())[:, 0]
+    return {column: values for column, values in found.items() if np.nan_to_num(values).any()}
 
 
-def unread_costs(table: Table, roles: ColumnRoles, source: Source) -> Floats:
-    """What they would add to each row's P&L."""
-    columns = unread_cost_columns(table, roles)
-    try:
-        costs = read_numbers(table, columns, source, Notes())
-    except InputError:
-        return np.zeros(len(table.body))
-    return np.nansum(_with_costs_negative(table, columns, costs, Notes()), axis=1)
+def unread_costs(table: Table, roles: ColumnRoles, source: Source) -> dict[int, Floats]:
+    """What each column of costs that was not read would add to each row's P&L."""
+    costs = numeric_columns(table, [column for column in roles.unassigned(table) if is_cost(table, column)], source)
+    return {column: _signed(table, column, np.nan_to_num(values), Notes()) for column, values in costs.items()}
+
+
+def cost_combinations(table: Table, roles: ColumnRoles, source: Source) -> Costs:
+    """The unread costs that a total may include, by their columns: none, all, or any one."""
+    costs = unread_costs(table, roles, source)
+    nothing = np.zeros(len(table.body))
+    return {(): nothing, tuple(costs): sum(costs.values(), nothing)} | {(column,): costs[column] for column in costs}
 
 
 def warn_of_currencies(table: Table, roles: ColumnRoles, notes: Notes) -> None:
@@ -71,19 +95,18 @@ def warn_of_currencies(table: Table, roles: ColumnRoles, notes: Notes) -> None:
                 )
 
 
-def _with_costs_negative(table: Table, columns: list[int], values: Floats, notes: Notes) -> Floats:
-    """A rebate has the rarer sign. Swaps and funding stay as they are written, as they can be earned."""
-    for column, amounts in zip(columns, values.T, strict=True):
-        is_funding = is_cost(table, column) and trade_vocabulary.FUNDING.search(table.key(column))
-        if is_funding and np.nan_to_num(amounts).any():
+def _signed(table: Table, column: int, amounts: Floats, notes: Notes) -> Floats:
+    """With a cost below zero, and so a rebate above. Swaps and funding stay as written, as they can be earned."""
+    if not is_cost(table, column) or trade_vocabulary.SWAP.match(table.key(column)):
+        return amounts
+    if trade_vocabulary.FUNDING.search(table.key(column)):
+        if np.nan_to_num(amounts).any():
             notes.warnings.append(
                 f"{table.origin}: {table.title(column)!r} was added as it is written, {np.nansum(amounts):+,.2f} in "
                 "all. If the exchange writes funding that was paid as above zero, turn its signs first."
             )
-        may_be_earned = is_funding or trade_vocabulary.SWAP.match(table.key(column))
-        if is_cost(table, column) and not may_be_earned and np.nansum(amounts) > 0:
-            notes.remarks.append(
-                f"{table.origin}: the costs in {table.title(column)!r} are above zero, and were taken off."
-            )
-            amounts *= -1
-    return values
+        return amounts
+    if np.nansum(amounts) > 0:
+        notes.remarks.append(f"{table.origin}: the costs in {table.title(column)!r} are above zero, so were taken off.")
+        return -amounts
+    return amounts

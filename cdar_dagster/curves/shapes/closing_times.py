@@ -1,26 +1,31 @@
 """Reads a trade list with an opening and a closing time on each row, and dates each trade's P&L by its close."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.calendar_dates import DATE_ORDERS
-from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
+from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, first_rows, may_have_more_dates
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask, looks_dated
-from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.dates import Timestamps, read_dates
+from cdar_dagster.curves.cells.number_patterns import Content, content_of
 from cdar_dagster.curves.cells.text import cell_mask, true_indices
-from cdar_dagster.curves.model import Notes
+from cdar_dagster.curves.model import LEVELS, Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import with_offer
 
-TRADE_LIST = "a list of trades"
-"""The name of this shape in `Notes.shapes`."""
 _TIME_HEADER = "(?i)time|date"
+_TIME_OF_DAY = r"[ T]\d\d?:\d\d.*"
+_MAX_SHARE_OF_ONE_LAG = 0.7
+"""Where more rows than this have the same business days between their dates, the later may be a settlement."""
 
 
 @dataclass(frozen=True)
@@ -28,114 +33,128 @@ class _Layout:
     header_row: int
     open_column: int
     close_column: int
+    spans_days: bool
+    """Whether any row closes on another day than it opens."""
     is_either_way: bool = False
     """Whether the columns are of the purchase and the sale, so that a short closes in the first."""
 
 
 def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
-    if not isinstance(sheet, Grid) or source.values == "prices":
+    if source.values == "prices" or (isinstance(sheet, Table) and not may_have_more_dates(sheet)):
         return None
-    layout = _find_layout(sheet, source)
+    sample = first_rows(sheet if isinstance(sheet, Grid) else Grid.of_table(sheet, SAMPLE_ROWS))
+    layout = _find_layout(sample, source)
     if layout is None:
         return None
-    grid = _first_table(sheet, layout, notes)
-    notes.shapes[grid.origin] = TRADE_LIST
-    title = _close_title(grid, layout)
+    grid = sheet if isinstance(sheet, Grid) else Grid.of_table(sheet)
     open_label = headers.tidy(grid.cells[layout.header_row, layout.open_column])
-    meant = (title, open_label) if layout.is_either_way or title.endswith("(close)") else (title,)
+    close_label = headers.tidy(grid.cells[layout.header_row, layout.close_column])
+    is_distinct = bool(close_label) and not headers.same(open_label, close_label)
+    title = close_label if is_distinct else f"{close_label} (close)"
+    meant = (title,) if is_distinct and not layout.is_either_way else (title, open_label)
     if source.date_column and not any(headers.same(label, source.date_column) for label in meant):
-        return find_table(grid, source, notes)
+        warning = f"{grid.origin}: P&L is dated by {source.date_column!r}. To date it by each trade's close"
+        if layout.spans_days:
+            notes.suspect(with_offer(warning, {"date_column": title}))
+        return replace(find_table(grid, source, notes), has_trade_times=True)
+
     times = _booking_times(grid, layout, source).scatter(layout.header_row, title)
     cells = grid.cells.with_columns(times.alias(grid.cells.columns[layout.close_column]))
     table = find_table(replace(grid, cells=cells), source.model_copy(update={"date_column": title}), notes)
+    has_symbols = any(trade_vocabulary.SYMBOL.fullmatch(headers.key(label)) for label in table.header[-1])
+    if source.values in LEVELS and not layout.spans_days and not has_symbols:  # the day's own opening and close
+        notes.remarks.append(f"{table.origin}: the rows are dated by {title!r}.")
+        return table
     column = f"the later of {open_label!r} and {title!r}" if layout.is_either_way else repr(title)
     notes.remarks.append(f"{table.origin}: each trade counts on the day that it closed, from {column}.")
-    return table
+    return replace(table, has_trade_times=True)
 
 
-def _find_layout(grid: Grid, source: Source) -> _Layout | None:
-    """Look for exactly two columns of times, under a header, that open and close the same trades."""
-    sample = grid.cells.head(SAMPLE_ROWS)
+def _find_layout(sample: pl.DataFrame, source: Source) -> _Layout | None:
+    """Look for two columns of times, under a header, that open and close the same trades."""
     is_date = date_mask(sample)
     if not is_date.any():
         is_headed = cell_mask(sample.head(TOP_ROWS), lambda cells: cells.str.contains(_TIME_HEADER).fill_null(False))
         is_date = date_mask(sample, DateStyle.SERIAL) & is_headed.any(axis=0)
     date_counts = is_date.sum(axis=0)
     columns = true_indices(date_counts > max(date_counts.max() / 4, 1))  # any with fewer has only stray dates
-    if len(columns) != 2:
+    has_all = np.asarray(is_date[:, columns].all(axis=1))
+    if len(columns) < 2 or not has_all.any():
         return None
-    left, right = columns
-    has_both = is_date[:, left] & is_date[:, right]
-    if not has_both.any():
-        return None
-    may_be_header = ~is_date[:, left] & ~is_date[:, right] & sample[:, right].is_not_null().to_numpy()
-    rows_above = true_indices(may_be_header[: has_both.argmax()])
+    has_words = cell_mask(sample, lambda cells: cells.str.contains(r"\p{L}").fill_null(False))
+    may_be_header = ~is_date[:, columns].any(axis=1) & has_words[:, columns[-1]]
+    rows_above = true_indices(may_be_header[: has_all.argmax()])
     if not rows_above:
         return None
-
     header_row = rows_above[-1]
+    trades = sample.filter(has_all)
     labels = [headers.tidy(cell) for cell in sample.row(header_row)]
-    trades = sample.filter(has_both)
-    is_one_record = _dates_one_record(trades, left, right, labels, source)
-    keys = [headers.key(labels[column]) for column in (left, right)]
-    if any(map(trade_vocabulary.BUYING.search, keys)) and any(map(trade_vocabulary.SELLING.search, keys)):
-        return _Layout(header_row, left, right, is_either_way=True)
-    for opened, closed in ((left, right), (right, left)):
-        says_open = trade_vocabulary.OPENING.search(headers.key(labels[opened]))
-        says_close = trade_vocabulary.CLOSING.search(headers.key(labels[closed]))
-        may_be_trade = says_open or says_close or is_one_record
-        if says_open and says_close:
-            return _Layout(header_row, opened, closed)
-        if may_be_trade and _closes_after_opening(grid.origin, trades[:, opened], trades[:, closed], source):
-            return _Layout(header_row, opened, closed)
+
+    def headed(words: re.Pattern[str]) -> list[int]:
+        return [column for column in columns if words.search(headers.key(labels[column]))]
+
+    def layout(opened: int, closed: int, *, is_either_way: bool = False) -> _Layout:
+        opening_days, closing_days = (trades[:, each].str.replace(_TIME_OF_DAY, "") for each in (opened, closed))
+        return _Layout(header_row, opened, closed, (opening_days != closing_days).any(), is_either_way)
+
+    opening = headed(trade_vocabulary.OPENING)
+    closing = headed(trade_vocabulary.CLOSING)
+    if len(columns) == 2 and headed(trade_vocabulary.BUYING) and headed(trade_vocabulary.SELLING):
+        return layout(*columns, is_either_way=True)
+    if len(opening) == len(closing) == 1 and opening != closing:
+        return layout(*opening, *closing)
+    if len(columns) > 2:
+        columns = [column for column in columns if column not in headed(trade_vocabulary.NOT_A_CLOSE)]
+    if len(columns) != 2:
+        return None
+    for opened, closed in permutations(columns):
+        lags = _business_days_held(trades[:, opened], trades[:, closed], source)
+        is_headed_so = opened in opening or closed in closing
+        if lags is not None and (is_headed_so or (not closing and _are_trades(trades, columns, labels, lags, source))):
+            return layout(opened, closed)
     return None
 
 
-def _dates_one_record(rows: pl.DataFrame, left: int, right: int, labels: list[str], source: Source) -> bool:
-    """Whether two columns of times date one trade, and not two markets.
+def _are_trades(rows: pl.DataFrame, dates: list[int], labels: list[str], lags: np.ndarray, source: Source) -> bool:
+    """Whether two columns of times date one trade, and not two markets, or a record and the day that it was loaded.
 
-    With a date column for each market, the first one's values come straight after it. In a trade, the P&L follows
-    both times, and between them lies a side, a symbol or nothing at all.
+    Words tell, if there is a side, or a symbol between the times. In another language the numbers do: there is some
+    text that varies, and the rows are held for different lengths of time.
     """
+    left, right = dates
     keys = [headers.key(label) for label in labels]
-    value_columns = [
-        column
-        for column, label in enumerate(labels)
-        if trade_vocabulary.PROFIT.search(keys[column]) or any(headers.same(label, name) for name in source.columns)
-    ]
-    if not value_columns or value_columns[0] <= right:
+    has_market_each = set(keys[left + 1 : right]) & set(keys[right + 1 :]) & headers.MARKET
+    values = trade_vocabulary.value_columns(labels, source)
+    if has_market_each or not (values or source.values == "pnl"):
         return False
-    between = range(left + 1, right)
-    if not between:
-        return bool(rows[:, left].str.contains(":").all())
-    has_symbol_or_side = any(
-        trade_vocabulary.SYMBOL.fullmatch(keys[column]) or rows[:, column].str.contains(trade_vocabulary.SIDE).any()
-        for column in between
-    )
-    repeated_market_headers = set(keys[left + 1 : right]) & set(keys[right + 1 :]) & headers.MARKET
-    return has_symbol_or_side and not repeated_market_headers
+    if values and values[0] > right == left + 1 and rows[:, left].str.contains(":").all():
+        return True
+    if values and values[0] > right and any(map(trade_vocabulary.SYMBOL.fullmatch, keys[left + 1 : right])):
+        return True
+    texts = [cells for column, cells in enumerate(rows) if column not in dates and content_of(cells) is Content.TEXT]
+    if any(rows[:, column].n_unique() == 1 or trade_vocabulary.NOT_A_CLOSE.search(keys[column]) for column in dates):
+        return False
+    if any(cells.str.contains(trade_vocabulary.SIDE).any() for cells in texts):
+        return True
+    lags_vary = np.bincount(lags).max() <= _MAX_SHARE_OF_ONE_LAG * len(lags)
+    return lags_vary and source.values == "pnl" and any(cells.n_unique() > 1 for cells in texts)
 
 
-def _closes_after_opening(origin: str, opens: pl.Series, closes: pl.Series, source: Source) -> bool:
-    """Whether, in some order of day and month, no close is before its opening and at least one is after it."""
-    stacked = pl.concat([closes, opens]).to_frame()
-    table = Table(origin, header=[], body=stacked, lines=np.zeros(len(stacked), int), date_column=0)
-    orders = [source.date_order] if source.date_order else list(DATE_ORDERS)
-    for order in orders:
+def _business_days_held(opens: pl.Series, closes: pl.Series, source: Source) -> np.ndarray | None:
+    """None unless, in some order of day and month, no close is before its opening and at least one is after it."""
+    for order in [source.date_order] if source.date_order else DATE_ORDERS:
         with suppress(InputError):
-            ends, starts = np.split(read_dates(table, order, None).sort_keys, 2)
+            times = _read_both(Table("", [], opens.to_frame(), np.zeros(len(opens), int), 0), closes, order)
+            starts, ends = np.split(times.sort_keys, 2)
             if (ends >= starts).all() and (ends > starts).any():
-                return True
-    return False
+                return np.abs(np.busday_count(times.days[: len(opens)], times.days[len(opens) :]))
+    return None
 
 
-def _close_title(grid: Grid, layout: _Layout) -> str:
-    """The header of the closing times, made distinct from that of the opening times."""
-    open_label = headers.tidy(grid.cells[layout.header_row, layout.open_column])
-    close_label = headers.tidy(grid.cells[layout.header_row, layout.close_column])
-    if not close_label or headers.same(open_label, close_label):
-        return f"{close_label} (close)"
-    return close_label
+def _read_both(first: Table, second: pl.Series, order: str | None) -> Timestamps:
+    """A table's one column of dates and then `second`, read as one column, so that they share their notation."""
+    stacked = pl.concat([first.date_cells, second]).to_frame()
+    return read_dates(replace(first, body=stacked, lines=np.tile(first.lines, 2)), order, None)
 
 
 def _booking_times(grid: Grid, layout: _Layout, source: Source) -> pl.Series:
@@ -146,25 +165,8 @@ def _booking_times(grid: Grid, layout: _Layout, source: Source) -> pl.Series:
     takes_open = (says_cash & looks_dated(opens) & ~looks_dated(closes)).fill_null(False).to_numpy(writable=True)
     if layout.is_either_way:
         has_both = (looks_dated(opens) & looks_dated(closes)).to_numpy()
-        stacked = pl.concat([opens.filter(has_both), closes.filter(has_both)]).to_frame()
         header = [[headers.tidy(closes[layout.header_row])]]
-        both = Table(grid.origin, header, stacked, np.tile(grid.lines[has_both], 2), date_column=0)
-        first, second = np.split(read_dates(both, source.date_order, None).sort_keys, 2)
+        table = Table(grid.origin, header, opens.filter(has_both).to_frame(), grid.lines[has_both], date_column=0)
+        first, second = np.split(_read_both(table, closes.filter(has_both), source.date_order).sort_keys, 2)
         takes_open[has_both] = first > second
     return opens.zip_with(pl.Series(takes_open), closes)
-
-
-def _first_table(grid: Grid, layout: _Layout, notes: Notes) -> Grid:
-    """Cut off what follows the closed trades: orders, deals or open trades, each under a header of its own."""
-    header = grid.cells.row(layout.header_row)
-    opens = grid.cells[:, layout.open_column]
-    may_be_header = (opens.is_not_null() & ~opens.str.contains(r"\d")).fill_null(False)
-    for row in may_be_header.arg_true().to_list():
-        cells = grid.cells.row(row)
-        if row <= layout.header_row or cells == header:
-            continue
-        shared_labels = set(cells) & set(header) - {None}
-        if cells[layout.open_column] == header[layout.open_column] or len(shared_labels) >= 2:
-            notes.warnings.append(grid.second_table_warning(row))
-            return grid.sliced(slice(row))
-    return grid

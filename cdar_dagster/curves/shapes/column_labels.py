@@ -1,5 +1,8 @@
 """Finds columns by their headers, and names markets after them."""
 
+from difflib import get_close_matches
+from typing import Literal
+
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
@@ -7,6 +10,10 @@ from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Table
 from cdar_dagster.phrases import listed
+from cdar_dagster.study import Source
+from cdar_dagster.study.overrides import flag_of
+
+_NamingSetting = Literal["columns", "flow_columns", "market_column"]
 
 
 def unmerged_header(table: Table) -> list[list[str]]:
@@ -22,23 +29,24 @@ def unmerged_header(table: Table) -> list[list[str]]:
     return [filled_forward(row) for row in rows[:-1]] + rows[-1:]
 
 
-def find_columns(table: Table, columns: list[int], names: tuple[str, ...], flag: str) -> list[int]:
-    """Those of `columns` that the user named with `flag`. Case counts only if there is an exact match."""
+def find_columns(table: Table, columns: list[int], source: Source, setting: _NamingSetting) -> list[int]:
+    """Those of `columns` that the user named in this setting. Case counts only if there is an exact match."""
+    given = getattr(source, setting)
+    names = (given,) if isinstance(given, str) else given
+    labels = {column: [*table.labels(column), table.title(column)] for column in columns} if names else {}
     found = []
     for name in names:
-        labels = {column: [*table.labels(column), table.title(column)] for column in columns}
         matches = [column for column in columns if headers.tidy(name) in labels[column]]
+        matches = matches or [column for column in columns if headers.has_all(labels[column], [name])]
         if not matches:
-            matches = [column for column in columns if any(headers.same(label, name) for label in labels[column])]
-        if not matches:
-            choices = dict.fromkeys(repr(label) for column in columns for label in table.labels(column))
-            problem = f"{table.origin} has no column {name!r}. Give {flag} one of: {listed(list(choices), 20)}."
-            titles = [table.title(column) for column in columns]
-            if flag == "--market-column":
-                raise ChoiceError(problem, [{"market_column": title} for title in titles])
-            setting = "columns" if flag == "--column" else "flow_columns"
+            known = listed(list(dict.fromkeys(repr(each) for column in columns for each in table.labels(column))), 20)
             others = [each for each in names if each != name]
-            raise ChoiceError(problem, [{setting: (*others, title)} for title in titles if title not in others])
+            offered = table.likely_values(columns, source.values) if setting == "columns" else columns
+            titles = get_close_matches(name, set(map(table.title, offered)) - set(others), len(columns) + 1, cutoff=0)
+            raise ChoiceError(
+                f"{table.origin} has no column {name!r}. Give {flag_of(setting)} one of: {known}.",
+                [{setting: title if isinstance(given, str) else (*others, title)} for title in titles],
+            )
         found += matches
     return list(dict.fromkeys(found))
 

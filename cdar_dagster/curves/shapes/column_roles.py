@@ -13,7 +13,6 @@ from cdar_dagster.curves.cells.number_patterns import Content, content_of
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
 from cdar_dagster.curves.shapes.column_labels import find_columns, listed_titles, market_names, unmerged_header
 from cdar_dagster.curves.shapes.market_column import (
     ColumnContents,
@@ -23,19 +22,21 @@ from cdar_dagster.curves.shapes.market_column import (
     text_columns,
 )
 from cdar_dagster.curves.shapes.trade_columns import (
-    has_realized_pnl,
-    has_tickets,
-    has_trade_times,
+    READ_PNL,
+    holds_sides,
     is_cost,
+    marks_trades,
     pnl_choices,
     profit_columns,
-    side_columns,
+    rows_matching,
 )
 from cdar_dagster.curves.table import Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
 
 _SAMPLE_TIMES = 100
+_NO_RESULT = ("other", "prices")
+_LOSS = r"^[^e]*[-−–(]"
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ class ColumnRoles:
         """Whether several value columns add up to one market, as a P&L and its costs do."""
         return len(self.values) > len(self.names)
 
+    def unassigned(self, table: Table) -> list[int]:
+        """The columns that have none of these roles."""
+        assigned = {table.date_column, self.time, self.market, *self.values, *self.flows, *self.sides}
+        return [column for column in range(table.body.width) if column not in assigned]
+
 
 class _SkipReason(StrEnum):
     """What a column holds that keeps it from being a market, as messages say it."""
@@ -78,14 +84,11 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
     unused_clocks = [column for column in clocks if not _may_be_time_of_day(table, column)]
     time = next((column for column in clocks if column not in unused_clocks), None)
     unassigned = _without(unassigned, [time, *unused_clocks])
-    flows = _flow_columns(table, unassigned, source, notes)
+    flows = find_columns(table, list(unassigned), source, "flow_columns")
     unassigned = _without(unassigned, flows)
 
-    sides = side_columns(table, text_columns(unassigned), source)
-    has_times = notes.shapes.get(table.origin) == TRADE_LIST or has_trade_times(table, source)
-    is_trade_list = (
-        bool(sides) or has_times or has_tickets(table, list(unassigned), source) or has_realized_pnl(table, source)
-    )
+    sides = [column for column in text_columns(unassigned) if holds_sides(table, column, source)]
+    is_trade_list = bool(sides) or table.has_trade_times or marks_trades(table, list(unassigned), source)
     if source.one_market:
         market = None
         refuse_mixed_curves(table, unassigned, source, is_trade_list=is_trade_list)
@@ -98,8 +101,7 @@ def assign_roles(table: Table, source: Source, notes: Notes) -> ColumnRoles:
     table = replace(table, header=unmerged_header(table))
     values = _value_columns(table, unassigned, source, notes)
     roles = ColumnRoles(values, [], market, time, tuple(flows), tuple(sides), is_trade_list)
-    if len(values) > 1:
-        _check_several_values(table, roles, source)
+    _check_values(table, roles, source)
     return _with_names(table, roles, source, notes)
 
 
@@ -127,38 +129,26 @@ def _may_be_time_of_day(table: Table, column: int) -> bool:
     return not dates_have_times and not trade_vocabulary.DURATION.search(table.key(column))
 
 
-def _flow_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
-    """The columns of deposits and withdrawals that the user named. Any other that looks like one gets a warning."""
-    named = find_columns(table, list(contents), source.flow_columns, "--flow-column")
-    if source.values not in ("equity", "prices") or len(contents) <= 1:
-        return named
-    overlooked = [
-        column
-        for column, content in _without(contents, named).items()
-        if content is Content.NUMBERS and trade_vocabulary.CASH_FLOW.fullmatch(table.key(column))
-    ]
-    if overlooked:
-        flags = [f"--flow-column {table.title(column)!r}" for column in overlooked]
-        if source.values == "prices":
-            flags.insert(0, "--values equity")
-        notes.warnings.append(
-            f"{table.origin}: {listed_titles(table, overlooked)} may hold deposits and withdrawals. If the curve "
-            f"includes them, they count as gains and losses; give {' '.join(flags)}."
-        )
-    return named
-
-
 def _value_columns(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> list[int]:
     """The columns that the user named, or else all that could be curves."""
     if source.columns:
-        values = find_columns(table, list(contents), source.columns, "--column")
+        values = find_columns(table, list(contents), source, "columns")
         if len(values) < len(contents):
             notes.remarks.append(f"{table.origin}: read {len(values)} of {len(contents)} columns, as asked.")
     else:
         values = _curve_columns(table, contents, notes)
     if not values:
         raise InputError(f"{table.origin}: no column holds numbers. Check the export.")
-    return values
+    first_by_title = {table.title(column): column for column in reversed(values)}
+    copies = [
+        column
+        for column in values
+        if (first := first_by_title[table.title(column)]) != column
+        and table.body[:, column].equals(table.body[:, first])
+    ]
+    if copies:
+        notes.remarks.append(f"{table.origin}: left out an exact copy of {listed_titles(table, copies)}.")
+    return [column for column in values if column not in copies]
 
 
 def _curve_columns(table: Table, contents: ColumnContents, notes: Notes) -> list[int]:
@@ -166,7 +156,8 @@ def _curve_columns(table: Table, contents: ColumnContents, notes: Notes) -> list
     for reason in _SkipReason:
         skipped = [column for column in contents if reasons[column] is reason]
         if skipped:
-            messages = notes.remarks if reason is _SkipReason.ROW_NUMBERS else notes.warnings
+            is_expected = reason is _SkipReason.ROW_NUMBERS or table.has_trade_times
+            messages = notes.remarks if is_expected else notes.warnings
             messages.append(f"{table.origin}: left out for holding {reason}: {listed_titles(table, skipped)}.")
     return [column for column in contents if reasons[column] is None]
 
@@ -190,15 +181,33 @@ def _counts_rows(cells: pl.Series) -> bool:
     return bool((steps == 1).all() or (steps == -1).all())
 
 
-def _check_several_values(table: Table, roles: ColumnRoles, source: Source) -> None:
-    """Refuse several value columns where only one makes sense."""
-    expects_one = source.one_market or (roles.is_trade_list and profit_columns(table, roles.values))
-    if expects_one and not source.columns:
-        raise _which_column("it is unclear which column to read.", table, roles, source)
+def _check_values(table: Table, roles: ColumnRoles, source: Source) -> None:
+    """Refuse several value columns where only one makes sense, and a trade list's other fields."""
+    sizes = [title for title in map(table.title, roles.values) if trade_vocabulary.QUANTITY.search(title)]
+    if roles.is_trade_list and source.columns and sizes:
+        raise ChoiceError(f"{table.origin}: {sizes[0]!r} holds the sizes of trades. {READ_PNL}", pnl_choices(table))
+    if roles.is_trade_list and not source.columns:
+        likely = table.likely_values(roles.values, source.values)
+        if len(roles.values) == 1:
+            likely = [] if trade_vocabulary.kind_under(table.last_label(*roles.values)) in _NO_RESULT else roles.values
+        elif source.values == "pnl" and not profit_columns(table, likely):
+            likely = [column for column in likely if rows_matching(table, [column], _LOSS).any()]
+        if not likely:
+            raise ChoiceError(
+                f"{table.origin}: none of {listed_titles(table, roles.values)} looks like the {source.values} of these "
+                "trades. Name that with --column, even if it is in a later table, or check --values.",
+                pnl_choices(table),
+            )
+        if likely != roles.values or (len(likely) > 1 and profit_columns(table, likely)):
+            raise _which_column("it is unclear which column to read.", table, likely, source)
+    if len(roles.values) == 1:
+        return
+    if source.one_market and not source.columns:
+        raise _which_column("it is unclear which column to read.", table, roles.values, source)
     if roles.flows:
-        raise _which_column("--flow-column is for one curve.", table, roles, source)
+        raise _which_column("--flow-column is for one curve.", table, roles.values, source)
     if source.one_market and source.values != "pnl":
-        raise _which_column("only columns of P&L add up to one market. Give one --column.", table, roles, source)
+        raise _which_column("only columns of P&L add up to one market.", table, roles.values, source)
 
 
 def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> ColumnRoles:
@@ -223,7 +232,7 @@ def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
             names = market_names(table, values, notes) if len(values) > 1 else [headers.tidy(as_text(labels)[0])]
             return replace(roles, names=names, market=None)
         if len(values) > 1:
-            raise _which_column("each row is one market's, so one column must hold its value.", table, roles, source)
+            raise _which_column("each row is one market's, so one column must hold its value.", table, values, source)
     return replace(roles, names=market_names(table, values, notes))
 
 
@@ -231,12 +240,12 @@ def _is_pnl_and_costs(table: Table, columns: list[int]) -> bool:
     return len(columns) > 1 and sum(not is_cost(table, column) for column in columns) == 1
 
 
-def _which_column(problem: str, table: Table, roles: ColumnRoles, source: Source) -> ChoiceError:
-    """A ticket, a price or a running total is never offered as P&L."""
-    likely = profit_columns(table, roles.values) if source.values == "pnl" else []
-    offered = likely or roles.values
+def _which_column(problem: str, table: Table, columns: list[int], source: Source) -> ChoiceError:
+    """A lone column that is headed as P&L is taken without asking."""
+    pnl = profit_columns(table, columns) if source.values == "pnl" else []
+    offered = pnl or table.likely_values(columns, source.values) or columns
     return ChoiceError(
         f"{table.origin}: {problem} Give --column one of: {listed_titles(table, offered)}.",
-        [{"columns": (title,)} for title in dict.fromkeys(map(table.title, offered))],
-        may_take=bool(likely) and not source.columns,
+        table.column_choices(offered, source.values),
+        may_take=bool(pnl) and not source.columns,
     )

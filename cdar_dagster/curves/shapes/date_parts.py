@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
+from cdar_dagster.curves.cells.date_column import find_date_column, first_rows
 from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.months import ALL_MONTHS, MONTH_HEADERS, MONTHS_A_QUARTER, parse_month
 from cdar_dagster.curves.cells.text import as_text
@@ -56,7 +56,7 @@ def read_date_parts(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
 def _table_dated_by_year(grid: Grid, source: Source, notes: Notes) -> Table | None:
     """The grid's table, if only years date it. Beside months, a year that is written once holds for the rows below."""
     try:
-        column, style = find_date_column(grid.origin, grid.cells.head(SAMPLE_ROWS), source.date_column)
+        column, style = find_date_column(grid.origin, first_rows(grid), source.date_column)
     except InputError:
         return None
     if style is not DateStyle.YEAR:

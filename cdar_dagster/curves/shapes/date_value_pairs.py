@@ -8,13 +8,12 @@ import polars as pl
 
 from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.date_column import is_date_header
+from cdar_dagster.curves.cells.date_column import is_date_header, may_have_more_dates
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.number_patterns import Content, content_of, is_missing, looks_numeric
 from cdar_dagster.curves.cells.text import all_cells, true_indices
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.shapes.text_grid import as_grid
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table
 from cdar_dagster.study import Source
 
@@ -36,9 +35,9 @@ _TITLE_CELLS = 3
 
 def read_date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     if isinstance(sheet, Table):
-        if not _may_have_more_dates(sheet) or not _find_blocks(as_grid(sheet, TOP_ROWS), source):
+        if not may_have_more_dates(sheet) or not _find_blocks(Grid.of_table(sheet, TOP_ROWS), source):
             return None
-        sheet = as_grid(sheet, len(sheet.body))
+        sheet = Grid.of_table(sheet)
     blocks = _find_blocks(sheet, source)
     if not blocks:
         return None
@@ -63,15 +62,6 @@ def read_date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table |
         notes.remarks.append(f"{sheet.origin}: each market has its own dates, so --date-column does not apply.")
     notes.shapes[sheet.origin] = "a date column for each market"
     return _join_on_dates(tables)
-
-
-def _may_have_more_dates(table: Table) -> bool:
-    """Whether another column could hold dates. Only types and headers are read, so that a clean file pays nothing."""
-    return any(
-        dtype.is_temporal() or dtype == pl.String or is_date_header(label, DateStyle.UNIX)
-        for column, (dtype, label) in enumerate(zip(table.body.dtypes, table.header[-1], strict=True))
-        if column != table.date_column
-    )
 
 
 def _find_blocks(grid: Grid, source: Source) -> _Blocks:

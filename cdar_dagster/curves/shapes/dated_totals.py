@@ -11,9 +11,8 @@ from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.amounts import CENT
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
-from cdar_dagster.curves.shapes.disagreement import disagree
+from cdar_dagster.curves.shapes.totals import Rounding, disagree
 from cdar_dagster.curves.table import Table
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
@@ -45,7 +44,7 @@ def dated_total_rows(table: Table, roles: ColumnRoles, source: Source, notes: No
             _terms_summed(amounts, days, is_own, is_part),
             _terms_summed(amounts, days, is_own, ~is_own & ~is_total),
         )
-        if _are_totals(table, label, is_own, terms, amounts[is_own].any(axis=1), source, notes):
+        if _are_totals(table, label, is_own, terms, source, notes):
             is_total |= is_own
     if kept := [repr(label) for label, is_own in rows_by_label.items() if amounts[is_own & ~is_total].any()]:
         notes.warnings.append(
@@ -55,18 +54,10 @@ def dated_total_rows(table: Table, roles: ColumnRoles, source: Source, notes: No
     return is_total
 
 
-def _are_totals(
-    table: Table,
-    label: str,
-    is_own: np.ndarray,
-    terms: np.ndarray,
-    has_amount: np.ndarray,
-    source: Source,
-    notes: Notes,
-) -> bool:
-    """Judge the rows under one label, and say if they are left out. A total of 0 is no evidence either way."""
-    is_off = has_amount & (terms == 0)
-    agreed = np.count_nonzero(has_amount & ~is_off)
+def _are_totals(table: Table, label: str, is_own: np.ndarray, terms: np.ndarray, source: Source, notes: Notes) -> bool:
+    """Judge the rows under one label, and say if they are left out. `terms` are those of `_terms_summed`."""
+    is_off = terms == 0
+    agreed = np.count_nonzero(terms > 0)
     rows = f"{counted(int(is_own.sum()), 'row')} of {label!r} (row {table.listed_lines(is_own)})"
     if not _SURELY_TOTAL.fullmatch(label) and agreed < max(is_off.sum(), 1):
         return False
@@ -74,7 +65,7 @@ def _are_totals(
         lines = table.without_rows(~is_own).listed_lines(is_off)
         disagree(f"{table.origin}: {label!r} in row {lines} is not the sum of the other rows.", source, notes)
         notes.remarks.append(f"{table.origin}: left out {rows} as totals.")
-    elif terms.max() > 1 or _SURELY_TOTAL.fullmatch(label):
+    elif (terms > 1).any() or _SURELY_TOTAL.fullmatch(label):
         notes.remarks.append(f"{table.origin}: left out {rows}, for being the sum of other rows.")
     else:
         notes.warnings.append(
@@ -98,18 +89,20 @@ def _labelled_rows(table: Table, roles: ColumnRoles) -> dict[str, np.ndarray]:
 
 
 def _terms_summed(amounts: Floats, days: np.ndarray, is_own: np.ndarray, is_part: np.ndarray) -> np.ndarray:
-    """For each of the rows `is_own`, how many of the rows `is_part` it is the sum of; 0 if no likely group fits."""
+    """For each of the rows `is_own`, how many of the rows `is_part` it is the sum of.
+
+    That is 0 if no likely group fits, and NaN for a total of 0, which is no evidence either way.
+    """
     stated = amounts[is_own]
     parts = np.column_stack([amounts, np.ones(len(amounts))]) * is_part[:, None]
     terms = np.zeros(len(stated))
+    rounding = Rounding.of(amounts, stated)
     for groups in _groupings(days, is_own, is_part):
         sums = np.column_stack([np.bincount(groups, weights) for weights in parts.T])[groups[is_own]]
         counts = sums[:, -1]
-        # Rounding to cents must not make any two small amounts, as in a coin, look alike.
-        rounding = CENT * np.sqrt(counts)[:, None] if np.allclose(stated, stated.round(2), rtol=0) else 1e-7
-        fits = (np.abs(sums[:, :-1] - stated) <= rounding) | (stated == 0)
+        fits = (np.abs(sums[:, :-1] - stated) <= rounding.tolerance(counts[:, None])) | (stated == 0)
         terms = np.maximum(terms, counts * fits.all(axis=1))
-    return terms
+    return np.where(stated.any(axis=1), terms, np.nan)
 
 
 def _groupings(days: np.ndarray, is_own: np.ndarray, is_part: np.ndarray) -> Iterator[np.ndarray]:

@@ -12,7 +12,6 @@ from cdar_dagster.curves.cells.months import parse_year
 from cdar_dagster.curves.cells.number_patterns import Content, content_of, holds_numbers, looks_numeric
 from cdar_dagster.curves.cells.text import all_cells, cell_mask, true_indices
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.text_grid import as_grid
 from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL_HEADER
 from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
@@ -35,7 +34,7 @@ def read_dates_across(sheet: Sheet, source: Source, notes: Notes) -> Table | Non
     if isinstance(sheet, Table):
         if not _may_be_transposed(sheet):
             return None
-        sheet = as_grid(sheet, len(sheet.body))
+        sheet = Grid.of_table(sheet)
     layout = _find_layout(sheet.cells)
     if layout is None:
         return None
@@ -173,11 +172,7 @@ def _check_widths(grid: Grid, top: int, rows: list[int], last_period: int) -> No
     header_width = grid.widths[top]
     for row in rows:
         if grid.widths[row] <= last_period or any(grid.cells.row(row)[header_width:]):
-            raise grid.error(
-                row,
-                f"it has {grid.widths[row]} cells where the header has {header_width}. "
-                "Mend it; a missing value needs its separator.",
-            )
+            raise grid.wrong_width(row, header_width)
 
 
 def _note_undated(grid: Grid, top: int, columns: list[int], notes: Notes) -> None:

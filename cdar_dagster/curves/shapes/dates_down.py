@@ -2,16 +2,16 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
-from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS, find_date_column
+from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.date_column import find_date_column, first_rows
 from cdar_dagster.curves.cells.date_patterns import date_mask, looks_dated
 from cdar_dagster.curves.cells.number_patterns import is_missing, looks_numeric
-from cdar_dagster.curves.cells.text import true_indices
-from cdar_dagster.curves.choices import ChoiceError
+from cdar_dagster.curves.cells.text import all_cells, true_indices
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.table import Grid, NoTableError, Row, Table, quoted
 from cdar_dagster.errors import InputError
@@ -60,23 +60,29 @@ class _DatedGrid:
         own = titles[self.date_column]
         where = f"column {own!r}" if own and row >= first_dated else f"column {self.date_column + 1}"
         fix = "Mend it, or name another column with --date-column." if others else "Mend it."
-        error = self.grid.error(row, f"{problem} in {where}. {fix}")
-        return ChoiceError(str(error), [{"date_column": title} for title in others])
+        return self.grid.error(row, f"{problem} in {where}. {fix}", [{"date_column": title} for title in others])
 
 
 def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
     """The grid's first table of dated numbers. If it has none, `NoTableError` is raised."""
-    grid = _without_blank_rows(grid)
+    blank_lines = grid.lines[grid.filled_counts() == 0]
+    grid = grid.without_lines(blank_lines)
+    if len(grid.lines) == 0:
+        raise NoTableError(f"{grid.origin} is empty. Check the export.")
     if len(grid.lines) == 1:
         raise NoTableError(f"{grid.origin} has one row only. Check the export.")
-    date_column, style = find_date_column(grid.origin, grid.cells.head(SAMPLE_ROWS), source.date_column)
+    date_column, style = find_date_column(grid.origin, first_rows(grid), source.date_column)
     sheet = _DatedGrid(grid, date_column, looks_dated(grid.cells[:, date_column], style).to_numpy())
+    sheet = _without_rows_of_no_value(sheet, source, notes)
+    grid = sheet.grid
 
     start = _first_data_row(sheet)
     header_rows = _header_rows(sheet, start)
     if rows_above := min(header_rows, default=start):
         notes.remarks.append(f"{grid.origin}: skipped {counted(rows_above, 'row')} above the table.")
     rows = _data_rows(sheet, start, header_rows, notes)
+    if blank_rows := ((blank_lines > grid.lines[start]) & (blank_lines < grid.lines[rows[-1]])).sum():
+        notes.remarks.append(f"{grid.origin}: skipped {counted(blank_rows, 'row')} with no cells.")
 
     body = grid.cells[rows]
     header = [[headers.tidy(cell) for cell in grid.cells.row(row)] for row in header_rows]
@@ -88,12 +94,29 @@ def find_table(grid: Grid, source: Source, notes: Notes) -> Table:
     return Table(grid.origin, header, body, grid.lines[rows], date_column, grid.bare_commas)
 
 
-def _without_blank_rows(grid: Grid) -> Grid:
-    is_filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_numpy().ravel()
-    if not is_filled.any():
-        raise NoTableError(f"{grid.origin} is empty. Check the export.")
-    cells = grid.cells.filter(is_filled)
-    return Grid(grid.origin, cells, grid.lines[is_filled], grid.widths[is_filled], grid.bare_commas)
+def _without_rows_of_no_value(sheet: _DatedGrid, source: Source, notes: Notes) -> _DatedGrid:
+    """Leave out the table's records that have neither a date nor a value to read, such as an open trade's exit.
+
+    A row that has only numbers, or has numbers and lacks cells, is no such record: it may be damaged.
+    """
+    grid = sheet.grid
+    dated = sheet.is_dated.nonzero()[0]
+    undated = true_indices(~sheet.is_dated[: dated[-1]])
+    wanted = {row: trade_vocabulary.value_columns(grid.cells.row(row), source) for row in range(dated[0])}
+    top = max((row for row in wanted if wanted[row] and not sheet.has_numbers(row)), default=len(grid.lines))
+    is_left_out = np.zeros(len(grid.lines), bool)
+    for row in (row for row in undated if row > top and grid.cells.row(row) != grid.cells.row(top)):
+        if _starts_new_table(sheet, row, [grid.cells.row(top)]):
+            break
+        values = all_cells(grid.cells[row, wanted[top]])
+        is_zero = values.str.contains(r"^[0.,]+$") & (source.values == "pnl")
+        is_whole = grid.widths[row] >= grid.widths[dated[0]] or not re.search(r"\d", "".join(sheet.values(row)))
+        is_record = is_whole and not looks_numeric(sheet.values(row)).all() and not re.search(r"\d", sheet.label(row))
+        is_left_out[row] = is_record and (is_missing(values) | is_zero).all()
+    if is_left_out.any():
+        lines = listed([str(line) for line in grid.lines[is_left_out]])
+        notes.warnings.append(f"{grid.origin}: left out row {lines}, for having no date and no value to read.")
+    return _DatedGrid(grid.without_lines(grid.lines[is_left_out]), sheet.date_column, sheet.is_dated[~is_left_out])
 
 
 def _first_data_row(sheet: _DatedGrid) -> int:
@@ -143,22 +166,18 @@ def _data_rows(sheet: _DatedGrid, start: int, header_rows: list[int], notes: Not
     """The table's dated rows. Undated ones among them are totals, a repeated header or a new table, or else damage."""
     grid = sheet.grid
     header = [grid.cells.row(row) for row in header_rows]
-    last_dated = int(sheet.is_dated.nonzero()[0][-1])
-    undated_rows = start + (~sheet.is_dated[start:]).nonzero()[0]
-    stop = len(grid.lines)
+    undated_rows = (start + (~sheet.is_dated[start:]).nonzero()[0]).tolist()
+    stop = next((row for row in undated_rows if _starts_new_table(sheet, row, header)), len(grid.lines))
+    if stop < len(grid.lines):
+        notes.warnings.append(grid.second_table_warning(stop))
+    rows = start + sheet.is_dated[start:stop].nonzero()[0]
     skipped = []
-    for row in undated_rows.tolist():
+    for row in takewhile(lambda row: row < stop, undated_rows):
         cells = grid.cells.row(row)
         says_total = any(headers.TOTAL.match(cell) or _NAME_THEN_TOTAL.search(cell) for cell in cells if cell)
-        if says_total and sheet.has_numbers(row):
+        if (says_total and sheet.has_numbers(row)) or cells in header:
             skipped.append(row)
-        elif _starts_new_table(sheet, row, header):
-            notes.warnings.append(grid.second_table_warning(row))
-            stop = row
-            break
-        elif cells in header:
-            skipped.append(row)
-        elif row < last_dated or _has_damaged_date(sheet, row):
+        elif row < rows[-1] or _has_damaged_date(sheet, row):
             raise sheet.bad_date(row)
         elif not sheet.label(row) and sheet.has_numbers(row):
             notes.warnings.append(
@@ -171,10 +190,6 @@ def _data_rows(sheet: _DatedGrid, start: int, header_rows: list[int], notes: Not
         notes.remarks.append(
             f"{grid.origin}: skipped {counted(len(skipped), 'row')} of totals, headers or footers (row {lines})."
         )
-    rows = start + sheet.is_dated[start:stop].nonzero()[0]
-    lines_spanned = grid.lines[rows[-1]] - grid.lines[start]
-    if blank_lines := lines_spanned - (rows[-1] - start):
-        notes.remarks.append(f"{grid.origin}: skipped {counted(blank_lines, 'row')} with no cells.")
     return rows
 
 
@@ -188,7 +203,7 @@ def _starts_new_table(sheet: _DatedGrid, row: int, header: list[Row]) -> bool:
     """Whether titles and then a header begin at `row`.
 
     The table's own header again, with no title and over dates not seen before, only continues it. Words with
-    neither a title, a blank line nor a date's header to set them apart are a damaged row.
+    no title, blank line, date's header or labels of this table to set them apart are a damaged row.
     """
     grid = sheet.grid
     top = _header_after_titles(sheet, row)
@@ -201,7 +216,8 @@ def _starts_new_table(sheet: _DatedGrid, row: int, header: list[Row]) -> bool:
         return len(later_dates) > 0 and later_dates[0] in dates[:row]
     label = sheet.label(top)
     follows_blank_line = grid.lines[row] > grid.lines[row - 1] + 1
-    is_set_apart = has_title or follows_blank_line or headers.key(label) in headers.DATE
+    shared_labels = {cell for labels in header for cell in labels if cell and cell in grid.cells.row(top)}
+    is_set_apart = has_title or follows_blank_line or headers.key(label) in headers.DATE or len(shared_labels) > 1
     has_rows_below = top + 1 < len(grid.lines)
     return is_set_apart and has_rows_below and not re.search(r"\d", label)
 
@@ -211,7 +227,8 @@ def _header_after_titles(sheet: _DatedGrid, start: int) -> int | None:
     for row in range(start, min(start + _MAX_TITLE_ROWS + 1, len(sheet.is_dated))):
         if sheet.is_dated[row] or sheet.has_numbers(row):
             return None
-        if sheet.has_values(row):
+        is_title = sum(map(bool, sheet.grid.cells.row(row))) == 1 and not sheet.is_dated[row + 1 : row + 2].any()
+        if sheet.has_values(row) and not is_title:
             return row
     return None
 
@@ -221,7 +238,7 @@ def _check_widths(grid: Grid, rows: np.ndarray, body: pl.DataFrame) -> None:
     full_width = max(column for column, cells in enumerate(body) if cells.count()) + 1
     widths = np.minimum(grid.widths[rows], full_width)
     rows_by_width = np.bincount(widths)
-    usual_width = rows_by_width.argmax()
+    usual_width = int(rows_by_width.argmax())
     widest_above = np.maximum.accumulate(widths)
     widest_below = np.maximum.accumulate(widths[::-1])[::-1]
     is_between_wider = widths < np.minimum(widest_above, widest_below)
@@ -229,9 +246,4 @@ def _check_widths(grid: Grid, rows: np.ndarray, body: pl.DataFrame) -> None:
     is_odd = is_between_wider | is_one_of_a_kind
     if is_odd.any():
         first = is_odd.argmax()
-        expected = usual_width if widths[first] != usual_width else full_width
-        raise grid.error(
-            rows[first],
-            f"it has {grid.widths[rows[first]]} cells where others have {expected}. "
-            "Mend it; a missing value needs its separator.",
-        )
+        raise grid.wrong_width(rows[first], usual_width if widths[first] != usual_width else full_width)

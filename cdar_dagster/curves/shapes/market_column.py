@@ -12,7 +12,6 @@ from cdar_dagster.curves.shapes.trade_columns import pnl_choices
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.study import Source
-from cdar_dagster.study.overrides import Changes
 
 ColumnContents = Mapping[int, Content]
 """What each candidate column holds, by its index."""
@@ -27,7 +26,7 @@ def text_columns(contents: ColumnContents) -> list[int]:
 def find_market_column(table: Table, contents: ColumnContents, source: Source, *, has_times: bool) -> int | None:
     """The column of markets, or None if the table is wide. `has_times` is whether it has a column of times of day."""
     if source.market_column:
-        return find_columns(table, list(contents), (source.market_column,), "--market-column")[0]
+        return find_columns(table, list(contents), source, "market_column")[0]
     headed = _columns_headed_as_markets(table, contents)
     if len(headed) == 1:
         return headed[0]
@@ -40,16 +39,16 @@ def find_market_column(table: Table, contents: ColumnContents, source: Source, *
         return varying[0]
     if not headed and source.columns and not any(_is_unique_per_date(table, column) for column in varying):
         return None  # a list of trades, with columns such as their side
+    raise _which_market_column(table, varying, source)
+
+
+def _which_market_column(table: Table, columns: list[int], source: Source) -> ChoiceError:
     flags = "--one-market, or --market-column" if source.values == "pnl" else "--market-column"
-    raise ChoiceError(
-        f"{table.origin}: dates repeat, and it is unclear which column names each row's market. "
-        f"Give {flags} one of: {listed_titles(table, varying)}.",
-        _market_choices(table, varying),
+    return ChoiceError(
+        f"{table.origin}: it is unclear which column names each row's market. "
+        f"Give {flags} one of: {listed_titles(table, columns)}.",
+        [{"one_market": True}, *({"market_column": table.title(column)} for column in columns)],
     )
-
-
-def _market_choices(table: Table, columns: list[int]) -> list[Changes]:
-    return [{"one_market": True}, *({"market_column": table.title(column)} for column in columns)]
 
 
 def find_symbol_column(table: Table, contents: ColumnContents, source: Source, notes: Notes) -> int | None:
@@ -63,11 +62,7 @@ def find_symbol_column(table: Table, contents: ColumnContents, source: Source, n
             [{"one_market": True}, *pnl_choices(table)],
         )
     if len(varying) > 1:
-        raise ChoiceError(
-            f"{table.origin}: it is unclear which column names each trade's market. "
-            f"Give --one-market, or --market-column one of: {listed_titles(table, varying)}.",
-            _market_choices(table, varying),
-        )
+        raise _which_market_column(table, varying, source)
     if varying:
         title = listed_titles(table, varying)
         notes.remarks.append(f"{table.origin}: read by {title}; --one-market reads the whole account.")

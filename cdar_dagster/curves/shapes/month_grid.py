@@ -1,5 +1,6 @@
 """Reads a fact sheet's monthly returns grid: years down and months across, or the reverse."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,26 +8,37 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers
 from cdar_dagster.curves.cells.date_patterns import date_mask
-from cdar_dagster.curves.cells.months import YEAR_HEADERS, parse_year
+from cdar_dagster.curves.cells.months import (
+    ALL_MONTHS,
+    MONTHS_A_QUARTER,
+    YEAR_HEADERS,
+    parse_month,
+    parse_month_name,
+    parse_year,
+)
 from cdar_dagster.curves.cells.number_patterns import Content, content_of, holds_numbers, looks_numeric
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import cell_mask
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.month_headers import MonthColumns, check_month_columns, month_columns
-from cdar_dagster.curves.shapes.year_totals import check_year_totals
-from cdar_dagster.curves.table import TOP_ROWS, Grid, Sheet, Table, quoted
+from cdar_dagster.curves.shapes.year_totals import YEAR_TOTAL_HEADER, check_year_totals
+from cdar_dagster.curves.table import TOP_ROWS, Grid, Row, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
 
 _MAX_COLUMNS = 200
 _MAX_ROWS = 20_000
+_MonthColumns = dict[int, int]
+"""The month, from 1, of each column that has one. A quarter counts as its last month."""
+
+_INITIALS = "JFMAMJJASOND"
+_QUARTER_ENDS = [3, 6, 9, 12]
 
 
 @dataclass(frozen=True)
 class _Layout:
     header_row: int
-    months: MonthColumns
+    months: _MonthColumns
     year_column: int
 
 
@@ -52,7 +64,7 @@ def read_month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
         return None
     top = layout.header_row
     months = list(layout.months)
-    check_month_columns(grid, top, layout.months)
+    _check_month_columns(grid, top, layout.months)
 
     others = [column for column in range(grid.cells.width) if column not in months and column != layout.year_column]
     label_columns = [column for column in others if content_of(grid.cells[top + 1 :, column].head(2)) is Content.TEXT]
@@ -79,7 +91,7 @@ def read_month_grid(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
 def _find_layout(grid: Grid) -> _Layout | None:
     """The first row of months that stands over numbers, beside a column of years."""
     for top, row in enumerate(grid.cells.head(TOP_ROWS).iter_rows()):
-        months = month_columns(row)
+        months = _month_columns(row)
         if not months:
             continue
         below = grid.cells[top + 1 : top + TOP_ROWS]
@@ -107,7 +119,7 @@ def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Not
         year = parse_year(year_cell)
         if found and not year_cell and any(cells[column] for column in label_columns):
             year = found[-1].year  # a merged cell
-        months = month_columns(cells) if row >= layout.header_row else {}
+        months = _month_columns(cells) if row >= layout.header_row else {}
         is_below_header = row > layout.header_row
         filled = [cell for cell in cells if cell]
 
@@ -156,11 +168,7 @@ def _check_widths(grid: Grid, layout: _Layout, years: list[_YearRow], extra_colu
         is_short = width <= last_column and not may_end_early
         is_long = any(grid.cells.row(each.row)[full_width:])
         if is_short or is_long:
-            raise grid.error(
-                each.row,
-                f"it has {width} cells where the header has {header_width}. "
-                "Mend it; a month with no value needs its separator.",
-            )
+            raise grid.wrong_width(each.row, header_width)
 
 
 def _market_names(grid: Grid, years: list[_YearRow], label_columns: list[int]) -> list[str]:
@@ -186,7 +194,7 @@ def _market_names(grid: Grid, years: list[_YearRow], label_columns: list[int]) -
 
 
 def _unpivot(
-    grid: Grid, months: MonthColumns, years: list[_YearRow], names: list[str], grid_lines: np.ndarray
+    grid: Grid, months: _MonthColumns, years: list[_YearRow], names: list[str], grid_lines: np.ndarray
 ) -> Table:
     """A table with a row for each month and a column for each market. `grid_lines` is each cell's row in the file."""
     positions = {}  # of each filled cell in the grid, by its date and market
@@ -209,3 +217,75 @@ def _unpivot(
     frame = pl.DataFrame(body, schema={str(column): pl.String for column in range(len(markets) + 1)}, orient="row")
     cell_lines = np.array(lines)
     return Table(grid.origin, [["Date", *markets]], frame, cell_lines[:, 0], 0, grid.bare_commas, cell_lines)
+
+
+def _month_columns(row: Row) -> _MonthColumns:
+    """The months that a row names, if it is a grid's header, and else nothing.
+
+    Three names in a row are enough. Numbers and initials must be all twelve, and quarters all four.
+    """
+    labels = {column: cell for column, cell in enumerate(row) if cell}
+    named = _named_months(labels) or _named_quarters(labels)
+    filled = list(labels)
+    for start in range(len(filled)):
+        if _are_three_in_sequence([named.get(column) for column in filled[start : start + 3]]):
+            return named
+        twelve = filled[start : start + len(ALL_MONTHS)]
+        if _spell_whole_year([labels[column] for column in twelve]):
+            return dict(zip(twelve, ALL_MONTHS, strict=True))
+    is_whole_year = sorted(named.values()) in (list(ALL_MONTHS), _QUARTER_ENDS)
+    return named if is_whole_year else {}
+
+
+def _check_month_columns(grid: Grid, header_row: int, months: _MonthColumns) -> None:
+    """Refuse months that repeat or cross the year's end, and numbers whose header should be a month but is not."""
+    order = list(months.values())
+    if len(set(order)) < len(order):
+        raise grid.error(header_row, "a month heads two columns. Keep one grid, and one column for each month.")
+    are_consecutive = (np.diff(order) % len(ALL_MONTHS) == 1).all()
+    if are_consecutive and 1 in order[1:]:
+        raise grid.error(header_row, "the months run over the year's end. Lay them out from January, by calendar year.")
+
+    direction = 1 if order[-1] > order[0] else -1
+    for column, month in months.items():
+        for offset in (-1, 1):
+            neighbour = column + offset
+            expected = month + offset * direction
+            is_month_absent = expected in ALL_MONTHS and expected not in order
+            is_other_column = 0 <= neighbour < grid.cells.width and neighbour not in months
+            if is_month_absent and is_other_column and _may_be_month(grid, header_row, neighbour):
+                label = quoted(grid.cells[header_row, neighbour])
+                raise grid.error(header_row, f"{label} stands where month {expected} should. Name it as the rest.")
+
+
+def _named_months(labels: dict[int, str]) -> _MonthColumns:
+    months = {column: parse_month_name(label) for column, label in labels.items()}
+    return {column: month for column, month in months.items() if month}
+
+
+def _named_quarters(labels: dict[int, str]) -> _MonthColumns:
+    matches = {column: re.fullmatch(r"[QqT]([1-4])", label) for column, label in labels.items()}
+    return {column: MONTHS_A_QUARTER * int(match[1]) for column, match in matches.items() if match}
+
+
+def _are_three_in_sequence(candidates: list[int | None]) -> bool:
+    months = [month for month in candidates if month]
+    if len(months) != 3:
+        return False
+    first, second, third = months
+    return second - first == third - second and abs(second - first) == 1
+
+
+def _spell_whole_year(labels: list[str]) -> bool:
+    """Whether these are the twelve months in order, as names, numbers or initials."""
+    if len(labels) != len(ALL_MONTHS):
+        return False
+    are_months = all(parse_month(label) == month for month, label in enumerate(labels, 1))
+    return are_months or "".join(labels).upper() == _INITIALS
+
+
+def _may_be_month(grid: Grid, header_row: int, column: int) -> bool:
+    """Whether a column holds numbers that are neither years nor yearly totals."""
+    cells = grid.cells[header_row + 1 :, column]
+    is_total = YEAR_TOTAL_HEADER.search(grid.cells[header_row, column] or "")
+    return not is_total and not any(map(parse_year, cells)) and holds_numbers(cells)

@@ -8,14 +8,15 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cdar_dagster.curves.cells import headers
+from cdar_dagster.curves.cells import headers, trade_vocabulary
+from cdar_dagster.curves.cells.date_column import first_rows
 from cdar_dagster.curves.cells.date_patterns import DateStyle, date_mask
 from cdar_dagster.curves.cells.number_patterns import looks_numeric
 from cdar_dagster.curves.cells.text import all_cells, true_indices
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.dates_down import find_table
-from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Row, Sheet
+from cdar_dagster.curves.table import TOP_ROWS, Grid, NoTableError, Row, Sheet, holds_table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.study import Source
@@ -43,7 +44,7 @@ def chosen_section(sheet: Sheet, source: Source, notes: Notes) -> Sheet:
         return sections[name]
     if source.section:
         raise InputError(f"{sheet.origin}: its rows do not name their sections. Drop --section, and give --column.")
-    return (_untagged_section(sheet, source, notes) if source.columns else None) or sheet
+    return _later_table(sheet, source, notes) or sheet
 
 
 def _warn_of_other_parts(origin: str, sections: dict[str, Grid], chosen: str, source: Source, notes: Notes) -> None:
@@ -53,7 +54,7 @@ def _warn_of_other_parts(origin: str, sections: dict[str, Grid], chosen: str, so
         for name, grid in sections.items()
         if name != chosen
         and _PART_NUMBER.sub("", name) == _PART_NUMBER.sub("", chosen)
-        and _has_columns(grid.cells.row(0), list(source.columns))
+        and headers.has_all(grid.cells.row(0), source.columns)
     ]
     if parts:
         notes.warnings.append(
@@ -64,12 +65,12 @@ def _warn_of_other_parts(origin: str, sections: dict[str, Grid], chosen: str, so
 
 def _titled_sections(grid: Grid) -> dict[str, Grid]:
     """Each section that starts with a lone cell of text over a header, by that text."""
-    filled = grid.cells.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    rows = np.flatnonzero(filled).tolist()
+    filled = grid.filled_counts()
+    wordy = set(grid.rows_of_words())
     tops = {
         title: header
-        for title, header in pairwise(rows)
-        if filled[title] == 1 and filled[header] > 1 and not _has_data(grid.cells[[title, header]])
+        for title, header in pairwise(true_indices(filled > 0))
+        if filled[title] == 1 and filled[header] > 1 and {title, header} <= wordy
     }
     return {
         headers.tidy(next(filter(None, grid.cells.row(title)))).rstrip(":"): grid.sliced(slice(tops[title], stop))
@@ -86,15 +87,13 @@ def _choose_section(origin: str, sections: dict[str, Grid], source: Source) -> s
         matches = [name for name in header_of if headers.same(name, source.section)]
     else:
         wanted = [name for name in (*source.columns, source.date_column) if name]
-        matches = [name for name, header in header_of.items() if _has_columns(header, wanted)]
+        matches = [name for name, header in header_of.items() if headers.has_all(header, wanted)]
     if len(matches) == 1:
         return matches[0]
-    choices = []
-    for name in matches or header_of:
-        labels = [label for label in header_of[name] if label]
-        choices.append(f"{name!r} ({listed(labels)})")
-    problem = f"{origin}: it has sections. Give --section one of: {listed(choices, 20)}."
-    raise ChoiceError(problem, [{"section": name} for name in matches or header_of])
+    names = matches or list(header_of)
+    described = listed([f"{name!r} ({listed(list(filter(None, header_of[name])))})" for name in names], 20)
+    problem = f"{origin}: it has sections. Give --section one of: {described}."
+    raise ChoiceError(problem, [{"section": name} for name in names])
 
 
 def _tagged_sections(grid: Grid) -> dict[str, Grid]:
@@ -160,19 +159,23 @@ def _split(grid: Grid, names: pl.Series, header_rows: list[int], is_data: np.nda
     return sections
 
 
-def _untagged_section(grid: Grid, source: Source, notes: Notes) -> Grid | None:
-    """A table that has the wanted columns, below another table that has not."""
-    first_wanted = headers.tidy(source.columns[0]).lower()
-    has_wanted = pl.any_horizontal(pl.all().str.to_lowercase() == first_wanted)
-    if grid.cells.head(_FIRST_HEADER_ROWS).select(has_wanted.any()).item():
-        return None
-    matching_rows = grid.cells.select(has_wanted).to_series().arg_true()
-    if matching_rows.is_empty():
-        return None
-    top = matching_rows[0]
-    if not _has_columns(grid.cells.row(top), list(source.columns)):
-        return None
+def _later_table(grid: Grid, source: Source, notes: Notes) -> Grid | None:
+    """The table that has the wanted columns, if it lies below one that has not.
 
+    Where none were named, that is a table of P&L or equity below a list of orders.
+    """
+    if source.columns:
+        has_first = pl.any_horizontal(pl.all().str.to_lowercase() == headers.tidy(source.columns[0]).lower())
+        rows = grid.cells.select(has_first).to_series().arg_true()
+        tops = (row for row in rows if headers.has_all(grid.cells.row(row), source.columns))
+    elif all_cells(first_rows(grid)).str.contains(trade_vocabulary.SIDE).sum() > 1:
+        rows_of_labels = (row for row in grid.rows_of_words() if sum(map(bool, grid.cells.row(row))) > 1)
+        tops = (row for row in rows_of_labels if trade_vocabulary.value_columns(grid.cells.row(row), source))
+    else:
+        return None
+    top = next(tops, 0)
+    if top < _FIRST_HEADER_ROWS:
+        return None
     above = grid.sliced(slice(top))
     below = grid.sliced(slice(top, None))
     styles = (DateStyle.WRITTEN, DateStyle.COMPACT)
@@ -184,14 +187,5 @@ def _untagged_section(grid: Grid, source: Source, notes: Notes) -> Grid | None:
     return below
 
 
-def _has_columns(header: Row, names: list[str]) -> bool:
-    return all(any(headers.same(cell or "", name) for cell in header) for name in names)
-
-
 def _holds_table(grid: Grid) -> bool:
-    """Whether a section has dated numbers, even damaged ones."""
-    try:
-        find_table(grid, Source(), Notes())
-    except InputError as error:
-        return not isinstance(error, NoTableError)
-    return True
+    return holds_table(lambda: find_table(grid, Source(), Notes()))

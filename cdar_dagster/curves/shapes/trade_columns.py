@@ -1,6 +1,5 @@
 """Finds the columns that mark a table as a trade list: sides, ticket numbers and the P&L."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,14 +7,14 @@ import polars as pl
 
 from cdar_dagster.curves.cells import headers, trade_vocabulary
 from cdar_dagster.curves.cells.date_column import SAMPLE_ROWS
-from cdar_dagster.curves.cells.date_patterns import looks_dated
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.table import Table
 from cdar_dagster.study import Source
 from cdar_dagster.study.overrides import Changes
 
-_MAX_COLUMNS = 80
-"""A table with more columns is one of markets."""
+READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
+MAX_FIELDS = 80
+"""A table with more columns is one of markets, and not of one record's fields."""
 _MOST = 0.8
 """The share of rows that must follow a pattern for the column to have it."""
 _MAX_DISTINCT_SIDES = 4
@@ -24,48 +23,23 @@ _MAX_DATES_PER_ROW = 0.6
 _MAX_CHANCE_DUPLICATES = 4
 
 
-def side_columns(table: Table, text_columns: Iterable[int], source: Source) -> list[int]:
-    """The columns that say long or short, buy or sell, entry or exit."""
-    if source.values == "prices":
-        return []
-    return [column for column in text_columns if _holds_sides(table, column, source)]
-
-
-def has_tickets(table: Table, columns: list[int], source: Source) -> bool:
-    """Whether a column numbers trades: by its header, or as each number has two rows with the same P&L."""
-    if source.values != "pnl" or not 1 < len(columns) <= _MAX_COLUMNS:
+def marks_trades(table: Table, columns: list[int], source: Source) -> bool:
+    """Whether one of `columns` numbers trades, or each row has a quantity and the P&L that this realized."""
+    if source.values != "pnl" or not table.header or table.body.width > MAX_FIELDS:
         return False
-    asked = [column for column in columns if any(headers.same(table.title(column), name) for name in source.columns)]
-    pnl_columns = asked or profit_columns(table, columns)
-    if not pnl_columns:
+    wanted = trade_vocabulary.value_columns(table.header[-1], source)
+    pnl = [column for column in wanted if not is_cost(table, column)]
+    if not pnl:
         return False
-    return any(_holds_tickets(table, column, pnl_columns[0]) for column in columns if column not in pnl_columns)
-
-
-def has_realized_pnl(table: Table, source: Source) -> bool:
-    """Whether each row has a quantity, and the P&L to read is what that realized. Its sign may be the only side."""
-    if source.values != "pnl" or table.body.width > _MAX_COLUMNS:
-        return False
-    columns = range(table.body.width)
-    asked = [column for column in columns if any(headers.same(table.title(column), name) for name in source.columns)]
-    pnl_columns = [column for column in asked or profit_columns(table, columns) if not is_cost(table, column)]
     has_quantity = any(trade_vocabulary.QUANTITY.search(table.title(column)) for column in columns)
-    return has_quantity and bool(pnl_columns) and all(is_realized(table, column) for column in pnl_columns)
-
-
-def is_realized(table: Table, column: int) -> bool:
-    return bool(trade_vocabulary.REALIZED.search(table.key(column)))
+    if has_quantity and table.headed(pnl, trade_vocabulary.REALIZED) == pnl:
+        return True
+    return any(_holds_tickets(table, column, pnl[0]) for column in columns if column not in wanted)
 
 
 def profit_columns(table: Table, columns: Iterable[int]) -> list[int]:
     """Those of `columns` whose headers say that they hold each row's own P&L, in money."""
-    return [
-        column
-        for column in columns
-        if trade_vocabulary.PROFIT.search(table.key(column))
-        and not trade_vocabulary.RUNNING_TOTAL.search(table.key(column))
-        and not trade_vocabulary.NOT_MONEY.search(table.title(column))
-    ]
+    return [column for column in columns if trade_vocabulary.kind_under(table.last_label(column)) == "pnl"]
 
 
 def pnl_choices(table: Table) -> list[Changes]:
@@ -78,18 +52,6 @@ def is_cost(table: Table, column: int) -> bool:
     return bool(trade_vocabulary.COST.fullmatch(table.key(column)))
 
 
-def has_trade_times(table: Table, source: Source) -> bool:
-    """Whether the headers of two columns of dates say that each row opens and closes."""
-    if source.values == "prices" or table.body.width > _MAX_COLUMNS:
-        return False
-
-    def has_dates_headed(words: re.Pattern[str]) -> bool:
-        columns = [column for column in range(table.body.width) if words.search(table.key(column))]
-        return any(looks_dated(as_text(table.body[:SAMPLE_ROWS, column])).any() for column in columns)
-
-    return has_dates_headed(trade_vocabulary.OPENING) and has_dates_headed(trade_vocabulary.CLOSING)
-
-
 def rows_matching(table: Table, columns: Iterable[int], pattern: str) -> np.ndarray:
     """Whether each row has a cell that matches the pattern, in any of `columns`."""
     matches = pl.repeat(False, len(table.body), eager=True)
@@ -98,9 +60,12 @@ def rows_matching(table: Table, columns: Iterable[int], pattern: str) -> np.ndar
     return matches.to_numpy()
 
 
-def _holds_sides(table: Table, column: int, source: Source) -> bool:
-    """Long and Short under a header such as Strategy are markets. So are two curves that share their dates."""
-    if table.key(column) in headers.MARKET:
+def holds_sides(table: Table, column: int, source: Source) -> bool:
+    """Whether a column says long or short, buy or sell, entry or exit.
+
+    Long and Short under a header such as Strategy are markets. So are two curves that share their dates.
+    """
+    if source.values == "prices" or table.key(column) in headers.MARKET:
         return False
     rows = table.body[:SAMPLE_ROWS, [table.date_column, column]]
     dates, cells = rows.get_columns()
@@ -116,6 +81,7 @@ def _holds_sides(table: Table, column: int, source: Source) -> bool:
 
 
 def _holds_tickets(table: Table, column: int, pnl_column: int) -> bool:
+    """By its header, or as each number has two rows with the same P&L."""
     rows = table.body.head(SAMPLE_ROWS)
     ids = as_text(rows[:, column])
     are_serial_numbers = ids.str.contains(r"^#?\d+$").all() and ids.n_unique() >= len(ids) / 2

@@ -3,36 +3,28 @@
 import numpy as np
 
 from cdar_dagster.curves.cells import trade_vocabulary
-from cdar_dagster.curves.cells.date_patterns import DateStyle, looks_dated
 from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
-from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.amounts import row_amounts, unread_cost_columns, warn_of_currencies
-from cdar_dagster.curves.shapes.closing_times import TRADE_LIST
+from cdar_dagster.curves.shapes.amounts import row_amounts, unread_costs, warn_of_currencies
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.shapes.dated_totals import dated_total_rows
-from cdar_dagster.curves.shapes.detail_levels import one_level_of_detail
-from cdar_dagster.curves.shapes.entry_exit_rows import one_row_per_trade
-from cdar_dagster.curves.shapes.reconciliation import check_running_total
+from cdar_dagster.curves.shapes.repeated_trades import one_level_of_detail, one_row_per_trade
+from cdar_dagster.curves.shapes.running_totals import check_running_total
 from cdar_dagster.curves.shapes.stated_totals import check_stated_totals, check_total_column
-from cdar_dagster.curves.shapes.trade_columns import is_realized, pnl_choices, rows_matching
+from cdar_dagster.curves.shapes.trade_columns import READ_PNL, pnl_choices, rows_matching
 from cdar_dagster.curves.table import Grid, Sheet, Table, quoted
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import counted
 from cdar_dagster.study import Source
-from cdar_dagster.study.overrides import as_flags
-
-_READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
-_SAMPLE_ROWS = 20
+from cdar_dagster.study.overrides import with_offer
 
 
 def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
     """The table without a trade list's unfilled orders, entry rows and cash movements. Any P&L is checked too."""
     if roles.is_trade_list:
-        _refuse_quantities(table, roles)
         table = _without_unfilled_orders(table, roles, notes)
     if source.values == "pnl" and (is_total := dated_total_rows(table, roles, source, notes)).any():
         sheet = sheet.without_lines(table.lines[is_total]) if isinstance(sheet, Grid) else sheet
@@ -50,33 +42,24 @@ def clean_and_reconcile(sheet: Sheet, table: Table, roles: ColumnRoles, source: 
         return table
 
     has_one_pnl = len(roles.names) == 1
-    is_reconciled = False
-    if has_one_pnl:
-        _warn_if_not_dated_by_close(table, notes)
-        is_reconciled = check_running_total(table, roles, is_cash, source, notes)
+    costs_in_running_total = check_running_total(table, roles, is_cash, source, notes) if has_one_pnl else None
+    is_reconciled = costs_in_running_total == []
     if is_cash.any():
         table = _without_cash_rows(table, is_cash, notes)
     _warn_of_possible_cash(table, roles, source, notes)
     warn_of_currencies(table, roles, notes)
-    if isinstance(sheet, Grid):
-        check_stated_totals(sheet, table, roles, source, notes)
+    costs_in_total = check_stated_totals(sheet, table, roles, source, notes) if isinstance(sheet, Grid) else []
     check_total_column(table, roles, source, notes)
     if roles.is_trade_list and not is_reconciled:
         _warn_of_blank_pnl(table, roles, source, notes)
     if has_one_pnl and not is_reconciled:
-        _warn_of_unread_costs(table, roles, notes)
-        _warn_of_costs_taken_twice(table, roles, notes)
+        _warn_of_costs(table, roles, costs_in_running_total or costs_in_total, source, notes)
     return table
 
 
-def _refuse_quantities(table: Table, roles: ColumnRoles) -> None:
-    for title in map(table.title, roles.values):
-        if trade_vocabulary.QUANTITY.search(title):
-            raise ChoiceError(f"{table.origin}: {title!r} holds the sizes of trades. {_READ_PNL}", pnl_choices(table))
-
-
 def _without_unfilled_orders(table: Table, roles: ColumnRoles, notes: Notes) -> Table:
-    is_unfilled = rows_matching(table, roles.values, trade_vocabulary.UNFILLED)
+    has_no_number = ~rows_matching(table, roles.values, r"\d")
+    is_unfilled = has_no_number & rows_matching(table, range(table.body.width), trade_vocabulary.UNFILLED)
     if not is_unfilled.any() or is_unfilled.all():
         return table
     notes.remarks.append(f"{table.origin}: left out {counted(int(is_unfilled.sum()), 'order')} that never traded.")
@@ -119,7 +102,7 @@ def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
         if not is_opening_equity:
             raise ChoiceError(
                 f"{table.origin}: deposits or withdrawals (row {table.listed_lines(is_cash)}) would "
-                f"count as gains or losses. {_READ_PNL}",
+                f"count as gains or losses. {READ_PNL}",
                 pnl_choices(table),
             )
     return is_cash
@@ -127,7 +110,7 @@ def _cash_rows(table: Table, roles: ColumnRoles, source: Source) -> np.ndarray:
 
 def _note_trade_list(table: Table, roles: ColumnRoles, notes: Notes) -> None:
     markets = "one market" if roles.market is None else f"a market for each {table.title(roles.market)!r}"
-    notes.shapes[table.origin] = f"{TRADE_LIST}, read as {markets}" if len(roles.names) == 1 else TRADE_LIST
+    notes.shapes[table.origin] = "a list of trades" + (f", read as {markets}" if len(roles.names) == 1 else "")
     notes.warnings.append(
         f"{table.origin}: closed trades hide the drawdown within a trade, so the true risk is higher. "
         "Export daily equity if you can."
@@ -159,20 +142,6 @@ def _warn_of_possible_cash(table: Table, roles: ColumnRoles, source: Source, not
             )
 
 
-def _warn_if_not_dated_by_close(table: Table, notes: Notes) -> None:
-    closing = [column for column in range(table.body.width) if trade_vocabulary.CLOSING.search(table.key(column))]
-    if table.date_column in closing:
-        return
-    for column in closing:
-        cells = as_text(table.body[:_SAMPLE_ROWS, column])
-        has_date_header = "date" in table.key(column) or "time" in table.key(column)
-        if looks_dated(cells).any() or (has_date_header and looks_dated(cells, DateStyle.SERIAL).any()):
-            notes.warnings.append(
-                f"{table.origin}: P&L is dated by {table.title(table.date_column)!r}, but is known only at the close. "
-                f"Give --date-column {table.title(column)!r}."
-            )
-
-
 def _warn_of_blank_pnl(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
     amounts = read_numbers(table, roles.values, source, Notes())
     is_blank = np.asarray(np.isnan(amounts).all(axis=1))
@@ -181,30 +150,26 @@ def _warn_of_blank_pnl(table: Table, roles: ColumnRoles, source: Source, notes: 
         notes.warnings.append(f"{table.origin}: left out {trades} with no P&L (row {table.listed_lines(is_blank)}).")
 
 
-def _warn_of_unread_costs(table: Table, roles: ColumnRoles, notes: Notes) -> None:
-    costs = unread_cost_columns(table, roles)
-    is_net_of_costs = any("net" in table.key(column) for column in roles.values)
-    if costs and not is_net_of_costs:
-        flags = as_flags({"columns": tuple(map(table.title, [*roles.values, *costs]))})
-        condition = "If the P&L is before them"
-        if _costs_in_realized(table, roles, costs):
-            condition = "Interactive Brokers' realized P&L is already after commissions. Only if this is before them"
-        notes.warnings.append(
-            f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. {condition}, "
-            f"give {flags} to take them off."
-        )
+def _warn_of_costs(table: Table, roles: ColumnRoles, in_total: list[int], source: Source, notes: Notes) -> None:
+    """Warn of costs that were not read, or that count twice. `in_total` are those in the file's own total."""
+    is_realized = bool(table.headed(roles.values, trade_vocabulary.REALIZED))
 
+    def in_realized(columns: list[int]) -> list[int]:
+        return table.headed(columns, trade_vocabulary.COST_IN_REALIZED) if is_realized else []
 
-def _warn_of_costs_taken_twice(table: Table, roles: ColumnRoles, notes: Notes) -> None:
-    if costs := _costs_in_realized(table, roles, roles.values):
+    if twice := in_realized(roles.values):
         notes.warnings.append(
-            f"{table.origin}: Interactive Brokers' realized P&L is already after {listed_titles(table, costs)}. "
+            f"{table.origin}: Interactive Brokers' realized P&L is already after {listed_titles(table, twice)}. "
             "If the file is theirs, those costs count twice: drop that --column."
         )
-
-
-def _costs_in_realized(table: Table, roles: ColumnRoles, columns: list[int]) -> list[int]:
-    """Those of `columns` whose headers say that the P&L read is already after them."""
-    if not any(is_realized(table, column) for column in roles.values):
-        return []
-    return [column for column in columns if trade_vocabulary.COST_IN_REALIZED.fullmatch(table.key(column))]
+    costs = in_total or list(unread_costs(table, roles, source))
+    if in_total:
+        advice = "The file's own total is after them. To take them off"
+    elif not costs or any("net" in table.key(column) for column in roles.values):
+        return
+    elif in_realized(costs):
+        advice = "Interactive Brokers' realized P&L is already after commissions. Only if this is before them"
+    else:
+        advice = "If the P&L is before them"
+    warning = f"{table.origin}: the costs in {listed_titles(table, costs)} were not read. {advice}"
+    notes.warnings.append(with_offer(warning, {"columns": tuple(map(table.title, [*roles.values, *costs]))}))

@@ -1,4 +1,4 @@
-"""Collapses a trade list that has an entry row and an exit row for each trade, so that its P&L counts once."""
+"""Counts each trade once where it has several rows: an entry and an exit, or an order, its fills and its lots."""
 
 from dataclasses import replace
 
@@ -7,13 +7,16 @@ import polars as pl
 
 from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import read_dates
+from cdar_dagster.curves.cells.number_patterns import holds_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.amounts import row_amounts
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
+from cdar_dagster.curves.shapes.totals import CENT, Rounding
 from cdar_dagster.curves.shapes.trade_columns import rows_matching
 from cdar_dagster.curves.table import Table
-from cdar_dagster.phrases import counted
+from cdar_dagster.errors import InputError
+from cdar_dagster.phrases import counted, listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
@@ -25,7 +28,7 @@ _MIN_PAIRS_PER_ROW = 0.4
 _MAX_DISTINCT_AMOUNTS_PER_ROW = 0.7
 """With more distinct amounts than this, they cannot come in pairs."""
 _MIN_RUNNING_TOTAL_FIT = 0.6
-_RUNNING_TOTAL_TOLERANCE = 0.011
+_MOST_LEVELS = 6
 
 
 def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
@@ -90,10 +93,13 @@ def _alternates_with_running_total(table: Table, roles: ColumnRoles, amounts: Fl
     totals = amounts[1::2]
     judged_trades = pnl[1:].nonzero()[0] + 1
     steps = totals[judged_trades] - totals[judged_trades - 1]
-    fits = np.abs(steps - pnl[judged_trades]) < _RUNNING_TOTAL_TOLERANCE
-    if len(roles.values) > 1 or fits.sum() < max(2, _MIN_RUNNING_TOTAL_FIT * len(fits)):
+    if len(roles.values) > 1 or len(steps) < 2:
         return False
-    could_fit_by_chance = np.abs(pnl).max() <= 1 or len(np.unique(pnl)) < 3
+    tolerance = Rounding.of(pnl, totals).tolerance(1)
+    fits = np.abs(steps - pnl[judged_trades]) <= tolerance
+    if fits.sum() < max(2, _MIN_RUNNING_TOTAL_FIT * len(fits)):
+        return False
+    could_fit_by_chance = np.median(np.abs(steps)) < 2 * tolerance or len(np.unique(pnl)) < 3
     if could_fit_by_chance:
         return False
     if not fits.all():
@@ -179,3 +185,44 @@ def _refuse_double_counting(
         is_unmatched = is_lone_entry | is_lone_exit
         blamed = is_unmatched if is_unmatched.any() else has_amount
         raise table.error(int(blamed.argmax()), roles.values[0], _UNMATCHED)
+
+
+def one_level_of_detail(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:
+    """Where a column sorts the rows into kinds that each add up to the same P&L, only one kind is kept.
+
+    It is the one that is dated latest, since a lot bears the date on which it was opened.
+    """
+    for column in roles.unassigned(table):
+        cells = table.body[:, column]
+        if holds_numbers(cells) or trade_vocabulary.SYMBOL.fullmatch(table.key(column)):
+            continue
+        kinds = as_text(cells).fill_null("")
+        names = kinds.unique(maintain_order=True)
+        if not 1 < len(names) <= _MOST_LEVELS:
+            continue
+        amounts = row_amounts(table, roles, source)
+        rows = {name: (kinds == name).to_numpy() for name in names}
+        rows = {name: is_own for name, is_own in rows.items() if amounts[is_own].any()}
+        levels = [name for name in rows if trade_vocabulary.DETAIL_LEVEL.fullmatch(name)]
+        compared = levels if len(levels) > 1 else list(rows)
+        if len(compared) < 2:
+            continue
+        sums = [amounts[rows[name]].sum() for name in compared]
+        are_equal = np.ptp(sums) <= CENT * len(amounts)
+        said = f"{table.origin}: the rows of {listed([repr(name) for name in compared])} in {table.title(column)!r}"
+        if len(levels) > 1 and not are_equal:
+            raise InputError(
+                f"{said} seem to be the same trades in more detail, but sum to "
+                f"{listed([f'{each:,.2f}' for each in sums])}. Export one level of detail."
+            )
+        if len(levels) > 1:
+            days = read_dates(table, source.date_order, None).days.astype(int)
+            kept = max(levels, key=lambda name: np.average(days[rows[name]], weights=np.abs(amounts[rows[name]])))
+            notes.remarks.append(f"{said} are the same trades. Counted those of {kept!r} alone.")
+            return table.without_rows(kinds.is_in([name for name in levels if name != kept]).to_numpy())
+        has_entry_rows = rows_matching(table, roles.sides, trade_vocabulary.ENTRY).any()
+        if are_equal and not has_entry_rows and abs(sums[0]) > CENT and len(np.unique(amounts)) > 2:
+            notes.warnings.append(
+                f"{said} each sum to {sums[0]:,.2f}. If they repeat the same trades, export one kind."
+            )
+    return table
