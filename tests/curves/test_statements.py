@@ -5,12 +5,12 @@ import shlex
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from pytest import approx
 
 from cdar_dagster import InputError
 from tests.support.exports import workbook, zipped
+from tests.support.statements import random_statement
 
 pytestmark = pytest.mark.unit
 
@@ -219,57 +219,15 @@ def test_the_limits_hold_for_the_whole_file(tmp_path):
     assert [("fill or span" in line) for line in refusals] == [True] * 3 and has_kept_to_a_gigabyte == "True"
 
 
-def random_statement(rng):
-    """An account's trades in a random mix of forms, the settings that read it, and what each day truly made."""
-    count = rng.integers(4, 25)
-    closes = np.datetime64("2023-05-13T08:00") + np.sort(rng.choice(15 * 24, count, replace=False)).astype("m8[h]")
-    opens = closes - rng.choice([1, 30, 3000], count).astype("m8[m]")
-    gross, fees = rng.integers(-50_000, 50_000, count) / 100, rng.integers(1, 900, count) / 100
-    symbols, is_short = rng.choice(["KITE", "WREN"], count), rng.random(count) < 0.5
-    has = dict(zip(["fees", "balance", "levels", "subtotals", "total", "loss"], rng.random(6) < 0.4, strict=True))
-    notation = rng.choice(["%Y-%m-%d %H:%M", "%m/%d/%Y %H:%M", "%d.%m.%Y %H:%M"])
-    times = rng.choice([("Open Time", "Close Time"), ("Bought", "Sold"), ("Time", "Time")])
-    net = gross - fees * has["fees"]
-    columns = {"Symbol": symbols, "Side": np.where(is_short, "sell", "buy")}
-    pair = np.where(is_short & (times[0] == "Bought"), [closes, opens], [opens, closes])
-    header = [*times, *columns, "Profit", "Fees", "Kind", "Balance"]
-    sign = rng.choice([-1, 1])
-    balances = 10_000 + net.cumsum()
-    order = np.argsort(symbols, kind="stable") if has["subtotals"] else np.arange(count)[:: rng.choice([1, -1])]
-    lost = order[count // 2] if has["loss"] and (has["total"] or has["subtotals"]) else None
-    rows = []
-    for place, trade in enumerate(order):
-        written = [each.item().strftime(notation) for each in pair[:, trade]]
-        for kind in ["Order", "Fill"] if has["levels"] else ["Order"]:
-            cells = [
-                gross[trade],
-                sign * fees[trade] * has["fees"],
-                kind,
-                round(balances[trade], 2) if has["balance"] else "",
-            ]
-            rows += [] if trade == lost else [[*written, symbols[trade], columns["Side"][trade], *cells]]
-        if has["subtotals"] and symbols[trade] not in symbols[order[place + 1 :]]:
-            rows.append(
-                ["Subtotal", "", symbols[trade], "", gross[symbols == symbols[trade]].sum().round(2), "", "", ""]
-            )
-    rows += [["Total", "", "", "", gross.sum().round(2), "", "", ""]] if has["total"] else []
-    settings = {"columns": ["Profit", "Fees"] if has["fees"] else [], "one_market": bool(rng.integers(2))}
-    days = closes.astype("M8[D]")
-    return [header, *rows], settings, {day.item().day: net[days == day].sum() for day in np.unique(days)}, lost
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_a_random_statement_gives_the_true_returns_or_a_refusal(read, seed):
-    rng = np.random.default_rng(seed)
-    rows, settings, truth, lost = random_statement(rng)
-    cells = [[str(cell) for cell in row] for row in rows]
-    page = "".join("<tr>" + "".join(f"<td>{cell}<sup>2</sup></td>" for cell in row) + "</tr>" for row in cells)
-    content = [workbook(One=cells), "\n".join(map(",".join, cells)), f"<table>{page}</table>"][seed % 3]
-    if lost is None:
-        assert days_of(read(content, **settings)) == approx(truth)
+@pytest.mark.parametrize("seed", range(120))
+def test_a_random_statement_gives_the_true_returns_unless_a_total_is_wrong(read, seed):
+    statement = random_statement(seed)
+    if statement.has_lost_a_trade:
+        with pytest.raises(InputError, match="--ignore-totals"):
+            read(statement.content, **statement.settings)
     else:
-        with pytest.raises(InputError):
-            read(content, **settings)
+        curves = read(statement.content, **statement.settings)
+        assert statement.is_earned(curves.long()[:, :3].rows()) and "running total" not in warned(curves)
 
 
 @pytest.mark.parametrize("closed", [" {}", "{} 16:00"])

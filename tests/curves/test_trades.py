@@ -1,27 +1,17 @@
 """Lists of trades: each trade's P&L counts once, on the day that it closed."""
 
-import csv
 import datetime as dt
-import io
-import random
 import re
-from collections import Counter
 
 import pytest
 from pytest import approx
 
 from cdar_dagster import InputError
-from tests.support.exports import said, workbook
+from tests.support.exports import said
+from tests.support.statements import random_trade_list
 
 pytestmark = [pytest.mark.integration, pytest.mark.older]
 
-# A trade's number, symbol, side, times, P&L and running total; then entry, exit, long and short.
-WORDINGS = [
-    "Trade #|Symbol|Type|Date/Time|Open Time|Close Time|Net P&L USD|Cumulative P&L|Entry|Exit|long|short",
-    "Ticket|Item|Action|Time|Time|Time|Profit|Balance|In|Out|buy|sell",
-    "Nr.|Instrument|Typ|Datum|Eröffnung|Schließung|Gewinn|Saldo|Einstieg|Ausstieg|Kauf|Verkauf",
-    "N°|Symbole|Sens|Date|Date d'ouverture|Date de clôture|Résultat|Cumul|Entrée|Sortie|achat|vente",
-]
 BY_SYMBOL = """Ticket,Time,Type,Symbol,Commission,Profit,Balance
 1,2024-01-12 09:00,balance,,0,1000,1000
 2,2024-01-15 10:30,buy,A,-1,30,1029
@@ -61,57 +51,11 @@ def sums(curves):
     return dict(zip(curves.markets, curves.returns.sum(axis=0), strict=True))
 
 
-def some_trades(rng):
-    closed = dt.datetime(2023, 3, 13, 10)
-    for number in range(1, rng.randint(8, 20)):
-        closed += dt.timedelta(hours=rng.choice([0, 3, 24, 50]) if number > 3 else 30)
-        opened = closed - dt.timedelta(hours=rng.choice([1, 24, 70]))
-        yield (
-            number,
-            "ABC"[number % 3],
-            rng.randrange(2),
-            opened,
-            closed,
-            rng.choice([50, rng.randint(-9999, 9999) / 4]),
-        )
-
-
 @pytest.mark.parametrize("seed", range(80))
 def test_trades_in_many_forms(read, seed):
-    rng = random.Random(seed)
-    number, symbol, side, time, start, end, profit, total, entry, leave, *ways = rng.choice(WORDINGS).split("|")
-    form = ["one row", "two times", "twice", "twice, in no known words", "at the exit"][seed % 5]
-    trades = list(some_trades(rng))
-    running = 0
-    rows = []
-    for n, name, way, opened, closed, pnl in trades:
-        running += pnl
-        if form == "two times":
-            rows.append([n, opened, name, ways[way], closed, pnl, running])
-        elif form == "one row":
-            rows.append([n, closed, name, ways[way], pnl, running])
-        else:
-            words = ("giriş", "çıkış") if "known" in form else (f"{entry} {ways[way]}", f"{leave} {ways[way]}")
-            first = [None, None] if form == "at the exit" else [pnl, running]
-            rows += [[n, opened, name, words[0], *first], [n, closed, name, words[1], pnl, running]]
-    header = [number, *([start, symbol, side, end] if form == "two times" else [time, symbol, side]), profit, total]
-    rows = rng.choice([rows, rows[::-1], sorted(rows, key=lambda row: row[1]) if "twice" in form else rows])
-    delimiter = rng.choice(",;\t")
-    stamp = rng.choice(["%Y-%m-%d %H:%M", "%Y.%m.%d %H:%M:%S", "%d/%m/%Y %H:%M", "%b %d, %Y %I:%M %p"])
-    rows = [header, *([c.strftime(stamp) if isinstance(c, dt.datetime) else c for c in row] for row in rows)]
-    if start != end:
-        order = rng.sample(range(len(header)), len(header))
-        rows = [[row[place] for place in order] for row in rows]
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    text = re.sub(r"(\d)\.(\d\d?)(?=[;\r])", r"\1,\2", text.getvalue()) if delimiter == ";" else text.getvalue()
-
-    one_market = rng.random() < 0.5
-    wanted = Counter()
-    for _, name, _, _, closed, pnl in trades:
-        wanted[closed.date(), "curves" if one_market else name] += pnl
-    curves = read(workbook(Trades=rows) if seed % 7 == 0 else text, columns=[profit], one_market=one_market)
-    assert earned(curves) == approx({slot: pnl for slot, pnl in wanted.items() if pnl})
+    trades = random_trade_list(seed)
+    curves = read(trades.content, **trades.settings)
+    assert earned(curves) == approx({slot: pnl for slot, pnl in trades.earned.items() if pnl})
     assert "hide the drawdown" in said(curves) and "agrees with the running total" in said(curves)
 
 

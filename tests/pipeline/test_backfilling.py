@@ -280,3 +280,10 @@ def test_ruin_that_rests_on_estimates_says_so(cli, tmp_path, monkeypatch):
     write_returns("young.csv", hidden(random_returns(periods=400), 200))
     _, output, _ = cli("run", "young.csv", "--values", "returns", "--span", "backfill", "--bounds", 50, 50)
     assert "from a peak on the partly estimated history" in " ".join(output.split())
+
+
+def test_markets_that_are_all_too_young_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("Date,A\n2024-01-15,\n2024-01-16,7\n")
+    (tmp_path / "b.csv").write_text("Date,B\n2024-01-17,4\n2024-01-18,5\n")
+    with pytest.raises(InputError, match="--span all"):
+        read_curves(tmp_path, values="prices", span="backfill")

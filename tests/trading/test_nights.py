@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cdar_dagster import Study
+from cdar_dagster.pipeline.nights import read_inputs
+from cdar_dagster.pipeline.runs import Launch
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 
@@ -113,3 +116,12 @@ def test_an_infeasible_mandate_sells_nothing(desk, cli):
     assert {"results", "book"} <= made and not {"target", "orders"} & made
     assert desk.target() == desk.traded[0] and "stays as of 2020-10-06" in desk.report()
     assert "no weights to accept" in cli("accept", "--out", desk.folder / "out")[2]
+
+
+@pytest.mark.parametrize(("market", "held"), [("Crude oil", "Crude\xa0oil"), ("Crude\xa0oil", "Crude oil")])
+def test_a_holding_matches_its_market_whatever_kind_of_space_it_has(tmp_path, market, held):
+    (tmp_path / "curves.csv").write_text(f"Date,{market}\n2024-01-15,0.01\n2024-01-16,-0.02\n", "utf-8")
+    (tmp_path / "held.csv").write_text(f"date,market,weight\n2024-01-15,{held},0.4\n", "utf-8")
+    source = {"path": str(tmp_path / "curves.csv"), "values": "returns"}
+    study = Study(source=source, holdings={"path": str(tmp_path / "held.csv")}, out=str(tmp_path / "out"))
+    assert read_inputs(study, Launch()).holdings.select("market", "weight").rows() == [(market, 0.4)]

@@ -49,7 +49,7 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
         if not is_dropped.any():
             return table
         layout = "both have the level after it"
-    elif is_entry.any() and np.array_equal(np.sort(amounts[is_entry]), np.sort(amounts[is_exit])):
+    elif is_entry.any() and np.array_equal(*(np.sort(amounts[rows & (amounts != 0)]) for rows in (is_entry, is_exit))):
         is_dropped = is_entry
         layout = "both have its P&L"
     else:

@@ -91,6 +91,7 @@ def _check_columns(
 ) -> dict[int, tuple[int, ...]]:
     """For the line of each total that agrees, the unread columns of costs that it includes."""
     amounts = np.nan_to_num(read_numbers(table, roles.values, source, Notes()))
+    net = row_amounts(table, roles, source)
     total_lines = np.array([row.line for row in totals])
     agreed = {}
     for row, (column, values) in product(totals, zip(roles.values, amounts.T, strict=True)):
@@ -98,7 +99,8 @@ def _check_columns(
         if stated is None:
             continue
         groups = list(_rows_that_may_be_meant(row, total_lines, table, roles))
-        fits = (read for read, rows in product(costs, groups) if is_sum(stated, values[rows] + costs[read][rows]))
+        ways = product(costs, (values, net) if roles.sums_columns else (values,), groups)
+        fits = (read for read, pnl, rows in ways if is_sum(stated, pnl[rows] + costs[read][rows]))
         if (included := next(fits, None)) is not None:
             agreed[row.line] = included
         elif _is_converted(row, table):
