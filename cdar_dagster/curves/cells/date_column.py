@@ -86,7 +86,7 @@ def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> t
             found = _plausible(candidates, style, digit_counts)
         if found:
             return _choose(origin, found).column, style
-    advice = f"Check --date-column {wanted!r}" if wanted else "Name theirs with --date-column"
+    advice = f"Check --date-column {wanted!r}" if wanted else "See --date-column"
     in_order = [  # bare numbers that neither rise nor fall throughout are values
         each
         for style in DateStyle
@@ -94,7 +94,7 @@ def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> t
         if style is DateStyle.WRITTEN or each.dates.is_sorted() or each.dates.is_sorted(descending=True)
     ]
     raise NoTableError(
-        f"{origin}: no column holds dates. {advice}; they must run down it, such as 2024-01-31.",
+        f"{origin}: no column holds dates. They must run down one, such as 2024-01-31. {advice}.",
         [{"date_column": each.header} for each in in_order if each.header and len(each.dates) > 2],
     )
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from cdar_dagster.curves.cells import trade_vocabulary
 from cdar_dagster.curves.cells.dates import Timestamps
-from cdar_dagster.curves.cells.number_patterns import CURRENCY_CODES, SAMPLE_CELLS, holds_numbers
+from cdar_dagster.curves.cells.number_patterns import CURRENCY_CODES, SAMPLE_CELLS, holds_numbers, looks_numeric
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
@@ -54,12 +55,15 @@ def row_amounts(table: Table, roles: ColumnRoles, source: Source) -> Floats:
 
 
 def numeric_columns(table: Table, columns: Iterable[int], source: Source) -> dict[int, Floats]:
-    """The values of each of `columns` that reads as numbers, of which some are not 0."""
+    """The values of each of `columns` that has numbers other than 0. As these are only evidence, text is missing."""
     found = {}
     for column in columns:
-        if holds_numbers(table.body[:, column]):
+        cells = table.body[:, column]
+        if holds_numbers(cells):
+            numbers = cells.set(~looks_numeric(cells), None) if cells.dtype == pl.String else cells
             with suppress(InputError):
-                found[column] = read_numbers(table, [column], source, Notes())[:, 0]
+                without_text = replace(table, body=table.body.with_columns(numbers))
+                found[column] = read_numbers(without_text, [column], source, Notes())[:, 0]
     return {column: values for column, values in found.items() if np.nan_to_num(values).any()}
 
 

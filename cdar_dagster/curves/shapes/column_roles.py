@@ -134,7 +134,7 @@ def _value_columns(table: Table, contents: ColumnContents, source: Source, notes
     if source.columns:
         values = find_columns(table, list(contents), source, "columns")
         if len(values) < len(contents):
-            notes.remarks.append(f"{table.origin}: read {len(values)} of {len(contents)} columns, as asked.")
+            notes.remarks.append(f"{table.origin}: read {len(values)} of {len(contents)} columns.")
     else:
         values = _curve_columns(table, contents, notes)
     if not values:

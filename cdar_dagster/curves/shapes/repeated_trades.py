@@ -16,7 +16,7 @@ from cdar_dagster.curves.shapes.totals import CENT, Rounding
 from cdar_dagster.curves.shapes.trade_columns import rows_matching
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
-from cdar_dagster.phrases import counted, listed
+from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
@@ -60,8 +60,7 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
         is_dropped = _earlier_of_pairs(table, roles, pairs, source)
         layout = "both have its P&L"
         _refuse_unmatched(table, roles, amounts, pairs, is_exit)
-    trades = counted(int((~is_dropped).sum()), "trade")
-    notes.remarks.append(f"{table.origin}: a trade has two rows, and {layout}. Counted {trades} once, at the exit.")
+    notes.remarks.append(f"{table.origin}: a trade has two rows, and {layout}. Each counts once, at the exit.")
     return table.without_rows(is_dropped)
 
 
