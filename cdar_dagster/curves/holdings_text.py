@@ -1,6 +1,5 @@
 """Adds rows to a text file of holdings, in that file's own style."""
 
-import codecs
 import csv
 import datetime as dt
 import io
@@ -41,10 +40,7 @@ def with_rows(
 ) -> bytes:
     """The content with the rows after its last. `mark` is its decimal mark. Raises `ValueError` if that cannot be."""
     content = content if content.strip() else _HEADER
-    codec = codec_of(content)
-    bom = next(
-        (bom for bom in (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) if content.startswith(bom)), b""
-    )
+    codec, bom = codec_of(content)
     text = content.removeprefix(bom).decode(codec)
     delimiter = sniff_delimiter(text.encode())
     lines = io.StringIO(text, newline="").readlines()

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ import polars as pl
 from cdar_dagster.curves.alignment.cash_flows import net_of_flows, warn_of_unread_flows
 from cdar_dagster.curves.alignment.daily import daily_observations, from_first_values
 from cdar_dagster.curves.alignment.data_quality import check_quality
-from cdar_dagster.curves.alignment.join import outer_join
 from cdar_dagster.curves.alignment.returns import align, whole_feed
 from cdar_dagster.curves.backfilling import backfilled_source
 from cdar_dagster.curves.cells import headers
@@ -20,13 +20,14 @@ from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.files import find_files, is_optional
 from cdar_dagster.curves.formats.detection import open_sheets
 from cdar_dagster.curves.formats.workbooks import rebase_serial_dates
-from cdar_dagster.curves.model import EQUITY, Curves, Equity, Notes, Observations
+from cdar_dagster.curves.model import EQUITY, LEVELS, Curves, Equity, Notes, Observations
 from cdar_dagster.curves.sample import sample_curves
 from cdar_dagster.curves.shapes.column_roles import assign_roles
 from cdar_dagster.curves.shapes.detection import dated_rows, select_sheets
 from cdar_dagster.curves.shapes.running_totals import one_column_a_market
 from cdar_dagster.curves.shapes.sections import chosen_section
 from cdar_dagster.curves.shapes.trade_list import clean_and_reconcile
+from cdar_dagster.curves.size_limits import check_cells
 from cdar_dagster.curves.table import Grid, NoTableError, Sheet
 from cdar_dagster.errors import InputError, LockedError
 from cdar_dagster.phrases import listed
@@ -108,7 +109,7 @@ def _observe(source: Source, renamed: Mapping[str, str], notes: Notes) -> Observ
 
 
 def _observe_with_flows(source: Source, notes: Notes) -> Observations:
-    return from_first_values(outer_join(_read_files(find_files(source), source, notes), source, notes))
+    return from_first_values(_outer_join(_read_files(find_files(source), source, notes), source, notes))
 
 
 def _with_new_names(observed: Observations, renamed: Mapping[str, str]) -> Observations:
@@ -195,3 +196,51 @@ def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> Obser
         roles = replace(roles, names=[name])
     observations = daily_observations(table, roles, source, notes)
     return replace(observations, lone_name=name) if has_one_name and is_wide else observations
+
+
+def _outer_join(files: list[Observations], source: Source, notes: Notes) -> Observations:
+    """All markets on all dates. A market may go on from file to file, such as one a year, if they do not overlap."""
+    files_by_market: dict[str, list[Observations]] = {}
+    for file in files:
+        for market in file.markets:
+            files_by_market.setdefault(market, []).append(file)
+    continued = [market for market, its_files in files_by_market.items() if len(its_files) > 1]
+    for market in continued:
+        _refuse_overlap(market, files_by_market[market])
+    if len(files) == 1:
+        return files[0]
+    if continued and source.values in LEVELS:
+        notes.warnings.append(
+            f"Joined end to end from several files: {listed(continued)}. Each file is taken to go on from the level "
+            "of the one before; if each starts afresh, export P&L or returns."
+        )
+    elif continued:
+        notes.remarks.append(f"Joined end to end from several files: {listed(continued)}.")
+
+    origin = listed([file.origin for file in files], 3)
+    dates = np.unique(np.concatenate([file.dates for file in files]))
+    column_of = {market: column for column, market in enumerate(files_by_market)}
+    check_cells(origin, len(dates), len(column_of))
+    values = np.full((len(dates), len(column_of)), np.nan, order="F")
+    flows = np.zeros_like(values) if source.flow_columns else None
+    first_values = np.full(len(column_of), np.nan)
+    for file in sorted(files, key=lambda file: file.dates[0], reverse=True):  # the earliest has the first values
+        rows = dates.searchsorted(file.dates)[:, None]
+        columns = [column_of[market] for market in file.markets]
+        values[rows, columns] = file.values
+        first_values[columns] = np.nan if file.first_values is None else file.first_values
+        if flows is not None:
+            flows[rows, columns] = file.flows
+    return Observations(origin, dates, tuple(column_of), values, flows, first_values)
+
+
+def _refuse_overlap(market: str, files: list[Observations]) -> None:
+    """Refuse a market that two files hold for the same dates, or that one file holds twice."""
+    for earlier, later in pairwise(sorted(files, key=lambda file: file.dates[0])):
+        if later.dates[0] <= earlier.dates[-1]:
+            origins = [earlier.origin] if later is earlier else [earlier.origin, later.origin]
+            other_fix = "" if later is earlier else ", or pick one column of each file with --column"
+            raise InputError(
+                f"{listed(origins)}: market {market!r} appears more than once from {later.dates[0]}. "
+                f"Rename or remove one{other_fix}."
+            )

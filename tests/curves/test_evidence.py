@@ -234,3 +234,52 @@ def test_a_column_that_is_there_twice_counts_once_only_if_it_is_the_same(read):
     with pytest.raises(InputError, match="more than once") as refusal:
         read(text.replace("B", "A"), columns=["A"])
     assert "--column" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("header", ["Date,Side,{},Profit", "Date,Symbol,{},Profit"])
+def test_a_few_later_dates_for_many_trades_are_no_closes(read, header):
+    days = np.datetime64("2023-05-01") + np.arange(40)
+    rows = zip(days, ["buy"] * 40, ["2023-06-16"] * 25 + ["2023-09-15"] * 15, [5, -4, 3, 9] * 10, strict=True)
+    text = f"{header.format('Scadenza')}\n{lines(rows)}"
+    assert read(text).dates.tolist() == days.tolist() and f"{OFFER} --date-column Scadenza" in warned(read(text))
+    assert len(read(text, date_column="Scadenza").dates) == 2
+
+
+def test_withdrawals_with_no_sign_are_told_by_the_curve_s_fall(read):
+    text = table(Arvo=NAV, Sisään=[0, 0, 12_000, 0, 0, 0], Ulos=[0, 0, 0, 0, 5000, 0])
+    assert earned(read(text, values="equity", flow_columns=["Sisään", "Ulos"])) == [200, -100, -200, 150, 250]
+
+
+def test_a_cost_under_an_unknown_header_is_not_added_silently(read):
+    assert "'Kulut' was added" in warned(read(trades(PNL, Kulut=[2] * 6), columns=["Profit", "Kulut"], one_market=True))
+    assert earned(read(trades(PNL, 手续费=[2] * 6), columns=["Profit", "手续费"])) == [pnl - 2 for pnl in PNL]
+
+
+def test_whole_ticks_were_not_rounded(read):
+    pnl = 5 * np.random.default_rng(0).integers(-40, 40, 400)
+    assert offers(read, f"{trades(pnl)}Total,,{pnl.sum() - 5}\n") == ["--ignore-totals"]
+
+
+def test_a_running_total_may_start_again(read):
+    totals = np.cumsum([PNL, PNL[::-1], PNL], axis=1).ravel()
+    assert earned(read(trades(PNL + PNL[::-1] + PNL, Cumulative=totals))) == PNL + PNL[::-1] + PNL
+
+
+def test_the_cash_of_fills_is_not_offered_as_pnl(read):
+    rows = [(f"2023-05-1{n}", ["Buy", "Sell"][n % 2], 50 + n, (-1) ** (n + 1) * (500 + 7 * n)) for n in range(10)]
+    assert offers(read, "Date,Action,Price,Amount\n" + lines(rows)) == []
+
+
+def test_the_year_1_is_not_2001(read):
+    with pytest.raises(InputError, match="'0001-01-01' is not a date"):
+        read(table(A=PNL).replace(DAYS[-1], "0001-01-01"))
+
+
+def test_two_running_sums_of_one_pnl_are_not_two_markets(read):
+    text = table(Tulos=PNL, Summa=np.cumsum(PNL), Arvo=BALANCES)
+    assert "--column Arvo" in offers(read, text, values="equity")
+    assert read(text).returns.T.tolist() == [PNL]
+
+
+def test_a_heading_among_the_trades_stops_nothing(read):
+    assert earned(read(trades(PNL).replace("2020-01-04", "Energy\n2020-01-04"))) == PNL

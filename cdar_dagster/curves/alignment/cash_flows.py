@@ -11,7 +11,7 @@ from cdar_dagster.curves.model import Notes, Observations
 from cdar_dagster.curves.shapes.amounts import Records, numeric_columns
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
-from cdar_dagster.curves.shapes.running_totals import best_moves, orderings
+from cdar_dagster.curves.shapes.running_totals import Moves, best_moves, orderings
 from cdar_dagster.curves.shapes.trade_columns import MAX_FIELDS
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
@@ -22,6 +22,7 @@ from cdar_dagster.study.overrides import with_offer
 
 _MOST_LEFT_OF_A_JUMP = 1 / 3
 """Amounts match the jumps of an equity curve if they leave less than this share of them unexplained."""
+_CLEAR_FALL = 5
 
 
 def warn_of_unread_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> None:
@@ -34,7 +35,7 @@ def warn_of_unread_flows(table: Table, roles: ColumnRoles, source: Source, notes
         may_match = source.values == "equity" and not trade_vocabulary.kind_under(table.last_label(column))
         may_match = may_match and not (amounts > 0).all()  # that is another curve
         is_headed = trade_vocabulary.CASH_FLOW.fullmatch(table.key(column))
-        if is_headed or (may_match and _matches_jumps(table, roles, column, amounts, source)):
+        if is_headed or (may_match and _matched_moves(table, roles, column, amounts, source)):
             flows.append(column)
     if flows:
         changes = {"values": "equity"} if source.values == "prices" else {}
@@ -45,16 +46,24 @@ def warn_of_unread_flows(table: Table, roles: ColumnRoles, source: Source, notes
         notes.suspect(with_offer(warning, {**changes, "flow_columns": tuple(map(table.title, [*roles.flows, *flows]))}))
 
 
-def _matches_jumps(table: Table, roles: ColumnRoles, column: int, amounts: Floats, source: Source) -> bool:
-    """Whether a curve jumps by about these amounts, with or without their signs, and they are not all of its P&L."""
+def _matched_moves(table: Table, roles: ColumnRoles, column: int, amounts: Floats, source: Source) -> Moves | None:
+    """The moves of a curve that jumps by about these amounts, with either sign, unless they are all of its P&L."""
     in_time = list(orderings(table, roles, source))[-1]
     for curve in numeric_columns(table, set(roles.values) - {column}, source).values():
         steps = best_moves(curve, amounts, [in_time])
         jumps, flows = np.abs([steps.moves, steps.amounts])[:, steps.amounts != 0]
         is_match = np.abs(jumps - flows).sum() < _MOST_LEFT_OF_A_JUMP * jumps.sum()
         if is_match and steps.is_break.sum() >= np.count_nonzero(steps.moves) / 4:
-            return True
-    return False
+            return steps
+    return None
+
+
+def _are_falls(steps: Moves | None) -> bool:
+    """Whether the curve falls by the amounts, and by far more than it moves without them."""
+    if steps is None or steps.amounts.all():
+        return False
+    usual_move = np.median(np.abs(steps.moves[steps.amounts == 0]))
+    return bool(steps.moves[steps.amounts != 0].mean() < -_CLEAR_FALL * usual_move)
 
 
 def _read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Floats:
@@ -62,7 +71,8 @@ def _read_flows(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
     flows = np.nan_to_num(read_numbers(table, list(roles.flows), source, notes))
     for column, amounts in zip(roles.flows, flows.T, strict=True):
         is_unsigned = amounts.any() and (amounts >= 0).all()
-        if is_unsigned and trade_vocabulary.WITHDRAWAL.fullmatch(table.key(column)):
+        is_headed_out = trade_vocabulary.WITHDRAWAL.fullmatch(table.key(column))
+        if is_unsigned and (is_headed_out or _are_falls(_matched_moves(table, roles, column, amounts, source))):
             notes.remarks.append(f"{table.origin}: the amounts in {table.title(column)!r} are money taken out.")
             amounts *= -1
     return flows.sum(axis=1)
@@ -133,8 +143,5 @@ def net_of_flows(observations: Observations, notes: Notes) -> Observations:
 def _is_made_rougher(gross: Floats, net: Floats) -> bool:
     """Whether taking the flows out adds over half their size to a curve's movement. A true flow makes it smoother."""
     is_known = ~np.isnan(gross)
-
-    def total_variation(curve: Floats) -> float:
-        return np.abs(np.diff(curve[is_known])).sum()
-
-    return total_variation(net) - total_variation(gross) > total_variation(gross - net) / 2
+    with_flows, without_flows, of_flows = np.abs(np.diff([gross[is_known], net[is_known], (gross - net)[is_known]]))
+    return bool(without_flows.sum() - with_flows.sum() > of_flows.sum() / 2)

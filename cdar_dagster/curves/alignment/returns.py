@@ -42,14 +42,14 @@ class _Panel:
             return self
         rows = self.present[:, is_kept].any(axis=1)
         new_row = rows.cumsum() - 1
-        return _Panel(
+        return replace(
+            self,
             dates=self.dates[rows],
             markets=tuple(compress(self.markets, is_kept)),
             returns=self.returns[rows][:, is_kept],
             present=self.present[rows][:, is_kept],
             first_rows=new_row[self.first_rows[is_kept]],
             last_rows=new_row[self.last_rows[is_kept]],
-            base_rows=self.base_rows,
         )
 
 

@@ -105,10 +105,10 @@ def _evenly_spaced(readings: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def _parse_date(text: str, order: str) -> dt.date | None:
     """One date, or None if it is invalid in this order. A month with no day stands for its last day."""
     parts = _year_month_day(text, order)
-    if len(parts) not in (2, 3) or len(parts[0]) not in (2, 4) or len(parts[-1]) > 2:
+    if len(parts) not in (2, 3) or len(parts[0]) not in (2, 4) or len(parts[-1]) > 2 or parts[0][:-2] == "00":
         return None
     year, month, *day = map(int, parts)
-    if year < 100:  # the latest such year that is not in the future, give or take one
+    if len(parts[0]) == 2:  # the latest such year that is not in the future, give or take one
         year += 2000 if 2000 + year <= dt.date.today().year + 1 else 1900
     try:
         return dt.date(year, month, day[0] if day else calendar.monthrange(year, month)[1])

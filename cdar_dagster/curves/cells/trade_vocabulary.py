@@ -60,7 +60,7 @@ NOT_A_CLOSE = re.compile("settle|valut|valuedate|expir|matur|verfall|report|expo
 DURATION = re.compile("duration|elapsed|hold|held|timein(trade|market|position)|dauer|durée|duración")
 BUYING = re.compile("^(buy|bought|purchase|acqui)")
 SELLING = re.compile("^(sell|sold|sale)")
-_PL = "^(net|gross|reali[sz]ed)?pl($|[^aeiouy]|usd|eur|aud|in|amount|open|after)"  # P/L, and not Platinum
+_PL = "^(net|gross|closed|reali[sz]ed)?pl($|[^aeiouy]|usd|eur|aud|in|amount|open|after)"  # P/L, and not Platinum
 PROFIT = re.compile(f"profit|pnl|{_PL}|gain|result|gewinn|ergebnis|guv|benefici|lucro|прибыль")
 REALIZED = re.compile("(?<!un)reali[sz]ed")
 RUNNING_TOTAL = re.compile(r"^cum|cumul|kumul|acumul|running|^(balance|saldo|solde|kontostand|баланс)")
@@ -70,7 +70,8 @@ NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|fact
 COST = re.compile(
     r"(total|ib|broker(age)?|exchange|exch|clearing|trading|trade|transaction|exec(ution)?|order|open(ing)?|clos(e|ing)"
     r"|entry|exit|maker|taker|funding|borrow(ing)?|reg(ulatory)?|sec|nfa|routing|platform|liquidation|other|misc)*"
-    r"(commissions?|comm|commfee|swaps?|fees?|taxes|kommission|gebühren|comisión|frais|комиссия|своп)"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|brokerage|charges|kommission|gebühren|provision|"
+    r"comisión|comissão|commission[ei]|prowizja|frais|комиссия|своп|手续费|手数料)"
     r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )
 COST_IN_REALIZED = re.compile("^(commfee|ibcommission)$")

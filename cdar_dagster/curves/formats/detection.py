@@ -1,6 +1,5 @@
 """Detects a file's format from its content, whatever its name, and opens it with that format's reader."""
 
-import codecs
 import gzip
 import io
 import re
@@ -13,6 +12,7 @@ from cdar_dagster.curves import size_limits
 from cdar_dagster.curves.formats.database import database_table, is_database
 from cdar_dagster.curves.formats.dataframes import read_feather, read_parquet
 from cdar_dagster.curves.formats.delimited import read_delimited
+from cdar_dagster.curves.formats.encoding import codec_of
 from cdar_dagster.curves.formats.html import read_html
 from cdar_dagster.curves.formats.json_records import read_json
 from cdar_dagster.curves.formats.ods import read_ods
@@ -83,9 +83,8 @@ def _detect_reader(origin: str, data: bytes) -> Reader:
     for signature, reader in FORMATS.items():
         if re.match(signature, data, re.DOTALL):
             return reader
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    head = data[:_SNIFFED_BYTES].decode("utf-16" if is_utf16 else "utf-8-sig", "replace")
-    head = head.replace("\0", "").lstrip()
+    codec, bom = codec_of(data[:_SNIFFED_BYTES])
+    head = data[len(bom) : _SNIFFED_BYTES].decode(codec, "replace").replace("\0", "").lstrip()
     for pattern, reader in TEXT_FORMATS.items():
         if re.match(pattern, head, re.DOTALL):
             return reader

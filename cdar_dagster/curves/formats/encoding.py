@@ -42,17 +42,17 @@ def as_utf8(origin: str, data: bytes, encoding: str | None, notes: Notes) -> byt
     )
 
 
-def codec_of(data: bytes) -> str:
-    """The codec of text that `as_utf8` reads unaided. It neither reads nor writes a byte order mark."""
+def codec_of(data: bytes) -> tuple[str, bytes]:
+    """The codec of text that `as_utf8` reads unaided, and apart from that its byte order mark, if any."""
     marked = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-    codec = next((codec for bom, codec in marked.items() if data.startswith(bom)), None)
-    if codec := codec or _detect_encoding(data[:_HEAD_BYTES], None):
-        return codec
+    bom = next(filter(data.startswith, marked), b"")
+    if codec := marked.get(bom) or _detect_encoding(data[:_HEAD_BYTES], None):
+        return codec, bom
     try:
         data.decode()
     except UnicodeError:
-        return "cp1252"
-    return "utf-8"
+        return "cp1252", bom
+    return "utf-8", bom
 
 
 def _detect_encoding(head: bytes, given: str | None) -> str | None:

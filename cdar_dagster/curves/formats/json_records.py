@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -47,7 +48,8 @@ def _chosen_list(origin: str, lists: dict[str, Records], source: Source) -> str:
     elif len(lists) == 1:
         matches = list(lists)
     else:
-        matches = [path for path, records in lists.items() if _may_be_meant(origin, records, source)]
+        with_columns = [path for path in lists if headers.has_all(set().union(*lists[path]), source.columns)]
+        matches = [path for path in with_columns if holds_table(partial(_table, origin, lists[path], source))]
     if len(matches) == 1:
         return matches[0]
     paths = matches or list(lists)
@@ -66,11 +68,6 @@ def _refuse_inner_columns(origin: str, nested: list[dict[str, object]], records:
                     f"{origin}: {wanted!r} is in the list {path!r} inside each record, and such lists are not read. "
                     "Join them into one list of records."
                 )
-
-
-def _may_be_meant(origin: str, records: Records, source: Source) -> bool:
-    names = {name for record in records for name in record}
-    return headers.has_all(names, source.columns) and holds_table(lambda: _table(origin, records, source))
 
 
 def _table(origin: str, records: Records, source: Source) -> Table:

@@ -1,6 +1,5 @@
 """Inspects the XML inside an xlsx file, for what the libraries that read it do not tell or do not survive."""
 
-import codecs
 import io
 import re
 import string
@@ -9,6 +8,8 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import polars as pl
+
+from cdar_dagster.curves.formats.encoding import codec_of
 
 _ERROR_CELL = re.compile(rb't="e"[^>]*>(?!(?:<f[^<]*(?:</f>)?)?<v>#N/A<)')  # #N/A is a missing value either way
 _FORMULA_CELL = r"<(?:\w+:)?c\b[^>]*>\s*<(?:\w+:)?f\b(?s:.*?)</(?:\w+:)?c>"
@@ -35,14 +36,14 @@ def transcode_to_utf8(data: bytes) -> bytes:
     """The workbook, with any XML part in UTF-16 written again as UTF-8."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if name.endswith((".xml", ".rels"))]
-        encodings = {name: _utf16_encoding(archive, name) for name in names}
-        if not any(encodings.values()):
+        encodings = {name: codec for name in names if (codec := _codec(archive, name)).startswith("utf-16")}
+        if not encodings:
             return data
         transcoded = io.BytesIO()
         with zipfile.ZipFile(transcoded, "w") as copy:
             for name in names:
                 part = archive.read(name)
-                if encoding := encodings[name]:
+                if encoding := encodings.get(name):
                     part = re.sub(_XML_DECLARATION, "", part.decode(encoding), count=1).encode()
                 copy.writestr(name, part)
     return transcoded.getvalue()
@@ -123,11 +124,6 @@ def _find_all(xml: bytes, pattern: str) -> pl.Series:
     return pl.Series([xml.decode(errors="replace")]).str.extract_all(pattern)[0]
 
 
-def _utf16_encoding(archive: zipfile.ZipFile, name: str) -> str | None:
+def _codec(archive: zipfile.ZipFile, name: str) -> str:
     with archive.open(name) as part:
-        start = part.read(2)
-    if start in (codecs.BOM_UTF16_LE, b"<\0"):
-        return "utf-16-le"
-    if start in (codecs.BOM_UTF16_BE, b"\0<"):
-        return "utf-16-be"
-    return None
+        return codec_of(part.read(2))[0]

@@ -101,16 +101,14 @@ def warn_of_currencies(table: Table, roles: ColumnRoles, notes: Notes) -> None:
 
 def _signed(table: Table, column: int, amounts: Floats, notes: Notes) -> Floats:
     """With a cost below zero, and so a rebate above. Swaps and funding stay as written, as they can be earned."""
-    if not is_cost(table, column) or trade_vocabulary.SWAP.match(table.key(column)):
-        return amounts
-    if trade_vocabulary.FUNDING.search(table.key(column)):
-        if np.nan_to_num(amounts).any():
-            notes.warnings.append(
-                f"{table.origin}: {table.title(column)!r} was added as it is written, {np.nansum(amounts):+,.2f} in "
-                "all. If the exchange writes funding that was paid as above zero, turn its signs first."
-            )
-        return amounts
-    if np.nansum(amounts) > 0:
+    is_funding = is_cost(table, column) and trade_vocabulary.FUNDING.search(table.key(column))
+    is_unknown = not trade_vocabulary.kind_under(table.last_label(column)) and not (amounts < 0).any()
+    if (is_funding or is_unknown) and np.nan_to_num(amounts).any():
+        notes.warnings.append(
+            f"{table.origin}: {table.title(column)!r} was added as it is written, {np.nansum(amounts):+,.2f} in all. "
+            "If amounts above zero in it were paid, change their signs, or head it Fees."
+        )
+    elif is_cost(table, column) and not trade_vocabulary.SWAP.match(table.key(column)) and np.nansum(amounts) > 0:
         notes.remarks.append(f"{table.origin}: the costs in {table.title(column)!r} are above zero, so were taken off.")
         return -amounts
     return amounts

@@ -24,6 +24,7 @@ from cdar_dagster.study.overrides import with_offer
 
 _TIME_HEADER = "(?i)time|date"
 _TIME_OF_DAY = r"[ T]\d\d?:\d\d.*"
+_MIN_CLOSES_PER_OPENING = 0.25
 _MAX_SHARE_OF_ONE_LAG = 0.7
 """Where more rows than this have the same business days between their dates, the later may be a settlement."""
 
@@ -37,6 +38,8 @@ class _Layout:
     """Whether any row closes on another day than it opens."""
     is_either_way: bool = False
     """Whether the columns are of the purchase and the sale, so that a short closes in the first."""
+    is_doubtful: bool = False
+    """Whether the later dates are so few that they may be expiries, or the days of statements."""
 
 
 def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
@@ -52,11 +55,14 @@ def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | 
     is_distinct = bool(close_label) and not headers.same(open_label, close_label)
     title = close_label if is_distinct else f"{close_label} (close)"
     meant = (title,) if is_distinct and not layout.is_either_way else (title, open_label)
-    if source.date_column and not any(headers.same(label, source.date_column) for label in meant):
-        warning = f"{grid.origin}: P&L is dated by {source.date_column!r}. To date it by each trade's close"
+    is_named = any(headers.same(label, source.date_column or "") for label in meant)
+    if not is_named and (source.date_column or layout.is_doubtful):
+        dated_by = source.date_column or open_label
         if layout.spans_days:
-            notes.suspect(with_offer(warning, {"date_column": title}))
-        return replace(find_table(grid, source, notes), has_trade_times=True)
+            warning = f"{grid.origin}: P&L is dated by {dated_by!r}. If the trades close on {title!r}"
+            notes.warnings.append(with_offer(warning, {"date_column": title}))
+        table = find_table(grid, source.model_copy(update={"date_column": dated_by}), notes)
+        return replace(table, has_trade_times=not layout.is_doubtful)
 
     times = _booking_times(grid, layout, source).scatter(layout.header_row, title)
     cells = grid.cells.with_columns(times.alias(grid.cells.columns[layout.close_column]))
@@ -93,14 +99,14 @@ def _find_layout(sample: pl.DataFrame, source: Source) -> _Layout | None:
     def headed(words: re.Pattern[str]) -> list[int]:
         return [column for column in columns if words.search(headers.key(labels[column]))]
 
-    def layout(opened: int, closed: int, *, is_either_way: bool = False) -> _Layout:
+    def layout(opened: int, closed: int) -> _Layout:
         opening_days, closing_days = (trades[:, each].str.replace(_TIME_OF_DAY, "") for each in (opened, closed))
-        return _Layout(header_row, opened, closed, (opening_days != closing_days).any(), is_either_way)
+        return _Layout(header_row, opened, closed, (opening_days != closing_days).any())
 
     opening = headed(trade_vocabulary.OPENING)
     closing = headed(trade_vocabulary.CLOSING)
     if len(columns) == 2 and headed(trade_vocabulary.BUYING) and headed(trade_vocabulary.SELLING):
-        return layout(*columns, is_either_way=True)
+        return replace(layout(*columns), is_either_way=True)
     if len(opening) == len(closing) == 1 and opening != closing:
         return layout(*opening, *closing)
     if len(columns) > 2:
@@ -111,7 +117,8 @@ def _find_layout(sample: pl.DataFrame, source: Source) -> _Layout | None:
         lags = _business_days_held(trades[:, opened], trades[:, closed], source)
         is_headed_so = opened in opening or closed in closing
         if lags is not None and (is_headed_so or (not closing and _are_trades(trades, columns, labels, lags, source))):
-            return layout(opened, closed)
+            are_few = trades[:, closed].n_unique() < _MIN_CLOSES_PER_OPENING * trades[:, opened].n_unique()
+            return replace(layout(opened, closed), is_doubtful=are_few and closed not in closing)
     return None
 
 

@@ -36,6 +36,7 @@ from cdar_dagster.study import Source
 
 _SAMPLE_TIMES = 100
 _NO_RESULT = ("other", "prices")
+_FEWEST_FILLS = 7
 _LOSS = r"^[^e]*[-−–(]"
 
 
@@ -191,7 +192,7 @@ def _check_values(table: Table, roles: ColumnRoles, source: Source) -> None:
         if len(roles.values) == 1:
             likely = [] if trade_vocabulary.kind_under(table.last_label(*roles.values)) in _NO_RESULT else roles.values
         elif source.values == "pnl" and not profit_columns(table, likely):
-            likely = [column for column in likely if rows_matching(table, [column], _LOSS).any()]
+            likely = [column for column in likely if _has_gains_and_losses(table, roles, column)]
         if not likely:
             raise ChoiceError(
                 f"{table.origin}: none of {listed_titles(table, roles.values)} looks like the {source.values} of these "
@@ -210,10 +211,19 @@ def _check_values(table: Table, roles: ColumnRoles, source: Source) -> None:
         raise _which_column("only columns of P&L add up to one market.", table, roles.values, source)
 
 
+def _has_gains_and_losses(table: Table, roles: ColumnRoles, column: int) -> bool:
+    """A ticket or a price is never below zero. The cash of a fill is, but on every purchase and no sale."""
+    is_loss = rows_matching(table, [column], _LOSS)
+    sides = table.body[:, list(roles.sides)]
+    follows_side = len(sides) > _FEWEST_FILLS and sides.with_columns(is_loss=is_loss).n_unique() == sides.n_unique()
+    return bool(is_loss.any()) and not follows_side
+
+
 def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> ColumnRoles:
     """Name the markets. One label on every row, such as an account's, makes no long table."""
     values = roles.values
-    is_net_of_costs = source.values == "pnl" and bool(source.columns) and _is_pnl_and_costs(table, values)
+    cost_count = sum(is_cost(table, column) for column in values)
+    is_net_of_costs = source.values == "pnl" and bool(source.columns) and 0 < cost_count == len(values) - 1
     if len(values) > 1 and (source.one_market or is_net_of_costs):
         notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
     if source.one_market or is_net_of_costs:
@@ -234,10 +244,6 @@ def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
         if len(values) > 1:
             raise _which_column("each row is one market's, so one column must hold its value.", table, values, source)
     return replace(roles, names=market_names(table, values, notes))
-
-
-def _is_pnl_and_costs(table: Table, columns: list[int]) -> bool:
-    return len(columns) > 1 and sum(not is_cost(table, column) for column in columns) == 1
 
 
 def _which_column(problem: str, table: Table, columns: list[int], source: Source) -> ChoiceError:

@@ -45,7 +45,6 @@ def read_dates_across(sheet: Sheet, source: Source, notes: Notes) -> Table | Non
     if name_column is None:
         return None
     rows = _market_rows(sheet, top, periods, notes)
-    _check_widths(sheet, top, rows, periods[-1])
     _note_undated(sheet, top, [column for column in others if column != name_column], notes)
     notes.shapes[sheet.origin] = "a row for each market, and dates across"
 
@@ -100,7 +99,8 @@ def _find_layout(cells: pl.DataFrame) -> _Layout | None:
         if style is DateStyle.WRITTEN:
             is_header = not is_date[top + 1 :, columns].any()
         else:
-            is_header = _is_strictly_monotonic([sample[top, column] for column in columns])
+            labels = [sample[top, column] for column in columns]
+            is_header = sorted(set(labels)) in (labels, labels[::-1])  # they rise or fall throughout
         if is_header and holds_numbers(all_cells(below[:, columns])):
             return _Layout(top, columns)
     return None
@@ -109,10 +109,6 @@ def _find_layout(cells: pl.DataFrame) -> _Layout | None:
 def _are_names(cells: pl.Series) -> bool:
     names = cells.drop_nulls()
     return content_of(names.head(2)) is Content.TEXT and names.is_unique().all()
-
-
-def _is_strictly_monotonic(labels: list[str]) -> bool:
-    return sorted(set(labels)) in (labels, labels[::-1])
 
 
 def _period_columns(grid: Grid, layout: _Layout) -> list[int]:
@@ -147,7 +143,7 @@ def _name_column(grid: Grid, top: int, candidates: list[int], source: Source) ->
 
 
 def _market_rows(grid: Grid, top: int, periods: list[int], notes: Notes) -> list[int]:
-    """The rows with a number under a date, up to any second row of dates."""
+    """The rows with a number under a date, up to any second row of dates. One that ends early or late is refused."""
     cells = grid.cells[:, periods]
     is_number = cell_mask(cells, looks_numeric)
     is_leading_date = date_mask(cells[:, :2])
@@ -159,20 +155,14 @@ def _market_rows(grid: Grid, top: int, periods: list[int], notes: Notes) -> list
             notes.warnings.append(grid.second_table_warning(row))
             break
         if is_number[row].any():
+            if grid.widths[row] <= periods[-1] or any(grid.cells.row(row)[grid.widths[top] :]):
+                raise grid.wrong_width(row, grid.widths[top])
             rows.append(row)
         elif any(values):
             skipped_lines.append(str(grid.lines[row]))
     if skipped_lines:
         notes.warnings.append(f"{grid.origin}: left out for holding no numbers: row {listed(skipped_lines)}.")
     return rows
-
-
-def _check_widths(grid: Grid, top: int, rows: list[int], last_period: int) -> None:
-    """Refuse a row that ends before the last date, or that has values past the header."""
-    header_width = grid.widths[top]
-    for row in rows:
-        if grid.widths[row] <= last_period or any(grid.cells.row(row)[header_width:]):
-            raise grid.wrong_width(row, header_width)
 
 
 def _note_undated(grid: Grid, top: int, columns: list[int], notes: Notes) -> None:

@@ -111,7 +111,8 @@ def _without_rows_of_no_value(sheet: _DatedGrid, source: Source, notes: Notes) -
         values = all_cells(grid.cells[row, wanted[top]])
         is_zero = values.str.contains(r"^[0.,]+$") & (source.values == "pnl")
         is_whole = grid.widths[row] >= grid.widths[dated[0]] or not re.search(r"\d", "".join(sheet.values(row)))
-        is_record = is_whole and not looks_numeric(sheet.values(row)).all() and not re.search(r"\d", sheet.label(row))
+        has_only_numbers = sheet.has_values(row) and looks_numeric(sheet.values(row)).all()
+        is_record = is_whole and not has_only_numbers and not re.search(r"\d", sheet.label(row))
         is_left_out[row] = is_record and (is_missing(values) | is_zero).all()
     if is_left_out.any():
         lines = listed([str(line) for line in grid.lines[is_left_out]])

@@ -37,7 +37,8 @@ def find_market_column(table: Table, contents: ColumnContents, source: Source, *
         return None
     if len(varying) == 1 and len(contents) == 2:
         return varying[0]
-    if not headed and source.columns and not any(_is_unique_per_date(table, column) for column in varying):
+    is_once_a_date = (table.body[:, [table.date_column, column]].is_unique().all() for column in varying)
+    if not headed and source.columns and not any(is_once_a_date):
         return None  # a list of trades, with columns such as their side
     raise _which_market_column(table, varying, source)
 
@@ -116,7 +117,3 @@ def _holds_codes(table: Table, column: int) -> bool:
     """Whether a column's cells are single words that repeat."""
     cells = as_text(table.body[:_SAMPLE_ROWS, column])
     return bool(cells.str.contains(r"^\w+$").all()) and cells.n_unique() <= len(cells) / 2
-
-
-def _is_unique_per_date(table: Table, column: int) -> bool:
-    return bool(table.body[:, [table.date_column, column]].is_unique().all())

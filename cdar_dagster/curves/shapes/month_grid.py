@@ -97,14 +97,11 @@ def _find_layout(grid: Grid) -> _Layout | None:
         below = grid.cells[top + 1 : top + TOP_ROWS]
         if date_mask(below).sum(axis=0).max() > len(below) / 2:
             return None  # dated rows, of markets such as futures that are named after months
-        year_counts = {column: _count_years(cells) for column, cells in enumerate(below) if column not in months}
+        others = set(range(below.width)) - set(months)
+        year_counts = {column: sum(map(bool, map(parse_year, below[:, column]))) for column in sorted(others)}
         if any(year_counts.values()) and any(holds_numbers(below[:, column]) for column in months):
             return _Layout(top, months, year_column=max(year_counts, key=lambda column: year_counts[column]))
     return None
-
-
-def _count_years(cells: pl.Series) -> int:
-    return sum(parse_year(cell) is not None for cell in cells)
 
 
 def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Notes) -> list[_YearRow]:

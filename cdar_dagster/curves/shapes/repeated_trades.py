@@ -12,22 +12,19 @@ from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.model import Notes
 from cdar_dagster.curves.shapes.amounts import row_amounts
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
-from cdar_dagster.curves.shapes.totals import CENT, Rounding
-from cdar_dagster.curves.shapes.trade_columns import rows_matching
+from cdar_dagster.curves.shapes.running_totals import best_moves
+from cdar_dagster.curves.shapes.totals import CENT
+from cdar_dagster.curves.shapes.trade_columns import MOST, rows_matching
 from cdar_dagster.curves.table import Table
 from cdar_dagster.errors import InputError
 from cdar_dagster.phrases import listed
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
-_UNMATCHED = "other trades show their P&L on both entry and exit, but this one does not. Mend it."
-
-_MOST = 0.8
-"""The share of rows, or of pairs, that must follow a pattern for the list to have it."""
 _MIN_PAIRS_PER_ROW = 0.4
 _MAX_DISTINCT_AMOUNTS_PER_ROW = 0.7
 """With more distinct amounts than this, they cannot come in pairs."""
-_MIN_RUNNING_TOTAL_FIT = 0.6
+_MOST_BREAKS = 0.4
 _MOST_LEVELS = 6
 
 
@@ -35,6 +32,7 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
     """The table with only each trade's exit row, if trades have two. Any other table stays as it is."""
     amounts = row_amounts(table, roles, source)
     is_entry, is_exit = _entry_and_exit_masks(table, roles)
+    has_pnl = amounts != 0
     is_level = source.values in ("equity", "cumulative-pnl")
     if source.values in ("pnl", "cumulative-pnl") and _alternates_with_running_total(table, roles, amounts):
         if source.values == "pnl":  # move it down to the exit's row
@@ -49,17 +47,22 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
         if not is_dropped.any():
             return table
         layout = "both have the level after it"
-    elif is_entry.any() and np.array_equal(*(np.sort(amounts[rows & (amounts != 0)]) for rows in (is_entry, is_exit))):
+    elif is_entry.any() and np.array_equal(np.sort(amounts[is_entry & has_pnl]), np.sort(amounts[is_exit & has_pnl])):
         is_dropped = is_entry
         layout = "both have its P&L"
     else:
         pairs = _find_pairs(table, roles, amounts, may_be_neighbours=not is_level)
         if pairs is None:
-            _refuse_double_counting(table, roles, amounts, is_entry, is_exit)
+            is_unmatched = _unmatched_without_pairs(amounts, is_entry, is_exit)
+        else:
+            is_unmatched = _unmatched_in_pairs(amounts, pairs, is_exit)
+        if is_unmatched.any():
+            problem = "other trades show their P&L on both entry and exit, but this one does not. Mend it."
+            raise table.error(int(is_unmatched.argmax()), roles.values[0], problem)
+        if pairs is None:
             return table
         is_dropped = _earlier_of_pairs(table, roles, pairs, source)
         layout = "both have its P&L"
-        _refuse_unmatched(table, roles, amounts, pairs, is_exit)
     notes.remarks.append(f"{table.origin}: a trade has two rows, and {layout}. Each counts once, at the exit.")
     return table.without_rows(is_dropped)
 
@@ -80,7 +83,7 @@ def _entry_and_exit_masks(table: Table, roles: ColumnRoles) -> tuple[np.ndarray,
     for column in roles.sides:
         is_exit = rows_matching(table, [column], trade_vocabulary.EXIT)
         is_entry = rows_matching(table, [column], trade_vocabulary.ENTRY) & ~is_exit
-        if is_entry.any() and is_exit.any() and (is_entry | is_exit).mean() > _MOST:
+        if is_entry.any() and is_exit.any() and (is_entry | is_exit).mean() > MOST:
             return is_entry, is_exit
     no_rows = np.zeros(len(table.body), bool)
     return no_rows, no_rows
@@ -89,22 +92,15 @@ def _entry_and_exit_masks(table: Table, roles: ColumnRoles) -> tuple[np.ndarray,
 def _alternates_with_running_total(table: Table, roles: ColumnRoles, amounts: Floats) -> bool:
     """Whether one column holds a trade's P&L and then the running total, by turns. The last trade may be open."""
     pnl = amounts[:-1:2]
-    totals = amounts[1::2]
-    judged_trades = pnl[1:].nonzero()[0] + 1
-    steps = totals[judged_trades] - totals[judged_trades - 1]
-    if len(roles.values) > 1 or len(steps) < 2:
+    if len(roles.values) > 1 or len(np.unique(pnl)) < 3:
         return False
-    tolerance = Rounding.of(pnl, totals).tolerance(1)
-    fits = np.abs(steps - pnl[judged_trades]) <= tolerance
-    if fits.sum() < max(2, _MIN_RUNNING_TOTAL_FIT * len(fits)):
+    steps = best_moves(amounts[1::2], pnl, [[np.arange(len(pnl))]])
+    breaks = steps.rows[steps.is_break & (steps.amounts != 0)]
+    if not steps.follow(least=2) or len(breaks) > _MOST_BREAKS * np.count_nonzero(steps.amounts):
         return False
-    could_fit_by_chance = np.median(np.abs(steps)) < 2 * tolerance or len(np.unique(pnl)) < 3
-    if could_fit_by_chance:
-        return False
-    if not fits.all():
-        exit_row = 2 * int(judged_trades[fits.argmin()]) + 1
+    if len(breaks):
         problem = "the running total does not follow from the P&L. Export the list again."
-        raise table.error(exit_row, roles.values[0], problem)
+        raise table.error(2 * int(breaks[0]) + 1, roles.values[0], problem)
     return True
 
 
@@ -115,9 +111,8 @@ def _find_pairs(table: Table, roles: ColumnRoles, amounts: Floats, *, may_be_nei
     """
     if len(np.unique(amounts)) > _MAX_DISTINCT_AMOUNTS_PER_ROW * len(amounts):
         return None
-    assigned = {table.date_column, roles.time, *roles.values, *roles.sides}
-    for column in range(table.body.width):
-        if column not in assigned and _may_hold_ids(table, column):
+    for column in roles.unassigned(table):
+        if _may_hold_ids(table, column):
             pairs = _pairs_by_id(table, column, roles.market)
             if _share_amounts(pairs, amounts):
                 return pairs
@@ -149,7 +144,7 @@ def _share_amounts(pairs: np.ndarray, amounts: Floats) -> bool:
     shared = first[(first == second) & (first != 0)]
     pairs_with_amount = np.count_nonzero(amounts[pairs].any(axis=1))
     covers_most_rows = len(pairs) > _MIN_PAIRS_PER_ROW * len(amounts)
-    return bool(covers_most_rows and len(shared) > _MOST * pairs_with_amount and len(np.unique(shared)) > 1)
+    return bool(covers_most_rows and len(shared) > MOST * pairs_with_amount and len(np.unique(shared)) > 1)
 
 
 def _earlier_of_pairs(table: Table, roles: ColumnRoles, pairs: np.ndarray, source: Source) -> np.ndarray:
@@ -161,29 +156,22 @@ def _earlier_of_pairs(table: Table, roles: ColumnRoles, pairs: np.ndarray, sourc
     return is_earlier
 
 
-def _refuse_unmatched(
-    table: Table, roles: ColumnRoles, amounts: Floats, pairs: np.ndarray, is_exit: np.ndarray
-) -> None:
+def _unmatched_in_pairs(amounts: Floats, pairs: np.ndarray, is_exit: np.ndarray) -> np.ndarray:
     """Where trades have two rows, a pair that disagrees or a lone row that is no exit has no one P&L."""
     first, second = amounts[pairs].T
     is_unmatched = ~is_exit & (amounts != 0)
     is_unmatched[pairs] = (first != second)[:, None]
-    if is_unmatched.any():
-        raise table.error(int(is_unmatched.argmax()), roles.values[0], _UNMATCHED)
+    return is_unmatched
 
 
-def _refuse_double_counting(
-    table: Table, roles: ColumnRoles, amounts: Floats, is_entry: np.ndarray, is_exit: np.ndarray
-) -> None:
+def _unmatched_without_pairs(amounts: Floats, is_entry: np.ndarray, is_exit: np.ndarray) -> np.ndarray:
     """Entries may have amounts of their own, such as fees. But if most repeat an exit's, the sum would be doubled."""
     has_amount = is_entry & (amounts != 0)
     repeats_exit = has_amount & np.isin(amounts, amounts[is_exit])
-    if repeats_exit.sum() > has_amount.sum() / 2 and len(np.unique(amounts[repeats_exit])) > 1:
-        is_lone_entry = has_amount & ~repeats_exit
-        is_lone_exit = is_exit & ~np.isin(amounts, amounts[is_entry])
-        is_unmatched = is_lone_entry | is_lone_exit
-        blamed = is_unmatched if is_unmatched.any() else has_amount
-        raise table.error(int(blamed.argmax()), roles.values[0], _UNMATCHED)
+    if repeats_exit.sum() <= has_amount.sum() / 2 or len(np.unique(amounts[repeats_exit])) < 2:
+        return np.zeros(len(amounts), bool)
+    is_lone = (has_amount & ~repeats_exit) | (is_exit & ~np.isin(amounts, amounts[is_entry]))
+    return is_lone if is_lone.any() else has_amount
 
 
 def one_level_of_detail(table: Table, roles: ColumnRoles, source: Source, notes: Notes) -> Table:

@@ -105,6 +105,8 @@ def best_moves(totals: Floats, amounts: Floats, ways: list[Ordering], is_cash: n
             sums = np.diff(amounts[run].cumsum()[has_total])
             runs.append((run[has_total][1:], moves, sums))
         rows, moves, sums = map(np.concatenate, zip(*runs, strict=True))
+        starts_afresh = (totals[rows] == amounts[rows]) & (amounts[rows] != 0)  # as a total for each month does
+        moves = np.where(starts_afresh, sums, moves) if starts_afresh.sum() < len(rows) / 3 else moves
         is_judged = slice(None) if is_cash is None else ~is_cash[rows]
         return Moves(rows[is_judged], moves[is_judged], sums[is_judged], rounding)
 
@@ -119,15 +121,20 @@ def one_column_a_market(table: Table, roles: ColumnRoles, source: Source, notes:
     pairs = _running_sums(numbers) if len(numbers) > 1 else []
     if not pairs:
         return roles
-    wanted = sorted({level if source.values in LEVELS else change for level, change in pairs})
-    related = {column for pair in pairs for column in pair}
-    if source.values not in ("returns", "percent"):  # the P&L as a return may be what those describe
-        others = product(numbers, (change for _, change in pairs))
-        related |= {column for column, change in others if _correlation(numbers[column], numbers[change]) > _SAME}
+    levels, changes = (sorted(set(columns)) for columns in zip(*pairs, strict=True))
+    wanted, partners = (levels, changes) if source.values in LEVELS else (changes, levels)
+    rest = [column for column in roles.values if column not in levels + changes]
     level, change = map(table.title, pairs[0])
     fact = f"{table.origin}: {level!r} is the running sum of {change!r}, so they are one market."
-    if rest := [column for column in roles.values if column not in related]:
-        ways = [wanted, sorted(wanted + rest)] if source.values not in ("returns", "percent") else [rest, wanted]
+    if len(wanted) > len(partners):  # as an equity and a cumulative P&L are
+        ways = [[column] for column in table.likely_values(wanted, source.values) or wanted]
+    elif source.values in ("returns", "percent"):  # the rest may be the P&L as a return
+        ways = [rest, wanted] if rest else []
+    else:
+        copies = {one for one, pnl in product(numbers, changes) if _correlation(numbers[one], numbers[pnl]) > _SAME}
+        rest = [column for column in rest if column not in copies]
+        ways = [wanted, sorted(wanted + rest)] if rest else []
+    if ways:
         choices = [{"columns": tuple(map(table.title, columns))} for columns in ways]
         raise ChoiceError(f"{fact} Name the column of each market with --column.", choices)
     notes.remarks.append(f"{fact} Read only {listed_titles(table, wanted)}.")
@@ -155,8 +162,9 @@ def check_running_total(
     header names only warns.
     """
     others = roles.unassigned(table)
-    headed = [column for column in others if _is_headed_as_running_total(table, column)]
-    if not (headed or roles.is_trade_list or trade_vocabulary.RUNNING_TOTAL.search(table.key(roles.values[0]))):
+    in_money = [column for column in others if not trade_vocabulary.NOT_MONEY.search(table.title(column))]
+    headed = table.headed(in_money, trade_vocabulary.RUNNING_TOTAL)
+    if not (headed or roles.is_trade_list or table.headed(roles.values[:1], trade_vocabulary.RUNNING_TOTAL)):
         return None
     pnl = row_amounts(table, roles, source)
     moves_of = partial(best_moves, ways=list(orderings(table, roles, source)), is_cash=is_cash)
@@ -194,8 +202,3 @@ def check_running_total(
     elif unfollowed := [column for column in headed if column in numbers and len(table.body) > _MIN_MATCHES]:
         notes.suspect(f"{table.origin}: {listed_titles(table, unfollowed)} does not follow the P&L. Check --column.")
     return None
-
-
-def _is_headed_as_running_total(table: Table, column: int) -> bool:
-    is_money = not trade_vocabulary.NOT_MONEY.search(table.title(column))
-    return is_money and bool(trade_vocabulary.RUNNING_TOTAL.search(table.key(column)))

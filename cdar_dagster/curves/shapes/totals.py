@@ -29,15 +29,18 @@ class Rounding:
     def of(cls, amounts: Floats, totals: Floats | float) -> Self:
         amounts = np.abs(np.nan_to_num(amounts))
         totals = np.abs(np.nan_to_num(totals))
+        step = _step(amounts)
+        if step == 1 and np.gcd.reduce(amounts.astype(int), axis=None) > 1:  # whole ticks were never rounded
+            step = 0
         immaterial = min(CENT, amounts.mean() / 100)
-        return cls(max(_step(amounts), immaterial), _step(totals), max(amounts.max(), np.max(totals)))
+        return cls(max(step, immaterial), _step(totals), max(amounts.max(), np.max(totals)))
 
     def tolerance(self, terms: int | np.ndarray) -> Floats:
         """The largest difference between a total and a sum of so many amounts that rounding explains.
 
         Rounding errors mostly cancel, but fractions of a cent may all fall one way, as those of a fixed fee do.
         """
-        cancelling = np.minimum(terms / 2, 2 * np.sqrt(terms)) * self.amount_step
+        cancelling = np.minimum(terms / 2, 2 + np.sqrt(terms)) * self.amount_step
         one_way = terms * min(max(self.amount_step, self.total_step), CENT) / 2
         floating_point = self.largest * (_SEVEN_DIGITS + _SINGLE_PRECISION * np.sqrt(terms))
         return np.asarray(cancelling + one_way + self.total_step + floating_point)

@@ -15,8 +15,8 @@ from cdar_dagster.study.overrides import Changes
 READ_PNL = "Read the column of each trade's P&L, with --values pnl and --column."
 MAX_FIELDS = 80
 """A table with more columns is one of markets, and not of one record's fields."""
-_MOST = 0.8
-"""The share of rows that must follow a pattern for the column to have it."""
+MOST = 0.8
+"""The share of rows that must follow a pattern for a table to have it."""
 _MAX_DISTINCT_SIDES = 4
 _MAX_DATES_PER_ROW = 0.6
 """Two curves that share their dates have about half as many dates as rows."""
@@ -74,7 +74,7 @@ def holds_sides(table: Table, column: int, source: Source) -> bool:
     words = as_text(cells).drop_nulls()
     is_side = words.str.contains(trade_vocabulary.SIDE)
     is_cash = words.str.contains(trade_vocabulary.CASH)
-    if is_side.any() and (is_side | is_cash).sum() >= _MOST * len(words):
+    if is_side.any() and (is_side | is_cash).sum() >= MOST * len(words):
         return True
     has_side_header = trade_vocabulary.SIDE_HEADER.fullmatch(table.key(column))
     return bool(has_side_header) and words.n_unique() <= _MAX_DISTINCT_SIDES
@@ -92,4 +92,4 @@ def _holds_tickets(table: Table, column: int, pnl_column: int) -> bool:
     if table.title(column) == "#" and as_text(rows[:, table.date_column]).str.contains(":").any():
         return True
     paired_rows = rows[:, [column, pnl_column]].is_duplicated().sum()
-    return paired_rows > max(_MAX_CHANCE_DUPLICATES, _MOST * len(rows)) and rows[:, pnl_column].n_unique() > 1
+    return paired_rows > max(_MAX_CHANCE_DUPLICATES, MOST * len(rows)) and rows[:, pnl_column].n_unique() > 1
