@@ -18,7 +18,6 @@ from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import frequency
-from cdar_dagster.pipeline.runs import Launch, new_run
 from cdar_dagster.results.allocation import Allocation, AllocationSummary, Position
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.frontiers import Status
@@ -29,6 +28,7 @@ from cdar_dagster.trading.guards import GUARDS
 from cdar_dagster.trading.mix import next_mix
 from cdar_dagster.trading.record import Record, Reference
 from cdar_dagster.trading.tonight import Tonight
+from cdar_dagster.workflow.runs import Launch, new_run
 
 _FIRST_NIGHT, _TRIALS = 252, 200
 

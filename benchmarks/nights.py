@@ -16,12 +16,12 @@ from benchmarks.harness import verdict
 from cdar_dagster import Optimizer, Study, open_results
 from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.pipeline import nights, solving
-from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.account import AccountSettings
 from cdar_dagster.trading.tonight import Approval
+from cdar_dagster.workflow import nights, solving
+from cdar_dagster.workflow.runs import Launch
 
 _WINDOW_YEARS = 5
 _MOST_TURNOVER = 0.5

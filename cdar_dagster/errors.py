@@ -3,10 +3,14 @@
 import inspect
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-if TYPE_CHECKING:
-    from cdar_dagster.risk.measures import Measure
+
+class NamedRisk(Protocol):
+    """What an error needs of a measure of risk."""
+
+    @property
+    def name(self) -> str: ...
 
 
 def warn_caller(message: str) -> None:
@@ -80,7 +84,7 @@ class InfeasibleError(CdarError):
         self,
         message: str,
         *,
-        alpha: "float | Measure | None" = None,
+        alpha: float | NamedRisk | None = None,
         least_risk: float | None = None,
         conflicts: tuple[str, ...] = (),
     ) -> None:

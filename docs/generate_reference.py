@@ -21,10 +21,10 @@ import cdar_dagster
 from cdar_dagster import Study, build_definitions
 from cdar_dagster.cli.commands import cdar
 from cdar_dagster.pipeline.book_checks import BOOK_CHECKS
-from cdar_dagster.pipeline.checks import CHECKS
 from cdar_dagster.store import schema
 from cdar_dagster.study.base import Settings
 from cdar_dagster.trading.guards import GUARDS
+from cdar_dagster.workflow.checks import CHECKS
 
 FOLDER = Path(__file__).parent / "reference"
 NOTICE = "<!-- Written by `make reference`. Edit the code that it describes, not this file. -->"

@@ -120,7 +120,8 @@ def _solution(cell: Cell, limit: float | None, least: float | None, portfolio: P
 
 def weight_rows(portfolio: Portfolio, **keys: object) -> pl.DataFrame:
     """A row of `market` and `weight` for each market, with the same `keys` on all."""
-    return pl.DataFrame({"market": portfolio.markets, "weight": portfolio.weights, **keys})
+    repeated = {name: [value] * len(portfolio.markets) for name, value in keys.items()}  # Polars is slow to broadcast
+    return pl.DataFrame({"market": portfolio.markets, "weight": portfolio.weights, **repeated})
 
 
 def stored_portfolios(inputs: FitInputs, solved: OptimalPortfolios) -> dict[Cell, Portfolio]:

@@ -1,13 +1,14 @@
 """Solves a mandate's objective within its limits, and says in words what was solved."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.size_limits import MAX_CELLS
-from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError, RisklessMixError
-from cdar_dagster.optimize.optimizer import EngineOptimizer
+from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
+from cdar_dagster.optimize.optimizer import EngineOptimizer, or_least_risk
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.frontiers import Status
@@ -62,14 +63,9 @@ def solve_mandate(optimizer: EngineOptimizer, mandate: Mandate) -> Fit:
 
 
 def solve_or_least_risk(optimizer: EngineOptimizer, mandate: Mandate) -> Fit:
-    """As `solve_mandate`, but an infeasible mandate gives the least risk: a resample or a window must hold something.
-
-    If the constraints themselves conflict, which they then do on any returns, it raises `InfeasibleError`.
-    """
-    try:
-        return solve_mandate(optimizer, mandate)
-    except (InfeasibleError, RisklessMixError):
-        return Fit(Status.INFEASIBLE, optimizer.min_risk(mandate.main_measure))
+    """As `solve_mandate`, but an infeasible mandate gives the least risk. See `or_least_risk`."""
+    solved = or_least_risk(optimizer, partial(solve_mandate, mandate=mandate), mandate.main_measure)
+    return solved if isinstance(solved, Fit) else Fit(Status.INFEASIBLE, solved)
 
 
 def explain_solution(inputs: FitInputs, status: Status) -> str:

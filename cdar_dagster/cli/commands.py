@@ -1,9 +1,11 @@
 """The subcommands and their flags."""
 
 import datetime as dt
+import gc
+import signal
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,7 +13,6 @@ import click
 
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.hints import with_commands
-from cdar_dagster.cli.process import long_work
 from cdar_dagster.cli.settings import DEFAULT_OUT, study_from, trial_from
 from cdar_dagster.errors import AttentionError, CdarError, InfeasibleError, InputError, UnboundedError
 from cdar_dagster.store.layout import Layout, is_url
@@ -55,6 +56,22 @@ _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: 
 _OUT_OR_URL = click.option(
     "--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}), or a remote's URL."
 )
+# Imports make no garbage, yet at Python's default threshold the collector takes a third of their time.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
+
+@contextmanager
+def _long_work() -> Iterator[None]:
+    """Within this block, SIGTERM stops the work as Ctrl-C does, and the garbage collector runs less often."""
+    previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous_thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.freeze()  # or the collection that was put off runs after all, as Python exits
+        gc.set_threshold(*previous_thresholds)
+        signal.signal(signal.SIGTERM, previous_handler)
 
 
 def _with(*options: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -112,7 +129,7 @@ def cdar() -> None:
 def run(details: bool, **flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
-    with long_work(), terminal.progress() as on_work:
+    with _long_work(), terminal.progress() as on_work:
         from cdar_dagster.standalone.launch import refresh
 
         with suppress(AttentionError):  # the night is published, and the summary says what it needs
@@ -136,7 +153,7 @@ def try_(config: Path | None, out: str | None, details: bool, **flags: Any) -> N
 
     study = study_from((), config, out) if config else published_study(_layout(out))
     trial = trial_from(study, **flags)
-    with long_work(), terminal.progress() as on_work:
+    with _long_work(), terminal.progress() as on_work:
         tried = run_trial(trial, on_work)
     for warning in tried.inputs.curves.notes.warnings:
         terminal.warn(warning)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,6 +35,8 @@ TOO_COARSE = (
 _BISECTIONS = 12
 _CLOSE_ENOUGH = 0.9
 """The nearest whole portfolio stands for the averaged weights if it holds this share of them."""
+_MOST_KEPT_CELLS = 500_000
+_resamples: WeakKeyDictionary[History, dict[tuple[Resampler, int], History]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +123,21 @@ def fit_resample(engine: Engine, resampler: Resampler, number: int, fit: Fit) ->
     A resample has fewer distinct periods, so some mix may never fall on it. It then gets the history's own leverage.
     """
     relaxed = engine.relaxed()
-    resampled = relaxed.on_periods(resample_indices(resampler, number))
+    resampled = replace(relaxed, history=_resampled(engine.history, resampler, number))
     try:
         return fit(resampled)
     except UnboundedError:
         on_history = fit(relaxed)
     cap = AbsoluteSumCap("max_gross", np.abs(on_history).sum(), np.ones_like(on_history), 0 * on_history, "")
     return fit(replace(resampled, region=replace(relaxed.region, constraints=(*relaxed.region.constraints, cap))))
+
+
+def _resampled(history: History, resampler: Resampler, number: int) -> History:
+    """One of the `RESAMPLES`. Unless they are large, they are kept with the history, for a fit under other limits."""
+    kept = _resamples.setdefault(history, {}) if history.cumulative.size <= _MOST_KEPT_CELLS else {}
+    if (resampler, number) not in kept:
+        kept[resampler, number] = history.on_periods(resample_indices(resampler, number), history.years)
+    return kept[resampler, number]
 
 
 def fit_resamples(engine: Engine, resampler: Resampler, fit: Fit) -> Floats:

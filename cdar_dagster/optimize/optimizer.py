@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
+from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
-from cdar_dagster.errors import InfeasibleError, InputError, warn_caller
+from cdar_dagster.errors import InfeasibleError, InputError, RisklessMixError, warn_caller
 from cdar_dagster.optimize import growth, objectives, ratio, utility
 from cdar_dagster.optimize.argument_types import (
     Bounds,
@@ -47,6 +48,8 @@ from cdar_dagster.risk.measures import Measure
 from cdar_dagster.risk.plausible import limit_in_percent
 from cdar_dagster.risk.resampling import Resampler
 from cdar_dagster.risk.sizing import reason_unsupported
+
+T = TypeVar("T")
 
 
 class EngineOptimizer:
@@ -174,7 +177,11 @@ class EngineOptimizer:
         )
         if reason := reason_unsupported(resampler, promise):
             raise InputError(reason)
-        fit = partial(_most_reward_or_least_risk, limits=promise.limits)
+
+        def fit(resampled: Engine) -> Floats:
+            most_reward = partial(EngineOptimizer.max_reward, limits=promise.limits)
+            return or_least_risk(EngineOptimizer(resampled), most_reward, next(iter(promise.limits))).weights
+
         portfolio = calibrate(engine, resampler, fit_resamples(engine.without_trade_limits(), resampler, fit), promise)
         if not portfolio.scale and engine.region.is_mixed_integer:
             warn_caller(TOO_COARSE)
@@ -510,10 +517,12 @@ def _require_calibratable(engine: Engine) -> None:
         raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
 
 
-def _most_reward_or_least_risk(engine: Engine, limits: RiskLimits) -> Floats:
-    """The weights of the most reward within the limits or, if none meet them, of the least risk by the first."""
-    optimizer = EngineOptimizer(engine)
+def or_least_risk(optimizer: EngineOptimizer, solve: Callable[[EngineOptimizer], T], measure: Measure) -> T | Portfolio:
+    """What `solve` gives or, if its request cannot be met, the least risk: a resample or a window must hold something.
+
+    If the constraints themselves conflict, which they then do on any returns, it raises `InfeasibleError`.
+    """
     try:
-        return optimizer.max_reward(limits).weights
-    except InfeasibleError:
-        return optimizer.min_risk(next(iter(limits))).weights
+        return solve(optimizer)
+    except (InfeasibleError, RisklessMixError):
+        return optimizer.min_risk(measure)

@@ -7,7 +7,6 @@ import dagster as dg
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata
-from cdar_dagster.pipeline.nights import Published
 from cdar_dagster.pipeline.specs import asset_key
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.layout import Layout
@@ -15,6 +14,7 @@ from cdar_dagster.store.recovery import restored_since
 from cdar_dagster.store.staging import StagingStore
 from cdar_dagster.study import Study
 from cdar_dagster.trading.guards import GUARDS, RECORD, Guard
+from cdar_dagster.workflow.nights import Published
 
 SHELL_TAG = "cdar/launch"
 """Marks a run that `cdar run` launched."""

@@ -11,12 +11,12 @@ from cdar_dagster.pipeline import metadata, steps
 from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import WAIT_FOR_WRITER, no_other_retries, plain_failures, require_live
 from cdar_dagster.pipeline.fan_out import fanned_out
-from cdar_dagster.pipeline.nights import begin, read_inputs
-from cdar_dagster.pipeline.runs import Launch, layout_of
-from cdar_dagster.pipeline.specs import CURVES, NO_CONFIG, ONE_RUN, PORTFOLIOS, asset_key, identity, table_metadata
-from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks
+from cdar_dagster.pipeline.specs import NO_CONFIG, ONE_RUN, asset_key, identity, launch_on, table_metadata
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.nights import begin, read_inputs
+from cdar_dagster.workflow.runs import layout_of
+from cdar_dagster.workflow.stages import CURVES, PORTFOLIOS, STAGES, Stage, Tasks
 
 
 def study_assets(study: Study) -> list[dg.AssetsDefinition]:
@@ -45,7 +45,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
     def equity_curves(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
         with no_other_retries(), plain_failures(), failing_safe(study, context, WAIT_FOR_WRITER):
             try:
-                read = read_inputs(study, Launch.on(context.instance, context.run.run_id))
+                read = read_inputs(study, launch_on(context.instance, context.run.run_id))
                 with open_staging(layout_of(study)) as store:
                     require_live(context)
                     run = begin(store, read).load()

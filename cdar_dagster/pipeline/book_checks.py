@@ -10,14 +10,15 @@ import dagster as dg
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import AttentionError
 from cdar_dagster.pipeline.announcements import report_outside_run, unheard_target
-from cdar_dagster.pipeline.checks import Check, Severity, check_result, require_allocation
 from cdar_dagster.pipeline.failures import plain_failures
-from cdar_dagster.pipeline.nights import Published
+from cdar_dagster.pipeline.metadata import check_result
 from cdar_dagster.pipeline.resuming import night_to_check
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key, job_name, publish_step_name
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.study import Study
 from cdar_dagster.trading import levels
+from cdar_dagster.workflow.checks import Check, Severity, require_allocation
+from cdar_dagster.workflow.nights import Published
 
 
 def _attention(run: Run) -> list[str]:

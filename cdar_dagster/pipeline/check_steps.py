@@ -5,13 +5,14 @@ from contextlib import nullcontext
 
 import dagster as dg
 
-from cdar_dagster.pipeline.checks import CHECKS, Check, Severity, check_result
 from cdar_dagster.pipeline.fail_safe import fail_safe_in_step, failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, skipped_if_early
+from cdar_dagster.pipeline.metadata import check_result
 from cdar_dagster.pipeline.resuming import repeated_run, run_of_step
 from cdar_dagster.pipeline.specs import NO_CONFIG, asset_key
-from cdar_dagster.pipeline.stages import STAGES, results_of
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.checks import CHECKS, Check, Severity
+from cdar_dagster.workflow.stages import STAGES, results_of
 
 
 def study_checks(study: Study) -> list[dg.AssetChecksDefinition]:

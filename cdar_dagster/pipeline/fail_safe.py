@@ -9,9 +9,9 @@ from cdar_dagster.errors import CdarError, LockedError, StoreError
 from cdar_dagster.pipeline import announcements
 from cdar_dagster.pipeline.book_checks import book_results
 from cdar_dagster.pipeline.failures import Context, require_live
-from cdar_dagster.pipeline.nights import is_traded, keep_account
-from cdar_dagster.pipeline.runs import Launch
+from cdar_dagster.pipeline.specs import launch_on
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.nights import is_traded, keep_account
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def fail_safe(
     """Publish the night on the last fit, and tell Dagster of it outside the run that failed."""
     if not is_traded(study):
         return
-    published = keep_account(study, Launch.on(instance, dagster_run_id), failure, before_writing)
+    published = keep_account(study, launch_on(instance, dagster_run_id), failure, before_writing)
     if published is None:
         return
     results: tuple[dg.MaterializeResult | dg.AssetCheckResult, ...] = (

@@ -6,12 +6,13 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.executors.watch import REPEATABLE_TAG
-from cdar_dagster.pipeline import progress, solving, steps
+from cdar_dagster.pipeline import steps
 from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, require_live
 from cdar_dagster.pipeline.specs import NO_CONFIG
-from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.study import Study
+from cdar_dagster.workflow import progress, solving
+from cdar_dagster.workflow.stages import Stage
 
 Chunk = list[tuple[int, Any]]
 """Tasks or their parts, each with its place in the plan."""

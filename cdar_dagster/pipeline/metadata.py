@@ -22,7 +22,7 @@ from cdar_dagster.report import figures, frontier_figures, validation_figures
 from cdar_dagster.report.figure_cache import png_uri
 from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.base import Row
+from cdar_dagster.results.base import Result, Row
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision
 from cdar_dagster.results.validation import WalkForwardTest
@@ -31,11 +31,13 @@ from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.validation.strategies import followed_rows
+from cdar_dagster.workflow.checks import Check, Severity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Metadata = dict[str, Any]
+_PROBLEMS_SHOWN = 5
 _PREVIEW_ROWS = 16
 _MOST_WEIGHTS = 64
 
@@ -74,11 +76,40 @@ def partitions(solved: OptimalPortfolios) -> dict[Cell, Metadata]:
     return described
 
 
-def frontiers(run: Run) -> Metadata:
+def check_result(check: Check, key: dg.AssetKey, run: Run) -> dg.AssetCheckResult:
+    """A check's outcome on a run, as Dagster shows it."""
+    found = check.problems(run)
+    problems = " ".join(found[:_PROBLEMS_SHOWN])
+    metadata: dict[str, float | str] = {"problem_count": len(found), **check.figures(run)}
+    if problems:
+        metadata["problems"] = problems
+    return dg.AssetCheckResult(
+        check_name=check.name,
+        asset_key=key,
+        passed=not problems,
+        description=plain(problems) or None,
+        metadata=metadata,
+        severity=dg.AssetCheckSeverity.WARN if check.severity is Severity.WARNING else dg.AssetCheckSeverity.ERROR,
+    )
+
+
+def figures_of(result: Result, run: Run) -> Metadata:
+    """The figures and plots of one stage's result. Most stages have none."""
+    describers: dict[type[Result], Callable[[Run], Metadata]] = {
+        EfficientFrontiers: _frontiers,
+        RewardRisk: _ratios,
+        Allocation: allocation,
+        WalkForwardTest: _walk_forward,
+    }
+    describe = describers.get(type(result))
+    return describe(run.with_results(result)) if describe else {}
+
+
+def _frontiers(run: Run) -> Metadata:
     return {"plot": _plot(run.study, frontier_figures.all_frontiers, run[EfficientFrontiers].points.frame)}
 
 
-def ratios(run: Run) -> Metadata:
+def _ratios(run: Run) -> Metadata:
     rows = [
         (measure_name(best.alpha), percent(best.reward, 2), percent(best.risk, 2), number(best.reward_risk))
         for best in run[RewardRisk].best
@@ -98,7 +129,7 @@ def allocation(run: Run) -> Metadata:
     return described | {"limits": _markdown(allocated.limits.frame), "risk": _markdown(allocated.risks.frame)}
 
 
-def walk_forward(run: Run) -> Metadata:
+def _walk_forward(run: Run) -> Metadata:
     test = run[WalkForwardTest]
     curve = followed_rows(run.study, test.curves)
     described = {"plot": _plot(run.study, validation_figures.out_of_sample, curve.frame)} if curve else {}

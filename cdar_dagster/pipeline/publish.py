@@ -16,21 +16,16 @@ from cdar_dagster.errors import InputError
 from cdar_dagster.pipeline import announcements, book_checks
 from cdar_dagster.pipeline.fail_safe import failing_safe
 from cdar_dagster.pipeline.failures import plain_failures, require_live, skipped_if_early
-from cdar_dagster.pipeline.nights import Published, accept_night, publish_night
 from cdar_dagster.pipeline.resuming import night_to_check, run_of_step
-from cdar_dagster.pipeline.runs import layout_of
 from cdar_dagster.pipeline.specs import (
-    DATES,
     NO_CONFIG,
     ONE_RUN,
-    RETURNS,
     asset_key,
     identity,
     job_name,
     publish_step_name,
     table_metadata,
 )
-from cdar_dagster.pipeline.stages import STAGES, stage_names
 from cdar_dagster.results.trading import NightStatus, TargetDecision
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import SAMPLE, Study
@@ -38,6 +33,9 @@ from cdar_dagster.trading.guards import GUARDS
 from cdar_dagster.trading.levels import policy_in_force
 from cdar_dagster.trading.notices import banners
 from cdar_dagster.trading.tonight import Approval
+from cdar_dagster.workflow.nights import Published, accept_night, publish_night
+from cdar_dagster.workflow.runs import layout_of
+from cdar_dagster.workflow.stages import DATES, RETURNS, STAGES, stage_names
 
 _ACCEPT_CONFIG = {
     "run": dg.Field(str, is_required=False, description="For the accept job: the run that you looked at."),

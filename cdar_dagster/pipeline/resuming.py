@@ -12,13 +12,13 @@ from pathlib import Path
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import InputError
 from cdar_dagster.pipeline.failures import Context, require_live
-from cdar_dagster.pipeline.nights import begin, last_night, read_inputs
-from cdar_dagster.pipeline.runs import Launch, StagedRun, current_run, layout_of
-from cdar_dagster.pipeline.solving import solve_all
-from cdar_dagster.pipeline.specs import job_name
-from cdar_dagster.pipeline.stages import results_of, stage_names
+from cdar_dagster.pipeline.specs import job_name, launch_on
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.nights import begin, last_night, read_inputs
+from cdar_dagster.workflow.runs import StagedRun, current_run, layout_of
+from cdar_dagster.workflow.solving import solve_all
+from cdar_dagster.workflow.stages import results_of, stage_names
 
 _repeated: dict[tuple[str, str, Path], Run | None] = {}
 
@@ -68,7 +68,7 @@ def _begin_unless_begun(study: Study, context: Context) -> None:
         if store.run_begun_by(context.run.run_id):
             return
     context.log.info("This run has not read the source on this disk, so this step does, from the remote's state.")
-    read = read_inputs(study, Launch.on(context.instance, context.run.run_id))
+    read = read_inputs(study, launch_on(context.instance, context.run.run_id))
     with open_staging(layout) as store:
         require_live(context)
         begin(store, read)

@@ -1,24 +1,14 @@
-"""What the specs of all a study's assets share: keys, themes, column schemas and column lineage."""
+"""What the specs of all a study's assets share: keys, column schemas and column lineage."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import dagster as dg
 
 from cdar_dagster.package import code_version
 from cdar_dagster.store import schema
 from cdar_dagster.study import Study
-
-CURVES = "equity_curves"
-PORTFOLIOS = "optimal_portfolios"
-
-Theme = Literal["data", "frontiers", "trust", "trading", "output"]
-Lineage = Mapping[str, tuple[str, ...]]
-"""By column, the upstream `asset.column`s that it comes from. "*" stands for every figure that is not named."""
-
-RETURNS = f"{CURVES}.period_return"
-DATES = f"{CURVES}.date"
-MARKETS = f"{CURVES}.market"
+from cdar_dagster.workflow.runs import Launch
+from cdar_dagster.workflow.stages import Lineage, Theme
 
 ONE_RUN = dg.BackfillPolicy.single_run()
 """On every asset, partitioned or not, or else a backfill of the whole study splits into a run a partition."""
@@ -37,6 +27,10 @@ def asset_key(study: Study, name: str) -> dg.AssetKey:
 
 def job_name(study: Study, verb: str = "refresh") -> str:
     return f"{study.name}_{verb}"
+
+
+def launch_on(instance: dg.DagsterInstance, dagster_run_id: str) -> Launch:
+    return Launch(dagster_run_id, None if instance.is_ephemeral else instance.root_directory)
 
 
 def identity(study: Study, name: str, description: str, theme: Theme) -> dict[str, Any]:

@@ -10,12 +10,12 @@ from cdar_dagster.analysis.loading import load_result
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
 from cdar_dagster.pipeline.resuming import repeated_run, run_of_step
-from cdar_dagster.pipeline.runs import current_run
-from cdar_dagster.pipeline.solving import Plan, nothing_to_do, partitions, plan, solve
-from cdar_dagster.pipeline.stages import Stage
 from cdar_dagster.results.base import Result
 from cdar_dagster.results.frontiers import OptimalPortfolios
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.runs import current_run
+from cdar_dagster.workflow.solving import Plan, nothing_to_do, partitions, plan, solve
+from cdar_dagster.workflow.stages import Stage
 
 
 def plan_step(stage: Stage, study: Study, context: dg.OpExecutionContext) -> Plan | None:
@@ -41,7 +41,7 @@ def save(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecutionC
         _describe_partitions(planned, result, context)
         described: metadata.Metadata = {"dagster/row_count": len(result.portfolios)}
     else:
-        described = {"skipped": planned.skipped} if planned.skipped else stage.describe(run.with_results(result))
+        described = {"skipped": planned.skipped} if planned.skipped else metadata.figures_of(result, run)
         described |= metadata.table(result.tables()[stage.first_table].frame) | {"reused": not planned.keys}
     return dg.MaterializeResult(metadata=metadata.backfill(run) | described, data_version=dg.DataVersion(run.id))
 

@@ -8,12 +8,7 @@ import dagster as dg
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata
-from cdar_dagster.pipeline.checks import require_allocation, require_blocking
 from cdar_dagster.pipeline.failures import plain_failures
-from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import Launch, begin_run
-from cdar_dagster.pipeline.solving import solve_all
-from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_report
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import Book, NightStatus, TargetDecision, TargetStatus
@@ -21,6 +16,11 @@ from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study import Study
 from cdar_dagster.study.overrides import trial_of
+from cdar_dagster.workflow.checks import require_allocation, require_blocking
+from cdar_dagster.workflow.nights import read_inputs
+from cdar_dagster.workflow.runs import Launch, begin_run
+from cdar_dagster.workflow.solving import solve_all
+from cdar_dagster.workflow.stages import results_of, stage_names
 
 _CONFIG = {
     "max_drawdown": dg.Field(float, is_required=False, description="The limit on MaxDD: 0.15 is 15% of capital."),

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import dagster as dg
 
-from cdar_dagster.pipeline.specs import CURVES, asset_key
+from cdar_dagster.pipeline.specs import asset_key
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.stages import CURVES
 
 _RECENT_EVENTS = 25
 _PLANS = {dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED, dg.DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Verdict:
         return self.summary | self.details
 
 
+@lru_cache(maxsize=1)  # several sections of one page show it
 def verdict(run: Run) -> Verdict | None:
     """None where there is no allocation."""
     if not run[Allocation].is_feasible:

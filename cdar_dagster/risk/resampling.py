@@ -1,7 +1,9 @@
 """The stationary block bootstrap of Politis and Romano."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -15,6 +17,7 @@ _KEPT_VARIANCE = 0.9
 _HIGHEST_AUTOCORRELATION = 0.95
 _FEWEST_PERIODS = 30
 _FEWEST_BLOCKS = 4
+_LARGEST_KEPT_DRAW = 100_000
 _JUMP_MULTIPLIER = np.uint64(2862933555777941757)
 """The multiplier of the linear congruential generator in the jump hash."""
 
@@ -123,15 +126,25 @@ def stable_indices(rng: np.random.Generator, periods: int, shape: tuple[int, int
 
     So the draw itself makes no trades from night to night.
     """
+    draw = _kept_stable_indices if math.prod(shape) <= _LARGEST_KEPT_DRAW else _stable_indices
+    return draw(int(rng.integers(2**63)), periods, shape, mean_block)
+
+
+def _stable_indices(seed: int, periods: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
     paths, length = shape
     # Time is the first axis of a generator of its own, so that a longer path only appends numbers.
-    own_rng = np.random.default_rng(rng.integers(2**63))
-    chances, keys = own_rng.random((length, paths, 2)).T
+    chances, keys = np.random.default_rng(seed).random((length, paths, 2)).T
     starts_block = chances < 1 / mean_block
     starts_block[:, 0] = True
     origins = np.zeros(shape, int)
     origins[starts_block] = _jump_hash((keys[starts_block] * 2.0**64).astype(np.uint64), periods)
-    return _in_blocks(starts_block, origins, periods)
+    indices = _in_blocks(starts_block, origins, periods)
+    indices.flags.writeable = False
+    return indices
+
+
+_kept_stable_indices = lru_cache(maxsize=48)(_stable_indices)
+"""Every limit of the dial is judged on the same resamples and paths, so the last draws are kept."""
 
 
 def _jump_hash(keys: np.ndarray, count: int) -> np.ndarray:

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from cdar_dagster.pipeline import progress
 from cdar_dagster.standalone.failures import message_of, underlying
+from cdar_dagster.workflow import progress
 
 OnWork = Callable[[str, str], None]
 """A callback for progress. It takes an asset's name, and text such as `3 of 8 frontiers solved`, empty at the start."""

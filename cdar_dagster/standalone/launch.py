@@ -13,7 +13,6 @@ from cdar_dagster.errors import AttentionError, CdarError, StoppedError, StoreEr
 from cdar_dagster.pipeline.announcements import SHELL_TAG
 from cdar_dagster.pipeline.definitions import build_definitions
 from cdar_dagster.pipeline.fail_safe import fail_safe
-from cdar_dagster.pipeline.nights import is_traded
 from cdar_dagster.pipeline.specs import job_name, publish_step_name
 from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.results.trading import TargetStatus
@@ -21,12 +20,13 @@ from cdar_dagster.standalone.failures import first_failure
 from cdar_dagster.standalone.follow import OnWork, following
 from cdar_dagster.standalone.instance import dagster_home, forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import remember
-from cdar_dagster.store import schema
+from cdar_dagster.store import schema, snapshots
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.query import open_results
 from cdar_dagster.store.reader import Reader
 from cdar_dagster.study import Study
 from cdar_dagster.study.policy import Policy
+from cdar_dagster.workflow.nights import is_traded
 
 _QUIET: dict[str, Any] = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -36,7 +36,7 @@ def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) ->
     layout = Layout(study.folder)
     tags = {SHELL_TAG: uuid.uuid4().hex}  # finds the run in the instance before its id is known
     with open_instance(layout) as instance:
-        with following(instance, tags, on_work, on_warning):
+        with following(instance, tags, on_work, on_warning), snapshots.preparing(layout):
             result = _execute(study, instance, tags)
         if result.get_asset_materialization_events():  # the curves were read, so the settings are usable
             remember(study)

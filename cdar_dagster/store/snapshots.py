@@ -11,13 +11,15 @@ import datetime as dt
 import logging
 import os
 import shutil
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
+from filelock import FileLock
 
 from cdar_dagster import disk
 from cdar_dagster.results.runs import RunRecord
@@ -46,6 +48,19 @@ def new_draft(layout: Layout) -> Draft:
     folder = layout.scratch / "snapshot"
     folder.mkdir()
     return Draft(folder / layout.results.name)
+
+
+@contextmanager
+def preparing(layout: Layout) -> Iterator[None]:
+    """While this block runs, another thread makes the empty snapshot that a folder's first publish would wait for."""
+
+    def prepare() -> None:
+        with suppress(OSError, duckdb.Error):  # the publish tries again, and reports the error
+            _blank(layout)
+
+    with ThreadPoolExecutor(max_workers=1) as thread:
+        thread.submit(prepare)
+        yield
 
 
 def build(
@@ -132,14 +147,15 @@ def _create_tables_and_views(db: Connection) -> None:
 def _blank(layout: Layout) -> Path:
     """An empty snapshot. It is kept, as writing its comments takes longer than filling it."""
     path = layout.private / f"blank_{schema.fingerprint()}.duckdb"
-    if not path.exists():
-        for old in layout.private.glob("blank_*.duckdb"):
-            old.unlink()
-        draft = layout.scratch / layout.results.name
-        with schema.connect(draft) as db:
-            _create_tables_and_views(db)
-            db.execute("CHECKPOINT")
-        disk.replace(draft, path)
+    with FileLock(layout.private / "blank.lock"):
+        if not path.exists():
+            for old in layout.private.glob("blank_*"):
+                old.unlink()
+            draft = path.with_suffix(".draft")
+            with schema.connect(draft) as db:
+                _create_tables_and_views(db)
+                db.execute("CHECKPOINT")
+            disk.replace(draft, path)
     return path
 
 

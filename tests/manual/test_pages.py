@@ -8,11 +8,11 @@ import pytest
 import cdar_dagster
 from cdar_dagster import Study
 from cdar_dagster.pipeline.book_checks import BOOK_CHECKS
-from cdar_dagster.pipeline.checks import CHECKS
-from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.store import schema
 from cdar_dagster.study.base import Settings
 from cdar_dagster.trading.guards import GUARDS
+from cdar_dagster.workflow.checks import CHECKS
+from cdar_dagster.workflow.stages import STAGES
 from tests.support.pages import pages_of, pages_with_examples, run_examples
 from tests.support.studies import CHECKOUT
 

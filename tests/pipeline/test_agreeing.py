@@ -7,7 +7,7 @@ import pytest
 
 from cdar_dagster import InputError, build_definitions
 from cdar_dagster.pipeline import retries
-from cdar_dagster.pipeline.stages import stage_names
+from cdar_dagster.workflow.stages import stage_names
 from tests.support.studies import QUIET, materialize, query, random_returns, refresh, small_study, write_returns
 
 pytestmark = pytest.mark.integration

@@ -11,10 +11,10 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InputError, Optimizer, backfill, read_curves
-from cdar_dagster.pipeline import nights
-from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.results.validation import WalkForwardFits
 from cdar_dagster.validation import walk_forward
+from cdar_dagster.workflow import nights
+from cdar_dagster.workflow.runs import Launch
 from tests.support import literal
 from tests.support.accounts import PINNED, Fund, calm_returns
 from tests.support.studies import (

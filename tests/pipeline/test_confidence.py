@@ -8,10 +8,10 @@ from pytest import approx
 
 from cdar_dagster import Optimizer, Study
 from cdar_dagster.analysis import checks
-from cdar_dagster.pipeline.runs import current_run
 from cdar_dagster.results.allocation import Allocation, OutOfBagReturn
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.drawdowns import drawdowns
+from cdar_dagster.workflow.runs import current_run
 from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
 
 pytestmark = pytest.mark.integration

@@ -9,10 +9,10 @@ from pytest import approx
 
 from cdar_dagster import CompoundedMaxDD, EDaR, InputError, MixedCDaR, Optimizer, Study, Ulcer
 from cdar_dagster.analysis import checks
-from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.frontiers import EfficientFrontiers
+from cdar_dagster.workflow.nights import read_inputs
+from cdar_dagster.workflow.runs import Launch
 from tests.support import literal
 from tests.support.nights import Desk
 from tests.support.studies import (

@@ -1,6 +1,6 @@
 import pytest
 
-from cdar_dagster.pipeline import progress
+from cdar_dagster.workflow import progress
 
 pytestmark = pytest.mark.unit
 

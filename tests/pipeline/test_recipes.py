@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import jinja2
 import pytest
 
-from cdar_dagster.pipeline.stages import STAGES, Stage
 from cdar_dagster.report import page
 from cdar_dagster.report.page import SECTIONS, Section
 from cdar_dagster.results.allocation import Allocation
@@ -13,6 +12,7 @@ from cdar_dagster.results.base import Result, Row
 from cdar_dagster.store import schema
 from cdar_dagster.trading.finding import Finding
 from cdar_dagster.trading.guards import GUARDS, Guard
+from cdar_dagster.workflow.stages import STAGES, Stage
 from tests.support.studies import metadata_of, query, random_returns, refresh, small_study
 
 pytestmark = pytest.mark.integration

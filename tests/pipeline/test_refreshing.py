@@ -13,12 +13,12 @@ from cdar_dagster import Study, build_definitions
 from cdar_dagster.analysis import checks
 from cdar_dagster.optimize.optimizer import EngineOptimizer
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import Launch, current_run
-from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios
 from cdar_dagster.store.staging import utc_now
 from cdar_dagster.trading.freshness import source_age
+from cdar_dagster.workflow.nights import read_inputs
+from cdar_dagster.workflow.runs import Launch, current_run
+from cdar_dagster.workflow.stages import STAGES
 from tests.support.studies import (
     QUIET,
     failure_of,
@@ -61,7 +61,7 @@ def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch
     nudged[60, 2] += 1e-12
     ids = [run_id(same), run_id(nudged), run_id(same, bounds=[0.2, 0.81]), run_id(same, bootstrap={"seed": 7})]
     assert run_id(same, keep_runs=5) == ids[0]
-    monkeypatch.setattr("cdar_dagster.pipeline.runs.code_version", lambda: "9.0")
+    monkeypatch.setattr("cdar_dagster.workflow.runs.code_version", lambda: "9.0")
     assert len({*ids, run_id(same)}) == 5
 
 

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study, open_results
-from cdar_dagster.pipeline import nights, solving
-from cdar_dagster.pipeline.stages import stage_names
 from cdar_dagster.standalone.launch import study_job
+from cdar_dagster.workflow import nights, solving
+from cdar_dagster.workflow.stages import stage_names
 from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
 from tests.support.studies import QUIET, failure_of, materialize, refresh
 

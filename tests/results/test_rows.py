@@ -10,10 +10,10 @@ import polars as pl
 import pytest
 
 from cdar_dagster import results
-from cdar_dagster.pipeline.stages import STAGES
 from cdar_dagster.results.base import Row, Table, frame_schema
 from cdar_dagster.results.frontiers import PortfolioWeight
 from cdar_dagster.store import schema
+from cdar_dagster.workflow.stages import STAGES
 
 pytestmark = pytest.mark.unit
 

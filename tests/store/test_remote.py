@@ -10,11 +10,11 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InputError, StoreError, Study, open_results
-from cdar_dagster.pipeline import nights, solving
-from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.results.trading import CHECK_WHAT_IS_HELD
 from cdar_dagster.store.remote import Remote
 from cdar_dagster.store.staging import open_staging
+from cdar_dagster.workflow import nights, solving
+from cdar_dagster.workflow.runs import Launch, layout_of
 from tests.support.accounts import CALM, PINNED, Fund, carry_on, opened, then
 from tests.support.studies import failed, query, refresh, small_study
 

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster import InputError, Study, open_results
-from cdar_dagster.pipeline import nights, solving
-from cdar_dagster.pipeline.runs import Launch, layout_of
 from cdar_dagster.store.staging import open_staging
 from cdar_dagster.study.overrides import merged
 from cdar_dagster.trading.tonight import Approval
+from cdar_dagster.workflow import nights, solving
+from cdar_dagster.workflow.runs import Launch, layout_of
 from tests.support.studies import weekdays
 
 SMALL = {"name": "fund", "out": "out", "alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}

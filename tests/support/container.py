@@ -8,7 +8,7 @@ from pathlib import Path
 import s3fs
 
 from cdar_dagster import build_definitions
-from cdar_dagster.pipeline import nights
+from cdar_dagster.workflow import nights
 
 disk = Path("disks", uuid.uuid4().hex).absolute()
 os.environ["XDG_CACHE_HOME"] = str(disk / "cache")

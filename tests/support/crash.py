@@ -5,7 +5,7 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 
-from cdar_dagster.pipeline import solving
+from cdar_dagster.workflow import solving
 
 
 def solve(stage, *rest, original=solving.solve):

@@ -6,7 +6,7 @@ from unittest import mock
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from cdar_dagster.pipeline import nights
+from cdar_dagster.workflow import nights
 
 
 def run_random_lives(machine):

@@ -11,7 +11,6 @@ from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.curves.holdings import latest
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.pipeline.runs import Launch, new_run
 from cdar_dagster.results.allocation import Allocation, AllocationSummary, Position
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.frontiers import Status
@@ -21,6 +20,7 @@ from cdar_dagster.trading.outlook import Ahead
 from cdar_dagster.trading.record import Record
 from cdar_dagster.trading.status import decision_tables
 from cdar_dagster.trading.tonight import Approval, Tonight
+from cdar_dagster.workflow.runs import Launch, new_run
 from tests.support.accounts import CALM
 from tests.support.studies import weekdays
 

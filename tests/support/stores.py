@@ -5,9 +5,9 @@ import numpy as np
 from cdar_dagster import Study
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.pipeline.runs import Launch, begin_run, new_run
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import open_staging
+from cdar_dagster.workflow.runs import Launch, begin_run, new_run
 from tests.support.studies import weekdays
 
 

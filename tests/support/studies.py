@@ -13,8 +13,8 @@ from cdar_dagster import Study, build_definitions
 from cdar_dagster.analysis import allocation
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import Curves, Notes
-from cdar_dagster.pipeline.runs import Launch, new_run
 from cdar_dagster.results.base import Table
+from cdar_dagster.workflow.runs import Launch, new_run
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[2]

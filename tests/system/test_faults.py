@@ -15,8 +15,9 @@ import duckdb
 import pytest
 
 from cdar_dagster.curves.formats import database
-from cdar_dagster.pipeline import assets, nights, steps
+from cdar_dagster.pipeline import assets, steps
 from cdar_dagster.store import schema
+from cdar_dagster.workflow import nights
 from tests.support.processes import running, sql_session
 from tests.support.studies import (
     BIN,

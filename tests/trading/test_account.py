@@ -9,9 +9,9 @@ from pytest import approx
 
 from cdar_dagster import InputError, Study
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.pipeline import nights
-from cdar_dagster.pipeline.runs import layout_of
 from cdar_dagster.store.staging import open_staging, utc_now
+from cdar_dagster.workflow import nights
+from cdar_dagster.workflow.runs import layout_of
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
@@ -304,7 +304,7 @@ def test_research_under_another_name_does_not_pass_for_the_account_unless_it_has
 def test_one_run_on_a_fast_clock_hides_no_later_night(tmp_path, monkeypatch):
     fund = opened(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("cdar_dagster.pipeline.runs.utc_now", lambda: utc_now() + dt.timedelta(hours=2))
+        patch.setattr("cdar_dagster.workflow.runs.utc_now", lambda: utc_now() + dt.timedelta(hours=2))
         fund.night(then(CALM, 0.001))
     fund.night(then(CALM, 0.001, -0.018, -0.018))
     assert fund.size == approx(0.64)

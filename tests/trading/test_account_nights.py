@@ -11,8 +11,9 @@ from pytest import approx
 from cdar_dagster.analysis import checks
 from cdar_dagster.cli import status as cli_status
 from cdar_dagster.optimize.solvers.engine import Engine
-from cdar_dagster.pipeline import announcements, nights
+from cdar_dagster.pipeline import announcements
 from cdar_dagster.store.staging import utc_now
+from cdar_dagster.workflow import nights
 from tests.support.accounts import Fund, calm_returns, opened, then
 from tests.support.nights import Desk
 from tests.support.studies import failure_of, small_study

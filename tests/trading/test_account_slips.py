@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cdar_dagster.pipeline import nights
+from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 
 pytestmark = pytest.mark.integration

@@ -21,9 +21,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 from pytest import approx
 
 from cdar_dagster import InputError
-from cdar_dagster.pipeline import nights
-from cdar_dagster.pipeline.runs import Launch
 from cdar_dagster.store import snapshots
+from cdar_dagster.workflow import nights
+from cdar_dagster.workflow.runs import Launch
 from tests.support.accounts import Fund, calm_returns, carry_on, then
 from tests.support.lives import run_random_lives
 from tests.support.studies import weekdays

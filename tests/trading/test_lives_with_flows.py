@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from pytest import approx
 
 from cdar_dagster.cli.trading import adopt_target
-from cdar_dagster.pipeline import nights
+from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, PINNED, Fund, then
 from tests.support.lives import run_random_lives
 

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study
-from cdar_dagster.pipeline.nights import read_inputs
-from cdar_dagster.pipeline.runs import Launch
+from cdar_dagster.workflow.nights import read_inputs
+from cdar_dagster.workflow.runs import Launch
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Account, Optimizer
-from cdar_dagster.pipeline import nights
+from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, Fund, calm_returns, opened, then
 from tests.support.studies import small_study, weekdays
 

@@ -25,7 +25,6 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study
-from cdar_dagster.pipeline import nights
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import TargetDecision
@@ -35,6 +34,7 @@ from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.faults import Step
 from cdar_dagster.trading.record import Record
 from cdar_dagster.trading.tonight import Failure, Tonight
+from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, then
 from tests.support.memory import MARKETS, PERSON, USUAL, evening_of, run_on
 from tests.support.studies import weekdays
@@ -59,10 +59,10 @@ BREAKABLE = {
     Step.TARGET: ["trading.decide.next_mix", "trading.decide._size", "trading.mix.deleveraged"],
     Step.ORDERS: ["trading.decide.orders_for"],
     Step.ATTENTION: ["trading.decide.concerns_of"],
-    Step.TABLES: ["pipeline.nights.book_tables"],
-    Step.OUTLOOK: ["pipeline.nights.account_outlook"],
+    Step.TABLES: ["workflow.nights.book_tables"],
+    Step.OUTLOOK: ["workflow.nights.account_outlook"],
     Step.WORDS: ["trading.notices.reason"],
-    Step.REPORT: ["pipeline.nights.render_report"],
+    Step.REPORT: ["workflow.nights.render_report"],
 }
 SMALL = 1e-9
 

@@ -60,10 +60,10 @@ def numeric_columns(table: Table, columns: Iterable[int], source: Source) -> dic
     for column in columns:
         cells = table.body[:, column]
         if holds_numbers(cells):
-            numbers = cells.set(~looks_numeric(cells), None) if cells.dtype == pl.String else cells
+            if cells.dtype == pl.String:
+                table = replace(table, body=table.body.with_columns(cells.set(~looks_numeric(cells), None)))
             with suppress(InputError):
-                without_text = replace(table, body=table.body.with_columns(numbers))
-                found[column] = read_numbers(without_text, [column], source, Notes())[:, 0]
+                found[column] = read_numbers(table, [column], source, Notes())[:, 0]
     return {column: values for column, values in found.items() if np.nan_to_num(values).any()}
 
 

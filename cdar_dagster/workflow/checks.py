@@ -4,14 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-import dagster as dg
-
 from cdar_dagster.analysis import checks
 from cdar_dagster.analysis.remedies import remedies
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import CdarError, InfeasibleError
-from cdar_dagster.pipeline.metadata import plain
-from cdar_dagster.pipeline.specs import CURVES
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.trading import TargetDecision
 from cdar_dagster.results.validation import Strategy, WalkForwardTest
@@ -22,8 +18,7 @@ from cdar_dagster.study.overrides import with_choices
 from cdar_dagster.trading.finding import problems_of
 from cdar_dagster.trading.freshness import source_age
 from cdar_dagster.validation import coverage
-
-_PROBLEMS_SHOWN = 5
+from cdar_dagster.workflow.stages import CURVES
 
 
 class Severity(Enum):
@@ -165,19 +160,3 @@ def require_allocation(run: Run) -> None:
         fate_of_target = run[TargetDecision].night.attention if run.target else None
         said = [problem, fate_of_target, f"{Layout(run.study.folder).report} shows what is feasible."]
         raise InfeasibleError(with_choices(" ".join(filter(None, said)), remedies(run.inputs)))
-
-
-def check_result(check: Check, key: dg.AssetKey, run: Run) -> dg.AssetCheckResult:
-    found = check.problems(run)
-    problems = " ".join(found[:_PROBLEMS_SHOWN])
-    metadata: dict[str, float | str] = {"problem_count": len(found), **check.figures(run)}
-    if problems:
-        metadata["problems"] = problems
-    return dg.AssetCheckResult(
-        check_name=check.name,
-        asset_key=key,
-        passed=not problems,
-        description=plain(problems) or None,
-        metadata=metadata,
-        severity=dg.AssetCheckSeverity.WARN if check.severity is Severity.WARNING else dg.AssetCheckSeverity.ERROR,
-    )

@@ -1,16 +1,14 @@
 """The registry of computed assets: what each holds, what it is made from, and the function that makes it."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
 from cdar_dagster.analysis import allocation, frontiers, outlook, ratios
 from cdar_dagster.analysis.grid import Cell, cells
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.pipeline import metadata
-from cdar_dagster.pipeline.specs import CURVES, DATES, MARKETS, PORTFOLIOS, RETURNS, Lineage, Theme
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Result
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk, RiskRanges
@@ -22,6 +20,17 @@ from cdar_dagster.results.validation import (
     WeightStability,
 )
 from cdar_dagster.validation import bootstrap, stability, walk_forward, windows
+
+CURVES = "equity_curves"
+PORTFOLIOS = "optimal_portfolios"
+
+Theme = Literal["data", "frontiers", "trust", "trading", "output"]
+Lineage = Mapping[str, tuple[str, ...]]
+"""By column, the upstream `asset.column`s that it comes from. "*" stands for every figure that is not named."""
+
+RETURNS = f"{CURVES}.period_return"
+DATES = f"{CURVES}.date"
+MARKETS = f"{CURVES}.market"
 
 Task = TypeVar("Task")
 Part = TypeVar("Part")
@@ -52,8 +61,6 @@ class Stage:
     """What it stores. The UI previews the first table."""
     compute: Callable[[Run], Result] | Tasks[Any, Any]
     reason_to_skip: Callable[[Run], str | None] = lambda _: None
-    describe: Callable[[Run], metadata.Metadata] = lambda _: {}
-    """Figures and plots for the UI, from a run that has this stage's result too."""
     lineage: Lineage = field(default_factory=lambda: {"*": (RETURNS,)})
     """Of the first table's columns."""
 
@@ -105,7 +112,6 @@ STAGES = [
         needs=(PORTFOLIOS,),
         result=EfficientFrontiers,
         compute=lambda run: frontiers.efficient_frontiers(run.inputs, run[OptimalPortfolios]),
-        describe=metadata.frontiers,
         lineage={
             **{name: (f"{PORTFOLIOS}.{name}",) for name in ("level", "risk_limit", "status", "least_risk")},
             "*": (RETURNS, f"{PORTFOLIOS}.risk_limit"),
@@ -122,7 +128,6 @@ STAGES = [
             plan=lambda run: ratios.risks_to_rate(run.inputs),
             solve=lambda run, risk: ratios.reward_risk(run.inputs, run[EfficientFrontiers], risk),
         ),
-        describe=metadata.ratios,
     ),
     Stage(
         name="allocation",
@@ -135,7 +140,6 @@ STAGES = [
             solve=lambda run, task: allocation.solve(run.inputs, task),
             collect=lambda run, parts: allocation.collect(run.inputs, parts),
         ),
-        describe=metadata.allocation,
         lineage={"market": (MARKETS,), "*": (RETURNS,)},
     ),
     Stage(
@@ -162,7 +166,6 @@ STAGES = [
         result=WalkForwardTest,
         compute=lambda run: walk_forward.outcomes(run.inputs, run[WalkForwardFits]),
         reason_to_skip=lambda run: walk_forward.reason_to_skip_outcomes(run.inputs, run[WalkForwardFits]),
-        describe=metadata.walk_forward,
         lineage={
             **{name: (f"walk_forward_fits.{name}",) for name in ("promised_years", "promised_reward", "promised_risk")},
             "fallback_windows": ("walk_forward_fits.status",),

@@ -9,9 +9,8 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
-import dagster as dg
 import polars as pl
 
 from cdar_dagster.analysis.grid import cells
@@ -21,7 +20,6 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.model import Equity
 from cdar_dagster.errors import OutOfDateError, StoreError
 from cdar_dagster.package import code_version
-from cdar_dagster.pipeline.specs import CURVES, PORTFOLIOS
 from cdar_dagster.results.base import Result, Table
 from cdar_dagster.results.runs import (
     BackfilledMarket,
@@ -35,6 +33,7 @@ from cdar_dagster.results.runs import (
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.staging import StagingStore, open_staging, utc_now
 from cdar_dagster.study import Study
+from cdar_dagster.workflow.stages import CURVES, PORTFOLIOS
 
 UNPARTITIONED = ""
 """The partition key of an asset that has no partitions."""
@@ -80,10 +79,6 @@ class Launch:
     dagster_run_id: str = ""
     dagster_home: str | None = None
     """The folder of its instance, so that `cdar accept` can tell the same one."""
-
-    @classmethod
-    def on(cls, instance: dg.DagsterInstance, dagster_run_id: str) -> Self:
-        return cls(dagster_run_id, None if instance.is_ephemeral else instance.root_directory)
 
 
 def layout_of(study: Study) -> Layout:

@@ -1,4 +1,4 @@
-"""A night's way through the store, with no Dagster in it: read the inputs, begin a run, decide and publish.
+"""A night's way through the store: read the inputs, begin a run, decide and publish.
 
 A night between refits is a run that points to the last fit, and stores none of its own. Every view, check and report
 works on it as on any other, and a failed night is published in the same way.
@@ -23,9 +23,6 @@ from cdar_dagster.curves.model import EQUITY, Equity, Notes
 from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
-from cdar_dagster.pipeline.checks import require_blocking
-from cdar_dagster.pipeline.runs import Launch, StagedRun, begin_run, layout_of, new_run, repeating
-from cdar_dagster.pipeline.stages import results_of, stage_names
 from cdar_dagster.report.page import render_banners, render_report
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Table
@@ -51,6 +48,9 @@ from cdar_dagster.trading.positions import require_usable_holdings
 from cdar_dagster.trading.record import Record
 from cdar_dagster.trading.status import decision_tables
 from cdar_dagster.trading.tonight import Approval, Failure, Tonight
+from cdar_dagster.workflow.checks import require_blocking
+from cdar_dagster.workflow.runs import Launch, StagedRun, begin_run, layout_of, new_run, repeating
+from cdar_dagster.workflow.stages import results_of, stage_names
 
 _OF_THE_FIT = {Role.WEIGHTS, Role.EVIDENCE}
 

@@ -1,4 +1,4 @@
-"""Plans and solves what a run lacks of a stage, with no Dagster in it."""
+"""Plans and solves what a run lacks of a stage."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -8,11 +8,10 @@ from typing import Any
 
 from cdar_dagster.analysis.grid import cells
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.pipeline import progress
-from cdar_dagster.pipeline.runs import StagedRun
-from cdar_dagster.pipeline.specs import PORTFOLIOS
-from cdar_dagster.pipeline.stages import STAGES, Stage, Tasks, results_of, stage_names
 from cdar_dagster.results.base import Result
+from cdar_dagster.workflow import progress
+from cdar_dagster.workflow.runs import StagedRun
+from cdar_dagster.workflow.stages import PORTFOLIOS, STAGES, Stage, Tasks, results_of, stage_names
 
 
 @dataclass(frozen=True)
