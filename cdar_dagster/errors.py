@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Protocol
 
 
-class NamedRisk(Protocol):
-    """What an error needs of a measure of risk."""
+class Measure(Protocol):
+    """Any measure of risk. It is stated as a protocol, since the measures themselves import this module."""
 
     @property
     def name(self) -> str: ...
@@ -84,7 +84,7 @@ class InfeasibleError(CdarError):
         self,
         message: str,
         *,
-        alpha: float | NamedRisk | None = None,
+        alpha: float | Measure | None = None,
         least_risk: float | None = None,
         conflicts: tuple[str, ...] = (),
     ) -> None:

@@ -6,7 +6,11 @@ import uuid
 import pytest
 
 from cdar_dagster.cli import main
+from cdar_dagster.standalone.last_study import remember
+from cdar_dagster.store import snapshots
+from cdar_dagster.store.layout import Layout
 from tests.support import released
+from tests.support.accounts import run_night
 from tests.support.studies import CHECKOUT, refresh, small_study
 
 # Tests make their own Dagster instances, and never touch the developer's.
@@ -77,6 +81,26 @@ def blank_figures(request, monkeypatch):
 
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", write_blank)
+
+
+@pytest.fixture(autouse=True)
+def shared_blank(tmp_path_factory, monkeypatch):
+    """Every results folder would make the same empty snapshot, which takes longer than a small study's night."""
+    shared = Layout(tmp_path_factory.getbasetemp() / "blank")
+    shared.private.mkdir(parents=True, exist_ok=True)
+    blank_in = snapshots._blank
+    monkeypatch.setattr(snapshots, "_blank", lambda _: blank_in(shared))
+
+
+@pytest.fixture
+def without_dagster(monkeypatch):
+    """`cdar run` then takes the job's steps as plain calls. It is for tests of a decision, and not of the wiring."""
+
+    def refresh(study, *_):
+        run_night(study)
+        remember(study)
+
+    monkeypatch.setattr("cdar_dagster.standalone.launch.refresh", refresh)
 
 
 @pytest.fixture

@@ -89,7 +89,7 @@ def test_the_readme_gives_the_means_of_the_measured_tables():
 
 @pytest.mark.unit
 def test_the_architecture_lists_the_packages_that_there_are():
-    layout = PAGES["architecture"].read_text("utf-8").split("\n## ")[0]
+    layout = PAGES["architecture"].read_text("utf-8").partition("## The packages")[2].split("\n## ")[0]
     first_cells = re.findall(r"^\| (`.*?) \|", layout, re.MULTILINE)
     packages = {f"{path.parent.relative_to(PACKAGE).as_posix()}/" for path in PACKAGE.glob("*/**/__init__.py")}
     modules = {path.name for path in PACKAGE.glob("[!_]*.py")}

@@ -173,3 +173,14 @@ def test_a_cut_for_safety_overrides_a_trade_limit_and_says_so():
     with pytest.warns(UserWarning, match="A cut for safety overrides max_trade"):
         safe = optimizer.calibrated({1: 0.05})
     assert safe.weights.max() < 0.9 and safe.chance == approx(0.9, abs=0.002)
+
+
+def test_kept_resamples_and_draws_change_no_answer(monkeypatch):
+    returns = random_returns(periods=800)
+    optimizer = Optimizer(returns, years=3.2)
+    optimizer.calibrated({1: 0.3})
+    after_another = optimizer.calibrated({1: 0.05}), optimizer.calibrated({1: 0.05}, seed=1)
+    monkeypatch.setattr("cdar_dagster.optimize.calibration._MOST_KEPT_CELLS", 0)
+    monkeypatch.setattr("cdar_dagster.risk.resampling._LARGEST_KEPT_DRAW", 0)
+    for seed, kept in enumerate(after_another):
+        assert Optimizer(returns, years=3.2).calibrated({1: 0.05}, seed=seed).weights.tolist() == kept.weights.tolist()

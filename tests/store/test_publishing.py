@@ -10,7 +10,8 @@ import duckdb
 import pytest
 
 from cdar_dagster import StoreError, build_definitions
-from cdar_dagster.store import schema
+from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store.layout import Layout
 from tests.support.processes import sql_session
 from tests.support.stores import begin, finish, publish
 from tests.support.studies import metadata_of, query
@@ -208,3 +209,19 @@ def test_an_asset_of_the_paper_s_study_is_a_view_with_the_rows_and_columns_that_
     spec = build_definitions(study).resolve_asset_graph().get(dg.AssetKey([study["name"], asset]))
     assert rows.columns == [column.name for column in spec.metadata["dagster/column_schema"].columns]
     assert {len(rows)} == {described["dagster/row_count"] for described in metadata_of(result, asset).values()}
+
+
+def test_the_empty_snapshot_is_prepared_beside_a_run_and_a_failure_is_left_to_the_publish(tmp_path, monkeypatch):
+    monkeypatch.undo()  # of the shared one
+    layout = Layout(tmp_path / "out")
+    layout.private.mkdir(parents=True)
+    (layout.private / "blank_of_an_older_release.duckdb").touch()
+    with snapshots.preparing(layout):
+        pass
+    [blank] = layout.private.glob("blank_*")
+    with duckdb.connect(blank) as db:
+        assert db.sql("SELECT count(*) FROM target").fetchall() == [(0,)]
+
+    (tmp_path / "file").touch()
+    with snapshots.preparing(Layout(tmp_path / "file")):
+        pass

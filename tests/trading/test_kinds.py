@@ -58,12 +58,12 @@ class Trader(Fund):
 
 
 @pytest.fixture
-def trader(tmp_path, cli):
+def trader(tmp_path, cli, without_dagster):
     return lambda value, account=(), **settings: Trader(tmp_path, cli, value, dict(account), **settings)
 
 
-def test_a_fund_that_is_half_redeemed_sells_half_and_is_lost_by_18_percent_of_the_rest(trader):
-    fund = trader(1e6, {"kind": "fund"})
+def test_a_fund_that_is_half_redeemed_sells_half_and_is_lost_by_18_percent_of_the_rest(tmp_path, cli):
+    fund = Trader(tmp_path, cli, 1e6, {"kind": "fund"})  # through the real job
     assert fund.closes_at(500_000, flow=-500_000) == 0
     assert (fund.capital, fund.room, fund.orders) == (500_000, approx(75_000), approx([-250_000] * 3))
     assert "15.0% (75,000)" in fund.said and "−250,000" in fund.said

@@ -70,7 +70,7 @@ NOT_MONEY = re.compile(QUANTITY.pattern + "|%|percent|pct|pips|points|ticks|fact
 COST = re.compile(
     r"(total|ib|broker(age)?|exchange|exch|clearing|trading|trade|transaction|exec(ution)?|order|open(ing)?|clos(e|ing)"
     r"|entry|exit|maker|taker|funding|borrow(ing)?|reg(ulatory)?|sec|nfa|routing|platform|liquidation|other|misc)*"
-    r"(commissions?|comm|commfee|swaps?|fees?|taxes|brokerage|charges|kommission|gebühren|provision|"
+    r"(commissions?|comm|commfee|swaps?|fees?|taxes|charges|kommission|gebühren|"
     r"comisión|comissão|commission[ei]|prowizja|frais|комиссия|своп|手续费|手数料)"
     r"(paid|amount|(and)?fees)?(usd[tc]?|eur)?"
 )

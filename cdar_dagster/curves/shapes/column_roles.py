@@ -199,7 +199,7 @@ def _check_values(table: Table, roles: ColumnRoles, source: Source) -> None:
                 "trades. Name that with --column, even if it is in a later table, or check --values.",
                 pnl_choices(table),
             )
-        if likely != roles.values or (len(likely) > 1 and profit_columns(table, likely)):
+        if len(likely) < len(roles.values) or (len(likely) > 1 and profit_columns(table, likely)):
             raise _which_column("it is unclear which column to read.", table, likely, source)
     if len(roles.values) == 1:
         return

@@ -99,8 +99,8 @@ def _check_columns(
         if stated is None:
             continue
         groups = list(_rows_that_may_be_meant(row, total_lines, table, roles))
-        ways = product(costs, (values, net) if roles.sums_columns else (values,), groups)
-        fits = (read for read, pnl, rows in ways if is_sum(stated, pnl[rows] + costs[read][rows]))
+        ways = product(groups, costs, (values, net) if roles.sums_columns else (values,))
+        fits = (read for rows, read, pnl in ways if is_sum(stated, pnl[rows] + costs[read][rows]))
         if (included := next(fits, None)) is not None:
             agreed[row.line] = included
         elif _is_converted(row, table):
@@ -126,9 +126,9 @@ def _rows_that_may_be_meant(
         yield is_named
     here = table.lines.searchsorted(row.line)
     edges = table.lines.searchsorted(total_lines)
-    starts = [0, *edges[edges < here]]
+    starts = [*edges[edges < here][::-1], 0]
     is_grand = is_named is None and not any("sub" in (cell or "").lower() for cell in row.cells)
-    yield from (slice(start, here) for start in (starts if is_grand else starts[::-1]))
+    yield from (slice(start, here) for start in ([0, *starts] if is_grand else starts))
     if len(total_lines) > 1 and edges[0] == 0:  # each total stands above its rows
         yield slice(here, min(edges[edges > here], default=None))
         yield slice(None)
