@@ -283,3 +283,19 @@ def test_two_running_sums_of_one_pnl_are_not_two_markets(read):
 
 def test_a_heading_among_the_trades_stops_nothing(read):
     assert earned(read(trades(PNL).replace("2020-01-04", "Energy\n2020-01-04"))) == PNL
+
+
+@pytest.mark.parametrize("later", ["loaded_at", "stamp"])
+@pytest.mark.parametrize("order", [["date", "market", "LATER", "pnl"], ["date", "market", "pnl", "LATER"]])
+def test_a_warehouse_s_later_dates_leave_its_long_table_as_it_is(read, later, order):
+    rows = {"date": DAYS * 2, "market": ["A"] * 6 + ["B"] * 6, "pnl": PNL + PNL[::-1], "LATER": HELD * 2}
+    pl.DataFrame(rows).select(order).rename({"LATER": later}).write_parquet(parquet := io.BytesIO())
+    curves = read(parquet.getvalue())
+    assert list(map(str, curves.dates)) == DAYS and curves.returns.T.tolist() == [PNL, PNL[::-1]]
+
+
+def test_periods_with_a_start_and_an_end_are_no_trades(read):
+    periods = [("2023-01-01", "2023-01-31"), ("2023-02-01", "2023-02-28"), ("2023-03-01", "2023-03-31")]
+    text = "From,To,Desk,Result\n" + lines([*period, desk, 5 + n] for n, period in enumerate(periods) for desk in "AB")
+    assert read(text, date_column="To", columns=["Result"], market_column="Desk").markets == ("A", "B")
+    assert "closed trades" not in warned(read(text, date_column="To", market_column="Desk"))

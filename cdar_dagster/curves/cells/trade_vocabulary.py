@@ -55,7 +55,7 @@ OPENING = re.compile("entry|enter|open|start|einstieg|eröffn|entrée|ouvert|ent
 CLOSING = re.compile(
     "exit|clos|ausstieg|schlie|schluss|sortie|clôt|fermet|salida|cierre|saída|fecham|chius|выход|закрыт"
 )
-NOT_A_CLOSE = re.compile("settle|valut|valuedate|expir|matur|verfall|report|export|import|load")
+NOT_A_CLOSE = re.compile("settle|valut|valuedate|expir|matur|verfall|report|export|import|load|updat|modif")
 """Over a later date that is not the day on which a trade closed."""
 DURATION = re.compile("duration|elapsed|hold|held|timein(trade|market|position)|dauer|durée|duración")
 BUYING = re.compile("^(buy|bought|purchase|acqui)")

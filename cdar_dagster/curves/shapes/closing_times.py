@@ -39,14 +39,14 @@ class _Layout:
     is_either_way: bool = False
     """Whether the columns are of the purchase and the sale, so that a short closes in the first."""
     is_doubtful: bool = False
-    """Whether the later dates are so few that they may be expiries, or the days of statements."""
+    """Whether the later dates may be something else, such as expiries or the days on which rows were loaded."""
 
 
 def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | None:
     if source.values == "prices" or (isinstance(sheet, Table) and not may_have_more_dates(sheet)):
         return None
     sample = first_rows(sheet if isinstance(sheet, Grid) else Grid.of_table(sheet, SAMPLE_ROWS))
-    layout = _find_layout(sample, source)
+    layout = _find_layout(sample, source, is_typed=isinstance(sheet, Table))
     if layout is None:
         return None
     grid = sheet if isinstance(sheet, Grid) else Grid.of_table(sheet)
@@ -57,18 +57,17 @@ def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | 
     meant = (title,) if is_distinct and not layout.is_either_way else (title, open_label)
     is_named = any(headers.same(label, source.date_column or "") for label in meant)
     if not is_named and (source.date_column or layout.is_doubtful):
-        dated_by = source.date_column or open_label
         if layout.spans_days:
-            warning = f"{grid.origin}: P&L is dated by {dated_by!r}. If the trades close on {title!r}"
+            warning = f"{grid.origin}: the later dates in {title!r} were not used. If trades close on them"
             notes.warnings.append(with_offer(warning, {"date_column": title}))
-        table = find_table(grid, source.model_copy(update={"date_column": dated_by}), notes)
-        return replace(table, has_trade_times=not layout.is_doubtful)
+        return None if layout.is_doubtful else replace(find_table(grid, source, notes), has_trade_times=True)
 
     times = _booking_times(grid, layout, source).scatter(layout.header_row, title)
     cells = grid.cells.with_columns(times.alias(grid.cells.columns[layout.close_column]))
     table = find_table(replace(grid, cells=cells), source.model_copy(update={"date_column": title}), notes)
     has_symbols = any(trade_vocabulary.SYMBOL.fullmatch(headers.key(label)) for label in table.header[-1])
-    if source.values in LEVELS and not layout.spans_days and not has_symbols:  # the day's own opening and close
+    are_days = source.values in LEVELS and not layout.spans_days and not has_symbols  # each with its opening and close
+    if are_days or layout.is_doubtful:
         notes.remarks.append(f"{table.origin}: the rows are dated by {title!r}.")
         return table
     column = f"the later of {open_label!r} and {title!r}" if layout.is_either_way else repr(title)
@@ -76,7 +75,7 @@ def read_by_closing_time(sheet: Sheet, source: Source, notes: Notes) -> Table | 
     return replace(table, has_trade_times=True)
 
 
-def _find_layout(sample: pl.DataFrame, source: Source) -> _Layout | None:
+def _find_layout(sample: pl.DataFrame, source: Source, *, is_typed: bool) -> _Layout | None:
     """Look for two columns of times, under a header, that open and close the same trades."""
     is_date = date_mask(sample)
     if not is_date.any():
@@ -115,36 +114,37 @@ def _find_layout(sample: pl.DataFrame, source: Source) -> _Layout | None:
         return None
     for opened, closed in permutations(columns):
         lags = _business_days_held(trades[:, opened], trades[:, closed], source)
-        is_headed_so = opened in opening or closed in closing
-        if lags is not None and (is_headed_so or (not closing and _are_trades(trades, columns, labels, lags, source))):
-            are_few = trades[:, closed].n_unique() < _MIN_CLOSES_PER_OPENING * trades[:, opened].n_unique()
-            return replace(layout(opened, closed), is_doubtful=are_few and closed not in closing)
+        if lags is None or (closing and closed not in closing):
+            continue
+        is_stated = opened in opening or closed in closing or _are_placed_as_a_trade(trades, columns, labels, source)
+        is_stated = is_stated and not is_typed  # a database's own tables often have such dates for other reasons
+        if not is_stated and headed(trade_vocabulary.NOT_A_CLOSE):
+            return None
+        texts = [cells for j, cells in enumerate(trades) if j not in columns and content_of(cells) is Content.TEXT]
+        is_stated = is_stated or any(cells.str.contains(trade_vocabulary.SIDE).any() for cells in texts)
+        lags_vary = np.bincount(lags).max() <= _MAX_SHARE_OF_ONE_LAG * len(lags)
+        if is_stated or (lags_vary and source.values == "pnl" and any(cells.n_unique() > 1 for cells in texts)):
+            openings, closes = (trades[:, column].n_unique() for column in (opened, closed))
+            are_few = closes < max(2, _MIN_CLOSES_PER_OPENING * openings) and closed not in closing
+            may_be_long = not is_stated and openings <= len(trades) / 2  # a row for each date and market
+            return replace(layout(opened, closed), is_doubtful=are_few or may_be_long)
     return None
 
 
-def _are_trades(rows: pl.DataFrame, dates: list[int], labels: list[str], lags: np.ndarray, source: Source) -> bool:
-    """Whether two columns of times date one trade, and not two markets, or a record and the day that it was loaded.
+def _are_placed_as_a_trade(rows: pl.DataFrame, dates: list[int], labels: list[str], source: Source) -> bool:
+    """Whether the P&L follows two columns of dates, with a symbol between them, or with nothing if they have times.
 
-    Words tell, if there is a side, or a symbol between the times. In another language the numbers do: there is some
-    text that varies, and the rows are held for different lengths of time.
+    With a date column for each market, the first one's values come straight after it.
     """
     left, right = dates
     keys = [headers.key(label) for label in labels]
-    has_market_each = set(keys[left + 1 : right]) & set(keys[right + 1 :]) & headers.MARKET
     values = trade_vocabulary.value_columns(labels, source)
-    if has_market_each or not (values or source.values == "pnl"):
+    has_market_each = set(keys[left + 1 : right]) & set(keys[right + 1 :]) & headers.MARKET
+    if has_market_each or not values or values[0] <= right:
         return False
-    if values and values[0] > right == left + 1 and rows[:, left].str.contains(":").all():
-        return True
-    if values and values[0] > right and any(map(trade_vocabulary.SYMBOL.fullmatch, keys[left + 1 : right])):
-        return True
-    texts = [cells for column, cells in enumerate(rows) if column not in dates and content_of(cells) is Content.TEXT]
-    if any(rows[:, column].n_unique() == 1 or trade_vocabulary.NOT_A_CLOSE.search(keys[column]) for column in dates):
-        return False
-    if any(cells.str.contains(trade_vocabulary.SIDE).any() for cells in texts):
-        return True
-    lags_vary = np.bincount(lags).max() <= _MAX_SHARE_OF_ONE_LAG * len(lags)
-    return lags_vary and source.values == "pnl" and any(cells.n_unique() > 1 for cells in texts)
+    if right == left + 1:
+        return bool(rows[:, left].str.contains(":").all())
+    return any(map(trade_vocabulary.SYMBOL.fullmatch, keys[left + 1 : right]))
 
 
 def _business_days_held(opens: pl.Series, closes: pl.Series, source: Source) -> np.ndarray | None:
