@@ -1,1 +1,1 @@
-"""Speed and memory, measured against a target for each suite. docs/benchmarks.md has the figures."""
+"""Measurements of speed, memory and out-of-sample results. docs/benchmarks.md has the figures."""

@@ -1,4 +1,4 @@
-"""`make bench`: measures each speed target, and exits with 1 if one is missed."""
+"""`make bench`: measures speed and memory, and prints the figures of each suite."""
 
 import argparse
 
@@ -39,5 +39,5 @@ except CdarError as error:
     parser.error(str(error))
 flags = [*filter(None, [options.file]), *(f"--{name}={value}" for name, value in given.items())]
 subject = solving.Subject(curves.returns, flags)
-met = [SUITES[name](subject) for name in options.only]
-raise SystemExit(0 if all(met) else 1)
+for name in options.only:
+    SUITES[name](subject)

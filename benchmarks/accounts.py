@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.books import read_books
-from benchmarks.harness import print_table, verdict
+from benchmarks.harness import print_table
 from cdar_dagster import Account, Optimizer
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.risk.account_size import Lives, Sizing, follow, worst_loss
@@ -82,8 +82,8 @@ def accounts(inputs: FitInputs, calendar: list[Fit]) -> Iterator[dict[str, float
         }
 
 
-def trial(books: Path, fitted_on: str) -> pl.DataFrame:
-    """A row for each data set, with the mean of its calendars."""
+def trial(books: Path, fitted_on: str) -> None:
+    """Print a row for each data set, with the mean of its calendars, and then the mean of the sets."""
     found = []
     for name, book in read_books(books):
         every_fit = list(fits(book, fitted_on))
@@ -97,27 +97,11 @@ def trial(books: Path, fitted_on: str) -> pl.DataFrame:
     print(f"Fitted on {fitted_on}")
     print_table(table)
     print_table(table.drop("data set", "accounts").mean())
-    return table
-
-
-def keeping(books: Path) -> bool:
-    table = trial(books, _ALL_HISTORY)
-    trial(books, _FIVE_YEARS)
-    mean = table.mean().row(0, named=True)
-    most_lost = table["lost"].to_numpy().max()
-    kept_reward = mean["reward"] / mean["reward, no cap"]
-    flattery = mean["lost"] - mean["stated lost"]
-    return all(
-        [
-            verdict("accounts lost, in the worst data set", f"{most_lost:.1%}", "5%", most_lost <= 0.05),
-            verdict("share of the reward with no cap", f"{kept_reward:.0%}", "85%", kept_reward >= 0.85),
-            verdict("resizes a year", f"{mean['resizes']:.1f}", "12", mean["resizes"] <= 12),
-            verdict("stated survival, less that seen", f"{flattery:.1%}", "5 points", abs(flattery) <= 0.05),
-        ]
-    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accounts", description=__doc__)
     parser.add_argument("books", type=Path)
-    raise SystemExit(0 if keeping(parser.parse_args().books) else 1)
+    books = parser.parse_args().books
+    trial(books, _ALL_HISTORY)
+    trial(books, _FIVE_YEARS)

@@ -1,4 +1,4 @@
-"""Reads a file that maps each book's name to its `source` settings, with `refit_months` where that is not 6."""
+"""Reads a file that maps each data set's name to its `source` settings, with `refit_months` where that is not 6."""
 
 from collections.abc import Iterator
 from pathlib import Path

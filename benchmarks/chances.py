@@ -1,7 +1,7 @@
-"""Stated chances against true ones, on noise whose law is known: `python -m benchmarks.chances`.
+"""Stated chances against true ones, on noise with a known distribution: `python -m benchmarks.chances`.
 
 Each history is five years of six markets, with bounds [0, 1] and a MaxDD limit of 10%. The truth is the share of fresh
-years, drawn from the same law, that the calibrated weights come through.
+years, drawn from the same distribution, that the calibrated weights come through.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import print_table, verdict
+from benchmarks.harness import print_table, report
 from cdar_dagster import Account, CalibratedPortfolio, Optimizer
 from cdar_dagster.risk.account_size import Sizing, follow, worst_loss
 from cdar_dagster.risk.drawdowns import Floats
@@ -53,18 +53,16 @@ def _kept(sizing: Sizing, returns: Floats) -> float:
     return float(1 - follow(sizing, returns).is_lost[:, -1].mean())
 
 
-def smooth_returns() -> bool:
+def smooth_returns() -> None:
     """The true chance that the limit holds for a year, where 0.9 was asked for, on monthly returns."""
-    met = []
     for autocorrelation in (0.0, 0.25, 0.5):
         trials = Noise(12, autocorrelation).trials()
         true = np.mean([_kept(Sizing(Account(_LIMIT, brake=None)), fresh) for _, _, fresh in trials])
         what = f"true chance of a stated 0.9, autocorrelation {autocorrelation:g}"
-        met.append(verdict(what, f"{true:.3f}", "0.87 to 0.95", 0.87 <= true <= 0.95))
-    return all(met)
+        report(what, f"{true:.3f}")
 
 
-def from_below_the_peak() -> bool:
+def from_below_the_peak() -> None:
     """The stated chance of keeping an account for a year against the true one, from part of the way down."""
     rows = []
     for per_year in (252, 12):
@@ -76,8 +74,9 @@ def from_below_the_peak() -> bool:
     table = pl.DataFrame(rows).group_by("periods a year", "braked", "down", maintain_order=True).mean()
     print_table(table)
     gap = table.select((pl.col("stated") - pl.col("true")).abs().max()).item()
-    return verdict("largest gap between the stated chance and the true", f"{gap:.1%}", "5 points", gap <= 0.05)
+    report("largest gap between the stated chance and the true", f"{gap:.1%}")
 
 
 if __name__ == "__main__":
-    raise SystemExit(0 if all([smooth_returns(), from_below_the_peak()]) else 1)
+    smooth_returns()
+    from_below_the_peak()

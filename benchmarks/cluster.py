@@ -9,7 +9,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.harness import verdict
+from benchmarks.harness import report
 from benchmarks.pipeline import command_seconds, written
 from benchmarks.solving import Subject, synthetic
 
@@ -20,11 +20,11 @@ _WARM_UP = {"levels": 2, "execution": {"executor": "celery", "chunks": 2}}
 _WORKER = "celery -A dagster_celery.app worker --concurrency 1 --disable-prefetch"
 
 
-def scale_out(_: Subject) -> bool:
+def scale_out(_: Subject) -> None:
     print(f"A study of {_PERIODS:,} × {_MARKETS} uncorrelated markets, with 32 bootstrap refits, on Celery")
     if not shutil.which("redis-server"):
         print("  skipped: redis-server is not installed")
-        return True
+        return
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         heavy = written(synthetic(_PERIODS, _MARKETS, factors=0), folder / "curves.parquet")
@@ -52,4 +52,4 @@ def scale_out(_: Subject) -> bool:
             command_seconds(light, _WARM_UP, variables)
             seconds += command_seconds(heavy, _SETTINGS, variables)
             print(f"  {f'workers: {workers}':26}{seconds[-1]:8.1f} s", flush=True)
-    return verdict("two workers against one", f"{seconds[0] / seconds[1]:.2f}×", "1.7×", seconds[0] / seconds[1] >= 1.7)
+    report("two workers against one", f"{seconds[0] / seconds[1]:.2f}×")

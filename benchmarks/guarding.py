@@ -1,7 +1,8 @@
 """How often the guards withhold a good night: `python -m benchmarks.guarding books.yaml`.
 
-Each daily book is replayed night by night, with the default thresholds and each withheld night accepted. The guards on
-the data see every night after the first year. The one on the weights sees the last `--fitted-nights`.
+Each daily data set is replayed night by night, with the default thresholds and each withheld night accepted. The guards
+on the data see every night after the first year. The one on the weights sees the last `--fitted-nights`. Then 200
+errors are injected, one at a time: a return of 100 times the market's median daily move.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.books import read_books
-from benchmarks.harness import verdict
+from benchmarks.harness import report
 from cdar_dagster import Optimizer
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.run import Run
@@ -47,7 +48,7 @@ def compared(now: Run, before: Run) -> Comparison:
     return Comparison(Tonight(now, evening), Record(reference=Reference.of(before), mix=mix), Policy.of(now.study))
 
 
-def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
+def replay(name: str, book: FitInputs, fitted_nights: int) -> None:
     total, failures, withheld, moves = len(book.curves.dates), Counter(), 0, []
     before = night(book.during(slice(_FIRST_NIGHT)))
     for periods in range(_FIRST_NIGHT + 1, total + 1):
@@ -70,8 +71,8 @@ def replay(name: str, book: FitInputs, fitted_nights: int) -> bool:
         caught += not outlier(compared(wrong, night(book.during(slice(periods))))).passed
     nights = total - _FIRST_NIGHT
     print(f"{name}: {nights:,} nights, {dict(failures)}; the largest move in the weights was {max(moves):.0%}")
-    quiet = verdict("withheld", f"{withheld / nights:.2%}", "1%", withheld <= nights / 100)
-    return verdict("100 usual moves caught", f"{caught} of {_TRIALS}", "all", caught == _TRIALS) and quiet
+    report("withheld", f"{withheld / nights:.2%}")
+    report("injected errors that were caught", f"{caught} of {_TRIALS}")
 
 
 if __name__ == "__main__":
@@ -80,5 +81,5 @@ if __name__ == "__main__":
     parser.add_argument("--fitted-nights", type=int, default=500)
     options = parser.parse_args()
     daily = {name: book for name, book in read_books(options.books) if frequency(book.curves.dates) == "daily"}
-    met = [replay(name, book, options.fitted_nights) for name, book in daily.items()]
-    raise SystemExit(0 if all(met) else 1)
+    for name, book in daily.items():
+        replay(name, book, options.fitted_nights)

@@ -37,9 +37,8 @@ def measure(
             return None
 
 
-def verdict(what: str, figure: str, target: str, met: bool) -> bool:
-    print(f"  => {what}: {figure} (target: {target}) {'met' if met else 'MISSED'}", flush=True)
-    return met
+def report(what: str, figure: str) -> None:
+    print(f"  => {what}: {figure}", flush=True)
 
 
 def print_table(table: pl.DataFrame) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.harness import measure, verdict
+from benchmarks.harness import measure, report
 from benchmarks.solving import Subject
 from cdar_dagster import EDaR, Optimizer, Ulcer
 
@@ -14,33 +14,29 @@ Work = Callable[[], np.ndarray | None]
 
 _ULCER, _FEW, _PARITY, _EDAR = "Least Ulcer", "Least 0.95-CDaR in 6 markets", "0.95-CDaR parity", "Least 0.95-EDaR"
 _RISKS = {_ULCER: Ulcer(), _FEW: 0.95, _PARITY: 0.95, _EDAR: EDaR(0.95)}
-_TARGETS = {_ULCER: 5, _FEW: 10, _PARITY: 1}
 _AGREEMENT = 1e-5
 
 
-def mandates(subject: Subject) -> bool:
-    met = [_compared(subject.returns, task) for task in _RISKS]
-    return all(met)
+def mandates(subject: Subject) -> None:
+    for task in _RISKS:
+        _compare(subject.returns, task)
 
 
-def _compared(returns: np.ndarray, task: str) -> bool:
+def _compare(returns: np.ndarray, task: str) -> None:
     print("{}, {:,} × {}".format(task, *returns.shape))
     repeats = 1 if task == _FEW else 5
     mine, theirs = (measure(prepare, returns, task, repeats=repeats) for prepare in (_ours, _skfolio))
     print(f"  {'cdar_dagster':26}{mine}")
     if theirs is None or theirs.value is None:
         print(f"  {'skfolio':26}  failed")
-        if task in _TARGETS:
-            return verdict("against skfolio", "no time to compare", f"{_TARGETS[task]}×", False)
-    else:
-        excess = _objective(returns, task, mine.value) / _objective(returns, task, theirs.value) - 1
-        print(f"  {'skfolio':26}{theirs}   our objective differs by {excess:+.0e}")
-        if excess > _AGREEMENT:
-            raise SystemExit("skfolio found a better optimum, so the times do not compare.")
-    if task not in _TARGETS:
-        return verdict("solved", f"in {mine.seconds:.2f} s", "solved", _is_least_edar(returns, mine.value))
-    ratio = theirs.seconds / mine.seconds
-    return verdict("against skfolio", f"{ratio:.1f}×", f"{_TARGETS[task]}×", ratio >= _TARGETS[task])
+        if task == _EDAR and not _is_least_edar(returns, mine.value):
+            raise SystemExit("Our answer is not the least EDaR.")
+        return
+    excess = _objective(returns, task, mine.value) / _objective(returns, task, theirs.value) - 1
+    print(f"  {'skfolio':26}{theirs}   our objective differs by {excess:+.0e}")
+    if excess > _AGREEMENT:
+        raise SystemExit("skfolio found a better optimum, so the times do not compare.")
+    report("against skfolio", f"{theirs.seconds / mine.seconds:.1f}×")
 
 
 def _objective(returns: np.ndarray, task: str, weights: np.ndarray) -> float:

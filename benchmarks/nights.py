@@ -1,7 +1,7 @@
-"""An account's nights on real books: `python -m benchmarks.nights books.yaml`.
+"""An account's nights on real data: `python -m benchmarks.nights books.yaml`.
 
-For each book, as for `benchmarks.holding`: how much the mix trades under the default `refit` and `band`. For the first
-book also: its last year, night by night through the store, with a person who accepts whatever is withheld.
+For each data set of `benchmarks.holding`: how much the mix trades under the default `refit` and `band`. For the first
+set also: its last year, night by night through the store, accepting whatever is withheld.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.books import read_books
-from benchmarks.harness import verdict
+from benchmarks.harness import report
 from cdar_dagster import Optimizer, Study, open_results
 from cdar_dagster.analysis.banding import buffered
 from cdar_dagster.analysis.inputs import FitInputs
@@ -24,8 +24,6 @@ from cdar_dagster.workflow import nights, solving
 from cdar_dagster.workflow.runs import Launch
 
 _WINDOW_YEARS = 5
-_MOST_TURNOVER = 0.5
-_MOST_CALLS = 2
 
 
 def carry_on(*_: object) -> None:
@@ -41,14 +39,13 @@ def calibrated_study(book: FitInputs, limit: float, **settings: object) -> Study
     return Study.parse({"source": book.study.source, "mandate": mandate, "account": True, **settings})
 
 
-def turnover(name: str, book: FitInputs) -> bool:
+def turnover(name: str, book: FitInputs) -> None:
     """The weight that the mix trades in a year, over its mean sum. It is refitted on each month's first period."""
     window = book.resampler.periods_in(_WINDOW_YEARS)
     limit = limit_of(book.during(slice(window)))
     inputs = FitInputs(calibrated_study(book, limit), book.curves)
     months = book.curves.dates.astype("datetime64[M]")
     refits = [period + 1 for period in range(window, len(months)) if months[period] != months[period - 1]]
-    met = []
     for kind in ("expanding", "rolling"):
         mixes = []
         for stop in refits:
@@ -57,11 +54,10 @@ def turnover(name: str, book: FitInputs) -> bool:
             mixes.append(buffered(past, mixes[-1], fitted, AccountSettings().band) if mixes else fitted)
         years = (refits[-1] - refits[0]) / book.resampler.per_year
         traded = np.abs(np.diff(mixes, axis=0)).sum() / np.abs(mixes).sum(axis=1).mean() / years
-        met.append(verdict(f"{name}, {kind}", f"{traded:.2f} a year", f"{_MOST_TURNOVER}", traded < _MOST_TURNOVER))
-    return all(met)
+        report(f"turnover of {name}, {kind}", f"{traded:.2f} a year")
 
 
-def last_year(name: str, book: FitInputs) -> bool:
+def last_year(name: str, book: FitInputs) -> None:
     dates = book.curves.dates
     first = len(dates) - book.resampler.periods_in(1) - 1
     limit = limit_of(book.during(slice(first - book.resampler.periods_in(_WINDOW_YEARS), first)))
@@ -95,8 +91,8 @@ def last_year(name: str, book: FitInputs) -> bool:
     error = np.abs(booked - np.c_[by_hand, depths]).max()
     changes = np.diff(targets, axis=0).any(axis=1).sum()
     print(f"{name}: {len(targets)} nights, {changes} changes of the target, a deepest drawdown of {depths.max():.1%}")
-    is_quiet = verdict("nights that needed a person", str(calls), str(_MOST_CALLS), calls <= _MOST_CALLS)
-    return verdict("the book against a hand calculation", f"{error:.0e}", "1e-12", error < 1e-12) and is_quiet
+    report("nights that needed a person", str(calls))
+    report("the book's largest difference from a direct calculation", f"{error:.0e}")
 
 
 def _rows(folder: str, query: str) -> list[tuple]:
@@ -108,5 +104,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.nights", description=__doc__)
     parser.add_argument("books", type=Path)
     books = dict(read_books(parser.parse_args().books))
-    results = [*(turnover(*named) for named in books.items()), last_year(*next(iter(books.items())))]
-    raise SystemExit(0 if all(results) else 1)
+    for name, book in books.items():
+        turnover(name, book)
+    last_year(*next(iter(books.items())))

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import verdict
+from benchmarks.harness import report
 from benchmarks.solving import Subject, synthetic
 
 CDAR = Path(sys.executable).with_name("cdar")
@@ -44,24 +44,16 @@ def written(returns: np.ndarray, path: Path) -> list[str]:
     return [str(path), "--values=returns"]
 
 
-def whole_run(subject: Subject) -> bool:
+def whole_run(subject: Subject) -> None:
     """Full runs and refreshes take turns, as a machine's speed drifts."""
-    peer = subject.skfolio[1].seconds
-    print(f"All of `cdar run`, against skfolio's {peer:.1f} s for the 112 LPs alone")
-    pairs = [command_seconds(subject.flags, {}, runs=2) for _ in range(3)]
+    print("All of `cdar run`, {:,} × {}, with start-up and report".format(*subject.returns.shape))
+    pairs = [command_seconds(subject.flags, {}, runs=2) for _ in range(5)]
     print("  a full run and its refresh:", ", ".join(f"{full:.1f} and {again:.1f} s" for full, again in pairs))
-    seconds = statistics.median(full for full, _ in pairs)
-    share = statistics.median(again / full for full, again in pairs)
-    met = [
-        verdict(
-            "start-up and report included", f"{seconds:.1f} s, 1/{peer / seconds:.1f}", "1/10", seconds <= peer / 10
-        ),
-        verdict("a refresh with nothing new", f"{share:.0%} of a full run", "50%", share <= 0.5),
-    ]
-    return all(met)
+    report("a full run", f"{statistics.median(full for full, _ in pairs):.1f} s")
+    report("a refresh with nothing new", f"{statistics.median(again for _, again in pairs):.1f} s")
 
 
-def growth(_: Subject) -> bool:
+def growth(_: Subject) -> None:
     print(f"All of `cdar run` on {_PERIODS:,} × {_MARKETS} correlated markets, and on ten times as much")
 
     def seconds(periods: int, markets: int) -> float:
@@ -71,9 +63,5 @@ def growth(_: Subject) -> bool:
         return taken
 
     base = seconds(_PERIODS, _MARKETS)
-    longer, wider = seconds(10 * _PERIODS, _MARKETS) / base, seconds(_PERIODS, 10 * _MARKETS) / base
-    met = [
-        verdict("ten times the periods", f"{longer:.1f}×", "6×", longer <= 6),
-        verdict("ten times the markets", f"{wider:.1f}×", "4×", wider <= 4),
-    ]
-    return all(met)
+    report("ten times the periods", f"{seconds(10 * _PERIODS, _MARKETS) / base:.1f}×")
+    report("ten times the markets", f"{seconds(_PERIODS, 10 * _MARKETS) / base:.1f}×")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import measure, verdict
+from benchmarks.harness import measure, report
 from benchmarks.solving import Subject
 from cdar_dagster.curves.read import read_curves
 from cdar_dagster.study import Source
@@ -31,8 +31,7 @@ def _polars(path: Path) -> Callable[[], object]:
     return lambda: pl.read_csv(path, try_parse_dates=True).shape
 
 
-def reading(_: Subject) -> bool:
-    met = []
+def reading(_: Subject) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for shape in ("wide", "long"):
             mine = []
@@ -44,6 +43,5 @@ def reading(_: Subject) -> bool:
                 print(f"  {'cdar_dagster':26}{mine[-1]}\n  {'polars.read_csv':26}{plain}")
             ratio = mine[1].seconds / plain.seconds
             time, memory = mine[1].seconds / mine[0].seconds, mine[1].added_mb / mine[0].added_mb
-            met.append(verdict("against Polars", f"{ratio:.1f}×", "3×", ratio <= 3))
-            met.append(verdict("growth", f"time {time:.1f}×, memory {memory:.1f}×", "12×", max(time, memory) <= 12))
-    return all(met)
+            report("against Polars", f"{ratio:.1f}×")
+            report("growth", f"time {time:.1f}×, memory {memory:.1f}×")

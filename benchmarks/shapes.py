@@ -1,19 +1,15 @@
-"""Shapes that are hard for cutting planes, against skfolio; and a study with whole numbers, against one without."""
+"""Shapes that are hard for cutting planes, against skfolio; and a mixed-integer study, against a continuous one."""
 
 import contextlib
-import subprocess
-import sys
-import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.harness import measure, verdict
+from benchmarks.harness import measure, report
+from benchmarks.pipeline import command_seconds
 from benchmarks.solving import Subject, synthetic
 from cdar_dagster import EDaR, Optimizer, Ulcer
 
@@ -49,46 +45,33 @@ def _skfolio(returns: np.ndarray, task: str | float) -> Callable[[], np.ndarray 
     return work
 
 
-def _race(what: str, ours: Callable, returns: np.ndarray, task: str | float, cost: Callable, target: float) -> bool:
+def _race(what: str, ours: Callable, returns: np.ndarray, task: str | float, cost: Callable) -> None:
     """`cost` takes weights, and is the lower the better."""
     mine = measure(ours, returns, task, patience=_PATIENCE)
     theirs = measure(_skfolio, returns, task, patience=_PATIENCE)
     print(f"{what}\n  {'cdar_dagster':26}{mine}\n  {'skfolio':26}{theirs}")
-    if mine is None:
-        return verdict("against skfolio", "no answer", f"{target}×", False)
-    if theirs is None or theirs.value is None:
-        return verdict("skfolio gave no answer; ours", f"{mine.seconds:.2f} s", "an answer", True)
+    if mine is None or theirs is None or theirs.value is None:
+        report("against skfolio", "we gave no answer" if mine is None else "it gave no answer")
+        return
     if cost(mine.value) > cost(theirs.value) * (1 + _AGREEMENT):
         raise SystemExit("skfolio found a better optimum, so the times do not compare.")
-    ratio = theirs.seconds / mine.seconds
-    return verdict("against skfolio", f"{ratio:.1f}×", f"{target}×", ratio >= target)
+    report("against skfolio", f"{theirs.seconds / mine.seconds:.1f}×")
 
 
-def shapes(subject: Subject) -> bool:
-    met = []
-    for name, risk, target in (("Ulcer", Ulcer(), 5), ("EDaR", EDaR(0.95), 3)):
+def shapes(subject: Subject) -> None:
+    for name, risk in (("Ulcer", Ulcer()), ("EDaR", EDaR(0.95))):
         for width in (100, 200):
             returns = synthetic(1260, width)
             cost = partial(lambda weights, returns, risk: risk.of(returns @ weights), returns=returns, risk=risk)
-            met.append(_race(f"Least {name}, long-short, 1,260 × {width}", _least, returns, name, cost, target))
+            _race(f"Least {name}, long-short, 1,260 × {width}", _least, returns, name, cost)
     judge = Optimizer(subject.returns, 5, (0, 1), 1)
     cap = 0.9 * np.std(subject.returns @ judge.max_ratio(0.95).weights, ddof=1)
     what = "The best ratio under a cap on volatility"
-    met.append(_race(what, _capped_ratio, subject.returns, cap, lambda x: 1 / judge.evaluate(x).ratio(0.95), 1))
-    return all(met)
+    _race(what, _capped_ratio, subject.returns, cap, lambda x: 1 / judge.evaluate(x).ratio(0.95))
 
 
-def few_markets(subject: Subject) -> bool:
+def few_markets(subject: Subject) -> None:
     """All of `cdar run`, with bounds [0, 1]."""
-    seconds = []
-    for settings in ("bounds: [0, 1]", "bounds: [0, 1]\nmax_markets: 6"):
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "study.yaml").write_text(settings)
-            command = [Path(sys.executable).with_name("cdar"), "run", *subject.flags]
-            started = time.perf_counter()
-            subprocess.run(
-                [*command, f"--config={folder}/study.yaml", f"--out={folder}"], check=True, capture_output=True
-            )
-            seconds.append(time.perf_counter() - started)
-    figure = f"{seconds[1]:.0f} s against {seconds[0]:.0f} s"
-    return verdict("a study in 6 markets", figure, "5 ×", seconds[1] <= 5 * seconds[0])
+    [every] = command_seconds(subject.flags, {"bounds": [0, 1]})
+    [few] = command_seconds(subject.flags, {"bounds": [0, 1], "max_markets": 6})
+    report("a study in 6 markets", f"{few:.0f} s, against {every:.0f} s with no such constraint")

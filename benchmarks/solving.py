@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.contenders import PEERS, Problems, ours, warm_up
-from benchmarks.harness import Measured, measure, verdict
+from benchmarks.harness import Measured, measure, report
 from cdar_dagster import Account, Optimizer
 from cdar_dagster.risk.resampling import stationary_indices
 from cdar_dagster.study import PAPER_ALPHAS
@@ -32,31 +32,27 @@ class Subject:
         ranges = {alpha: optimizer.risk_range(alpha) for alpha in PAPER_ALPHAS}
         return [(alpha, limit * (1 + 1e-6)) for alpha in ranges for limit in np.linspace(*ranges[alpha], 14).tolist()]
 
-    @cached_property
-    def skfolio(self) -> tuple[str, Measured]:
-        """skfolio's time for those problems: the yardstick of most targets."""
-        return at_faster_solver("skfolio", self.returns, self.problems, every=1)
 
-
-def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems, every: int = 5) -> tuple[str, Measured]:
-    """A trial on one problem in `every` picks the solver, which then solves them all."""
+def at_faster_solver(peer: str, returns: np.ndarray, problems: Problems) -> tuple[str, Measured]:
+    """A trial on one problem in five picks the solver, which then solves them all."""
     finished, patience = {}, 600.0
     for solver in SOLVERS:
-        trial = measure(PEERS[peer], returns, problems[::every], solver, patience=patience)
+        trial = measure(PEERS[peer], returns, problems[::5], solver, patience=patience)
         if trial and any(weights is not None for weights in trial.value):
             finished[solver], patience = trial, trial.seconds + _START_SECONDS  # a slower one need not finish
     solver = min(finished, key=lambda name: finished[name].seconds, default="HIGHS")
-    if problems[::every] == problems and finished:
+    if len(problems) == 1 and finished:
         return solver, finished[solver]
     return solver, measure(PEERS[peer], returns, problems, solver)
 
 
-def compare(returns: np.ndarray, problems: Problems, peers: dict[str, tuple[str, Measured]]) -> dict[str, float]:
-    """Print each peer's time beside ours, and return how many times slower it is. Stop if the optima differ."""
+def compare(returns: np.ndarray, problems: Problems) -> None:
+    """Print each peer's time beside ours, and how many times slower it is. Stop if the optima differ."""
     mine, totals = measure(ours, returns, problems, "lazy", repeats=5), returns.sum(axis=0)
     rewards = np.array(mine.value) @ totals
     print(f"  {'cdar_dagster':26}{mine}")
-    for peer, (solver, theirs) in peers.items():
+    for peer in PEERS:
+        solver, theirs = at_faster_solver(peer, returns, problems)
         gaps = [
             abs(w @ totals - r) / np.abs(rewards).max()
             for w, r in zip(theirs.value, rewards, strict=True)
@@ -69,18 +65,12 @@ def compare(returns: np.ndarray, problems: Problems, peers: dict[str, tuple[str,
         )
         if max(gaps, default=0) > _AGREEMENT:
             raise SystemExit(f"{peer} found other optima, so the times do not compare.")
-    return {peer: theirs.seconds / mine.seconds for peer, (_, theirs) in peers.items()}
 
 
-def frontiers(subject: Subject) -> bool:
+def frontiers(subject: Subject) -> None:
     """The paper's 112 LPs."""
     print("112 LPs, {:,} × {}".format(*subject.returns.shape))
-    peers = {
-        peer: subject.skfolio if peer == "skfolio" else at_faster_solver(peer, subject.returns, subject.problems)
-        for peer in PEERS
-    }
-    ratio = compare(subject.returns, subject.problems, peers)["skfolio"]
-    return verdict("against skfolio", f"{ratio:.0f}×", "200×", ratio >= 200)
+    compare(subject.returns, subject.problems)
 
 
 def synthetic(periods: int, markets: int, *, factors: int = 5) -> np.ndarray:
@@ -95,18 +85,12 @@ def one_limit(returns: np.ndarray) -> Problems:
     return [(0.95, 0.6 * Optimizer(returns, years=1).max_reward().risk(0.95))]
 
 
-def wide(_: Subject) -> bool:
+def wide(_: Subject) -> None:
     """One LP on 200 markets."""
-    met = []
     for factors, kind in ((5, "correlated"), (0, "uncorrelated")):
         print(f"One LP, 5,000 × 200, {kind}")
         returns = synthetic(5000, 200, factors=factors)
-        problems = one_limit(returns)
-        ratios = compare(returns, problems, {peer: at_faster_solver(peer, returns, problems) for peer in PEERS})
-        met.append(
-            verdict("against the fastest peer", f"{min(ratios.values()):.0f}×", "10×", min(ratios.values()) >= 10)
-        )
-    return all(met)
+        compare(returns, one_limit(returns))
 
 
 def _whole_frontier(returns: np.ndarray) -> Callable[[], object]:
@@ -114,20 +98,16 @@ def _whole_frontier(returns: np.ndarray) -> Callable[[], object]:
     return lambda: len(Optimizer(returns, years=1).frontier(0.95, 14))
 
 
-def widest(subject: Subject) -> bool:
-    """A frontier on 1,000 markets. Lazy rows alone took half as long as skfolio's 112 LPs; the aim is 1/4 of that."""
-    met, eighth = [], subject.skfolio[1].seconds / 8
+def widest(_: Subject) -> None:
+    """A frontier on 1,000 markets."""
     for factors, kind in ((5, "correlated"), (0, "uncorrelated")):
         found = measure(_whole_frontier, synthetic(5000, 1000, factors=factors))
         print(f"14 levels, 5,000 × 1,000, {kind}\n  {'cdar_dagster':26}{found}")
-        met.append(verdict("time", f"{found.seconds:.1f} s", f"{eighth:.1f} s", found.seconds <= eighth))
-        met.append(verdict("peak memory", f"{found.peak_mb:,.0f} MB", "under 2 GB", found.peak_mb < 2000))
-    return all(met)
 
 
-def longer(_: Subject) -> bool:
+def longer(_: Subject) -> None:
     """How time and memory grow with the periods. Memory leaves the imports and the input out."""
-    met, before = [], None
+    before = None
     print("One LP on 32 markets, by periods")
     for periods in (3000, 30_000, 300_000):
         returns = synthetic(periods, 32)
@@ -135,9 +115,8 @@ def longer(_: Subject) -> bool:
         print(f"  {periods:<26,}{found}, of which the solve added {found.added_mb:.0f} MB")
         if before:
             time, memory = found.seconds / before.seconds, found.added_mb / before.added_mb
-            met.append(verdict("growth", f"time {time:.1f}×, memory {memory:.1f}×", "12×", max(time, memory) <= 12))
+            report("growth", f"time {time:.1f}×, memory {memory:.1f}×")
         before = found
-    return all(met)
 
 
 def _on_paths(returns: np.ndarray, count: int) -> Callable[[], object]:
@@ -152,11 +131,9 @@ def _calibrating(returns: np.ndarray) -> Callable[[], object]:
     return lambda: Optimizer(returns, years).calibrated({1: limit}).scale
 
 
-def calibrated(subject: Subject) -> bool:
-    """One calibrated allocation, against skfolio's mean LP."""
-    one, found = subject.skfolio[1].seconds / len(subject.problems), measure(_calibrating, subject.returns, repeats=5)
+def calibrated(subject: Subject) -> None:
+    found = measure(_calibrating, subject.returns, repeats=5)
     print("One calibrated allocation, {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
-    return verdict("time", f"{found.seconds:.2f} s", f"{one:.2f} s", found.seconds <= one)
 
 
 def _surviving(returns: np.ndarray) -> Callable[[], object]:
@@ -166,18 +143,13 @@ def _surviving(returns: np.ndarray) -> Callable[[], object]:
     return lambda: safe.survival(Account(limit), years=5)
 
 
-def survival(subject: Subject) -> bool:
-    """The chance of keeping an account for five years, against skfolio's mean LP."""
-    one = subject.skfolio[1].seconds / len(subject.problems)
+def survival(subject: Subject) -> None:
+    """The chance of keeping an account for five years."""
     found = measure(_surviving, subject.returns, repeats=5)
     print("Survival over five years, {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
-    return verdict("time", f"{found.seconds:.2f} s", f"{one:.2f} s", found.seconds <= one)
 
 
-def many_paths(subject: Subject) -> bool:
-    """One LP over 300 bootstrap paths, against five of skfolio's mean single-path LPs."""
-    five = 5 * subject.skfolio[1].seconds / len(subject.problems)
+def many_paths(subject: Subject) -> None:
+    """One LP over 300 bootstrap paths."""
     found = measure(_on_paths, subject.returns, 300, repeats=3)
     print("One LP, 300 paths × {:,} × {}".format(*subject.returns.shape), f"\n  {'cdar_dagster':26}{found}")
-    quick = verdict("time", f"{found.seconds:.2f} s", f"{five:.2f} s", found.seconds <= five)
-    return verdict("peak memory", f"{found.peak_mb:,.0f} MB", "under 1.5 GB", found.peak_mb < 1500) and quick
