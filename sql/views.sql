@@ -10,7 +10,7 @@ COMMENT ON COLUMN main.runs.is_latest IS 'Whether this is the run that the other
 
 CREATE OR REPLACE VIEW main.target AS SELECT market, weight, as_of, published_at, brake, contracts FROM history.target_log
 WHERE study = (SELECT study FROM main.runs WHERE is_latest) QUALIFY published_at = max(published_at) OVER ();
-COMMENT ON VIEW main.target IS 'What to hold: the last good mix, at the size that the brake leaves.';
+COMMENT ON VIEW main.target IS 'The weights to hold: the last trusted mix, scaled by the brake.';
 COMMENT ON COLUMN main.target.market IS 'The market or strategy.';
 COMMENT ON COLUMN main.target.weight IS 'The weight to hold.';
 COMMENT ON COLUMN main.target.as_of IS 'The last period that it was fitted to.';

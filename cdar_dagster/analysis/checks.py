@@ -47,7 +47,7 @@ def broken_limits(run: Run) -> list[str]:
 
 
 def bent_frontiers(run: Run) -> list[str]:
-    """Frontiers that fall, or are not concave. Whole numbers give steps, so there only a fall counts."""
+    """Frontiers that fall, or are not concave. Integer constraints give steps, so there only a fall counts."""
     problems = []
     for alpha in run.study.grid:
         proven = {
@@ -100,7 +100,10 @@ def expected_loss(run: Run) -> list[str]:
     outlook = run[Allocation].outlook
     if outlook is None or outlook.reward >= 0:
         return []
-    return [f"Out of sample, these weights lost {-outlook.reward:.1%} a year, so expect a loss. Cash would do better."]
+    return [
+        f"Out of sample, these weights lost {-outlook.reward:.1%} a year, so expect a loss. "
+        "Holding cash would do better."
+    ]
 
 
 def broken_mandate(run: Run) -> list[str]:
@@ -117,7 +120,7 @@ def broken_mandate(run: Run) -> list[str]:
 
 
 def _broken_promise(inputs: FitInputs, allocation: Allocation) -> list[str]:
-    """The promise is of unseen periods, so it is held against paths that the sizing did not use."""
+    """The confidence is an out-of-sample claim, so it is checked on paths that the sizing did not use."""
     promise = promise_of(inputs)
     out_of_bag = np.array([row.period_return for row in allocation.out_of_bag])
     chance = simulate_outlook(inputs.resampler, out_of_bag, promise, Draw.CHECK).chance()
@@ -158,14 +161,14 @@ def _breaches(inputs: FitInputs, portfolio: Portfolio, limits: dict[Measure, flo
 
 
 def broken_constraints(inputs: FitInputs, weights: Floats, *, is_scaled: bool = False) -> list[str]:
-    """The bounds and constraints that weights break. Those scaled down need meet only what an empty book meets."""
+    """The bounds and constraints that weights break. Those scaled down need meet only what an empty portfolio meets."""
     region = inputs.engine.region
     lower = np.minimum(region.lower, 0) if is_scaled else region.lower
     upper = np.maximum(region.upper, 0) if is_scaled else region.upper
     is_outside = (weights < lower - TOLERANCE) | (weights > upper + TOLERANCE)
     problems = [f"{inputs.curves.markets[j]} is outside its bounds." for j in is_outside.nonzero()[0]]
     for constraint in region.constraints:
-        if is_scaled and constraint.limits_trades:  # which a cut for safety overrides
+        if is_scaled and constraint.limits_trades:  # which a cut in risk overrides
             continue
         excused = constraint.excess(np.zeros_like(weights)) if is_scaled else 0.0
         if constraint.excess(weights) > TOLERANCE + excused:

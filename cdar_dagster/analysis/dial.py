@@ -20,7 +20,7 @@ from cdar_dagster.study.mandate import Limit
 _STEPS_EACH_WAY = 2
 _ROUND_STEPS = (1, 2, 2.5, 5, 10)
 _TIME_SHARE = 1 / 20
-"""Of `time_limit`, what the searches over whole numbers get at each limit."""
+"""Of `time_limit`, what the mixed-integer searches get at each limit."""
 
 
 @dataclass(frozen=True)

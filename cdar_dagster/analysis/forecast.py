@@ -18,12 +18,12 @@ class Forecast:
     out_of_bag: Floats
     """Their returns (N,) on the periods that each fit left out. A fit with no bootstrap has none."""
     horizons: list[float]
-    """The years, in rising order, for which an account's chance can be told; none without an account."""
+    """The years, in rising order, for which an account's chance can be estimated; none without an account."""
     _sizings: dict[Account, Sizing] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def paths(self) -> Floats:
-        """Full-size returns (paths, periods). The size for a confidence and the chance that is told share them."""
+        """Full-size returns (paths, periods). The size for a confidence and the chance that is reported share them."""
         return future_paths(self.inputs.resampler, self.out_of_bag, self.horizons[-1])
 
     @property

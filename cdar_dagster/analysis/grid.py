@@ -23,7 +23,7 @@ class Cell:
 
 
 def time_share(study: Study, searches: int) -> float:
-    """The share of `time_limit` for so many searches over whole numbers. All the frontiers together get a third."""
+    """The share of `time_limit` for so many mixed-integer searches. All the frontiers together get a third."""
     return searches / (len(cells(study)) + (RANGE_SEARCHES + RATIO_SEARCHES) * len(study.grid)) / 3
 
 

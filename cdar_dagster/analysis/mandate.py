@@ -37,7 +37,7 @@ def mandate_optimizer(inputs: FitInputs) -> EngineOptimizer:
         return inputs.optimizer
     most_paths = MAX_CELLS // inputs.curves.returns.size
     if paths > most_paths:
-        raise InputError(f"bootstrap.fit_paths: at most {most_paths:,} paths of these curves fit.")
+        raise InputError(f"bootstrap.fit_paths: at most {most_paths:,} paths of these curves fit in memory.")
     return inputs.optimizer_on(inputs.resampler.rows(Draw.FIT, 0, paths))
 
 
@@ -89,7 +89,7 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
         aim += f", over {paths:,} bootstrap paths"
     if mandate.confidence:
         aim += f", averaged over resamples and sized for a chance of {100 * mandate.confidence:g}%"
-    return f"{aim}." if status is Status.OPTIMAL else f"No permitted portfolio earns. {aim}."
+    return f"{aim}." if status is Status.OPTIMAL else f"No permitted portfolio has a positive return. {aim}."
 
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:
@@ -98,7 +98,10 @@ def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:
         return str(error)
     said = " ".join(filter(None, [str(error), explain_least_leverage(inputs)]))
     if paths := inputs.bootstrap.fit_paths:
-        return f"Over {paths:,} bootstrap paths, {said} Or lower `bootstrap.fit_paths`: more paths hold deeper falls."
+        return (
+            f"Over {paths:,} bootstrap paths, {said} Or lower `bootstrap.fit_paths`: more paths include deeper "
+            "drawdowns."
+        )
     return said
 
 

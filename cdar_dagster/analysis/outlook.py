@@ -1,4 +1,4 @@
-"""Estimates the chance that the limits hold on unseen periods, and sizes the allocation for a `confidence`."""
+"""Estimates the chance that the limits hold out of sample, and sizes the allocation for a `confidence`."""
 
 from dataclasses import replace
 from functools import partial
@@ -41,7 +41,7 @@ def reason_not_to_resample(inputs: FitInputs) -> str | None:
 
 
 def reason_for_no_outlook(inputs: FitInputs) -> str | None:
-    """Why a chance cannot be told. With `confidence`, that is an error in the settings."""
+    """Why a chance cannot be estimated. With `confidence`, that is an error in the settings."""
     reason = None if inputs.mandate.confidence else reason_not_to_resample(inputs)
     return reason or reason_unsupported(inputs.resampler, promise_of(inputs))
 

@@ -86,7 +86,7 @@ def _riskless_before_start(inputs: FitInputs) -> list[str]:
         "may hold less often than the confidence says."
     )
     if not curves.feed.leading_gaps(curves.dates, tuple(late)).all():
-        warning += " Any cells from before a start must be empty."
+        warning += " Leave a market's cells empty before it starts."
     return [with_backfill_offer(warning)]
 
 
@@ -96,6 +96,6 @@ def _unreachable_budget(inputs: FitInputs) -> str | None:
     if budget is None or (np.max(budget) >= lower.sum() - TOLERANCE and np.min(budget) <= upper.sum() + TOLERANCE):
         return None
     return (
-        f"Within their bounds the weights sum to between {lower.sum():g} and {upper.sum():g}, which misses the "
+        f"Within their bounds the weights sum to between {lower.sum():g} and {upper.sum():g}, which cannot meet the "
         "budget. Change --bounds (`bounds`) or --budget (`budget`)."
     )

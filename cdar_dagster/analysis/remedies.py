@@ -20,7 +20,7 @@ from cdar_dagster.study import Study
 from cdar_dagster.study.overrides import Changes, with_flags
 
 _TIME_SHARE = 1 / 20
-"""Of `time_limit`, what the searches over whole numbers get for each change that is tried."""
+"""Of `time_limit`, what the mixed-integer searches get for each change that is tried."""
 
 
 def remedies(inputs: FitInputs, **changes: object) -> list[Changes]:

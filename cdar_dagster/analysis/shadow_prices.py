@@ -32,7 +32,7 @@ class _Limit:
 
     @property
     def may_bind(self) -> bool:
-        """Whole numbers seldom reach a limit exactly, so in a plain fit of them any limit may bind."""
+        """Under integer constraints a limit is seldom reached exactly, so in a plain fit any limit may bind."""
         if _is_at(self.reached, self.allowed):
             return True
         if self.loosened.mandate.confidence:

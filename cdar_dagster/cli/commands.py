@@ -23,28 +23,42 @@ _NEEDS_A_PERSON = 3
 
 _READING = (
     click.argument("files", nargs=-1, metavar="[FILE]..."),
-    click.option("--values", type=click.Choice(get_args(Values)), help="What the numbers are."),
-    click.option("--capital", type=float, metavar="N", help="The money behind the curves."),
+    click.option("--values", type=click.Choice(get_args(Values)), help="What the numbers in the file are."),
+    click.option("--capital", type=float, metavar="N", help="The capital that the curves were earned on, in money."),
     click.option("--column", "columns", multiple=True, metavar="NAME", help="A column to read; repeat for more."),
-    click.option("--span", type=click.Choice(get_args(Span)), help="For histories that differ (default: common)."),
-    click.option("--min-history-years", type=float, metavar="Y", help="Leave markets with less history out."),
+    click.option(
+        "--span", type=click.Choice(get_args(Span)), help="How to treat histories of unequal length (default: common)."
+    ),
+    click.option(
+        "--min-history-years", type=float, metavar="Y", help="Leave out the markets with fewer years of history."
+    ),
     click.option("--sheet", multiple=True, metavar="NAME", help="A sheet of a workbook; repeat for more."),
-    click.option("--section", metavar="NAME", help="The section of a statement, where several could be meant."),
-    click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value, or none. Repeats."),
-    click.option("--date-column", metavar="NAME", help="The column of dates, where several could be."),
+    click.option("--section", metavar="NAME", help="The section to read, if a statement has several."),
+    click.option(
+        "--missing", metavar="CODE", multiple=True, help="A code for a missing value, or none; repeat for more."
+    ),
+    click.option("--date-column", metavar="NAME", help="The column of dates, if there are several."),
     click.option("--market-column", metavar="NAME", help="The column that names each row's market."),
     click.option("--one-market", is_flag=True, default=None, help="Read a file's trades as one market, not by symbol."),
     click.option("--flow-column", "flow_columns", multiple=True, metavar="NAME", help="Deposits and withdrawals."),
     click.option("--ignore-totals", is_flag=True, default=None, help="Only warn if the file's totals disagree."),
-    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Settles dates such as 01/02/03."),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="Settles numbers such as 1.234."),
+    click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="How to read ambiguous dates such as 01/02/03."
+    ),
+    click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="How to read ambiguous numbers such as 1.234."
+    ),
     click.option("--encoding", metavar="NAME", help="The code page of text that is not Unicode."),
     click.option("--config", type=click.Path(path_type=Path), help="A study in YAML. Flags override it."),
 )
 _SOLVING = (
-    click.option("--max-drawdown", type=float, metavar="X", help="The deepest fall allowed: 0.15 is 15% of capital."),
-    click.option("--confidence", type=float, metavar="C", help="The chance that it holds out of sample, such as 0.9."),
-    click.option("--horizon-years", type=float, metavar="Y", help="For how long it must hold (default: 1)."),
+    click.option(
+        "--max-drawdown", type=float, metavar="X", help="The maximum drawdown allowed: 0.15 is 15% of capital."
+    ),
+    click.option(
+        "--confidence", type=float, metavar="C", help="The chance that the limit holds out of sample, such as 0.9."
+    ),
+    click.option("--horizon-years", type=float, metavar="Y", help="For how long the limit must hold (default: 1)."),
     click.option("--bounds", type=float, nargs=2, metavar="LO HI", help="The range of each weight (default: 0.2 0.8)."),
     click.option("--budget", type=float, metavar="B", help="The sum of the weights (default: free)."),
     click.option("--levels", type=int, metavar="N", help="Risk levels for each alpha (default: 14)."),
@@ -146,7 +160,10 @@ def run(details: bool, **flags: Any) -> None:
 @_OUT
 @_DETAILS
 def try_(config: Path | None, out: str | None, details: bool, **flags: Any) -> None:
-    """Try other settings on the published study, or on --config. It touches no result, target or book."""
+    """Try other settings on the published study, or on --config.
+
+    It does not change the results, the target or the book.
+    """
     from cdar_dagster.cli.published import published_study
     from cdar_dagster.cli.summary import show_summary
     from cdar_dagster.pipeline.trial import run_trial
@@ -172,17 +189,22 @@ def status(out: str | None) -> None:
 
 @cdar.command()
 @click.argument("run_id", metavar="[RUN]", required=False)
-@click.option("--rebook", type=click.DateTime(["%Y-%m-%d"]), help="Also book the days from this one on again.")
+@click.option("--rebook", type=click.DateTime(["%Y-%m-%d"]), help="Also recalculate the book from this date on.")
 @_OUT_OR_URL
 def accept(run_id: str | None, rebook: dt.datetime | None, out: str | None) -> None:
-    """Accept a withheld night: its data, and any change to the settings. With RUN, accept that run and no other."""
+    """Accept a run whose target was withheld: its data, and any change to the settings.
+
+    With RUN, accept that run and no other.
+    """
     from cdar_dagster.cli.trading import accept_target
 
     _exit_if(accept_target(_place(out), run_id, rebook.date() if rebook else None))
 
 
 @cdar.command()
-@click.option("--date", type=click.DateTime(["%Y-%m-%d"]), help="It earns after this day (default: the data's last).")
+@click.option(
+    "--date", type=click.DateTime(["%Y-%m-%d"]), help="The day on which you traded (default: the data's last date)."
+)
 @_OUT_OR_URL
 def adopt(date: dt.datetime | None, out: str | None) -> None:
     """Record that you now hold the target, by adding it to the holdings file."""

@@ -39,7 +39,7 @@ def _show_backfill(curves: Curves, years: float) -> None:
     click.echo(f"\nThose figures are of real returns only. For the fit, these are estimated from {curves.dates[0]}:\n")
     header, *rows = backfill_table(curves, years)
     terminal.print_table(header, rows, numeric_from=2)
-    click.echo("Returns are annual. The variance is that which the older markets explain.")
+    click.echo("Returns are annual. Variance explained is the R² of a regression on the older markets.")
 
 
 def _shapes(shapes: dict[str, str]) -> list[str]:

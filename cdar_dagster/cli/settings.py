@@ -75,5 +75,7 @@ def _load(config: Path) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise InputError(f"{config} must hold settings, such as `source: {{path: curves.csv, values: equity}}`.")
     if "attributes" in settings:
-        raise InputError(f"{config} is a Component's file. Put what stands under `attributes` in a file of its own.")
+        raise InputError(
+            f"{config} is a Component's file. Copy the settings under `attributes` to a file of their own."
+        )
     return settings

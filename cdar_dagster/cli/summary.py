@@ -77,11 +77,11 @@ def _show_best_ratios(run: Run) -> None:
         for best in run[RewardRisk].best
     ]
     if not rows:
-        click.echo("No permitted portfolio earns on this history, so none has a best ratio.")
+        click.echo("No permitted portfolio has a positive return on this history, so none has a best ratio.")
         return
     history = run.inputs.curves.history_name
     click.echo(f"Best reward/risk under each measure, on {history} (uncompounded, as a share of capital):")
-    terminal.print_table(("Measure", "Reward a year", "Risk", "Ratio", "MaxDD", "Leverage"), rows, numeric_from=1)
+    terminal.print_table(("Measure", "Annual return", "Risk", "Ratio", "MaxDD", "Leverage"), rows, numeric_from=1)
 
 
 def _show_infeasible_levels(run: Run) -> None:

@@ -71,12 +71,13 @@ def adopt_target(place: str, date: dt.date | None) -> None:
             is_added = append_holdings(holdings, date, weights, since)
         else:
             raise InputError(
-                f"These results were made in {run.study.folder}, so their holdings are not known here. Run first."
+                f"These results were made in {run.study.folder}, so their holdings are not known here. "
+                "Run the study here first."
             )
     if is_added:
         click.echo(
-            f"Added the target as of {as_of} to {where}: {counted(len(target), 'market')}, earning after "
-            f"{date}. The next run takes it into the book."
+            f"Added the target as of {as_of} to {where}: {counted(len(target), 'market')}, earning after {date}. "
+            "The next run adds it to the book."
         )
     else:
         click.echo(f"{where} holds the target as of {as_of} already.")

@@ -27,7 +27,7 @@ def old_enough(feed: Feed, dates: np.ndarray, markets: tuple[str, ...], notes: N
         raise InputError(f"No market covers the dates from {dates[0]}, so none can be backfilled. Use --span all.")
     if young := [f"{markets[j]} ({counted(is_real[:, j].sum(), 'return')})" for j in np.flatnonzero(~is_kept)]:
         notes.warnings.append(
-            f"Left out of the fit, as backfilling takes {SHORTEST_HISTORY} by its last date, {dates[-1]}: "
+            f"Left out of the fit, as backfilling needs {SHORTEST_HISTORY} by the fit's last date, {dates[-1]}: "
             f"{listed(young, _MOST_NAMED)}."
         )
     return is_kept

@@ -1,6 +1,7 @@
 """Holdings that outlive the disk: the user's file as it was last read, and the targets that were adopted.
 
-Both are kept in a folder that travels with the results. On a date that the user's file has, it outranks an adoption.
+Both are kept in a folder that travels with the results. On a date that the user's file has, that file takes precedence
+over `cdar adopt`.
 """
 
 import datetime as dt

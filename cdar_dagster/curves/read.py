@@ -55,7 +55,7 @@ def read_curves(source: Source, renamed: Mapping[str, str] | None = None, seed: 
 
     reading = _settled(read, source)
     if reading.changes:
-        reading.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as nothing else could be meant.")
+        reading.notes.remarks.append(f"Read with {as_flags(reading.changes)}, as no other reading fits the file.")
     return backfilled_source(reading.result, source, seed) if source.span == "backfill" else reading.result
 
 
@@ -122,7 +122,7 @@ def _with_new_names(observed: Observations, renamed: Mapping[str, str]) -> Obser
         if is_at_odds.any():
             raise InputError(
                 f"{observed.origin}: {old!r} and {renamed[old]!r} have different values on "
-                f"{observed.dates[is_at_odds][0]}, so they are not one market. Mend `account.renamed`."
+                f"{observed.dates[is_at_odds][0]}, so they are not one market. Fix `account.renamed`."
             )
     return replace(observed, markets=merged.markets, values=merged.returns)
 
@@ -211,8 +211,8 @@ def _outer_join(files: list[Observations], source: Source, notes: Notes) -> Obse
         return files[0]
     if continued and source.values in LEVELS:
         notes.warnings.append(
-            f"Joined end to end from several files: {listed(continued)}. Each file is taken to go on from the level "
-            "of the one before; if each starts afresh, export P&L or returns."
+            f"Joined end to end from several files: {listed(continued)}. Each file is assumed to continue from the "
+            "last value of the one before. If each starts again from its own base, export P&L or returns."
         )
     elif continued:
         notes.remarks.append(f"Joined end to end from several files: {listed(continued)}.")

@@ -93,7 +93,7 @@ class Grid:
 
     def wrong_width(self, row: int, expected: int) -> ChoiceError:
         """The error for a row with too few cells or too many."""
-        fix = "Mend it; a missing value needs its separator."
+        fix = "Fix the row; a missing value still needs its separator."
         return self.error(row, f"it has {self.widths[row]} cells where others have {expected}. {fix}")
 
     def second_table_warning(self, row: int) -> str:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-REWARD = "Reward a year"
+REWARD = "Annual return"
 
 
 def equity_over_drawdown(

@@ -38,7 +38,9 @@ def _celery_executor(lost_after_seconds: float) -> dg.ExecutorDefinition:
         from dagster_celery import celery_executor
 
         log.warning(
-            "With this dagster-celery, a run waits for ever for a lost worker (%s). Upgrade cdar-dagster.", error
+            "With this version of dagster-celery, a run waits indefinitely for a lost worker (%s). "
+            "Upgrade cdar-dagster.",
+            error,
         )
         config = {"broker": {"env": "CELERY_BROKER_URL"}, "backend": {"env": "CELERY_RESULT_BACKEND"}}
         return celery_executor.configured(config)

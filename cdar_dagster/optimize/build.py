@@ -38,7 +38,7 @@ _LARGEST_BIG_M = 1e5
 def build_engine(returns: Returns | CheckedReturns, years: float | None, settings: OptimizerSettings) -> Engine:
     """The engine that `Optimizer` solves on. Raises `InputError`, and warns of input that looks wrong."""
     if settings.solver != LAZY and settings.time_limit != DEFAULT_TIME_LIMIT:
-        raise InputError("time_limit applies to the default solver; a named one runs to its end. Drop one.")
+        raise InputError("time_limit applies only to the default solver, and cannot stop a named one. Drop one.")
     paths, markets, labels = as_paths(returns)
     years = checked_years(years, labels.dates)
     if not isinstance(returns, CheckedReturns):

@@ -1,4 +1,4 @@
-"""Calibration: weights whose limits hold on unseen periods. They are the mean of fits to resamples, sized down."""
+"""Calibration: weights whose limits hold out of sample. They are the mean of fits to resamples, sized down."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -29,8 +29,8 @@ Fit = Callable[[Engine], Floats]
 """A rule that chooses weights (m,) on an engine."""
 
 TOO_COARSE = (
-    "No whole portfolio was found that keeps the limits with this confidence, so it holds nothing. "
-    "Use smaller lots or least positions, or a range for an exact budget."
+    "No portfolio was found that meets the integer constraints and keeps the limits with this confidence, so nothing "
+    "is held. Use smaller `lot_sizes` or `min_weight`, or give the budget a range."
 )
 _BISECTIONS = 12
 _CLOSE_ENOUGH = 0.9
@@ -41,15 +41,15 @@ _resamples: WeakKeyDictionary[History, dict[tuple[Resampler, int], History]] = W
 
 @dataclass(frozen=True, eq=False)
 class CalibratedPortfolio(Portfolio):
-    """A `Portfolio` from `Optimizer.calibrated`, with what to expect of it on periods not yet seen.
+    """A `Portfolio` from `Optimizer.calibrated`, with what to expect of it out of sample.
 
-    Its `reward` and `risk` are still those on the history, which flatters them. Its `gap` is infinite if `time_limit`
-    ended the search for whole lots or few markets near the averaged weights. Its `chance` is true even so.
+    Its `reward` and `risk` are still those on the history, which overstates what to expect. Its `gap` is infinite if
+    `time_limit` ended the search for whole lots or few markets near the averaged weights. Its `chance` is true even so.
 
     Attributes:
         scale: The share, from 0 to 1, of the averaged weights that is really held.
         chance: The chance that all limits hold together over the horizon. It is at least the confidence asked for.
-        unseen_reward: The return a year, as a fraction of capital, on periods that each fit had not seen.
+        unseen_reward: The annual return, as a fraction of capital, out of sample.
 
     Example:
         >>> import numpy as np
@@ -112,7 +112,7 @@ class CalibratedPortfolio(Portfolio):
         limits = " and ".join(f"{measure.name} {percent(limit)}" for measure, limit in self._promise.limits.items())
         ahead = {
             f"Chance of staying within {limits} for {years(self._promise.horizon_years)}": chance(self.chance),
-            "Reward a year, on unseen periods": percent(self.unseen_reward, 2),
+            "Annual return, out of sample": percent(self.unseen_reward, 2),
         }
         return ahead | super()._figures()
 
@@ -194,10 +194,10 @@ def _sized_exactly(
 def _sized_by_bisection(
     engine: Engine, resampler: Resampler, fits: Floats, promise: Promise, wanted: Floats
 ) -> CalibratedPortfolio:
-    """With whole numbers or costs, each size that is tried needs a simulation of its own.
+    """With integer constraints or costs, each size that is tried needs a simulation of its own.
 
     Whole portfolios come two ways: the nearest permitted one is cut a lot at a time, and lots track each size of the
-    `wanted` weights. Of those that keep the promise, the one that earns most on unseen periods is taken.
+    `wanted` weights. Of those that keep the promise, the one that earns most out of sample is taken.
     """
     judged: dict[bytes, CalibratedPortfolio] = {}
 
@@ -244,5 +244,5 @@ def _sized_by_bisection(
         found.append(largest_kept(lambda scale: tracking_lots(engine, scale * wanted)))
     best = max(found, key=lambda portfolio: portfolio.unseen_reward)
     if best.chance < promise.confidence:
-        raise InfeasibleError("The trading costs alone pass a limit, at any size. Raise the limit.")
+        raise InfeasibleError("The trading costs alone exceed a limit, at any size. Raise the limit.")
     return best

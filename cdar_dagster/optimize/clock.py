@@ -1,4 +1,4 @@
-"""The time limit of a call, which all of its searches over whole numbers share."""
+"""The time limit of a call, which all of its mixed-integer searches share."""
 
 import time
 from collections.abc import Iterator

@@ -49,8 +49,8 @@ def with_exact_duplicates(paths: Floats, markets: tuple[str, ...], can_be_short:
     blends = _near_blends(returns[:_BLEND_PERIODS]) if can_be_short.any() else []
     if blends:
         warn_caller(
-            f"{listed([repr(markets[column]) for column in blends])}: a blend of other markets but for rounding "
-            "errors, on which long-short weights may trade. Leave it out."
+            f"{listed([repr(markets[column]) for column in blends])} equals a combination of other markets, apart "
+            "from rounding errors that long-short weights could exploit. Leave it out."
         )
     return returns.reshape(paths.shape)
 

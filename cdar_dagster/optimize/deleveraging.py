@@ -32,7 +32,7 @@ def scales_exactly(engine: Engine) -> bool:
 def deleveraged(engine: Engine, weights: Floats, share: float) -> Floats:
     """`share × weights`. Whole ones are cut a lot at a time, until they have no more than that share of their risk.
 
-    The cut keeps every other constraint that an empty book meets. Weights that are not whole lots are made so.
+    The cut keeps every other constraint that an empty portfolio meets. Weights that are not whole lots are made so.
     """
     is_whole = np.allclose(engine.region.lots.rounded(weights), weights, rtol=_MET, atol=0)
     if not engine.region.is_mixed_integer or (share == 1 and is_whole):
@@ -50,7 +50,7 @@ def deleveraged(engine: Engine, weights: Floats, share: float) -> Floats:
 
 
 def tracking_lots(engine: Engine, wanted: Floats) -> Floats:
-    """The whole lots that track these weights best. They keep every constraint that an empty book meets."""
+    """The whole lots that track these weights best. They keep every constraint that an empty portfolio meets."""
     region = with_cash_permitted(engine.region)
     nearest = _tracked(engine, wanted, region)
     if _is_known_to_meet_constraints(engine, nearest):
@@ -76,7 +76,7 @@ def _tracked(engine: Engine, wanted: Floats, region: Region) -> Floats:
 
 
 def with_cash_permitted(region: Region) -> Region:
-    """The region without the bounds, and the parts of constraints, that an empty book breaks."""
+    """The region without the bounds, and the parts of constraints, that an empty portfolio breaks."""
     constraints = tuple(rule if rule.is_mixed_integer else part_met_by_cash(rule) for rule in region.constraints)
     return Region(np.minimum(region.lower, 0), np.maximum(region.upper, 0), constraints)
 
@@ -102,7 +102,7 @@ def nearest_permitted(engine: Engine, weights: Floats) -> Floats:
 
 
 def part_met_by_cash(rule: Constraint) -> Constraint:
-    """A constraint without those of its parts that an empty book breaks, such as a budget's floor."""
+    """A constraint without those of its parts that an empty portfolio breaks, such as a budget's floor."""
     import cvxpy as cp
 
     def build(weights: cp.Expression) -> list[cp.Constraint]:

@@ -15,7 +15,7 @@ from cdar_dagster.optimize.solvers.program import UNBOUNDED_MESSAGE, Infeasible,
 from cdar_dagster.risk.measures import Measure
 
 _LEAST_SECONDS = 0.5
-"""What each test for a conflict among whole numbers gets, though the time is up. Most take far less."""
+"""What each test for a conflict among integer constraints gets, though the time is up. Most take far less."""
 _RISKLESS = "Some mix of these markets earns with no drawdown, so no risk limit caps it. Add bounds or `max_gross`."
 
 
@@ -42,7 +42,10 @@ def gap_warning(engine: Engine, gap: float) -> str:
     better = "far" if gap == np.inf else f"up to {percent(gap)}"
     if engine.region.is_mixed_integer:
         return f"The time ran out, and weights {better} better may exist. Raise `time_limit`."
-    return f"Many sizes all but tie, and weights {better} better may exist. A limit would settle it."
+    return (
+        f"Many portfolio sizes are almost equally good, and weights {better} better may exist. "
+        "Add a risk limit to decide the size."
+    )
 
 
 def _cause(engine: Engine, limits: RiskLimits, min_reward: float | None) -> CdarError:
@@ -85,7 +88,7 @@ def _alone_then_together(limits: RiskLimits) -> Iterator[tuple[Measure, RiskLimi
 
 
 def _conflicting_constraints(engine: Engine) -> tuple[str, ...]:
-    """The names of an irreducible infeasible set. Each is left out in turn, for good if the rest still conflict."""
+    """The names of an irreducible infeasible set. Each is left out in turn, permanently if the rest still conflict."""
     import cvxpy as cp
 
     from cdar_dagster.optimize.solvers.full_model import run_solver

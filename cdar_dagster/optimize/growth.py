@@ -78,7 +78,7 @@ def short_of_ruin(
     best = solve(engine, measure, {**limits, measure: cap})
     if best.risk(measure) >= cap * (1 - _AT_THE_CAP):
         warn_caller(
-            f"{measure.name} stops at 100% while the summed reward grows on, so this was held back from ruin at a "
-            f"fall of {cap:.1%}. Give a limit, or ask for `max_growth`."
+            f"{measure.name} cannot exceed 100%, while the summed return keeps growing with leverage. "
+            f"To avoid ruin, the drawdown was capped at {cap:.1%}. Give a limit, or ask for `max_growth`."
         )
     return best if is_proven else replace(best, gap=math.inf)  # nothing is known of what the right cap would allow

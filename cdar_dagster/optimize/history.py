@@ -27,7 +27,7 @@ class Terms:
     """What reward and risk are reckoned against."""
 
     expected_returns: Floats | None = None
-    """Each market's reward a year, in place of its historical one."""
+    """Each market's annual return, in place of its historical one."""
     costs: TradingCosts | None = None
     risk_free: float = 0.0
 
@@ -44,7 +44,7 @@ class History:
     cumulative: Floats
     """(paths, N + 1, columns). Each path starts with the zeros of time 0."""
     rewards: Floats
-    """Each column's reward a year."""
+    """Each column's annual return."""
     mean_moves: Floats
     """Each column's mean absolute return of a period, which sets the scale of rounding errors."""
     markets: tuple[str, ...]

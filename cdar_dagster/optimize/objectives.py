@@ -81,7 +81,7 @@ def reward_ceiling(engine: Engine) -> float:
 def frontier(engine: Engine, measure: Measure, limits: list[float], known: Portfolio | None = None) -> list[Portfolio]:
     """The portfolio of the most reward at each limit.
 
-    Where a search over whole numbers finds nothing in its time, the `known` portfolio stands in if it meets the limit.
+    Where a mixed-integer search finds nothing in its time, the `known` portfolio stands in if it meets the limit.
     """
     if not limits:
         return []
@@ -147,7 +147,8 @@ def _saturation_risk(engine: Engine, measure: Measure) -> float:
             richest = engine.solve(Program())
     except UnboundedError:
         raise UnboundedError(
-            "Nothing caps the weights, so the frontier has no top. Add bounds, or list the risk limits as `levels`."
+            "Nothing caps the weights, so the frontier has no upper end. "
+            "Add bounds, or list the risk limits as `levels`."
         ) from None
     try:
         with engine.clock.share(1 / 2):

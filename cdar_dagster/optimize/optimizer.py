@@ -133,16 +133,16 @@ class EngineOptimizer:
         seed: int = 0,
         block_days: float | None = None,
     ) -> CalibratedPortfolio:
-        """Weights for which all of `limits` hold on periods not yet seen, with a given chance.
+        """Weights for which all of `limits` hold out of sample, with a given chance.
 
         They are the mean of `max_reward` on 16 resamples, sized down on the periods that each resample left out.
-        That may take them under their lower bounds or the budget; whatever an empty book meets still holds.
-        `max_turnover` and `max_trade` bind the move to them, but a cut for safety overrides those, with a warning.
+        That may take them under their lower bounds or the budget; every constraint that zero weights would meet still
+        holds. `max_turnover` and `max_trade` bind the move to them, but a cut in risk overrides those, with a warning.
 
         Args:
             limits: From each α or measure to the highest risk allowed, as a fraction of capital. At least one.
             confidence: The chance that all limits hold together, from 0.5 to below 1.
-            horizon_years: For how long they must hold, from a fresh peak.
+            horizon_years: For how long the limits must hold, starting at a high-water mark.
             seed: An integer, 0 or more, that decides the resamples and the simulated paths.
             block_days: The mean length of the resampled blocks, in calendar days. By default 60, or more if the
                 returns are smooth.
@@ -153,7 +153,7 @@ class EngineOptimizer:
         Raises:
             InputError: If the history is too short for that chance and horizon, or the optimiser has several paths or
                 a `benchmark`.
-            InfeasibleError: If the constraints conflict, or the trading costs alone pass a limit.
+            InfeasibleError: If the constraints conflict, or the trading costs alone exceed a limit.
 
         Example:
             >>> import numpy as np
@@ -186,7 +186,7 @@ class EngineOptimizer:
         if not portfolio.scale and engine.region.is_mixed_integer:
             warn_caller(TOO_COARSE)
         if broken := broken_trade_limits(engine, portfolio.weights):
-            warn_caller(f"A cut for safety overrides {' and '.join(broken)}.")
+            warn_caller(f"A cut in risk overrides {' and '.join(broken)}.")
         self._disclose(portfolio.gap)
         return replace(portfolio, solve_seconds=time.perf_counter() - started)
 
@@ -195,7 +195,7 @@ class EngineOptimizer:
 
         Args:
             alpha: The risk to minimise: the α of a CDaR, or a measure.
-            min_reward: The least return a year, as a fraction of capital.
+            min_reward: The minimum annual return, as a fraction of capital.
             limits: From each α or measure to the highest risk allowed.
 
         Raises:
@@ -220,7 +220,7 @@ class EngineOptimizer:
     def max_ratio(self, alpha: Risk, *, limits: Limits | None = None) -> Portfolio:
         """The best reward, less `risk_free`, over risk: where a line from that rate touches the frontier.
 
-        It warns if the answer is mostly in a market that is like cash. A compounded ratio can be highest at next to no
+        It warns if the answer is mostly in a market that is like cash. A compounded ratio can be highest at almost zero
         size. It then warns, and gives a leverage of about 1, or less if that would cost over 0.5% of the ratio.
 
         Args:
@@ -258,7 +258,7 @@ class EngineOptimizer:
 
         Args:
             alpha: The risk to price: the α of a CDaR, or a measure.
-            risk_aversion: The reward a year that one unit of risk must earn, 0 or more.
+            risk_aversion: The annual return that one unit of risk must earn, 0 or more.
             limits: From each α or measure to the highest risk allowed.
 
         Raises:
@@ -424,17 +424,17 @@ class Optimizer(EngineOptimizer):
         max_turnover: The highest sum of absolute changes from `current_weights`.
         max_trade: The highest change in any one weight.
         constraints: A function from the CVXPY weights (m,) to a list of further constraints.
-        expected_returns: Rewards a year by market, in place of the historical ones.
+        expected_returns: Expected annual returns by market, in place of the historical ones.
         solver: "lazy", or the name of an installed CVXPY solver for the full LP.
-        max_markets: The most weights that are not 0.
-        min_weight: The least size of a weight that is not 0, by market.
+        max_markets: The largest number of markets to hold (a cardinality constraint).
+        min_weight: The smallest size of a non-zero weight, by market.
         lot_sizes: The weight of one contract, by market. Weights are whole multiples of it, unless it is 0.
-        time_limit: The seconds that all of a call's searches over whole numbers share. Once they are up, it only
-            finishes a first portfolio and its bound. That portfolio's `gap`, and a warning, say how much better one
-            may exist. It does not apply to a named `solver`.
+        time_limit: The seconds that all of a call's mixed-integer searches share. When they run out, the call still
+            finds one feasible portfolio. Its `gap`, and a warning, say how much better the optimum may be. It does not
+            apply to a named `solver`.
         trading_costs: The cost of moving a weight by 1 from `current_weights`, by market. It is paid once a year,
             spread evenly over the periods.
-        risk_free: A rate a year, which a ratio takes off the reward.
+        risk_free: The annual risk-free rate, which a ratio subtracts from the reward.
         benchmark: Period returns (N,). Every figure is then of the portfolio less the benchmark.
 
     Raises:
@@ -512,7 +512,9 @@ class Optimizer(EngineOptimizer):
 
 def _require_calibratable(engine: Engine) -> None:
     if engine.history.has_benchmark:
-        raise InputError("calibrated sizes down into cash, which adds risk against a benchmark. Drop one.")
+        raise InputError(
+            "calibrated moves part of the portfolio into cash, which adds risk against a benchmark. Drop one."
+        )
     if len(engine.history.cumulative) > 1:
         raise InputError("calibrated draws its own paths. Give it the history, of shape (periods, markets).")
 

@@ -44,7 +44,8 @@ class Portfolio:
         solve_seconds: How long the solver took.
         gap: How much better than this a portfolio may still be, as a share of this one's objective: its reward, risk,
             ratio, utility or growth, whichever was asked for. 0 is proven best, and infinity says that no bound is
-            known. There is one if `time_limit` ended a search, or if many sizes all but tie under compounding.
+            known. There is one if `time_limit` ended a search, or if many portfolio sizes are almost equally good under
+            compounding.
 
     Example:
         >>> from cdar_dagster import Optimizer
@@ -83,7 +84,7 @@ class Portfolio:
 
     @property
     def reward(self) -> float:
-        """The uncompounded return a year, as a fraction of capital."""
+        """The uncompounded annual return, as a fraction of capital."""
         return float(self._history.rewards @ self._iterate.weights)
 
     @property
@@ -101,7 +102,7 @@ class Portfolio:
 
     @property
     def growth(self) -> float:
-        """The compound return a year, with gains and losses reinvested. It is −1 if the capital was lost."""
+        """The compound annual return, with gains and losses reinvested. It is −1 if the capital was lost."""
         gains = np.diff(self._iterate.equity, axis=1)
         if gains.min() <= -1:
             return -1.0
@@ -223,7 +224,7 @@ class Portfolio:
         basis = "over the benchmark, on the history" if self._history.has_benchmark else "on the history"
         measures = MAXDD, CDaR(0.95), CompoundedMaxDD()
         figures = {
-            f"Reward a year, {basis}": percent(self.reward, 2),
+            f"Annual return, {basis}": percent(self.reward, 2),
             **{f"{measure.name}, {basis}": percent(self.risk(measure), 2) for measure in measures},
             "Leverage": number(self.leverage),
         }

@@ -61,7 +61,7 @@ def cash_warning(engine: Engine, portfolio: Portfolio) -> str | None:
         return None
     market = portfolio.markets[np.argmax(sizes * is_cash)]
     return (
-        f"The best ratio is {share:.1%} in {market!r}, which hardly moves, like cash: it wins any ratio. "
+        f"The best ratio is {share:.1%} in {market!r}, which hardly moves, like cash, and so wins on any ratio. "
         "Leave it out, and give its rate as `risk_free`."
     )
 
@@ -142,7 +142,9 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
                 f"No permitted portfolio {earns}: the greatest reward is {richest.reward:.2%} a year, so none has a "
                 "best ratio. Widen the bounds, or ask for the least risk."
             )
-    raise SolverError(f"No whole-number portfolio that {earns} was found in the time. Raise `time_limit`.")
+    raise SolverError(
+        f"The mixed-integer search ran out of time before it found a portfolio that {earns}. Raise `time_limit`."
+    )
 
 
 def _with_ratio_gap(portfolio: Portfolio, measure: Measure, bound: float) -> Portfolio:
@@ -162,8 +164,8 @@ def _ratio_bound(
 ) -> float:
     """The highest ratio that a portfolio can have, from bounds on its reward − `price` × risk in each range of risk.
 
-    A small gain in that utility is a large one in the ratio where the risk is small. There the best ratio without whole
-    numbers is the tighter bound.
+    A small gain in that utility is a large one in the ratio where the risk is small. There the best ratio without
+    integer constraints is the tighter bound.
     """
     if not unsettled:
         return price
@@ -194,7 +196,10 @@ def _risk_floor(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:
 
 
 def _homogeneous_ratio(relaxed: Engine, measure: Measure, limits: RiskLimits) -> float:
-    """The best ratio without whole numbers. For a compounded risk it is MaxDD's, which is its limit at small sizes."""
+    """The best ratio without integer constraints.
+
+    For a compounded risk it is MaxDD's, which is its limit at small sizes.
+    """
     homogeneous = measure if measure.is_homogeneous else MAXDD
     with suppress(Infeasible, SolverError, UnboundedError):
         return _dinkelbach(relaxed, homogeneous, limits).ratio(homogeneous) or math.inf
@@ -229,7 +234,7 @@ def _at_usable_size(
         if (usable.ratio(measure) or math.inf) >= at_no_size * (1 - _PRICE_OF_A_USABLE_SIZE) or risk < least_risk:
             break
     warn_caller(
-        f"The ratio to {measure.name} is highest for a portfolio of next to no size, so this one is larger, with a "
-        f"leverage of {usable.leverage:.3g}. To choose the size, ask for the most reward within a limit."
+        f"The ratio to {measure.name} is highest for a portfolio of almost zero size, so a larger one is given, with "
+        f"a leverage of {usable.leverage:.3g}. To choose the size, ask for the most reward within a limit."
     )
     return _with_ratio_gap(usable, measure, max(bound, at_no_size * _convexity(measure, least_risk)))

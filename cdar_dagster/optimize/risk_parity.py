@@ -40,7 +40,10 @@ def checked_shares(engine: Engine, measure: Measure, shares: ByMarket | None) ->
     }
     for name, is_given in obstacles.items():
         if is_given:
-            raise InputError(f"risk_parity cannot be used with {name}, as its mix must hold at any size. Drop one.")
+            raise InputError(
+                f"risk_parity cannot be used with {name}, because its weights must stay valid when they are scaled. "
+                "Drop one."
+            )
     parts = sizes_per_market(1 if shares is None else shares, history.markets, "shares")
     if not parts.all():
         raise InputError("Each of shares must be above 0. Leave out a market that is to have none.")

@@ -1,4 +1,7 @@
-"""Whole portfolios near a continuous one, judged by how well they track it. None needs a solver."""
+"""Whole portfolios, which meet the integer constraints, near a continuous one.
+
+They are judged by how well they track it. None needs a solver.
+"""
 
 from dataclasses import dataclass
 from itertools import product

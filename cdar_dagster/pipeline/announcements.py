@@ -1,4 +1,4 @@
-"""Tells Dagster of a published night: its assets, its guards' results, and a target that it has not heard of."""
+"""Reports a published night to Dagster: its assets, its guards' results, and any target that is new to it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +33,7 @@ def materializations(published: Published, instance: dg.DagsterInstance) -> Iter
 
 
 def unheard_target(published: Published, instance: dg.DagsterInstance) -> dg.MaterializeResult | None:
-    """The target's materialization, unless this instance has heard of that target."""
+    """The target's materialization, unless this instance has already recorded that target."""
     run = published.run
     if not (run.target_id and _is_news(published, instance)):
         return None
@@ -58,10 +58,10 @@ def _is_news(published: Published, instance: dg.DagsterInstance) -> bool:
     if event is None or event.asset_materialization is None:
         return run[TargetDecision].night.status.is_good and not instance.is_ephemeral
     if not run[TargetDecision].night.status.is_good and _has_lost_record(run):
-        return False  # what stands here is older than what Dagster has heard of
-    heard = event.asset_materialization.metadata
-    standing = run.target_id if "capital" in heard else run.target_weights_id  # as format 7 announced it
-    return _TARGET_ID in heard and heard[_TARGET_ID].value != standing
+        return False  # what stands here is older than what Dagster has recorded
+    recorded = event.asset_materialization.metadata
+    standing = run.target_id if "capital" in recorded else run.target_weights_id  # as format 7 announced it
+    return _TARGET_ID in recorded and recorded[_TARGET_ID].value != standing
 
 
 def _has_lost_record(run: Run) -> bool:
@@ -69,7 +69,7 @@ def _has_lost_record(run: Run) -> bool:
 
 
 def is_record_lost(study: Study, store: StagingStore, instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
-    """Whether this instance has heard of a target of the study that the store has no record of.
+    """Whether this instance has recorded a target of the study that the store has no record of.
 
     Where money follows it, that is the latest target, unless a person has restored a backup here since. Research from
     a shell may use one name in several folders, so there one that is still in its own folder does not count.
@@ -77,12 +77,12 @@ def is_record_lost(study: Study, store: StagingStore, instance: dg.DagsterInstan
     event = instance.get_latest_materialization_event(asset_key(study, "target"))
     if event is None or event.asset_materialization is None:
         return False
-    heard = event.asset_materialization.metadata
+    recorded = event.asset_materialization.metadata
     is_strict = study.is_live or study.remote is not None
     if store.has_target(study.name):
-        if not is_strict or _TARGET_ID not in heard or restored_since(Layout(study.folder), event.timestamp):
+        if not is_strict or _TARGET_ID not in recorded or restored_since(Layout(study.folder), event.timestamp):
             return False
-        return not store.has_night_of(str(heard["run_id"].value))
+        return not store.has_night_of(str(recorded["run_id"].value))
     if is_strict or SHELL_TAG not in run.tags:
         return True
     here = Layout(study.folder).results

@@ -28,7 +28,7 @@ def _equity_curves(study: Study) -> dg.AssetsDefinition:
         "input_is_usable",
         asset=asset_key(study, CURVES),
         blocking=True,
-        description="The source reads without doubt, holds gains or losses, and has every market that a setting names.",
+        description="The source is unambiguous, has gains or losses, and has every market that a setting names.",
     )
 
     @dg.asset(

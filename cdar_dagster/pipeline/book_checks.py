@@ -63,7 +63,7 @@ BOOK_CHECKS = [
     Check(
         "book",
         "nobody_is_needed",
-        "The night needs no person. If it does, the run fails once the night is published.",
+        "Nothing needs a person's attention. If something does, the run fails after it has published.",
         _attention,
         severity=Severity.ERROR,
         is_wanted=lambda study: bool(study.account),

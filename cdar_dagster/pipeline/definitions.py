@@ -20,9 +20,9 @@ from cdar_dagster.pipeline.triggers import on_change, on_deps, on_schedule
 from cdar_dagster.study import Study
 
 _ACCEPT_DESCRIPTION = (
-    "Accepts the night that is withheld: its data, and any change to the settings.\n\n"
-    "**First click `results` in the graph.** Under its latest materialization, `to_accept` says what was found, and "
-    "what accepting does to the size. If that is right, click **Materialize**."
+    "Accepts the run whose target was withheld: its data, and any change to the settings.\n\n**First click `results` "
+    "in the graph.** Under its latest materialization, `to_accept` says what was found, and what accepting does to "
+    "the size. If that is right, click **Materialize**."
 )
 
 

@@ -36,7 +36,7 @@ def fail_safe_in_step(study: Study, context: Context, failure: str) -> None:
     try:
         fail_safe(study, context.instance, context.run.run_id, failure, lambda: require_live(context))
     except Exception as error:
-        context.log.error(f"The day could not be booked, and the target was not braked: {error}")
+        context.log.error(f"The day could not be booked, and the target was not reduced: {error}")
 
 
 def fail_safe(

@@ -58,7 +58,7 @@ def skipped_if_early(context: Context) -> Iterator[None]:
         if "dagster/from_automation_condition" not in context.run.tags:
             raise
         first_sentence = str(error).partition(". ")[0]
-        context.log.info(f"Skipped until all that it is made from is ready. {first_sentence}.")
+        context.log.info(f"Skipped until its upstream assets are ready. {first_sentence}.")
 
 
 def require_live(context: Context) -> None:

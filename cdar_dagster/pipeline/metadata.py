@@ -114,7 +114,7 @@ def _ratios(run: Run) -> Metadata:
         (measure_name(best.alpha), percent(best.reward, 2), percent(best.risk, 2), number(best.reward_risk))
         for best in run[RewardRisk].best
     ]
-    header = ["Measure", "Reward a year", "Risk", "Best reward/risk"]
+    header = ["Measure", "Annual return", "Risk", "Best reward/risk"]
     return {"best_ratios": _markdown(pl.DataFrame(rows, header, orient="row"))}
 
 

@@ -39,7 +39,7 @@ from cdar_dagster.workflow.stages import DATES, RETURNS, STAGES, stage_names
 
 _ACCEPT_CONFIG = {
     "run": dg.Field(str, is_required=False, description="For the accept job: the run that you looked at."),
-    "rebook": dg.Field(str, is_required=False, description="For the accept job: book again from this date."),
+    "rebook": dg.Field(str, is_required=False, description="For the accept job: recalculate the book from this date."),
 }
 _TARGET_LINEAGE = {
     "market": ("allocation.market",),
@@ -76,7 +76,9 @@ def published(study: Study) -> dg.AssetsDefinition:
             is_accepting = context.run.job_name == job_name(study, "accept")
             night = _accept(study, context) if is_accepting else _refresh(study, context)
             if night.run[TargetDecision].night.status is NightStatus.OVERTAKEN:
-                context.log.warning("Curves that were read later are published already; this run joins the history.")
+                context.log.warning(
+                    "A run with newer data has already published, so this one is only added to the history."
+                )
             for error in night.errors:
                 context.log.error("".join(traceback.format_exception(error)))
             for banner in banners(night.run):
@@ -96,7 +98,9 @@ def published(study: Study) -> dg.AssetsDefinition:
 def _specs(study: Study) -> list[dg.AssetSpec]:
     leaves = [name for name in stage_names() if not any(name in stage.needs for stage in STAGES)]
     results = asset_key(study, "results")
-    target = "What to hold: the last good mix, braked. It is materialized when the positions that it calls for change."
+    target = (
+        "The weights to hold: the last trusted mix, scaled by the brake. It is materialized when the positions change."
+    )
     return [
         dg.AssetSpec(
             **identity(study, "results", "results.duckdb: the latest complete run, and those before it.", "output"),
@@ -111,7 +115,7 @@ def _specs(study: Study) -> list[dg.AssetSpec]:
             skippable=True,
         ),
         dg.AssetSpec(
-            **identity(study, "book", "What was held, and what it made.", "trading"),
+            **identity(study, "book", "The P&L record of what was held.", "trading"),
             deps=[results],
             kinds={"duckdb"},
             metadata=table_metadata(study, "book", {"date": (DATES,), "*": (RETURNS,)}),

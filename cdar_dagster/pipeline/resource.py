@@ -22,7 +22,7 @@ class DrawdownResults(dg.ConfigurableResource):
     """
 
     out: str = Field(description="The study's results folder, or the URL of its remote.")
-    study: str | None = Field(None, description="The study to show, should others publish to the same place.")
+    study: str | None = Field(None, description="The study to show, if several publish to the same place.")
 
     def get_connection(self) -> AbstractContextManager[Connection]:
         """A read-only DuckDB connection for a `with` block. It raises what `open_results` raises."""

@@ -56,7 +56,7 @@ def night_to_check(study: Study, *, follows_publish: bool) -> Run:
         night = last_night(store, study)
     if night is None:
         raise InputError(
-            f"No night is published in {study.remote or study.folder}, so there is nothing to check. "
+            f"No run is published in {study.remote or study.folder}, so there is nothing to check. "
             f"Run the job {job_name(study)}."
         )
     return night

@@ -19,7 +19,7 @@ def first_try(study: Study, cause: str) -> dg.RunRequest:
 
 
 def further_try(instance: dg.DagsterInstance, study: Study, cause: str) -> dg.RunRequest | dg.SkipReason | None:
-    """None if there is no failure to mend. A run that was canceled, or that fails for a person to look, is none.
+    """None if there is no failure to fix. A run that was canceled, or that fails for a person to look, is none.
 
     Dagster's own retries of a try inherit its tags, and count as part of it.
     """
@@ -35,7 +35,7 @@ def further_try(instance: dg.DagsterInstance, study: Study, cause: str) -> dg.Ru
         return dg.SkipReason("The refresh failed, and Dagster is about to retry it.")
     tries = [record for record in runs if record.dagster_run.parent_run_id is None]
     if len(tries) > len(_WAIT_SECONDS):
-        return dg.SkipReason(f"The refresh has failed {len(tries)} times. Mend the cause, and launch it by hand.")
+        return dg.SkipReason(f"The refresh has failed {len(tries)} times. Fix the cause, and launch it by hand.")
     if time.time() < (last.end_time or 0) + _WAIT_SECONDS[len(tries) - 1]:
         return dg.SkipReason("The refresh failed, and will be tried again.")
     return dg.RunRequest(run_key=f"{cause}-try-{len(tries) + 1}", tags=tags)

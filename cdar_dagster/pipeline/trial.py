@@ -25,7 +25,7 @@ from cdar_dagster.workflow.stages import results_of, stage_names
 _CONFIG = {
     "max_drawdown": dg.Field(float, is_required=False, description="The limit on MaxDD: 0.15 is 15% of capital."),
     "confidence": dg.Field(float, is_required=False, description="The chance that the limits hold, such as 0.9."),
-    "settings": dg.Field(dg.Permissive(), description="Any of the study's settings, to lay over its own."),
+    "settings": dg.Field(dg.Permissive(), description="Settings that override the study's own."),
 }
 
 
@@ -59,7 +59,7 @@ def trial_job(study: Study, name: str, root: Path) -> dg.JobDefinition:
 
     @dg.job(
         name=name,
-        description="Tries other settings, given in the Launchpad. It touches no result, target or book.",
+        description="Tries other settings, given in the Launchpad. The results, target and book do not change.",
         executor_def=dg.in_process_executor,
     )
     def job() -> None:

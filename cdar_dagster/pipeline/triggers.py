@@ -102,7 +102,7 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
 
     @dg.sensor(
         name=f"{study.name}_source_changed",
-        description="Starts one refresh when the content of the source's files has changed and settled.",
+        description="Starts one refresh when the content of the source's files has changed and is stable again.",
         job=job,
         minimum_interval_seconds=settings.interval_seconds,
         default_status=dg.DefaultSensorStatus.RUNNING if study.sensor else dg.DefaultSensorStatus.STOPPED,
@@ -112,7 +112,7 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
         try:
             stats = [(file, file.stat()) for file in watched_files(study.source)]
             stamps = [[str(file), stat.st_size, stat.st_mtime_ns] for file, stat in stats]
-            waiting = "The files were touched; waiting for them to settle."
+            waiting = "The files were touched; waiting until they stop changing."
         except (CdarError, OSError) as error:  # a file that is being replaced may be away for a moment
             stamps, waiting = [], str(error)
         if stamps != state.stamps:
@@ -121,7 +121,7 @@ def on_change(study: Study, job: Any) -> dg.SensorDefinition:
         if state.since is None:
             return _further_try(context, study, state.cause) or dg.SkipReason("The files have not changed.")
         if time.time() - state.since < settings.settle_seconds:
-            return dg.SkipReason("Waiting for the files to settle.")
+            return dg.SkipReason("Waiting until the files stop changing.")
         try:
             digest = content_digest(study.source)
         except LockedError as error:

@@ -27,7 +27,7 @@ def room_left(run: Run) -> float:
 
 
 def open_orders(run: Run) -> Table[Order]:
-    """Those of the markets that are to be traded, or whose holding is in doubt."""
+    """Those of the markets that are to be traded, or whose holding is suspect."""
     return run[TargetDecision].orders.where(lambda order: order.trade is None or abs(order.trade) > _NO_TRADE)
 
 
@@ -36,7 +36,7 @@ def order_table(run: Run) -> list[list[str]]:
     orders = open_orders(run)
     columns = {
         "Market": lambda order: order.market,
-        "Held": lambda order: "in doubt" if order.held is None else number(order.held, 3),
+        "Held": lambda order: "suspect" if order.held is None else number(order.held, 3),
         "Target": lambda order: number(order.weight, 3),
         "Trade": lambda order: number(order.trade, 3, "+"),
     }

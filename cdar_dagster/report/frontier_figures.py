@@ -80,7 +80,9 @@ def marked_frontier(
     _draw_frontier(axes, points, best, risk_free)
     axes.plot(near["risk"], near["reward"], "o", color=MUTED, markersize=3, label="Each market, at weight 1")
     if len(far):
-        axes.plot([edge] * len(far), far["reward"], ">", color=MUTED, markersize=4, label="One with yet more risk")
+        axes.plot(
+            [edge] * len(far), far["reward"], ">", color=MUTED, markersize=4, label="A market with still more risk"
+        )
     if limit is not None:
         axes.axvline(limit, color=INK, linestyle=":", linewidth=1.2, label=f"Your limit, {percent(limit)}")
     for label, risk, reward in own.iter_rows():

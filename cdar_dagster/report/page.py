@@ -78,7 +78,7 @@ def render_banners(run: Run) -> str:
     paragraphs = "".join(f"<p><strong>{_with_code(text)}</strong></p>" for text in banners(run))
     return (
         f'<!doctype html><meta charset="utf-8"><title>{run.study.name}</title><h1>{run.study.name}</h1>{paragraphs}'
-        "<p>The night is published. <code>cdar status</code> shows its target and orders.</p>"
+        "<p>The results are published. <code>cdar status</code> shows its target and orders.</p>"
     )
 
 

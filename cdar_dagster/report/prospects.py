@@ -14,15 +14,15 @@ _MOSTLY_KEPT = 0.5
 
 
 def account_headline(run: Run) -> str:
-    """The chance from where the account stands; or why none is told."""
+    """The chance from where the account stands; or why none is estimated."""
     decision = run[TargetDecision]
     shown = _horizons(run)
     if decision.night.is_lost:
-        return "The account is lost, so there is no chance to tell."
+        return "The account is lost, so no chance is estimated."
     if not shown:
         is_withheld = any(not finding.passed for finding in decision.findings) and not decision.night.status.is_good
         if is_withheld or decision.night.status is NightStatus.FAILED or decision.has(Concern.FAULT):
-            return "The chance of keeping the account is not estimated until this night's problem is resolved."
+            return "The chance of keeping the account is not estimated until this run's problem is resolved."
         reason = reason_for_no_outlook(run.inputs) or "The mix was fitted to too little history."
         return f"The chance of keeping the account is not known. {reason}"
     first, *longer = shown
@@ -39,7 +39,7 @@ def account_headline(run: Run) -> str:
 
 
 def account_points(run: Run) -> dict[str, str]:
-    """A short paragraph under each label; none where no chance is told."""
+    """A short paragraph under each label; none where no chance is estimated."""
     shown = _horizons(run)
     if not shown or run[TargetDecision].night.is_lost:
         return {}
@@ -78,12 +78,13 @@ def _ahead(run: Run, row: AccountOutlook) -> Iterator[str]:
     yield f"Over {horizon}, there is {about(row.too_long_under_water)} chance of over {most_days:,g} days under water."
     if row.small_days:
         yield (
-            f"While it is kept, it spends {percent(row.small_share, 0)} of the time under {share(SMALL_SIZE)} of full "
-            f"size; one time in ten, {duration(row.small_days)} or more on end."
+            f"Until any loss of the account, it spends {percent(row.small_share, 0)} of the time under "
+            f"{share(SMALL_SIZE)} of full size. On one path in ten, that lasts for {duration(row.small_days)} or more "
+            "in a row."
         )
     elif run.study.account_rule.brake is not None and row.survival >= _MOSTLY_KEPT:
-        yield f"Nine times in ten, it stays above {share(SMALL_SIZE)} of full size while it is kept."
-    yield "Closing values hide falls within a day, so a limit that is watched during the day is passed more often."
+        yield f"On nine paths in ten, it stays above {share(SMALL_SIZE)} of full size until any loss of the account."
+    yield "Closing values hide falls within a day, so a limit that is monitored intraday is breached more often."
 
 
 def _profit_target(run: Run, row: AccountOutlook) -> Iterator[str]:
@@ -95,4 +96,4 @@ def _profit_target(run: Run, row: AccountOutlook) -> Iterator[str]:
         return
     yield f"There is {about(row.target_chance)} chance of reaching {share(target)} first, within {years(row.years)}."
     if row.target_days:
-        yield f"Where it does, half of the time that takes under {duration(row.target_days)}."
+        yield f"The median time to reach it is {duration(row.target_days)}."

@@ -85,7 +85,7 @@ def walk_forward(run: Run) -> Iterator[str]:
         yield f"It leaves out {counted(left_out, 'window')} whose markets were too few to meet the constraints."
     if run.study.account and braked and braked.passed_shutdown:
         cause = "its floor or its daily loss" if run.study.account.daily_loss else "its floor"
-        yield f"The account passed {cause}, and held nothing from then on."
+        yield f"The account breached {cause}, and held nothing from then on."
     elif deepest >= RUIN:
         yield "That would have ruined the account."
     if not run.study.account and (spans := run[WalkForwardTest].joint_coverage(tested.strategy)):
@@ -112,7 +112,7 @@ def limits_held(run: Run) -> Iterator[str]:
     if breached and not run.study.account:
         is_longer = tested.strategy is Strategy.CALIBRATED and tested.delivered_years > horizon
         aside = f", which is longer than the {years(horizon)} that the chance covers" if is_longer else ""
-        yield f"After costs, {' and '.join(breached)} went past the limit in the whole test{aside}."
+        yield f"After costs, {' and '.join(breached)} exceeded the limit over the whole test{aside}."
 
 
 def _how_replayed(run: Run) -> str:
@@ -123,7 +123,10 @@ def _how_replayed(run: Run) -> str:
         return f"The walk-forward test refitted every {months}{free}; refitting nightly trades far more."
     cadence = "quarter" if replayed_refit_months(study) == 3 else "month"
     caveat = "" if cadence == study.account.refit else f" (you refit every {study.account.refit}, which trades more)"
-    return f"The walk-forward test refitted every {cadence}{caveat}{free}, with the account's band and a period's lag."
+    return (
+        f"The walk-forward test refitted every {cadence}{caveat}{free}, with the account's no-trade band and a lag of "
+        "one period."
+    )
 
 
 def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
@@ -134,7 +137,7 @@ def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
     plain = test.joint_coverage(Strategy.MANDATE) if strategy is Strategy.CALIBRATED else None
     beside = f", against {plain.held} of {plain.spans} for a plain fit to the past" if plain else ""
     yield f"{'At full size, the' if run.study.account else 'The'} {_how_often(run, own)}{beside}."
-    few = ", too few to prove a chance" if own.independent_spans < _FEW_SPANS else ""
+    few = ", too few to confirm the chance" if own.independent_spans < _FEW_SPANS else ""
     yield f"Without overlaps that is {counted(own.independent_spans, 'independent span')}{few}."
 
 

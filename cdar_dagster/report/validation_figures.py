@@ -26,14 +26,14 @@ from cdar_dagster.risk.drawdowns import measure_name
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RULES = {"mandate": "Plain fit", "calibrated": "Sized for the chance", "account": "Account's rule"}
+_RULES = {"mandate": "Plain fit", "calibrated": "Sized for the confidence", "account": "Account's rule"}
 _LEVEL_COLOURS = {"Warning level": AMBER, "Shut-down level": RED}
 _ALPHA_AXIS = "α (1 is MaxDD, 0 is AvDD)"
 
 
 def promised_and_delivered(summary: pl.DataFrame, figure_name: str) -> Figure:
     """`figure_name` is reward or risk."""
-    figure, axes = canvas("Reward a year" if figure_name == "reward" else "Risk, under its own measure", "", height=3.9)
+    figure, axes = canvas("Annual return" if figure_name == "reward" else "Risk, under its own measure", "", height=3.9)
     left, bottom, width, height = axes.get_position().bounds
     axes.set_position((left + 0.16, bottom, width - 0.16, 0.92 * height))  # room for the labels and the legend
     rows = summary.select("strategy", "alpha").iter_rows()

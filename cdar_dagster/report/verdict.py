@@ -138,7 +138,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if shows_target(run) and night.brake < 1:
         yield f"That is the target, which the brake holds at {night.brake:.0%} of full size."
     if run[Allocation].summary.status is Status.NO_REWARD:
-        yield "No permitted portfolio earned on this history."
+        yield "No permitted portfolio had a positive return on this history."
     if outlook and outlook.scale < 1:
         yield (
             f"To keep to {_limits(run)}, these weights are sized down to {at_least(outlook.scale)} of those "
@@ -180,9 +180,9 @@ def _limit(run: Run) -> Iterator[str]:
     mandate = run.study.mandate
     yield "A drawdown is a fall from the account's highest point so far."
     if not mandate.limits:
-        yield "No limit was set, so the level at which the account would be shut down stands in."
+        yield "No limit was set, so the shut-down level is used as the limit."
     if run.study.benchmark:
-        yield f"Every figure is of the weights less the benchmark, {run.study.benchmark}."
+        yield f"Every figure is measured in excess of the benchmark, {run.study.benchmark}."
     for measure, limit in run.study.promised.items():
         allowed = _of_capital(run, limit) if measure.is_homogeneous else share(limit)
         yield f"The {measure.meaning} ({measure.name}) should stay within {allowed}."
@@ -210,11 +210,11 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     elif outlook.safe_size < 1:
         ask = "" if mandate.limits else f"--max-drawdown {run.study.shutdown_level:g} "
         yield (
-            f"For 9 times in 10, hold {at_least(outlook.safe_size)} of each weight, or ask "
-            f"for weights made for that chance with `{ask}--confidence 0.9`."
+            f"For a 90% chance, hold {at_least(outlook.safe_size)} of each weight, or fit the weights for that chance "
+            f"with `{ask}--confidence 0.9`."
         )
     else:
-        yield "That is at least 9 times in 10, at full size."
+        yield "That is a chance of at least 90%, at full size."
 
 
 def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
@@ -256,7 +256,7 @@ def _reward(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if horizon == 1:
         yield f"One year in ten is worse than {poor}."
     else:
-        yield f"One span of {years(horizon)} in ten is worse than {poor} a year."
+        yield f"Over {years(horizon)}, there is a 10% chance of less than {poor} a year."
 
 
 def _growth(run: Run) -> Iterator[str]:
@@ -265,7 +265,10 @@ def _growth(run: Run) -> Iterator[str]:
     is_compounded = not all(measure.is_homogeneous for measure in mandate.measures)
     if growth is not None and (is_compounded or mandate.goal == "max_growth"):
         history = run.inputs.curves.history_name
-        yield f"With gains reinvested, the weights grew {percent(growth)} a year on {history}, which flatters them."
+        yield (
+            f"With gains reinvested, the weights grew {percent(growth)} a year on {history}, which overstates what to "
+            "expect."
+        )
 
 
 def _not_foreseen(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:

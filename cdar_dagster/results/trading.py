@@ -118,7 +118,7 @@ class BookSummary(Row):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Book(Result):
-    """What was held, and what it made."""
+    """The P&L record of what was held."""
 
     periods: Table[BookPeriod] = Table(BookPeriod)
     parts: Table[BookPart] = Table(BookPart)
@@ -132,8 +132,8 @@ class Book(Result):
         return (self.summary and self.summary.drawdown) or 0.0
 
     @property
-    def is_in_doubt(self) -> bool:
-        """Whether it counts a period that the guards have doubted."""
+    def is_suspect(self) -> bool:
+        """Whether it counts a period that the guards have found suspect."""
         return any(not period.is_final for period in self.periods)
 
 

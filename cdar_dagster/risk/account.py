@@ -40,8 +40,8 @@ class Account:
         drawdown: How far under its peak it stands now.
         floor: "trailing" measures the fall from the peak, and "static" from the start. "locked" trails the peak until
             the floor reaches the start, and stays there.
-        daily_loss: It is also lost if one period takes this much. By default there is no such limit.
-        profit_target: The gain from the start at which it has passed. This changes no size.
+        daily_loss: It is also lost if it loses this much in one period. By default there is no such limit.
+        profit_target: The gain from the starting value that counts as success. It does not affect the size.
         brake: The size falls from this share of `max_drawdown`, linearly to 0 at the floor. None keeps full size.
         band: The size changes only once it is off by more than this share of itself, or the room allows full size.
         kind: "notional" and "prop" have a fixed capital, and sum their returns. A "fund" compounds them, and its band
@@ -137,7 +137,7 @@ class AccountPath:
         sizes: The share of full size that was held. It rests on earlier periods alone.
         returns: What the account made, as a fraction of capital.
         drawdowns: How far under its peak it stood at the period's end.
-        lost: Whether it passed its floor or its daily loss.
+        lost: Whether it breached its floor or its daily loss.
 
     Example:
         >>> from cdar_dagster import Account

@@ -16,7 +16,7 @@ _FEWEST_BREACHES = 100
 _FEWEST_HORIZONS = 1.5
 """The history must be this many horizons long."""
 _RAREST_BREACH = 25
-"""No chance is told of a breach that is rarer than once in this many histories.
+"""No chance is estimated for a breach that is rarer than once in this many histories.
 
 Resampling joins the history's own falls in new ways, which reaches only so far past it.
 """
@@ -95,7 +95,7 @@ def reason_too_short(resampler: Resampler, horizon: float) -> str | None:
     """Why this history supports no chance over `horizon` years, if it does not."""
     if resampler.periods < resampler.fewest_periods:
         return (
-            f"Too little history for a chance: it takes {resampler.fewest_periods} periods, and there are "
+            f"Too little history to estimate a chance: that needs {resampler.fewest_periods} periods, and there are "
             f"{resampler.periods}. Give a longer history."
         )
     if resampler.years < _FEWEST_HORIZONS * horizon:
@@ -103,8 +103,8 @@ def reason_too_short(resampler: Resampler, horizon: float) -> str | None:
         longest = longest_horizon(resampler)
         shorter = f", or --horizon-years (`horizon_years`) {longest:g} or less" if longest else ""
         return (
-            f"Too little history for a chance over {horizon:g} year{'' if horizon == 1 else 's'}: it takes "
-            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {known:.3g}. Give more{shorter}."
+            f"Too little history to estimate a chance over {horizon:g} year{'' if horizon == 1 else 's'}: that needs "
+            f"{_FEWEST_HORIZONS * horizon:.3g} years, and there are {known:.3g}. Give a longer history{shorter}."
         )
     if horizon * resampler.per_year < 0.5:  # which rounds to no periods
         return f"`horizon_years` {horizon:g} is less than one period. Give at least {1 / resampler.per_year:.2g}."

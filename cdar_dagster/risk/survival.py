@@ -19,7 +19,7 @@ SMALL_SIZE = 0.25
 _PATHS = 2000
 _BISECTIONS = 8
 _MOST_HISTORIES = 5
-"""No chance is told for a horizon that is longer than this many histories."""
+"""No chance is estimated for a horizon that is longer than this many times the history."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,10 @@ class Prospects:
 def reason_for_no_survival(resampler: Resampler, years: float) -> str | None:
     """Why this history can tell no chance for that horizon, if it cannot."""
     if years > _MOST_HISTORIES * resampler.years:
-        return f"{resampler.years:.3g} years of history can tell no chance for over {_MOST_HISTORIES} times as long."
+        return (
+            f"{resampler.years:.3g} years of history cannot support a chance over a horizon more than "
+            f"{_MOST_HISTORIES} times as long."
+        )
     if years * resampler.per_year < 0.5:  # which rounds to no periods
         return f"{years:g} years is less than one period. Give at least {1 / resampler.per_year:.2g}."
     return None

@@ -49,13 +49,15 @@ def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) ->
 def accept(
     study: Study, seen: RunRecord, run_id: str, rebook_from: dt.date | None, on_warning: Callable[[str], None]
 ) -> None:
-    """Run the job that overrules the guards, on the Dagster instance that ran `seen`: its assets must hear of it."""
+    """Run the job that overrules the guards, on the Dagster instance that ran `seen`: its assets must be notified."""
     layout = Layout(study.folder)
     home = Path(seen.dagster_home) if seen.dagster_home else None
     is_same_folder = Study.model_validate_json(seen.settings).folder.resolve() == layout.folder.resolve()
     if home and not (is_same_folder and home.is_dir()):
         if home.parent.name != layout.private.name and home != dagster_home(layout):
-            on_warning(f"The run was made on the Dagster instance in {home}, which hears of this at its next refresh.")
+            on_warning(
+                f"The run was made on the Dagster instance in {home}, which will be notified at its next refresh."
+            )
         home = None
     config = {"run": run_id} | ({"rebook": str(rebook_from)} if rebook_from else {})
     job = build_definitions(study).resolve_job_def(job_name(study, "accept"))

@@ -57,13 +57,13 @@ def pull(layout: Layout) -> None:
     are_unrelated = head.snapshot and layout.results.exists() and not (held and held.snapshot)
     if has_lost_publishes or are_unrelated:
         fault = (
-            f"{remote.url} has lost publishes that {layout.folder} has seen"
+            f"{remote.url} is missing runs that {layout.folder} has already seen"
             if has_lost_publishes
             else f"{layout.folder} and {remote.url} each have a record of their own"
         )
         raise StoreError(
-            f"{fault}. To go on from the remote's record, use an empty folder. To go on from the folder's, "
-            f"move everything out of the remote and delete {layout.mirrored}, if it is there."
+            f"{fault}. To continue from the remote's record, use an empty folder. To continue from the folder's, move "
+            f"everything out of the remote and delete {layout.mirrored}, if it is there."
         )
     if head.snapshot and not (held and held.snapshot == head.snapshot and layout.results.exists()):
         draft = snapshots.new_draft(layout)
@@ -121,13 +121,13 @@ def _with_backup_restored(layout: Layout, remote: Remote, head: Commit) -> Commi
     found = f"{remote.url}/{RESULTS}"
     if head.snapshot:
         raise StoreError(
-            f"{found} was not put there by a run, and the remote has another record. {remote.how_to_restore} "
-            "To go on from the remote's record, move that file away."
+            f"{found} was not put there by a run, and the remote has another record. {remote.how_to_restore} To "
+            "continue from the remote's record, move that file away."
         )
     if not _holds_whole_results(shutil.copyfile(backup, layout.scratch / "inspected.duckdb"), found):
-        raise StoreError(f"{found} is damaged, or holds no results. Put a whole backup there, or move it away.")
+        raise StoreError(f"{found} is damaged, or holds no results. Put a complete backup there, or move it away.")
     restored = remote.commit(head, head.holdings, backup.parent)
-    log.warning("The study goes on from the backup %s. %s", found, CHECK_WHAT_IS_HELD)
+    log.warning("The study continues from the backup %s. %s", found, CHECK_WHAT_IS_HELD)
     return restored
 
 

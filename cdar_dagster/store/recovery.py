@@ -4,7 +4,7 @@ The two differ after a publish that was cut short once its link had moved, and a
 way the staging store starts again from the published file. `results.duckdb` alone is therefore a whole backup.
 
 A publish changes the new snapshot first, and the staging store follows it. There is one instant of commit. A kill and a
-restored backup are mended by the same step.
+restored backup are fixed by the same step.
 """
 
 import datetime as dt
@@ -99,7 +99,7 @@ def _set_aside(layout: Layout) -> None:
         schema.add_views_and_comments(db)
     kept.touch()
     log.warning(
-        "%s has been replaced, as by a backup, so the study goes on from it. The record until now is in %s; "
+        "%s has been replaced, probably by a backup, so the study continues from it. The record until now is in %s; "
         "to undo this, copy that file over it. %s",
         *(layout.results, kept, CHECK_WHAT_IS_HELD),
     )

@@ -100,7 +100,7 @@ class StagingStore(Reader):
         with _transaction(self.db):
             record = self.run(run_id)
             if record is None:
-                raise StoreError("Newer runs have displaced this one. Refresh the study again.")
+                raise StoreError("This run has been deleted to make room for newer ones. Refresh the study again.")
             finished = self.finished_partitions(record, asset)
             new = {key: result for key, result in partitions.items() if key not in finished}
             if results := list(new.values()):
@@ -172,8 +172,8 @@ def open_staging(layout: Layout, *, pull: bool = False) -> Iterator[StagingStore
         cause = str(error).splitlines()[0].rstrip(".")
         if "Corrupt database file" in cause:
             raise StoreError(
-                f"The results in {layout.folder} are damaged. Put a whole backup in an empty folder, as "
-                f"{layout.results.name}, and run there."
+                f"The results in {layout.folder} are damaged. "
+                f"Put a complete backup in an empty folder, as {layout.results.name}, and run there."
             ) from error
         raise StoreError(
             f"Cannot write to {layout.folder}: {cause}. The last results are intact. "

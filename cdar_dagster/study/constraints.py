@@ -45,10 +45,12 @@ class Constraints(Settings):
     max_trade: NonNegative | None = None
     """The highest change in any one weight."""
     max_markets: Annotated[int, Field(ge=1)] | None = None
-    """The most weights that are not 0. A market can be left out only if its bounds allow 0, and the default bounds do
-    not."""
+    """The largest number of markets to hold (a cardinality constraint).
+
+    A market can be left out only if its bounds allow 0, and the default bounds do not.
+    """
     min_weight: NonNegative | dict[str, NonNegative] | None = None
-    """The least size of a weight that is not 0: for all markets, or for those named."""
+    """The smallest size of a non-zero weight: for all markets, or for those named."""
     lot_sizes: NonNegative | dict[str, NonNegative] | None = None
     """The weight of one contract: for all markets, or for each. Weights are whole multiples of it, unless it is 0. The
     column `contracts` of `allocation` and `target` counts them.
@@ -56,28 +58,29 @@ class Constraints(Settings):
     It is a weight at the source's capital, as `allocation` is. Where the account has another capital, the target is
     rounded again, to whole contracts at that capital.
 
-    The brake cuts a lot at a time, and keeps the positions that best track the mix. What is left has no more than the
-    size's share of its volatility and of its gross weight. Unequal lots seldom meet an exact budget, so there a cut can
-    go much further: give the budget a range.
+    The brake removes one contract at a time, and keeps the positions that best track the mix. At a size of 50%, what is
+    left has at most half of the mix's volatility and half of its gross weight. Contracts of different sizes seldom sum
+    to an exact budget, which can make a cut much deeper, so give the budget a range.
     """
     time_limit: Positive = 60
-    """The most seconds for the searches over whole numbers.
+    """The time limit, in seconds, for the mixed-integer searches that `max_markets`, `min_weight` and `lot_sizes` need.
 
-    On the default solver, the searches of one call share this time. Once that is up, the call only finishes a first
-    portfolio, by quick rounding, and its bound. A search that ran out of time may end differently on another machine.
+    On the default solver, the searches of one call share this time. When it runs out, the call still finds one feasible
+    portfolio, by quick rounding, and a bound on the optimum. A search that ran out of time may end differently on
+    another machine.
 
-    A `gap` is how much better an answer may still exist, as a share of the objective that was reached. It is infinite
+    A `gap` is how much better the optimum may be, as a share of the objective that was reached. It is infinite
     if that is 0, or if no bound is known. The check `answer_is_beyond_doubt` warns if the allocation has one.
 
     In a study, the allocation gets the whole limit, the frontiers and best ratios share a third of it, and the
-    walk-forward windows a sixth. Their tables show each gap. If a search does not find the least risk again, the lowest
-    limits are raised to what it found.
+    walk-forward windows a sixth. Their tables show each gap. If a frontier's search cannot reach the least risk that
+    was found earlier, its lowest limits are raised to what it did reach.
     """
     trading_costs: NonNegative | dict[str, NonNegative] | None = None
     """The cost of moving a weight by 1 from `current_weights`, or from nothing: for all markets, or for each. It is
     paid once a year and spread evenly over the periods, so it is in the reward and in the drawdown. Walk-forward pays
     it at each refit instead, in place of its `cost`."""
     risk_free: Annotated[float, Field(gt=-1, lt=1)] = 0
-    """A rate a year. A ratio is (reward − it) / risk."""
+    """The annual risk-free rate. Ratios are (reward − `risk_free`) / risk."""
     benchmark: str | None = None
-    """A column of the source. It is not held, and every figure is of the portfolio less it, the book's too."""
+    """A column of the source. It is never held, and every figure, including the book, is measured in excess of it."""

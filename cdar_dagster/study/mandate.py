@@ -61,7 +61,7 @@ def default_warning(shutdown: float) -> float:
 
 
 class Mandate(Settings):
-    """What the allocation must do."""
+    """The objective and the risk limits."""
 
     derived_defaults = ("shutdown_drawdown", "warning_drawdown")
 
@@ -81,36 +81,37 @@ class Mandate(Settings):
     bounds and the limits allow. If the constraints rule that mix out at every size, the nearest is taken, with a
     warning. A market that never moves, as in a window before it starts, gets its least weight and no share.
 
-    Drawdowns have corners, at which a risk can be split in more than one way, so the contributions shown may differ
-    from the shares.
+    Drawdown measures are not smooth, so a risk can sometimes be split in more than one way, and the contributions shown
+    may differ from the shares.
     """
     alpha: Alpha = 0.95
     """The α of the objective's risk, and of the CDaR and DaR that are reported."""
     min_reward: float | None = None
-    """For `min_risk`: the least reward a year."""
+    """For `min_risk`: the minimum annual return."""
     risk_aversion: NonNegative | None = None
     """For `max_utility`: the λ of reward − λ × risk."""
     confidence: Annotated[float, AfterValidator(_check_confidence)] | None = None
-    """The chance that all limits hold together on periods not yet seen. With none, they hold on the history.
+    """The chance that all limits hold together out of sample. Without it, they hold only on the history.
 
-    `max_turnover` and `max_trade` bind the move from the weights held to the calibrated ones. If the promise then needs
-    a further cut, that overrides them, and the run says so.
+    `max_turnover` and `max_trade` limit the move from the current weights to the calibrated ones. If the confidence
+    then needs a further cut, the cut overrides them, and the run says so.
 
-    With whole numbers, the resamples are fitted without them. Whole portfolios are then found that track each size of
-    their mean, and of those that keep the promise, the one that earns most is taken. `scale` is the share really held.
+    The resamples are fitted without any integer constraints. Their mean is then scaled to several sizes, and each is
+    replaced by the closest portfolio that meets those constraints. Of the portfolios that reach the confidence, the one
+    that earns most is taken. `scale` is the share of the mean that it holds.
     """
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 1
-    """For how long they must hold, from a fresh peak."""
+    """For how long the limits must hold, starting at a high-water mark."""
     shutdown_drawdown: Annotated[Positive, Role.POLICY] = Field(default_factory=_default_shutdown)
-    """The account is lost past this drawdown. By default the limit on MaxDD or, with none, 0.2."""
+    """The account is lost if its drawdown exceeds this. By default the limit on MaxDD or, with none, 0.2."""
     warning_drawdown: Annotated[Positive, Role.POLICY] = Field(
         default_factory=lambda earlier_fields: default_warning(earlier_fields.get("shutdown_drawdown", USUAL_SHUTDOWN))
     )
-    """A check warns when the book's drawdown passes this. By default three quarters of the shut-down level."""
+    """A check warns when the book's drawdown exceeds this. By default three quarters of the shut-down level."""
     max_underwater_days: Annotated[Positive, Role.POLICY] = 365
     """A check warns when the book has been under water for longer."""
     brake: Annotated[Annotated[float, Field(ge=0, lt=1)] | None, Role.POLICY] = None
-    """Cut the target once the book's drawdown passes this share of `shutdown_drawdown`, to nothing at that level.
+    """Start to cut the target at this share of `shutdown_drawdown`. The size falls linearly to 0 at that level.
 
     `walk_forward_brake` shows the rule without the brake and with it, after costs. There, each period is sized by the
     drawdown at the end of the one before.
@@ -161,7 +162,9 @@ class Mandate(Settings):
         if self.confidence and not self.limits:
             raise ValueError("--confidence (`confidence`) needs a limit to hold; give --max-drawdown (`limits`)")
         if self.confidence and self.min_reward is not None:
-            raise ValueError("`confidence` may size the weights down past `min_reward`; drop one of the two")
+            raise ValueError(
+                "`confidence` may scale the weights down until they earn less than `min_reward`; drop one of the two"
+            )
         if (self.risk_aversion is not None) != (self.goal == "max_utility"):
             raise ValueError("`risk_aversion` and `objective: max_utility` go together; give both")
         return self

@@ -13,37 +13,42 @@ from cdar_dagster.study.base import NonNegative, Positive, Settings
 class Guards(Settings):
     """How much may change since the last good run before the target is withheld.
 
-    A usual move is a market's median one. Some guards have no setting.
+    A market's median move is the median size of its non-zero returns. Some guards have no setting.
 
-    `dates_are_plausible` fails if a date is in the future, or follows the last by three times the longest gap and a
-    week. `holdings_are_plausible` fails if a holding is five times the largest weight so far, or if corrected holdings
-    for booked days would raise the size by more than the band.
+    `dates_are_plausible` fails if a date is in the future, or comes after a gap of over a week and over three times the
+    longest so far. `holdings_are_plausible` fails if a holding is five times the largest weight so far, or if corrected
+    holdings for booked days would raise the size by more than the band.
 
     `limits_are_steady` fails if a limit is newly above 1. Once an account or a brake has held a target for a period, it
-    also fails on an edit of the policy that is not plainly tighter, even with `guards: false`.
+    also fails on an edit of the policy that is not clearly tighter, even with `guards: false`.
 
     `feed_is_fresh` fails if a feed is older than its `max_age_days`. With `account` and no `source.max_age_days`, it
     fails if the source's last date has not changed for a week on the clock, or for three periods if that is longer.
 
-    If Dagster has an earlier target and the results have no record of one, the guard `record_is_kept` withholds. With
-    an account, a brake or a remote, it must be Dagster's latest target, unless you have copied a backup over the
-    results since.
+    If Dagster has an earlier target and the results have no record of one, the guard `record_is_kept` fails. With an
+    account, a brake or a remote, the results must have Dagster's latest target, unless you have copied a backup over
+    the results since.
     """
 
     derived_defaults = ("stale_periods",)
 
     outlier: Positive = 2
-    """For `no_outlier`: a new or changed return, in multiples of its market's largest before. The largest counts as at
-    most 40 usual moves, and a market needs 12 moves first."""
+    """For `no_outlier`: the largest new or changed return allowed, as a multiple of its market's previous largest.
+
+    That previous largest is capped at 40 median moves, and a market is checked once it has 12 non-zero returns.
+    """
     restated: NonNegative = 0.1
-    """For `history_not_restated`: a change in one past return of a market, or in their sum, in usual moves. Its last
-    five periods may settle by one. Its very last, which may be an intraday value, may change as far as `outlier` lets a
-    new return move."""
+    """For `history_not_restated`: the largest change allowed in one past return of a market, or in their sum, in median
+    moves.
+
+    Each of its last five periods may be revised by one median move. Its very last, which may be an intraday value, may
+    change as far as `outlier` lets a new return move.
+    """
     lost_periods: Annotated[int, Field(ge=0)] = 0
-    """For `history_not_lost`: the periods that may be gone from the source or the fit. A rolling window may drop as
+    """For `history_not_lost`: how many periods may disappear from the source or the fit. A rolling window may drop as
     many as it gains."""
     stale_periods: Annotated[int, Field(ge=0)] = 2
-    """For `no_stale_market`: the periods that a market may be behind the others. Unless it is stated, daily data gets
+    """For `no_stale_market`: how many periods a market may lag behind the others. Unless it is stated, daily data gets
     5, for holidays. It also fails if a market is flat for over twice as long as ever before. One that reports less
     often may miss one report. With `span: all`, usual gaps are allowed."""
     weights_moved: NonNegative = 0.35
@@ -52,7 +57,7 @@ class Guards(Settings):
 
 
 class Report(Settings):
-    """How the report addresses its reader."""
+    """The report's heading, currency and address."""
 
     title: str | None = None
     """Its heading, such as the account's name."""
@@ -74,8 +79,8 @@ class Schedule(Settings):
 class Sensor(Settings):
     """Refreshes when the content of the source's files has changed.
 
-    One run starts once their content has changed and settled, and one when the sensor first sees them. Of a database,
-    only the rows that are read count.
+    One run starts once their content has changed and is stable again, and one when the sensor first
+    sees them. Of a database, only the rows that are read count.
     """
 
     settle_seconds: NonNegative = 60
@@ -89,18 +94,18 @@ class Execution(Settings):
 
     A step is lost when its process dies, or when no worker has answered for it in `lost_after_seconds`.
 
-    A solving step is lost: it is sent once more, with a warning, if any worker is left.
+    If a solving step is lost, it is sent once more, with a warning, provided that a worker is left.
 
-    It is lost again, or any other step is: the run fails, and its tasks are revoked. Run again: finished assets are
-    reused.
+    If it is lost again, or any other step is lost, the run fails and its tasks are revoked. Run again: finished assets
+    are reused.
 
-    A worker that starts later finds a task of that run: the step sees that its run has ended, and writes nothing.
+    If a worker later picks up a task of that run, the step sees that its run has ended, and writes nothing.
 
-    A long step: it has no time limit. Workers acknowledge a task as it starts, so Redis does not deliver it again;
+    A step has no time limit. Workers acknowledge a task as it starts, so Redis does not deliver it again;
     leave `task_acks_late` off.
 
-    A long queue: the run waits while any worker answers. A task expires after 50 minutes unstarted and is sent anew, so
-    Redis's visibility timeout of an hour cannot run it twice; do not lower that timeout.
+    However long the queue, the run waits while any worker answers. A task expires after 50 minutes unstarted and is
+    sent anew, so Redis's visibility timeout of an hour cannot run it twice; do not lower that timeout.
     """
 
     executor: Literal["multiprocess", "celery"]
@@ -118,7 +123,9 @@ def checked_url(url: str) -> str:
     if not re.match(r"[a-z][a-z0-9+]*://.", url):
         raise InputError("a remote is a URL, such as s3://bucket/trend or file:///mnt/shared/trend")
     if re.search(r"[?#]|::|://[^/]*:.*@", url):
-        raise InputError("a remote's URL may hold no password, query or chain; give keys in the environment")
+        raise InputError(
+            "a remote's URL must not have a password, a query or a `::` chain; give credentials in the environment"
+        )
     return url.rstrip("/")
 
 

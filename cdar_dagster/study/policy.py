@@ -1,6 +1,6 @@
 """The policy: every setting that decides how much of the mix an account holds, resolved into one value.
 
-An edit of the policy waits for a person unless it is plainly tighter. A field says which of its edits are, with
+An edit of the policy waits for a person unless it is clearly tighter. A field says which of its edits are, with
 `Tighter`. One that says nothing is guarded against every edit.
 """
 
@@ -21,7 +21,7 @@ from cdar_dagster.study.study import Study
 from cdar_dagster.study.validation import WalkForward
 
 _TYPO_FACTOR = 2
-"""A limit that falls, or a cost that rises, by more than this factor may be a typo, and so is not plainly tighter."""
+"""A limit that falls, or a cost that rises, by more than this factor may be a typo, and so is not clearly tighter."""
 _FLOORS_BY_HEIGHT: tuple[Floor, ...] = ("static", "locked", "trailing")
 
 
@@ -125,7 +125,7 @@ class Policy(BaseModel):
     capital: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="The account's capital")
     """The money behind a weight of 1 in the target and the orders. A fund starts with this much."""
     curve_capital: float | None = Field(title="The `capital` of the source, by default its first value,")
-    """What the source's amounts of money are divided by. It rescales every return, so no edit is plainly tighter."""
+    """What the source's amounts of money are divided by. It rescales every return, so no edit is clearly tighter."""
     contract_values: Annotated[dict[str, float], Tighter(_are_similar_lots)] = Field(
         title="The value of a contract, which is `lot_sizes` times the source's capital,"
     )
@@ -206,7 +206,7 @@ class Policy(BaseModel):
         return all(getattr(self, name) == getattr(other, name) for name in names)
 
     def looser_than(self, accepted: Self) -> list[str]:
-        """The fields whose edit is not plainly tighter."""
+        """The fields whose edit is not clearly tighter."""
         looser = []
         for name, field in type(self).model_fields.items():
             old = getattr(accepted, name)

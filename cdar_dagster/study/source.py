@@ -42,15 +42,16 @@ def _missing_code(written: object) -> float | str:
 
 
 class Holdings(Settings):
-    """The record of what was held when: rows of date, market and weight.
+    """Your dated record of positions: rows of date, market and weight.
 
-    A date's rows are the whole book from then on, and earn from the first period after it.
+    The rows of one date are the complete portfolio from then on. They earn returns from the first period after that
+    date.
 
     The last rows are the current weights, for trades and trade limits. A row that is dated in the future
     is refused.
 
     The file that `cdar adopt` adds to must be delimited text, and keeps its own style. A name that a spreadsheet would
-    run gets an apostrophe before it. The rows get the data's last date, or `--date`.
+    run as a formula gets a leading apostrophe. The rows get the data's last date, or `--date`.
     """
 
     path: str
@@ -64,9 +65,9 @@ class Holdings(Settings):
     time_zone: str | None = None
     """The zone whose days a DuckDB TIMESTAMPTZ falls on. By default, UTC."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """Settles dates such as 01/02/03."""
+    """How to read ambiguous dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None
-    """Settles numbers such as 1.234."""
+    """How to read ambiguous numbers such as 1.234."""
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -84,32 +85,32 @@ class Source(Settings):
     A file with one column of values takes the file's name if it is one of several, or if its header is a word such as
     `Close` or `Equity`.
 
-    A market may go on from one file to the next, such as a file a year, if their dates do not overlap. Levels must then
-    go on too, and not start afresh.
+    A market may continue from one file to the next, as with one file a year, if their dates do not overlap. Equity and
+    prices must then continue too, and not start again from a new base.
 
     In a folder, these are always read: `.csv`, `.tsv`, `.txt`, `.gz`, `.zip`, `.parquet`, `.xlsx`, `.xlsm`, `.xls`.
-    These are left out with a note if they hold no dated numbers: `.ods`, `.feather`, `.arrow`, `.json`, `.jsonl`,
-    `.ndjson`, `.htm`, `.html`. One of the second kind that cannot be read is a warning beside files of the first, or
-    else an error.
+    These are optional, and are left out with a note if they hold no dated numbers: `.ods`, `.feather`, `.arrow`,
+    `.json`, `.jsonl`, `.ndjson`, `.htm`, `.html`. An optional file that cannot be read gives a warning, or an error if
+    the folder has only optional files.
 
-    Not read are hidden files, Excel's lock files, this package's own reports, and a file of the second kind with the
-    name of one of the first, such as `gold.json` beside `gold.csv`.
+    Hidden files, Excel's lock files and this package's own reports are skipped. So is an optional file with the name of
+    one that is always read, such as `gold.json` beside `gold.csv`.
     """
     values: Values | None = None
-    """What a cell is. It is never guessed."""
+    """What the numbers in the file are. This is never guessed."""
     capital: Positive | None = None
-    """The money behind the curves."""
+    """The capital that the curves were earned on, in money."""
     columns: tuple[str, ...] = ()
     """The columns to read. By default, all that hold numbers."""
     sheet: str | tuple[str, ...] | None = None
     """The sheet of a workbook, where several hold curves; or a list, such as a sheet for each market.
 
-    A stray value far from the table costs no memory: over 20 empty columns in a row count as 20.
+    A stray value far from the table uses no extra memory, since a run of over 20 empty columns is shortened to 20.
 
     Where several are read, a sheet with one column of values gives its market its name.
     """
     section: str | None = None
-    """The section of a statement, or the list in JSON, where several could be meant."""
+    """The section of a statement, or the list in a JSON file, if there are several."""
     missing: tuple[float | str, ...] = ()
     """More codes for a missing value. `none` keeps the usual ones, such as -999, as numbers.
 
@@ -118,12 +119,14 @@ class Source(Settings):
     its column, or the only equity below zero; otherwise it is a real amount. A note or a warning always says which.
     """
     date_column: str | None = None
-    """The column of dates, where several could be.
+    """The column of dates, if there are several.
 
-    A row's day is the one written; an offset only orders the rows of a day. A month with no day is its last day.
+    A row keeps the date that is written in it: a UTC offset is used only to order the rows of one day. A month with no
+    day is dated on its last day.
 
-    A two-digit year is the latest one that is at most a year ahead. Serials count from 1899-12-30. Unix time, in
-    seconds or finer, is in UTC. They, `2021.01` and a year alone need a header such as `Date`, `Time` or `Year`.
+    A two-digit year is the latest one that is at most a year ahead. Spreadsheet serial numbers count from 1899-12-30.
+    Unix time, in seconds or finer, is in UTC. Those two forms, `2021.01` and a bare year are read as dates only under a
+    header such as `Date`, `Time` or `Year`.
     """
     market_column: str | None = None
     """The column that names each row's market, in a long file."""
@@ -132,8 +135,8 @@ class Source(Settings):
     flow_columns: tuple[str, ...] = ()
     """The columns of deposits and withdrawals that equity includes. They are not gains or losses.
 
-    A flow stands on the first row whose equity includes it, or on a row with no equity before that. A flow on the
-    first row is part of the base.
+    Put each flow on the first row whose equity includes it, or on an earlier row that has no equity. A flow on the
+    file's first row is part of the starting value.
 
     Money in is above zero, and money out below. A column called `Withdrawals` with no negative number is money out.
 
@@ -144,9 +147,9 @@ class Source(Settings):
     ignore_totals: bool = False
     """Only warn where a total in the file disagrees with the numbers read."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """Settles dates such as 01/02/03."""
+    """How to read ambiguous dates such as 01/02/03."""
     decimal: Literal["point", "comma"] | None = None
-    """Settles numbers such as 1.234."""
+    """How to read ambiguous numbers such as 1.234."""
     encoding: str | None = None
     """The code page of text that is not Unicode, such as cp1251."""
     table: Annotated[str | None, Role.NIGHTLY] = None
@@ -162,9 +165,9 @@ class Source(Settings):
     time_zone: str | None = None
     """The zone whose days a DuckDB TIMESTAMPTZ falls on, such as Europe/Berlin. By default, UTC.
 
-    With no `time_zone`, days are those of UTC, with a note. Times that are all midnights in a zone ahead of UTC are
-    refused if weekends or summer time bear that out, and get a warning if nothing tells. `time_zone` also holds for
-    casts in `query`.
+    With no `time_zone`, days are those of UTC, with a note. If all the times look like midnights in a zone ahead of
+    UTC, each date would be a day early. That is an error if weekends or summer time confirm it, and otherwise a
+    warning. `time_zone` also holds for casts in `query`.
     """
     span: Annotated[Span, Role.SPAN] = "common"
     """What to do where the markets' histories differ in length.
@@ -249,7 +252,7 @@ class Source(Settings):
                 "equity, cumulative-pnl, pnl, returns, percent or prices"
             )
         if self.values in ("pnl", "cumulative-pnl") and self.capital is None:
-            raise ValueError("P&L needs the capital behind it; give --capital (`capital`)")
+            raise ValueError("P&L needs the capital that it was earned on; give --capital (`capital`)")
         if self.one_market and self.market_column:
             raise ValueError("give --one-market (`one_market`) or --market-column (`market_column`), not both")
         if self.flow_columns and self.values != "equity":

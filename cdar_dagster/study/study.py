@@ -43,7 +43,7 @@ class Study(Constraints):
         source: The curves: their `path`, what their `values` are, and how to read them. By default, the sample.
         out: The results folder. By default `results/<name>`.
         remote: An fsspec URL, such as `s3://bucket/trend`, where the results outlive the disk.
-        periods_per_year: How many periods make a year. By default, the dates tell.
+        periods_per_year: How many periods make a year. By default it is calculated from the dates.
         holdings: The record of what was held when. It takes the place of `current_weights`.
         mandate: The allocation's `objective` and risk `limits`, and the `confidence` (0.5 to below 1) that they hold
             for `horizon_years`.
@@ -66,7 +66,7 @@ class Study(Constraints):
     The other constraints mean what they do for `Optimizer`, but markets go by name, every bound is a number, and
     `benchmark` names a column of the source. They are `budget`, `market_bounds`, `groups`, `max_gross`, `margins`,
     `max_margin`, `current_weights`, `max_turnover`, `max_trade`, `max_markets`, `min_weight`, `lot_sizes`,
-    `time_limit` (in seconds), `trading_costs`, `risk_free` (a rate a year) and `benchmark`.
+    `time_limit` (in seconds), `trading_costs`, `risk_free` (an annual rate) and `benchmark`.
 
     Raises:
         InputError: If a setting is unknown, out of range or at odds with another, with one line for each. The error
@@ -94,29 +94,33 @@ class Study(Constraints):
     out: Annotated[str | None, Role.OPERATION] = None
     """The results folder; by default `results/<name>`, and `./results` for `cdar`. Give each study its own.
 
-    Studies that share a folder take turns as its latest run, with a warning, and each keeps its own history. Each one's
-    resource shows its own latest run. But a new study in the markets of an account there is taken for that account
-    under a new name.
+    If studies share a folder, the views show whichever ran last, with a warning. Each keeps its own history, and its
+    Dagster resource shows its own latest run. But if a new study has the markets of an account in that folder, it is
+    treated as that account under a new name.
     """
     remote: Annotated[Annotated[str, AfterValidator(checked_url)] | None, Role.OPERATION] = None
-    """Where the results outlive the disk: an fsspec URL, such as `s3://bucket/trend`.
+    """Durable storage for the results, if the local disk is temporary: an fsspec URL, such as `s3://bucket/trend`.
 
     The remote keeps the holdings file as it was last read, for runs that lack it, and the rows that `cdar adopt`
-    adds. An adoption replaces those of its date and later, and a date in your file outranks one.
+    adds. `cdar adopt` replaces its own earlier rows from that date on. If your file has rows for the same date, those
+    are used.
 
-    A night downloads one snapshot and uploads one. That holds `keep_runs` runs and the logs. The last three are kept.
-    On S3, a lifecycle rule clears the parts of large uploads that were killed.
+    Each run downloads one snapshot and uploads one, which holds `keep_runs` runs and the logs. The last three snapshots
+    are kept. On S3, add a lifecycle rule to delete incomplete multipart uploads.
     """
     periods_per_year: Positive | None = None
-    """Sets years to periods / this. By default, the dates tell."""
+    """The number of periods in a year, for annualising. By default it is calculated from the dates."""
     holdings: Annotated[Holdings | None, Role.NIGHTLY] = None
-    """What was held when. Its last date's rows take the place of `current_weights`."""
+    """Your dated record of positions. The rows of its last date take the place of `current_weights`."""
     mandate: Mandate = Mandate()
-    """What the allocation must do. With none, it is the best-ratio portfolio at α = 0.95."""
+    """The objective and the risk limits. With none, it is the best-ratio portfolio at α = 0.95."""
     account: Annotated[Annotated[AccountSettings | Literal[False], switch(AccountSettings)] | None, Role.POLICY] = None
-    """Says that the target is traded. `true` takes every default."""
+    """Set this if you trade the target: its size then follows the account's drawdown. `true` takes every default."""
     guards: Annotated[Guards | Literal[False], switch(Guards), Role.OPERATION] = Guards()
-    """The thresholds of the guards. `false` turns off all but the guard on the policy. So does the sample."""
+    """The thresholds of the guards.
+
+    `false` turns off every guard except the one on the policy. They are also off for the sample.
+    """
     alphas: Annotated[Annotated[tuple[Alpha, ...], Field(min_length=1)] | None, Role.EVIDENCE] = None
     """The α of each frontier; by default the paper's 1, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2 and 0. 1 is MaxDD and 0 is
     AvDD."""
@@ -149,9 +153,9 @@ class Study(Constraints):
     refresh_on_deps: Annotated[bool, Role.OPERATION] = False
     """Whether to refresh, in one run, when any of `source.deps` has been materialized.
 
-    It adds a sensor, which is switched on. It waits for the upstream run to end, and starts nothing while a blocking
-    check on one of the `deps` has failed or raised, or one of them was not made. A second try that mends it starts the
-    refresh. If an asset makes your `holdings`, list it in `deps` too.
+    It adds a sensor, which is switched on. It waits for the upstream run to end. It starts nothing if a blocking check
+    on one of the `deps` failed or raised an error, or if one of them was not materialized. A successful retry upstream
+    starts the refresh. If an asset makes your `holdings`, list it in `deps` too.
     """
     sensor: Annotated[Annotated[Sensor | Literal[False], switch(Sensor)] | None, Role.OPERATION] = None
     """Refresh when the source's files change. `true` takes every default."""

@@ -10,8 +10,8 @@ from cdar_dagster.study.base import NonNegative, Positive, Settings
 class WalkForward(Settings):
     """Fit on a window, hold until the next refit, and repeat.
 
-    Each of the mandate's risk limits is held against the joined periods, before costs. With `fit_paths`, the mandate
-    is fitted to paths drawn from the window.
+    Each of the mandate's risk limits is checked on the out-of-sample periods, joined end to end, before costs. With
+    `fit_paths`, the mandate is fitted to paths drawn from the window.
 
     For `walk_forward_coverage`, each fit of the mandate is also kept for `mandate.horizon_years`, with drawdowns
     counted from its start. With a confidence, the calibrated rule is tested beside the plain one, from the same rows.
@@ -29,9 +29,9 @@ class WalkForward(Settings):
     derived_defaults = ("cost",)
 
     window_months: Annotated[int, Field(ge=1, le=12_000)] = 60
-    """The time that each fit is made on."""
+    """The length of the window that each fit uses."""
     refit_months: Annotated[int, Field(ge=1, le=12_000)] = 6
-    """The time that each fit is held."""
+    """For how long each fit's weights are held."""
     expanding: bool = False
     """Whether every window starts at the first date."""
     cost: NonNegative = 0.001
@@ -42,7 +42,7 @@ class WalkForward(Settings):
 
 
 class Bootstrap(Settings):
-    """Reshuffle the history in blocks of whole rows.
+    """Resample the history in blocks of consecutive periods, with all markets together.
 
     It is skipped, with a reason, below 30 periods or four mean blocks.
     """
@@ -50,7 +50,10 @@ class Bootstrap(Settings):
     derived_defaults = ("block_days",)
 
     seed: Annotated[int, Field(ge=0)] = 0
-    """The seed of the draws, those of a confidence and of a backfill too. Every executor gives the same weights."""
+    """The seed of all random draws, including those of a confidence and of a backfill.
+
+    Every executor gives the same weights.
+    """
     block_days: Positive = 60
     """The mean length of a block, in calendar days. Unless it is stated, smooth returns get a longer one, as those of
     hedge funds and credit often do. It is then long enough to keep nine tenths of the long-run variance, up to a
@@ -60,10 +63,10 @@ class Bootstrap(Settings):
     horizon_years: Annotated[float, Field(gt=0, le=100)] = 3
     """The length of each of those paths."""
     refits: Annotated[int, Field(ge=2)] = 12
-    """How many resamples the weights are fitted to, to measure their steadiness. Raise it for a sharper comparison.
+    """How many resamples the weights are fitted to, to measure their stability. Raise it for a sharper comparison.
 
     `mix_shift` is half the absolute distance from a resample's portfolio to the mean one, each scaled to leverage 1.
-    The report calls a difference clear when it passes two standard errors.
+    The report calls a difference clear when it exceeds two standard errors.
     """
     fit_paths: Annotated[int, Field(ge=1)] | None = None
     """Fit the allocation to this many paths, each as long as the history, in place of the history.

@@ -57,8 +57,8 @@ def _days(both: Comparison, checked: Checked, positions: Positions, policy: Poli
         policy.costs,
         both.correctable,
         checked.rebook_from,
-        corrects_weights=positions.kind is BookKind.HOLDINGS and not checked.doubts(guards.HOLDINGS),
-        values=equity.values if equity and not checked.doubts_amounts else None,
+        corrects_weights=positions.kind is BookKind.HOLDINGS and not checked.suspects(guards.HOLDINGS),
+        values=equity.values if equity and not checked.suspects_amounts else None,
         follows_value=policy.kind == "fund" and policy.has_equity,
     )
 
@@ -67,7 +67,7 @@ def _capital(both: Comparison, checked: Checked, policy: Policy, days: BookedDay
     """A fund's is its latest value. While that is suspect, it stays as it was."""
     if policy.kind != "fund":
         return policy.capital
-    if checked.doubts_amounts and both.record.target:
+    if checked.suspects_amounts and both.record.target:
         return both.record.target.capital
     values = days.real_values if policy.has_equity else np.full(len(days.dates), np.nan)
     return value_of_fund(policy.capital, values, days.period_returns)
@@ -76,7 +76,7 @@ def _capital(both: Comparison, checked: Checked, policy: Policy, days: BookedDay
 def _positions(both: Comparison, checked: Checked, policy: Policy) -> Positions:
     """While a holding is suspect, the standing target's weight takes its place."""
     stated = both.positions_under(policy)
-    if not checked.doubts(guards.HOLDINGS):
+    if not checked.suspects(guards.HOLDINGS):
         return stated
     instead = both.record.target.weights if both.record.target else {}
     return replace(stated.capped(largest_plausible_holding(both), instead), newly_stated=None)

@@ -109,7 +109,7 @@ def _markets(days: BookedDays, periods_to_peak: int, positions: Positions, feed:
 
 
 def _expected_rewards(targets: tuple[Target, ...], dates: np.ndarray) -> Floats:
-    """For each date, the reward a year that the target which stood was expected to earn; NaN where there was none."""
+    """For each date, the annual return that the target of that time was expected to earn; NaN where there was none."""
     rewards = np.array([None, *(target.expected_reward for target in targets)], float)
     read_to = np.array([target.read_to for target in targets], "datetime64[D]")
     return rewards[np.minimum.accumulate(read_to[::-1])[::-1].searchsorted(dates)]

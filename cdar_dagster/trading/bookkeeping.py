@@ -71,7 +71,7 @@ def extended(
     """The booked days with all that tonight's feed and schedule add to them.
 
     A booked return that still equals its value in `correctable` takes the feed's. From `rebook_from` on, every return
-    does, and every trade is costed again. With `corrects_weights`, the schedule outranks the booked weights.
+    does, and every trade is costed again. With `corrects_weights`, the schedule replaces the booked weights.
     `values` has the account's, where they can be believed.
 
     With `follows_value`, as for a fund, each period's weights are shares of the value before it. A value or a flow that

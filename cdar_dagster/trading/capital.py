@@ -43,7 +43,7 @@ def require_usable_equity(study: Study, source_capital: float | None, equity: Eq
         if abs(amount) > _LARGE_FUND_FLOW * before[-1] if account.kind == "fund" else is_pending:
             raise InputError(
                 f"{EQUITY} has a flow of {money(amount, study.report.currency)} on {date}, but no value on that day, "
-                "so the room cannot be known. Add the account's value just after that flow."
+                "so its drawdown cannot be calculated. Add the account's value just after that flow."
             )
 
 

@@ -20,7 +20,7 @@ from cdar_dagster.trading.tonight import Tonight
 SETTLING_PERIODS = 5
 """How many of a market's last periods may still be corrected."""
 _SETTLING_MOVES = 1.0
-"""By how many usual moves they may change before a guard fails."""
+"""By how many median moves they may change before a guard fails."""
 _FEWEST_MOVES = 12
 _MOST_USUAL_MOVES = 40
 """A market's largest move counts as at most this many usual ones, so that one wild day does not hide the next."""
@@ -192,7 +192,7 @@ class Comparison:
 
     @cached_property
     def shifts(self) -> Floats:
-        """The change in each return that both have, in its market's usual moves; 0 for all others.
+        """The change in each return that both have, in its market's median moves; 0 for all others.
 
         A market's last value may have been taken during its period. The close may move it as far as a new return may.
         """
@@ -220,7 +220,7 @@ class Comparison:
         return max(_SETTLING_MOVES, self.settings.restated)
 
     def restatements(self, among: np.ndarray) -> Floats:
-        """By market, how far these periods have changed, in usual moves: one of them, or their sum."""
+        """By market, how far these periods have changed, in median moves: one of them, or their sum."""
         shifts = np.where(among, self.shifts, 0)
         return np.maximum(np.abs(shifts).max(axis=0, initial=0), np.abs(shifts.sum(axis=0)))
 
@@ -238,7 +238,7 @@ class Comparison:
 
     @cached_property
     def suspect_returns(self) -> Feed:
-        """For each return that a guard doubts, the largest move that would have passed; NaN for all others."""
+        """For each return that a guard finds suspect, the largest move that would have passed; NaN for all others."""
         is_large_correction = self.is_settling & (np.abs(self.shifts) > self.settling_allowance)
         is_suspect = (self.outlier_sizes > self.settings.outlier) | is_large_correction
         return Feed(self.dates, self.markets, np.where(is_suspect, self.settings.outlier * self.extreme_moves, np.nan))

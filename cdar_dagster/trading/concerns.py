@@ -23,7 +23,7 @@ _DISTANT_VALUE = 0.25
 
 
 def concerns_of(decision: Decision) -> Iterator[Concern]:
-    if decision.checked.doubts(POLICY) and decision.comparison.is_bound:
+    if decision.checked.suspects(POLICY) and decision.comparison.is_bound:
         yield Concern.POLICY_CHANGED
     if decision.status in (NightStatus.WITHHELD, NightStatus.INFEASIBLE, NightStatus.FAILED):
         yield Concern.NO_NEW_TARGET
@@ -60,7 +60,7 @@ def sign_of_another_kind(decision: Decision) -> SignOfKind | None:
     """Where `account.kind` is not stated: the first large flow, or else a latest value that is far from the capital."""
     account = decision.run.study.account
     equity = decision.run.equity
-    if not account or account.states("kind") or not (equity and equity.capital) or decision.checked.doubts_amounts:
+    if not account or account.states("kind") or not (equity and equity.capital) or decision.checked.suspects_amounts:
         return None
     for date, flow in zip(equity.rows["date"], equity.flows.tolist(), strict=True):
         if abs(flow) > _LARGE_FLOW * equity.capital * (1 + TOLERANCE):

@@ -43,7 +43,8 @@ def record_lost(both: Comparison) -> Finding:
     )
     problem = (
         f"Dagster has an earlier target of this study, but {study.remote or study.folder} has no record of it, so the "
-        f"guards and the brake have lost their memory. {remedy} Accepting goes on from the record that is there."
+        f"guards and the brake no longer know the account's past. {remedy} If you accept, the study continues from "
+        "the record that is there."
     )
     return Finding(int(both.tonight.is_record_lost), 0, problem=problem)
 
@@ -61,8 +62,8 @@ def outlier(both: Comparison) -> Finding:
         beside = f"{sizes[row, j]:,.1f} times what the mix would make if each market had its largest move"
     else:
         beside = (
-            f"{abs(value) / both.moves.usual[j]:,.0f} times its usual move, and "
-            f"{abs(value) / both.moves.largest[j]:,.1f} times its largest before"
+            f"{abs(value) / both.moves.usual[j]:,.0f} times its median move, and "
+            f"{abs(value) / both.moves.largest[j]:,.1f} times its previous largest"
         )
     return Finding(
         sizes[row, j], both.settings.outlier, market, date, f"{market} moved {value:+.2%} on {date}: {beside}."
@@ -125,7 +126,10 @@ def lost(both: Comparison) -> Finding:
     dates = both.dates[is_gone[:, j]]
     problem = f"{market} has lost {counted(len(dates), 'period')} from the source, {dates[0]} to {dates[-1]}."
     if both.policy.is_live and np.isin(dates, both.record.booked.dates).any():
-        problem += f" Booked periods stay, so one that was only dated anew counts twice without `--rebook {dates[0]}`."
+        problem += (
+            " Booked periods are kept, so one whose date merely changed counts twice unless you accept with "
+            f"`--rebook {dates[0]}`."
+        )
     return Finding(len(dates), both.settings.lost_periods, market, dates[0].item(), problem)
 
 
@@ -188,7 +192,9 @@ def stale(both: Comparison) -> Finding:
         if count <= before[-1]:  # a person has accepted that much, and it has not grown
             return Finding(0, least)
         since = dates[-count].item()
-        problem = f"{market} has {verb} for {counted(count, 'period')}, since {since}, while others go on."
+        problem = (
+            f"{market} has {verb} for {counted(count, 'period')}, since {since}, while other markets have moved on."
+        )
         allowed = max(allowed, both.settings.stale_periods if market == EQUITY else least)
         return Finding(count, allowed, market, since, problem)
 

@@ -38,7 +38,7 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
 
     # 1. Check the inputs. While an edit of the policy waits for a person, the last accepted one holds.
     checked = Checked(guards.run_guards(both), approval)
-    if checked.doubts(guards.POLICY):
+    if checked.suspects(guards.POLICY):
         policy = past.policy or policy
 
     # 2 and 3. Book the new periods, and find where the account stands.
@@ -50,7 +50,7 @@ def decide(record: Record, tonight: Tonight, policy: Policy, approval: Approval 
     mix = past.mix
     target = past.target
     if account and tonight.is_latest:
-        target = _plainly_cut(account)
+        target = _simply_cut(account)
         with faults.caught(Step.TARGET):
             mix, target = _mix_and_target(both, checked, policy, account, _status(tonight, checked, faults))
     status = _status(tonight, checked, faults)
@@ -101,7 +101,7 @@ def _mix_and_target(
     last_mix = both.record.mix
     mix = next_mix(both.now, last_mix, policy.band) if status.is_good else last_mix
     if mix is None:
-        return None, _plainly_cut(account)
+        return None, _simply_cut(account)
     size = _size(both, checked, account, mix, status)
     is_same_size = standing is not None and size == standing.size
     if not status.is_good and (standing is None or is_same_size):
@@ -146,7 +146,7 @@ def _size(both: Comparison, checked: Checked, account: AccountState, mix: Mix, s
     return growth_within_trade_limits(both.now.study, mix.weights, account.positions.held, held, size)
 
 
-def _plainly_cut(account: AccountState) -> Target | None:
+def _simply_cut(account: AccountState) -> Target | None:
     """The standing target, at no more than the size that the days allow as they were read."""
     standing = account.target
     wanted = account.standing.wanted_size
@@ -192,7 +192,7 @@ def _next_record(
     if account is None:
         return record
     record = replace(record, last_period=both.last_period)
-    if not checked.doubts(guards.POLICY):
+    if not checked.suspects(guards.POLICY):
         record = replace(record, policy=policy)
     if record.policy:
         record = replace(record, origin=account.origin)

@@ -40,15 +40,15 @@ class Checked:
         return not self.approval and any(finding.guard != POLICY.name for finding in self.failed)
 
     @property
-    def doubts_amounts(self) -> bool:
+    def suspects_amounts(self) -> bool:
         """Whether some number may be wrong, and not just late or missing. The account's value then is suspect too."""
-        return self.doubts(OUTLIER) or self.doubts(RESTATED)
+        return self.suspects(OUTLIER) or self.suspects(RESTATED)
 
     @property
     def rebook_from(self) -> dt.date | None:
         return self.approval.rebook_from if self.approval else None
 
-    def doubts(self, guard: Guard) -> bool:
+    def suspects(self, guard: Guard) -> bool:
         return not self.approval and any(finding.guard == guard.name for finding in self.failed)
 
 

@@ -15,7 +15,7 @@ class Step(Enum):
     ATTENTION = "The account could not be checked"
     TABLES = "The book's tables could not be made"
     OUTLOOK = "The outlook could not be simulated"
-    WORDS = "The night could not be described"
+    WORDS = "The run's status could not be written"
     REPORT = "The report could not be made"
 
 

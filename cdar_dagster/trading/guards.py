@@ -19,16 +19,17 @@ class Guard:
     """None if it has nothing to check."""
     needs_overlap: bool = True
     """Whether it can run only if the night shares some returns with the last trusted one."""
-    why_idle: str = "There is no earlier night of this data to compare with."
+    why_idle: str = "There is no earlier run on this data to compare with."
     """What to say if it had nothing to check."""
 
 
 OUTLIER = Guard(
-    "no_outlier", "No new return is over `guards.outlier` times its market's largest before.", data_guards.outlier
+    "no_outlier", "No new return is over `guards.outlier` times its market's previous largest.", data_guards.outlier
 )
 RESTATED = Guard(
     "history_not_restated",
-    "No market's past has changed by over `guards.restated` usual moves. Its last five periods may settle.",
+    "No past return has changed by over `guards.restated` times its market's median move. "
+    "The last five periods may be revised further.",
     data_guards.restated,
 )
 HOLDINGS = Guard(
@@ -61,12 +62,12 @@ GUARDS = [
     Guard("no_stale_market", "No market is over `guards.stale_periods` periods behind the others.", data_guards.stale),
     Guard(
         "weights_are_steady",
-        "No more than `guards.weights_moved` of the allocation has moved.",
+        "The weights have changed by no more than `guards.weights_moved` of their total.",
         position_guards.weights_moved,
     ),
     Guard(
         "dates_are_plausible",
-        "No date is in the future, or far longer after the one before than is usual.",
+        "No date is in the future, or follows an unusually long gap.",
         data_guards.misdated,
         needs_overlap=False,
     ),

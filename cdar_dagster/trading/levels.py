@@ -12,7 +12,7 @@ from cdar_dagster.study.policy import Policy
 _SUBJECTS = {
     BookKind.HOLDINGS: "The book is",
     BookKind.CURRENT_WEIGHTS: "The current weights are",
-    BookKind.TARGETS: "The targets, each held from its next period, are",
+    BookKind.TARGETS: "The targets, assumed to be held from the following period, are",
 }
 
 

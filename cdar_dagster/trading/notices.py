@@ -33,7 +33,7 @@ def reason(decision: Decision) -> str | None:
     """Why there is no new mix, or what was accepted."""
     failure = decision.comparison.tonight.failure
     if decision.status is NightStatus.OVERTAKEN:
-        return "Curves that were read later are published already."
+        return "A run with newer data has already published."
     said = [
         f"The run failed. {failure.reason}" if failure else None,
         "A step of the decision failed." if decision.status is NightStatus.FAILED and not failure else None,
@@ -53,7 +53,7 @@ def rebooking(decision: Decision) -> str | None:
     days = decision.account.days
     changed = days.dates[changed_dates(booked, days)]
     count = np.count_nonzero(np.isin(changed, booked.dates) & (changed >= np.datetime64(start)))
-    return f"The days from {start} on were booked again, which changed {count or 'none'} of them."
+    return f"The book was recalculated from {start} on, which changed {count or 'none'} of its days."
 
 
 def in_words(concern: Concern, decision: Decision) -> str:
@@ -61,7 +61,9 @@ def in_words(concern: Concern, decision: Decision) -> str:
     if concern is Concern.NO_NEW_TARGET:
         return _no_new_target(decision)
     if concern is Concern.POLICY_CHANGED:
-        return "A change of policy waits for you. Until then, the last accepted policy sizes the target."
+        return (
+            "A change to the sizing policy needs your approval. Until then, the last accepted policy sizes the target."
+        )
     account = decision.account
     target = decision.target
     assert account is not None  # the other concerns are about it
@@ -75,21 +77,24 @@ def in_words(concern: Concern, decision: Decision) -> str:
         case Concern.LOST:
             limits = "its floor" if standing.is_past_floor else "its floor or its daily loss"
             if standing.lost_on in account.origin.losses or decision.checked.is_trusted:
-                return f"The book passed {limits} on {standing.lost_on}, so the account is lost."
-            return f"As read, it passed {limits} on {standing.lost_on}: if that is right, the account is lost."
+                return f"The book breached {limits} on {standing.lost_on}, so the account is lost."
+            return (
+                f"On the data as read, it breached {limits} on {standing.lost_on}: if that is right, the account is "
+                "lost."
+            )
         case Concern.NO_SIZE:
             if decision.comparison.policy.fresh_start != account.origin.fresh_start:
-                return "The brake holds the target at nothing until the fresh start is in force."
+                return "The brake holds the target at zero until the fresh start is in force."
             date = f" to {standing.lost_on} or later" if standing.lost_on else ""
             also = ", clear `account.drawdown`" if decision.policy.drawdown else ""
             if decision.policy.kind == "prop" and decision.policy.has_equity:
                 return (
-                    "The brake has cut the target to nothing. To start afresh, record the reset of the balance as a "
+                    "The brake has cut the target to zero. To start afresh, record the reset of the balance as a "
                     f"flow, set `mandate.fresh_start` to its date{also}, run, and accept that."
                 )
             return (
-                f"The brake has cut the target to nothing. To start afresh, set `mandate.fresh_start`{date}{also}, "
-                "run, and accept that."
+                "The brake has cut the target to zero. "
+                f"To start afresh, set `mandate.fresh_start`{date}{also}, run, and accept that."
             )
         case Concern.NO_HOLDINGS:
             return (
@@ -98,8 +103,8 @@ def in_words(concern: Concern, decision: Decision) -> str:
             )
         case Concern.ROUNDED_TO_NOTHING:
             return (
-                f"At {decision.size:.0%} of full size, whole lots or least positions leave nothing to hold, so the "
-                "book cannot recover. Use smaller ones, a later `brake`, or `mandate.fresh_start`."
+                f"At {decision.size:.0%} of full size, rounding to `lot_sizes` or `min_weight` leaves nothing to "
+                "hold, so the account cannot recover. Use smaller ones, a higher `brake`, or `mandate.fresh_start`."
             )
         case Concern.UNPRICED:
             markets = listed(unpriced_markets(decision, account))
@@ -111,16 +116,16 @@ def in_words(concern: Concern, decision: Decision) -> str:
             return (
                 f"`{EQUITY}` has a {sign.what} of {money(sign.amount, currency)} on {sign.date}, against a capital of "
                 f"{money(decision.run.equity.capital, currency)}. Set `account.kind`: `fund` if the capital is the "
-                "account's value, `prop` if a payout uses up room, or `notional` to go on at a fixed capital."
+                "account's value, `prop` if a payout uses up room, or `notional` to continue at a fixed capital."
             )
     assert concern is Concern.OVER_TARGET and target is not None
     held = account.positions.held
     excess = excess_over(target, held)
     market = max(excess, key=excess.__getitem__)
     return (
-        f"The holdings go beyond the target, most in {market}: {held[market]:.3g} is held, and the target is "
-        f"{target.weights.get(market, 0):.3g}. Over all markets, the excess is {gross(excess):.3g}. "
-        "Trade the orders, and record what you then hold."
+        f"The holdings exceed the target, most in {market}: {held[market]:.3g} is held, and the target is "
+        f"{target.weights.get(market, 0):.3g}. Over all markets, the excess is {gross(excess):.3g}. Trade the orders, "
+        "and record what you then hold."
     )
 
 
@@ -162,7 +167,7 @@ def notes(decision: Decision) -> Iterator[str]:
     """What to know of the night, though it needs no action."""
     study = decision.run.study
     if not study.guards:
-        yield "The guards are off, so no data was compared with an earlier night."
+        yield "The guards are off, so no data was compared with an earlier run."
     elif not decision.comparison.has_overlap and not study.source.is_sample:
         yield "There is no earlier run on this data to compare with, so the guards could not check its returns."
     if study.mandate.fresh_start and study.mandate.fresh_start > decision.comparison.read_to:
@@ -172,11 +177,11 @@ def notes(decision: Decision) -> Iterator[str]:
     if decision.account:
         yield from _notes_on_account(decision, decision.account)
     if passed := passed_trade_limits(study, [order.trade or 0.0 for order in decision.orders]):
-        yield f"These orders pass {' and '.join(passed)}, which a cut for safety or a missed trade overrides."
+        yield f"These orders exceed {' and '.join(passed)}, because a risk cut or a missed trade overrides that limit."
     if decision.target and decision.mix and gross(decision.mix.weights):
         held = gross(decision.target.weights) / gross(decision.mix.weights)
         if decision.size - held > 0.01:
-            yield f"In whole numbers, the target holds {held:.0%} of the mix."
+            yield f"Rounded to meet the integer constraints, the target holds {held:.0%} of the mix."
 
 
 def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str]:
@@ -184,8 +189,8 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
     standing = account.standing
     if standing.excused_on and decision.size:
         yield (
-            f"The book was past its floor or its daily loss on {standing.excused_on}, before these limits were set. "
-            "The account counts as kept. If it was lost then, set `mandate.fresh_start`."
+            f"The book had breached its floor or its daily loss on {standing.excused_on}, before these limits were "
+            "set. The account does not count as lost. If it was lost then, set `mandate.fresh_start`."
         )
     if decision.mix and decision.size:
         yield from _notes_on_size(decision, account, decision.mix.sizing(standing.rule))
@@ -198,7 +203,10 @@ def _notes_on_account(decision: Decision, account: AccountState) -> Iterator[str
 
     days = account.days
     if days.is_real.any() and not days.is_real[-1]:
-        yield f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so the model's book fills in since."
+        yield (
+            f"`{EQUITY}` has no new value after {days.dates[days.is_real][-1]}, so later returns are calculated from "
+            "the weights."
+        )
 
     if decision.policy.is_live and not account.positions.kind.is_stated and _replaces_orders(decision, account.target):
         yield (
@@ -213,7 +221,7 @@ def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) ->
     standing = account.standing
     room = standing.room
     wanted = float(sizing.wanted(standing.state))
-    within_band = f"; the no-trade band lets {decision.size:.0%} stand" if decision.size > wanted + 0.005 else ""
+    within_band = f"; the no-trade band leaves it at {decision.size:.0%}" if decision.size > wanted + 0.005 else ""
     if sizing.by_shock(room) < sizing.by_brake(room):
         yield (
             f"`account.shock` caps the size at {wanted:.0%}, so that a {period_name(run.inputs.curves.dates)} "
@@ -233,9 +241,10 @@ def _notes_on_size(decision: Decision, account: AccountState, sizing: Sizing) ->
     days = (decision.comparison.read_to - small[-1].read_to).days if small else 0
     if days >= _LONG_SMALL_DAYS and wanted < sizing.at_peak / 2:
         yield (
-            f"The account has been under {share(SMALL_SIZE)} of full size for {duration(days)}, so it recovers slowly. "
-            "You can wait, raise `account.max_drawdown` if your limit has been raised, set a later `account.brake` to "
-            "risk more of the room, or start afresh with `mandate.fresh_start`. Each edit waits for `cdar accept`."
+            f"The account has been under {share(SMALL_SIZE)} of full size for {duration(days)}, so it recovers "
+            "slowly. You can wait, raise `account.max_drawdown` if your limit has been raised, set a higher "
+            "`account.brake` to start cutting later, or start afresh with `mandate.fresh_start`. Each edit waits for "
+            "`cdar accept`."
         )
 
 

@@ -12,7 +12,7 @@ from cdar_dagster.trading.decision import Decision
 
 @dataclass(frozen=True)
 class Ahead:
-    """Both tables are of the same simulated lives, and empty where no chance is told."""
+    """Both tables are of the same simulated lives, and empty where no chance is estimated."""
 
     horizons: Table[AccountOutlook] = Table(AccountOutlook)
     fan: Table[FanPoint] = Table(FanPoint)

@@ -81,7 +81,7 @@ def policy_changed(both: Comparison) -> Finding:
         problems += [policy.change_in_words(accepted, name) for name in policy.looser_than(accepted)]
         problems += _mix_grown(both)
         if policy.name != accepted.name:
-            problems.append("Accepting carries the record on under the new name; give another study its own `out`.")
+            problems.append("If you accept, the record continues under the new name; give another study its own `out`.")
     return Finding(len(problems), 0, problem=" ".join(problems))
 
 

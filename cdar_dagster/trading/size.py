@@ -17,7 +17,7 @@ _GROWTH_STEPS = 1001
 
 
 def size_on_suspect_data(origin: Origin, booked: BookedDays, days: BookedDays, suspect: Feed, sizing: Sizing) -> float:
-    """The size that the room allows. `days` has the returns as read, and `suspect` the threshold of each in doubt.
+    """The size that the room allows. `days` has the returns as read, and `suspect` the threshold of each suspect one.
 
     A real crash must cut the target at once, and a typo must not sell everything. So a suspect gain does not count, and
     a suspect loss counts only up to the guard's threshold. Each date with such a loss can at most halve the size.

@@ -53,7 +53,7 @@ def shortfalls(run: Run) -> list[str]:
     joint = run[WalkForwardTest].joint_coverage(Strategy.CALIBRATED)
     if joint is None:
         reason = reason_to_skip(run.inputs) or run.skipped.get("walk_forward") or reason_not_to_calibrate(run.inputs)
-        reason = reason or "No fit has a whole horizon after it."
+        reason = reason or "No fit is followed by a full horizon of data."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
     if joint.held_share >= confidence:
         return []
@@ -65,7 +65,7 @@ def shortfalls(run: Run) -> list[str]:
     if betainc(breaches, count - breaches + 1, 1 - confidence) >= _SIGNIFICANCE:
         return []
     return [
-        f"Tried on later periods, the limits held in {joint.held} of {counted(joint.spans, 'span')} "
-        f"({joint.held_share:.0%}; {count} independent), clearly short of the {100 * confidence:g}% promised. "
-        "Hold less, or ask for a higher confidence."
+        f"In the walk-forward test, the limits held in {joint.held} of {counted(joint.spans, 'span')} "
+        f"({joint.held_share:.0%}; {count} independent), clearly short of the {100 * confidence:g}% promised. Hold "
+        "less, or ask for a higher confidence."
     ]

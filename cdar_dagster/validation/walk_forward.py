@@ -38,7 +38,7 @@ from cdar_dagster.validation.strategies import Contender, contenders, followed_s
 from cdar_dagster.validation.windows import FEWEST_WINDOWS, Window, reason_to_skip, windows
 
 _TIME_SHARE = 1 / 6
-"""Of `time_limit`, for a strategy's searches over whole numbers in all windows together."""
+"""Of `time_limit`, for a strategy's mixed-integer searches in all windows together."""
 
 
 def fits_needed(inputs: FitInputs) -> list[tuple[Window, list[Contender]]]:

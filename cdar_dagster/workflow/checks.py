@@ -91,7 +91,8 @@ CHECKS = [
     Check(
         "efficient_frontiers",
         "frontiers_are_concave",
-        "As its limit rises, each frontier's reward never falls and, but for whole numbers, grows ever more slowly.",
+        "Each frontier's reward never falls as its limit rises. "
+        "Without integer constraints, each frontier is also concave.",
         checks.bent_frontiers,
     ),
     Check(
@@ -117,14 +118,14 @@ CHECKS = [
     Check(
         "allocation",
         "answer_is_beyond_doubt",
-        "The allocation is proven best, is not mostly cash, did not lose all of the capital on the history, and is "
-        "true parity if that was asked for.",
+        "The allocation is proven optimal, is not mostly cash, did not lose all of the capital on the history, and "
+        "is true parity if that was asked for.",
         checks.doubtful_answer,
     ),
     Check(
         "allocation",
         "reward_is_expected",
-        "The reward to expect on unseen periods is not below zero.",
+        "The expected out-of-sample return is not negative.",
         checks.expected_loss,
     ),
     Check(
@@ -139,7 +140,8 @@ CHECKS = [
     Check(
         "walk_forward",
         "limits_held_as_promised",
-        "On later periods, the calibrated rule's limits held about as often as `mandate.confidence` promises.",
+        "In the walk-forward test, the calibrated weights' limits held about as often as `mandate.confidence` "
+        "promises.",
         coverage.shortfalls,
         figures=_held_share,
         is_wanted=lambda study: bool(study.mandate.confidence and study.walk_forward),

@@ -291,7 +291,7 @@ def _has_usable_holdings(run: Run, record: Record) -> bool:
 
 
 def _awaits_word_on_lost_record(store: StagingStore, ledger: Ledger) -> bool:
-    """Dagster may since have heard of a target that was cut, but only a person or a restore mends the loss."""
+    """Dagster may since have recorded a target that was cut, but only a person or a restore fixes the loss."""
     last = ledger.last_night
     if last is None or last.status.is_good:
         return False

@@ -22,16 +22,16 @@ def parse(message: str) -> tuple[int, int, str] | None:
 
 def counter(log: Callable[[str], None], total: int, unit: str) -> Callable[[int], None]:
     """Takes the number of tasks done, and logs it now and then. Short work logs nothing."""
-    told = 0
-    told_at = monotonic()
+    reported = 0
+    reported_at = monotonic()
 
     def count(done: int) -> None:
-        nonlocal told, told_at
-        is_due = monotonic() - told_at >= _QUIET_SECONDS and done - told >= total / _MOST_LINES
-        is_last_of_long_work = told > 0 and done == total
+        nonlocal reported, reported_at
+        is_due = monotonic() - reported_at >= _QUIET_SECONDS and done - reported >= total / _MOST_LINES
+        is_last_of_long_work = reported > 0 and done == total
         if total > 1 and (is_due or is_last_of_long_work):
             log(sentence(done, total, unit))
-            told = done
-            told_at = monotonic()
+            reported = done
+            reported_at = monotonic()
 
     return count

@@ -53,7 +53,7 @@ def nothing_to_do(stage: Stage, run: Run) -> Plan:
 
 
 def solve(stage: Stage, planned: Plan, log: Callable[[str], None], tasks: Sequence[Any] | None = None) -> list[Any]:
-    """The parts that some of the plan's tasks give, or all. `log` hears how far long work has got."""
+    """The parts that some of the plan's tasks give, or all. `log` receives the progress of long work."""
     tasks = planned.tasks if tasks is None else tasks
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # the allocation stores those that matter
         if not isinstance(stage.compute, Tasks):

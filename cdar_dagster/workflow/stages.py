@@ -174,7 +174,7 @@ STAGES = [
     ),
     Stage(
         name="bootstrap_risk",
-        description="The allocation's drawdowns on paths drawn from unseen returns, and its chance of each breach.",
+        description="The allocation's drawdowns on simulated out-of-sample paths, and its chance of each breach.",
         theme="trust",
         needs=("allocation",),
         result=BootstrapRisk,

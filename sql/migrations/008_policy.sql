@@ -1,11 +1,11 @@
-CREATE TABLE history.loss_log (  -- Each time that an account was lost, for good. Only a fresh start from that date on revives it.
+CREATE TABLE history.loss_log (  -- Each time that an account was lost. Only a fresh start from that date or later reopens it.
     published_at TIMESTAMP NOT NULL,  -- When the loss was found, in UTC.
     study VARCHAR NOT NULL,
     run_id VARCHAR NOT NULL,  -- The night's run, which may have been pruned since.
-    date DATE NOT NULL  -- The period in which it passed its floor or its daily loss.
+    date DATE NOT NULL  -- The period in which the account breached its floor or its daily loss.
 );
 
-CREATE TABLE history.target_attention (  -- Each reason why a person must look at the night.
+CREATE TABLE history.target_attention (  -- Each reason why the latest run needs a person's attention.
     run_id VARCHAR NOT NULL,
     concern VARCHAR NOT NULL,  -- no_new_target, policy_changed, past_floor, lost, no_size, rounded_to_nothing, unpriced, over_target, no_holdings, kind_unstated or fault.
     message VARCHAR NOT NULL  -- What is wrong, and what to do.
@@ -23,16 +23,12 @@ ALTER TABLE history.book_log ADD COLUMN value DOUBLE;  -- For account.equity, th
 ALTER TABLE history.runs ADD COLUMN fit_rows_id VARCHAR;  -- The run_id under which history.fit_* hold this run's research; null if its own.
 
 COMMENT ON TABLE history.target_orders IS 'The trades from what is held to the target. They replace those of an earlier run on the same data.';
-COMMENT ON COLUMN history.target_status.is_lost IS 'Whether the account has passed its floor or its daily loss; null while its periods are not final.';
 COMMENT ON COLUMN history.allocation_limits.binds IS 'Whether the value is at the limit, or a limit that is looser by 0.01 would change the weights.';
 COMMENT ON COLUMN history.allocation_outlook.five_year_chance IS 'That these weights, with no brake, stay above the shut-down level for five years; null with account, or with under 7.5 years of history.';
 COMMENT ON COLUMN history.runs.last_date IS 'The date of the fit''s last period. Between refits, source_differences has the later ones.';
-COMMENT ON COLUMN history.target_status.room IS 'How far the account stands above its floor, as a share of capital.';
-COMMENT ON COLUMN history.target_orders.held IS 'The weight held, at tonight''s capital; null, like the trade, while that holding is in doubt.';
 COMMENT ON COLUMN history.target_orders.contracts IS 'trade over the weight of a contract at the account''s capital, where the market has lots.';
 COMMENT ON COLUMN history.target_log.contracts IS 'weight over the weight of a contract at the account''s capital, where the market has lots.';
 COMMENT ON COLUMN history.account_outlook.reward IS 'The mean return a year, after any stated cost of resizing. A lost account earns no more.';
-COMMENT ON TABLE history.equity_curves IS 'Each market''s return in each period of the fit.';
 
 -- Research is stored once for each fit, in a table named fit_<name>. The view history.<name> shows it under every run
 -- that uses the fit. A run from before this format keeps its own copy.

@@ -71,7 +71,11 @@ def _factorize_markets(table: Table, column: int) -> tuple[list[str], np.ndarray
         normalised = re.sub(r"\s|\.$", "", unicodedata.normalize("NFKC", name).casefold())
         first_spelling = first_spellings.setdefault(normalised, name)
         if not name or name != first_spelling:
-            problem = f"{name!r} is nearly {first_spelling!r}. Spell it one way." if name else "no market. Name one."
+            problem = (
+                f"{name!r} looks like another spelling of {first_spelling!r}. Spell it one way."
+                if name
+                else "no market. Name one."
+            )
             raise table.error(int((codes == code).argmax()), column, problem)
         index_by_code[code] = index_by_name.setdefault(name, len(index_by_name))
     return list(index_by_name), index_by_code[codes]
@@ -155,9 +159,9 @@ def _aggregate_by_slot(
             at = conflicts.argmax()
             market = records.markets[slots[at] // date_count]
             raise InputError(
-                f"{table.origin}, rows {table.lines[rows[at]]} and {table.lines[rows[at + 1]]}: "
-                f"{market!r} has two values for {timestamps.days[rows[at]]}, {values[at]:.10g} and "
-                f"{values[at + 1]:.10g}. Mend one, or add the time of day."
+                f"{table.origin}, rows {table.lines[rows[at]]} and {table.lines[rows[at + 1]]}: {market!r} has two "
+                f"values for {timestamps.days[rows[at]]}, {values[at]:.10g} and {values[at + 1]:.10g}. Fix one, or "
+                "add the time of day."
             )
         is_first = np.r_[True, ~is_repeated]
         slots = slots[is_first]
@@ -172,9 +176,7 @@ def _aggregate_by_slot(
         merged = np.add.reduceat(values, starts)
         method = "they were summed" if len(slots) > len(starts) else "repeats count once"
     if surplus := len(in_order) - len(starts):
-        notes.remarks.append(
-            f"{table.origin}: {counted(surplus, 'value')} fell on a day that had one already; {method}."
-        )
+        notes.remarks.append(f"{table.origin}: {counted(surplus, 'value')} shared a day with an earlier row; {method}.")
     return slots[starts], merged
 
 
@@ -196,7 +198,7 @@ def _without_totals_and_empty_markets(
     if not is_dropped.any():
         return observations
     names = listed([repr(market) for market in compress(markets, is_dropped)])
-    notes.warnings.append(f"{origin}: left out as a total, or for having no values: {names}.")
+    notes.warnings.append(f"{origin}: left out as a total, or with no values: {names}.")
     is_kept = ~is_dropped
     return replace(
         observations,

@@ -93,7 +93,7 @@ def _date_warnings(dates: np.ndarray) -> Iterator[str]:
     if gaps.max() > max(_MAX_GAP_DAYS, _MAX_GAP_OVER_MEDIAN * np.median(gaps)):
         before = dates[gaps.argmax()]
         after = dates[gaps.argmax() + 1]
-        yield f"There is no period between {before} and {after}, which lowers the reward a year. Check the dates."
+        yield f"There is no period between {before} and {after}, which lowers the annual return. Check the dates."
     if dates[-1].item() > dt.date.today() + _MAX_FUTURE:
         yield f"The last date, {dates[-1]}, is in the future. Check the dates."
 
@@ -104,9 +104,9 @@ def _market_warnings(curves: Curves) -> Iterator[str]:
     fields = [market for market in markets if _is_field_name(market)]
     has_non_curve = any(headers.key(field) in headers.NOT_A_CURVE for field in fields)
     if len(fields) > 1 or (len(markets) > 1 and has_non_curve):
-        yield f"{listed(fields)}: taken as markets, but named like fields of one. Pick columns with --column."
+        yield f"{listed(fields)}: read as markets, but named like the fields of one market. Pick columns with --column."
     if len(markets) in _MONTH_GRID_WIDTHS and frequency(curves.dates) == "yearly":
-        yield f"{listed(markets)}: taken as markets. If they are months, head them Jan to Dec."
+        yield f"{listed(markets)}: taken as markets. If they are months, name them Jan to Dec."
 
     returns = curves.returns[:SAMPLE]
     excess_over_others = 2 * returns - returns.sum(axis=1, keepdims=True)
@@ -132,7 +132,7 @@ def _bar_warnings(observations: Observations, source: Source) -> Iterator[str]:
         take_turns = any(not is_above[one, other] and not is_above[other, one] for one, other in pairwise(between))
         if take_turns and np.median(values[:, high] - _WIDEST_BAR * values[:, low]) < 0:
             names = listed([markets[j] for j in sorted([high, low, *between])])
-            yield f"{names}: taken as markets, but they look like one's open, high, low and close. Give --column."
+            yield f"{names}: read as markets, but they look like one market's open, high, low and close. Give --column."
             return
 
 

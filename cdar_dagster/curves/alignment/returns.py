@@ -121,8 +121,9 @@ def _capital_and_divisor(
         others = tuple(compress(joined.markets, opening_values <= 0))
         curves = [{"columns": (each,)} for each in compress(joined.markets, opening_values > 0)]
         raise ChoiceError(
-            f"{joined.origin}: {market!r} starts at {opening_values.min():g}, which cannot be its capital. If it is no "
-            "curve, name those with --column. Else give --capital; for running P&L also use --values cumulative-pnl.",
+            f"{joined.origin}: {market!r} starts at {opening_values.min():g}, which cannot be its capital. If it is "
+            "not an equity curve, pick the curves with --column. Otherwise give --capital; for running P&L also use "
+            "--values cumulative-pnl.",
             [{"flow_columns": others}, *curves] if len(curves) == 1 else [],
         )
     shared = float(opening_values[0]) if (opening_values == opening_values[0]).all() else None
@@ -223,7 +224,7 @@ def _span(origin: str, panel: _Panel, source: Source, notes: Notes) -> slice:
         notes.warnings.append(_with_other_spans(f"{kept}: {listed(ragged)}.", periods_late.max() / max(all_periods, 1)))
     periods = max(span.stop - span.start, 0)
     if periods < MIN_PERIODS:
-        raise ChoiceError(f"{origin}: too few periods ({periods}; the least is {MIN_PERIODS}). {fix}", choices)
+        raise ChoiceError(f"{origin}: too few periods ({periods}; the minimum is {MIN_PERIODS}). {fix}", choices)
     return span
 
 

@@ -48,8 +48,8 @@ def parse_calendar_dates(table: Table, cells: pl.Series, order: str | None) -> n
         nearest = min(readings, key=lambda each: readings[each].count(None))
         index = readings[nearest].index(None)
         if _order_matters(texts[index]):
-            raise error(index, f"is not a date when read {DATE_ORDERS[nearest]}. Mend it, or check --date-order.")
-        raise error(index, "is not a date. Mend it.")
+            raise error(index, f"is not a date when read {DATE_ORDERS[nearest]}. Fix it, or check --date-order.")
+        raise error(index, "is not a date. Fix it.")
 
     plausible = _evenly_spaced(valid)
     days, *alternatives = plausible.values()

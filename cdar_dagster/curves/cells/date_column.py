@@ -94,7 +94,7 @@ def find_date_column(origin: str, sample: pl.DataFrame, wanted: str | None) -> t
         if style is DateStyle.WRITTEN or each.dates.is_sorted() or each.dates.is_sorted(descending=True)
     ]
     raise NoTableError(
-        f"{origin}: no column holds dates. They must run down one, such as 2024-01-31. {advice}.",
+        f"{origin}: no column holds dates. Put dates such as 2024-01-31 in one column. {advice}.",
         [{"date_column": each.header} for each in in_order if each.header and len(each.dates) > 2],
     )
 
@@ -137,9 +137,9 @@ def _choose(origin: str, candidates: list[_Candidate]) -> _Candidate:
     opening = [label for label in named if trade_vocabulary.OPENING.search(headers.key(label))]
     is_trade = len(closing) == 1 and len(opening) == len(best) - 1
     raise ChoiceError(
-        f"{origin}: the columns {listed([repr(each.header or each.column + 1) for each in best])} all hold dates. "
-        "If one dates the whole row, name it with --date-column. "
-        "If each market has its own, head each Date, with its values next, in CSV or xlsx.",
+        f"{origin}: the columns {listed([repr(each.header or each.column + 1) for each in best])} all hold dates. If "
+        "one dates the whole row, name it with --date-column. If each market has its own, name each of them Date and "
+        "put its values in the next column, in CSV or xlsx.",
         [{"date_column": label} for label in (closing or named)],
         may_take=is_trade,
     )

@@ -41,7 +41,7 @@ def infer_decimal_mark(table: Table, columns: list[int]) -> DecimalMark:
     if (table.bare_commas and "," not in cell) or any(sign in cell for sign in _POINT_CURRENCIES):
         return "point"
     problem = (
-        f"{quoted(cell)} can be read with a decimal point or a decimal comma, and no other cell tells which. "
+        f"{quoted(cell)} can be read with a decimal point or a decimal comma, and no other cell shows which. "
         "Give --decimal point or --decimal comma."
     )
     raise table.error(row, column, problem, [{"decimal": "point"}, {"decimal": "comma"}])

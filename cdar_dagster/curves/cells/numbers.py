@@ -25,7 +25,7 @@ from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.study import Source
 
 _CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥"}
-_NOT_A_NUMBER = "is not a finite number. Mend it, or leave the cell empty."
+_NOT_A_NUMBER = "is not a finite number. Fix it, or leave the cell empty."
 
 
 class _OtherKindError(InputError):
@@ -60,10 +60,10 @@ def _read_column(
     codes.blank(values, table.title(column), rounded=cells.dtype == pl.Float32 or source.values == "percent")
     if divisors is not None:
         values /= divisors
-    _refuse_any(table, column, np.isinf(values), "is not finite. Mend it, or leave the cell empty.")
+    _refuse_any(table, column, np.isinf(values), "is not finite. Fix it, or leave the cell empty.")
     if source.values == "prices":
         _refuse_any(
-            table, column, values <= 0, "is not a price above zero. Mend it, or check --values.", _OtherKindError
+            table, column, values <= 0, "is not a price above zero. Fix it, or check --values.", _OtherKindError
         )
 
 
@@ -94,7 +94,7 @@ def _parse_formatted(table: Table, column: int, mark: DecimalMark, source: Sourc
     is_invalid = ~is_number & ~is_missing(without_currency(cells))
     if is_invalid.any():
         fits_other_mark = (parts["point"] | parts["comma"])[is_invalid.arg_true()[0]]
-        wrong_mark = f"does not fit the file's decimal {mark}. Mend it, or check --decimal."
+        wrong_mark = f"does not fit the file's decimal {mark}. Fix it, or check --decimal."
         _refuse_any(table, column, is_invalid, wrong_mark if fits_other_mark else _NOT_A_NUMBER)
 
     is_percent = parts["percent"].is_not_null() | parts["close"].str.contains("%").fill_null(False)

@@ -42,7 +42,7 @@ def database_table(path: Path, source: Source, notes: Notes) -> Table:
     table = table_from_frame(path.name, read_database(path, source), source)
     dates = table.date_cells
     if dates.has_nulls():
-        problem = "there is no date, or it is infinite. Mend the row, or leave it out with `source.query`."
+        problem = "there is no date, or it is infinite. Fix the row, or leave it out with `source.query`."
         raise table.error(dates.is_null().arg_true()[0], table.date_column, problem)
     if isinstance(dates.dtype, pl.Datetime) and dates.dtype.time_zone and not source.time_zone:
         _check_utc_days(dates, f"{path.name}: the times in {table.title(table.date_column)!r}", notes)

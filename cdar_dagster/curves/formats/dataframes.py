@@ -58,4 +58,4 @@ def _read(origin: str, data: bytes, source: Source, name: str, scan: Callable[..
         return [table_from_frame(origin, rows.collect(), source)]
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = str(error).splitlines()[0]
-        raise InputError(f"{origin} is not whole {name}: {cause}. Export it again.") from None
+        raise InputError(f"{origin} is not a complete {name} file: {cause}. Export it again.") from None

@@ -103,7 +103,7 @@ def _read_grid(origin: str, data: bytes, delimiter: str) -> Grid:
                 chunks.append(_text_frame(origin, pending_rows, rows_so_far=len(lines)))
                 pending_rows = []
     except csv.Error:
-        raise InputError(f"{origin}, row {line}: a quote is never closed, or this is not text. Mend the row.") from None
+        raise InputError(f"{origin}, row {line}: a quote is never closed, or this is not text. Fix the row.") from None
     chunks.append(_text_frame(origin, pending_rows, rows_so_far=len(lines)))
     cells = pl.concat(chunks, how="diagonal", rechunk=True)
     bare_commas = delimiter == "," and not _QUOTED_WITH_GROUPING_POINT.search(data)

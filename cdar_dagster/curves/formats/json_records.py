@@ -31,7 +31,7 @@ def read_json(origin: str, data: bytes, source: Source, notes: Notes) -> list[Sh
     except (ValueError, RecursionError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"{origin} is not valid JSON: {error}. Mend it, or export it again.") from None
+        raise InputError(f"{origin} is not valid JSON: {error}. Fix it, or export it again.") from None
     if not lists:
         raise NoTableError(f'{origin}: the JSON holds no records. Write it as [{{"date": "2024-01-31", "A": 1.5}}, …].')
     path = _chosen_list(origin, lists, source)

@@ -106,7 +106,7 @@ def _signed(table: Table, column: int, amounts: Floats, notes: Notes) -> Floats:
     if (is_funding or is_unknown) and np.nan_to_num(amounts).any():
         notes.warnings.append(
             f"{table.origin}: {table.title(column)!r} was added as it is written, {np.nansum(amounts):+,.2f} in all. "
-            "If amounts above zero in it were paid, change their signs, or head it Fees."
+            "If amounts above zero in it were paid, change their signs, or rename it Fees."
         )
     elif is_cost(table, column) and not trade_vocabulary.SWAP.match(table.key(column)) and np.nansum(amounts) > 0:
         notes.remarks.append(f"{table.origin}: the costs in {table.title(column)!r} are above zero, so were taken off.")

@@ -85,4 +85,4 @@ def _refuse_unlabelled(table: Table, columns: list[int]) -> None:
     for column in columns:
         if not table.labels(column):
             row = table.body[:, column].is_not_null().arg_true()[0]
-            raise table.error(row, column, "there is a value but no header. Name the column, or mend the row.")
+            raise table.error(row, column, "there is a value but no header. Name the column, or fix the row.")

@@ -159,7 +159,7 @@ def _curve_columns(table: Table, contents: ColumnContents, notes: Notes) -> list
         if skipped:
             is_expected = reason is _SkipReason.ROW_NUMBERS or table.has_trade_times
             messages = notes.remarks if is_expected else notes.warnings
-            messages.append(f"{table.origin}: left out for holding {reason}: {listed_titles(table, skipped)}.")
+            messages.append(f"{table.origin}: left out because they hold {reason}: {listed_titles(table, skipped)}.")
     return [column for column in contents if reasons[column] is None]
 
 

@@ -94,7 +94,7 @@ def _years_and_months(table: Table, years: pl.Series, column: int, *, is_quarter
     for row, (year, cell) in enumerate(zip(years, as_text(table.body[:, column]), strict=True)):
         month = parse(cell)
         if month is None:
-            raise table.error(row, column, f"{quoted(cell)} is not a {'quarter' if is_quarter else 'month'}. Mend it.")
+            raise table.error(row, column, f"{quoted(cell)} is not a {'quarter' if is_quarter else 'month'}. Fix it.")
         dates.append(f"{year}-{month:02}")
     return pl.Series(dates)
 
@@ -109,5 +109,5 @@ def _refuse_repeated_years(table: Table, years: pl.Series, source: Source) -> No
     is_long = source.market_column or _column_headed(table, headers.MARKET) is not None
     if not is_long and not years.is_unique().all():
         row = (~years.is_first_distinct()).arg_true()[0]
-        problem = f"{years[row]} is there twice. Add a column headed Month, or head the markets' column Market."
+        problem = f"{years[row]} is there twice. Add a column named Month, or rename the column of markets to Market."
         raise table.error(row, table.date_column, problem)

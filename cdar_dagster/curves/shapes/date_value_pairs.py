@@ -50,7 +50,7 @@ def read_date_value_pairs(sheet: Sheet, source: Source, notes: Notes) -> Table |
         block = _block_grid(sheet, cells, columns)
         if not looks_numeric(all_cells(block.cells)).any():
             name = next(cell for row in block.cells.iter_rows() for cell in row if cell)
-            notes.warnings.append(f"{sheet.origin}: left out for having no values: {name!r}.")
+            notes.warnings.append(f"{sheet.origin}: left out, with no values: {name!r}.")
             continue
         table = find_table(block, block_source, block_notes)
         if columns[table.date_column] != date_column:

@@ -48,7 +48,7 @@ def dated_total_rows(table: Table, roles: ColumnRoles, source: Source, notes: No
             is_total |= is_own
     if kept := [repr(label) for label, is_own in rows_by_label.items() if amounts[is_own & ~is_total].any()]:
         notes.warnings.append(
-            f"{table.origin}: the rows of {listed(kept)} count as P&L, for not being the sum of other rows. "
+            f"{table.origin}: the rows of {listed(kept)} count as P&L, because they are not the sum of other rows. "
             "If they are totals, check for lost rows, and export the file without them."
         )
     return is_total
@@ -66,10 +66,10 @@ def _are_totals(table: Table, label: str, is_own: np.ndarray, terms: np.ndarray,
         disagree(f"{table.origin}: {label!r} in row {lines} is not the sum of the other rows.", source, notes)
         notes.remarks.append(f"{table.origin}: left out {rows} as totals.")
     elif (terms > 1).any() or _SURELY_TOTAL.fullmatch(label):
-        notes.remarks.append(f"{table.origin}: left out {rows}, for being the sum of other rows.")
+        notes.remarks.append(f"{table.origin}: left out {rows}, which is the sum of other rows.")
     else:
         notes.warnings.append(
-            f"{table.origin}: left out {rows}, for repeating another row's P&L. If it is a market, rename it."
+            f"{table.origin}: left out {rows}, which repeats another row's P&L. If it is a market, rename it."
         )
     return True
 

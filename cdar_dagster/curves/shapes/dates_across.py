@@ -161,7 +161,7 @@ def _market_rows(grid: Grid, top: int, periods: list[int], notes: Notes) -> list
         elif any(values):
             skipped_lines.append(str(grid.lines[row]))
     if skipped_lines:
-        notes.warnings.append(f"{grid.origin}: left out for holding no numbers: row {listed(skipped_lines)}.")
+        notes.warnings.append(f"{grid.origin}: left out, with no numbers: row {listed(skipped_lines)}.")
     return rows
 
 
@@ -169,4 +169,4 @@ def _note_undated(grid: Grid, top: int, columns: list[int], notes: Notes) -> Non
     titles = [grid.cells[top, column] or f"column {column + 1}" for column in columns]
     if titles:
         messages = notes.warnings if any(map(_MAY_BE_A_DATE.search, titles)) else notes.remarks
-        messages.append(f"{grid.origin}: left out for having no date: {listed(list(map(quoted, titles)), 12)}.")
+        messages.append(f"{grid.origin}: left out, with no date: {listed(list(map(quoted, titles)), 12)}.")

@@ -59,7 +59,7 @@ class _DatedGrid:
         others = [title for title, is_date in zip(titles, date_mask(cells[row])[0], strict=True) if title and is_date]
         own = titles[self.date_column]
         where = f"column {own!r}" if own and row >= first_dated else f"column {self.date_column + 1}"
-        fix = "Mend it, or name another column with --date-column." if others else "Mend it."
+        fix = "Fix it, or name another column with --date-column." if others else "Fix it."
         return self.grid.error(row, f"{problem} in {where}. {fix}", [{"date_column": title} for title in others])
 
 
@@ -116,7 +116,7 @@ def _without_rows_of_no_value(sheet: _DatedGrid, source: Source, notes: Notes) -
         is_left_out[row] = is_record and (is_missing(values) | is_zero).all()
     if is_left_out.any():
         lines = listed([str(line) for line in grid.lines[is_left_out]])
-        notes.warnings.append(f"{grid.origin}: left out row {lines}, for having no date and no value to read.")
+        notes.warnings.append(f"{grid.origin}: left out row {lines}, which has no date and no value to read.")
     return _DatedGrid(grid.without_lines(grid.lines[is_left_out]), sheet.date_column, sheet.is_dated[~is_left_out])
 
 

@@ -122,7 +122,7 @@ def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Not
 
         if months:
             if months != layout.months:
-                raise grid.error(row, "the months move. Keep them in their columns.")
+                raise grid.error(row, "the months change columns from row to row. Keep each month in one column.")
             corner = "" if headers.key(year_cell or "") in YEAR_HEADERS else year_cell
             title = headers.tidy(corner or last_text_line)
             last_text_line = ""
@@ -139,16 +139,16 @@ def _year_rows(grid: Grid, layout: _Layout, label_columns: list[int], notes: Not
     if left_out:
         messages = notes.remarks if all(map(headers.TOTAL.match, left_out)) else notes.warnings
         labels = [quoted(label) for label in dict.fromkeys(left_out)]
-        messages.append(f"{grid.origin}: left out for having no year: {listed(labels)}.")
+        messages.append(f"{grid.origin}: left out, with no year: {listed(labels)}.")
     return found
 
 
 def _refuse_damaged_year(grid: Grid, row: int, label: str | None) -> None:
     """A row of numbers may have a word, such as Average, in place of a year, but not a blank or mostly digits."""
     if not label:
-        raise grid.error(row, "there is no year. Mend it.")
+        raise grid.error(row, "there is no year. Fix it.")
     if sum(map(str.isdigit, label)) > len(label) / 2:
-        raise grid.error(row, f"{quoted(label)} is not a year. Mend it.")
+        raise grid.error(row, f"{quoted(label)} is not a year. Fix it.")
 
 
 def _check_widths(grid: Grid, layout: _Layout, years: list[_YearRow], extra_columns: list[int]) -> None:
@@ -184,8 +184,8 @@ def _market_names(grid: Grid, years: list[_YearRow], label_columns: list[int]) -
         first_row = first_rows.setdefault(each.year, each.row)
         if first_row != each.row:
             raise InputError(
-                f"{grid.origin}, rows {grid.lines[first_row]} and {grid.lines[each.row]}: {each.year} is there "
-                "twice. Mend one, or name each row's market in a column."
+                f"{grid.origin}, rows {grid.lines[first_row]} and {grid.lines[each.row]}: {each.year} is there twice. "
+                "Fix one, or name each row's market in a column."
             )
     return labels
 
@@ -238,7 +238,7 @@ def _check_month_columns(grid: Grid, header_row: int, months: _MonthColumns) -> 
     """Refuse months that repeat or cross the year's end, and numbers whose header should be a month but is not."""
     order = list(months.values())
     if len(set(order)) < len(order):
-        raise grid.error(header_row, "a month heads two columns. Keep one grid, and one column for each month.")
+        raise grid.error(header_row, "one month has two columns. Keep one grid, and one column for each month.")
     are_consecutive = (np.diff(order) % len(ALL_MONTHS) == 1).all()
     if are_consecutive and 1 in order[1:]:
         raise grid.error(header_row, "the months run over the year's end. Lay them out from January, by calendar year.")
@@ -252,7 +252,9 @@ def _check_month_columns(grid: Grid, header_row: int, months: _MonthColumns) -> 
             is_other_column = 0 <= neighbour < grid.cells.width and neighbour not in months
             if is_month_absent and is_other_column and _may_be_month(grid, header_row, neighbour):
                 label = quoted(grid.cells[header_row, neighbour])
-                raise grid.error(header_row, f"{label} stands where month {expected} should. Name it as the rest.")
+                raise grid.error(
+                    header_row, f"{label} is where month {expected} should be. Name it like the other months."
+                )
 
 
 def _named_months(labels: dict[int, str]) -> _MonthColumns:

@@ -57,7 +57,7 @@ def one_row_per_trade(table: Table, roles: ColumnRoles, source: Source, notes: N
         else:
             is_unmatched = _unmatched_in_pairs(amounts, pairs, is_exit)
         if is_unmatched.any():
-            problem = "other trades show their P&L on both entry and exit, but this one does not. Mend it."
+            problem = "other trades show their P&L on both entry and exit, but this one does not. Fix it."
             raise table.error(int(is_unmatched.argmax()), roles.values[0], problem)
         if pairs is None:
             return table

@@ -58,7 +58,7 @@ def _warn_of_other_parts(origin: str, sections: dict[str, Grid], chosen: str, so
     ]
     if parts:
         notes.warnings.append(
-            f"{origin}: {chosen!r} goes on under another header, as {listed(parts)}, which was not read. "
+            f"{origin}: {chosen!r} continues under another header, as {listed(parts)}, which was not read. "
             "Read that with --section, or export all rows under one header."
         )
 

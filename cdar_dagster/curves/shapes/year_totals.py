@@ -24,7 +24,7 @@ def check_year_totals(table: Table, months: list[int], extras: list[int], source
     if not extras:
         return
     titles = [table.title(column) for column in extras]
-    notes.remarks.append(f"{table.origin}: left out for being no month: {listed(titles)}.")
+    notes.remarks.append(f"{table.origin}: left out, as not a month: {listed(titles)}.")
     if source.values not in ("returns", "percent", "pnl"):
         return
     scale = 100 if source.values == "percent" else 1
@@ -42,7 +42,7 @@ def check_year_totals(table: Table, months: list[int], extras: list[int], source
         notes.remarks.append(f"{table.origin}: the months agree with {title!r} in {counted(len(years), 'year')}.")
     else:
         wrong_years = listed(years.filter(~agrees).to_list())
-        disagree(f"{table.origin}: the months do not come to {title!r} in {wrong_years}.", source, notes)
+        disagree(f"{table.origin}: the months do not add up to {title!r} in {wrong_years}.", source, notes)
 
 
 def _add_up(months: Floats, totals: Floats, *, are_returns: bool) -> np.ndarray:

@@ -126,7 +126,7 @@ class Engine:
 
     @property
     def is_out_of_time(self) -> bool:
-        """Whether a search over whole numbers should stop. A continuous problem never heeds the clock."""
+        """Whether a mixed-integer search should stop. A continuous problem never heeds the clock."""
         return self.region.is_mixed_integer and self.clock.is_up
 
     def solve(self, program: Program) -> Portfolio:
@@ -136,7 +136,7 @@ class Engine:
 
     def search(self, program: Program) -> tuple[Portfolio, float]:
         """As `solve`, with the shortfall: by how much the objective may still be raised, if the time ran out."""
-        # With whole numbers, a second search would halve the time of each.
+        # With integer constraints, a second search would halve the time of each.
         if self.without_wide_bounds and not self.region.is_mixed_integer:
             with suppress(Infeasible, SolverError, UnboundedError):
                 portfolio = self.without_wide_bounds.solve(program)
@@ -180,7 +180,7 @@ class Engine:
             reason = str(stall)
         self.reset()
         if self.region.is_mixed_integer and not all(measure.is_linear for measure in program.measures):
-            raise SolverError(f"The search over whole numbers failed, as {reason}. Move a limit a little.")
+            raise SolverError(f"The mixed-integer search failed, as {reason}. Change a limit slightly.")
         answer = solve_full_model(self.history, self.region, units, program, None, self.clock.seconds_left)
         if reason not in self._logged_reasons:
             self._logged_reasons.add(reason)

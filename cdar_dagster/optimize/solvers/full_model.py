@@ -32,7 +32,7 @@ _OPTIONS_TO_TRY: dict[str | None, tuple[dict[str, float], ...]] = {
 }
 """Tight tolerances come first: the defaults of these solvers leave errors above 1e-6 at the steep end of a frontier."""
 _EMPTY_BOOK = 1e-8
-"""An interior-point solver gives an empty book as weights up to this size."""
+"""An interior-point solver gives an empty portfolio as weights up to this size."""
 _MAX_VIOLATION = 1e-7
 """By how much an answer that a solver calls inaccurate may miss a constraint, and still stand."""
 
@@ -42,7 +42,7 @@ def solve_full_model(
 ) -> Answer:
     """The optimum on the CVXPY solver named. Raises `Infeasible`, `UnboundedError` or `SolverError`.
 
-    A search over whole numbers that takes longer than `seconds` is a `SolverError`.
+    A mixed-integer search that takes longer than `seconds` is a `SolverError`.
     """
     weights, constraints = region.model(history, units.weight)
     reward = (history.rewards * units.weight / units.reward) @ weights
@@ -95,7 +95,8 @@ def model_risks(
 def run_solver(problem: cp.Problem, solver: str | None, seconds: float = math.inf) -> str:
     """Solve, and return `cp.OPTIMAL`, `cp.INFEASIBLE` or, where it may be so, `cp.UNBOUNDED`. Raises `SolverError`.
 
-    HiGHS alone has no limit on its work unless it is given one: in pivots or, for whole numbers, in `seconds`.
+    HiGHS alone has no limit on its work unless it is given one: in pivots or, for a mixed-integer program, in
+    `seconds`.
     """
     solver = solver or _default_solver(problem)
     work_limit: dict[str, float] = {}

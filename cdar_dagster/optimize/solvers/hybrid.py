@@ -1,7 +1,7 @@
 """The default solver: cutting planes, or the interior-point method where many weights lie between their bounds.
 
-Every measure but CDaR supplies tangent rows. With whole numbers, HiGHS searches on the rows found so far, each choice
-is finished as an LP, and this repeats until the bounds meet.
+Every measure but CDaR supplies tangent rows. With integer constraints, HiGHS searches on the rows found so far, each
+choice is finished as an LP, and this repeats until the bounds meet.
 
 Where many weights lie between their bounds, as many rows bind, and adding them a few at a time is slow. The solver then
 turns to an interior-point method on the whole LP. Each drawdown is tied only to the one before it, so a step eliminates
@@ -56,7 +56,7 @@ class HybridSolver:
     def solve(self, program: Program, time_limit: float, deadline: float) -> Answer:
         """The optimum. Raises `Infeasible`, `UnboundedError`, `SolverError` or `Stalled`.
 
-        A search over whole numbers gives its best after `time_limit` seconds. A continuous problem has no such best, so
+        A mixed-integer search gives its best after `time_limit` seconds. A continuous problem has no such best, so
         it raises `SolverError` past the `deadline`, a `time.monotonic()`.
         """
         if len(self._form.integer_columns):

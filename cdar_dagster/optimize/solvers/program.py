@@ -15,8 +15,10 @@ EQUAL = 1e-9
 """How closely two rewards, risks or ratios must agree, relatively, to count as equal."""
 NOISE = 1e-7
 """Weights that are all below so many units are the noise of a solver's absolute tolerances."""
-UNBOUNDED_MESSAGE = "The objective grows without end as the weights do. Add bounds, a gross limit or a risk limit."
-OUT_OF_TIME = "No whole-number portfolio was found in the time. Raise `time_limit`."
+UNBOUNDED_MESSAGE = (
+    "The objective is unbounded: it keeps improving as the weights grow. Add bounds, a gross limit or a risk limit."
+)
+OUT_OF_TIME = "The mixed-integer search ran out of time before it found a feasible portfolio. Raise `time_limit`."
 
 RiskLimits = Mapping[Measure, float]
 """From a measure to the highest risk allowed."""

@@ -15,9 +15,9 @@ from cdar_dagster.trading.levels import policy_in_force, used_room
 FEWEST_TO_DRAW = 4
 _MARKETS_SHOWN = 8
 _MADE_FROM = {
-    BookKind.HOLDINGS: "The book is what your holdings made.",
-    BookKind.CURRENT_WEIGHTS: "No holdings are recorded, so the book is the current weights of each run.",
-    BookKind.TARGETS: "No holdings are recorded, so the book is each target, taken from its next period.",
+    BookKind.HOLDINGS: "The book is the P&L of your recorded holdings.",
+    BookKind.CURRENT_WEIGHTS: "With no holdings recorded, the book follows each run's current weights.",
+    BookKind.TARGETS: "With no holdings recorded, the book assumes that each target was traded at once.",
 }
 
 
@@ -79,8 +79,10 @@ def is_backdated(run: Run) -> bool:
 def made_from(run: Run, kind: BookKind) -> str:
     policy = policy_in_force(run)
     if run.equity and policy.has_equity:
-        return "The book is the account's real value, net of flows. The markets' parts are the model's."
-    backdated = " The first are taken to have been held through the whole history." if is_backdated(run) else ""
+        return "The book is the account's real value, net of flows. The split by market is calculated from the weights."
+    backdated = (
+        " The first weights are assumed to have been held through the whole history." if is_backdated(run) else ""
+    )
     has_costs = policy.costs or run[Book].periods.frame["cost"].sum()
     return f"{_MADE_FROM[kind]}{backdated} It is {'after' if has_costs else 'before'} costs."
 

@@ -48,7 +48,7 @@ def _large(run: Run, row: DialStop, weights: dict[str, float]) -> dict[str, str]
     if row.chance is not None:
         holds = "all limits hold" if len(run.study.promised) > 1 else "it holds"
         large[f"Chance that {holds} for {years(run.study.mandate.horizon_years)}"] = chance(row.chance)
-        large["Reward a year, out of sample"] = percent(row.unseen_reward)
-    large["Reward a year, as fitted"] = percent(row.fitted_reward)
+        large["Annual return, out of sample"] = percent(row.unseen_reward)
+    large["Annual return, in sample"] = percent(row.fitted_reward)
     large["Leverage"] = number(sum(map(abs, weights.values())))
     return large

@@ -48,7 +48,7 @@ class Fan:
 class BookGlance:
     is_backdated: bool
     """Whether it takes the first `current_weights` to have been held through the whole history."""
-    is_in_doubt: bool
+    is_suspect: bool
     curve: str | None
     orders: list[list[str]]
     """A header and a row for each order; empty if there is none."""
@@ -101,7 +101,7 @@ def _of_allocation(run: Run) -> dict[str, str]:
     large = {f"Chance over {years(outlook.horizon_years)}": chance(outlook.chance)} if outlook else {}
     history = run.inputs.curves.history_name
     if not ruinous_weights(run):
-        label = "Expected reward a year" if outlook else f"Reward a year, on {history}"
+        label = "Expected annual return" if outlook else f"Annual return, on {history}"
         large[label] = percent(outlook.reward if outlook else allocation.summary.reward)
     large[f"MaxDD on {history}"] = percent(allocation.max_drawdown)
     large["Leverage"] = number(allocation.summary.leverage)
@@ -111,14 +111,14 @@ def _of_allocation(run: Run) -> dict[str, str]:
 def _of_book(run: Run) -> dict[str, str]:
     book = run[Book]
     night = run[TargetDecision].night
-    in_doubt = ", not final" if book.is_in_doubt else ""
-    large = {f"Drawdown{in_doubt}": percent(book.drawdown), f"Room left{in_doubt}": percent(room_left(run))}
+    not_final = ", not final" if book.is_suspect else ""
+    large = {f"Drawdown{not_final}": percent(book.drawdown), f"Room left{not_final}": percent(room_left(run))}
     if book.summary is None:  # the step that makes it has failed
         large = {}
     if night.target_as_of:
         large["Of full size"] = f"{night.brake:.0%}"
     if book.periods:
-        large[f"Since {book.periods[0].date}{in_doubt}"] = percent(book.periods[-1].cumulative_return)
+        large[f"Since {book.periods[0].date}{not_final}"] = percent(book.periods[-1].cumulative_return)
     return large
 
 
@@ -131,7 +131,7 @@ def _book(run: Run) -> BookGlance:
         curve = svg(run.study, book_figures.equity, periods.frame, kind, with_expected=not is_account(run))
     return BookGlance(
         is_backdated=is_backdated(run),
-        is_in_doubt=run[Book].is_in_doubt,
+        is_suspect=run[Book].is_suspect,
         curve=curve,
         orders=order_table(run),
         months=_months(periods.frame, kind),

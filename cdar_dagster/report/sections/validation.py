@@ -24,7 +24,7 @@ from cdar_dagster.validation.strategies import followed_rows
 _STRATEGY_NAMES = {
     Strategy.BEST_RATIO: "Best ratio",
     Strategy.MANDATE: "Plain fit",
-    Strategy.CALIBRATED: "Sized for the chance",
+    Strategy.CALIBRATED: "Sized for the confidence",
     Strategy.ACCOUNT: "The account's rule",
 }
 _PAPERS_ALPHA = 0.95
@@ -102,7 +102,10 @@ def _too_short(run: Run) -> str | None:
     horizon = run.inputs.bootstrap.horizon_years
     if not reason_too_short(run.inputs.resampler, horizon):
         return None
-    return f"{years(run.inputs.years)} of history support no chance over {years(horizon)} (`bootstrap.horizon_years`)."
+    return (
+        f"{years(run.inputs.years)} of history are too few to estimate a chance over {years(horizon)} "
+        "(`bootstrap.horizon_years`)."
+    )
 
 
 def _bootstrap(run: Run) -> BootstrapView:

@@ -22,7 +22,7 @@ def view(run: Run) -> WordsView | None:
     points = (account_lines(run) if is_account(run) else {}) | (said.points if said else {})
     notes = (night.notes or "").splitlines()
     if night.status is NightStatus.ACCEPTED:
-        notes.insert(0, f"A person accepted this night. {night.reason}")
+        notes.insert(0, f"A person accepted this run. {night.reason}")
     if not levels.underwater(run).is_held:
-        notes += [f"On the history, though nobody held it: {text}" for text in past_levels(run)]
+        notes += [f"Hypothetically, on the history: {text}" for text in past_levels(run)]
     return WordsView(points, notes) if points or notes else None

@@ -126,7 +126,7 @@ def _summary(run: Run) -> Sheet:
         lines.append(("Orders", "There are none."))
     of_fund = ", but those of the fund's book compound" if run.study.account_rule.kind == "fund" else ""
     lines.append(("Units", f"Returns and drawdowns are uncompounded shares of capital{of_fund}."))
-    lines.append(("Frontiers", "They and the tables are fitted to the whole history, which flatters them."))
+    lines.append(("Frontiers", "They and the tables are fitted to the whole history, which overstates what to expect."))
     lines.append(("Data", dateline(run)))
     rows: list[list[Cell]] = [[(label, Format.TEXT), (text.replace("`", ""), Format.TEXT)] for label, text in lines]
     rows.append([("Data to", Format.TEXT), (run.data_date, Format.DATE)])
@@ -180,7 +180,7 @@ def _frontier_chart(run: Run, frontiers: Sheet, ratios: Sheet, summary: Sheet) -
         risk = Cells(summary.name, 1, range(end - 2, end - 1))
         reward = Cells(summary.name, 1, range(end - 1, end))
         series.append(Series(own_name(run), risk, reward))
-    title = f"Reward a year against {measure_name(alpha)}, on {run.inputs.curves.history_name}"
+    title = f"Annual return against {measure_name(alpha)}, on {run.inputs.curves.history_name}"
     return Chart(title, series, measure_name(alpha))
 
 
@@ -193,5 +193,7 @@ def _papers_table(number: int, table: WeightTable) -> Sheet:
     for market, cells in table.markets.items():
         rows.append([(market, Format.TEXT), *((cell.weight, Format.DECIMAL) for cell in cells)])
     header = [measure_name(table.alpha), *(f"Level {level.level}" for level in table.levels)]
-    title = f"the weights at each limit on {measure_name(table.alpha)}; a market that no level holds is left out"
+    title = (
+        f"the weights at each limit on {measure_name(table.alpha)}; a market with no weight at any level is left out"
+    )
     return Sheet(f"Table {number}", title, header, rows if table.markets else [])

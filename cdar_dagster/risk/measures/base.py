@@ -104,7 +104,7 @@ class Measure:
         return 1.0
 
     def refusal_of(self, limit: float) -> str | None:
-        """Why this is no limit on the measure, if it is none."""
+        """Why this number cannot be a limit on the measure, or None if it can."""
         return None
 
     def to_convex_scale(self, risk: float) -> float:

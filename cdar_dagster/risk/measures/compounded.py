@@ -44,7 +44,11 @@ class CompoundedMaxDD(Measure):
 
     def refusal_of(self, limit: float) -> str | None:
         hint = f"For {limit:g}%, write {limit / 100:g}."
-        return f"A limit on {self.name} must be below 1, which is ruin. {hint}" if limit >= 1 else None
+        return (
+            f"A limit on {self.name} must be below 1, since 1 is the loss of all capital. {hint}"
+            if limit >= 1
+            else None
+        )
 
     def to_convex_scale(self, risk: float) -> float:
         return -math.log1p(-risk) if risk < 1 else math.inf

@@ -160,7 +160,7 @@ def _step(newton: NewtonSystem, state: _State, residuals: _Residuals, *, is_roug
     products = state.slacks * state.duals
 
     def towards(change: Floats) -> _State:
-        """The step that mends every residual, and changes the products of slacks and duals by so much."""
+        """The step that fixes every residual, and changes the products of slacks and duals by so much."""
         on_rows = change / soft_slacks + stiffness * residuals.inequalities
         point, multipliers, activities = newton.solve(on_rows, -residuals.dual, residuals.equations)
         duals = on_rows - stiffness * activities
