@@ -44,7 +44,7 @@ def test_the_most_reward_is_marked_where_it_is_a_loss():
     found = tables(-ONE_MARKET, mandate={"limits": [{"alpha": 1, "limit": 0.5}]})
     summary = found["allocation_summary"].row(0, named=True)
     assert (summary["status"], summary["reward"]) == ("no_reward", approx(-0.02))
-    assert summary["explanation"].startswith("No permitted portfolio earns. The most reward")
+    assert summary["explanation"].startswith("No permitted portfolio has a positive return")
 
 
 def test_a_mandate_that_is_infeasible_on_paths_says_so():

@@ -89,7 +89,7 @@ def test_weights_that_would_have_ruined_the_account_lead_with_that_and_promise_n
 def test_fourteen_months_give_no_chance_that_they_cannot_support(cli):
     arguments = ["run", "three.csv", *QUICK, "--max-drawdown", 0.1]
     output = cli(*arguments)[1]
-    assert "None" not in output and "it takes 1.5 years" in output and "0.75 or less" in output
+    assert "None" not in output and "1.5 years" in output and "0.75 or less" in output
     assert "% chance" not in output and "Chance of a breach" not in Path("results/report.html").read_text("utf-8")
 
     output = cli(*arguments, "--horizon-years", 0.5)[1]

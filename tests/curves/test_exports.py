@@ -92,7 +92,7 @@ def test_markets_go_on_from_file_to_file(read, tmp_path, first, later):
     assert_clean(read(later, path=str(tmp_path)))
     levels = read(later, path=str(tmp_path), values="equity")
     assert levels.returns.tolist() == np.diff(VALUES, axis=0).tolist()
-    assert "go on from the level" in levels.notes.warnings[0]
+    assert "continue from the last value" in levels.notes.warnings[0]
     with pytest.raises(InputError, match=r"market 'A' appears more than once from 2024-01-1"):
         read(CLEAN, path=str(tmp_path))
 
@@ -103,7 +103,7 @@ def test_markets_go_on_from_file_to_file(read, tmp_path, first, later):
 def test_a_field_for_every_ticker(read, header):
     text = header + "\n" + "".join(f"{date},9,{a},9,{b}\n" for date, a, b in SHEET[1:])
     assert_clean(read(text, columns=["Close"]))
-    assert "named like fields" in said(read(text))
+    assert "--column" in said(read(text))
 
 
 def test_the_whole_file_settles_the_decimal_mark(read):

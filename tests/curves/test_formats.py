@@ -109,7 +109,7 @@ def test_far_cells_in_ods(read):
         ('[{"date": "2024-01-15", "A": 1, "A": 2}]', "'A' twice"),
         (json.dumps({"a": RECORDS, "b": RECORDS}), "several lists"),
         ("[[1, 2]]", "no records"),
-        (b"ARROW1\0\0cut", "not whole Feather"),
+        (b"ARROW1\0\0cut", "complete Feather"),
     ],
     ids=lambda value: str(value)[:12].encode().hex(),
 )

@@ -52,7 +52,7 @@ def test_a_dated_subtotal_that_disagrees_is_refused(read, label, totals):
 def test_a_market_that_is_called_total_is_kept(read, name):
     curves = read(with_totals(name, (5, 70, -8)))
     assert sums(curves) == {"ES": 140, "NQ": 30, name: 67}
-    assert ("not being the sum" in warned(curves)) == (name != "TotalEnergies")
+    assert ("count as P&L" in warned(curves)) == (name != "TotalEnergies")
 
 
 def ledger(header, kind):

@@ -47,7 +47,7 @@ def test_month_grids(read, content):
 
 
 def test_months_that_miss_their_total(read):
-    with pytest.raises(InputError, match="do not come to 'YTD' in 2023"):
+    with pytest.raises(InputError, match="'YTD' in 2023"):
         read(lines(GRID).replace("5.1", "6.1"), values="percent")
 
 
@@ -91,7 +91,7 @@ def test_months_over_dated_rows_are_names(read):
 
 def test_months_that_are_not_known_get_a_warning(read):
     curves = read(lines([["Year", *"abcdefghijkl"], *([year, *[1] * 12] for year in (2021, 2022, 2023))]))
-    assert "If they are months, head them Jan to Dec." in said(curves)
+    assert "Jan to Dec" in said(curves)
 
 
 def test_values_before_their_dates(read):
@@ -129,7 +129,7 @@ def test_a_note_of_several_lines(read):
         ),
         (
             "In,Out,A,Bé\n2024-01-15,2024-01-17,1200.5,7\n2024-01-16,2024-01-16,-300,40.25\n2024-01-17,2024-01-15,15,-20\n",
-            "If each market has its own, head each Date, with its values next",
+            "values in the next column",
             "Date,A,Date,Bé\n2024-01-15,1200.5,2024-01-17,7\n2024-01-16,-300,2024-01-16,40.25\n2024-01-17,15,2024-01-15,-20\n",
             {},
         ),
@@ -150,7 +150,7 @@ def test_a_hint_leads_to_the_right_numbers(read, content, hint, mended, settings
         (lines(GRID).replace("9.3", "9,3"), "row 2: it has 15 cells"),
         (lines(GRID).replace("2023", "2O23"), "row 3: '2O23' is not a year"),
         (lines(GRID).replace("2023", "2022"), "rows 2 and 3: 2022 is there twice"),
-        (lines(GRID).replace("Dec", "Dce"), "'Dce' stands where month 12 should"),
+        (lines(GRID).replace("Dec", "Dce"), "'Dce' is where month 12"),
         (lines(GRID).replace("-2", "oops"), "row 2, column 'Dec': 'oops' is not a finite number"),
         (lines([["Year", *MONTHS[3:], *MONTHS[:3], "YTD"], *GRID[1:]]), "run over the year's end"),
         (lines([["Date", "A", "Date", "B"], *PAIRS]).replace(",20\n", ",x\n"), "row 3, column 'B': 'x'"),

@@ -145,9 +145,9 @@ def test_the_seed_decides_the_weights():
         ({}, {"horizon_years": 0}, "above 0"),
         ({}, {"horizon_years": 0.001}, "less than one period"),
         ({}, {"seed": -1}, "whole number"),
-        ({}, {"horizon_years": 4}, "it takes 6 years, and there are 5"),
+        ({}, {"horizon_years": 4}, "6 years.* 5"),
         ({}, {"confidence": 0.999}, "Ask for 0.991 or less"),
-        ({"years": 0.5}, {"horizon_years": 0.1}, "it takes 158 periods"),
+        ({"years": 0.5}, {"horizon_years": 0.1}, "158 periods"),
         ({"returns": np.array([random_returns()] * 2)}, {}, "its own paths"),
     ],
 )
@@ -170,7 +170,7 @@ def test_a_trade_limit_binds_the_move_to_the_calibrated_weights(limit):
 
 def test_a_cut_for_safety_overrides_a_trade_limit_and_says_so():
     optimizer = Optimizer(random_returns(periods=260, drift=0.002), 5, (0, 1), current_weights=1, max_trade=0.05)
-    with pytest.warns(UserWarning, match="A cut for safety overrides max_trade"):
+    with pytest.warns(UserWarning, match="overrides max_trade"):
         safe = optimizer.calibrated({1: 0.05})
     assert safe.weights.max() < 0.9 and safe.chance == approx(0.9, abs=0.002)
 

@@ -37,5 +37,5 @@ def test_a_copy_is_not_held_against_its_market_out_to_wide_bounds(width):
 
 def test_a_rounded_index_of_the_markets_is_named():
     Optimizer(np.c_[RETURNS, RETURNS.mean(axis=1)], 1, None)
-    with pytest.warns(UserWarning, match="'4': a blend"):
+    with pytest.warns(UserWarning, match="'4'.*combination"):
         Optimizer(np.c_[RETURNS, RETURNS.mean(axis=1).round(8)], 1, None)

@@ -126,7 +126,7 @@ def test_without_bounds_the_frontier_is_a_line_through_the_origin(bounds, caplog
     best = optimizer.max_ratio(0.9)
     assert (best.ratio(0.9), best.leverage) == approx((slope, 1))
     assert not caplog.records
-    with pytest.raises(UnboundedError, match="no top"):
+    with pytest.raises(UnboundedError, match="no upper end"):
         optimizer.frontier(0.9)
 
 

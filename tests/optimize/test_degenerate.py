@@ -85,7 +85,7 @@ def test_a_compounded_ratio_that_is_best_at_no_size_gets_a_usable_one(swing, lev
     # The one drawdown is choppy, so it compounds to more than its sum, and less so the smaller the position is.
     # That costs about 1.3 × swing × leverage of the ratio, of which 0.5% may be given up.
     returns = swing * np.array([[9], [-1], [0.9], [-1], [0.9], [-1], [9]])
-    with pytest.warns(UserWarning, match="next to no size"):
+    with pytest.warns(UserWarning, match="almost zero size"):
         found = Optimizer(returns, 1, (0, 2)).max_ratio(COMPOUNDED)
     at_no_size = 16.8 / 1.2
     assert found.leverage == approx(leverage, rel=0.02)
@@ -94,7 +94,7 @@ def test_a_compounded_ratio_that_is_best_at_no_size_gets_a_usable_one(swing, lev
 
 def test_so_does_one_whose_budget_could_go_into_idle_cash():
     returns = 0.002 * np.array([[9], [-1], [0.9], [-1], [0.9], [-1], [9]]) * [1, 0]
-    with pytest.warns(UserWarning, match="next to no size"):
+    with pytest.warns(UserWarning, match="almost zero size"):
         found = Optimizer(returns, 1, (0, 1), budget=1).max_ratio(COMPOUNDED)
     assert found.weights == approx([1, 0], abs=0.02)
 

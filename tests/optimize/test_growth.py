@@ -56,7 +56,7 @@ def test_a_compounded_risk_never_leads_to_ruin():
     optimizer = Optimizer(WILD, 10, bounds=(0.5, 6))
     assert optimizer.max_reward().growth == -1
     kelly = optimizer.max_growth().risk(COMPOUNDED)
-    with pytest.warns(UserWarning, match="held back from ruin"):
+    with pytest.warns(UserWarning, match="avoid ruin"):
         greedy = optimizer.max_utility(COMPOUNDED, 0.1)
     top = optimizer.frontier(COMPOUNDED, 3)[-1]
     assert top.risk(COMPOUNDED) == approx(greedy.risk(COMPOUNDED)) == min(kelly, 0.99)
@@ -94,7 +94,7 @@ def test_a_study_can_ask_for_growth(tmp_path, confidence):
 def test_a_compounded_ratio_that_ties_at_every_size_is_found_and_tells_its_gap():
     returns = np.random.default_rng(4).normal(0.05, 0.05, (60, 3))  # the best mix falls for one period alone
     optimizer = Optimizer(returns, years=5, bounds=(0, 30))
-    with pytest.warns(UserWarning, match="held back from ruin"):
+    with pytest.warns(UserWarning, match="avoid ruin"):
         best = optimizer.max_ratio(COMPOUNDED)
     assert best.ratio(COMPOUNDED) == approx(optimizer.max_ratio(1).ratio(1), rel=1e-6)
     assert 0 < best.gap < 1e-3

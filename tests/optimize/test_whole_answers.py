@@ -34,7 +34,7 @@ def test_single_contracts_earn_about_as_much_as_with_any_cap_on_the_markets(seed
 
 
 def test_lots_that_are_too_coarse_are_named():
-    with pytest.warns(UserWarning, match="Use smaller lots"):
+    with pytest.warns(UserWarning, match="smaller `lot_sizes`"):
         assert Optimizer(markets(0), 5, (0, 1), lot_sizes=1).calibrated({1: 0.01}).scale == 0
 
 

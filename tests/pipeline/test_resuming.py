@@ -95,7 +95,7 @@ def test_the_retry_of_a_withheld_night_fails_too(study, instance, tmp_path, has_
         study["source"]["max_age_days"] = 5  # which withholds even a first night
     retry = attempt(study, instance, attempt(study, instance))
     assert retry.dagster_run.step_keys_to_execute == ["fund__book_checks"]
-    assert ("M0 moved +90.00%" if has_remote else "No night is published") in failure_of(retry)
+    assert ("M0 moved +90.00%" if has_remote else "No run is published") in failure_of(retry)
 
 
 def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(study, instance, tmp_path, cli):

@@ -39,7 +39,7 @@ def test_the_same_seed_gives_the_same_tables_and_an_allocation_can_be_fitted_on_
     for words in (
         "over 3 bootstrap paths",
         "Out of sample",
-        "support no chance over 3 years",
+        "too few to estimate a chance over 3 years",
         "The paper expects 0.95-CDaR",
     ):
         assert words in page

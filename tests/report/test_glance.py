@@ -62,10 +62,10 @@ def test_a_withheld_fit_gives_no_advice_and_backdated_weights_are_no_track_recor
     fund = Fund(tmp_path, {"current_weights": {"M0": 1}})
     report = tmp_path / "out/report.html"
     fund.night(calm_returns())
-    assert all(text in report.read_text("utf-8") for text in ("no track record", "And at another limit?"))
+    assert all(text in report.read_text("utf-8") for text in ("not a track record", 'class="dial"'))
     fund.night(then(calm_returns(), [-0.5, 0, 0]))
     page = report.read_text("utf-8")
-    assert "do not trade from it" in page and "And at another limit?" not in page and "not all final" in page
+    assert "do not trade from it" in page and 'class="dial"' not in page and "not all final" in page
 
 
 def test_the_frontier_marks_the_portfolio_and_each_market_and_names_no_two_in_one_place(tmp_path, monkeypatch):

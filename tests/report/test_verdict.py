@@ -81,8 +81,8 @@ def test_with_no_confidence_it_gives_the_safe_size_and_how_to_ask(mandate, flags
 def test_the_record_stands_beside_the_plain_rule():
     text = said().points["Limits held"]
     assert "11 of 12 spans of 1 year, against 7 of 12" in text and "6 independent spans, too few" in text
-    assert "MaxDD went past" in text and "longer than the 1 year" in text
-    assert "went past" not in said(tested={"net_risk": 0.14}).points["Limits held"]
+    assert "MaxDD exceeded" in text and "longer than the 1 year" in text
+    assert "exceeded" not in said(tested={"net_risk": 0.14}).points["Limits held"]
     assert "7 of 12 spans of 1 year." in said(LIMIT).points["Limits held"]
 
 

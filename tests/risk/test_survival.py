@@ -153,7 +153,7 @@ def test_the_chance_falls_with_the_drawdown_and_the_years(monthly):
     assert safe.survival(Account(0.05, drawdown=0.06)) == 0
 
 
-@pytest.mark.parametrize(("years", "said"), [(51, "no chance for over 5 times"), (0.01, "less than one period")])
+@pytest.mark.parametrize(("years", "said"), [(51, "more than 5 times"), (0.01, "less than one period")])
 def test_a_horizon_that_the_history_cannot_tell_is_refused(monthly, years, said):
     with pytest.raises(InputError, match=said):
         monthly.calibrated({1: 0.05}).survival(Account(0.05), years)

@@ -73,7 +73,7 @@ def test_a_folder_s_record_moves_to_an_empty_remote_and_an_emptied_one_is_refuse
     second.night(then(CALM, -0.018, 0))
     assert second.size == approx(0.82)
     shutil.rmtree(tmp_path / "remote")
-    with pytest.raises(StoreError, match="has lost publishes"):
+    with pytest.raises(StoreError, match="is missing runs"):
         second.run()
 
 
@@ -152,7 +152,7 @@ def test_a_backup_that_cannot_be_restored_is_left_as_it_is(tmp_path, backup, fau
         shutil.rmtree(tmp_path / "remote/commits")
     (tmp_path / "remote/results.duckdb").write_bytes(backup)
     for folder in ("second", "third"):
-        with pytest.raises(StoreError, match=r"[Pp]ut (the|a whole) backup there"):
+        with pytest.raises(StoreError, match=r"backup there"):
             container(tmp_path, folder).night(then(CALM, -0.018, 0))
     assert (tmp_path / "remote/results.duckdb").read_bytes() == backup
 
@@ -166,7 +166,7 @@ def test_a_backup_with_a_spoiled_block_is_refused_and_leaves_room_for_a_good_one
     spoiled = backup[:start] + b"spoiled" + backup[start + 7 :]
     placed.write_bytes(spoiled)
     fund = container(tmp_path, "second")
-    with pytest.raises(StoreError, match="Put a whole backup there"):
+    with pytest.raises(StoreError, match="damaged"):
         fund.night(then(CALM, -0.018, 0))
     placed.write_bytes(backup)
     fund.run()

@@ -81,7 +81,7 @@ def test_a_cost_that_jumps_is_not_booked_and_once_accepted_can_be_booked_again(t
     fund.run()
     fund.accept(rebook_from=dt.date(2020, 3, 25))
     assert fund.returns[1] == approx(-0.27 * 0.002)
-    assert "which changed 1 of them" in fund.sql("SELECT reason FROM target_status").item()
+    assert "changed 1 of" in fund.sql("SELECT reason FROM target_status").item()
 
 
 def test_holdings_correct_the_days_of_a_mistyped_current_weight(tmp_path):
@@ -99,9 +99,9 @@ def test_holdings_correct_the_days_of_a_mistyped_current_weight(tmp_path):
 def test_lots_that_leave_nothing_to_hold_need_a_person(tmp_path):
     fund = opened(tmp_path, lot_sizes=0.5)
     fund.night(then(CALM, -0.018))
-    assert 0 < sum(fund.target.values()) <= 1 and "In whole numbers" in fund.sql("FROM target_status")["notes"].item()
+    assert 0 < sum(fund.target.values()) <= 1 and "33% of the mix" in fund.sql("FROM target_status")["notes"].item()
     fund.night(then(CALM, *[-0.018] * 12))
-    assert not any(fund.target.values()) and "leave nothing to hold" in fund.attention
+    assert not any(fund.target.values()) and "nothing to hold" in fund.attention
 
 
 @pytest.mark.parametrize(

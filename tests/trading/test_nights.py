@@ -36,7 +36,7 @@ def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk, cli):
     assert result.success and set(failed) == {"below_warning_level"} and f"{depth:.1%}" in failed["below_warning_level"]
     assert desk.sql("SELECT drawdown FROM book ORDER BY date")["drawdown"][-1] == approx(depth)
     assert desk.traded[1]["M0"] == approx((0.2 - depth) / 0.1) and desk.sql("FROM allocation")["weight"][0] == 1
-    assert "each target, taken from its next period" in desk.report() and "the brake cuts" in desk.report()
+    assert "no holdings recorded" in desk.report() and "the brake cuts" in desk.report()
 
     settings["mandate"] = mandate | {"fresh_start": "2020-10-09"}
     result, failed = desk.night(FALL, **settings)

@@ -92,7 +92,7 @@ def test_growth_keeps_a_trade_limit_and_a_cut_overrides_it(tmp_path):
     fund = opened(tmp_path, max_trade=0.03, current_weights=held)
     fund.night(then(CALM, -0.018, -0.018))
     assert fund.size == approx(0.64)
-    assert "These orders pass `max_trade`" in fund.sql("SELECT notes FROM target_status").item()
+    assert "exceed `max_trade`" in fund.sql("SELECT notes FROM target_status").item()
 
     fund.night(then(CALM, -0.018, -0.018, 0.018, 0.018, 0.018), current_weights=dict.fromkeys(held, 0.32))
     assert fund.sql("SELECT trade FROM target_orders")["trade"].to_list() == approx([0.03] * 3, abs=0.002)

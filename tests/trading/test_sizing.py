@@ -51,7 +51,7 @@ def test_the_cap_follows_the_cushion_whenever_the_brake_starts(tmp_path):
     fund = Fund(tmp_path, {"bounds": [0.5, 0.5], "account": {"max_drawdown": 0.15, "brake": 0.5}})
     fund.night(with_a_gap(CALM))
     fund.night(then(with_a_gap(CALM), -0.01))
-    assert fund.size == approx(0.5) and "at 47%" in notes_of(fund) and "band lets 50% stand" in notes_of(fund)
+    assert fund.size == approx(0.5) and "at 47%" in notes_of(fund) and "at 50%" in notes_of(fund)
     fund.night(then(with_a_gap(CALM), -0.01, -0.04))
     assert fund.size == approx((0.15 - 0.0375) / 0.3)
 
