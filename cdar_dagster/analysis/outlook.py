@@ -15,11 +15,11 @@ from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOfBagReturn
 from cdar_dagster.results.base import Table
-from cdar_dagster.risk.account import Account
-from cdar_dagster.risk.account_size import Sizing
 from cdar_dagster.risk.drawdowns import Floats
+from cdar_dagster.risk.measures import MAXDD
+from cdar_dagster.risk.resampling import Draw
 from cdar_dagster.risk.sizing import Outlook, Promise, reason_too_short, reason_unsupported, simulate_outlook
-from cdar_dagster.risk.survival import LONG_RUN_YEARS, future_paths, simulate_lives, survival
+from cdar_dagster.risk.survival import LONG_RUN_YEARS
 from cdar_dagster.study import Mandate
 
 USUAL_CONFIDENCE = 0.9
@@ -127,6 +127,5 @@ def _unbraked_survival(inputs: FitInputs, out_of_bag: Floats) -> float | None:
     resampler = inputs.resampler
     if reason_too_short(resampler, LONG_RUN_YEARS):
         return None
-    unbraked = Sizing(Account(inputs.study.shutdown_level, brake=None))
-    lives = simulate_lives(unbraked, future_paths(resampler, out_of_bag, LONG_RUN_YEARS))
-    return survival(lives, resampler, LONG_RUN_YEARS)
+    promise = Promise({MAXDD: inputs.study.shutdown_level}, USUAL_CONFIDENCE, LONG_RUN_YEARS)
+    return simulate_outlook(resampler, out_of_bag, promise, Draw.SURVIVAL).chance()

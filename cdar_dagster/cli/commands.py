@@ -1,7 +1,6 @@
 """The subcommands and their flags."""
 
 import datetime as dt
-import gc
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -70,21 +69,15 @@ _OUT = click.option("--out", metavar="DIR", help=f"The results folder (default: 
 _OUT_OR_URL = click.option(
     "--out", metavar="DIR", help=f"The results folder (default: {DEFAULT_OUT}), or a remote's URL."
 )
-# Imports make no garbage, yet at Python's default threshold the collector takes a third of their time.
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 @contextmanager
-def _long_work() -> Iterator[None]:
-    """Within this block, SIGTERM stops the work as Ctrl-C does, and the garbage collector runs less often."""
+def _stopped_by_sigterm() -> Iterator[None]:
+    """Within this block, SIGTERM stops the work as Ctrl-C does."""
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    previous_thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield
     finally:
-        gc.freeze()  # or the collection that was put off runs after all, as Python exits
-        gc.set_threshold(*previous_thresholds)
         signal.signal(signal.SIGTERM, previous_handler)
 
 
@@ -143,7 +136,7 @@ def cdar() -> None:
 def run(details: bool, **flags: Any) -> None:
     """Run a study on FILEs, or on the built-in sample."""
     study = study_from(**flags)
-    with _long_work(), terminal.progress() as on_work:
+    with _stopped_by_sigterm(), terminal.progress() as on_work:
         from cdar_dagster.standalone.launch import refresh
 
         with suppress(AttentionError):  # the night is published, and the summary says what it needs
@@ -170,7 +163,7 @@ def try_(config: Path | None, out: str | None, details: bool, **flags: Any) -> N
 
     study = study_from((), config, out) if config else published_study(_layout(out))
     trial = trial_from(study, **flags)
-    with _long_work(), terminal.progress() as on_work:
+    with _stopped_by_sigterm(), terminal.progress() as on_work:
         tried = run_trial(trial, on_work)
     for warning in tried.inputs.curves.notes.warnings:
         terminal.warn(warning)

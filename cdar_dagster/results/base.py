@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from types import NoneType, UnionType
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args, get_origin
 
@@ -146,11 +146,13 @@ class Result:
         return {name: table.frame for name, table in self.tables().items()}
 
 
+@cache
 def column_types(kind: type[Row]) -> dict[str, Any]:
     """The Python type of each column's values, null aside."""
     return {name: _without_none(hint) for name, hint in _hints(kind).items()}
 
 
+@cache
 def frame_schema(kind: type[Row]) -> dict[str, pl.DataType]:
     return {name: _DTYPES[str if _is_enum(hint) else hint] for name, hint in column_types(kind).items()}
 

@@ -117,8 +117,9 @@ def stationary_indices(rng: np.random.Generator, periods: int, shape: tuple[int,
     `shape` is (paths, length). Taking all markets from one period keeps their correlation; taking blocks keeps streaks.
     """
     starts_block = rng.random(shape) < 1 / mean_block
+    starts_block[:, 0] = True
     origins = rng.integers(periods, size=shape)
-    return _in_blocks(starts_block, origins, periods)
+    return _in_blocks(starts_block, origins[starts_block], periods)
 
 
 def stable_indices(rng: np.random.Generator, periods: int, shape: tuple[int, int], mean_block: float) -> np.ndarray:
@@ -134,10 +135,9 @@ def _stable_indices(seed: int, periods: int, shape: tuple[int, int], mean_block:
     paths, length = shape
     # Time is the first axis of a generator of its own, so that a longer path only appends numbers.
     chances, keys = np.random.default_rng(seed).random((length, paths, 2)).T
-    starts_block = chances < 1 / mean_block
+    starts_block = np.ascontiguousarray(chances < 1 / mean_block)
     starts_block[:, 0] = True
-    origins = np.zeros(shape, int)
-    origins[starts_block] = _jump_hash((keys[starts_block] * 2.0**64).astype(np.uint64), periods)
+    origins = _jump_hash((keys[starts_block] * 2.0**64).astype(np.uint64), periods)
     indices = _in_blocks(starts_block, origins, periods)
     indices.flags.writeable = False
     return indices
@@ -162,11 +162,12 @@ def _jump_hash(keys: np.ndarray, count: int) -> np.ndarray:
 
 
 def _in_blocks(starts_block: np.ndarray, origins: np.ndarray, periods: int) -> np.ndarray:
-    """Indices that count up from the origin at the start of each block."""
-    steps = np.arange(starts_block.shape[1])
-    block_starts = np.maximum.accumulate(np.where(starts_block, steps, 0), axis=1)
-    block_origins = np.take_along_axis(origins, block_starts, axis=1)
-    return (block_origins + steps - block_starts) % periods
+    """Indices (paths, length) that count up from each block's origin. Every path must start with a block."""
+    starts = np.flatnonzero(starts_block)
+    lengths = np.diff(starts, append=starts_block.size)
+    indices = np.repeat(origins - starts, lengths) + np.arange(starts_block.size)
+    indices[indices >= periods] %= periods
+    return indices.reshape(starts_block.shape)
 
 
 def error_of_mean(returns: Floats, mean_block: float) -> float:

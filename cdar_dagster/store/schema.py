@@ -95,9 +95,10 @@ def is_of_fit(name: str) -> bool:
     return stored_names()[name] != name
 
 
-def run_tables() -> list[str]:
+@cache
+def run_tables() -> tuple[str, ...]:
     """The tables whose rows belong to a run or its fit, and are pruned with it. Their first column is `run_id`."""
-    return [name for name, table in tables().items() if table.columns[0].name == "run_id"]
+    return tuple(name for name, table in tables().items() if table.columns[0].name == "run_id")
 
 
 def log_tables() -> list[str]:

@@ -1,5 +1,6 @@
 """The registry of the measures of risk, by the names that settings give them."""
 
+from functools import cache
 from inspect import signature
 from typing import TYPE_CHECKING, Literal
 
@@ -32,6 +33,7 @@ class Share(Settings):
     """Its weight. Those of a mix sum to 1."""
 
 
+@cache
 def measure_of(kind: Kind, alpha: float | None, mix: tuple[Share, ...]) -> Measure:
     """The measure that the settings `measure`, `alpha` and `mix` state. Raises `ValueError`, as a validator does."""
     build = MEASURES[kind]
