@@ -11,6 +11,7 @@ from cdar_dagster.store import snapshots
 from cdar_dagster.store.layout import Layout
 from tests.support import released
 from tests.support.accounts import run_night
+from tests.support.memory_store import MemoryStore
 from tests.support.studies import CHECKOUT, refresh, small_study
 
 # Tests make their own Dagster instances, and never touch the developer's.
@@ -90,6 +91,14 @@ def shared_blank(tmp_path_factory, monkeypatch):
     shared.private.mkdir(parents=True, exist_ok=True)
     blank_in = snapshots._blank
     monkeypatch.setattr(snapshots, "_blank", lambda _: blank_in(shared))
+
+
+@pytest.fixture
+def memory_store(monkeypatch):
+    store = MemoryStore()
+    store.stand_in(monkeypatch)
+    yield store
+    store.close()
 
 
 @pytest.fixture

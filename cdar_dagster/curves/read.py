@@ -191,8 +191,7 @@ def _parse_sheet(sheet: Sheet, name: str, source: Source, notes: Notes) -> Obser
     notes.shapes.setdefault(table.origin, shape)
 
     has_one_name = len(roles.names) == 1
-    header = roles.names[0]
-    if has_one_name and (not header or headers.key(header) in headers.FIELD):
+    if has_one_name and (not roles.names[0] or headers.key(roles.names[0]) in headers.FIELD):
         roles = replace(roles, names=[name])
     observations = daily_observations(table, roles, source, notes)
     return replace(observations, lone_name=name) if has_one_name and is_wide else observations

@@ -37,6 +37,18 @@ class Row:
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())
 
+    @classmethod
+    @cache
+    def frame_schema(cls) -> dict[str, pl.DataType]:
+        """The Polars type of each column."""
+        return {name: _DTYPES[str if _is_enum(kind) else kind] for name, kind in cls.column_types().items()}
+
+    @classmethod
+    @cache
+    def column_types(cls) -> dict[str, Any]:
+        """The Python type of each column's values, null aside."""
+        return {name: _without_none(hint) for name, hint in _hints(cls).items()}
+
 
 R = TypeVar("R", bound=Row)
 
@@ -52,7 +64,7 @@ class Table(Generic[R]):
     @cached_property
     def frame(self) -> pl.DataFrame:
         """With every column of the table, each of its own type."""
-        schema = frame_schema(self.kind)
+        schema = self.kind.frame_schema()
         if not isinstance(self._given, pl.DataFrame):
             columns = {name: [getattr(row, name) for row in self._given] for name in schema}
             return pl.DataFrame(columns, schema)
@@ -67,7 +79,7 @@ class Table(Generic[R]):
     def _rows(self) -> tuple[R, ...]:
         if not isinstance(self._given, pl.DataFrame):
             return self._given
-        enums = {name: kind for name, kind in column_types(self.kind).items() if _is_enum(kind)}
+        enums = {name: kind for name, kind in self.kind.column_types().items() if _is_enum(kind)}
         return tuple(
             self.kind(**row | {name: kind(row[name]) for name, kind in enums.items()})
             for row in self.frame.iter_rows(named=True)
@@ -144,17 +156,6 @@ class Result:
     def frames(self) -> dict[str, pl.DataFrame]:
         """Every field as a frame, by SQL name."""
         return {name: table.frame for name, table in self.tables().items()}
-
-
-@cache
-def column_types(kind: type[Row]) -> dict[str, Any]:
-    """The Python type of each column's values, null aside."""
-    return {name: _without_none(hint) for name, hint in _hints(kind).items()}
-
-
-@cache
-def frame_schema(kind: type[Row]) -> dict[str, pl.DataType]:
-    return {name: _DTYPES[str if _is_enum(hint) else hint] for name, hint in column_types(kind).items()}
 
 
 def _hints(kind: Any) -> dict[str, Any]:

@@ -119,22 +119,26 @@ class Settings(BaseModel):
 
 def with_roles(settings: Settings, roles: Collection[Role], usual: Role = Role.WEIGHTS) -> dict[str, Any]:
     """The settings that have one of these roles, as JSON values. `usual` is the role of those that state none."""
-    chosen = {}
-    for name, dumped in settings.model_dump(mode="json").items():
-        annotations = type(settings).model_fields[name].metadata
-        role = next((each for each in annotations if isinstance(each, Role)), usual)
-        value = getattr(settings, name)
-        if isinstance(value, Settings):
-            if section := with_roles(value, roles, role):
-                chosen[name] = section
-        elif role in roles:
-            chosen[name] = dumped
-    return chosen
+
+    def chosen_from(section: Settings, dumped: dict[str, Any], section_role: Role) -> dict[str, Any]:
+        fields = type(section).model_fields
+        chosen = {}
+        for name, dumped_value in dumped.items():
+            role = next((each for each in fields[name].metadata if isinstance(each, Role)), section_role)
+            value = getattr(section, name)
+            if isinstance(value, Settings):
+                if inner := chosen_from(value, dumped_value, role):
+                    chosen[name] = inner
+            elif role in roles:
+                chosen[name] = dumped_value
+        return chosen
+
+    return chosen_from(settings, settings.model_dump(mode="json"), usual)
 
 
 def differ_in(one: Settings, other: Settings, *roles: Role) -> bool:
     """Whether two studies differ in a setting that has one of these roles."""
-    return with_roles(one, roles) != with_roles(other, roles)
+    return one is not other and with_roles(one, roles) != with_roles(other, roles)
 
 
 def switch(model: type[Settings]) -> BeforeValidator:

@@ -51,6 +51,7 @@ def test_mixed_frequencies_get_a_warning(read):
         (CLEAN.replace("Bé", "Qty"), "pnl", "Qty: read as markets"),
         ("Date,A,B,Book\n2024-01-15,5,6,11\n2024-01-16,-5,7,2\n", "pnl", "Book is the sum"),
         (CLEAN + "2042-01-18,1,1\n", "pnl", "no period between 2024-01-17 and 2042-01-18"),
+        ("Date,A\n" + "".join(f"2024-01-{day},{day}\n" for day in range(10, 30)), "equity", "count the rows"),
         (CLEAN.replace("2024", "2124"), "pnl", "in the future"),
         (CLEAN.replace("15,7", "$15,¥7"), "pnl", "taken as one currency"),
         (CLEAN.replace("15,7", "15%,7"), "returns", "in A, numbers with no % sign"),

@@ -45,7 +45,7 @@ def test_the_gap_that_is_left_holds_the_optimum(monkeypatch):
 def test_no_time_to_find_any_portfolio_is_said():
     with pytest.raises(SolverError, match="time_limit"):
         replace(SMALL, max_markets=2).optimizer(time_limit=0).min_risk(1)
-    with pytest.raises(InputError, match="time_limit.*default solver"):
+    with pytest.raises(InputError, match=r"time_limit.*default solver"):
         Optimizer(RETURNS, 5, (0, 1), max_markets=2, time_limit=5, solver="HIGHS")
 
 

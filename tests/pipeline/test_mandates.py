@@ -27,7 +27,7 @@ from tests.support.studies import (
     small_study,
 )
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 REFITS = {"walk_forward": {"window_months": 4, "refit_months": 3}, "bootstrap": {"block_days": 10, "refits": 2}}
 

@@ -57,7 +57,7 @@ def register():
 @pytest.fixture
 def migration(monkeypatch):
     def forget():
-        for cached in (schema.tables, schema.stored_names, schema.own_objects, schema._views):
+        for cached in (schema.tables, schema.run_tables, schema.stored_names, schema.own_objects, schema._views):
             cached.cache_clear()
 
     extended = (*schema.migrations(), MIGRATION)

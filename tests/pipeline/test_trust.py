@@ -7,7 +7,7 @@ from cdar_dagster.risk.resampling import Draw
 from tests.support import literal
 from tests.support.studies import inputs_of, metadata_of, query, random_returns, refresh, small_study
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 TABLES = (
     "walk_forward",

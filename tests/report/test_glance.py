@@ -10,7 +10,7 @@ from cdar_dagster.report.sections import frontiers, glance, together
 from tests.support.accounts import Fund, calm_returns, then
 from tests.support.studies import random_returns
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 
 def texts(cells):

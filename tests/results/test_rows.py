@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from cdar_dagster import results
-from cdar_dagster.results.base import Row, Table, frame_schema
+from cdar_dagster.results.base import Row, Table
 from cdar_dagster.results.frontiers import PortfolioWeight
 from cdar_dagster.store import schema
 from cdar_dagster.workflow.stages import STAGES
@@ -39,7 +39,7 @@ def test_every_table_has_a_row_class():
 def test_a_row_class_has_its_tables_columns_types_and_nulls(db, table):
     kind = row_classes()[table]
     stored = pl.DataFrame(db.sql(f"FROM {schema.stored(table)}")).cast({pl.Int32: pl.Int64}).schema
-    assert dict(stored) == {"run_id": pl.String} | frame_schema(kind) or dict(stored) == frame_schema(kind)
+    assert dict(stored) == {"run_id": pl.String} | kind.frame_schema() or dict(stored) == kind.frame_schema()
     nullable = {name for name, _, null, *_ in db.sql(f"DESCRIBE {schema.stored(table)}").fetchall() if null == "YES"}
     hints = get_type_hints(kind)
     assert {field.name for field in fields(kind) if type(None) in get_args(hints[field.name])} == nullable

@@ -5,11 +5,10 @@ import sys
 from pathlib import Path
 
 import dagster as dg
-import duckdb
 import numpy as np
 import polars as pl
 
-from cdar_dagster import Study, build_definitions
+from cdar_dagster import Study, build_definitions, open_results
 from cdar_dagster.analysis import allocation
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.model import Curves, Notes
@@ -109,7 +108,7 @@ def metadata_of(result, name):
 
 
 def query(study, sql):
-    with duckdb.connect(Path(study["out"], "results.duckdb"), read_only=True) as db:
+    with open_results(study["out"]) as db:
         return pl.DataFrame(db.sql(sql))
 
 

@@ -16,7 +16,7 @@ from tests.support.accounts import CALM, PINNED, Fund, opened, then
 from tests.support.nights import with_gap
 from tests.support.studies import random_returns, weekdays
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 
 @pytest.fixture(autouse=True)
@@ -122,13 +122,14 @@ def test_a_fresh_start_is_recorded_and_erases_no_day(tmp_path):
 
 
 @pytest.mark.parametrize("change", ["moved", "decimal", "capital", "pruned"])
-def test_a_typo_is_caught_wherever_the_data_came_from(tmp_path, change):
+def test_a_typo_is_caught_wherever_the_data_came_from(tmp_path, memory_store, change):
     (tmp_path / "old").mkdir()
     fund = Fund(tmp_path / "old", PINNED | {"keep_runs": 1})
     fund.night(CALM)
     source = {"decimal": {"decimal": "point"}, "capital": {"capital": 5e5}}.get(change, {})
     if change == "moved":
         fund.folder = shutil.move(fund.folder, tmp_path / "new")
+        memory_store.move(tmp_path / "old/out", tmp_path / "new/out")
     if change == "pruned":
         fund.night(then(CALM, 0.001), max_gross=1)
         fund.night(then(CALM, 0.001), source={"decimal": "point"}, max_gross=1)

@@ -18,7 +18,7 @@ from tests.support.accounts import Fund, calm_returns, opened, then
 from tests.support.nights import Desk
 from tests.support.studies import failure_of, small_study
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 CALM = calm_returns()
 BLED = then(CALM, -0.018, -0.018)
@@ -71,15 +71,15 @@ def test_a_new_capital_is_announced_once_although_the_weights_stay(desk):
     [(1, 10_000, True, "night"), (10, None, True, "night"), (10, None, False, "month")],
     ids=["stated", "by the first value", "between refits"],
 )
-def test_a_capital_above_the_one_that_was_read_waits_for_a_person(desk, factor, capital, guards, refit):
-    equity = 1 + np.vstack([np.zeros(3), then(CALM, 0.001, 0.001)]).cumsum(axis=0)  # each curve starts at 1,000
-    settings = PINNED | {"guards": guards, "account": {"max_drawdown": 0.15, "refit": refit}}
+def test_a_capital_above_the_one_that_was_read_waits_for_a_person(tmp_path, factor, capital, guards, refit):
+    equity = 1000 * (1 + np.vstack([np.zeros(3), then(CALM, 0.001, 0.001)]).cumsum(axis=0))
+    account = {"max_drawdown": 0.15, "refit": refit}
+    fund = Fund(tmp_path, PINNED | {"source": {"values": "equity"}, "guards": guards, "account": account})
     for nights_ago in (2, 1):
-        desk.night(equity[:-nights_ago], source={"values": "equity", "capital": None}, **settings)
-    result, failed = desk.night(factor * equity, source={"values": "equity", "capital": capital}, **settings)
-    assert not result.success and "went from 1,000 to 10,000" in failed["nobody_is_needed"]
-    assert desk.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 500
-    assert targets_heard(desk) == 1
+        fund.night(equity[:-nights_ago])
+    published = fund.night(factor * equity, source={"capital": capital})
+    assert "went from 1,000 to 10,000" in fund.attention and not published.has_new_target
+    assert fund.sql("SELECT DISTINCT weight * capital FROM target, target_status").item() == 500
 
 
 def break_solver(patch):
@@ -104,10 +104,24 @@ def test_a_failed_step_still_books_and_cuts(desk, monkeypatch, fault):
 
 @pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
 @pytest.mark.parametrize("part", ["account_outlook", "render_report", "book_tables"])
-def test_what_fails_after_the_decision_fails_the_run_and_undoes_nothing(desk, monkeypatch, settings, part):
-    desk.night(CALM, **settings)
+def test_what_fails_after_the_decision_undoes_nothing(tmp_path, monkeypatch, settings, part):
+    fund = Fund(tmp_path, settings)
+    fund.night(CALM)
     with monkeypatch.context() as patch:
         patch.setattr(nights, part, lambda *_: 1 / 0)
+        published = fund.night(BLED)
+    assert [type(error) for error in published.errors] == [ZeroDivisionError]
+    assert "ZeroDivisionError" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert fund.target == approx(CUT) and fund.sql("SELECT count(DISTINCT date) FROM book_log").item() == 2
+    again = fund.night(BLED)
+    assert published.has_new_target and not again.has_new_target and not again.errors
+
+
+@pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
+def test_it_fails_the_run_once_the_cut_has_reached_the_orders(desk, monkeypatch, settings):
+    desk.night(CALM, **settings)
+    with monkeypatch.context() as patch:
+        patch.setattr(nights, "render_report", lambda *_: 1 / 0)
         result, _ = desk.night(BLED, **settings)
     assert not result.success and "ZeroDivisionError" in failure_of(result) and "ZeroDivisionError" in desk.report()
     assert any("Traceback" in entry.user_message for entry in desk.instance.all_logs(result.run_id))

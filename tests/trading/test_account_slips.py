@@ -9,7 +9,7 @@ from pytest import approx
 from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 WITH_NAV = {"equity": {"path": "nav.csv", "columns": ["NAV"]}}
 MOVING = [(period, 1000 + period % 2, 0) for period in range(40, 60)]

@@ -9,7 +9,7 @@ from pytest import approx
 from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
 from tests.support.studies import weekdays
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 WITH_FLOWS = {"path": "nav.csv", "flow_columns": ["Flows"]}
 OPENING = len(CALM) - 1

@@ -12,7 +12,7 @@ from cdar_dagster.workflow.runs import Launch
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 RETURNS = random_returns(periods=210)
 RETURNS[199] = 0.02  # so that the first night ends on a peak

@@ -10,7 +10,7 @@ from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, Fund, calm_returns, opened, then
 from tests.support.studies import small_study, weekdays
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
 LONG = calm_returns(600) + 0.0003
 CONFIDENT = {

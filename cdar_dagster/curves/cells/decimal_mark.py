@@ -63,7 +63,7 @@ def _weigh_evidence(table: Table, columns: Iterable[int]) -> _Evidence:
             is_ambiguous = fits_both & parts["digits"].str.contains("[.,]") & parts["exponent"].is_null()
             if ambiguous_cell is None and is_ambiguous.any():
                 ambiguous_cell = (is_ambiguous.arg_true()[0], column)
-        if abs(point_lead) > _DECISIVE_LEAD:
+        if abs(point_lead) > _DECISIVE_LEAD or len(rows) == len(table.body):
             break
     if point_lead == 0:
         return _Evidence(None, ambiguous_cell)

@@ -142,6 +142,8 @@ def sniff_delimiter(data: bytes) -> str:
         try:
             rows = [row for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True) if len(row) > 1]
         except csv.Error:
+            rows = []
+        if not rows:
             return 0, 0
         cells = pl.Series([cell.strip() for row in rows for cell in _outer_cells(row)], dtype=pl.String)
         dates = max(int(looks_dated(cells, style).sum()) for style in (DateStyle.WRITTEN, DateStyle.COMPACT))

@@ -67,15 +67,10 @@ def numeric_columns(table: Table, columns: Iterable[int], source: Source) -> dic
     return {column: values for column, values in found.items() if np.nan_to_num(values).any()}
 
 
-def unread_costs(table: Table, roles: ColumnRoles, source: Source) -> dict[int, Floats]:
-    """What each column of costs that was not read would add to each row's P&L."""
-    costs = numeric_columns(table, [column for column in roles.unassigned(table) if is_cost(table, column)], source)
-    return {column: _signed(table, column, np.nan_to_num(values), Notes()) for column, values in costs.items()}
-
-
 def cost_combinations(table: Table, roles: ColumnRoles, source: Source) -> Costs:
     """The unread costs that a total may include, by their columns: none, all, or any one."""
-    costs = unread_costs(table, roles, source)
+    written = numeric_columns(table, [column for column in roles.unassigned(table) if is_cost(table, column)], source)
+    costs = {column: _signed(table, column, np.nan_to_num(values), Notes()) for column, values in written.items()}
     nothing = np.zeros(len(table.body))
     return {(): nothing, tuple(costs): sum(costs.values(), nothing)} | {(column,): costs[column] for column in costs}
 

@@ -7,7 +7,7 @@ from cdar_dagster.curves.cells.dates import read_dates
 from cdar_dagster.curves.cells.numbers import read_numbers
 from cdar_dagster.curves.choices import ChoiceError
 from cdar_dagster.curves.model import Notes
-from cdar_dagster.curves.shapes.amounts import row_amounts, unread_costs, warn_of_currencies
+from cdar_dagster.curves.shapes.amounts import cost_combinations, row_amounts, warn_of_currencies
 from cdar_dagster.curves.shapes.column_labels import listed_titles
 from cdar_dagster.curves.shapes.column_roles import ColumnRoles
 from cdar_dagster.curves.shapes.dated_totals import dated_total_rows
@@ -162,7 +162,7 @@ def _warn_of_costs(table: Table, roles: ColumnRoles, in_total: list[int], source
             f"{table.origin}: Interactive Brokers' realized P&L is already after {listed_titles(table, twice)}. "
             "If the file is theirs, those costs count twice: drop that --column."
         )
-    costs = in_total or list(unread_costs(table, roles, source))
+    costs = in_total or sorted({column for unread in cost_combinations(table, roles, source) for column in unread})
     if in_total:
         advice = "The file's own total is after them. To take them off"
     elif not costs or any("net" in table.key(column) for column in roles.values):

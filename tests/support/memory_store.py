@@ -1,0 +1,46 @@
+"""A store that stays in memory. Its tables, views and queries are the real ones, but it writes no snapshot.
+
+That halves a small night's time. It is for tests of what a night decides, and not of how results are published.
+"""
+
+from contextlib import contextmanager
+
+from cdar_dagster.store import mirror, query, recovery, schema, snapshots, staging
+from cdar_dagster.store.layout import Layout
+
+
+class MemoryStore:
+    """One database for each results folder, which serves as both its staging store and its published results."""
+
+    def __init__(self):
+        self.databases = {}
+
+    def stand_in(self, monkeypatch):
+        monkeypatch.setattr(staging, "attached", self.connection)
+        monkeypatch.setattr(query, "_read_only", lambda layout: self.connection(layout.staging))
+        monkeypatch.setattr(recovery, "follow_published", lambda _: None)
+        monkeypatch.setattr(snapshots, "build", publish_report)
+        monkeypatch.setattr(mirror, "publish", lambda *_: None)
+
+    @contextmanager
+    def connection(self, path):
+        if path not in self.databases:
+            db = self.databases[path] = schema.connect(":memory:")
+            db.execute("SET threads = 1")
+            schema.migrate(db, 0)
+            db.execute(schema._views())
+        with self.databases[path].cursor() as db:
+            yield db
+
+    def move(self, folder, to):
+        self.databases[Layout(to).staging] = self.databases.pop(Layout(folder).staging)
+
+    def close(self):
+        for db in self.databases.values():
+            db.close()
+
+
+def publish_report(layout, _runs, _finish, report):
+    layout.results.touch()  # which tells the commands that there are results
+    if report is not None:
+        layout.report.write_text(report, "utf-8")
