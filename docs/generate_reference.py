@@ -140,7 +140,7 @@ def command_sections() -> Iterator[str]:
 
 
 def settings_page() -> str:
-    intro = "[Settings](../settings.md) has an example, and lists those that are refused together."
+    intro = "[Settings](../settings.md) has an example, and lists the settings that cannot be combined."
     parts = [part for model, path in sections().items() for part in settings_section(model, path)]
     return page("Settings and commands", [intro, *parts, "## Commands", *command_sections()])
 
