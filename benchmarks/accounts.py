@@ -7,7 +7,6 @@ Reward is the annual return divided by the drawdown limit.
 """
 
 import argparse
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -48,8 +47,7 @@ def fits(inputs: FitInputs, fitted_on: str) -> Iterator[Fit]:
         limit = sum(optimizer.risk_range(1)) / 2
         safe = optimizer.calibrated({1: limit})
         weights = safe.weights / limit
-        with warnings.catch_warnings(action="ignore"):  # these bounds can give a limit above 1
-            stated_lost = 1 - safe.survival(Account(limit), _YEARS)
+        stated_lost = 1 - safe.survival(Account(limit), _YEARS)
         yield Fit(window.split, weights, worst_loss(past.curves.returns @ weights), stated_lost)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.size_limits import MAX_CELLS
+from cdar_dagster.display.formats import share
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.optimizer import EngineOptimizer, or_least_risk
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -89,7 +90,15 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
         aim += f", over {paths:,} bootstrap paths"
     if mandate.confidence:
         aim += f", averaged over resamples and sized for a chance of {100 * mandate.confidence:g}%"
-    return f"{aim}." if status is Status.OPTIMAL else f"No permitted portfolio has a positive return. {aim}."
+    return f"{aim}." if status is Status.OPTIMAL else f"{nothing_earns(inputs.study)}. {aim}."
+
+
+def nothing_earns(study: Study) -> str:
+    """What the status `no_reward` means in this study, as a sentence with no full stop."""
+    if study.risk_free > 0:
+        over = f" over {study.benchmark}" if study.benchmark else ""
+        return f"No permitted portfolio earns more{over} than the risk-free rate of {share(study.risk_free)}"
+    return f"No permitted portfolio {f'beats {study.benchmark}' if study.benchmark else 'has a positive return'}"
 
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:

@@ -17,7 +17,7 @@ from cdar_dagster.results.allocation import Allocation, AllocationOutlook, OutOf
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD
-from cdar_dagster.risk.resampling import Draw
+from cdar_dagster.risk.resampling import FEWEST_PERIODS, Draw
 from cdar_dagster.risk.sizing import Outlook, Promise, reason_too_short, reason_unsupported, simulate_outlook
 from cdar_dagster.risk.survival import LONG_RUN_YEARS
 from cdar_dagster.study import Mandate
@@ -36,7 +36,8 @@ def reason_not_to_resample(inputs: FitInputs) -> str | None:
         return "`bootstrap` is turned off."
     needed = inputs.resampler.fewest_periods
     if len(inputs.curves.dates) < needed:
-        return f"Too little history: it needs {needed} periods, or a lower `bootstrap.block_days`."
+        shorter_blocks = ", or a lower `bootstrap.block_days`" if len(inputs.curves.dates) >= FEWEST_PERIODS else ""
+        return f"Too little history: it needs {needed} periods{shorter_blocks}."
     return None
 
 

@@ -67,4 +67,5 @@ def money(amount: float, currency: str | None = None) -> str:
 def years(count: float) -> str:
     if count < 1 and (12 * count) % 1 == 0:
         return counted(round(12 * count), "month")
-    return "1 year" if count == 1 else f"{count:.3g} years"
+    rounded = f"{count:.3g}"
+    return "1 year" if rounded == "1" else f"{rounded} years"

@@ -29,7 +29,7 @@ def account_headline(run: Run) -> str:
     start = f"From {percent(first.drawdown)} under its peak" if first.drawdown else "From its peak"
     later = "".join(f", and {chance_kept(row)} for {years(row.years)}" for row in longer)
     is_bound = any(_is_bound(row) for row in shown)
-    limit = " The history is too short to show more." if is_bound else ""
+    limit = " The history is too short to support a higher chance." if is_bound else ""
     first_chance = f"a chance of {chance_kept(first)}" if _is_bound(first) else f"{about(first.survival)} chance"
     return (
         f"{start}, and following the target, there is {first_chance} of keeping the account for "
@@ -71,19 +71,18 @@ def _horizons(run: Run) -> list[AccountOutlook]:
 def _ahead(run: Run, row: AccountOutlook) -> Iterator[str]:
     horizon = years(row.years)
     if row.new_peak_days is None:
-        yield f"A new peak is likely to take over {horizon}."
+        yield f"It is more likely than not that a new peak takes over {horizon}."
     elif row.new_peak_days:
-        yield f"A new peak is likely within {duration(row.new_peak_days)}."
+        yield f"There is a 50% chance of a new peak within {duration(row.new_peak_days)}."
     most_days = run.study.mandate.max_underwater_days
     yield f"Over {horizon}, there is {about(row.too_long_under_water)} chance of over {most_days:,g} days under water."
     if row.small_days:
         yield (
-            f"Until any loss of the account, it spends {percent(row.small_share, 0)} of the time under "
-            f"{share(SMALL_SIZE)} of full size. On one path in ten, that lasts for {duration(row.small_days)} or more "
-            "in a row."
+            f"Expect it to be under {share(SMALL_SIZE)} of full size for {percent(row.small_share, 0)} of its life, "
+            f"with a 10% chance that this lasts for {duration(row.small_days)} or more in a row."
         )
     elif run.study.account_rule.brake is not None and row.survival >= _MOSTLY_KEPT:
-        yield f"On nine paths in ten, it stays above {share(SMALL_SIZE)} of full size until any loss of the account."
+        yield f"There is at least a 90% chance that it stays above {share(SMALL_SIZE)} of full size unless it is lost."
     yield "Closing values hide falls within a day, so a limit that is monitored intraday is breached more often."
 
 

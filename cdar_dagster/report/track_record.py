@@ -136,14 +136,16 @@ def _coverage(run: Run, strategy: Strategy) -> Iterator[str]:
         return
     plain = test.joint_coverage(Strategy.MANDATE) if strategy is Strategy.CALIBRATED else None
     beside = f", against {plain.held} of {plain.spans} for a plain fit to the past" if plain else ""
-    yield f"{'At full size, the' if run.study.account else 'The'} {_how_often(run, own)}{beside}."
+    months = counted(run.inputs.walk_forward.refit_months, "month")
+    start = f"In a separate test at full size, refitted every {months}, the" if run.study.account else "The"
+    yield f"{start} {_how_often(run, own)}{beside}."
     few = ", too few to confirm the chance" if own.independent_spans < _FEW_SPANS else ""
-    yield f"Without overlaps that is {counted(own.independent_spans, 'independent span')}{few}."
+    yield f"Without overlaps that is {counted(own.independent_spans, 'independent test')}{few}."
 
 
 def _how_often(run: Run, spans: Coverage) -> str:
     limits = "limits" if len(run.study.promised) > 1 else "limit"
-    return f"{limits} held in {spans.held} of {counted(spans.spans, 'span')} of {years(spans.horizon_years)}"
+    return f"{limits} held in {spans.held} of {counted(spans.spans, 'test')} of {years(spans.horizon_years)} each"
 
 
 def equal_weights(run: Run) -> Iterator[str]:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from cdar_dagster.analysis.checks import ruinous_weights
+from cdar_dagster.analysis.mandate import nothing_earns
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.backfilling import backfill_notice
@@ -138,7 +139,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if shows_target(run) and night.brake < 1:
         yield f"That is the target, which the brake holds at {night.brake:.0%} of full size."
     if run[Allocation].summary.status is Status.NO_REWARD:
-        yield "No permitted portfolio had a positive return on this history."
+        yield f"{nothing_earns(run.study)} on this history."
     if outlook and outlook.scale < 1:
         yield (
             f"To keep to {_limits(run)}, these weights are sized down to {at_least(outlook.scale)} of those "
@@ -202,7 +203,7 @@ def _chance(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         f"A typical MaxDD in that time is {percent(outlook.typical_drawdown)}."
     )
     if outlook.chance == highest_chance(run.inputs.resampler, outlook.horizon_years):
-        yield "That is a lower bound: the history is too short to show more."
+        yield "That is a lower bound: the history is too short to support a higher chance."
     if outlook.is_calibrated:
         yield f"You asked for {share(outlook.confidence)}."
     elif outlook.safe_size is None:
@@ -225,7 +226,7 @@ def _five_years(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
         weights = "these weights" if is_full_size(run) else "the weights at full size"
         yield f"With no brake, {weights} have {chance} chance of never falling {level} from a peak{stand_in}."
         if outlook.five_year_chance == highest_chance(run.inputs.resampler, LONG_RUN_YEARS):
-            yield "The history is too short to show more."
+            yield "The history is too short to support a higher chance."
         if outlook.five_year_chance < outlook.confidence and not (run.study.benchmark or ruinous_weights(run)):
             yield "To keep an account that long, set `account`."
 

@@ -15,7 +15,7 @@ BLOCK_DAYS = 60
 """The mean length of a block, unless the returns are smooth enough to need more."""
 _KEPT_VARIANCE = 0.9
 _HIGHEST_AUTOCORRELATION = 0.95
-_FEWEST_PERIODS = 30
+FEWEST_PERIODS = 30
 _FEWEST_BLOCKS = 4
 _LARGEST_KEPT_DRAW = 100_000
 _JUMP_MULTIPLIER = np.uint64(2862933555777941757)
@@ -75,7 +75,7 @@ class Resampler:
     @property
     def fewest_periods(self) -> int:
         """The shortest history worth resampling. With fewer periods, every resample is much like the history."""
-        return max(_FEWEST_PERIODS, round(_FEWEST_BLOCKS * self.block))
+        return max(FEWEST_PERIODS, round(_FEWEST_BLOCKS * self.block))
 
     def periods_in(self, years: float) -> int:
         return max(round(years * self.per_year), 1)

@@ -81,6 +81,9 @@ class Constraints(Settings):
     paid once a year and spread evenly over the periods, so it is in the reward and in the drawdown. Walk-forward pays
     it at each refit instead, in place of its `cost`."""
     risk_free: Annotated[float, Field(gt=-1, lt=1)] = 0
-    """The annual risk-free rate. Ratios are (reward − `risk_free`) / risk."""
+    """The annual risk-free rate. Ratios are (reward − `risk_free`) / risk.
+
+    With a `benchmark`, the reward is already an excess return, and this rate is subtracted as well. So leave it at 0.
+    """
     benchmark: str | None = None
     """A column of the source. It is never held, and every figure, including the book, is measured in excess of it."""

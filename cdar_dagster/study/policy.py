@@ -111,7 +111,7 @@ class Policy(BaseModel):
     is_account: Annotated[bool, Tighter(_is_higher)] = Field(title="`account`")
 
     # The fields of `Account`
-    max_drawdown: Annotated[float, Tighter(_is_lower_limit)] = Field(title="The shut-down level")
+    max_drawdown: Annotated[float, Tighter(_is_lower_limit)] = Field(title="The shut-down level (`max_drawdown`)")
     drawdown: float = Field(title="`account.drawdown`, where the book began,")
     floor: Annotated[Floor, Tighter(_is_higher_floor)] = Field(title="`account.floor`")
     daily_loss: Annotated[float | None, Tighter(_is_lower_limit)] = Field(title="`account.daily_loss`")

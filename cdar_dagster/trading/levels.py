@@ -26,13 +26,22 @@ class Underwater:
     underwater_days: float
     is_held: bool = True
     """False where the allocation's own history stands in, which nobody has held."""
+    fallen: str = "under water"
+    """The words that follow `drawdown` in a sentence."""
+
+
+def fallen_from(policy: Policy) -> str:
+    """The words that follow `used_room` in a sentence. It is the drawdown only if the floor trails the peak."""
+    return "under water" if policy.floor == "trailing" else "below the value that its floor is measured from"
 
 
 def underwater(run: Run) -> Underwater:
     """Without an account, the allocation's own history stands in until a target has been held for a period."""
     book = run[Book].summary
-    if book and policy_in_force(run).is_account:
-        return Underwater("The account is", used_room(run), float(book.underwater_days or 0))
+    policy = policy_in_force(run)
+    if book and policy.is_account:
+        days = float(book.underwater_days or 0)
+        return Underwater("The account is", used_room(run), days, fallen=fallen_from(policy))
     if book and (book.last_date or book.kind is not BookKind.TARGETS):
         return Underwater(_SUBJECTS[book.kind], book.drawdown or 0.0, float(book.underwater_days or 0))
     own = run[Allocation].summary
@@ -92,4 +101,4 @@ def too_long_under_water(run: Run) -> list[str]:
 def _deeper_than(now: Underwater, level: float, name: str) -> list[str]:
     if now.drawdown <= level * (1 + TOLERANCE):
         return []
-    return [f"{now.subject} {now.drawdown:.1%} under water, past the {name} of {level:.1%}."]
+    return [f"{now.subject} {now.drawdown:.1%} {now.fallen}, past the {name} of {level:.1%}."]

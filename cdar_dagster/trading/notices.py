@@ -18,7 +18,7 @@ from cdar_dagster.trading.concerns import excess_over, sign_of_another_kind, unp
 from cdar_dagster.trading.decide import decide
 from cdar_dagster.trading.decision import AccountState, Decision
 from cdar_dagster.trading.freshness import future_date
-from cdar_dagster.trading.levels import policy_in_force
+from cdar_dagster.trading.levels import fallen_from, policy_in_force
 from cdar_dagster.trading.orders import passed_trade_limits
 from cdar_dagster.trading.record import Target
 from cdar_dagster.trading.tonight import Approval
@@ -73,7 +73,7 @@ def in_words(concern: Concern, decision: Decision) -> str:
         case Concern.PAST_FLOOR:
             limit = decision.policy.max_drawdown
             fall = fall_leaving(standing.rule, standing.room)
-            return f"{subject} is {fall:.1%} under water, past the shut-down level of {limit:.1%}."
+            return f"{subject} is {fall:.1%} {fallen_from(decision.policy)}, past the shut-down level of {limit:.1%}."
         case Concern.LOST:
             limits = "its floor" if standing.is_past_floor else "its floor or its daily loss"
             if standing.lost_on in account.origin.losses or decision.checked.is_trusted:
@@ -133,11 +133,12 @@ def _no_new_target(decision: Decision) -> str:
     target = decision.target
     before = decision.account and decision.account.target
     if target is None:
-        fate = "stays empty"
+        fate = "there is no earlier one"
     elif before and target.size < before.size:
-        fate = f"the brake has cut the one of {target.as_of} to {target.size:.0%} of full size"
+        fate = f"the brake has cut the previous one ({target.as_of}) to {target.size:.0%} of full size"
     else:
-        fate = f"stays as of {target.as_of}" + (f", at {target.size:.0%} of full size" if target.size < 1 else "")
+        at_size = f", at {target.size:.0%} of full size" if target.size < 1 else ""
+        fate = f"the previous one ({target.as_of}) stays in force{at_size}"
     said = f"The target is withheld, and {fate}. {reason(decision)}"
     if decision.status is not NightStatus.WITHHELD:
         return said

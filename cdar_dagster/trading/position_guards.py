@@ -120,7 +120,7 @@ def weights_moved(both: Comparison) -> Finding:
     market = max(moves, key=moves.__getitem__)
     size = sum(moves.values()) / together
     problem = (
-        f"On {run.record.last_date}, {size:.0%} of the allocation moved; {market} most, from "
+        f"The fit of {run.record.last_date} changes the weights by {size:.0%}. The largest change is {market}, from "
         f"{mix.weights.get(market, 0):.3g} to {fitted.get(market, 0):.3g}."
     )
     return Finding(size, both.settings.weights_moved, market, run.record.last_date, problem)

@@ -40,6 +40,12 @@ def test_under_least_risk_a_point_buys_risk():
     ]
 
 
+def test_a_gain_below_the_risk_free_rate_is_not_called_a_loss():
+    summary = tables(ONE_MARKET, bounds=[1, 1], risk_free=0.5)["allocation_summary"].row(0, named=True)
+    assert summary["status"] == "no_reward" and summary["reward"] > 0
+    assert "risk-free rate of 50%" in summary["explanation"] and "positive" not in summary["explanation"]
+
+
 def test_the_most_reward_is_marked_where_it_is_a_loss():
     found = tables(-ONE_MARKET, mandate={"limits": [{"alpha": 1, "limit": 0.5}]})
     summary = found["allocation_summary"].row(0, named=True)

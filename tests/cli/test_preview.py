@@ -18,7 +18,7 @@ def test_it_says_what_was_read_and_done(tmp_path, cli):
         "2 markets, 3 daily periods, 2024-01-15 to 2024-01-17",
         "4.00%",
         "1 row above",
-        "no gain or loss: Zürich 1",
+        "1 in Zürich",
     ):
         assert fact in output
 

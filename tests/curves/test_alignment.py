@@ -13,7 +13,7 @@ def test_a_missing_day_is_flat_and_a_level_carries_forward(read, mark):
     text = "Date,A,B\n2024-01-12,100,1\n2024-01-15,110,1\n2024-01-16,?,1\n2024-01-17,?,?\n2024-01-18,121,1\n"
     curves = read(text.replace("?", mark), values="prices")
     assert curves.returns[:, 0] == approx([0.1, 0, 0.1])
-    assert "Skipped 1 date " in said(curves) and "no gain or loss: A 1" in said(curves)
+    assert "Skipped 1 date " in said(curves) and "1 in A" in said(curves)
 
 
 def test_ragged_markets(read):

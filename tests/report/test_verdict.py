@@ -80,10 +80,10 @@ def test_with_no_confidence_it_gives_the_safe_size_and_how_to_ask(mandate, flags
 
 def test_the_record_stands_beside_the_plain_rule():
     text = said().points["Limits held"]
-    assert "11 of 12 spans of 1 year, against 7 of 12" in text and "6 independent spans, too few" in text
+    assert all(fact in text for fact in ("11 of 12", "against 7 of 12", "6 independent", "too few"))
     assert "MaxDD exceeded" in text and "longer than the 1 year" in text
     assert "exceeded" not in said(tested={"net_risk": 0.14}).points["Limits held"]
-    assert "7 of 12 spans of 1 year." in said(LIMIT).points["Limits held"]
+    assert "held in 7 of 12" in said(LIMIT).points["Limits held"]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_equal_weights_are_judged_by_reward_for_the_risk(own, equal, as_well):
 def test_the_walk_forward_result_is_always_shown_with_the_promise():
     text = said().summary["Walk-forward"]
     assert "6.5 years" in text and "made 10.0% a year" in text and "MaxDD of 20.0%" in text
-    assert "mean leverage of 1.50" in text and "11 of 12 spans" in text
+    assert "mean leverage of 1.50" in text and "11 of 12" in text
 
 
 @pytest.mark.parametrize(

@@ -157,7 +157,7 @@ def test_the_accept_job_s_page_shows_what_waits_and_accepts_it(tmp_path, browser
         page.goto("/locations/cdar_dagster.pipeline.served/jobs/small_accept")
         expect(page.get_by_text("First click")).to_be_visible()
         page.locator("foreignObject").get_by_text("results", exact=True).click()
-        expect(page.get_by_text("The shut-down level went from 0.15 to 0.3")).to_contain_text("gives a target at 100%")
+        expect(page.get_by_text("went from 0.15 to 0.3")).to_contain_text("gives a target at 100%")
         page.reload()
         page.get_by_role("button", name="Materialize").first.click()
         [run] = wait_for(lambda: site.instance.get_runs(dg.RunsFilter(job_name="small_accept")), "the launch")

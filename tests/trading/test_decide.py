@@ -49,7 +49,7 @@ def each_market(weight):
 @pytest.mark.parametrize(
     ("settings", "edit", "said", "accepted_size"),
     [
-        (ACCOUNT, {"account": {"max_drawdown": 0.3}}, "The shut-down level went from 0.15 to 0.3", 1 - 0.07128 / 0.3),
+        (ACCOUNT, {"account": {"max_drawdown": 0.3}}, "(`max_drawdown`) went from 0.15 to 0.3", 1 - 0.07128 / 0.3),
         (ACCOUNT, {"account": {"max_drawdown": 0.151}}, "from 0.15 to 0.151", 0.5248),
         (ACCOUNT, {"account": {"band": 0.9}}, "`band` went from 0.15 to 0.9", 0.5248),
         (ACCOUNT, {"account": {"brake": None}}, "The brake went from 0 to none", 1),

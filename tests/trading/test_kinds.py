@@ -106,6 +106,7 @@ def test_a_prop_account_s_payout_uses_up_room_and_is_no_daily_loss(trader):
     assert prop.closes_at(50_500, flow=-3_500) == 0
     assert (prop.capital, prop.room, prop.size) == approx((50_000, 500, 0.2))
     assert prop.returns == approx([0.08, 0])
+    assert "7.0% (3,500)" in prop.said and "4.0% below" in prop.said and "4.0% under water" not in prop.said
     assert prop.closes_at(49_900) == 3 and "the account is lost" in prop.said
 
 

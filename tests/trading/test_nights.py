@@ -114,7 +114,7 @@ def test_an_infeasible_mandate_sells_nothing(desk, cli):
     assert not result.success and "mandate_is_feasible" in failed and desk.sql("FROM allocation").is_empty()
     made = {event.asset_key.path[-1] for event in result.get_asset_materialization_events()}
     assert {"results", "book"} <= made and not {"target", "orders"} & made
-    assert desk.target() == desk.traded[0] and "stays as of 2020-10-06" in desk.report()
+    assert desk.target() == desk.traded[0] and "(2020-10-06) stays in force" in desk.report()
     assert "no weights to accept" in cli("accept", "--out", desk.folder / "out")[2]
 
 

@@ -124,7 +124,7 @@ def test_the_verdict_opens_with_the_chance_from_here(tmp_path, cli):
     for command in (["run", "--config", tmp_path / "study.yaml"], ["status", "--out", study["out"]]):
         said = " ".join(cli(*command)[1].split())
         assert "From 4.0% under its peak, and following the target, there is" in said
-        for words in ("A new peak is likely", "days under water", "of reaching 10%", "Closing values"):
+        for words in ("a new peak", "days under water", "of reaching 10%", "Closing values"):
             assert words in said
         assert "at least 98% of keeping the account for 1 year. The history is too short" in said  # 1 − 1 / (25 × 2.3)
         assert "5 years" not in said  # which 2.3 years of history cannot support

@@ -250,6 +250,6 @@ def _note_missing_days(panel: _Panel, span: slice, notes: Notes) -> None:
     rows = np.arange(span.start, span.stop)[:, None]
     is_alive = (rows > panel.first_rows) & (rows < panel.last_rows)
     missing = (~panel.present[span] & is_alive).sum(axis=0)
-    counts = [f"{market} {count:,}" for market, count in zip(panel.markets, missing, strict=True) if count]
+    counts = [f"{count:,} in {market}" for market, count in zip(panel.markets, missing, strict=True) if count]
     if counts:
         notes.remarks.append(f"Missing days count as no gain or loss: {listed(counts)}.")

@@ -225,7 +225,7 @@ def _with_names(table: Table, roles: ColumnRoles, source: Source, notes: Notes) 
     cost_count = sum(is_cost(table, column) for column in values)
     is_net_of_costs = source.values == "pnl" and bool(source.columns) and 0 < cost_count == len(values) - 1
     if len(values) > 1 and (source.one_market or is_net_of_costs):
-        notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)}.")
+        notes.remarks.append(f"{table.origin}: added up {listed_titles(table, values)} as one net figure.")
     if source.one_market or is_net_of_costs:
         return replace(roles, names=[""])
     if roles.is_trade_list and source.values == "pnl" and 0 < len(profit_columns(table, values)) < len(values):

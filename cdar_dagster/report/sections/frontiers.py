@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from cdar_dagster.analysis.mandate import nothing_earns
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import years
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -33,6 +34,7 @@ class FrontiersView:
     """Of the frontier on the open page."""
     main: Captioned
     best: list[BestRatio]
+    why_no_best: str
     own: Portfolio | None
     own_name: str
     others: list[Captioned]
@@ -72,7 +74,7 @@ def view(run: Run) -> FrontiersView | None:
         measure = CDaR(alpha)
         main = _main(run, measure, points.filter(alpha=alpha, status="optimal"), best.filter(alpha=alpha), own)
     others = [*_other_frontiers(run.study, measure, points, best, by_measure), *_comparisons(run, points)]
-    return FrontiersView(measure, main, list(rated.best), own, own_name(run), others)
+    return FrontiersView(measure, main, list(rated.best), nothing_earns(run.study), own, own_name(run), others)
 
 
 def _main(run: Run, measure: Measure, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | None) -> Captioned:
