@@ -89,8 +89,8 @@ def shared_blank(tmp_path_factory, monkeypatch):
     """Every results folder would make the same empty snapshot, which takes longer than a small study's night."""
     shared = Layout(tmp_path_factory.getbasetemp() / "blank")
     shared.private.mkdir(parents=True, exist_ok=True)
-    blank_in = snapshots._blank
-    monkeypatch.setattr(snapshots, "_blank", lambda _: blank_in(shared))
+    blank_in = snapshots.blank
+    monkeypatch.setattr(snapshots, "blank", lambda _: blank_in(shared))
 
 
 @pytest.fixture

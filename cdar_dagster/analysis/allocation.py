@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cdar_dagster.analysis import dial, outlook
+from cdar_dagster.analysis import outlook
 from cdar_dagster.analysis.inputs import FitInputs, with_warnings
 from cdar_dagster.analysis.mandate import (
     Fit,
@@ -43,25 +43,6 @@ class ResampleFit:
     weights: Floats
     doubts: str
     """The optimiser's warnings about this fit."""
-
-
-Part = Allocation | ResampleFit | dial.SolvedStop
-
-
-def tasks(inputs: FitInputs) -> list[int | dial.Turn]:
-    """All that the asset solves: the allocation's own fits, and the other limits of the dial."""
-    return [*fits_needed(inputs), *dial.turns(inputs.study)]
-
-
-def solve(inputs: FitInputs, task: int | dial.Turn) -> Part:
-    return dial.stop_at(inputs, task.limit) if isinstance(task, dial.Turn) else fit(inputs, task)
-
-
-def collect(inputs: FitInputs, parts: list[Part]) -> Allocation:
-    """The allocation with its dial, from the answers to all `tasks` in order."""
-    fits = [part for part in parts if not isinstance(part, dial.SolvedStop)]
-    stops = [part for part in parts if isinstance(part, dial.SolvedStop)]
-    return dial.with_dial(inputs.study, allocate(inputs, fits), stops)
 
 
 def fits_needed(inputs: FitInputs) -> list[int]:

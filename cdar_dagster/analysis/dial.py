@@ -1,4 +1,7 @@
-"""The dial: the mandate solved again at a few limits around its own, each as a study with that limit would."""
+"""The dial: the mandate solved again at a few limits around its own, each as a study with that limit would.
+
+It is only for show, so it is solved after the night's target has been decided.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,8 +11,9 @@ import numpy as np
 from cdar_dagster.analysis import outlook
 from cdar_dagster.analysis.inputs import FitInputs, with_warnings
 from cdar_dagster.analysis.mandate import explain_infeasibility, mandate_optimizer, solve_mandate
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.errors import CdarError, InfeasibleError
-from cdar_dagster.results.allocation import Allocation, DialStop, DialWeight
+from cdar_dagster.results.allocation import Allocation, Dial, DialStop, DialWeight
 from cdar_dagster.results.base import Table
 from cdar_dagster.risk.measures import MAXDD, Measure
 from cdar_dagster.risk.out_of_bag import RESAMPLES
@@ -24,16 +28,27 @@ _TIME_SHARE = 1 / 20
 
 
 @dataclass(frozen=True)
-class Turn:
-    """The task of solving the mandate at another limit."""
-
-    limit: float
-
-
-@dataclass(frozen=True)
 class SolvedStop:
     row: DialStop
     weights: dict[str, float] = field(default_factory=dict)
+
+
+def dial_of(run: Run) -> Dial:
+    """The run's dial, which is solved now if the run has a new fit. The mandate's own limit needs no solve."""
+    if run[Dial].stops or run.record.fit_run_id:
+        return run[Dial]
+    measure = turned_measure(run.study)
+    own_limit = run.study.mandate.caps.get(measure)
+    stops = [
+        _own_stop(measure, limit, run[Allocation]) if limit == own_limit else stop_at(run.inputs, limit)
+        for limit in limits(run.study)
+    ]
+    weights = [
+        DialWeight(risk_limit=stop.row.risk_limit, market=market, weight=weight)
+        for stop in stops
+        for market, weight in stop.weights.items()
+    ]
+    return Dial(stops=Table(DialStop, [stop.row for stop in stops]), weights=Table(DialWeight, weights))
 
 
 def turned_measure(study: Study) -> Measure:
@@ -53,14 +68,8 @@ def limits(study: Study) -> list[float]:
     return [limit for limit in around if measure.is_homogeneous or limit < 1]
 
 
-def turns(study: Study) -> list[Turn]:
-    """Every limit of the dial but the mandate's own, where the allocation stands already."""
-    own = study.mandate.caps.get(turned_measure(study))
-    return [Turn(limit) for limit in limits(study) if limit != own]
-
-
 def stop_at(inputs: FitInputs, limit: float) -> SolvedStop:
-    """The dial is only for show, so a limit that cannot be solved says why, and fails no night."""
+    """A limit that cannot be solved says why, and fails no night."""
     measure = turned_measure(inputs.study)
     stop = DialStop(measure=measure.name, risk_limit=limit)
     turned = _with_limit(inputs, measure, limit)
@@ -72,21 +81,6 @@ def stop_at(inputs: FitInputs, limit: float) -> SolvedStop:
     return solved
 
 
-def with_dial(study: Study, allocation: Allocation, others: list[SolvedStop]) -> Allocation:
-    """The allocation, with its own stop among the `others`."""
-    measure = turned_measure(study)
-    own_limit = study.mandate.caps.get(measure)
-    own = [] if own_limit is None else [_own(DialStop(measure=measure.name, risk_limit=own_limit), allocation)]
-    stops = sorted([*own, *others], key=lambda stop: stop.row.risk_limit)
-    weights = [
-        DialWeight(risk_limit=stop.row.risk_limit, market=market, weight=weight)
-        for stop in stops
-        for market, weight in stop.weights.items()
-    ]
-    rows = Table(DialStop, [stop.row for stop in stops])
-    return replace(allocation, dial=rows, dial_weights=Table(DialWeight, weights))
-
-
 def _with_limit(inputs: FitInputs, measure: Measure, limit: float) -> FitInputs:
     mandate = inputs.study.mandate
     entries = tuple(
@@ -94,13 +88,14 @@ def _with_limit(inputs: FitInputs, measure: Measure, limit: float) -> FitInputs:
     )
     turned = mandate.model_copy(update={"limits": entries or (Limit(alpha=1, limit=limit),)})
     study = inputs.study.model_copy(update={"mandate": turned})
-    return replace(inputs, study=study).hurried(_TIME_SHARE)
+    return replace(inputs.hurried(_TIME_SHARE), study=study)  # on the same history, whose resamples are kept
 
 
-def _own(stop: DialStop, allocation: Allocation) -> SolvedStop:
+def _own_stop(measure: Measure, limit: float, allocation: Allocation) -> SolvedStop:
     summary = allocation.summary
-    own = replace(
-        stop,
+    own = DialStop(
+        measure=measure.name,
+        risk_limit=limit,
         is_own=True,
         fitted_reward=summary.reward,
         gap=summary.gap,

@@ -15,7 +15,7 @@ from cdar_dagster.optimize import objectives
 from cdar_dagster.optimize.diagnosis import explained
 from cdar_dagster.optimize.portfolio import Portfolio
 from cdar_dagster.optimize.solvers.program import EQUAL
-from cdar_dagster.results.base import Table
+from cdar_dagster.results.base import R, Table
 from cdar_dagster.results.frontiers import (
     Bound,
     CrossRisk,
@@ -114,14 +114,15 @@ def _solution(cell: Cell, limit: float | None, least: float | None, portfolio: P
         gap=portfolio.gap,
         solve_seconds=portfolio.solve_seconds,
     )
-    weights = weight_rows(portfolio, problem=problem, alpha=cell.alpha, level=cell.level)
-    return OptimalPortfolios(portfolios=Table(OptimalPortfolio, [row]), weights=Table(PortfolioWeight, weights))
+    weights = weight_table(PortfolioWeight, portfolio, problem=problem, alpha=cell.alpha, level=cell.level)
+    return OptimalPortfolios(portfolios=Table(OptimalPortfolio, [row]), weights=weights)
 
 
-def weight_rows(portfolio: Portfolio, **keys: object) -> pl.DataFrame:
+def weight_table(kind: type[R], portfolio: Portfolio, **keys: object) -> Table[R]:
     """A row of `market` and `weight` for each market, with the same `keys` on all."""
     repeated = {name: [value] * len(portfolio.markets) for name, value in keys.items()}  # Polars is slow to broadcast
-    return pl.DataFrame({"market": portfolio.markets, "weight": portfolio.weights, **repeated})
+    columns = {"market": portfolio.markets, "weight": portfolio.weights, **repeated}
+    return Table(kind, pl.DataFrame(columns, kind.frame_schema()))
 
 
 def stored_portfolios(inputs: FitInputs, solved: OptimalPortfolios) -> dict[Cell, Portfolio]:

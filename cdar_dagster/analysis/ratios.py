@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cdar_dagster.analysis.frontiers import weight_rows
+from cdar_dagster.analysis.frontiers import weight_table
 from cdar_dagster.analysis.grid import RATIO_SEARCHES, time_share
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.errors import InfeasibleError
@@ -69,8 +69,8 @@ def _best_ratio(inputs: FitInputs, alpha: float) -> RewardRisk:
         leverage=best.leverage,
         gap=best.gap,
     )
-    weights = weight_rows(best, problem=row.problem, alpha=alpha)
-    return RewardRisk(best=Table(BestRatio, [row]), best_weights=Table(BestRatioWeight, weights))
+    weights = weight_table(BestRatioWeight, best, problem=row.problem, alpha=alpha)
+    return RewardRisk(best=Table(BestRatio, [row]), best_weights=weights)
 
 
 def _measure_frontier(inputs: FitInputs, measure: Measure) -> RewardRisk:
@@ -91,7 +91,7 @@ def _measure_frontier(inputs: FitInputs, measure: Measure) -> RewardRisk:
         for level, portfolio in portfolios.items()
     ]
     weights = [
-        Table(MeasureWeight, weight_rows(portfolio, measure=measure.name, level=level))
+        weight_table(MeasureWeight, portfolio, measure=measure.name, level=level)
         for level, portfolio in portfolios.items()
     ]
     return RewardRisk(measure_points=Table(MeasurePoint, points), measure_weights=concat(MeasureWeight, weights))

@@ -35,7 +35,7 @@ class Run:
     """By the name of each asset that was skipped, the reason."""
     results: Mapping[type[Result], Result] = field(default_factory=dict)
     target: Table[TargetWeight] = Table(TargetWeight)
-    """The study's standing target, which an earlier run may have given."""
+    """The study's standing target, which an earlier run may have given. It is loaded with the `TargetDecision`."""
 
     @property
     def id(self) -> str:

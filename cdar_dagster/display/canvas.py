@@ -1,11 +1,10 @@
-"""The look that all figures share, and their two formats.
+"""The look that all figures share, and their conversion to SVG.
 
 Matplotlib is imported on first use, so that loading definitions does without it.
 """
 
 from __future__ import annotations
 
-import base64
 import html
 import io
 import json
@@ -124,9 +123,3 @@ def _placed_tips(figure: Figure) -> list[tuple[float, float, str]]:
             for (x, y), text in zip(places.tolist(), points.get_urls(), strict=True):
                 placed.append((round(x, 1), round(height - y, 1), str(text)))
     return placed
-
-
-def as_png_uri(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=90)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,12 +15,15 @@ from cdar_dagster.optimize.frames import as_benchmark, as_paths, warn_unless_ret
 from cdar_dagster.optimize.labels import Labels
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures.cuts import Iterate
+from cdar_dagster.risk.plausible import SAMPLE
 from cdar_dagster.risk.years import years_between
 
 _ALIKE = 0.1
 """Lengths of time that differ by under this share, as months do, count as the same."""
 _RARE = 0.02
 """This share of the steps between dates, at either extreme, is unusual, as when an exchange closes for a week."""
+_CASH_LOSSES = 0.02
+"""Cash loses less than this share of what the other markets do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +142,15 @@ class History:
     def returns(self) -> Floats:
         """The period returns (paths, N, columns)."""
         return np.diff(self.cumulative, axis=1)
+
+    @cached_property
+    def is_cash(self) -> np.ndarray:
+        """For each market, whether it hardly ever falls, next to the others."""
+        returns = np.diff(self.cumulative[0, :SAMPLE, : len(self.markets)], axis=0)
+        losses = np.maximum(-returns, 0).mean(axis=0)
+        earns_more_than_it_loses = losses < returns.mean(axis=0)
+        yardstick = np.where(earns_more_than_it_loses, losses.max(), np.median(losses))
+        return losses < _CASH_LOSSES * yardstick
 
     def lifted(self, weights: Floats, *, with_costs: bool = True) -> Floats:
         """The weight of every column, from those of the markets."""

@@ -17,7 +17,7 @@ from cdar_dagster.optimize.arguments import checked_measure
 from cdar_dagster.optimize.history import History
 from cdar_dagster.optimize.labels import ByPeriod, Frame
 from cdar_dagster.risk.drawdowns import Floats, threshold
-from cdar_dagster.risk.measures import MAXDD, CDaR, CompoundedMaxDD
+from cdar_dagster.risk.measures import MAXDD, CDaR, CompoundedMaxDD, Measure
 from cdar_dagster.risk.measures.base import checked_alpha
 from cdar_dagster.risk.measures.cuts import Iterate
 
@@ -137,9 +137,12 @@ class Portfolio:
         Args:
             alpha: The α of a CDaR, where 1 gives MaxDD and 0 gives AvDD; or a measure such as `Ulcer()`.
         """
-        risk = checked_measure(alpha).value(self._iterate)
-        typical_move = self._history.mean_moves @ np.abs(self._iterate.weights)
-        return risk if risk > _ROUNDING * typical_move else 0.0
+        measure = checked_measure(alpha)
+        if measure not in self._risks:
+            risk = measure.value(self._iterate)
+            typical_move = self._history.mean_moves @ np.abs(self._iterate.weights)
+            self._risks[measure] = risk if risk > _ROUNDING * typical_move else 0.0
+        return self._risks[measure]
 
     def threshold(self, alpha: float) -> float:
         """ζ, the drawdown-at-risk: the level, as a fraction of capital, above which the worst (1 − α)N drawdowns lie.
@@ -229,6 +232,11 @@ class Portfolio:
             "Leverage": number(self.leverage),
         }
         return figures | ({"Gap": percent(self.gap)} if self.gap else {})
+
+    @cached_property
+    def _risks(self) -> dict[Measure, float]:
+        """Those that have been asked for."""
+        return {}
 
     @cached_property
     def _iterate(self) -> Iterate:

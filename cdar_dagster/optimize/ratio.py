@@ -14,7 +14,6 @@ from cdar_dagster.optimize.solvers.engine import Engine
 from cdar_dagster.optimize.solvers.program import EQUAL, Infeasible, Program, RiskLimits, relative_gap
 from cdar_dagster.optimize.utility import ALL_BUT_RUIN, RiskInterval, search_utility
 from cdar_dagster.risk.measures import MAXDD, Measure
-from cdar_dagster.risk.plausible import SAMPLE
 
 _CUT_OFF = 100
 """Where an endless frontier is cut off, in multiples of the least risk."""
@@ -29,8 +28,6 @@ _VANISHING_SIZE = 0.01
 """A portfolio is of no use with under this share of the risk that its mix has at a leverage of 1."""
 _PRICE_OF_A_USABLE_SIZE = 0.005
 """The share of the best ratio that is given up, at most, for a size that can be traded."""
-_CASH_LOSSES = 0.02
-"""Cash loses less than this share of what the other markets do."""
 
 
 def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -50,11 +47,7 @@ def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfoli
 
 def cash_warning(engine: Engine, portfolio: Portfolio) -> str | None:
     """Why a best ratio says little, if markets that earn and hardly ever fall make up most of it."""
-    returns = np.diff(engine.history.cumulative[0, :SAMPLE, : len(portfolio.markets)], axis=0)
-    losses = np.maximum(-returns, 0).mean(axis=0)
-    earns_more_than_it_loses = losses < returns.mean(axis=0)
-    yardstick = np.where(earns_more_than_it_loses, losses.max(), np.median(losses))
-    is_cash = losses < _CASH_LOSSES * yardstick
+    is_cash = engine.history.is_cash
     sizes = np.abs(portfolio.weights)
     share = sizes[is_cash].sum() / (portfolio.leverage or 1)
     if share <= 0.5:

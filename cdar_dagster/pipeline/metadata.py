@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +20,7 @@ from cdar_dagster.curves.backfilling import backfill_notice
 from cdar_dagster.curves.model import frequency
 from cdar_dagster.display.formats import number, percent
 from cdar_dagster.report import figures, frontier_figures, validation_figures
-from cdar_dagster.report.figure_cache import png_uri
+from cdar_dagster.report.figure_cache import svg
 from cdar_dagster.report.verdict import verdict
 from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.base import Result, Row
@@ -192,7 +193,9 @@ def _figures(row: Row, leave_out: tuple[str, ...] = ()) -> Metadata:
 
 
 def _plot(study: Study, plot: Callable[..., Figure], *data: object) -> dg.MetadataValue:
-    return dg.MetadataValue.md(f"![plot]({png_uri(study, plot, *data)})")
+    """The report takes a figure that it shows too from the same cache."""
+    encoded = base64.b64encode(svg(study, plot, *data).encode()).decode()
+    return dg.MetadataValue.md(f"![plot](data:image/svg+xml;base64,{encoded})")
 
 
 def _markdown(rows: pl.DataFrame) -> dg.MetadataValue:

@@ -18,7 +18,7 @@ from cdar_dagster.study import Study
 from cdar_dagster.workflow.nights import begin, last_night, read_inputs
 from cdar_dagster.workflow.runs import StagedRun, current_run, layout_of
 from cdar_dagster.workflow.solving import solve_all
-from cdar_dagster.workflow.stages import results_of, stage_names
+from cdar_dagster.workflow.stages import research
 
 _repeated: dict[tuple[str, str, Path], Run | None] = {}
 
@@ -44,7 +44,7 @@ def repeated_run(study: Study, context: Context) -> Run | None:
     if study.account and key not in _repeated:
         _repeated.clear()
         with run_of_step(study, context) as staged:
-            _repeated[key] = staged.load(results_of(stage_names())) if staged.record.fit_run_id else None
+            _repeated[key] = staged.load(research()) if staged.record.fit_run_id else None
     return _repeated.get(key)
 
 

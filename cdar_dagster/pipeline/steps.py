@@ -6,7 +6,6 @@ from typing import Any
 import dagster as dg
 
 from cdar_dagster.analysis.grid import cells
-from cdar_dagster.analysis.loading import load_result
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.failures import require_live, skipped_if_early
 from cdar_dagster.pipeline.resuming import repeated_run, run_of_step
@@ -53,8 +52,8 @@ def _written(stage: Stage, planned: Plan, parts: list[Any], context: dg.OpExecut
     with current_run(run.study, context.run_id, run.id) as staged:
         require_live(context)
         if finished:
-            staged.store.write(run.id, stage.name, finished, planned.skipped)
-        return load_result(staged.store, run.record, run.study, stage.result)
+            staged.store.write(staged.record, stage.name, finished, planned.skipped)
+        return staged.load([stage.result])[stage.result]
 
 
 def _asked(study: Study, context: dg.OpExecutionContext) -> Sequence[str]:

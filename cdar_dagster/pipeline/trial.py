@@ -6,6 +6,7 @@ from typing import Any
 
 import dagster as dg
 
+from cdar_dagster.analysis.dial import dial_of
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.pipeline import metadata
 from cdar_dagster.pipeline.failures import plain_failures
@@ -20,7 +21,7 @@ from cdar_dagster.workflow.checks import require_allocation, require_blocking
 from cdar_dagster.workflow.nights import read_inputs
 from cdar_dagster.workflow.runs import Launch, begin_run
 from cdar_dagster.workflow.solving import solve_all
-from cdar_dagster.workflow.stages import results_of, stage_names
+from cdar_dagster.workflow.stages import research
 
 _CONFIG = {
     "max_drawdown": dg.Field(float, is_required=False, description="The limit on MaxDD: 0.15 is 15% of capital."),
@@ -36,12 +37,13 @@ def run_trial(trial: Study, log: Callable[[str, str], None], dagster_run_id: str
     """
     read = read_inputs(trial, Launch(dagster_run_id))
     layout = Layout(trial.folder)
-    night = [Book(), TargetDecision(night=TargetStatus(status=NightStatus.TRIAL))]
     with open_staging(layout) as store:
         staged = begin_run(store, read)
         solve_all(staged, log)
-        run = staged.load(results_of(stage_names())).with_results(*night)
+        run = staged.load(research())
         require_blocking(run)
+        night = [Book(), TargetDecision(night=TargetStatus(status=NightStatus.TRIAL)), dial_of(run)]
+        run = run.with_results(*night)
         store.publish(run.record, render_report(run), trial.keep_runs, night)
     require_allocation(run)
     return run

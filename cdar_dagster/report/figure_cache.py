@@ -15,7 +15,7 @@ import polars as pl
 
 from cdar_dagster import disk
 from cdar_dagster.curves.model import Curves
-from cdar_dagster.display.canvas import as_png_uri, as_svg
+from cdar_dagster.display.canvas import as_svg
 from cdar_dagster.package import code_version
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.study import Study
@@ -27,25 +27,13 @@ _KEPT = 64  # those of two or three runs
 
 
 def svg(study: Study, plot: Callable[..., Figure], *data: Any, **options: Any) -> str:
-    """`plot(*data, **options)` as an SVG element, from the study's cache."""
-    return cached(Layout(study.folder).figures, as_svg, plot, *data, **options)
-
-
-def png_uri(study: Study, plot: Callable[..., Figure], *data: Any) -> str:
-    """`plot(*data)` as a data URI, from the study's cache."""
-    return cached(Layout(study.folder).figures, as_png_uri, plot, *data)
-
-
-def cached(
-    folder: Path, encode: Callable[[Figure], str], plot: Callable[..., Figure], *data: Any, **options: Any
-) -> str:
-    """`encode(plot(*data, **options))`, filed in `folder` under a hash of all that it is made from."""
+    """`plot(*data, **options)` as an SVG element, filed in the study's folder under a hash of what it is made from."""
     contents = [_content(value) for value in (*data, *options.values())]
-    recipe = (_versions(), encode.__name__, plot.__module__, plot.__name__, *options, *contents)
-    path = folder / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+    recipe = (_versions(), plot.__module__, plot.__name__, *options, *contents)
+    path = Layout(study.folder).figures / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
     with suppress(OSError):
         return path.read_text("utf-8")
-    text = encode(plot(*data, **options))
+    text = as_svg(plot(*data, **options))
     with suppress(OSError):  # it is drawn again next time
         _keep(path, text)
     return text

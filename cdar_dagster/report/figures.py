@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _MOST_CURVES = 40
-_MOST_POINTS = 600
+_MOST_POINTS = 300
 _ESTIMATED = (0, (2, 2))
 """Matplotlib's name for the dashes of an estimated curve."""
 
@@ -63,10 +63,10 @@ def _draw_markets(axes: Axes, curves: Curves, markets: Sequence[str], **style: A
     return lines
 
 
-def equity_and_underwater(curve: pl.DataFrame, estimated_periods: int, *, wide: bool = True) -> Figure:
+def equity_and_underwater(curve: pl.DataFrame, estimated_periods: int) -> Figure:
     """From rows of date, cumulative_return and drawdown, of which the first `estimated_periods` are shaded."""
     dates, equity, drawdowns = (curve[name].to_numpy() for name in ("date", "cumulative_return", "drawdown"))
-    figure = equity_over_drawdown(dates, equity, drawdowns, wide=wide)
+    figure = equity_over_drawdown(dates, equity, drawdowns, wide=False)
     if estimated_periods:
         for axes in figure.axes:
             shade = axes.axvspan(dates[0], dates[estimated_periods], color=AMBER, alpha=0.12, linewidth=0)

@@ -147,7 +147,7 @@ class DialWeight(Row):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Allocation(Result):
-    """If the mandate is infeasible, all but the summary and the dial is empty."""
+    """If the mandate is infeasible, all but the summary is empty."""
 
     positions: Table[Position] = Table(Position)
     summary: AllocationSummary
@@ -159,8 +159,6 @@ class Allocation(Result):
     outlook: AllocationOutlook | None = None
     """None where the history is too short to tell a chance."""
     out_of_bag: Table[OutOfBagReturn] = Table(OutOfBagReturn)
-    dial: Table[DialStop] = Table(DialStop)
-    dial_weights: Table[DialWeight] = Table(DialWeight)
 
     @property
     def is_feasible(self) -> bool:
@@ -174,3 +172,11 @@ class Allocation(Result):
     @property
     def weights(self) -> dict[str, float]:
         return {position.market: position.weight for position in self.positions}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dial(Result):
+    """The mandate at a few limits around its own. It is empty until the fit's first night has been decided."""
+
+    stops: Table[DialStop] = Table(DialStop)
+    weights: Table[DialWeight] = Table(DialWeight)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from functools import cache, cached_property
+from itertools import chain
 from types import NoneType, UnionType
 from typing import Any, ClassVar, Generic, Self, TypeVar, get_args, get_origin
 
@@ -36,6 +37,12 @@ class Row:
         for name, value in vars(self).items():
             if isinstance(value, np.generic):
                 object.__setattr__(self, name, value.item())
+
+    @classmethod
+    def of(cls, values: Iterable[Any]) -> Self:
+        """From the value of each column, in order, as a frame or the database holds it."""
+        columns = zip(cls.column_types().items(), values, strict=True)
+        return cls(**{name: kind(value) if _is_enum(kind) else value for (name, kind), value in columns})
 
     @classmethod
     @cache
@@ -70,20 +77,16 @@ class Table(Generic[R]):
             return pl.DataFrame(columns, schema)
         if list(self._given.schema.items()) == list(schema.items()):  # as the store gives most of them
             return self._given
-        if self._given.is_empty():
-            return pl.DataFrame(schema=schema)
-        absent = {name: pl.lit(None) for name in schema if name not in self._given.columns}
-        return self._given.with_columns(**absent).cast(pl.Schema(schema)).select(*schema)
+        # Column by column, since a query of the whole frame takes longer to plan than most tables take to cast.
+        given = self._given.to_dict()
+        absent = pl.Series().extend_constant(None, len(self._given))
+        return pl.DataFrame({name: given.get(name, absent).cast(dtype) for name, dtype in schema.items()})
 
     @cached_property
     def _rows(self) -> tuple[R, ...]:
         if not isinstance(self._given, pl.DataFrame):
             return self._given
-        enums = {name: kind for name, kind in self.kind.column_types().items() if _is_enum(kind)}
-        return tuple(
-            self.kind(**row | {name: kind(row[name]) for name, kind in enums.items()})
-            for row in self.frame.iter_rows(named=True)
-        )
+        return tuple(map(self.kind.of, self.frame.iter_rows()))
 
     def __iter__(self) -> Iterator[R]:
         return iter(self._rows)
@@ -115,8 +118,10 @@ class Table(Generic[R]):
 
 def concat(kind: type[R], tables: Iterable[Table[R]]) -> Table[R]:
     """The rows of all the tables, one after another."""
-    frames = [table.frame for table in tables]
-    return Table(kind, pl.concat(frames)) if frames else Table(kind)
+    parts = [table for table in tables if table]
+    if any(isinstance(part._given, pl.DataFrame) for part in parts):
+        return Table(kind, pl.concat(part.frame for part in parts))
+    return Table(kind, chain.from_iterable(parts))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -174,5 +179,6 @@ def _row_class(hint: Any) -> type[Row]:
     return get_args(hint)[0] if get_origin(hint) is Table else _without_none(hint)
 
 
+@cache
 def _is_enum(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, StrEnum)

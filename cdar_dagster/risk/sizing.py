@@ -8,6 +8,7 @@ import numpy as np
 
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD, Measure
+from cdar_dagster.risk.measures.base import scale_within
 from cdar_dagster.risk.out_of_bag import simulate_paths
 from cdar_dagster.risk.resampling import Draw, Resampler
 
@@ -72,10 +73,14 @@ def simulate_outlook(resampler: Resampler, returns: Floats, promise: Promise, dr
     max_drawdowns = []
     for paths in simulate_paths(resampler, returns, promise.horizon_years, promise.paths, draw):
         equity = paths.cumsum(axis=1)
-        by_limit = [measure.max_scale(equity, limit) for measure, limit in promise.limits.items()]
+        deepest = MAXDD.by_path(equity)
+        by_limit = [
+            scale_within(limit, deepest) if measure == MAXDD else measure.max_scale(equity, limit)
+            for measure, limit in promise.limits.items()
+        ]
         max_scales.append(np.min(by_limit, axis=0))
         rewards.append(paths.mean(axis=1) * resampler.per_year)
-        max_drawdowns.append(MAXDD.by_path(equity))
+        max_drawdowns.append(deepest)
     highest = highest_chance(resampler, promise.horizon_years)
     return Outlook(np.concatenate(max_scales), np.concatenate(rewards), np.concatenate(max_drawdowns), highest)
 

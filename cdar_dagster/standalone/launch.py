@@ -20,10 +20,11 @@ from cdar_dagster.standalone.failures import first_failure
 from cdar_dagster.standalone.follow import OnWork, following
 from cdar_dagster.standalone.instance import dagster_home, forget_old_runs, open_instance
 from cdar_dagster.standalone.last_study import remember
-from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store import schema
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.query import open_results
 from cdar_dagster.store.reader import Reader
+from cdar_dagster.store.staging import preparing
 from cdar_dagster.study import Study
 from cdar_dagster.study.policy import Policy
 from cdar_dagster.workflow.nights import is_traded
@@ -36,7 +37,7 @@ def refresh(study: Study, on_work: OnWork, on_warning: Callable[[str], None]) ->
     layout = Layout(study.folder)
     tags = {SHELL_TAG: uuid.uuid4().hex}  # finds the run in the instance before its id is known
     with open_instance(layout) as instance:
-        with following(instance, tags, on_work, on_warning), snapshots.preparing(layout):
+        with following(instance, tags, on_work, on_warning), preparing(layout):
             result = _execute(study, instance, tags)
         if result.get_asset_materialization_events():  # the curves were read, so the settings are usable
             remember(study)
@@ -92,7 +93,7 @@ def _night_published_by(study: Study, dagster_run_id: str) -> TargetStatus | Non
         if schema.format_version(db) == len(schema.migrations()):
             shown = Reader(db).shown_run()
             if shown and shown.dagster_run_id == dagster_run_id:
-                return Reader(db).table(TargetStatus, run_id=shown.run_id).first()
+                return Reader(db).of_run(TargetStatus, shown).first()
     return None
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 
-from cdar_dagster.results.base import R, Table
-from cdar_dagster.results.runs import RunRecord
+from cdar_dagster.results.base import R, Row, Table
+from cdar_dagster.results.runs import Progress, RunRecord
 from cdar_dagster.store import schema
 
 
@@ -26,31 +26,44 @@ class Reader:
         of storage, which only decides how short lists, such as that of the limits, are shown.
         """
         condition = " AND ".join(f"{column} = ?" for column in equal) or "true"
-        columns = "* EXCLUDE run_id" if "run_id" in equal and kind is not RunRecord else "*"
-        rows = self.frame(f"SELECT {columns} FROM {schema.stored(kind.table)} WHERE {condition}", *equal.values())
-        return Table(kind, rows).in_order(rankings or {})
+        rows = self.db.sql(_query(kind, condition), params=list(equal.values()))
+        return Table(kind, pl.DataFrame(rows)).in_order(rankings or {})
 
     def of_run(self, kind: type[R], run: RunRecord, rankings: Mapping[str, Sequence[object]] | None = None) -> Table[R]:
         """A run's rows. Those of its research may be shared with other runs."""
-        return self.table(kind, rankings, run_id=run.fit_key if schema.is_of_fit(kind.table) else run.run_id)
+        return self.table(kind, rankings, run_id=key_in(kind.table, run))
+
+    def rows(self, kind: type[R], clauses: str = "true", *parameters: object) -> list[R]:
+        """The rows that the SQL after a `WHERE` picks. For a few rows, it takes a third of the time of `table`."""
+        return [kind.of(values) for values in self.db.execute(_query(kind, clauses), parameters).fetchall()]
+
+    def first(self, kind: type[R], clauses: str = "true", *parameters: object) -> R | None:
+        """The first of those `rows`, if there is any."""
+        return next(iter(self.rows(kind, f"{clauses} LIMIT 1", *parameters)), None)
 
     def run(self, run_id: str) -> RunRecord | None:
         """None if that run is not kept."""
-        return self.table(RunRecord, run_id=run_id).first()
+        return self.first(RunRecord, "run_id = ?", run_id)
 
     def shown_run(self) -> RunRecord | None:
         """The run that the published results show."""
-        return self._first_run("run_id IN (SELECT shown_run_id FROM history.publication)")
+        return self.first(RunRecord, "run_id IN (SELECT shown_run_id FROM history.publication)")
+
+    def progress(self, run: RunRecord) -> list[Progress]:
+        """A row for each asset, or partition of one, that the run has computed."""
+        return self.rows(Progress, "run_id = ?", run.fit_key)
 
     def last_entry(self, log: type[R], study: str) -> Table[R]:
         """The rows that a study added to a log last."""
         last = f"(SELECT max(published_at) FROM history.{log.table} WHERE study = ?)"
-        return Table(
-            log, self.frame(f"FROM history.{log.table} WHERE study = ? AND published_at = {last}", study, study)
-        )
+        return Table(log, self.rows(log, f"study = ? AND published_at = {last}", study, study))
 
-    def frame(self, query: str, *parameters: object) -> pl.DataFrame:
-        return pl.DataFrame(self.db.sql(query, params=parameters))
 
-    def _first_run(self, clauses: str, *parameters: object) -> RunRecord | None:
-        return Table(RunRecord, self.frame(f"FROM history.runs WHERE {clauses} LIMIT 1", *parameters)).first()
+def key_in(table: str, run: RunRecord) -> str:
+    """The `run_id` under which a table holds a run's rows."""
+    return run.fit_key if schema.is_of_fit(table) else run.run_id
+
+
+def _query(kind: type[Row], clauses: str) -> str:
+    columns = ", ".join(f'"{name}"' for name in kind.column_types())
+    return f"SELECT {columns} FROM {schema.stored(kind.table)} WHERE {clauses}"

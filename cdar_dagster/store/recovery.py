@@ -51,7 +51,8 @@ def follow_published(layout: Layout) -> None:
     published = _copy_of_published(layout, copy)
     if not layout.staging.exists():
         if published is None:
-            schema.connect(copy).close()
+            with attached(copy):  # which creates it
+                pass
         _install(layout, copy)
         return
 
@@ -106,7 +107,7 @@ def _set_aside(layout: Layout) -> None:
 
 
 def _publication(db: Connection) -> Publication | None:
-    return Reader(db).table(Publication).first()
+    return Reader(db).first(Publication)
 
 
 def _state(layout: Layout, publication: Publication | None) -> str:

@@ -131,7 +131,7 @@ def own_objects(version: int | None = None) -> dict[str, str]:
 def format_version(db: Connection) -> int:
     """The number of the last migration applied; 0 if the file is no store."""
     try:
-        return db.sql("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
+        return db.execute("SELECT coalesce(max(version), 0) FROM history.format").fetchall()[0][0]
     except duckdb.CatalogException:
         return 0
 

@@ -11,9 +11,8 @@ import datetime as dt
 import logging
 import os
 import shutil
-from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,19 +49,6 @@ def new_draft(layout: Layout) -> Draft:
     return Draft(folder / layout.results.name)
 
 
-@contextmanager
-def preparing(layout: Layout) -> Iterator[None]:
-    """While this block runs, another thread makes the empty snapshot that a folder's first publish would wait for."""
-
-    def prepare() -> None:
-        with suppress(OSError, duckdb.Error):  # the publish tries again, and reports the error
-            _blank(layout)
-
-    with ThreadPoolExecutor(max_workers=1) as thread:
-        thread.submit(prepare)
-        yield
-
-
 def build(
     layout: Layout, runs: Collection[RunRecord], finish: Callable[[Connection], None], report: str | None
 ) -> Draft:
@@ -70,7 +56,7 @@ def build(
     draft = new_draft(layout).database
     carried = _start_from_published(layout, draft)
     if carried is None:
-        shutil.copyfile(_blank(layout), draft)
+        shutil.copyfile(blank(layout), draft)
     with schema.connect(draft) as db:
         db.execute(f"ATTACH {schema.literal(layout.staging)} AS staging (READ_ONLY)")
         of_runs = is_among("run_id", {run.run_id for run in runs})
@@ -144,7 +130,7 @@ def _create_tables_and_views(db: Connection) -> None:
     schema.add_views_and_comments(db)
 
 
-def _blank(layout: Layout) -> Path:
+def blank(layout: Layout) -> Path:
     """An empty snapshot. It is kept, as writing its comments takes longer than filling it."""
     path = layout.private / f"blank_{schema.fingerprint()}.duckdb"
     with FileLock(layout.private / "blank.lock"):

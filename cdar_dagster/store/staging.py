@@ -4,6 +4,7 @@ import datetime as dt
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,7 @@ from filelock import FileLock
 
 from cdar_dagster.errors import StoreError
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.logs import TargetWeight
+from cdar_dagster.results.logs import LoggedNight, TargetWeight
 from cdar_dagster.results.runs import Progress, Publication, RunRecord
 from cdar_dagster.store import mirror, recovery, schema, snapshots
 from cdar_dagster.store.attached import attached
@@ -57,14 +58,14 @@ class StagingStore(Reader):
     def find_run(self, settings_fingerprint: str, dagster_run_id: str) -> RunRecord | None:
         """The run that this Dagster run began; failing that, the last one begun with these settings."""
         clauses = "settings_fingerprint = ? ORDER BY dagster_run_id = ? DESC, loaded_at DESC"
-        return self._first_run(clauses, settings_fingerprint, dagster_run_id)
+        return self.first(RunRecord, clauses, settings_fingerprint, dagster_run_id)
 
     def last_begun_run(self) -> RunRecord | None:
         """The run whose curves were read last, whether or not it was published."""
-        return self._first_run("true ORDER BY loaded_at DESC")
+        return self.first(RunRecord, "true ORDER BY loaded_at DESC")
 
     def run_begun_by(self, dagster_run_id: str) -> RunRecord | None:
-        return self._first_run("dagster_run_id = ? ORDER BY loaded_at DESC", dagster_run_id)
+        return self.first(RunRecord, "dagster_run_id = ? ORDER BY loaded_at DESC", dagster_run_id)
 
     def reading_time(self, read_at: dt.datetime) -> dt.datetime:
         """When a run that was just read counts as read: after any that a fast clock has dated in the future."""
@@ -74,14 +75,15 @@ class StagingStore(Reader):
     def last_logged_at(self) -> dt.datetime:
         """When a night or a target was last logged. There must be one."""
         logs = "SELECT published_at FROM history.night_log UNION ALL SELECT published_at FROM history.target_log"
-        return self.frame(f"SELECT max(published_at) FROM ({logs})").item()
+        [(time,)] = self.db.execute(f"SELECT max(published_at) FROM ({logs})").fetchall()
+        return time
 
     def has_target(self, study: str) -> bool:
         """Whether the study has ever had one here."""
         return bool(self.last_entry(TargetWeight, study))
 
     def has_night_of(self, run_id: str) -> bool:
-        return len(self.frame("SELECT 1 FROM history.night_log WHERE run_id = ?", run_id)) > 0
+        return self.first(LoggedNight, "run_id = ?", run_id) is not None
 
     def is_latest(self, record: RunRecord) -> bool:
         """Whether this run is on show, or no published run of its study read its curves later."""
@@ -92,22 +94,16 @@ class StagingStore(Reader):
             "finished_at IS NOT NULL AND study = ? AND loaded_at > ?", record.study, record.loaded_at
         )
 
-    def finished_partitions(self, record: RunRecord, asset: str) -> set[str]:
-        return set(self.table(Progress, run_id=record.fit_key, asset=asset).frame["partition_key"])
-
-    def write(self, run_id: str, asset: str, partitions: Mapping[str, Result], skipped: str | None = None) -> None:
+    def write(self, run: RunRecord, asset: str, partitions: Mapping[str, Result], skipped: str | None = None) -> None:
         """Add each partition's result, unless another process has added that partition already."""
         with _transaction(self.db):
-            record = self.run(run_id)
-            if record is None:
-                raise StoreError("This run has been deleted to make room for newer ones. Refresh the study again.")
-            finished = self.finished_partitions(record, asset)
+            finished = {row.partition_key for row in self.progress(run) if row.asset == asset}
             new = {key: result for key, result in partitions.items() if key not in finished}
             if results := list(new.values()):
                 for table in type(results[0]).merge(results).tables().values():
-                    insert(self.db, table, record.fit_key)
+                    insert(self.db, table, run.fit_key)
             progress = [Progress(asset=asset, partition_key=key, skipped=skipped) for key in new]
-            insert(self.db, Table(Progress, progress), record.fit_key)
+            insert(self.db, Table(Progress, progress), run.fit_key)
 
     def publish(
         self, record: RunRecord, report: str, keep_runs: int, results: Iterable[Result], spared: Collection[str] = ()
@@ -117,7 +113,7 @@ class StagingStore(Reader):
         If curves that were read later are out already, the run only joins the history. The tables of `results`
         replace the run's own rows, or are added to the logs. The runs `spared` are not pruned.
         """
-        before = self.table(Publication).first()
+        before = self.first(Publication)
         is_latest = self.is_latest(record)
         publication = Publication(
             publication_id=uuid.uuid4().hex,
@@ -126,12 +122,12 @@ class StagingStore(Reader):
         )
         is_repeat = before is not None and before.shown_run_id == record.run_id
         finished_at = record.finished_at if is_repeat and record.finished_at else utc_now()
-        changes = PublishChanges(record.run_id, list(results), finished_at, publication)
+        changes = PublishChanges(record, list(results), finished_at, publication)
 
         is_published = "(finished_at IS NOT NULL OR run_id = ?)"
         of_study = self._run_ids(f"{is_published} AND study = ?", record.run_id, record.study)
         pruned = set(of_study[keep_runs:]) - {*spared, publication.shown_run_id}
-        published = Table(RunRecord, self.frame(f"FROM history.runs WHERE {is_published}", record.run_id))
+        published = self.rows(RunRecord, is_published, record.run_id)
         kept = [run for run in published if run.run_id not in pruned]
         self._close()  # the snapshot attaches this file
         draft = snapshots.build(self._layout, kept, changes.apply, report if is_latest else None)
@@ -146,7 +142,7 @@ class StagingStore(Reader):
     def _run_ids(self, condition: str, *parameters: object) -> list[str]:
         """Of the runs that meet a condition, the last read first."""
         query = f"SELECT run_id FROM history.runs WHERE {condition} ORDER BY loaded_at DESC"
-        return self.frame(query, *parameters)["run_id"].to_list()
+        return [run_id for (run_id,) in self.db.execute(query, parameters).fetchall()]
 
 
 @contextmanager
@@ -179,6 +175,22 @@ def open_staging(layout: Layout, *, pull: bool = False) -> Iterator[StagingStore
             f"Cannot write to {layout.folder}: {cause}. The last results are intact. "
             "Check the folder's free space and permissions, and run again."
         ) from error
+
+
+@contextmanager
+def preparing(layout: Layout) -> Iterator[None]:
+    """While this block runs, another thread makes the empty databases that a folder's first run would wait for."""
+
+    def prepare() -> None:
+        with suppress(StoreError, OSError, duckdb.Error):  # the run tries again, and reports the error
+            if not (layout.staging.exists() or layout.results.exists()):
+                with open_staging(layout):
+                    pass
+            snapshots.blank(layout)
+
+    with ThreadPoolExecutor(max_workers=1) as thread:
+        thread.submit(prepare)
+        yield
 
 
 @contextmanager

@@ -9,8 +9,9 @@ import polars as pl
 from duckdb import DuckDBPyConnection as Connection
 
 from cdar_dagster.results.base import Result, Table
-from cdar_dagster.results.runs import Publication
+from cdar_dagster.results.runs import Publication, RunRecord
 from cdar_dagster.store import schema
+from cdar_dagster.store.reader import key_in
 
 FIT_KEY = "coalesce(fit_rows_id, run_id)"
 """`RunRecord.fit_key`, in SQL."""
@@ -55,9 +56,9 @@ def is_among(column: str, values: Iterable[str]) -> str:
 class PublishChanges:
     """All that a publish changes. It is applied to the new snapshot first, and then to the staging store."""
 
-    run_id: str
+    run: RunRecord
     results: list[Result]
-    """Their tables replace the run's own rows, or are added to the logs."""
+    """Their tables replace the rows of the run or its fit, or are added to the logs."""
     finished_at: dt.datetime
     publication: Publication
 
@@ -67,8 +68,9 @@ class PublishChanges:
                 if name in schema.log_tables():
                     insert(db, table)
                 else:
-                    db.execute(f"DELETE FROM {schema.stored(name)} WHERE run_id = ?", [self.run_id])
-                    insert(db, table, self.run_id)
-        db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [self.finished_at, self.run_id])
+                    key = key_in(name, self.run)
+                    db.execute(f"DELETE FROM {schema.stored(name)} WHERE run_id = ?", [key])
+                    insert(db, table, key)
+        db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [self.finished_at, self.run.run_id])
         db.execute("DELETE FROM history.publication")
         insert(db, Table(Publication, [self.publication]))

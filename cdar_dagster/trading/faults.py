@@ -15,6 +15,7 @@ class Step(Enum):
     ATTENTION = "The account could not be checked"
     TABLES = "The book's tables could not be made"
     OUTLOOK = "The outlook could not be simulated"
+    DIAL = "The results at other limits could not be solved"
     WORDS = "The run's status could not be written"
     REPORT = "The report could not be made"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cdar_dagster.analysis.frontiers import weight_rows
+from cdar_dagster.analysis.frontiers import weight_table
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.analysis.mandate import CONFLICT, solve_or_least_risk
 from cdar_dagster.analysis.outlook import reason_not_to_resample
@@ -28,8 +28,8 @@ def fit_resample(inputs: FitInputs, resample: int) -> BootstrapFits:
             solved = solve_or_least_risk(optimizer, Mandate(alpha=alpha))
         except InfeasibleError:
             return BootstrapFits()
-        rows = weight_rows(solved.portfolio, alpha=alpha, resample=resample, status=solved.status.value)
-        tables.append(Table(ResampleWeight, rows))
+        status = solved.status.value
+        tables.append(weight_table(ResampleWeight, solved.portfolio, alpha=alpha, resample=resample, status=status))
     return BootstrapFits(weights=concat(ResampleWeight, tables))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from cdar_dagster.analysis.forecast import Forecast
-from cdar_dagster.analysis.frontiers import weight_rows
+from cdar_dagster.analysis.frontiers import weight_table
 from cdar_dagster.analysis.inputs import FitInputs, replay_costs
 from cdar_dagster.analysis.mandate import CONFLICT, mandate_optimizer, solve_or_least_risk
 from cdar_dagster.analysis.outlook import calibrated
@@ -97,8 +97,8 @@ def fit_window(inputs: FitInputs, window: Window, fitted: list[Contender]) -> Wa
             gap=gap,
         )
         fits.append(fit)
-        rows = weight_rows(portfolio, strategy=fit.strategy.value, alpha=fit.alpha, test_start=fit.test_start)
-        weights.append(Table(WindowWeight, rows))
+        keys = {"strategy": fit.strategy.value, "alpha": fit.alpha, "test_start": fit.test_start}
+        weights.append(weight_table(WindowWeight, portfolio, **keys))
     return WalkForwardFits(fits=Table(WindowFit, fits), weights=concat(WindowWeight, weights))
 
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from cdar_dagster.analysis.dial import dial_of
 from cdar_dagster.analysis.inputs import FitInputs
-from cdar_dagster.analysis.loading import load_run
+from cdar_dagster.analysis.loading import load_run, with_target
 from cdar_dagster.analysis.preflight import require_usable_benchmark, vetted
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.cells import headers
@@ -24,7 +25,7 @@ from cdar_dagster.curves.read import read_curves, read_equity, read_feed
 from cdar_dagster.errors import InputError
 from cdar_dagster.package import code_version
 from cdar_dagster.report.page import render_banners, render_report
-from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.allocation import Allocation, Dial
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import LoggedNight, TargetWeight
 from cdar_dagster.results.trading import Book, GuardFinding, NightStatus, TargetDecision
@@ -50,7 +51,7 @@ from cdar_dagster.trading.status import decision_tables
 from cdar_dagster.trading.tonight import Approval, Failure, Tonight
 from cdar_dagster.workflow.checks import require_blocking
 from cdar_dagster.workflow.runs import Launch, StagedRun, begin_run, layout_of, new_run, repeating
-from cdar_dagster.workflow.stages import results_of, stage_names
+from cdar_dagster.workflow.stages import research
 
 _OF_THE_FIT = {Role.WEIGHTS, Role.EVIDENCE}
 
@@ -117,7 +118,7 @@ def publish_night(
     known from elsewhere to have had a target of which the store knows nothing.
     """
     store = staged.store
-    run = staged.load(results_of(stage_names()))
+    run = with_target(store, staged.load(research()))
     if not (failure or run.record.fit_run_id):  # an earlier fit has passed already
         require_blocking(run)
     ledger = ledger_for(store, run.study, run.inputs.curves.feed)
@@ -136,6 +137,8 @@ def publish_night(
 
     logs = log_entries(ledger, decision, decided[TargetDecision].night.attention)
     results = [decided[Book], decided[TargetDecision], logs]
+    if not run[Dial].stops:
+        results.append(decided[Dial])
     before_writing()
     store.publish(run.record, report, run.study.keep_runs, results, _needed_runs(ledger, decision))
     return Published(decided, decided.target_id != run.target_id, tuple(decision.faults.errors.values()))
@@ -151,7 +154,10 @@ def described(decision: Decision, target: Table[TargetWeight]) -> tuple[Run, str
     ahead = Ahead()
     with faults.caught(Step.OUTLOOK):
         ahead = account_outlook(decision, book)
-    run = replace(decision.run, target=target).with_results(book, decision_tables(decision, ahead))
+    dial = Dial()
+    with faults.caught(Step.DIAL):
+        dial = dial_of(decision.run)
+    run = replace(decision.run, target=target).with_results(book, dial, decision_tables(decision, ahead))
     with faults.caught(Step.REPORT):
         return run, render_report(run)
     run = run.with_results(decision_tables(decision, ahead))  # which now tells of that fault
@@ -198,7 +204,7 @@ def accept_night(
     if status is not NightStatus.WITHHELD and not is_good:
         raise InputError("No target is being withheld, so there is nothing to accept.")
     if status is NightStatus.ACCEPTED and not approval.rebook_from:
-        return Published(staged.load([*results_of(stage_names()), Book, TargetDecision]), has_new_target=False)
+        return Published(staged.load([*research(), Book, TargetDecision]), has_new_target=False)
     return publish_night(staged, before_writing, approval)
 
 

@@ -27,6 +27,7 @@ from cdar_dagster.results.runs import (
     CurvePoint,
     EquityReturn,
     Holding,
+    Progress,
     RunRecord,
     SourceDifference,
 )
@@ -52,15 +53,15 @@ class StagedRun:
 
     def missing(self, asset: str) -> list[str]:
         """The partition keys of `asset` that this run has yet to compute."""
-        finished = self.store.finished_partitions(self.record, asset)
-        keys = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
-        return [key for key in keys if key not in finished]
+        return self._missing(asset, self.store.progress(self.record))
 
     def require(self, assets: Iterable[str]) -> None:
         """Raise `OutOfDateError` unless this run has computed all of these assets."""
+        computed = [asset for asset in assets if asset != CURVES]
+        progress = self.store.progress(self.record) if computed else []
         stale = []
-        for asset in assets:
-            keys = [] if asset == CURVES else self.missing(asset)
+        for asset in computed:
+            keys = self._missing(asset, progress)
             if keys == [UNPARTITIONED]:
                 stale.append(asset)
             elif keys:
@@ -70,6 +71,11 @@ class StagedRun:
                 f"Out of date with the current curves and settings: {'; '.join(stale)}. Nothing was published. "
                 f"Materialize them, or run the job {self.study.name}_refresh."
             )
+
+    def _missing(self, asset: str, progress: list[Progress]) -> list[str]:
+        finished = {row.partition_key for row in progress if row.asset == asset}
+        keys = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
+        return [key for key in keys if key not in finished]
 
 
 @dataclass(frozen=True)

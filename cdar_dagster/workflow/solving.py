@@ -89,4 +89,4 @@ def solve_all(staged: StagedRun, log: Callable[[str, str], None], assets: Iterab
         if stage.name in wanted and staged.missing(stage.name):
             planned = plan(stage, staged, keys)
             finished = partitions(stage, planned, solve(stage, planned, partial(log, stage.name)))
-            staged.store.write(staged.record.run_id, stage.name, finished, planned.skipped)
+            staged.store.write(staged.record, stage.name, finished, planned.skipped)

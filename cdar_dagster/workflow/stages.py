@@ -9,7 +9,7 @@ import numpy as np
 from cdar_dagster.analysis import allocation, frontiers, outlook, ratios
 from cdar_dagster.analysis.grid import Cell, cells
 from cdar_dagster.analysis.run import Run
-from cdar_dagster.results.allocation import Allocation
+from cdar_dagster.results.allocation import Allocation, Dial
 from cdar_dagster.results.base import Result
 from cdar_dagster.results.frontiers import EfficientFrontiers, OptimalPortfolios, RewardRisk, RiskRanges
 from cdar_dagster.results.validation import (
@@ -136,9 +136,9 @@ STAGES = [
         result=Allocation,
         compute=Tasks(
             "fits",
-            plan=lambda run: allocation.tasks(run.inputs),
-            solve=lambda run, task: allocation.solve(run.inputs, task),
-            collect=lambda run, parts: allocation.collect(run.inputs, parts),
+            plan=lambda run: allocation.fits_needed(run.inputs),
+            solve=lambda run, number: allocation.fit(run.inputs, number),
+            collect=lambda run, fits: allocation.allocate(run.inputs, fits),
         ),
         lineage={"market": (MARKETS,), "*": (RETURNS,)},
     ),
@@ -206,6 +206,11 @@ STAGES = [
         lineage={"*": ("bootstrap_fits.weight",)},
     ),
 ]
+
+
+def research() -> list[type[Result]]:
+    """Every kind of result that is stored with a fit."""
+    return [*results_of(stage_names()), Dial]
 
 
 def stage_names() -> list[str]:

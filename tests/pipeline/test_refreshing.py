@@ -107,7 +107,7 @@ def test_a_sound_study_passes_its_checks_and_describes_its_assets(finished):
     assert {"input_is_usable", "portfolios_meet_limits", "frontiers_are_concave"} <= set(checks_of(result))
     described = metadata_of(result, "efficient_frontiers")[None]
     assert described["dagster/row_count"] == 24 and "| maxdd |" in described["preview"]
-    assert described["plot"].startswith("![plot](data:image/png;base64,")
+    assert described["plot"].startswith("![plot](data:image/svg+xml;base64,")
 
 
 def test_unusable_input_fails_its_check(tmp_path):

@@ -46,6 +46,4 @@ def test_with_no_limit_no_stop_is_the_mandates_own_and_one_that_cannot_be_met_sa
     too_tight = dial.stop_at(inputs, least / 2).row
     loose = dial.stop_at(inputs, 0.2).row
     assert "cannot be met" in too_tight.problem and too_tight.fitted_reward is None
-    assert dial.Turn(0.2) in dial.turns(inputs.study) and loose.fitted_reward == approx(
-        optimizer.max_reward({1: 0.2}).reward
-    )
+    assert loose.fitted_reward == approx(optimizer.max_reward({1: 0.2}).reward)

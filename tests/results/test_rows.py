@@ -13,7 +13,7 @@ from cdar_dagster import results
 from cdar_dagster.results.base import Row, Table
 from cdar_dagster.results.frontiers import PortfolioWeight
 from cdar_dagster.store import schema
-from cdar_dagster.workflow.stages import STAGES
+from cdar_dagster.workflow.stages import research
 
 pytestmark = pytest.mark.unit
 
@@ -47,7 +47,7 @@ def test_a_row_class_has_its_tables_columns_types_and_nulls(db, table):
 
 
 def test_the_curves_and_every_asset_s_tables_are_stored_once_for_a_fit_and_no_others_are():
-    of_assets = {kind.table for stage in STAGES for kind in stage.result.row_classes().values()}
+    of_assets = {kind.table for result in research() for kind in result.row_classes().values()}
     assert set(filter(schema.is_of_fit, schema.tables())) == {
         "equity_curves",
         "backfilled_markets",

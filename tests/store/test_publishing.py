@@ -10,7 +10,7 @@ import duckdb
 import pytest
 
 from cdar_dagster import StoreError, build_definitions
-from cdar_dagster.store import schema, snapshots
+from cdar_dagster.store import schema, staging
 from cdar_dagster.store.layout import Layout
 from tests.support.processes import sql_session
 from tests.support.stores import begin, finish, publish
@@ -216,12 +216,12 @@ def test_the_empty_snapshot_is_prepared_beside_a_run_and_a_failure_is_left_to_th
     layout = Layout(tmp_path / "out")
     layout.private.mkdir(parents=True)
     (layout.private / "blank_of_an_older_release.duckdb").touch()
-    with snapshots.preparing(layout):
+    with staging.preparing(layout):
         pass
     [blank] = layout.private.glob("blank_*")
     with duckdb.connect(blank) as db:
         assert db.sql("SELECT count(*) FROM target").fetchall() == [(0,)]
 
     (tmp_path / "file").touch()
-    with snapshots.preparing(Layout(tmp_path / "file")):
+    with staging.preparing(Layout(tmp_path / "file")):
         pass

@@ -82,7 +82,7 @@ def test_sigkill_at_any_point_leaves_whole_results(study, tmp_path):
             "store.staging insert",  # inside a transaction
             "optimize.solvers.engine Engine.solve",
             "store.staging StagingStore.write",  # committed, but the database is not closed
-            "store.snapshots _blank",  # a snapshot begun
+            "store.snapshots blank",  # a snapshot begun
             "store.snapshots _new_home",  # a whole snapshot, not yet linked
         ):
             kill_after(function)

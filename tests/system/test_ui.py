@@ -113,7 +113,7 @@ def test_a_partition_shows_its_figures_and_an_asset_its_plot(idle_site):
     page.goto("/assets/small/efficient_frontiers?view=events")
     expect(page.get_by_role("row").first).to_contain_text("plot")
     page.get_by_role("row", name="plot").get_by_text("Show Markdown").click()
-    expect(page.get_by_alt_text("plot")).to_have_js_property("naturalWidth", 936)
+    expect(page.get_by_alt_text("plot")).to_have_js_property("naturalWidth", 998)
     page.goto("/assets/small/reward_risk?view=events")
     expect(page.get_by_role("row").first).to_contain_text("Best reward/risk")
 

@@ -9,6 +9,7 @@ from pytest import approx
 
 from cdar_dagster import InputError, Study
 from cdar_dagster.optimize.solvers.engine import Engine
+from cdar_dagster.results.runs import CurvePoint
 from cdar_dagster.store.staging import open_staging, utc_now
 from cdar_dagster.workflow import nights
 from cdar_dagster.workflow.runs import layout_of
@@ -332,4 +333,4 @@ def test_a_fit_is_stored_once_shown_under_every_run_and_goes_with_the_last_of_th
     fund.night(then(CALM, *[0.001] * 7))
     assert fund.sql(f"{counts} FROM history.equity_curves").row(0) == (198, 2, 396)
     with open_staging(layout_of(fund.study())) as store:
-        assert len(store.frame("FROM history.fit_equity_curves")) == 198
+        assert len(store.table(CurvePoint)) == 198

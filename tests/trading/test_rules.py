@@ -25,6 +25,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study
+from cdar_dagster.results.allocation import Dial
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import TargetDecision
@@ -61,6 +62,7 @@ BREAKABLE = {
     Step.ATTENTION: ["trading.decide.concerns_of"],
     Step.TABLES: ["workflow.nights.book_tables"],
     Step.OUTLOOK: ["workflow.nights.account_outlook"],
+    Step.DIAL: ["workflow.nights.dial_of"],
     Step.WORDS: ["trading.notices.reason"],
     Step.REPORT: ["workflow.nights.render_report"],
 }
@@ -122,6 +124,7 @@ def broken(part):
     error = RuntimeError("injected")
     with ExitStack() as patches:
         patches.enter_context(mock.patch.object(nights, "render_report", lambda _: ""))
+        patches.enter_context(mock.patch.object(nights, "dial_of", lambda _: Dial()))
         if isinstance(part, guards.Guard):
             each = [replace(g, find=mock.Mock(side_effect=error)) if g is part else g for g in guards.GUARDS]
             patches.enter_context(mock.patch.object(guards, "GUARDS", each))

@@ -63,6 +63,7 @@ class HighsModel:
         floors = np.where(is_equality, form.rhs, -np.inf)
         matrix = form.matrix
         self._highs.addRows(len(floors), floors, form.rhs, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        self._attempt: tuple[int, str] | None = None
         self.objective = np.nan
         """That of the last optimum."""
         # For each cut: its right-hand side, and for how many rounds it has been slack.
@@ -95,14 +96,13 @@ class HighsModel:
         )
         if status == highspy.HighsStatus.kError:
             raise Stalled("HiGHS refused a row")
-        self._cut_rhs = np.append(self._cut_rhs, rows.rhs)
-        self._idle_rounds = np.append(self._idle_rounds, np.zeros(count, int))
+        self._cut_rhs = np.concatenate([self._cut_rhs, rows.rhs])
+        self._idle_rounds = np.concatenate([self._idle_rounds, np.zeros(count, int)])
 
     def solve(self) -> tuple[Floats, bool]:
         """The optimum and False; or a ray along which the model is unbounded, and True. Raises `Infeasible`."""
-        for method, presolve in _ATTEMPTS:
-            self._highs.setOptionValue("simplex_strategy", method)
-            self._highs.setOptionValue("presolve", presolve)
+        for attempt in _ATTEMPTS:
+            self._use(attempt)
             status = self._run()
             if status == _Status.kInfeasible:
                 raise Infeasible
@@ -116,6 +116,12 @@ class HighsModel:
                     return ray / np.abs(ray).max(), True
             self._highs.clearSolver()
         raise Stalled(f"HiGHS ended with {status.name}")
+
+    def _use(self, attempt: tuple[int, str]) -> None:
+        if attempt != self._attempt:
+            method, presolve = self._attempt = attempt
+            self._highs.setOptionValue("simplex_strategy", method)
+            self._highs.setOptionValue("presolve", presolve)
 
     def _run(self) -> highspy.HighsModelStatus:
         """Run the simplex method to its end, or to the limit on its pivots."""

@@ -7,7 +7,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import chance, number, percent, years
 from cdar_dagster.report.pieces import Bars, bars
 from cdar_dagster.report.weights import caveat
-from cdar_dagster.results.allocation import Allocation, DialStop
+from cdar_dagster.results.allocation import Dial, DialStop
 from cdar_dagster.risk.measures import Measure
 
 _WEIGHTS_SHOWN = 8
@@ -29,15 +29,13 @@ class DialView:
 
 
 def view(run: Run) -> DialView | None:
-    allocation = run[Allocation]
-    if not allocation.dial_weights or caveat(run):
+    dial = run[Dial]
+    if not dial.weights or caveat(run):
         return None
-    largest = max(abs(row.weight) for row in allocation.dial_weights)
+    largest = max(abs(row.weight) for row in dial.weights)
     stops = []
-    for row in allocation.dial:
-        weights = dict(
-            allocation.dial_weights.frame.filter(risk_limit=row.risk_limit).select("market", "weight").iter_rows()
-        )
+    for row in dial.stops:
+        weights = {each.market: each.weight for each in dial.weights if each.risk_limit == row.risk_limit}
         stops.append(Stop(row, _large(run, row, weights), bars(run.study, weights, _WEIGHTS_SHOWN, largest)))
     measure = turned_measure(run.study)
     return DialView(measure, stops, run.study.promised[measure])

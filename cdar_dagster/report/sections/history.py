@@ -36,7 +36,7 @@ def view(run: Run) -> HistoryView | None:
     return HistoryView(
         summary=allocation.summary,
         portfolio=on_history(run),
-        figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, estimated_periods, wide=False),
+        figure=svg(run.study, figures.equity_and_underwater, allocation.curve.frame, estimated_periods),
         risks=list(risks.values()),
         compounded_drawdown=compounded.value,
         deepest_episodes=sorted(allocation.episodes, key=lambda episode: -episode.depth)[:_EPISODES_SHOWN],

@@ -123,8 +123,12 @@ class Measure:
 
     def max_scale(self, equity: Floats, limit: float) -> Floats:
         """For each path of cumulative returns (paths, N), the largest multiple of it, up to 1, that keeps the limit."""
-        risks = self.by_path(equity)
-        return np.divide(limit, risks, out=np.ones(len(risks)), where=risks > limit)
+        return scale_within(limit, self.by_path(equity))
+
+
+def scale_within(limit: float, risks: Floats) -> Floats:
+    """For risks that grow in step with the size, the largest multiple of each, up to 1, that keeps the limit."""
+    return np.divide(limit, risks, out=np.ones(len(risks)), where=risks > limit)
 
 
 def checked_alpha(alpha: object) -> float:

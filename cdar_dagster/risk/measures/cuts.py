@@ -77,8 +77,10 @@ class Cuts:
 
 
 def peak_times(depths: Floats) -> np.ndarray:
-    """For each time, the latest at which there was no drawdown."""
-    return np.maximum.accumulate(np.where(depths == 0, np.arange(depths.size), 0))
+    """For each time, the latest at which there was no drawdown. There is none at time 0."""
+    peaks = (depths == 0).nonzero()[0]
+    ends = np.concatenate([peaks[1:], [depths.size]])
+    return peaks.repeat(ends - peaks)
 
 
 def trough_times(depths: Floats, block_count: int) -> np.ndarray:
