@@ -4,13 +4,19 @@ import sys
 import uuid
 
 import pytest
+from alembic.script import ScriptDirectory
 
 from cdar_dagster.cli import main
+from cdar_dagster.pipeline.book_checks import require_nobody_needed
+from cdar_dagster.results.allocation import Dial
 from cdar_dagster.standalone.last_study import remember
 from cdar_dagster.store import snapshots
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.workflow import nights
+from cdar_dagster.workflow.checks import CHECKS
+from cdar_dagster.workflow.stages import STAGES
 from tests.support import released
-from tests.support.accounts import run_night
+from tests.support.accounts import accept_last_night, run_night
 from tests.support.memory_store import MemoryStore
 from tests.support.studies import CHECKOUT, refresh, small_study
 
@@ -23,6 +29,8 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 KINDS = ("system", "integration", "unit")
 """Every test has exactly one of these markers, by which the Makefile selects. The slowest is first."""
+NIGHTLY = ("allocation", "walk_forward_fits", "walk_forward")
+"""The assets that a night and its status read."""
 
 
 def kinds_of(item):
@@ -77,11 +85,8 @@ def own_cache(tmp_path_factory, monkeypatch):
 def blank_figures(request, monkeypatch):
     """Figures are always built, but drawing them is half of a small study's time."""
 
-    def write_blank(_, buffer, format, **__):
-        buffer.write("<svg/>" if format == "svg" else b"")
-
     if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", write_blank)
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, buffer, **__: buffer.write("<svg/>"))
 
 
 @pytest.fixture(autouse=True)
@@ -91,6 +96,23 @@ def shared_blank(tmp_path_factory, monkeypatch):
     shared.private.mkdir(parents=True, exist_ok=True)
     blank_in = snapshots.blank
     monkeypatch.setattr(snapshots, "blank", lambda _: blank_in(shared))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_dagster_migrations():
+    """Every new Dagster instance, and every run on one, would load the same migration scripts several times."""
+    load = ScriptDirectory.from_config
+    loaded = {}
+
+    def load_once(config):
+        place = config.get_main_option("script_location")
+        if place not in loaded:
+            loaded[place] = load(config)
+        return loaded[place]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ScriptDirectory, "from_config", load_once)
+        yield
 
 
 @pytest.fixture
@@ -103,13 +125,43 @@ def memory_store(monkeypatch):
 
 @pytest.fixture
 def without_dagster(monkeypatch):
-    """`cdar run` then takes the job's steps as plain calls. It is for tests of a decision, and not of the wiring."""
+    """`cdar run` and `cdar accept` then take the job's steps as plain calls. It is not for tests of the wiring."""
 
     def refresh(study, *_):
-        run_night(study)
+        night = run_night(study)
         remember(study)
+        require_nobody_needed(night.run)
+
+    def accept(study, _, run_id, rebook_from, __):
+        require_nobody_needed(accept_last_night(study, run_id, rebook_from).run)
 
     monkeypatch.setattr("cdar_dagster.standalone.launch.refresh", refresh)
+    monkeypatch.setattr("cdar_dagster.standalone.launch.accept", accept)
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    """The report and the assets' metadata then have their text alone."""
+    monkeypatch.setattr("cdar_dagster.report.figure_cache.cached", lambda *_, **__: "<svg/>")
+
+
+@pytest.fixture
+def without_report(monkeypatch, without_figures):
+    """A night then makes no report, and so needs no dial."""
+    monkeypatch.setattr(nights, "render_report", lambda _: "")
+    monkeypatch.setattr(nights, "dial_of", lambda _: Dial())
+
+
+@pytest.fixture
+def decision_only(request, without_figures):
+    """A study then solves no frontiers, and a night makes no report. A test marked `whole_study` is let off."""
+    stages, checks = [*STAGES], [*CHECKS]
+    if not request.node.get_closest_marker("whole_study"):
+        request.getfixturevalue("without_report")
+        STAGES[:] = [stage for stage in stages if stage.name in NIGHTLY]
+        CHECKS[:] = [check for check in checks if check.asset in NIGHTLY]
+    yield
+    STAGES[:], CHECKS[:] = stages, checks
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ import numpy as np
 
 from cdar_dagster.analysis.inputs import FitInputs
 from cdar_dagster.curves.size_limits import MAX_CELLS
-from cdar_dagster.display.formats import share
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.optimizer import EngineOptimizer, or_least_risk
 from cdar_dagster.optimize.portfolio import Portfolio
+from cdar_dagster.optimize.ratio import clears_hurdle
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.risk.resampling import Draw
@@ -95,10 +95,7 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
 
 def nothing_earns(study: Study) -> str:
     """What the status `no_reward` means in this study, as a sentence with no full stop."""
-    if study.risk_free > 0:
-        over = f" over {study.benchmark}" if study.benchmark else ""
-        return f"No permitted portfolio earns more{over} than the risk-free rate of {share(study.risk_free)}"
-    return f"No permitted portfolio {f'beats {study.benchmark}' if study.benchmark else 'has a positive return'}"
+    return f"No permitted portfolio {clears_hurdle(study.risk_free, study.benchmark)}"
 
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:

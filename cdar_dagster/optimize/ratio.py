@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdar_dagster.display.formats import share
 from cdar_dagster.errors import NoRewardError, SolverError, UnboundedError, warn_caller
 from cdar_dagster.optimize.growth import NEAR_RUIN
 from cdar_dagster.optimize.objectives import safest
@@ -49,14 +50,21 @@ def cash_warning(engine: Engine, portfolio: Portfolio) -> str | None:
     """Why a best ratio says little, if markets that earn and hardly ever fall make up most of it."""
     is_cash = engine.history.is_cash
     sizes = np.abs(portfolio.weights)
-    share = sizes[is_cash].sum() / (portfolio.leverage or 1)
-    if share <= 0.5:
+    in_cash = sizes[is_cash].sum() / (portfolio.leverage or 1)
+    if in_cash <= 0.5:
         return None
     market = portfolio.markets[np.argmax(sizes * is_cash)]
     return (
-        f"The best ratio is {share:.1%} in {market!r}, which hardly moves, like cash, and so wins on any ratio. "
+        f"The best ratio is {in_cash:.1%} in {market!r}, which hardly moves, like cash, and so wins on any ratio. "
         "Leave it out, and give its rate as `risk_free`."
     )
+
+
+def clears_hurdle(risk_free: float, benchmark: str | None) -> str:
+    """The words that follow "No permitted portfolio", where none earns enough to be worth holding."""
+    if risk_free > 0:
+        return f"earns more{f' over {benchmark}' if benchmark else ''} than the risk-free rate of {share(risk_free)}"
+    return f"beats {benchmark}" if benchmark else "has a positive return"
 
 
 def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -123,9 +131,9 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
     """The portfolio of the most reward. Raises `NoRewardError` unless that is above the risk-free rate."""
     history = engine.history
     risk_free = history.terms.risk_free
-    earns = f"beats the risk-free rate of {risk_free:.2%}" if risk_free else "earns"
-    for share in (_STEP_SHARE, 1.0):  # there is no answer without a portfolio that earns, so it may take all the time
-        with engine.clock.share(share):
+    earns = clears_hurdle(risk_free, "the benchmark" if history.has_benchmark else None)
+    for time_share in (_STEP_SHARE, 1.0):  # there is no answer without a portfolio that earns, so it may take it all
+        with engine.clock.share(time_share):
             richest, shortfall = engine.search(Program(limits, measure=measure))
         rounding = EQUAL * np.abs(history.rewards) @ np.abs(history.lifted(richest.weights))
         if richest.reward - risk_free > rounding:

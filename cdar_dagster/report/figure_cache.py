@@ -27,10 +27,15 @@ _KEPT = 64  # those of two or three runs
 
 
 def svg(study: Study, plot: Callable[..., Figure], *data: Any, **options: Any) -> str:
-    """`plot(*data, **options)` as an SVG element, filed in the study's folder under a hash of what it is made from."""
+    """`plot(*data, **options)` as an SVG element, from the study's cache."""
+    return cached(Layout(study.folder).figures, plot, *data, **options)
+
+
+def cached(folder: Path, plot: Callable[..., Figure], *data: Any, **options: Any) -> str:
+    """The figure's SVG, filed in `folder` under a hash of all that it is made from."""
     contents = [_content(value) for value in (*data, *options.values())]
     recipe = (_versions(), plot.__module__, plot.__name__, *options, *contents)
-    path = Layout(study.folder).figures / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+    path = folder / hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
     with suppress(OSError):
         return path.read_text("utf-8")
     text = as_svg(plot(*data, **options))

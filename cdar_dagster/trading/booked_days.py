@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -72,17 +73,17 @@ class BookedDays:
         """(markets,): which holds the account's own returns."""
         return np.array([market == EQUITY for market in self.markets], bool)
 
-    @property
+    @cached_property
     def parts(self) -> Floats:
         """What each market made in each period, after costs. One with no return yet counts as flat."""
         return self.weights * np.nan_to_num(self.returns) - self.costs
 
-    @property
+    @cached_property
     def real_returns(self) -> Floats:
         """(dates,): the account's own, and NaN where it has none."""
         return Feed(self.dates, self.markets, self.returns).on(self.dates, (EQUITY,))[:, 0]
 
-    @property
+    @cached_property
     def is_frozen(self) -> np.ndarray:
         """The periods since the account's value last moved, if it has repeated that value too often to be believed."""
         real = self.real_returns
@@ -91,7 +92,7 @@ class BookedDays:
         is_since = np.arange(len(real)) > (moves[-1] if len(moves) else len(real))
         return is_since & (np.count_nonzero(real[is_since] == 0) > _MOST_UNMOVED_VALUES)
 
-    @property
+    @cached_property
     def is_real(self) -> np.ndarray:
         """The periods that the account's own returns cover. Its first value is only their base."""
         known = np.flatnonzero(~np.isnan(self.real_returns) & ~self.is_frozen)
@@ -101,7 +102,7 @@ class BookedDays:
             is_covered[first : known[-1] + 1] = True
         return is_covered
 
-    @property
+    @cached_property
     def period_returns(self) -> Floats:
         """(dates,): the account's own returns where they cover a period, and else the model's."""
         return np.where(self.is_real, np.nan_to_num(self.real_returns), self.parts.sum(axis=1))
@@ -125,7 +126,7 @@ class BookedDays:
             openings[period + 1] = closing if np.isnan(real_values[period]) else real_values[period]
         return np.where(openings > 0, openings, np.nan)
 
-    @property
+    @cached_property
     def single_period_returns(self) -> Floats:
         """(dates,): the best estimate of what each period made by itself.
 

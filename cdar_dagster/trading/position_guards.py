@@ -4,7 +4,6 @@ import datetime as dt
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from cdar_dagster.analysis.checks import TOLERANCE
 from cdar_dagster.analysis.run import Run
@@ -45,7 +44,8 @@ def implausible_holdings(both: Comparison) -> Finding:
 def _largest_holding(run: Run) -> tuple[dt.date | None, str | None, float]:
     """Its date, market and weight. One from `current_weights` has no date."""
     if run.holdings is not None and len(run.holdings):
-        return run.holdings.select("date", "market", "weight").sort(pl.col("weight").abs()).row(-1)
+        largest = run.holdings.row(int(np.abs(run.holdings["weight"].to_numpy()).argmax()), named=True)
+        return largest["date"], largest["market"], largest["weight"]
     stated = [(None, market, weight) for market, weight in (run.study.current_weights or {}).items()]
     return max(stated, key=lambda row: abs(row[2])) if stated else _NO_HOLDING
 
@@ -120,8 +120,8 @@ def weights_moved(both: Comparison) -> Finding:
     market = max(moves, key=moves.__getitem__)
     size = sum(moves.values()) / together
     problem = (
-        f"The fit of {run.record.last_date} changes the weights by {size:.0%}. The largest change is {market}, from "
-        f"{mix.weights.get(market, 0):.3g} to {fitted.get(market, 0):.3g}."
+        f"Moving to the fit of {run.record.last_date} would trade {size:.0%} of the old and new weights together. "
+        f"The largest change is {market}, from {mix.weights.get(market, 0):.3g} to {fitted.get(market, 0):.3g}."
     )
     return Finding(size, both.settings.weights_moved, market, run.record.last_date, problem)
 

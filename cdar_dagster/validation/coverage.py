@@ -46,7 +46,7 @@ def coverage(inputs: FitInputs, strategy: Strategy, windows: list[Window], weigh
 
 
 def shortfalls(run: Run) -> list[str]:
-    """Whether a kept promise would give so few held spans less than one time in twenty, or was never tested."""
+    """Whether a kept promise would give so few passed tests less than one time in twenty, or was never tested."""
     confidence = run.study.mandate.confidence
     if not confidence or not run.study.walk_forward:
         return []
@@ -65,7 +65,7 @@ def shortfalls(run: Run) -> list[str]:
     if betainc(breaches, count - breaches + 1, 1 - confidence) >= _SIGNIFICANCE:
         return []
     return [
-        f"In the walk-forward test, the limits held in {joint.held} of {counted(joint.spans, 'span')} "
+        f"In the walk-forward test, the limits held in {joint.held} of {counted(joint.spans, 'test')} "
         f"({joint.held_share:.0%}; {count} independent), clearly short of the {100 * confidence:g}% promised. Hold "
         "less, or ask for a higher confidence."
     ]

@@ -6,7 +6,7 @@ from cdar_dagster.study.overrides import CHOICES_HEADING
 from tests.support.pages import blocks
 from tests.support.studies import CHECKOUT, cdar, random_returns, write_returns
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("without_figures")]
 
 
 def test_the_sample_from_an_empty_folder(tmp_path):
@@ -66,6 +66,7 @@ def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
         (["sql", "FROM frontier"], None, "There are no results"),
     ],
 )
+@pytest.mark.usefixtures("memory_store", "without_dagster")
 def test_bad_input_gets_one_short_error(tmp_path, monkeypatch, cli, arguments, config, message):
     monkeypatch.chdir(tmp_path)
     if config:

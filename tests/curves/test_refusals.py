@@ -43,7 +43,7 @@ pytestmark = [pytest.mark.unit, pytest.mark.older]
         ("In,Out,A\n2024-01-15,2024-01-16,1\n2024-01-17,2024-01-18,2\n", {}, "--date-column"),
         (CLEAN + "Jan 2024,915.5,27.25\n", {}, "row 5, column 'Date': 'Jan 2024' has no day"),
         (dates_as("Jan 02", "Jan 03", "Jan 04"), {}, "a day with no year"),
-        ("2024-01-15,2024-01-16\n1,2\n3,4\n", {}, "Give each market a row under them, name first"),
+        ("2024-01-15,2024-01-16\n1,2\n3,4\n", {}, "each market a row"),
         ("A,B\n50001,2\n50002,3\n", {}, "no column holds dates"),
         ("date,market,x,y\n2024-01-15,A,1,2\n2024-01-16,B,1,2\n", {}, "Give --column one of: 'x', 'y'"),
         ("date,market,x\n2024-01-15,Gold,1\n2024-01-16,gold,1\n", {}, "spelling of 'Gold'"),

@@ -100,7 +100,7 @@ def test_zero_risk_has_no_ratio():
 def test_markets_that_all_lose():
     optimizer = Optimizer(random_returns(drift=-0.01), 1)
     assert all(p.weights == approx(0.2) and p.reward < 0 for p in optimizer.frontier(0.95, 3))
-    with pytest.raises(NoRewardError, match="No permitted portfolio earns"):
+    with pytest.raises(NoRewardError, match="positive return"):
         optimizer.max_ratio(0.95)
 
 

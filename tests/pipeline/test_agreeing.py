@@ -10,7 +10,7 @@ from cdar_dagster.pipeline import retries
 from cdar_dagster.workflow.stages import stage_names
 from tests.support.studies import QUIET, materialize, query, random_returns, refresh, small_study, write_returns
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("without_report")]
 
 TINY = {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}
 
@@ -85,6 +85,7 @@ def test_a_check_that_does_not_block_holds_nothing_back(tmp_path, instance):
     assert len(project.requests()) == 1
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_only_a_whole_refresh_takes_the_place_of_the_sensor_s(tmp_path, instance):
     project = Project(tmp_path, instance)
     project.make()
@@ -96,6 +97,7 @@ def test_only_a_whole_refresh_takes_the_place_of_the_sensor_s(tmp_path, instance
 
 
 @pytest.mark.parametrize("trigger", ["small_deps_materialized", "small_source_changed"])
+@pytest.mark.usefixtures("memory_store")
 def test_a_failed_refresh_is_tried_three_more_times_ever_later(tmp_path, instance, monkeypatch, trigger):
     project = Project(tmp_path, instance)
     definitions = build_definitions(project.study | {"sensor": {"settle_seconds": 0}})
@@ -114,6 +116,7 @@ def test_a_failed_refresh_is_tried_three_more_times_ever_later(tmp_path, instanc
     assert list(map(len, keys)) == [1, 1, 0, 1, 0, 1, 0] and len({key for each in keys for key in each}) == 4
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_the_target_s_checks_alone_publish_nothing_and_any_publish_tells_of_a_new_target(tmp_path, instance):
     returns = random_returns(periods=125)
     study = small_study(tmp_path, returns[:-1], **TINY)

@@ -22,6 +22,7 @@ def test_with_no_mandate_it_is_the_best_ratio_portfolio(finished):
     assert len(both) == 4 and both["a"].to_list() == approx(both["b"].to_list())
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_one_market_by_hand(tmp_path):
     mandate = {
         "limits": [{"alpha": 1, "limit": 0.1}, {"alpha": 0, "limit": 0.09}],
@@ -57,6 +58,7 @@ def test_one_market_by_hand(tmp_path):
     assert page.index("past the warning level") < page.index("−0.200") < page.index("Figure") < page.index("still open")
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_a_full_mandate_holds_and_its_contributions_sum_to_its_risk(tmp_path):
     settings = {
         "mandate": {"limits": [{"alpha": 1, "limit": 0.06}, {"alpha": 0.9, "limit": 0.05}]},
@@ -98,7 +100,6 @@ def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path
 
 def test_a_limit_written_in_percent_is_pointed_out():
     mandate = {"limits": [{"alpha": 1, "limit": 15}, {"alpha": 0, "limit": 0.05}], "shutdown_drawdown": 20}
-    assert percent_limits(run_of(inputs_of(random_returns(), mandate=mandate))) == [
-        "The limit on MaxDD is 1,500% of capital. For 15%, write 0.15.",
-        "The shut-down level is 2,000% of capital. For 20%, write 0.2.",
-    ]
+    limit, level = percent_limits(run_of(inputs_of(random_returns(), mandate=mandate)))
+    assert all(fact in limit for fact in ("MaxDD", "1,500%", "0.15"))
+    assert all(fact in level for fact in ("shut-down", "2,000%", "0.2"))

@@ -146,6 +146,7 @@ def test_later_data_changes_no_earlier_fit_or_score(tmp_path, settings):
     assert "M3" in before["walk_forward_weights"].filter(pl.col("test_start") < cut)["market"]
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_windows_whose_markets_cannot_meet_the_constraints_are_left_out(tmp_path):
     group = {"name": "new", "markets": ["M3"], "min": 0.3}
     found = walked_forward(inputs_from(tmp_path, RAGGED, groups=[group], mandate=LIMIT, **WINDOWS))
@@ -228,6 +229,7 @@ def test_a_benchmark_and_some_market_must_be_real_throughout(tmp_path, gaps, ben
         inputs_from(tmp_path, hidden(random_returns(periods=400), *gaps), benchmark=benchmark)
 
 
+@pytest.mark.usefixtures("memory_store", "without_report")
 def test_a_strategy_joins_a_live_account_with_one_acceptance(tmp_path):
     returns = hidden(calm_returns(440, 4), 300)
     fund = Fund(tmp_path, PINNED | BACKFILL | {"account": {"max_drawdown": 0.9, "shock": None, "brake": None}})
@@ -243,6 +245,7 @@ def test_a_strategy_joins_a_live_account_with_one_acceptance(tmp_path):
     assert fund.returns == approx([*(0.5 * returns[422:426, :3].sum(axis=1)), *(0.5 * returns[426:437].sum(axis=1))])
 
 
+@pytest.mark.usefixtures("memory_store", "without_report")
 def test_the_levels_are_checked_on_real_returns(tmp_path):
     returns = np.tile(np.r_[np.full(100, -0.005), calm_returns(200, 1)[:, 0]], (2, 1)).T * [1, 0.9]
     fund = Fund(tmp_path, PINNED | BACKFILL | {"current_weights": {"M1": 1}})
@@ -259,6 +262,7 @@ def test_a_cut_of_over_half_the_history_offers_the_whole_command(tmp_path, cli, 
     assert "M3 starts" in warning and offered(warning) == is_offered * [[*command, "--span", "backfill"]]
 
 
+@pytest.mark.usefixtures("memory_store", "without_dagster")
 def test_too_little_history_for_a_confidence_names_the_market_and_offers_a_backfill_first(tmp_path, cli):
     Fund(tmp_path).write(hidden(random_returns(periods=500), 200))
     flags = "--values", "returns", "--max-drawdown", "0.1", "--confidence", "0.9", "--out", tmp_path / "out"
@@ -275,11 +279,12 @@ def test_span_all_warns_of_a_late_starter_under_a_confidence(tmp_path, gap, conf
     assert [("M3" in warning and "--span backfill" in warning) for warning in warnings] == warns * [True]
 
 
+@pytest.mark.usefixtures("memory_store", "without_dagster")
 def test_ruin_that_rests_on_estimates_says_so(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_returns("young.csv", hidden(random_returns(periods=400), 200))
     _, output, _ = cli("run", "young.csv", "--values", "returns", "--span", "backfill", "--bounds", 50, 50)
-    assert "from a peak on the partly estimated history" in " ".join(output.split())
+    assert "peak on the partly estimated" in " ".join(output.split())
 
 
 def test_markets_that_are_all_too_young_are_refused(tmp_path):

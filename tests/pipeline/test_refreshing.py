@@ -65,6 +65,7 @@ def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch
     assert len({*ids, run_id(same)}) == 5
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
     study = small_study(tmp_path)
     refresh(study)
@@ -110,6 +111,7 @@ def test_a_sound_study_passes_its_checks_and_describes_its_assets(finished):
     assert described["plot"].startswith("![plot](data:image/svg+xml;base64,")
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_unusable_input_fails_its_check(tmp_path):
     result = refresh(small_study(tmp_path, 0 * random_returns()), succeeds=False)
     assert not checks_of(result)["input_is_usable"].passed and not result.get_asset_materialization_events()

@@ -8,22 +8,17 @@ from pytest import approx
 
 from cdar_dagster import Study, open_results
 from cdar_dagster.standalone.launch import study_job
-from cdar_dagster.workflow import nights, solving
+from cdar_dagster.workflow import solving
 from cdar_dagster.workflow.stages import stage_names
 from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
 from tests.support.studies import QUIET, failure_of, materialize, refresh
 
-pytestmark = pytest.mark.integration
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("without_report")]
 
 
 @pytest.fixture
 def instance():
-    with dg.instance_for_test({"telemetry": {"enabled": False}}) as instance:
+    with dg.DagsterInstance.ephemeral() as instance:
         yield instance
 
 
@@ -109,9 +104,7 @@ def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(st
         return len(instance.fetch_materializations(dg.AssetKey(["fund", "target"]), limit=9).records)
 
     before = targets_heard()
-    with pytest.MonkeyPatch.context() as elsewhere:
-        elsewhere.delenv("DAGSTER_HOME")
-        assert cli("accept", "--out", study["remote"])[0] == 0
+    assert cli("accept", "--out", study["remote"])[0] == 0
     assert targets_heard() == before
     for _ in range(2):
         assert attempt(study, instance, withheld).success
@@ -149,7 +142,6 @@ def test_without_a_remote_a_new_disk_fails_at_once_and_names_the_job(study):
 
 @pytest.mark.parametrize("managed", [[], ["cdar_dagster"]])
 def test_a_warning_of_the_store_is_in_the_run_s_log_once(study, managed):
-    settings = {"telemetry": {"enabled": False}, "python_logs": {"managed_python_loggers": managed}}
-    with dg.instance_for_test(settings) as instance:
+    with dg.DagsterInstance.ephemeral(settings={"python_logs": {"managed_python_loggers": managed}}) as instance:
         entries = instance.all_logs(refresh(study, instance=instance).run_id)
     assert sum("record starts with this run" in entry.user_message for entry in entries) == 1

@@ -69,6 +69,7 @@ def test_one_partition_alone(tmp_path, finished):
     )
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_an_infeasible_limit_is_stored_and_the_run_goes_on(tmp_path):
     study = small_study(tmp_path, levels=[{"alpha": 1, "limits": [0.001, 0.5]}, {"alpha": 0.5, "limits": [1e-5]}])
     refresh(study)
@@ -95,6 +96,7 @@ def test_an_infeasible_limit_is_stored_and_the_run_goes_on(tmp_path):
         ),
     ],
 )
+@pytest.mark.usefixtures("memory_store")
 def test_degenerate_studies_run_to_the_end(tmp_path, returns, settings, ratios):
     study = small_study(tmp_path, returns, **settings)
     refresh(study)

@@ -1,10 +1,16 @@
 """Each stop of the dial is what a study with that limit gives."""
 
+from unittest import mock
+
 import pytest
 from pytest import approx
 
 from cdar_dagster import Optimizer, Study
 from cdar_dagster.analysis import dial
+from cdar_dagster.optimize.history import History
+from cdar_dagster.risk.out_of_bag import RESAMPLES
+from cdar_dagster.workflow import nights
+from tests.support.accounts import CALM, Fund, then
 from tests.support.studies import allocated, inputs_of, random_returns
 
 pytestmark = pytest.mark.integration
@@ -47,3 +53,33 @@ def test_with_no_limit_no_stop_is_the_mandates_own_and_one_that_cannot_be_met_sa
     loose = dial.stop_at(inputs, 0.2).row
     assert "cannot be met" in too_tight.problem and too_tight.fitted_reward is None
     assert loose.fitted_reward == approx(optimizer.max_reward({1: 0.2}).reward)
+
+
+def test_all_stops_share_the_resamples():
+    inputs = study_at(0.15)
+    with mock.patch.object(History, "on_periods", autospec=True, side_effect=History.on_periods) as resampling:
+        assert all(dial.stop_at(inputs, limit).row.chance for limit in (0.1, 0.2))
+    assert resampling.call_count == len(RESAMPLES)
+
+
+@pytest.mark.usefixtures("without_figures")
+def test_it_is_solved_after_the_target_and_once_for_a_fit(tmp_path, monkeypatch):
+    mandate = {"limits": [{"alpha": 1, "limit": 0.03}]}
+    fund = Fund(tmp_path, {"bounds": [0, 9], "mandate": mandate, "account": {"shock": None}})
+    with monkeypatch.context() as patch:
+        patch.setattr(nights, "dial_of", lambda _: 1 / 0)
+        fund.night(CALM)
+    target = fund.target
+    assert fund.status == "published" and "ZeroDivisionError" in fund.attention and fund.sql("FROM dial").is_empty()
+
+    fund.run()
+    weights = fund.sql("SELECT risk_limit, market, weight FROM dial_weights")
+    assert fund.attention is None and fund.sql("SELECT risk_limit FROM dial WHERE is_own").item() == 0.03
+    for limit in (0.01, 0.02, 0.03, 0.04, 0.05):  # no bound binds, so the weights grow with the limit
+        expected = {market: weight * limit / 0.03 for market, weight in target.items()}
+        assert dict(weights.filter(risk_limit=limit).drop("risk_limit").rows()) == approx(expected)
+
+    monkeypatch.delattr(dial, "stop_at")
+    for returns in (CALM, then(CALM, 0.001)):
+        assert not fund.night(returns).errors
+        assert fund.sql("SELECT risk_limit, market, weight FROM dial_weights").equals(weights)

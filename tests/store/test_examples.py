@@ -4,7 +4,7 @@ from pytest import approx
 from tests.support import literal
 from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study, write_returns
 
-pytestmark = [pytest.mark.integration, pytest.mark.older]
+pytestmark = [pytest.mark.integration, pytest.mark.older, pytest.mark.usefixtures("without_figures")]
 
 EXAMPLES = CHECKOUT / "sql/examples"
 

@@ -211,7 +211,7 @@ def test_an_asset_of_the_paper_s_study_is_a_view_with_the_rows_and_columns_that_
     assert {len(rows)} == {described["dagster/row_count"] for described in metadata_of(result, asset).values()}
 
 
-def test_the_empty_snapshot_is_prepared_beside_a_run_and_a_failure_is_left_to_the_publish(tmp_path, monkeypatch):
+def test_the_empty_databases_are_prepared_beside_a_run_and_a_failure_is_left_to_the_publish(tmp_path, monkeypatch):
     monkeypatch.undo()  # of the shared one
     layout = Layout(tmp_path / "out")
     layout.private.mkdir(parents=True)
@@ -221,6 +221,8 @@ def test_the_empty_snapshot_is_prepared_beside_a_run_and_a_failure_is_left_to_th
     [blank] = layout.private.glob("blank_*")
     with duckdb.connect(blank) as db:
         assert db.sql("SELECT count(*) FROM target").fetchall() == [(0,)]
+    with duckdb.connect(layout.staging) as db:
+        assert schema.format_version(db) == len(schema.migrations())
 
     (tmp_path / "file").touch()
     with staging.preparing(Layout(tmp_path / "file")):

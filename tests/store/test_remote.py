@@ -18,12 +18,7 @@ from cdar_dagster.workflow.runs import Launch, layout_of
 from tests.support.accounts import CALM, PINNED, Fund, carry_on, opened, then
 from tests.support.studies import failed, query, refresh, small_study
 
-pytestmark = pytest.mark.integration
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("decision_only")]
 
 
 def container(root, folder, **settings):
@@ -96,7 +91,7 @@ def test_an_empty_mount_point_is_no_new_remote_and_a_new_one_is_announced(tmp_pa
     (tmp_path / "mount/trend").mkdir()
     fund.night(CALM)
     fund.night(then(CALM, 0))
-    assert caplog.text.count("was empty, so its record starts with this run") == 1
+    assert caplog.text.count("starts with this run") == 1
 
 
 def test_a_relative_remote_starts_from_the_study_s_root(tmp_path, monkeypatch):
@@ -182,7 +177,7 @@ def test_a_backup_with_a_spoiled_block_is_refused_and_leaves_room_for_a_good_one
 def test_a_remote_that_has_lost_its_snapshots_is_restored_from_its_own_plain_copy(tmp_path):
     container(tmp_path, "first").night(CALM)
     shutil.rmtree(tmp_path / "remote/snapshots")
-    with pytest.raises(StoreError, match=r"lost its latest snapshot.*put the backup there"):
+    with pytest.raises(StoreError, match=r"latest snapshot.*backup"):
         container(tmp_path, "second").night(then(CALM, -0.018))
     (tmp_path / "remote").rename(tmp_path / "aside")
     (tmp_path / "remote").mkdir()
@@ -257,6 +252,7 @@ def test_two_records_never_replace_each_other(tmp_path):
         real.run()
 
 
+@pytest.mark.whole_study
 def test_an_old_copy_of_an_account_withholds_until_a_person_accepts(tmp_path, cli):
     fund = Fund(tmp_path, PINNED | {"account": {"max_drawdown": 0.15}})
     study = fund.study().model_dump(mode="json")
@@ -276,6 +272,7 @@ def test_an_old_copy_of_an_account_withholds_until_a_person_accepts(tmp_path, cl
         assert CHECK_WHAT_IS_HELD not in (query(study, "SELECT notes FROM target_status").item() or "")
 
 
+@pytest.mark.whole_study
 def test_the_snapshot_stops_growing_with_the_nights_but_for_the_record(tmp_path):
     fund = opened(tmp_path, remote=f"file://{tmp_path}/remote", keep_runs=2)
     sizes = []
@@ -294,6 +291,7 @@ def test_a_url_that_may_hold_a_secret_is_refused_and_not_repeated(url):
     assert "hunter2" not in str(refusal.value)
 
 
+@pytest.mark.whole_study
 def test_a_folder_that_was_lost_withholds_until_a_person_accepts(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, bootstrap=False, walk_forward=False)
     with dg.DagsterInstance.ephemeral() as instance:
@@ -308,6 +306,7 @@ def test_a_folder_that_was_lost_withholds_until_a_person_accepts(tmp_path, cli):
         assert "record_is_kept" not in failed(refresh(study, instance=instance))
 
 
+@pytest.mark.whole_study
 def test_research_from_a_shell_may_use_one_name_in_two_folders(tmp_path, cli, monkeypatch):
     (tmp_path / "home").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))

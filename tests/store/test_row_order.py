@@ -7,10 +7,11 @@ import duckdb
 import numpy as np
 import pytest
 
-from cdar_dagster import open_results
+from cdar_dagster import Study, open_results
 from cdar_dagster.analysis.loading import load_run
 from cdar_dagster.store import schema
 from cdar_dagster.store.reader import Reader
+from tests.support.accounts import run_night
 from tests.support.stores import made_up_curves, publish
 from tests.support.studies import query, random_returns, refresh, small_study
 
@@ -55,7 +56,7 @@ def test_a_store_whose_rows_are_in_any_order_gives_the_same_night(tmp_path):
     }
     for periods in (110, 115, 120):
         study = small_study(tmp_path, random_returns()[:periods], **settings)
-        refresh(study)
+        run_night(Study.parse(study))
     restored = study | {"out": str(tmp_path / "restored")}
     (tmp_path / "restored").mkdir()
     shutil.copyfile(tmp_path / "out/results.duckdb", tmp_path / "restored/results.duckdb")

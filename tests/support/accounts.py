@@ -37,6 +37,12 @@ def run_night(study):
         raise
 
 
+def accept_last_night(study, run_id, rebook_from):
+    """As the accept job does."""
+    with open_staging(layout_of(study), pull=True) as store:
+        return nights.accept_night(store, study, run_id, Approval("tester", "", rebook_from), carry_on)
+
+
 @dataclass
 class Fund:
     folder: Path
@@ -65,9 +71,7 @@ class Fund:
         return self.run(**changes)
 
     def accept(self, run_id=None, rebook_from=None):
-        study = self.study()
-        with open_staging(layout_of(study)) as store:
-            return nights.accept_night(store, study, run_id, Approval("tester", "", rebook_from), carry_on)
+        return accept_last_night(self.study(), run_id, rebook_from)
 
     def sql(self, text):
         with open_results(self.folder / "out") as db:

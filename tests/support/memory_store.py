@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from cdar_dagster.store import mirror, query, recovery, schema, snapshots, staging
 from cdar_dagster.store.layout import Layout
 
+_emptied = []
+"""The databases of earlier tests. Emptying one is far quicker than making its tables and views."""
+
 
 class MemoryStore:
     """One database for each results folder, which serves as both its staging store and its published results."""
@@ -24,11 +27,9 @@ class MemoryStore:
 
     @contextmanager
     def connection(self, path):
+        path = path.absolute()
         if path not in self.databases:
-            db = self.databases[path] = schema.connect(":memory:")
-            db.execute("SET threads = 1")
-            schema.migrate(db, 0)
-            db.execute(schema._views())
+            self.databases[path] = _emptied.pop() if _emptied else new_database()
         with self.databases[path].cursor() as db:
             yield db
 
@@ -37,7 +38,17 @@ class MemoryStore:
 
     def close(self):
         for db in self.databases.values():
-            db.close()
+            db.execute(";".join(f"TRUNCATE {schema.stored(name)}" for name in schema.tables() if name != "format"))
+            db.execute("CHECKPOINT")  # which frees the rows
+            _emptied.append(db)
+
+
+def new_database():
+    db = schema.connect(":memory:")
+    db.execute("SET threads = 1")
+    schema.migrate(db, 0)
+    db.execute(schema._views())
+    return db
 
 
 def publish_report(layout, _runs, _finish, report):

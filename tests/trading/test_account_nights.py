@@ -18,7 +18,7 @@ from tests.support.accounts import Fund, calm_returns, opened, then
 from tests.support.nights import Desk
 from tests.support.studies import failure_of, small_study
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
 
 CALM = calm_returns()
 BLED = then(CALM, -0.018, -0.018)
@@ -103,7 +103,7 @@ def test_a_failed_step_still_books_and_cuts(desk, monkeypatch, fault):
 
 
 @pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
-@pytest.mark.parametrize("part", ["account_outlook", "render_report", "book_tables"])
+@pytest.mark.parametrize("part", ["account_outlook", "dial_of", "render_report", "book_tables"])
 def test_what_fails_after_the_decision_undoes_nothing(tmp_path, monkeypatch, settings, part):
     fund = Fund(tmp_path, settings)
     fund.night(CALM)
@@ -160,6 +160,7 @@ def test_a_brake_that_is_deleted_still_cuts_when_a_step_fails(desk, monkeypatch)
 
 
 @pytest.mark.parametrize("settings", [ACCOUNT, BRAKE], ids=["account", "brake"])
+@pytest.mark.usefixtures("without_dagster")
 def test_the_command_exits_with_3_until_a_deleted_rule_is_accepted(tmp_path, cli, settings):
     def night(returns, settings):
         study = small_study(tmp_path, returns, alphas=[1], levels=1, bootstrap=False, **settings)

@@ -6,19 +6,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, PINNED, Fund, opened, then
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "decision_only")]
 
 WITH_NAV = {"equity": {"path": "nav.csv", "columns": ["NAV"]}}
 MOVING = [(period, 1000 + period % 2, 0) for period in range(40, 60)]
 """It ends at its peak, 1,001."""
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
 
 
 def with_nav(folder, rows):

@@ -13,7 +13,11 @@ from cdar_dagster.validation.account_replay import brake_outcomes
 from tests.support.accounts import Fund
 from tests.support.studies import query, small_study
 
-pytestmark = [pytest.mark.integration, pytest.mark.older]
+pytestmark = [
+    pytest.mark.integration,
+    pytest.mark.older,
+    pytest.mark.usefixtures("memory_store", "decision_only"),
+]
 
 CURVES = """date,A,B,C
 2024-01-01,0.5,0.5,0.5
@@ -103,6 +107,7 @@ def test_wrong_holdings_are_refused(tmp_path, holdings, message):
         night(tmp_path, holdings=holdings)
 
 
+@pytest.mark.whole_study
 def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, holdings={"path": "held.csv"})
     (tmp_path / "study.yaml").write_text(str(study))

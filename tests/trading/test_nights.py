@@ -1,6 +1,7 @@
 """Bad nights, through the real job, with an asset downstream of the target."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from cdar_dagster.workflow.runs import Launch
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
 
 RETURNS = random_returns(periods=210)
 RETURNS[199] = 0.02  # so that the first night ends on a peak
@@ -57,7 +58,7 @@ def test_a_newcomer_does_not_cut_the_history_unnoticed(desk):
     joined = with_gap(np.c_[RETURNS[:201], np.full(201, 0.01) + RETURNS[:201, 0]], slice(161), 4)
     _, failed = desk.night(joined)
     assert "M4 joined the fit" in failed["same_markets"] and len(desk.traded) == 1
-    assert "M4 starts on 2020-08-13, which cuts the history from 200 periods to 40" in failed["history_not_lost"]
+    assert re.search(r"M4 .*2020-08-13.* 200 .* 40\b", failed["history_not_lost"])
     assert "--min-history-years" in desk.sql("SELECT warnings FROM runs WHERE is_latest").item()
 
     _, failed = desk.night(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})

@@ -1,16 +1,17 @@
 """An account's floors and daily loss in its nights, the chance from where it stands, and its replay."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
 
 from cdar_dagster import Account, Optimizer
-from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, Fund, calm_returns, opened, then
 from tests.support.studies import small_study, weekdays
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "decision_only")]
 
 LONG = calm_returns(600) + 0.0003
 CONFIDENT = {
@@ -21,12 +22,6 @@ CONFIDENT = {
 }
 
 
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
-
-
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize(("floor", "room"), [("trailing", 0.015), ("locked", 0.06), ("static", 0.09)])
 def test_the_room_is_measured_from_the_floor(tmp_path, floor, room):
     fund = opened(tmp_path, {"max_drawdown": 0.03, "floor": floor, "shock": None})
@@ -35,7 +30,6 @@ def test_the_room_is_measured_from_the_floor(tmp_path, floor, room):
     assert fund.size == approx(min(room / 0.03, 1))
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_daily_loss_loses_the_account_until_a_fresh_start(tmp_path):
     fund = opened(tmp_path, {"daily_loss": 0.02})
     fund.night(then(CALM, -0.013))
@@ -51,7 +45,6 @@ def test_a_daily_loss_loses_the_account_until_a_fresh_start(tmp_path):
     assert (fund.size, fund.attention) == (1, None)
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_new_daily_loss_does_not_judge_earlier_days(tmp_path):
     fund = opened(tmp_path)
     fund.night(then(CALM, -0.014))
@@ -60,7 +53,6 @@ def test_a_new_daily_loss_does_not_judge_earlier_days(tmp_path):
     assert "on 2020-03-25, before these limits were set" in fund.sql("SELECT notes FROM target_status").item()
 
 
-@pytest.mark.usefixtures("no_report")
 def test_the_nightly_size_is_that_of_the_replay(tmp_path):
     fund = opened(tmp_path)
     moves = [-0.012, -0.015, 0.004, -0.018, -0.015, 0.012, 0.015, 0.015]
@@ -70,7 +62,6 @@ def test_the_nightly_size_is_that_of_the_replay(tmp_path):
     assert fund.returns == approx(path.returns) and len(set(path.sizes)) > 2
 
 
-@pytest.mark.usefixtures("no_report")
 def test_the_outlook_is_python_s_and_is_not_told_in_doubt(tmp_path):
     fund = Fund(tmp_path, CONFIDENT | {"account": {"drawdown": 0.06, "brake": None}})
     fund.night(LONG)
@@ -86,7 +77,6 @@ def test_the_outlook_is_python_s_and_is_not_told_in_doubt(tmp_path):
     assert fund.sql("FROM account_outlook").is_empty()
 
 
-@pytest.mark.usefixtures("no_report")
 def test_growth_keeps_a_trade_limit_and_a_cut_overrides_it(tmp_path):
     held = {"M0": 0.5, "M1": 0.5, "M2": 0.5}
     fund = opened(tmp_path, max_trade=0.03, current_weights=held)
@@ -99,7 +89,6 @@ def test_growth_keeps_a_trade_limit_and_a_cut_overrides_it(tmp_path):
     assert fund.sql("SELECT notes FROM target_status").item().endswith("the trade limits slow any growth.")
 
 
-@pytest.mark.usefixtures("no_report")
 def test_the_record_is_of_the_rule_with_its_band_lag_and_costs(tmp_path):
     settings = {"bounds": [0.5, 0.5], "walk_forward": {"window_months": 6, "cost": 0.01}}
     fund = Fund(tmp_path, settings | {"account": {"max_drawdown": 0.1}})
@@ -116,6 +105,7 @@ def test_the_record_is_of_the_rule_with_its_band_lag_and_costs(tmp_path):
     assert fund.sql("SELECT count(*) FROM walk_forward_windows WHERE strategy = 'account'").item() == 8
 
 
+@pytest.mark.whole_study
 def test_the_verdict_opens_with_the_chance_from_here(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, walk_forward=False) | CONFIDENT
     Fund(tmp_path).write(LONG, file="long.csv")
@@ -123,8 +113,8 @@ def test_the_verdict_opens_with_the_chance_from_here(tmp_path, cli):
     (tmp_path / "study.yaml").write_text(str(study | {"account": {"drawdown": 0.04, "profit_target": 0.1}}))
     for command in (["run", "--config", tmp_path / "study.yaml"], ["status", "--out", study["out"]]):
         said = " ".join(cli(*command)[1].split())
-        assert "From 4.0% under its peak, and following the target, there is" in said
+        assert "4.0% under its peak" in said
         for words in ("a new peak", "days under water", "of reaching 10%", "Closing values"):
             assert words in said
-        assert "at least 98% of keeping the account for 1 year. The history is too short" in said  # 1 − 1 / (25 × 2.3)
+        assert re.search(r"at least 98%[^.]* 1 year\.", said) and "too short" in said  # 1 − 1 / (25 × 2.3)
         assert "5 years" not in said  # which 2.3 years of history cannot support

@@ -7,11 +7,10 @@ from pytest import approx
 
 from cdar_dagster import Account, Optimizer
 from cdar_dagster.report.prospects import account_headline
-from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, Fund, calm_returns, opened, then
 from tests.support.studies import weekdays
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "decision_only")]
 
 LONG = calm_returns(600) + 0.0003
 CONFIDENT = {
@@ -19,11 +18,6 @@ CONFIDENT = {
     "bootstrap": {"paths": 10, "refits": 2, "horizon_years": 1},
     "mandate": {"limits": [{"alpha": 1, "limit": 0.1}], "confidence": 0.9},
 }
-
-
-@pytest.fixture(autouse=True)
-def no_report(monkeypatch):
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
 
 
 def notes_of(fund):
