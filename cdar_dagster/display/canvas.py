@@ -8,6 +8,7 @@ from __future__ import annotations
 import html
 import io
 import json
+import re
 import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -27,6 +28,9 @@ PALE = "#b4c7de"
 SERIES = (BLUE, AMBER, "#2c8a68", "#8a5aa8", RED, "#3aa3c2", "#7a7f35", MUTED)
 _TIP = "tip"
 _POINTS_PER_INCH = 72
+_PATH = re.compile(r'<path d="[^"]*"')
+_INVISIBLE_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
+"""Those below a hundredth of a point. They are a third of a long curve's size, and Dagster keeps every figure."""
 
 
 def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
@@ -107,7 +111,7 @@ def as_svg(figure: Figure) -> str:
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "cdar"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser sets the text
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
-    text = buffer.getvalue()
+    text = _PATH.sub(lambda path: _INVISIBLE_DIGITS.sub("", path[0]), buffer.getvalue())
     tips = _placed_tips(figure)
     attributes = f' tabindex="0" data-tips="{html.escape(json.dumps(tips, ensure_ascii=False))}"' if tips else ""
     return "<svg" + attributes + text.partition("<svg")[2]
