@@ -30,7 +30,7 @@ _TIP = "tip"
 _POINTS_PER_INCH = 72
 _PATH = re.compile(r'<path d="[^"]*"')
 _INVISIBLE_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
-"""Those below a hundredth of a point. They are a third of a long curve's size, and Dagster keeps every figure."""
+"""Those below a hundredth of a point. They only add to a figure's size, and Dagster keeps every figure."""
 
 
 def canvas(xlabel: str, ylabel: str, *, wide: bool = False, height: float = 3.5) -> tuple[Figure, Axes]:
