@@ -83,8 +83,7 @@ def own_cache(tmp_path_factory, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def blank_figures(request, monkeypatch):
-    """Figures are always built, but drawing them is half of a small study's time."""
-
+    """Figures are built but not drawn, as that is half of a small study's time."""
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, buffer, **__: buffer.write("<svg/>"))
 

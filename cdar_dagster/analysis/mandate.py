@@ -90,12 +90,23 @@ def explain_solution(inputs: FitInputs, status: Status) -> str:
         aim += f", over {paths:,} bootstrap paths"
     if mandate.confidence:
         aim += f", averaged over resamples and sized for a chance of {100 * mandate.confidence:g}%"
-    return f"{aim}." if status is Status.OPTIMAL else f"{nothing_earns(inputs.study)}. {aim}."
+    return f"{aim}." if status is Status.OPTIMAL else f"{why_no_reward(inputs.study)}. {aim}."
 
 
-def nothing_earns(study: Study) -> str:
-    """What the status `no_reward` means in this study, as a sentence with no full stop."""
-    return f"No permitted portfolio {clears_hurdle(study.risk_free, study.benchmark)}"
+def why_no_reward(study: Study) -> str:
+    """What the allocation's status `no_reward` means in this study, as a sentence with no full stop."""
+    mandate = study.mandate
+    if mandate.confidence or mandate.goal == "max_growth":  # other weights may earn more
+        return f"The allocation {f'does not beat {study.benchmark}' if study.benchmark else 'has no positive return'}"
+    within = " within the limits" if mandate.limits else ""
+    hurdle = study.risk_free if mandate.goal == "max_ratio" else 0
+    return f"No permitted portfolio{within} {clears_hurdle(hurdle, study.benchmark)}"
+
+
+def why_no_best_ratio(study: Study) -> str:
+    """Why a study has no best ratios, which heed no limit of its mandate."""
+    earns = clears_hurdle(study.risk_free, study.benchmark)
+    return f"No permitted portfolio {earns} on this history, so none has a best ratio."
 
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from cdar_dagster.analysis.mandate import nothing_earns
+from cdar_dagster.analysis.mandate import why_no_best_ratio
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import terminal
 from cdar_dagster.cli.hints import with_commands
@@ -78,7 +78,7 @@ def _show_best_ratios(run: Run) -> None:
         for best in run[RewardRisk].best
     ]
     if not rows:
-        click.echo(f"{nothing_earns(run.study)} on this history, so none has a best ratio.")
+        click.echo(why_no_best_ratio(run.study))
         return
     history = run.inputs.curves.history_name
     click.echo(f"Best reward/risk under each measure, on {history} (uncompounded, as a share of capital):")

@@ -61,8 +61,8 @@ def cash_warning(engine: Engine, portfolio: Portfolio) -> str | None:
 
 
 def clears_hurdle(risk_free: float, benchmark: str | None) -> str:
-    """The words that follow "No permitted portfolio", where none earns enough to be worth holding."""
-    if risk_free > 0:
+    """What is said of a portfolio whose reward is above this rate, as in "It has a positive return"."""
+    if risk_free:
         return f"earns more{f' over {benchmark}' if benchmark else ''} than the risk-free rate of {share(risk_free)}"
     return f"beats {benchmark}" if benchmark else "has a positive return"
 
@@ -139,9 +139,10 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
         if richest.reward - risk_free > rounding:
             return richest
         if richest.reward + shortfall - risk_free <= rounding:
+            within, fix = (" within the limits", "Raise a limit, widen") if limits else ("", "Widen")
             raise NoRewardError(
-                f"No permitted portfolio {earns}: the greatest reward is {richest.reward:.2%} a year, so none has a "
-                "best ratio. Widen the bounds, or ask for the least risk."
+                f"No permitted portfolio{within} {earns}: the greatest reward is {richest.reward:.2%} a year, so none "
+                f"has a best ratio. {fix} the bounds, or ask for the least risk."
             )
     raise SolverError(
         f"The mixed-integer search ran out of time before it found a portfolio that {earns}. Raise `time_limit`."

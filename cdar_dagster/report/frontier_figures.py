@@ -108,7 +108,7 @@ def _draw_frontier(axes: Axes, points: pl.DataFrame, best: pl.DataFrame, risk_fr
     axes.plot(line["risk"], line["reward"], color=BLUE, label="Efficient frontier")
     axes.plot(points["risk"], points["reward"], "o", color=BLUE, markersize=3.5)
     for risk, reward in best.select("risk", "reward").iter_rows():
-        label = f"Best ratio, {(reward - risk_free) / risk:.2f}" if risk else "Earns with no drawdown"
+        label = f"Best ratio, {(reward - risk_free) / risk:.2f}" if risk else "No drawdown"
         tangent = f"Tangent from the {'risk-free rate' if risk_free else 'origin'}"
         axes.axline((0, risk_free), (risk, reward), color=MUTED, linestyle="--", linewidth=1, label=tangent)
         axes.plot(risk, reward, "D", color=RED, markersize=6, label=label)

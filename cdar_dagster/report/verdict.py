@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from cdar_dagster.analysis.checks import ruinous_weights
-from cdar_dagster.analysis.mandate import nothing_earns
+from cdar_dagster.analysis.mandate import why_no_reward
 from cdar_dagster.analysis.outlook import reason_for_no_outlook
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.backfilling import backfill_notice
 from cdar_dagster.curves.model import period_name
 from cdar_dagster.display.formats import about, at_least, money, number, percent, share, years
+from cdar_dagster.optimize.ratio import clears_hurdle
 from cdar_dagster.phrases import counted, listed
 from cdar_dagster.report import track_record
 from cdar_dagster.report.account import is_account
@@ -139,7 +140,7 @@ def _hold(run: Run, outlook: AllocationOutlook | None) -> Iterator[str]:
     if shows_target(run) and night.brake < 1:
         yield f"That is the target, which the brake holds at {night.brake:.0%} of full size."
     if run[Allocation].summary.status is Status.NO_REWARD:
-        yield f"{nothing_earns(run.study)} on this history."
+        yield f"{why_no_reward(run.study)} on this history."
     if outlook and outlook.scale < 1:
         yield (
             f"To keep to {_limits(run)}, these weights are sized down to {at_least(outlook.scale)} of those "
@@ -238,7 +239,8 @@ def _best_ratios(run: Run) -> Iterator[str]:
     shown = best.where(lambda row: row.alpha in wanted) or best
     history = run.inputs.curves.history_name
     if any(not row.risk for row in shown):
-        yield f"There are none, since some permitted weights earned on {history} with no drawdown at all."
+        earns = clears_hurdle(run.study.risk_free, run.study.benchmark)
+        yield f"There are none, since a permitted portfolio {earns} on {history} with no drawdown at all."
     elif shown:
         ratios = ", ".join(f"{measure_name(row.alpha)} {number(row.reward_risk)}" for row in shown)
         yield f"{ratios}: the most reward per unit of each risk, within the bounds, on {history}."

@@ -23,7 +23,6 @@ from filelock import FileLock
 from cdar_dagster import disk
 from cdar_dagster.results.runs import RunRecord
 from cdar_dagster.store import schema, user_objects
-from cdar_dagster.store.attached import attached
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.store.writing import is_among
 
@@ -153,7 +152,7 @@ def _start_from_published(layout: Layout, draft: Path) -> str | None:
     """
     try:
         if copy_published(layout, draft):
-            with attached(draft) as db:
+            with schema.connect(draft) as db:
                 schema.checked_version(db, layout.results)
                 if digest := user_objects.digest(db):
                     user_objects.drop_own_objects(db)

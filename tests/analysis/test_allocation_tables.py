@@ -50,7 +50,20 @@ def test_the_most_reward_is_marked_where_it_is_a_loss():
     found = tables(-ONE_MARKET, mandate={"limits": [{"alpha": 1, "limit": 0.5}]})
     summary = found["allocation_summary"].row(0, named=True)
     assert (summary["status"], summary["reward"]) == ("no_reward", approx(-0.02))
-    assert summary["explanation"].startswith("No permitted portfolio has a positive return")
+    assert "within the limits has a positive return" in summary["explanation"]
+
+
+@pytest.mark.parametrize(
+    ("mandate", "hurdle"),
+    [
+        ({}, "risk-free rate of -1%"),
+        ({"limits": [{"alpha": 1, "limit": 0.5}]}, "a positive return"),
+        ({"objective": "max_growth"}, "The allocation has no positive return"),
+    ],
+)
+def test_a_negative_rate_is_the_hurdle_of_a_ratio_alone(mandate, hurdle):
+    found = tables(-ONE_MARKET, mandate=mandate, risk_free=-0.01)
+    assert hurdle in found["allocation_summary"]["explanation"].item()
 
 
 def test_a_mandate_that_is_infeasible_on_paths_says_so():

@@ -102,6 +102,8 @@ def test_markets_that_all_lose():
     assert all(p.weights == approx(0.2) and p.reward < 0 for p in optimizer.frontier(0.95, 3))
     with pytest.raises(NoRewardError, match="positive return"):
         optimizer.max_ratio(0.95)
+    with pytest.raises(NoRewardError, match=r"within the limits.*Raise a limit"):
+        optimizer.max_ratio(0.95, limits={1: 9})
 
 
 def test_one_market():

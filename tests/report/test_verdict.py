@@ -158,3 +158,8 @@ def test_figures_never_round_towards_comfort():
 def test_money_and_time():
     assert [money(-1500, "USD"), money(0.15, "$"), money(2e7)] == ["−USD\xa01,500", "$0.15", "20,000,000"]
     assert [years(count) for count in (0.5, 1, 6.66667)] == ["6 months", "1 year", "6.67 years"]
+
+
+def test_cash_that_beats_a_negative_rate_is_not_said_to_earn():
+    cash = {"best_ratio": {"alpha": [1.0], "reward": [0.0], "risk": [0.0]}}
+    assert "risk-free rate of -3%" in said(tables=cash, risk_free=-0.03).points["Best ratios"]

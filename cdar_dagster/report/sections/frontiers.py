@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cdar_dagster.analysis.mandate import nothing_earns
+from cdar_dagster.analysis.mandate import why_no_best_ratio
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.display.formats import years
 from cdar_dagster.optimize.portfolio import Portfolio
@@ -74,7 +74,7 @@ def view(run: Run) -> FrontiersView | None:
         measure = CDaR(alpha)
         main = _main(run, measure, points.filter(alpha=alpha, status="optimal"), best.filter(alpha=alpha), own)
     others = [*_other_frontiers(run.study, measure, points, best, by_measure), *_comparisons(run, points)]
-    return FrontiersView(measure, main, list(rated.best), nothing_earns(run.study), own, own_name(run), others)
+    return FrontiersView(measure, main, list(rated.best), why_no_best_ratio(run.study), own, own_name(run), others)
 
 
 def _main(run: Run, measure: Measure, points: pl.DataFrame, best: pl.DataFrame, own: Portfolio | None) -> Captioned:
