@@ -104,7 +104,7 @@ def _conflicting_constraints(engine: Engine) -> tuple[str, ...]:
         return False
 
     suspects = [*_bounds_as_constraints(engine.region), *engine.region.constraints]
-    if not is_infeasible(suspects):
+    if not engine.region.constraints or not is_infeasible(suspects):  # bounds alone never conflict
         return ()
     for suspect in tuple(suspects):
         rest = [other for other in suspects if other is not suspect]

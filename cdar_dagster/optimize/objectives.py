@@ -72,6 +72,12 @@ def most_reward(engine: Engine, limits: RiskLimits, ceiling: float) -> Portfolio
 
 def reward_ceiling(engine: Engine) -> float:
     """The greatest reward with no risk limit, to spot ties by. It is infinite if unknown, which fails no request."""
+    history = engine.history
+    region = engine.region
+    has_narrow_bounds = np.isfinite([region.lower, region.upper]).all() and not engine.without_wide_bounds
+    if has_narrow_bounds and not (region.constraints or history.terms.costs):  # each weight then goes to a bound
+        earns = history.rewards[: len(history.markets)] > 0
+        return float(history.rewards @ history.lifted(np.where(earns, region.upper, region.lower)))
     with suppress(SolverError, UnboundedError):
         richest, shortfall = engine.search(Program())
         return richest.reward + shortfall

@@ -3,6 +3,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import InfeasibleError, InputError, NoRewardError, Optimizer
+from cdar_dagster.optimize.objectives import reward_ceiling
 from cdar_dagster.optimize.solvers import cutting_planes
 from tests.support import literal
 from tests.support.studies import random_returns
@@ -148,3 +149,10 @@ def test_volatility_and_the_sharpe_ratio_are_annualised():
     assert Optimizer(returns, years=2).evaluate([0]).sharpe is None
     active = Optimizer(returns, years=2, risk_free=0.005, benchmark=[0.001] * 4).evaluate([1])
     assert active.sharpe == pytest.approx((0.02 - 0.002) / held.volatility)
+
+
+@pytest.mark.parametrize("constraint", [{}, {"max_gross": 99}], ids=["with no solver", "with one"])
+def test_the_greatest_reward_by_hand(constraint):
+    returns = np.array([[0.03, -0.02, 0.01], [-0.01, 0.01, -0.01]])
+    optimizer = Optimizer(returns, 1, (-0.5, 2), benchmark=[0.004, 0.001], **constraint)
+    assert reward_ceiling(optimizer._engine) == approx(2 * 0.02 + 0.5 * 0.01 - 0.005)

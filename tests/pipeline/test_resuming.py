@@ -93,7 +93,14 @@ def test_the_retry_of_a_withheld_night_fails_too(study, instance, tmp_path, has_
     assert ("M0 moved +90.00%" if has_remote else "No run is published") in failure_of(retry)
 
 
-def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(study, instance, tmp_path, cli):
+@pytest.fixture
+def instance_on_disk():
+    with dg.instance_for_test({"telemetry": {"enabled": False}}) as instance:
+        yield instance
+
+
+def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(study, instance_on_disk, tmp_path, cli):
+    instance = instance_on_disk
     refresh(study, instance=instance)
     Fund(tmp_path).write(then(CALM, [-0.03, -0.03, 0.09]))
     study["bounds"] = [0.4, 0.4]
@@ -104,7 +111,10 @@ def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(st
         return len(instance.fetch_materializations(dg.AssetKey(["fund", "target"]), limit=9).records)
 
     before = targets_heard()
-    assert cli("accept", "--out", study["remote"])[0] == 0
+    with pytest.MonkeyPatch.context() as elsewhere:
+        elsewhere.delenv("DAGSTER_HOME")
+        status, _, warning = cli("accept", "--out", study["remote"])
+    assert status == 0 and instance.root_directory in warning
     assert targets_heard() == before
     for _ in range(2):
         assert attempt(study, instance, withheld).success

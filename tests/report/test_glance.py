@@ -1,14 +1,15 @@
 """The pictures at the top of the report, against hand calculations."""
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 
 from cdar_dagster.analysis.fan import fan
-from cdar_dagster.report import frontier_figures
+from cdar_dagster.report import book_figures, frontier_figures
 from cdar_dagster.report.sections import frontiers, glance, together
 from tests.support.accounts import Fund, calm_returns, then
-from tests.support.studies import random_returns
+from tests.support.studies import random_returns, weekdays
 
 pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
 
@@ -104,3 +105,11 @@ def test_a_withheld_night_shows_the_target_that_stands_and_calls_only_a_new_fit_
     standing = view.standing_target if refit == "night" else view.weights
     assert {bar.market: bar.weight for bar in standing.largest} == approx(fund.target) and fund.size < 1
     assert (view.weights_heading, bool(view.caveat)) == (("Withheld", True) if refit == "night" else ("Hold", False))
+
+
+@pytest.mark.parametrize(("modelled", "curves"), [(0.02, [[0.01, 0.03]]), (0.05, [[0.01, 0.03], [0.01, 0.06]])])
+def test_the_book_s_figure_has_the_model_s_curve_where_the_account_differs(modelled, curves):
+    columns = {"period_return": [0.01, 0.02], "model_return": [0.01, modelled], "cumulative_return": [0.01, 0.03]}
+    book = pl.DataFrame({"date": weekdays(2), "drawdown": 0.0, "expected_return": None, **columns})
+    [axes] = book_figures.equity(book, "notional", with_expected=False).axes
+    assert sorted(line.get_ydata().round(9).tolist() for line in axes.lines) == curves

@@ -40,8 +40,10 @@ class StandardForm:
         """The same constraints, with every continuous column in multiples of `unit`."""
         sizes = np.full(len(self.lower), unit)
         sizes[self.integer_columns] = 1
-        matrix = self.matrix.copy()
-        matrix.data *= sizes[matrix.indices] / unit
+        matrix = self.matrix
+        if len(self.integer_columns):  # the rows are divided by the unit too, so only these columns change
+            matrix = matrix.copy()
+            matrix.data *= sizes[matrix.indices] / unit
         return replace(self, matrix=matrix, rhs=self.rhs / unit, lower=self.lower / sizes, upper=self.upper / sizes)
 
 
