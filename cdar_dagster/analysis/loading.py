@@ -37,7 +37,10 @@ _kept: dict[tuple[str, dt.datetime, str], Run] = {}
 
 
 def load_run(store: Reader, record: RunRecord, kinds: Iterable[type[Result]] = (), study: Study | None = None) -> Run:
-    """A stored run with these kinds of results, under `study` or else the settings that it was made with."""
+    """A stored run with these kinds of results, under `study` or else the settings that it was made with.
+
+    The study's standing target is loaded with `TargetDecision`, which tells of it.
+    """
     reading = record.run_id, record.loaded_at, study.model_dump_json() if study else record.settings
     known = _kept.pop(reading, None) or _inputs_alone(store, record, study)
     study = known.study
@@ -46,8 +49,7 @@ def load_run(store: Reader, record: RunRecord, kinds: Iterable[type[Result]] = (
     _kept[reading] = known.with_results(*(result for result in results.values() if _is_final(result, study)))
     for oldest in list(_kept)[:-_KEPT_READINGS]:
         del _kept[oldest]
-    skipped = {row.asset: row.skipped for row in store.progress(record) if row.skipped}
-    run = replace(known, record=record, skipped=skipped, results=results)
+    run = replace(known, record=record, skipped=store.skipped(record), results=results)
     return with_target(store, run) if TargetDecision in results else run
 
 

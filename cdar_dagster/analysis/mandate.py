@@ -10,7 +10,7 @@ from cdar_dagster.curves.size_limits import MAX_CELLS
 from cdar_dagster.errors import InfeasibleError, InputError, NoRewardError
 from cdar_dagster.optimize.optimizer import EngineOptimizer, or_least_risk
 from cdar_dagster.optimize.portfolio import Portfolio
-from cdar_dagster.optimize.ratio import clears_hurdle
+from cdar_dagster.optimize.ratio import nothing_earns
 from cdar_dagster.phrases import counted
 from cdar_dagster.results.frontiers import Status
 from cdar_dagster.risk.resampling import Draw
@@ -98,15 +98,13 @@ def why_no_reward(study: Study) -> str:
     mandate = study.mandate
     if mandate.confidence or mandate.goal == "max_growth":  # other weights may earn more
         return f"The allocation {f'does not beat {study.benchmark}' if study.benchmark else 'has no positive return'}"
-    within = " within the limits" if mandate.limits else ""
     hurdle = study.risk_free if mandate.goal == "max_ratio" else 0
-    return f"No permitted portfolio{within} {clears_hurdle(hurdle, study.benchmark)}"
+    return nothing_earns(hurdle, study.benchmark, is_limited=bool(mandate.limits))
 
 
 def why_no_best_ratio(study: Study) -> str:
     """Why a study has no best ratios, which heed no limit of its mandate."""
-    earns = clears_hurdle(study.risk_free, study.benchmark)
-    return f"No permitted portfolio {earns} on this history, so none has a best ratio."
+    return f"{nothing_earns(study.risk_free, study.benchmark)} on this history, so none has a best ratio."
 
 
 def explain_infeasibility(inputs: FitInputs, error: InfeasibleError) -> str:

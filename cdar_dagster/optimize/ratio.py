@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,11 +31,27 @@ _PRICE_OF_A_USABLE_SIZE = 0.005
 """The share of the best ratio that is given up, at most, for a size that can be traded."""
 
 
-def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
-    """The portfolio of the best ratio of excess reward to risk.
+@dataclass
+class _NoReward(Exception):
+    """Nothing earns more than the risk-free rate. The search may have added a limit, so it cannot word the error."""
 
-    Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end.
-    """
+    greatest_reward: float
+
+
+def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
+    """The portfolio of the best ratio of excess reward to risk. Raises `NoRewardError` if that is never positive."""
+    try:
+        return _search(engine, measure, limits)
+    except _NoReward as found:
+        fix = "Raise a limit, widen" if limits else "Widen"
+        raise NoRewardError(
+            f"{nothing_earns(*_hurdle(engine), is_limited=bool(limits))}: the greatest reward is "
+            f"{found.greatest_reward:.2%} a year, so none has a best ratio. {fix} the bounds, or ask for the least risk."
+        ) from None
+
+
+def _search(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
+    """Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end."""
     if engine.without_wide_bounds:
         with suppress(UnboundedError):
             best = _best_ratio_uncapped(engine.without_wide_bounds, measure, limits)
@@ -65,6 +81,17 @@ def clears_hurdle(risk_free: float, benchmark: str | None) -> str:
     if risk_free:
         return f"earns more{f' over {benchmark}' if benchmark else ''} than the risk-free rate of {share(risk_free)}"
     return f"beats {benchmark}" if benchmark else "has a positive return"
+
+
+def nothing_earns(risk_free: float, benchmark: str | None, *, is_limited: bool = False) -> str:
+    """That no portfolio clears this hurdle, as a sentence with no full stop."""
+    within = " within the limits" if is_limited else ""
+    return f"No permitted portfolio{within} {clears_hurdle(risk_free, benchmark)}"
+
+
+def _hurdle(engine: Engine) -> tuple[float, str | None]:
+    """The risk-free rate, and what a message calls the benchmark if there is one."""
+    return engine.history.terms.risk_free, "the benchmark" if engine.history.has_benchmark else None
 
 
 def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
@@ -128,10 +155,9 @@ def _best_mix_at_small_sizes(engine: Engine, measure: Measure, limits: RiskLimit
 
 
 def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
-    """The portfolio of the most reward. Raises `NoRewardError` unless that is above the risk-free rate."""
+    """The portfolio of the most reward. Raises `_NoReward` unless that is above the risk-free rate."""
     history = engine.history
     risk_free = history.terms.risk_free
-    earns = clears_hurdle(risk_free, "the benchmark" if history.has_benchmark else None)
     for time_share in (_STEP_SHARE, 1.0):  # there is no answer without a portfolio that earns, so it may take it all
         with engine.clock.share(time_share):
             richest, shortfall = engine.search(Program(limits, measure=measure))
@@ -139,11 +165,8 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
         if richest.reward - risk_free > rounding:
             return richest
         if richest.reward + shortfall - risk_free <= rounding:
-            within, fix = (" within the limits", "Raise a limit, widen") if limits else ("", "Widen")
-            raise NoRewardError(
-                f"No permitted portfolio{within} {earns}: the greatest reward is {richest.reward:.2%} a year, so none "
-                f"has a best ratio. {fix} the bounds, or ask for the least risk."
-            )
+            raise _NoReward(richest.reward)
+    earns = clears_hurdle(*_hurdle(engine))
     raise SolverError(
         f"The mixed-integer search ran out of time before it found a portfolio that {earns}. Raise `time_limit`."
     )

@@ -4,6 +4,7 @@ Rows are sorted by their keys as they are read. DuckDB shuffles a table of over 
 a join.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -49,9 +50,16 @@ class Reader:
         """The run that the published results show."""
         return self.first(RunRecord, "run_id IN (SELECT shown_run_id FROM history.publication)")
 
-    def progress(self, run: RunRecord) -> list[Progress]:
-        """A row for each asset, or partition of one, that the run has computed."""
-        return self.rows(Progress, "run_id = ?", run.fit_key)
+    def finished(self, run: RunRecord) -> defaultdict[str, set[str]]:
+        """By asset, the keys of the partitions that the run has computed."""
+        keys = defaultdict(set)
+        for row in self.rows(Progress, "run_id = ?", run.fit_key):
+            keys[row.asset].add(row.partition_key)
+        return keys
+
+    def skipped(self, run: RunRecord) -> dict[str, str]:
+        """By asset, why the run has no rows of it."""
+        return {row.asset: row.skipped for row in self.rows(Progress, "run_id = ?", run.fit_key) if row.skipped}
 
     def last_entry(self, log: type[R], study: str) -> Table[R]:
         """The rows that a study added to a log last."""

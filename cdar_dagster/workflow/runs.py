@@ -27,7 +27,6 @@ from cdar_dagster.results.runs import (
     CurvePoint,
     EquityReturn,
     Holding,
-    Progress,
     RunRecord,
     SourceDifference,
 )
@@ -53,15 +52,15 @@ class StagedRun:
 
     def missing(self, asset: str) -> list[str]:
         """The partition keys of `asset` that this run has yet to compute."""
-        return self._missing(asset, self.store.progress(self.record))
+        return self._missing(asset, self.store.finished(self.record)[asset])
 
     def require(self, assets: Iterable[str]) -> None:
         """Raise `OutOfDateError` unless this run has computed all of these assets."""
         computed = [asset for asset in assets if asset != CURVES]
-        progress = self.store.progress(self.record) if computed else []
+        finished = self.store.finished(self.record) if computed else {}
         stale = []
         for asset in computed:
-            keys = self._missing(asset, progress)
+            keys = self._missing(asset, finished[asset])
             if keys == [UNPARTITIONED]:
                 stale.append(asset)
             elif keys:
@@ -72,8 +71,7 @@ class StagedRun:
                 f"Materialize them, or run the job {self.study.name}_refresh."
             )
 
-    def _missing(self, asset: str, progress: list[Progress]) -> list[str]:
-        finished = {row.partition_key for row in progress if row.asset == asset}
+    def _missing(self, asset: str, finished: set[str]) -> list[str]:
         keys = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
         return [key for key in keys if key not in finished]
 

@@ -107,6 +107,13 @@ def test_markets_that_all_lose():
         optimizer.max_ratio(0.95, limits={1: 9})
 
 
+@pytest.mark.parametrize("upper", [1, 1e6, None])
+def test_markets_that_all_lose_blame_no_limit_if_there_is_none(upper):
+    with pytest.raises(NoRewardError) as raised:
+        Optimizer(random_returns(drift=-0.01), 1, bounds=(0, upper)).max_ratio(0.95)
+    assert "limit" not in str(raised.value)
+
+
 def test_one_market():
     optimizer = Optimizer(np.array([[0.18], [-0.11], [-0.01], [0.04]]), years=2)
     assert optimizer.risk_range(1) == approx((0.2 * 0.12, 0.8 * 0.12))
