@@ -6,15 +6,17 @@ import uuid
 import pytest
 from alembic.script import ScriptDirectory
 
+from cdar_dagster.analysis.run import Run
 from cdar_dagster.cli import main
 from cdar_dagster.pipeline.book_checks import require_nobody_needed
 from cdar_dagster.results.allocation import Dial
+from cdar_dagster.results.base import Table
 from cdar_dagster.standalone.last_study import remember
 from cdar_dagster.store import snapshots
 from cdar_dagster.store.layout import Layout
 from cdar_dagster.workflow import nights
 from cdar_dagster.workflow.checks import CHECKS
-from cdar_dagster.workflow.stages import STAGES
+from cdar_dagster.workflow.stages import CURVES, PORTFOLIOS, STAGES, with_their_needs
 from tests.support import released
 from tests.support.accounts import accept_last_night, run_night
 from tests.support.memory_store import MemoryStore
@@ -29,8 +31,6 @@ os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 
 KINDS = ("system", "integration", "unit")
 """Every test has exactly one of these markers, by which the Makefile selects. The slowest is first."""
-NIGHTLY = ("allocation", "walk_forward_fits", "walk_forward")
-"""The assets that a night and its status read."""
 
 
 def kinds_of(item):
@@ -146,19 +146,28 @@ def without_figures(monkeypatch):
 
 @pytest.fixture
 def without_report(monkeypatch, without_figures):
-    """A night then makes no report, and so needs no dial."""
-    monkeypatch.setattr(nights, "render_report", lambda _: "")
+    """A night's report is then only its banners, and so needs no dial."""
+    monkeypatch.setattr(nights, "render_report", nights.render_banners)
     monkeypatch.setattr(nights, "dial_of", lambda _: Dial())
 
 
 @pytest.fixture
-def decision_only(request, without_figures):
-    """A study then solves no frontiers, and a night makes no report. A test marked `whole_study` is let off."""
+def decision_only(request, monkeypatch, without_figures):
+    """A study then computes only its allocation, and the assets that the test's marker `needs` names.
+
+    Its report is only the banners. A test marked `whole_study` is let off.
+    """
     stages, checks = [*STAGES], [*CHECKS]
     if not request.node.get_closest_marker("whole_study"):
         request.getfixturevalue("without_report")
-        STAGES[:] = [stage for stage in stages if stage.name in NIGHTLY]
-        CHECKS[:] = [check for check in checks if check.asset in NIGHTLY]
+        needed = [name for marker in request.node.iter_markers("needs") for name in marker.args]
+        kept = with_their_needs(["allocation", *needed])
+        STAGES[:] = [stage for stage in stages if stage.name in kept]
+        CHECKS[:] = [check for check in checks if check.asset in {CURVES, *kept}]
+        empty = {stage.result: stage.result.read(Table) for stage in stages if stage.name not in kept}
+        monkeypatch.setattr(Run, "__getitem__", lambda run, kind: (empty | run.results)[kind])
+        if PORTFOLIOS not in kept:
+            monkeypatch.setattr("cdar_dagster.pipeline.definitions._whole_grid", lambda _: {})
     yield
     STAGES[:], CHECKS[:] = stages, checks
 

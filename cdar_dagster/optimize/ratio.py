@@ -46,7 +46,8 @@ def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfoli
         fix = "Raise a limit, widen" if limits else "Widen"
         raise NoRewardError(
             f"{nothing_earns(*_hurdle(engine), is_limited=bool(limits))}: the greatest reward is "
-            f"{found.greatest_reward:.2%} a year, so none has a best ratio. {fix} the bounds, or ask for the least risk."
+            f"{found.greatest_reward:.2%} a year, so none has a best ratio. "
+            f"{fix} the bounds, or ask for the least risk."
         ) from None
 
 

@@ -15,8 +15,9 @@ from cdar_dagster.results.allocation import Allocation
 from cdar_dagster.results.validation import Coverage, Outcome, Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.risk.drawdowns import Floats
 from cdar_dagster.risk.measures import MAXDD
+from cdar_dagster.validation.coverage import reason_not_tested
 from cdar_dagster.validation.strategies import fitted_strategy, followed_rows, replayed_refit_months
-from cdar_dagster.validation.windows import reason_not_to_calibrate, windows
+from cdar_dagster.validation.windows import windows
 
 _ABOUT_AS_GOOD = 0.95
 _FEW_SPANS = 10
@@ -96,7 +97,7 @@ def limits_held(run: Run) -> Iterator[str]:
     """How the walk-forward test was run, and how often the limits held in it."""
     tested = _tested(run)
     if not tested:
-        yield f"Not tested. {run.skipped.get('walk_forward') or reason_not_to_calibrate(run.inputs)}"
+        yield f"Not tested. {reason_not_tested(run)}"
         return
     yield _how_replayed(run)
     yield from _coverage(run, fitted_strategy(run.study))

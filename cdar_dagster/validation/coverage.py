@@ -45,6 +45,11 @@ def coverage(inputs: FitInputs, strategy: Strategy, windows: list[Window], weigh
     return [*rows, row(ALL_LIMITS, None, None, np.all(list(held.values()), axis=0))]
 
 
+def reason_not_tested(run: Run) -> str | None:
+    """Why the walk-forward test did not run, or could not size its windows for the mandate's confidence."""
+    return reason_to_skip(run.inputs) or run.skipped.get("walk_forward") or reason_not_to_calibrate(run.inputs)
+
+
 def shortfalls(run: Run) -> list[str]:
     """Whether a kept promise would give so few passed tests less than one time in twenty, or was never tested."""
     confidence = run.study.mandate.confidence
@@ -52,8 +57,7 @@ def shortfalls(run: Run) -> list[str]:
         return []
     joint = run[WalkForwardTest].joint_coverage(Strategy.CALIBRATED)
     if joint is None:
-        reason = reason_to_skip(run.inputs) or run.skipped.get("walk_forward") or reason_not_to_calibrate(run.inputs)
-        reason = reason or "No fit is followed by a full horizon of data."
+        reason = reason_not_tested(run) or "No fit is followed by a full horizon of data."
         return [f"The chance that the limits hold was not tested on later periods. {reason}"]
     if joint.held_share >= confidence:
         return []

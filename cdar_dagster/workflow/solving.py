@@ -11,7 +11,7 @@ from cdar_dagster.analysis.run import Run
 from cdar_dagster.results.base import Result
 from cdar_dagster.workflow import progress
 from cdar_dagster.workflow.runs import StagedRun
-from cdar_dagster.workflow.stages import PORTFOLIOS, STAGES, Stage, Tasks, results_of, stage_names
+from cdar_dagster.workflow.stages import PORTFOLIOS, STAGES, Stage, Tasks, results_of, stage_names, with_their_needs
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,7 @@ def solve_all(staged: StagedRun, log: Callable[[str, str], None], assets: Iterab
 
     `log` takes a stage's name, and how far it has got.
     """
-    wanted = set(assets)
-    for stage in reversed(STAGES):
-        if stage.name in wanted:
-            wanted.update(stage.needs)
+    wanted = with_their_needs(assets)
     keys = [cell.key for cell in cells(staged.study)]
     for stage in STAGES:
         if stage.name in wanted and staged.missing(stage.name):

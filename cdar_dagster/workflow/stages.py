@@ -217,6 +217,15 @@ def stage_names() -> list[str]:
     return [stage.name for stage in STAGES]
 
 
+def with_their_needs(assets: Iterable[str]) -> set[str]:
+    """These assets, and all that they are made from."""
+    wanted = set(assets)
+    for stage in reversed(STAGES):
+        if stage.name in wanted:
+            wanted.update(stage.needs)
+    return wanted
+
+
 def results_of(assets: Iterable[str]) -> list[type[Result]]:
     """The kinds of result that these assets store."""
     names = set(assets)

@@ -24,6 +24,7 @@ def test_it_says_what_was_read_and_done(tmp_path, cli):
 
 
 @pytest.mark.integration
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_the_same_notes_reach_the_asset_and_the_report(tmp_path):
     study = small_study(tmp_path, source={"values": "percent"})
     (tmp_path / "curves.csv").write_text(TEXT, "utf-8")

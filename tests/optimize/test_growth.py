@@ -77,6 +77,7 @@ def test_a_compounded_limit_in_percent_is_refused():
 
 
 @pytest.mark.parametrize("confidence", [None, 0.9])
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_a_study_can_ask_for_growth(tmp_path, confidence):
     returns = np.random.RandomState(3).normal(0.001, 0.02, (600, 3))
     limits = [{"measure": "compounded_maxdd", "limit": 0.5}]

@@ -10,7 +10,7 @@ from cdar_dagster.pipeline import retries
 from cdar_dagster.workflow.stages import stage_names
 from tests.support.studies import QUIET, materialize, query, random_returns, refresh, small_study, write_returns
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("without_report")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("decision_only")]
 
 TINY = {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}
 

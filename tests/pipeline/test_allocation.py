@@ -86,6 +86,7 @@ def test_a_full_mandate_holds_and_its_contributions_sum_to_its_risk(tmp_path):
         ({"margins": 0.5, "max_margin": 0.25}, "the lower bounds; max_margin 0.25"),
     ],
 )
+@pytest.mark.usefixtures("without_figures")
 def test_an_infeasible_mandate_fails_and_withdraws_the_older_allocation(tmp_path, cli, finished, settings, cause):
     study = small_study(tmp_path)
     shutil.copytree(finished[0]["out"], study["out"], symlinks=True)

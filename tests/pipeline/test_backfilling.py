@@ -146,7 +146,7 @@ def test_later_data_changes_no_earlier_fit_or_score(tmp_path, settings):
     assert "M3" in before["walk_forward_weights"].filter(pl.col("test_start") < cut)["market"]
 
 
-@pytest.mark.usefixtures("memory_store")
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_windows_whose_markets_cannot_meet_the_constraints_are_left_out(tmp_path):
     group = {"name": "new", "markets": ["M3"], "min": 0.3}
     found = walked_forward(inputs_from(tmp_path, RAGGED, groups=[group], mandate=LIMIT, **WINDOWS))
@@ -229,7 +229,7 @@ def test_a_benchmark_and_some_market_must_be_real_throughout(tmp_path, gaps, ben
         inputs_from(tmp_path, hidden(random_returns(periods=400), *gaps), benchmark=benchmark)
 
 
-@pytest.mark.usefixtures("memory_store", "without_report")
+@pytest.mark.usefixtures("memory_store", "decision_only")
 def test_a_strategy_joins_a_live_account_with_one_acceptance(tmp_path):
     returns = hidden(calm_returns(440, 4), 300)
     fund = Fund(tmp_path, PINNED | BACKFILL | {"account": {"max_drawdown": 0.9, "shock": None, "brake": None}})

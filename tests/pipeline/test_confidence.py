@@ -14,7 +14,7 @@ from cdar_dagster.risk.drawdowns import drawdowns
 from cdar_dagster.workflow.runs import current_run
 from tests.support.studies import allocated, inputs_of, query, random_returns, small_study
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
 
 
 def test_flags_alone_give_the_calibrated_weights_of_python(tmp_path, cli):

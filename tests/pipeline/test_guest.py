@@ -34,6 +34,7 @@ def published(tmp_path, finished):
     assert files() == before
 
 
+@pytest.mark.usefixtures("memory_store", "without_report")
 def test_eager_assets_reach_the_target_with_no_failed_run(tmp_path):
     """Plays the daemon: what a tick asks for is run, with one run for the partitions and one for the rest."""
     study = small_study(tmp_path, alphas=[1], levels=2, source={"deps": ["loaded"]})

@@ -88,6 +88,7 @@ def test_an_asset_with_a_table_and_a_section_of_the_report(tmp_path, register, m
     assert "<p>Largest weight: 0.30</p>" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("memory_store", "decision_only")
 def test_a_guard(tmp_path, register):
     def new_periods(both):
         gained = len(both.feed.dates) - len(both.feed_before.dates)

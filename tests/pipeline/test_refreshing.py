@@ -65,7 +65,8 @@ def test_a_changed_curve_setting_or_release_is_another_run(tmp_path, monkeypatch
     assert len({*ids, run_id(same)}) == 5
 
 
-@pytest.mark.usefixtures("memory_store")
+@pytest.mark.usefixtures("memory_store", "decision_only")
+@pytest.mark.needs("efficient_frontiers")
 def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
     study = small_study(tmp_path)
     refresh(study)
@@ -87,6 +88,7 @@ def test_a_partly_solved_run_is_named_and_never_published(tmp_path):
     assert query(study, f"FROM history.frontier WHERE run_id = '{runs['run_id'][0]}'").equals(before)
 
 
+@pytest.mark.usefixtures("without_report")
 def test_a_users_own_job_needs_no_partitions_and_warns_of_a_shared_folder(tmp_path, finished):
     study = small_study(tmp_path, name="other", keep_runs=1, source={"deps": ["loaded"]})
     shutil.copytree(finished[0]["out"], study["out"], symlinks=True)
@@ -117,6 +119,7 @@ def test_unusable_input_fails_its_check(tmp_path):
     assert not checks_of(result)["input_is_usable"].passed and not result.get_asset_materialization_events()
 
 
+@pytest.mark.usefixtures("without_figures")
 def test_a_portfolio_over_its_limit_blocks_publishing(tmp_path, monkeypatch):
     solve = EngineOptimizer.frontier
     monkeypatch.setattr(
@@ -149,6 +152,7 @@ def test_bent_frontiers_and_broken_bounds_and_old_data_are_found(finished):
         assert source_age(replace(run, inputs=replace(run.inputs, study=limited)), utc_now()).passed != stale
 
 
+@pytest.mark.usefixtures("memory_store", "decision_only")
 def test_stale_data_warns_and_still_publishes(tmp_path):
     check = checks_of(refresh(small_study(tmp_path, source={"max_age_days": 3})))["data_is_fresh"]
     assert not check.passed and check.severity.value == "WARN"

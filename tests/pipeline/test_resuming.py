@@ -13,7 +13,7 @@ from cdar_dagster.workflow.stages import stage_names
 from tests.support.accounts import CALM, PINNED, SMALL, Fund, then
 from tests.support.studies import QUIET, failure_of, materialize, refresh
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("without_report")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("decision_only")]
 
 
 @pytest.fixture
@@ -58,6 +58,7 @@ def fail_once(monkeypatch, name):
 
 @pytest.mark.parametrize("is_fanned_out", [False, True])
 @pytest.mark.parametrize("stage", ["optimal_portfolios", "allocation", "reward_risk"])
+@pytest.mark.needs("reward_risk")
 def test_a_retry_from_any_stage_finishes_the_night(study, instance, monkeypatch, stage, is_fanned_out):
     if is_fanned_out:
         study["execution"] = {"executor": "multiprocess", "chunks": 2}
@@ -70,6 +71,7 @@ def test_a_retry_from_any_stage_finishes_the_night(study, instance, monkeypatch,
     assert sql(study, "SELECT status, (SELECT count(*) FROM frontier) FROM night_log") == [("published", 1)]
 
 
+@pytest.mark.needs("reward_risk")
 def test_a_retry_of_one_chunk_of_a_fanned_out_stage_finishes_the_night(study, instance, monkeypatch):
     study |= {"execution": {"executor": "multiprocess", "chunks": 2}, "alphas": [1, 0]}
     monkeypatch.setattr("cdar_dagster.pipeline.definitions.executor_for", lambda _: dg.in_process_executor)
@@ -121,6 +123,7 @@ def test_a_retry_announces_once_a_target_that_was_accepted_on_another_machine(st
         assert targets_heard() == before + 1
 
 
+@pytest.mark.whole_study
 def test_assets_in_separate_runs_on_new_disks_make_one_night(study, instance):
     for name in ("equity_curves", *stage_names(), "results", "target"):
         shutil.rmtree(study["out"], ignore_errors=True)

@@ -62,7 +62,7 @@ def test_all_stops_share_the_resamples():
     assert resampling.call_count == len(RESAMPLES)
 
 
-@pytest.mark.usefixtures("without_figures")
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_it_is_solved_after_the_target_and_once_for_a_fit(tmp_path, monkeypatch):
     mandate = {"limits": [{"alpha": 1, "limit": 0.03}]}
     fund = Fund(tmp_path, {"bounds": [0, 9], "mandate": mandate, "account": {"shock": None}})

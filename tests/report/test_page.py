@@ -40,6 +40,7 @@ def test_the_evidence_is_under_headings_that_open(finished):
     assert "<details open" not in page and page.index('<details class="part">') < page.index("Figure 1.")
 
 
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_a_fall_of_weights_that_nobody_held_is_no_banner(tmp_path):
     def banners(**settings):
         Fund(tmp_path, {"mandate": {"max_underwater_days": 5}}).night(
@@ -51,6 +52,7 @@ def test_a_fall_of_weights_that_nobody_held_is_no_banner(tmp_path):
     assert [text for text in banners(current_weights={"M0": 1}) if "under water" in text]
 
 
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_the_page_and_the_terminal_open_with_the_same_verdict(tmp_path, capsys):
     report = {"title": "Smith & Co", "currency": "$"}
     mandate = {"limits": [{"alpha": 1, "limit": 0.1}]}
@@ -77,6 +79,7 @@ def test_the_frontier_and_the_best_ratios_are_on_the_open_page(finished):
         assert f"<strong>{ratio:.2f}</strong>" in opened
 
 
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_an_account_s_page_has_every_order_and_marks_the_figures_at_full_size(tmp_path):
     names = [f"Market {number}" for number in range(12)]
     settings = {"account": True, "bootstrap": {"refits": 2, "paths": 50, "horizon_years": 1}}
@@ -96,6 +99,7 @@ def test_markets_with_no_weight_are_counted_and_not_listed(tmp_path):
     assert "<th>M0</th>" in page and "<th>M2</th>" not in page and "not listed: 4 of 6" in page
 
 
+@pytest.mark.usefixtures("memory_store")
 def test_monthly_data_is_spoken_of_in_months(tmp_path):
     fund = Fund(tmp_path, {"bootstrap": {"refits": 2, "paths": 50}})
     fund.write(random_returns(), dates=np.arange("2010-01", "2020-01", dtype="datetime64[M]").astype("datetime64[D]"))
@@ -105,6 +109,7 @@ def test_monthly_data_is_spoken_of_in_months(tmp_path):
     assert "the months that each fit left out" in page and "every day" not in page
 
 
+@pytest.mark.usefixtures("memory_store", "without_figures")
 def test_between_refits_the_page_the_terminal_and_the_workbook_give_the_same_date(tmp_path, cli):
     fund = Fund(tmp_path, {"account": {"refit": "quarter"}})
     fund.night(calm_returns(60)[:55])

@@ -15,7 +15,7 @@ NAMES = ["=1+1", "@SUM(A1)", "Gold"]
 
 
 @pytest.fixture
-def fund(tmp_path):
+def fund(tmp_path, memory_store, without_report):
     fund = Fund(tmp_path, {"account": True, "levels": 3, "source": {"capital": 1e6}, "report": {"title": "=2+2"}})
     fund.night(calm_returns(60)[:55], NAMES)
     fund.night(calm_returns(60), NAMES)
@@ -110,6 +110,7 @@ def test_the_charts_draw_the_frontier_the_portfolio_and_its_equity_curve(fund, c
     assert drawn(chart.series[0].val) == approx(curve["cumulative_return"].to_list())
 
 
+@pytest.mark.usefixtures("memory_store", "without_report")
 def test_what_a_workbook_cannot_hold_is_written_as_text_that_it_can(tmp_path, cli):
     fund = Fund(tmp_path, {"report": {"title": "Old\ufffe"}})
     months = np.arange("1897-01", "1902-01", dtype="datetime64[M]").astype("datetime64[D]")

@@ -1,8 +1,10 @@
 import pytest
 from pytest import approx
 
+from cdar_dagster import Study
 from tests.support import literal
-from tests.support.studies import CHECKOUT, query, random_returns, refresh, small_study, write_returns
+from tests.support.accounts import run_night
+from tests.support.studies import CHECKOUT, query, random_returns, small_study, write_returns
 
 pytestmark = [pytest.mark.integration, pytest.mark.older, pytest.mark.usefixtures("without_figures")]
 
@@ -16,7 +18,7 @@ def twice(tmp_path_factory):
     study = small_study(folder, guards=False, current_weights={"M0": 0.5, "M1": -1})
     for seed in (0, 1):
         write_returns(folder / "curves.csv", 3 * random_returns(seed, markets=6, drift=0.0007))
-        refresh(study)
+        run_night(Study.parse(study))
         weights.append(dict(query(study, "SELECT market, weight FROM allocation").rows()))
     return study, *weights
 

@@ -252,7 +252,6 @@ def test_two_records_never_replace_each_other(tmp_path):
         real.run()
 
 
-@pytest.mark.whole_study
 def test_an_old_copy_of_an_account_withholds_until_a_person_accepts(tmp_path, cli):
     fund = Fund(tmp_path, PINNED | {"account": {"max_drawdown": 0.15}})
     study = fund.study().model_dump(mode="json")
@@ -291,7 +290,6 @@ def test_a_url_that_may_hold_a_secret_is_refused_and_not_repeated(url):
     assert "hunter2" not in str(refusal.value)
 
 
-@pytest.mark.whole_study
 def test_a_folder_that_was_lost_withholds_until_a_person_accepts(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, bootstrap=False, walk_forward=False)
     with dg.DagsterInstance.ephemeral() as instance:
@@ -306,7 +304,6 @@ def test_a_folder_that_was_lost_withholds_until_a_person_accepts(tmp_path, cli):
         assert "record_is_kept" not in failed(refresh(study, instance=instance))
 
 
-@pytest.mark.whole_study
 def test_research_from_a_shell_may_use_one_name_in_two_folders(tmp_path, cli, monkeypatch):
     (tmp_path / "home").mkdir()
     monkeypatch.setenv("DAGSTER_HOME", str(tmp_path / "home"))

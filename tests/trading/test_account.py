@@ -196,7 +196,7 @@ def test_orders_in_weights_money_and_contracts(tmp_path):
     assert fund.drawdown == approx(0.036 * 0.7)  # as booked
 
 
-@pytest.mark.whole_study
+@pytest.mark.needs("efficient_frontiers")
 def test_a_night_between_refits_solves_nothing_and_a_refit_moves_to_the_edge_of_the_band(tmp_path, monkeypatch):
     returns = random_returns(periods=140)
     fund = Fund(tmp_path, {"account": {"brake": None}, "guards": {"weights_moved": 1}, "keep_runs": 1})
@@ -314,7 +314,7 @@ def test_an_account_in_other_markets_may_share_the_folder(tmp_path):
     assert (fund.attention, fund.size) == (None, 1)
 
 
-@pytest.mark.whole_study
+@pytest.mark.needs("efficient_frontiers")
 def test_a_fit_is_stored_once_shown_under_every_run_and_goes_with_the_last_of_them(tmp_path):
     fund = opened(tmp_path, keep_runs=2)
     for days in (1, 2, 3):

@@ -18,7 +18,7 @@ from tests.support.accounts import Fund, calm_returns, opened, then
 from tests.support.nights import Desk
 from tests.support.studies import failure_of, small_study
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "decision_only")]
 
 CALM = calm_returns()
 BLED = then(CALM, -0.018, -0.018)
@@ -83,7 +83,7 @@ def test_a_capital_above_the_one_that_was_read_waits_for_a_person(tmp_path, fact
 
 
 def break_solver(patch):
-    patch.setattr(Engine, "solve", lambda *_: 1 / 0)
+    patch.setattr(Engine, "search", lambda *_: 1 / 0)
 
 
 def fail_a_blocking_check(patch):
@@ -225,6 +225,8 @@ def test_the_command_exits_with_3_and_prints_the_account(tmp_path, cli):
     assert [cli("accept", seen, *out)[0], cli("accept", seen, *out)[0], cli("status", *out)[0]] == [0, 0, 0]
 
 
+@pytest.mark.whole_study
+@pytest.mark.usefixtures("without_dagster")
 def test_without_an_account_the_terminal_and_the_report_show_the_braked_weights_and_their_trades(tmp_path, cli):
     settings = {"mandate": {"shutdown_drawdown": 0.15, "brake": 0}, "holdings": {"path": "held.csv"}}
     study = small_study(tmp_path, BLED, alphas=[1], levels=1, bootstrap=False, **PINNED, **settings)

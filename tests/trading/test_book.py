@@ -107,7 +107,6 @@ def test_wrong_holdings_are_refused(tmp_path, holdings, message):
         night(tmp_path, holdings=holdings)
 
 
-@pytest.mark.whole_study
 def test_adopt_starts_the_file_and_the_next_run_trades_from_it(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, holdings={"path": "held.csv"})
     (tmp_path / "study.yaml").write_text(str(study))

@@ -63,7 +63,6 @@ def trader(tmp_path, cli, without_dagster):
     return lambda value, account=(), **settings: Trader(tmp_path, cli, value, dict(account), **settings)
 
 
-@pytest.mark.whole_study
 def test_a_fund_that_is_half_redeemed_sells_half_and_is_lost_by_18_percent_of_the_rest(tmp_path, cli):
     fund = Trader(tmp_path, cli, 1e6, {"kind": "fund"})  # through the real job
     assert fund.closes_at(500_000, flow=-500_000) == 0

@@ -13,7 +13,7 @@ from cdar_dagster.workflow.runs import Launch
 from tests.support.nights import Desk, with_gap
 from tests.support.studies import random_returns
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "decision_only")]
 
 RETURNS = random_returns(periods=210)
 RETURNS[199] = 0.02  # so that the first night ends on a peak
@@ -27,6 +27,7 @@ def desk(tmp_path):
     return Desk(tmp_path)
 
 
+@pytest.mark.whole_study
 def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk, cli):
     mandate = {"shutdown_drawdown": 0.2, "brake": 0.5}
     settings = {"market_bounds": {"M0": [1, 1]}, "guards": {"outlier": 9}, "mandate": mandate}
@@ -82,6 +83,7 @@ def test_a_late_feed_hides_no_fall_and_a_dead_one_keeps_no_weight(desk):
     assert len(desk.traded) == 1
 
 
+@pytest.mark.whole_study
 def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepted(desk, cli):
     desk.night(GOOD, keep_runs=1)
     bad = RETURNS.copy()

@@ -89,6 +89,7 @@ def test_growth_keeps_a_trade_limit_and_a_cut_overrides_it(tmp_path):
     assert fund.sql("SELECT notes FROM target_status").item().endswith("the trade limits slow any growth.")
 
 
+@pytest.mark.needs("walk_forward")
 def test_the_record_is_of_the_rule_with_its_band_lag_and_costs(tmp_path):
     settings = {"bounds": [0.5, 0.5], "walk_forward": {"window_months": 6, "cost": 0.01}}
     fund = Fund(tmp_path, settings | {"account": {"max_drawdown": 0.1}})
@@ -105,7 +106,6 @@ def test_the_record_is_of_the_rule_with_its_band_lag_and_costs(tmp_path):
     assert fund.sql("SELECT count(*) FROM walk_forward_windows WHERE strategy = 'account'").item() == 8
 
 
-@pytest.mark.whole_study
 def test_the_verdict_opens_with_the_chance_from_here(tmp_path, cli):
     study = small_study(tmp_path, alphas=[1], levels=1, walk_forward=False) | CONFIDENT
     Fund(tmp_path).write(LONG, file="long.csv")

@@ -51,6 +51,7 @@ def test_the_cap_follows_the_cushion_whenever_the_brake_starts(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["notional", "fund", "prop"])
+@pytest.mark.needs("walk_forward")
 def test_the_nights_the_replay_and_the_walk_forward_test_agree(tmp_path, kind):
     returns = with_a_gap(calm_returns(300))
     settings = {"bounds": [0.5, 0.5], "walk_forward": {"window_months": 6, "expanding": True}, "guards": False}
