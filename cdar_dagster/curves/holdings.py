@@ -80,8 +80,8 @@ def _with_setting_names(message: str) -> str:
 
 def latest(holdings: pl.DataFrame) -> dict[str, float]:
     """Each market's weight on the last date of the record."""
-    current = holdings.filter(pl.col("date") == pl.col("date").max())
-    return dict(current.select("market", "weight").iter_rows())
+    is_current = holdings["date"].eq_missing(holdings["date"].max())
+    return dict(zip(holdings["market"].filter(is_current), holdings["weight"].filter(is_current), strict=True))
 
 
 def dated_rows(date: dt.date, weights: Mapping[str, float]) -> pl.DataFrame:

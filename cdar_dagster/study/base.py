@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from enum import Enum, auto
+from functools import cache
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
@@ -121,10 +122,10 @@ def with_roles(settings: Settings, roles: Collection[Role], usual: Role = Role.W
     """The settings that have one of these roles, as JSON values. `usual` is the role of those that state none."""
 
     def chosen_from(section: Settings, dumped: dict[str, Any], section_role: Role) -> dict[str, Any]:
-        fields = type(section).model_fields
+        stated = _stated_roles(type(section))
         chosen = {}
         for name, dumped_value in dumped.items():
-            role = next((each for each in fields[name].metadata if isinstance(each, Role)), section_role)
+            role = stated.get(name, section_role)
             value = getattr(section, name)
             if isinstance(value, Settings):
                 if inner := chosen_from(value, dumped_value, role):
@@ -134,6 +135,13 @@ def with_roles(settings: Settings, roles: Collection[Role], usual: Role = Role.W
         return chosen
 
     return chosen_from(settings, settings.model_dump(mode="json"), usual)
+
+
+@cache
+def _stated_roles(model: type[Settings]) -> dict[str, Role]:
+    """By the name of each setting that states a role, that role."""
+    fields = model.model_fields.items()
+    return {name: each for name, field in fields for each in field.metadata if isinstance(each, Role)}
 
 
 def differ_in(one: Settings, other: Settings, *roles: Role) -> bool:

@@ -136,9 +136,7 @@ def publish_night(
     decided, report = described(decision, new_target_rows(ledger.record, decision) or run.target)
 
     logs = log_entries(ledger, decision, decided[TargetDecision].night.attention)
-    results = [decided[Book], decided[TargetDecision], logs]
-    if not run[Dial].stops:
-        results.append(decided[Dial])
+    results = [decided[Book], decided[TargetDecision], decided[Dial], logs]
     before_writing()
     store.publish(run.record, report, run.study.keep_runs, results, _needed_runs(ledger, decision))
     return Published(decided, decided.target_id != run.target_id, tuple(decision.faults.errors.values()))

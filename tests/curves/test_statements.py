@@ -49,7 +49,7 @@ def test_a_trade_counts_at_one_level_of_detail_and_every_subtotal_is_evidence(re
     with pytest.raises(InputError, match=r"(?s)row 9 states a total of -60.00 .* sums to -50.00.*  --ignore-totals"):
         read(wrong, span="all")
     assert "row 9 states" in warned(read(wrong, span="all", ignore_totals=True))
-    with pytest.raises(InputError, match="same trades"):
+    with pytest.raises(InputError, match=r"same trades .* but sum to"):
         read(LOTS.replace("04-13,7", "04-13,8"))
 
 

@@ -8,10 +8,11 @@ from pytest import approx
 from cdar_dagster import Optimizer, Study
 from cdar_dagster.analysis import dial
 from cdar_dagster.optimize.history import History
+from cdar_dagster.results.allocation import Dial
 from cdar_dagster.risk.out_of_bag import RESAMPLES
 from cdar_dagster.workflow import nights
 from tests.support.accounts import CALM, Fund, then
-from tests.support.studies import allocated, inputs_of, random_returns
+from tests.support.studies import allocated, inputs_of, random_returns, run_of
 
 pytestmark = pytest.mark.integration
 
@@ -50,7 +51,9 @@ def test_with_no_limit_no_stop_is_the_mandates_own_and_one_that_cannot_be_met_sa
     optimizer = Optimizer(RETURNS, years=inputs.years, bounds=(0.4, 2))
     least = optimizer.min_risk(1).risk(1)
     too_tight = dial.stop_at(inputs, least / 2).row
-    loose = dial.stop_at(inputs, 0.2).row
+    stops = dial.dial_of(run_of(inputs, Dial())).stops
+    [loose] = stops.where(lambda stop: stop.risk_limit == 0.2)
+    assert len(stops) == 5 and not stops.where(lambda stop: stop.is_own)
     assert "cannot be met" in too_tight.problem and too_tight.fitted_reward is None
     assert loose.fitted_reward == approx(optimizer.max_reward({1: 0.2}).reward)
 

@@ -177,7 +177,7 @@ def test_a_backup_with_a_spoiled_block_is_refused_and_leaves_room_for_a_good_one
 def test_a_remote_that_has_lost_its_snapshots_is_restored_from_its_own_plain_copy(tmp_path):
     container(tmp_path, "first").night(CALM)
     shutil.rmtree(tmp_path / "remote/snapshots")
-    with pytest.raises(StoreError, match=r"latest snapshot.*backup"):
+    with pytest.raises(StoreError, match=r"lost its latest snapshot.*put the backup there"):
         container(tmp_path, "second").night(then(CALM, -0.018))
     (tmp_path / "remote").rename(tmp_path / "aside")
     (tmp_path / "remote").mkdir()

@@ -129,6 +129,7 @@ def test_it_fails_the_run_once_the_cut_has_reached_the_orders(desk, monkeypatch,
     assert desk.night(BLED, **settings)[0].success and len(desk.traded) == 2
 
 
+@pytest.mark.whole_study
 def test_a_night_that_cannot_be_booked_keeps_its_target_and_claims_no_drawdown(tmp_path, cli, monkeypatch):
     fund = opened(tmp_path)
     fund.night(BLED)
@@ -137,9 +138,8 @@ def test_a_night_that_cannot_be_booked_keeps_its_target_and_claims_no_drawdown(t
         fund.night(then(BLED, 0.01))
     status, output, _ = cli("status", "--out", tmp_path / "out")
     assert (status, fund.status, fund.target) == (3, "failed", approx(CUT))
-    assert "Not known tonight" in output and "Room left" not in output + (tmp_path / "out/report.html").read_text(
-        "utf-8"
-    )
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "Not known tonight" in output and "Room left" not in output + page
     fund.run()
     assert (fund.attention, len(fund.returns)) == (None, 3)
 

@@ -15,7 +15,6 @@ import itertools
 import os
 import random
 from collections import Counter
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Literal, get_args, get_origin
 from unittest import mock
@@ -25,7 +24,6 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study
-from cdar_dagster.results.allocation import Dial
 from cdar_dagster.results.base import Table
 from cdar_dagster.results.logs import TargetWeight
 from cdar_dagster.results.trading import TargetDecision
@@ -118,19 +116,13 @@ def at_capital_of(decision, weights, capital):
     return {market: weight * (capital / decision.capital if is_rescaled else 1) for market, weight in weights.items()}
 
 
-@contextmanager
 def broken(part):
-    """A step's function, by its name, or a guard."""
+    """A patch that breaks a step's function, by its name, or a guard."""
     error = RuntimeError("injected")
-    with ExitStack() as patches:
-        patches.enter_context(mock.patch.object(nights, "render_report", lambda _: ""))
-        patches.enter_context(mock.patch.object(nights, "dial_of", lambda _: Dial()))
-        if isinstance(part, guards.Guard):
-            each = [replace(g, find=mock.Mock(side_effect=error)) if g is part else g for g in guards.GUARDS]
-            patches.enter_context(mock.patch.object(guards, "GUARDS", each))
-        else:
-            patches.enter_context(mock.patch(f"cdar_dagster.{part}", side_effect=error))
-        yield
+    if isinstance(part, guards.Guard):
+        each = [replace(g, find=mock.Mock(side_effect=error)) if g is part else g for g in guards.GUARDS]
+        return mock.patch.object(guards, "GUARDS", each)
+    return mock.patch(f"cdar_dagster.{part}", side_effect=error)
 
 
 class Life:
@@ -360,6 +352,7 @@ class Life:
                 assert not is_green
 
 
+@pytest.mark.usefixtures("without_report")
 def test_random_lives_keep_every_rule():
     seen = Counter()
     for seed in range(LIVES):
