@@ -130,7 +130,7 @@ def grid(
             f"{width:5} {'correlated' if count else 'uncorrelated':13}{kind:11}α = {alpha:<5}{mine:7.3f} s  {theirs}",
             flush=True,
         )
-    report("the smallest lead over the fastest peer", f"{min(ratios):.1f}×")
+    report("the smallest lead, counting a peer that was stopped as if it had finished", f"{min(ratios):.1f}×")
 
 
 if __name__ == "__main__":

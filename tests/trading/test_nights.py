@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from cdar_dagster import Study
+from cdar_dagster.trading.guards import GUARDS
 from cdar_dagster.workflow.nights import read_inputs
 from cdar_dagster.workflow.runs import Launch
 from tests.support.nights import Desk, with_gap
@@ -109,6 +110,12 @@ def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepte
     assert desk.target() == dict(desk.sql("SELECT market, weight FROM allocation").rows())
     assert {"no_outlier", "history_not_restated"} <= set(desk.sql("FROM target_acceptances")["guard"])
     assert desk.night(bad[:204], keep_runs=1)[1] == {}
+
+
+def test_a_study_with_no_guards_has_none_among_its_checks(desk):
+    result, _ = desk.night(GOOD, guards=False)
+    checked = {check.check_name for check in result.get_asset_check_evaluations()}
+    assert len(desk.traded) == 1 and checked and not checked & {guard.name for guard in GUARDS}
 
 
 def test_an_infeasible_mandate_sells_nothing(desk, cli):
