@@ -49,7 +49,8 @@ def load_run(store: Reader, record: RunRecord, kinds: Iterable[type[Result]] = (
     _kept[reading] = known.with_results(*(result for result in results.values() if _is_final(result, study)))
     for oldest in list(_kept)[:-_KEPT_READINGS]:
         del _kept[oldest]
-    run = replace(known, record=record, skipped=store.skipped(record), results=results)
+    skipped = {row.asset: row.skipped for row in store.progress(record) if row.skipped}
+    run = replace(known, record=record, skipped=skipped, results=results)
     return with_target(store, run) if TargetDecision in results else run
 
 

@@ -61,6 +61,14 @@ class Run:
         feed = self.inputs.curves.feed
         return feed.beside(self.equity.feed()) if self.equity else feed
 
+    @cached_property
+    def holdings_by_date(self) -> Feed | None:
+        """The holdings as a table of dates and markets, with weights in the place of returns."""
+        if self.holdings is None:
+            return None
+        markets = tuple(dict.fromkeys(self.holdings["market"]))
+        return Feed.from_rows(self.holdings.rename({"weight": "period_return"}), markets)
+
     @property
     def target_id(self) -> str | None:
         """A hash of the target's positions, in money where the capital is known; None if there is no target."""

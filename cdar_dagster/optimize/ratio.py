@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,28 +31,11 @@ _PRICE_OF_A_USABLE_SIZE = 0.005
 """The share of the best ratio that is given up, at most, for a size that can be traded."""
 
 
-@dataclass
-class _NoReward(Exception):
-    """Nothing earns more than the risk-free rate. The search may have added a limit, so it cannot word the error."""
-
-    greatest_reward: float
-
-
 def best_ratio(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
-    """The portfolio of the best ratio of excess reward to risk. Raises `NoRewardError` if that is never positive."""
-    try:
-        return _search(engine, measure, limits)
-    except _NoReward as found:
-        fix = "Raise a limit, widen" if limits else "Widen"
-        raise NoRewardError(
-            f"{nothing_earns(*_hurdle(engine), is_limited=bool(limits))}: the greatest reward is "
-            f"{found.greatest_reward:.2%} a year, so none has a best ratio. "
-            f"{fix} the bounds, or ask for the least risk."
-        ) from None
+    """The portfolio of the best ratio of excess reward to risk. Raises `NoRewardError` if that is never positive.
 
-
-def _search(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
-    """Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end."""
+    Wide bounds are left out unless they bind: a search that starts from them has lost its digits by the end.
+    """
     if engine.without_wide_bounds:
         with suppress(UnboundedError):
             best = _best_ratio_uncapped(engine.without_wide_bounds, measure, limits)
@@ -100,7 +83,7 @@ def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -
     least = safest(engine, measure, limits=limits).risk(measure)
     cut_off = _CUT_OFF * max(least, _LEAST_RISK_UNITS * engine.units.risk)
     cap = cut_off if measure.is_homogeneous else min(cut_off, ALL_BUT_RUIN)
-    best = _dinkelbach(engine, measure, {measure: cap, **limits})
+    best = _dinkelbach(engine, measure, limits, cap)
     risk = best.risk(measure)
     is_near_ruin = not measure.is_homogeneous and risk >= NEAR_RUIN
     if risk < cut_off / 2 and not is_near_ruin:
@@ -116,14 +99,17 @@ def _best_ratio_uncapped(engine: Engine, measure: Measure, limits: RiskLimits) -
     raise UnboundedError("The ratio keeps improving as the weights grow. Add bounds, a gross limit or a risk limit.")
 
 
-def _dinkelbach(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
+def _dinkelbach(engine: Engine, measure: Measure, asked: RiskLimits, cap: float | None = None) -> Portfolio:
     """Dinkelbach's method: maximise reward − λ × risk, with λ the best ratio so far, until that gains nothing.
 
     It needs no change of variables, so it takes any constraint and reuses the cuts found. It comes down the
     frontier from the top, so of several portfolios with the best ratio it returns the one that earns most.
+
+    `cap` bounds the risk where the limits that were `asked` for do not.
     """
     risk_free = engine.history.terms.risk_free
-    best = richest = _richest(engine, measure, limits)
+    limits = asked if cap is None else {measure: cap, **asked}
+    best = richest = _richest(engine, measure, limits, is_limited=bool(asked))
     mix = _best_mix_at_small_sizes(engine, measure, limits)
     if mix and not mix.risk(MAXDD):
         return mix
@@ -155,8 +141,11 @@ def _best_mix_at_small_sizes(engine: Engine, measure: Measure, limits: RiskLimit
     return _dinkelbach(engine, MAXDD, limits) if never_moves else None
 
 
-def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
-    """The portfolio of the most reward. Raises `_NoReward` unless that is above the risk-free rate."""
+def _richest(engine: Engine, measure: Measure, limits: RiskLimits, *, is_limited: bool) -> Portfolio:
+    """The portfolio of the most reward. Raises `NoRewardError` unless that is above the risk-free rate.
+
+    `is_limited` says that the user set some of the limits, and so can raise them.
+    """
     history = engine.history
     risk_free = history.terms.risk_free
     for time_share in (_STEP_SHARE, 1.0):  # there is no answer without a portfolio that earns, so it may take it all
@@ -166,7 +155,11 @@ def _richest(engine: Engine, measure: Measure, limits: RiskLimits) -> Portfolio:
         if richest.reward - risk_free > rounding:
             return richest
         if richest.reward + shortfall - risk_free <= rounding:
-            raise _NoReward(richest.reward)
+            fix = "Raise a limit, widen" if is_limited else "Widen"
+            raise NoRewardError(
+                f"{nothing_earns(*_hurdle(engine), is_limited=is_limited)}: the greatest reward is "
+                f"{richest.reward:.2%} a year, so none has a best ratio. {fix} the bounds, or ask for the least risk."
+            )
     earns = clears_hurdle(*_hurdle(engine))
     raise SolverError(
         f"The mixed-integer search ran out of time before it found a portfolio that {earns}. Raise `time_limit`."

@@ -58,6 +58,8 @@ class Row:
 
 
 R = TypeVar("R", bound=Row)
+Rankings = Mapping[str, Sequence[object]]
+"""By column, the order in which its values come."""
 
 
 class Table(Generic[R]):
@@ -104,7 +106,7 @@ class Table(Generic[R]):
     def first(self) -> R | None:
         return self[0] if self else None
 
-    def in_order(self, rankings: Mapping[str, Sequence[object]]) -> "Table[R]":
+    def in_order(self, rankings: Rankings) -> "Table[R]":
         """Sorted by the row class's `sort_by`. A column in `rankings` follows that sequence, with other values last."""
         keys = []
         for name in self.kind.sort_by:

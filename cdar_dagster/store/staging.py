@@ -97,7 +97,7 @@ class StagingStore(Reader):
     def write(self, run: RunRecord, asset: str, partitions: Mapping[str, Result], skipped: str | None = None) -> None:
         """Add each partition's result, unless another process has added that partition already."""
         with _transaction(self.db):
-            finished = self.finished(run)[asset]
+            finished = {row.partition_key for row in self.progress(run) if row.asset == asset}
             new = {key: result for key, result in partitions.items() if key not in finished}
             if results := list(new.values()):
                 for table in type(results[0]).merge(results).tables().values():

@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection as Connection
 from cdar_dagster.results.base import Result, Table
 from cdar_dagster.results.runs import Publication, RunRecord
 from cdar_dagster.store import schema
-from cdar_dagster.store.reader import key_in
+from cdar_dagster.store.reader import Reader
 
 FIT_KEY = "coalesce(fit_rows_id, run_id)"
 """`RunRecord.fit_key`, in SQL."""
@@ -58,7 +58,7 @@ class PublishChanges:
 
     run: RunRecord
     results: list[Result]
-    """Their tables replace the rows of the run or its fit, or are added to the logs."""
+    """Their tables replace the rows of the run, or are added to the logs. A fit's are stored only once."""
     finished_at: dt.datetime
     publication: Publication
 
@@ -67,10 +67,11 @@ class PublishChanges:
             for name, table in result.tables().items():
                 if name in schema.log_tables():
                     insert(db, table)
-                else:
-                    key = key_in(name, self.run)
-                    db.execute(f"DELETE FROM {schema.stored(name)} WHERE run_id = ?", [key])
-                    insert(db, table, key)
+                elif not schema.is_of_fit(name):
+                    db.execute(f"DELETE FROM {schema.stored(name)} WHERE run_id = ?", [self.run.run_id])
+                    insert(db, table, self.run.run_id)
+                elif table and not Reader(db).first(table.kind, "run_id = ?", self.run.fit_key):
+                    insert(db, table, self.run.fit_key)
         db.execute("UPDATE history.runs SET finished_at = ? WHERE run_id = ?", [self.finished_at, self.run.run_id])
         db.execute("DELETE FROM history.publication")
         insert(db, Table(Publication, [self.publication]))

@@ -12,7 +12,7 @@ from cdar_dagster.analysis.loading import load_run
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
 from cdar_dagster.results.allocation import Allocation
-from cdar_dagster.results.base import R, Table, concat
+from cdar_dagster.results.base import R, Table
 from cdar_dagster.results.logs import Booking, LoggedNight, Loss, MixWeight, StatedWeight, TargetWeight
 from cdar_dagster.risk.measures import MAXDD
 from cdar_dagster.store.reader import Reader
@@ -75,7 +75,7 @@ def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
     every_night = store.table(LoggedNight).frame
     own = _last(Table(LoggedNight, every_night.filter(study=name)))
     if own is None:
-        return Ledger(Record(targets=_targets(store.table(TargetWeight, study=name))))
+        return Ledger(Record(targets=_targets(store.table(TargetWeight, "study = ?", name))))
     first_name = own.first_name or own.study
     nights = Table(LoggedNight, every_night.filter(pl.coalesce("first_name", "study") == first_name))
     last_night = _last(nights) or own
@@ -83,12 +83,11 @@ def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
     joined_at = dict(nights.frame.group_by("study").agg(pl.col("published_at").min()).iter_rows())
     joined_at[first_name] = record_start
 
+    in_record = " OR ".join(["(study = ? AND published_at >= ?)"] * len(joined_at))
+    names_and_times = [value for each, since in joined_at.items() for value in (each, max(since, record_start))]
+
     def log(kind: type[R]) -> Table[R]:
-        parts = (
-            Table(kind, store.table(kind, study=each).frame.filter(pl.col("published_at") >= max(since, record_start)))
-            for each, since in joined_at.items()
-        )
-        return concat(kind, parts).in_order({})
+        return store.table(kind, in_record, *names_and_times)
 
     trusted = _last(Table(LoggedNight, nights.frame.filter("is_trusted")))
     reference = _load(store, trusted.run_id) if trusted else None
@@ -112,8 +111,8 @@ def _read_ledger(store: Reader, study: Study, name: str) -> Ledger:
 
 def mix_before(store: Reader, study: Study, date: dt.date) -> dict[str, float]:
     """The weights of the last mix that was fitted to data ending before this date."""
-    earlier = store.table(MixWeight, study=study.name).frame.filter(pl.col("as_of") < date)
-    return with_new_names({row.market: row.weight for row in _last_entry(Table(MixWeight, earlier))}, study.renamed)
+    earlier = store.table(MixWeight, "study = ? AND as_of < ?", study.name, date)
+    return with_new_names({row.market: row.weight for row in _last_entry(earlier)}, study.renamed)
 
 
 def is_other_research(run: Run, record: Record) -> bool:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 import numpy as np
-import polars as pl
 
 from cdar_dagster.analysis.run import Run
 from cdar_dagster.curves.feed import Feed
@@ -78,9 +77,8 @@ def positions_of(run: Run, record: Record, now: dt.datetime, read_to: dt.date, p
         traded = next((target for target in reversed(record.targets) if target.read_to != read_to), None)
         capital = traded.capital if traded and policy.has_own_capital else None
         return Positions(BookKind.TARGETS, schedule, traded.weights if traded else {}, capital=capital)
-    if run.holdings is not None:
-        markets = tuple(run.holdings["market"].unique(maintain_order=True))
-        changes = Feed.from_rows(run.holdings.select("date", "market", period_return=pl.col("weight")), markets)
+    if run.holdings_by_date is not None:
+        changes = run.holdings_by_date
         if not len(capitals.dates) or not len(changes.dates):
             return Positions(BookKind.HOLDINGS, Schedule(changes, benchmark), stated)
         adopted = _adopted_capitals(changes, record.targets)

@@ -299,7 +299,7 @@ def _awaits_word_on_lost_record(store: StagingStore, ledger: Ledger) -> bool:
     last = ledger.last_night
     if last is None or last.status.is_good:
         return False
-    return any(not row.passed for row in store.table(GuardFinding, run_id=last.run_id, guard=RECORD.name))
+    return store.first(GuardFinding, "run_id = ? AND guard = ? AND NOT passed", last.run_id, RECORD.name) is not None
 
 
 def _pull(study: Study) -> None:

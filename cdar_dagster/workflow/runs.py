@@ -50,30 +50,32 @@ class StagedRun:
     def load(self, kinds: Iterable[type[Result]] = ()) -> Run:
         return load_run(self.store, self.record, kinds, self.study)
 
-    def missing(self, asset: str) -> list[str]:
-        """The partition keys of `asset` that this run has yet to compute."""
-        return self._missing(asset, self.store.finished(self.record)[asset])
+    def missing(self, assets: Iterable[str]) -> dict[str, list[str]]:
+        """For each of these assets that this run has yet to finish, the keys of the partitions that it lacks."""
+        computed = [asset for asset in assets if asset != CURVES]
+        if not computed:
+            return {}
+        finished = {(row.asset, row.partition_key) for row in self.store.progress(self.record)}
+        lacking = {}
+        for asset in computed:
+            every_key = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
+            if keys := [key for key in every_key if (asset, key) not in finished]:
+                lacking[asset] = keys
+        return lacking
 
     def require(self, assets: Iterable[str]) -> None:
         """Raise `OutOfDateError` unless this run has computed all of these assets."""
-        computed = [asset for asset in assets if asset != CURVES]
-        finished = self.store.finished(self.record) if computed else {}
         stale = []
-        for asset in computed:
-            keys = self._missing(asset, finished[asset])
+        for asset, keys in self.missing(assets).items():
             if keys == [UNPARTITIONED]:
                 stale.append(asset)
-            elif keys:
+            else:
                 stale.append(f"{len(keys)} partitions of {asset} ({_key_ranges(self.study, keys)})")
         if stale:
             raise OutOfDateError(
                 f"Out of date with the current curves and settings: {'; '.join(stale)}. Nothing was published. "
                 f"Materialize them, or run the job {self.study.name}_refresh."
             )
-
-    def _missing(self, asset: str, finished: set[str]) -> list[str]:
-        keys = [cell.key for cell in cells(self.study)] if asset == PORTFOLIOS else [UNPARTITIONED]
-        return [key for key in keys if key not in finished]
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,10 @@ class Plan:
 
 
 def plan(stage: Stage, staged: StagedRun, asked: Sequence[str]) -> Plan:
-    """`asked` are the partition keys that are wanted, if the stage has partitions."""
-    keys = staged.missing(stage.name)
+    """The run must have the assets that the stage needs. `asked` are the partition keys that are wanted, if any."""
+    keys = staged.missing([stage.name]).get(stage.name)
     if not keys:
         return nothing_to_do(stage, staged.load([stage.result]))
-    staged.require(stage.needs)
     run = staged.load(results_of(stage.needs))
     if skipped := stage.reason_to_skip(run):
         return Plan(run, keys, [], skipped)
@@ -80,10 +79,10 @@ def solve_all(staged: StagedRun, log: Callable[[str, str], None], assets: Iterab
 
     `log` takes a stage's name, and how far it has got.
     """
-    wanted = with_their_needs(assets)
+    missing = staged.missing(with_their_needs(assets))
     keys = [cell.key for cell in cells(staged.study)]
     for stage in STAGES:
-        if stage.name in wanted and staged.missing(stage.name):
+        if stage.name in missing:
             planned = plan(stage, staged, keys)
             finished = partitions(stage, planned, solve(stage, planned, partial(log, stage.name)))
             staged.store.write(staged.record, stage.name, finished, planned.skipped)

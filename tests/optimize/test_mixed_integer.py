@@ -12,6 +12,7 @@ from pytest import approx
 from cdar_dagster import InputError, Optimizer, SolverError, Ulcer
 from cdar_dagster.optimize.deleveraging import deleveraged, nearest_permitted
 from cdar_dagster.optimize.solvers import mixed_integer
+from cdar_dagster.optimize.solvers.engine import Engine
 from tests.support.mandates import MEASURES, RETURNS, Mandate
 
 pytestmark = [pytest.mark.integration, pytest.mark.older]
@@ -47,6 +48,14 @@ def test_no_time_to_find_any_portfolio_is_said():
         replace(SMALL, max_markets=2).optimizer(time_limit=0).min_risk(1)
     with pytest.raises(InputError, match=r"time_limit.*default solver"):
         Optimizer(RETURNS, 5, (0, 1), max_markets=2, time_limit=5, solver="HIGHS")
+
+
+def test_a_search_that_is_cut_short_at_a_loss_does_not_claim_that_nothing_earns(monkeypatch):
+    optimizer = Optimizer(RETURNS - 1, 5, (0, 1), 1, max_markets=2)
+    losing = optimizer.min_risk(1)
+    monkeypatch.setattr(Engine, "search", lambda *_: (losing, -2 * losing.reward))  # so the best may earn
+    with pytest.raises(SolverError, match=r"positive return.*time_limit"):
+        optimizer.max_ratio(1)
 
 
 def test_lots_count_contracts_where_a_market_has_a_size():

@@ -28,8 +28,7 @@ def run_night(study):
         read = nights.read_inputs(study, Launch())
         with open_staging(layout_of(study)) as store:
             staged = nights.begin(store, read)
-            if staged.missing("allocation"):
-                solving.solve_all(staged, carry_on)
+            solving.solve_all(staged, carry_on)
             return nights.publish_night(staged, carry_on)
     except InputError as error:
         if study.is_live and (published := nights.keep_account(study, Launch(uuid.uuid4().hex), str(error), carry_on)):

@@ -100,6 +100,7 @@ def test_a_confidence_that_is_met_changes_no_size(tmp_path, account):
         ({"walk_forward": {}, "trading_costs": {"M0": 0.003, "M1": 0, "M2": 0}}, 0.001),
     ],
 )
+@pytest.mark.needs("walk_forward")
 def test_an_account_pays_only_the_costs_that_were_stated(tmp_path, settings, rate):
     usual = {"bounds": [0.5, 0.5], "bootstrap": CONFIDENT["bootstrap"], "account": {"max_drawdown": 0.15}}
     fund = Fund(tmp_path, usual | settings)

@@ -38,12 +38,12 @@ class Content(Enum):
 
 def is_missing(cells: pl.Series) -> pl.Series:
     """Whether each cell of text is empty, or a mark such as N/A."""
-    return cells.str.to_lowercase().is_in(_MISSING).fill_null(True)
+    return cells.to_frame().select(pl.first().str.to_lowercase().is_in(_MISSING).fill_null(True)).to_series()
 
 
 def looks_numeric(cells: pl.Series) -> pl.Series:
     """Whether each cell of text is a number, with or without grouping, a currency, a % or accounting brackets."""
-    return without_currency(cells).str.contains(_NUMBER).fill_null(False)
+    return cells.to_frame().select(_without_currency().str.contains(_NUMBER).fill_null(False)).to_series()
 
 
 def content_of(cells: pl.Series) -> Content:
@@ -68,16 +68,17 @@ def as_floats(cells: pl.Series) -> Floats:
     return (cells if cells.dtype == pl.Float64 else cells.cast(pl.Float64)).to_numpy()
 
 
-def without_currency(cells: pl.Series) -> pl.Series:
-    """Text less its currency and any footnote mark, with plain minus signs and apostrophes."""
-    text = cells.str.replace(_FOOTNOTE_MARK, "").str.normalize("NFKC")
+def _without_currency() -> pl.Expr:
+    """The first column's text less its currency and any footnote mark, with plain minus signs and apostrophes."""
+    text = pl.first().str.replace(_FOOTNOTE_MARK, "").str.normalize("NFKC")
     text = text.str.replace_many({"−": "-", "–": "-", "’": "'"})
     return text.str.replace_all(CURRENCY, "").str.strip_chars()
 
 
 def split_numbers(cells: pl.Series) -> pl.DataFrame:
-    """A column for each group of `_NUMBER`, and `point` and `comma`: whether the number is valid with that mark."""
-    parts = without_currency(as_text(cells)).str.extract_groups(_NUMBER).struct.unnest()
+    """The `bare` text, each group of `_NUMBER`, and `point` and `comma`: whether the number is valid with that mark."""
+    bare = as_text(cells).to_frame().select(bare=_without_currency())
+    parts = bare.with_columns(groups=pl.col("bare").str.extract_groups(_NUMBER)).unnest("groups")
     digits = pl.col("digits")
     brackets_match = pl.col("open").is_null() == pl.col("close").is_null()
     has_one_sign = pl.sum_horizontal(pl.col("open", "sign", "trailing").is_not_null()) <= 1

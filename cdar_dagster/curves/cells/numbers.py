@@ -13,7 +13,6 @@ from cdar_dagster.curves.cells.number_patterns import (
     as_floats,
     is_missing,
     split_numbers,
-    without_currency,
 )
 from cdar_dagster.curves.cells.text import as_text
 from cdar_dagster.curves.choices import ChoiceError
@@ -91,7 +90,7 @@ def _parse_formatted(table: Table, column: int, mark: DecimalMark, source: Sourc
     cells = as_text(table.body[:, column])
     parts = split_numbers(cells)
     is_number = parts[mark]
-    is_invalid = ~is_number & ~is_missing(without_currency(cells))
+    is_invalid = ~is_number & ~is_missing(parts["bare"])
     if is_invalid.any():
         fits_other_mark = (parts["point"] | parts["comma"])[is_invalid.arg_true()[0]]
         wrong_mark = f"does not fit the file's decimal {mark}. Fix it, or check --decimal."
