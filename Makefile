@@ -10,6 +10,9 @@ run: .venv/ready  ## the sample study
 ui: .venv/ready
 	$(BIN)/cdar ui
 
+# On tables this small, Polars takes longer to wake its threads than to work. The other tests keep them.
+quick test: export POLARS_MAX_THREADS = 1
+
 quick: .venv/dev-ready  ## the unit tests
 	$(BIN)/pytest $(PYTEST_OPTIONS) -m unit
 

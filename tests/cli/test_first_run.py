@@ -10,7 +10,7 @@ import pytest
 from cdar_dagster.study.overrides import CHOICES_HEADING
 from tests.support.studies import query, random_returns, write_returns
 
-pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_figures")]
+pytestmark = [pytest.mark.integration, pytest.mark.usefixtures("memory_store", "without_dagster", "without_figures")]
 
 RESULTS = {"out": "results"}
 QUICK = ["--values", "returns", "--config", "quick.yaml"]
@@ -37,7 +37,6 @@ def max_drawdown():
     return query(RESULTS, "SELECT max(drawdown) FROM allocation_curve").item()
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_default_bounds_that_force_leverage_are_named_and_each_command_offered_works(cli):
     status, _, error = cli("run", "stocks.csv", *QUICK, "--max-drawdown", 0.25)
     assert status == 2 and re.search(r"default lower bound of 0\.2 .*leverage.* 4\.", error)
@@ -49,7 +48,6 @@ def test_default_bounds_that_force_leverage_are_named_and_each_command_offered_w
         assert cli(*command)[0] == 0 and max_drawdown() <= 0.25 + 1e-9
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_both_values_of_bounds_are_replaced_and_a_higher_limit_is_offered_if_it_is_sane(cli):
     error = cli("run", "stocks.csv", "--bounds", 0.05, 0.8, *QUICK, "--max-drawdown=0.1")[2]
     assert re.search(r"lower bound of 0\.05 .*leverage.* 1\.", error) and "default" not in error
@@ -60,7 +58,6 @@ def test_both_values_of_bounds_are_replaced_and_a_higher_limit_is_offered_if_it_
     assert cli(*last)[0] == 0
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_a_budget_that_the_bounds_miss_gets_a_command(cli):
     status, _, error = cli("run", "stocks.csv", *QUICK, "--budget", 1, "--max-drawdown", 0.6)
     [command] = offered(error)
@@ -68,13 +65,11 @@ def test_a_budget_that_the_bounds_miss_gets_a_command(cli):
     assert query(RESULTS, "SELECT sum(weight) FROM target").item() == pytest.approx(1)
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_no_limit_is_added_where_none_is_needed(cli):
     [command] = offered(cli("run", "three.csv", *QUICK, "--budget", 3)[2])
     assert command[-3:] == ["--bounds", "0", "3"] and "--max-drawdown" not in command
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_losing_markets_are_offered_cash_and_no_higher_limit(cli):
     write_returns("losing.csv", random_returns(periods=420, drift=-0.002))
     [command] = offered(cli("run", "losing.csv", *QUICK, "--max-drawdown", 0.1)[2])
@@ -92,7 +87,6 @@ def test_weights_that_would_have_ruined_the_account_lead_with_that_and_promise_n
         assert max_drawdown() <= 0.2 + 1e-9
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_fourteen_months_give_no_chance_that_they_cannot_support(cli):
     arguments = ["run", "three.csv", *QUICK, "--max-drawdown", 0.1]
     output = cli(*arguments)[1]
@@ -107,7 +101,6 @@ def test_fourteen_months_give_no_chance_that_they_cannot_support(cli):
     assert command[-2:] == ["--horizon-years", "0.75"] and cli(*command)[0] == 0
 
 
-@pytest.mark.usefixtures("without_dagster")
 def test_the_answer_has_the_leverage_the_historical_maxdd_and_the_best_ratios(cli):
     output = cli("run", "three.csv", *QUICK)[1]
     weights = query(RESULTS, "SELECT weight FROM target")["weight"].to_numpy()

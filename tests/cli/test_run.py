@@ -21,6 +21,7 @@ def test_the_sample_from_an_empty_folder(tmp_path):
     assert cdar("sql", readme["sql"], cwd=tmp_path).stdout == readme["text"]
 
 
+@pytest.mark.usefixtures("memory_store", "without_dagster")
 def test_flags_override_a_config_whose_paths_are_its_own(tmp_path, cli):
     write_returns(tmp_path / "curves.csv", random_returns())
     (tmp_path / "study.yaml").write_text("source: {path: curves.csv, values: returns}\nalphas: [1]\nout: here")

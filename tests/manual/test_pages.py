@@ -33,7 +33,7 @@ def anchors(page):
 
 @pytest.mark.integration
 @pytest.mark.parametrize("page", pages_with_examples(CHECKOUT))
-@pytest.mark.usefixtures("without_figures")
+@pytest.mark.usefixtures("without_dagster", "without_figures")
 def test_the_examples_run(page, tmp_path, monkeypatch, cli, finished):
     monkeypatch.chdir(tmp_path)
     assert run_examples(PAGES[page], cli, finished[0])

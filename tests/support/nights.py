@@ -8,7 +8,9 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from cdar_dagster import build_definitions
+from cdar_dagster import Study, build_definitions
+from cdar_dagster.pipeline.book_checks import BOOK_CHECKS
+from tests.support.accounts import run_night
 from tests.support.studies import QUIET, query, weekdays
 
 
@@ -25,13 +27,27 @@ class Desk:
         small = {"alphas": [1], "levels": 1, "bootstrap": False, "walk_forward": False}
         return {"name": "desk", "source": source, "out": str(self.folder / "out"), **small, **settings}
 
-    def night(self, returns, **settings):
-        """Load the warehouse, where NaN is no row, and run. Returns the result, and the failed checks' words."""
+    def load(self, returns):
+        """Into the warehouse, where NaN is no row."""
         wide = pl.DataFrame({"date": weekdays(len(returns)), **{f"M{j}": 1000 * r for j, r in enumerate(returns.T)}})
         rows = wide.unpivot(index="date", variable_name="market", value_name="pnl").drop_nans("pnl")
         rows.write_csv(self.folder / "pnl.csv")
         with duckdb.connect(self.folder / "warehouse.duckdb") as db:
             db.execute(f"CREATE OR REPLACE TABLE pnl AS FROM '{self.folder / 'pnl.csv'}'")
+
+    def decide(self, returns, **settings):
+        """A night with no Dagster. Returns the words of the guards and the book's checks that failed."""
+        self.load(returns)
+        published = run_night(Study.parse(self.study(**settings)))
+        if published.has_new_target:
+            self.traded.append(self.target())
+        guards = dict(self.sql("SELECT guard, problem FROM target_guards WHERE NOT passed").rows())
+        checks = [check for check in BOOK_CHECKS if check.is_wanted(published.run.study)]
+        return guards | {check.name: " ".join(found) for check in checks if (found := check.problems(published.run))}
+
+    def night(self, returns, **settings):
+        """A night through the real job. Returns the result, and the failed checks' words."""
+        self.load(returns)
 
         @dg.asset(deps=[dg.AssetKey(["desk", "target"])])
         def orders():

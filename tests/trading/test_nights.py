@@ -1,4 +1,4 @@
-"""Bad nights, through the real job, with an asset downstream of the target."""
+"""A desk's bad nights: what is withheld, what is said, and what reaches the asset that trades."""
 
 import datetime as dt
 import re
@@ -49,21 +49,21 @@ def test_a_fall_is_judged_on_what_was_held_and_brakes_the_target(desk, cli):
 
 
 def test_selling_the_loser_does_not_undo_its_loss_even_while_the_target_is_withheld(desk):
-    desk.night(GOOD, current_weights={"M0": 1}, mandate=LEVELS)
-    _, failed = desk.night(FALL, current_weights={"M1": 1}, mandate=LEVELS)
+    desk.decide(GOOD, current_weights={"M0": 1}, mandate=LEVELS)
+    failed = desk.decide(FALL, current_weights={"M1": 1}, mandate=LEVELS)
     assert "15.8% under water" in failed["below_shutdown_level"] and "no_outlier" in failed
     assert len(desk.traded) == 1
 
 
 def test_a_newcomer_does_not_cut_the_history_unnoticed(desk):
-    desk.night(GOOD)
+    desk.decide(GOOD)
     joined = with_gap(np.c_[RETURNS[:201], np.full(201, 0.01) + RETURNS[:201, 0]], slice(161), 4)
-    _, failed = desk.night(joined)
+    failed = desk.decide(joined)
     assert "M4 joined the fit" in failed["same_markets"] and len(desk.traded) == 1
     assert re.search(r"M4 .*2020-08-13.* 200 .* 40\b", failed["history_not_lost"])
     assert "--min-history-years" in desk.sql("SELECT warnings FROM runs WHERE is_latest").item()
 
-    _, failed = desk.night(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})
+    failed = desk.decide(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})
     assert failed == {} and list(desk.traded[1]) == ["M0", "M1", "M2", "M3"]
     periods, warnings = desk.sql("SELECT periods, warnings FROM runs WHERE is_latest").row(0)
     assert periods == 201 and "M4 (0.15)" in warnings
@@ -73,14 +73,14 @@ def test_a_late_feed_hides_no_fall_and_a_dead_one_keeps_no_weight(desk):
     (desk.folder / "holdings.csv").write_text("date,market,weight\n2020-10-01,M0,1\n")
     settings = {"holdings": {"path": str(desk.folder / "holdings.csv")}, "mandate": LEVELS}
     settings["guards"] = {"stale_periods": 2}
-    desk.night(GOOD, **settings)
-    _, failed = desk.night(with_gap(FALL, slice(200, None), 3), **settings)
+    desk.decide(GOOD, **settings)
+    failed = desk.decide(with_gap(FALL, slice(200, None), 3), **settings)
     assert "M3 has had no value for 3 periods, since 2020-10-07" in failed["no_stale_market"]
     assert "The book is 15.8% under water" in failed["below_shutdown_level"]
     assert desk.sql("SELECT last_date FROM runs WHERE is_latest").item() == FIRST_NIGHT
 
     dead = with_gap(np.r_[GOOD, GOOD[:25]], slice(200, None), 3)
-    assert "for 25 periods" in desk.night(dead, source={"span": "all"}, **settings)[1]["no_stale_market"]
+    assert "for 25 periods" in desk.decide(dead, source={"span": "all"}, **settings)["no_stale_market"]
     assert len(desk.traded) == 1
 
 
@@ -89,11 +89,12 @@ def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepte
     desk.night(GOOD, keep_runs=1)
     bad = RETURNS.copy()
     bad[200, 1], bad[50, 2] = 0.6, bad[50, 2] - 0.02
-    for nights in (201, 202):
-        result, failed = desk.night(bad[:nights], keep_runs=1)
-        assert result.success and "M1 moved +60.00% on 2020-10-07" in failed["no_outlier"]
+    first = desk.decide(bad[:201], keep_runs=1)
+    result, second = desk.night(bad[:202], keep_runs=1)
+    for failed in (first, second):
+        assert "M1 moved +60.00% on 2020-10-07" in failed["no_outlier"]
         assert "M2's return of 2020-03-11 was restated" in failed["history_not_restated"]
-        assert len(desk.traded) == 1 and desk.target() == desk.traded[0]
+    assert result.success and desk.traded == [desk.target()]
     [outlier] = [check for check in result.get_asset_check_evaluations() if check.check_name == "no_outlier"]
     assert outlier.metadata["size"].value == approx(0.6 / np.abs(GOOD[:, 1]).max())
     assert desk.sql("SELECT DISTINCT as_of FROM target").item() == FIRST_NIGHT
@@ -104,12 +105,12 @@ def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepte
     assert len(desk.sql("FROM runs")) == 1 and len(desk.sql("FROM target_log")) == 8
     assert "nothing to accept" in cli("accept", "--out", desk.folder / "out")[2]
 
-    desk.night(bad[:203], keep_runs=1)
+    desk.decide(bad[:203], keep_runs=1)
     status, output, _ = cli("accept", "--out", desk.folder / "out")
     assert status == 0 and "now as of 2020-10-09" in output
     assert desk.target() == dict(desk.sql("SELECT market, weight FROM allocation").rows())
     assert {"no_outlier", "history_not_restated"} <= set(desk.sql("FROM target_acceptances")["guard"])
-    assert desk.night(bad[:204], keep_runs=1)[1] == {}
+    assert desk.decide(bad[:204], keep_runs=1) == {}
 
 
 def test_a_study_with_no_guards_has_none_among_its_checks(desk):
