@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import sys
 import uuid
 
@@ -12,8 +13,9 @@ from cdar_dagster.pipeline.book_checks import require_nobody_needed
 from cdar_dagster.results.allocation import Dial
 from cdar_dagster.results.base import Table
 from cdar_dagster.standalone.last_study import remember
-from cdar_dagster.store import snapshots
+from cdar_dagster.store import recovery, snapshots
 from cdar_dagster.store.layout import Layout
+from cdar_dagster.store.staging import open_staging
 from cdar_dagster.workflow import nights
 from cdar_dagster.workflow.checks import CHECKS
 from cdar_dagster.workflow.stages import CURVES, PORTFOLIOS, STAGES, with_their_needs
@@ -54,6 +56,11 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: KINDS.index(kinds_of(item)[0]))
 
 
+def pytest_collection_finish():
+    """What has been imported stays, so the garbage collector need not look through it again."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """A small study that has run, and the result of its job. Tests only read it."""
@@ -88,13 +95,26 @@ def blank_figures(request, monkeypatch):
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, buffer, **__: buffer.write("<svg/>"))
 
 
+@pytest.fixture(scope="session")
+def blank_folder(tmp_path_factory):
+    layout = Layout(tmp_path_factory.mktemp("blank"))
+    with open_staging(layout):
+        return layout
+
+
 @pytest.fixture(autouse=True)
-def shared_blank(tmp_path_factory, monkeypatch):
-    """Every results folder would make the same empty snapshot, which takes longer than a small study's night."""
-    shared = Layout(tmp_path_factory.getbasetemp() / "blank")
-    shared.private.mkdir(parents=True, exist_ok=True)
-    blank_in = snapshots.blank
-    monkeypatch.setattr(snapshots, "blank", lambda _: blank_in(shared))
+def shared_blanks(blank_folder, monkeypatch):
+    """Every results folder would make the same two empty databases, which takes longer than a small study's night."""
+    blank_in, follow_published = snapshots.blank, recovery.follow_published
+
+    def start_from_blank(layout):
+        if not layout.staging.exists() and not layout.results.exists():
+            shutil.copyfile(blank_folder.staging, layout.staging)
+        else:
+            follow_published(layout)
+
+    monkeypatch.setattr(snapshots, "blank", lambda _: blank_in(blank_folder))
+    monkeypatch.setattr(recovery, "follow_published", start_from_blank)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -212,7 +212,7 @@ def test_an_asset_of_the_paper_s_study_is_a_view_with_the_rows_and_columns_that_
 
 
 def test_the_empty_databases_are_prepared_beside_a_run_and_a_failure_is_left_to_the_publish(tmp_path, monkeypatch):
-    monkeypatch.undo()  # of the shared one
+    monkeypatch.undo()  # of the shared ones
     layout = Layout(tmp_path / "out")
     layout.private.mkdir(parents=True)
     (layout.private / "blank_of_an_older_release.duckdb").touch()

@@ -63,7 +63,7 @@ def test_a_store_whose_rows_are_in_any_order_gives_the_same_night(tmp_path):
     shuffle(tmp_path / "restored/results.duckdb", {*schema.run_tables(), *schema.log_tables()} - SHORT_LISTS)
 
     assert all(check.passed for check in refresh(restored).get_asset_check_evaluations())
-    refresh(study)
+    run_night(Study.parse(study))
     for table in ("target_log", "book"):
         assert query(restored, f"FROM {table} ORDER BY ALL").equals(query(study, f"FROM {table} ORDER BY ALL"))
     reports = [(tmp_path / folder / "report.html").read_text("utf-8") for folder in ("out", "restored")]

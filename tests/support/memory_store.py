@@ -3,6 +3,7 @@
 That halves a small night's time. It is for tests of what a night decides, and not of how results are published.
 """
 
+import re
 from contextlib import contextmanager
 from functools import partialmethod
 
@@ -26,60 +27,75 @@ class MemoryStore:
         monkeypatch.setattr(recovery, "follow_published", lambda _: None)
         monkeypatch.setattr(snapshots, "build", publish_report)
         monkeypatch.setattr(mirror, "publish", lambda *_: None)
-        monkeypatch.setattr(Reader, "table", partialmethod(table_once, Reader.table))
+        monkeypatch.setattr(Reader, "table", partialmethod(read_once, Reader.table))
+        monkeypatch.setattr(Reader, "rows", partialmethod(read_once, Reader.rows))
 
     @contextmanager
     def connection(self, path):
         path = path.absolute()
         if path not in self.databases:
-            self.databases[path] = (_emptied.pop() if _emptied else new_database()), {}
-        database, tables_read = self.databases[path]
-        with database.cursor() as db:
+            self.databases[path] = _emptied.pop() if _emptied else Database()
+        database = self.databases[path]
+        with database.db.cursor() as db:
             db.execute("PRAGMA disable_optimizer")  # which takes longer than any query of so few rows
-            yield Remembering(db, tables_read)
+            yield Cursor(db, database)
 
     def move(self, folder, to):
         self.databases[Layout(to).staging] = self.databases.pop(Layout(folder).staging)
 
     def close(self):
-        for db, _ in self.databases.values():
-            db.execute(";".join(f"TRUNCATE {schema.stored(name)}" for name in schema.tables() if name != "format"))
-            db.execute("CHECKPOINT")  # which frees the rows
-            _emptied.append(db)
+        for database in self.databases.values():
+            database.empty()
+            _emptied.append(database)
 
 
-class Remembering:
-    """A connection with the tables that have been read from its database. It forgets those that a statement changes."""
+class Database:
+    """It remembers the answer to each read, until a table that the read names is changed."""
 
-    def __init__(self, db, tables_read):
-        self._db = db
-        self.tables_read = tables_read
+    def __init__(self):
+        self.db = schema.connect(":memory:")
+        self.db.execute("SET threads = 1")
+        schema.migrate(self.db, 0)
+        self.db.execute(schema._views())
+        self.answers = {}
+        self.changed_tables = set()
+
+    def note_change(self, statement):
+        for table in re.findall(r"history\.\w+", statement):
+            self.changed_tables.add(table)
+            self.answers = {read: answer for read, answer in self.answers.items() if table not in read}
+
+    def empty(self):
+        for table in self.changed_tables:
+            self.db.execute(f"TRUNCATE {table}")
+        self.db.execute("CHECKPOINT")  # which frees the rows
+        self.answers.clear()
+        self.changed_tables.clear()
+
+
+class Cursor:
+    """DuckDB's, but it tells its database of each statement that may change a table."""
+
+    def __init__(self, cursor, database):
+        self._cursor = cursor
+        self.database = database
 
     def __getattr__(self, name):
-        return getattr(self._db, name)
+        return getattr(self._cursor, name)
 
     def execute(self, statement, *parameters):
         if not statement.startswith("SELECT"):
-            for name in [name for name in self.tables_read if schema.stored(name) in statement]:
-                del self.tables_read[name]
-        return self._db.execute(statement, *parameters)
+            self.database.note_change(statement)
+        return self._cursor.execute(statement, *parameters)
 
 
-def table_once(reader, read, kind, *arguments, **options):
-    """`Reader.table`, which asks the database again only if the table has changed."""
-    known = reader.db.tables_read.setdefault(kind.table, {})
-    question = repr((arguments, options))
-    if question not in known:
-        known[question] = read(reader, kind, *arguments, **options)
-    return known[question]
-
-
-def new_database():
-    db = schema.connect(":memory:")
-    db.execute("SET threads = 1")
-    schema.migrate(db, 0)
-    db.execute(schema._views())
-    return db
+def read_once(reader, method, kind, *arguments, **options):
+    """A method of `Reader`, which asks DuckDB only what the database does not remember."""
+    answers = reader.db.database.answers
+    read = repr((method.__name__, schema.stored(kind.table), arguments, options))
+    if read not in answers:
+        answers[read] = method(reader, kind, *arguments, **options)
+    return answers[read]
 
 
 def publish_report(layout, _runs, _finish, report):

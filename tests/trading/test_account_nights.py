@@ -146,14 +146,14 @@ def test_a_night_that_cannot_be_booked_keeps_its_target_and_claims_no_drawdown(t
 
 def test_a_tighter_limit_cuts_although_the_refit_that_it_calls_for_fails(desk, monkeypatch):
     for returns in (CALM, BLED):
-        desk.night(returns, **BRAKE)
+        desk.decide(returns, **BRAKE)
     break_solver(monkeypatch)
     assert not desk.night(BLED, **PINNED, mandate={"shutdown_drawdown": 0.1, "brake": 0})[0].success
     assert desk.target() == approx(dict.fromkeys(CUT, 0.5 * 0.46))
 
 
 def test_a_brake_that_is_deleted_still_cuts_when_a_step_fails(desk, monkeypatch):
-    desk.night(CALM, **BRAKE)
+    desk.decide(CALM, **BRAKE)
     break_solver(monkeypatch)
     assert not desk.night(BLED, **PINNED)[0].success
     assert desk.target() == approx(CUT)
