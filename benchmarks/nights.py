@@ -71,8 +71,7 @@ def last_year(name: str, book: FitInputs) -> None:
             read = nights.read_inputs(study, Launch())
             with open_staging(Layout(study.folder)) as store:
                 staged = nights.begin(store, read)
-                if staged.missing(["allocation"]):
-                    solving.solve_all(staged, carry_on)
+                solving.solve_all(staged, carry_on)
                 nights.publish_night(staged, carry_on)
             [(status, attention)] = _rows(folder, "SELECT status, attention FROM target_status")
             if attention:

@@ -1,6 +1,6 @@
 """A store that stays in memory. Its tables, views and queries are the real ones, but it writes no snapshot.
 
-That halves a small night's time. It is for tests of what a night decides, and not of how results are published.
+It is for tests of what a night decides, and not of how results are published.
 """
 
 import re
