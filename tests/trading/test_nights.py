@@ -63,7 +63,7 @@ def test_a_newcomer_does_not_cut_the_history_unnoticed(desk):
     assert re.search(r"M4 .*2020-08-13.* 200 .* 40\b", failed["history_not_lost"])
     assert "--min-history-years" in desk.sql("SELECT warnings FROM runs WHERE is_latest").item()
 
-    failed = desk.decide(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})
+    _, failed = desk.night(joined, source={"min_history_years": 0.5}, market_bounds={"M4": [0, 1]})
     assert failed == {} and list(desk.traded[1]) == ["M0", "M1", "M2", "M3"]
     periods, warnings = desk.sql("SELECT periods, warnings FROM runs WHERE is_latest").row(0)
     assert periods == 201 and "M4 (0.15)" in warnings
@@ -110,7 +110,7 @@ def test_bad_values_are_withheld_on_every_night_until_they_are_mended_or_accepte
     assert status == 0 and "now as of 2020-10-09" in output
     assert desk.target() == dict(desk.sql("SELECT market, weight FROM allocation").rows())
     assert {"no_outlier", "history_not_restated"} <= set(desk.sql("FROM target_acceptances")["guard"])
-    assert desk.decide(bad[:204], keep_runs=1) == {}
+    assert desk.night(bad[:204], keep_runs=1)[1] == {}
 
 
 def test_a_study_with_no_guards_has_none_among_its_checks(desk):
