@@ -8,6 +8,7 @@ from pytest import approx
 from cdar_dagster.results.validation import Strategy, WalkForwardFits, WalkForwardTest
 from cdar_dagster.validation import coverage, walk_forward
 from cdar_dagster.validation.windows import windows
+from cdar_dagster.workflow.checks import CHECKS
 from tests.support.studies import inputs_of, random_returns, result_of, run_of
 
 pytestmark = pytest.mark.unit
@@ -55,7 +56,10 @@ def test_only_a_clear_shortfall_warns(held, warns):
     # Of 10 spans that each hold 9 times in 10, three or more fail 7% of the time, and four or more 1.3%.
     row = {"strategy": "calibrated", "name": "All limits", "spans": 20, "independent_spans": 10, "confidence": 0.9}
     test = result_of(WalkForwardTest, walk_forward_coverage=[row | {"held": held, "held_share": held / 20}])
-    assert bool(coverage.shortfalls(run_of(inputs_of(random_returns(), **SETTINGS), test))) == warns
+    run = run_of(inputs_of(random_returns(), **SETTINGS), test)
+    [check] = [check for check in CHECKS if check.name == "limits_held_as_promised"]
+    assert bool(check.problems(run)) == warns
+    assert check.figures(run) == {"held_share": held / 20, "confidence": 0.9, "independent_spans": 10}
 
 
 def test_a_promise_that_was_not_tested_warns():
